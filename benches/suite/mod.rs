@@ -1,0 +1,70 @@
+//! The benchmarks. Each row times the product and its peer in the same run, and fails if their answers differ.
+
+mod rows;
+mod sites;
+
+use std::path::PathBuf;
+
+use clap::Parser;
+
+use self::rows::Workload;
+use crate::domain::error::Result;
+use crate::synthetic::Season;
+use crate::{ScenarioSet, Site};
+
+/// Times pdsr against HiGHS: on a generated winter and summer day, or on the site and scenarios given
+#[derive(Parser)]
+struct Arguments {
+    #[arg(requires = "scenarios")]
+    site: Option<PathBuf>,
+    scenarios: Option<PathBuf>,
+    /// Also solve the full problem in one piece, which takes minutes
+    #[arg(long)]
+    full: bool,
+    /// Leave out the literal clustering MILP, which takes a minute or more
+    #[arg(long)]
+    quick: bool,
+    /// Instead, time whole plans of up to 4,000 scenarios, and entries of F on up to 1,000 buses
+    #[arg(long)]
+    scale: bool,
+    /// Passed by `cargo bench`
+    #[arg(long, hide = true)]
+    bench: bool,
+}
+
+/// Runs the benchmarks that this process's command line asks for.
+pub fn main() -> Result<()> {
+    let arguments = Arguments::parse();
+    if arguments.scale {
+        return scale();
+    }
+    if let Some((site, scenarios)) = arguments.site.as_ref().zip(arguments.scenarios.as_ref()) {
+        return day(&scenarios.display().to_string(), &ScenarioSet::read(&Site::read(site)?, scenarios)?, &arguments);
+    }
+    day("a congested winter day", &sites::day(&sites::feeder(33)?, Season::Winter, 400)?, &arguments)?;
+    day("a summer day with negative prices", &sites::day(&sites::feeder(33)?, Season::Summer, 400)?, &arguments)?;
+    let three = sites::day(&sites::with_three_storages(&sites::feeder(69)?)?, Season::Winter, 40)?;
+    Workload::new("three storages", &three)?.entries()
+}
+
+fn day(name: &str, set: &ScenarioSet, arguments: &Arguments) -> Result<()> {
+    let workload = Workload::new(name, set)?;
+    workload.entries()?;
+    workload.own_decisions()?;
+    workload.one_more_scenario_and_threads()?;
+    workload.clustering(!arguments.quick)?;
+    workload.whole_plan(arguments.full)
+}
+
+fn scale() -> Result<()> {
+    let site = sites::feeder(33)?.with(|settings| settings.reduction.k = Some(10))?;
+    for count in [1000, 2000, 4000] {
+        rows::plan_alone(&sites::day(&site, Season::Winter, count)?)?;
+    }
+    for buses in [33, 100, 1000] {
+        let set = sites::day(&sites::feeder(buses)?, Season::Winter, 400)?;
+        rows::plan_alone(&set)?;
+        Workload::new("the same", &set)?.entry_alone()?;
+    }
+    Ok(())
+}

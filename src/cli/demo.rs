@@ -1,0 +1,68 @@
+use std::path::{Path, PathBuf};
+
+use jiff::{Timestamp, ToSpan};
+
+use super::output::Output;
+use crate::ScenarioSet;
+use crate::domain::error::{Result, failed};
+use crate::formats::files::write_atomically;
+use crate::formats::{scenarios_csv, site_file};
+use crate::synthetic::{self, GRID_FILE, SITE_FILE, Season};
+
+/// Watch a day being planned: broker, feed and daemon in one process, on loopback
+#[derive(clap::Args)]
+#[command(after_help = "\
+The site is the paper's 33-bus feeder. The scenarios are invented, for the day after tomorrow.
+
+Examples:
+  pdsr demo
+  pdsr demo --summer --count 1000
+  pdsr demo --write sample      Write the site and scenarios, to try the other commands on")]
+pub struct Arguments {
+    /// A summer day with negative prices, in place of a congested winter day
+    #[arg(long)]
+    summer: bool,
+    /// The number of scenarios
+    #[arg(long, default_value_t = 400, value_parser = clap::value_parser!(u16).range(1..=4999))]
+    count: u16,
+    /// Another seed gives other scenarios
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    /// Only write feeder33.toml, feeder33.m and scenarios.csv into this folder
+    #[arg(long, value_name = "DIR")]
+    write: Option<PathBuf>,
+}
+
+pub fn run(arguments: Arguments, output: Output) -> Result<()> {
+    let site = site_file::parse(SITE_FILE, GRID_FILE)?;
+    // Whatever the hour, this day's gate is still ahead, so the files can be sent to a live daemon.
+    let date = site.calendar().date_of(Timestamp::now()).saturating_add(2.days());
+    let season = if arguments.summer { Season::Summer } else { Season::Winter };
+    let scenarios = synthetic::scenarios(&site, date, season, arguments.count.into(), arguments.seed)?;
+    match &arguments.write {
+        Some(folder) => write(folder, &scenarios, output),
+        #[cfg(feature = "demo")]
+        None => {
+            let schedule = super::block_on(super::rehearsal::rehearse(&scenarios))?;
+            output.result(&schedule, || super::schedule_view::render(&site, &schedule))
+        }
+        #[cfg(not(feature = "demo"))]
+        None => Err(failed!("this pdsr was built without the `demo` feature, so it has no broker; --write still works")),
+    }
+}
+
+fn write(folder: &Path, scenarios: &ScenarioSet, output: Output) -> Result<()> {
+    let mut csv = Vec::new();
+    scenarios_csv::write(scenarios, &mut csv).map_err(|error| failed!("cannot write the scenarios: {error}"))?;
+    let [site, grid, table] = ["feeder33.toml", "feeder33.m", "scenarios.csv"].map(|name| folder.join(name));
+    for (path, text) in [(&site, SITE_FILE), (&grid, GRID_FILE)] {
+        // A site that has been edited since is the user's.
+        if !path.exists() {
+            write_atomically(path, text.as_bytes())?;
+        }
+    }
+    write_atomically(&table, &csv)?;
+    let (site, table) = (site.display().to_string(), table.display().to_string());
+    let document = serde_json::json!({"site": site, "scenarios": table, "day": scenarios.date()});
+    output.result(&document, || format!("Wrote a site and {} scenarios for {}. Try:\n  pdsr plan {site} {table}\n", scenarios.count(), scenarios.date()))
+}

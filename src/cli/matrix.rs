@@ -1,0 +1,49 @@
+use std::path::PathBuf;
+
+use super::output::{self, Output};
+use super::progress::Progress;
+use crate::domain::error::Result;
+use crate::formats::files::{file_name, write_atomically};
+use crate::formats::matrix_csv;
+use crate::formats::schedule_files::pretty_json;
+use crate::planner::Planner;
+use crate::{ScenarioSet, Site};
+
+/// Print F as CSV: the cost of each scenario's own decision (rows) in every scenario (columns)
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  pdsr matrix site.toml scenarios.csv > matrix.csv
+  pdsr matrix site.toml scenarios.csv --decisions own > matrix.csv")]
+pub struct Arguments {
+    /// The site file
+    site: PathBuf,
+    /// The scenarios as CSV, or - for standard input
+    scenarios: PathBuf,
+    /// Write each scenario's own decision into this folder, as the schedule <id>.json
+    #[arg(long, value_name = "DIR")]
+    decisions: Option<PathBuf>,
+}
+
+#[derive(serde::Serialize)]
+struct Document<'a> {
+    ids: &'a [&'a str],
+    /// A row per decision.
+    costs: Vec<Vec<f64>>,
+}
+
+pub fn run(arguments: Arguments, output: Output) -> Result<()> {
+    let scenarios = ScenarioSet::read(&Site::read(&arguments.site)?, &arguments.scenarios)?;
+    let (costs, decisions) = Planner::default().matrix(&scenarios, &Progress::new())?;
+    let ids: Vec<&str> = scenarios.scenarios().iter().map(|scenario| scenario.id()).collect();
+    if let Some(folder) = &arguments.decisions {
+        for (id, decision) in ids.iter().zip(&decisions) {
+            write_atomically(&folder.join(file_name(id, "json")), pretty_json(decision)?.as_bytes())?;
+        }
+    }
+    if !output.json {
+        return output::write(|out| matrix_csv::write(&ids, &costs, out));
+    }
+    let row = |decision| (0..ids.len()).map(|scenario| costs.get(decision, scenario)).collect();
+    output.result(&Document { ids: &ids, costs: (0..ids.len()).map(row).collect() }, String::new)
+}

@@ -1,0 +1,93 @@
+//! The `pdsr` command: a file per subcommand.
+
+mod check;
+mod cluster;
+mod demo;
+mod evaluate;
+mod logging;
+mod manual;
+mod matrix;
+mod output;
+mod plan;
+mod progress;
+#[cfg(feature = "demo")]
+mod rehearsal;
+mod replay;
+mod run;
+mod schedule_view;
+mod send;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use self::output::Output;
+use crate::domain::error::{Error, Result, failed};
+
+const EXAMPLES: &str = "\
+Examples:
+  pdsr demo                               See it all work, with nothing to set up
+  pdsr demo --write sample                Write a site and scenarios to try the commands on
+  pdsr plan sample/feeder33.toml sample/scenarios.csv
+  pdsr run site.toml                      Plan every day from scenarios sent over MQTT
+
+Exit status: 0 done, 2 bad input or usage, 1 anything else.
+PDSR_LOG sets how much is logged, such as PDSR_LOG=pdsr=debug.";
+
+/// Plans a distribution grid's day-ahead trade and storage from forecast scenarios.
+#[derive(Parser)]
+#[command(name = "pdsr", version, after_help = EXAMPLES)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Print the result as one JSON document
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Plan(plan::Arguments),
+    Evaluate(evaluate::Arguments),
+    Matrix(matrix::Arguments),
+    Cluster(cluster::Arguments),
+    Check(check::Arguments),
+    Run(run::Arguments),
+    Send(send::Arguments),
+    Replay(replay::Arguments),
+    Demo(demo::Arguments),
+    #[command(hide = true)]
+    Manual(manual::Arguments),
+}
+
+/// Runs the command line of this process.
+pub fn main() -> ExitCode {
+    let Arguments { command, json } = Arguments::parse();
+    logging::start(if matches!(command, Command::Run(_)) { "info" } else { "warn" });
+    let output = Output { json };
+    let result = match command {
+        Command::Plan(arguments) => plan::run(arguments, output),
+        Command::Evaluate(arguments) => evaluate::run(arguments, output),
+        Command::Matrix(arguments) => matrix::run(arguments, output),
+        Command::Cluster(arguments) => cluster::run(arguments, output),
+        Command::Check(arguments) => check::run(arguments, output),
+        Command::Run(arguments) => run::run(arguments),
+        Command::Send(arguments) => send::run(arguments, output),
+        Command::Replay(arguments) => replay::run(arguments, output),
+        Command::Demo(arguments) => demo::run(arguments, output),
+        Command::Manual(arguments) => manual::run(arguments),
+    };
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    output::note(&format!("error: {error}"));
+    ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
+}
+
+/// Runs `work` on this thread. Sockets are served by one more, which leaves the cores to the solver.
+fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build();
+    let runtime = runtime.map_err(|error| failed!("cannot start the network thread: {error}"))?;
+    let result = runtime.block_on(work);
+    // A name lookup that hangs must not hold up the exit.
+    runtime.shutdown_background();
+    result
+}

@@ -1,0 +1,75 @@
+//! Results go to standard output, for people or as JSON; everything else goes to standard error.
+
+use std::io::{self, Write};
+
+use comfy_table::{CellAlignment, Table, presets};
+use serde::Serialize;
+
+use crate::domain::error::{Result, failed};
+use crate::formats::schedule_files::pretty_json;
+
+#[derive(Clone, Copy)]
+pub struct Output {
+    pub json: bool,
+}
+
+impl Output {
+    pub fn result(self, document: &impl Serialize, for_people: impl FnOnce() -> String) -> Result<()> {
+        let text = if self.json { pretty_json(document)? } else { for_people() };
+        write(|out| out.write_all(text.as_bytes()))
+    }
+}
+
+/// A reader that has seen enough, such as `head`, is no failure.
+pub fn write(content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let mut out = io::stdout().lock();
+    match content(&mut out).and_then(|()| out.flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(failed!("cannot write the result: {error}")),
+        _ => Ok(()),
+    }
+}
+
+pub fn note(line: &str) {
+    // With standard error closed there is nobody left to tell.
+    let _ = writeln!(io::stderr(), "{line}");
+}
+
+/// Columns without borders. Those whose heading starts with `>` are set to the right; empty headings are not shown.
+pub fn table<const N: usize>(headings: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> String {
+    let mut table = Table::new();
+    table.load_preset(presets::NOTHING).add_rows(rows);
+    let titles = headings.map(|heading| heading.trim_start_matches('>'));
+    if titles.iter().any(|title| !title.is_empty()) {
+        table.set_header(titles);
+    }
+    for (column, heading) in table.column_iter_mut().zip(headings) {
+        column.set_padding((2, 0));
+        column.set_cell_alignment(if heading.starts_with('>') { CellAlignment::Right } else { CellAlignment::Left });
+    }
+    table.trim_fmt() + "\n"
+}
+
+/// "11,612.70", or "infeasible".
+pub fn money(amount: f64) -> String {
+    if !amount.is_finite() {
+        return "infeasible".into();
+    }
+    let mut text = format!("{:.2}", amount.abs());
+    (1..).map(|group| 3 * group + 3).take_while(|&tail| tail < format!("{:.2}", amount.abs()).len()).enumerate().for_each(
+        |(commas, tail)| text.insert(text.len() - tail - commas, ','),
+    );
+    if amount <= -0.005 { format!("-{text}") } else { text }
+}
+
+pub fn percent(share: f64) -> String {
+    format!("{:.2} %", 100.0 * share)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn money_is_grouped() {
+        let written = [0.0, -0.001, 999.999, -1234567.891].map(super::money);
+        assert_eq!(written, ["0.00", "0.00", "1,000.00", "-1,234,567.89"]);
+    }
+}

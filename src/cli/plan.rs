@@ -1,0 +1,55 @@
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use super::output::{Output, note};
+use super::progress::Progress;
+use super::schedule_view;
+use crate::domain::error::Result;
+use crate::formats::schedule_files;
+use crate::planner::{Options, Planner};
+use crate::{ScenarioSet, Site};
+
+/// Plan one delivery day from a file of scenarios
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  pdsr plan site.toml scenarios.csv
+  pdsr plan site.toml scenarios.csv --out tomorrow      Also write schedule.json and schedule.csv
+  pdsr plan site.toml - --k 10 --no-refine --json       The paper's method alone, from standard input")]
+pub struct Arguments {
+    /// The site file
+    site: PathBuf,
+    /// The scenarios as CSV, or - for standard input
+    scenarios: PathBuf,
+    /// The number of representatives, in place of the site's choice
+    #[arg(long)]
+    k: Option<NonZeroUsize>,
+    /// Stop at the reduced problem's schedule
+    #[arg(long)]
+    no_refine: bool,
+    /// Give the best schedule found in about this long, in place of the site's limit
+    #[arg(long, value_name = "SECONDS")]
+    time_limit: Option<f64>,
+    /// Write schedule.json and schedule.csv into this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+}
+
+pub fn run(arguments: Arguments, output: Output) -> Result<()> {
+    let site = Site::read(&arguments.site)?.with(|settings| {
+        if let Some(k) = arguments.k {
+            (settings.reduction.k, settings.reduction.beta) = (Some(k.get()), None);
+        }
+        settings.solver.refine &= !arguments.no_refine;
+        settings.solver.time_limit_seconds = arguments.time_limit.unwrap_or(settings.solver.time_limit_seconds);
+    })?;
+    let scenarios = ScenarioSet::read(&site, &arguments.scenarios)?;
+    let schedule = Planner::default().plan(&scenarios, &Options::default(), &Progress::new())?;
+    // Printed first, so that a folder that cannot be written does not cost the result.
+    output.result(&schedule, || schedule_view::render(&site, &schedule))?;
+    if let Some(folder) = &arguments.out {
+        let [csv, json] = schedule_files::write(folder, "schedule", site.calendar(), &schedule)?;
+        note(&format!("Wrote {} and {}", json.display(), csv.display()));
+    }
+    Ok(())
+}

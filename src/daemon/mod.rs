@@ -1,0 +1,123 @@
+//! The daemon. `engine` decides; `mqtt`, `store`, `web` and `systemd` carry out, unaware of each other.
+
+pub mod clock;
+mod engine;
+pub mod mqtt;
+mod outbox;
+mod publisher;
+mod service;
+pub mod store;
+mod systemd;
+mod web;
+mod worker;
+
+use std::time::Duration;
+
+use tokio::sync::{mpsc, watch};
+
+use self::clock::Clock;
+use self::engine::Engine;
+use self::mqtt::{Broker, INBOX_SIZE};
+use self::publisher::Publisher;
+use self::service::Service;
+use self::store::{Fault, Store};
+use self::systemd::Supervisor;
+use self::worker::Worker;
+use crate::domain::error::{Result, bad_input};
+use crate::domain::site::Site;
+use crate::formats::messages::Alarm;
+
+/// How often the engine is told the time when nothing happens.
+const TICK: Duration = Duration::from_millis(100);
+
+pub enum Order {
+    /// The site file has been read again, with this result.
+    Reload(Result<Site>),
+    Stop,
+}
+
+/// Runs until ordered to stop. Blocks on the disk, so give it a thread to itself, as `Runtime::block_on` does.
+pub async fn run(site: Site, clock: Clock, mut orders: mpsc::UnboundedReceiver<Order>) -> Result<()> {
+    let broker = Broker::new(&site.settings().mqtt)?;
+    let (engine, store) = open_store(&site, &broker, &clock).await?;
+    let (report, mut reports) = mpsc::unbounded_channel();
+    let mut service = Service::new(engine, store, Publisher::open(&site, &broker), Worker::new(report), clock);
+    let (snapshots, watcher) = watch::channel(service.turn());
+    if site.settings().web.listen != "off" {
+        // Schedules matter more than health routes, so a port that is taken is only an alarm.
+        let served = web::serve(&site.settings().web.listen, watcher).await;
+        service.set_fault("web", served.err().map(|error| error.to_string()));
+    }
+    let mut supervisor = Supervisor::new();
+    supervisor.ready();
+    let mut messages = Vec::new();
+    loop {
+        let can_receive = service.can_receive();
+        let Publisher { intake, outlet, .. } = &mut service.publisher;
+        tokio::select! {
+            order = orders.recv() => match order {
+                Some(Order::Reload(site)) => reload(&mut service, &supervisor, site),
+                Some(Order::Stop) | None => break,
+            },
+            Some(report) = reports.recv() => service.follow_worker(report),
+            Some(event) = intake.events.recv() => service.follow_link(0, event),
+            Some(event) = outlet.events.recv() => service.follow_link(1, event),
+            1.. = intake.inbox.recv_many(&mut messages, INBOX_SIZE), if can_receive => {
+                messages.drain(..).for_each(|message| service.receive(message));
+            }
+            () = tokio::time::sleep(TICK) => {}
+        }
+        // Each receipt brings an event, and none of those is worth a turn of its own.
+        while let Ok(event) = service.publisher.outlet.events.try_recv() {
+            service.follow_link(1, event);
+        }
+        let snapshot = service.turn();
+        supervisor.heartbeat(&snapshot.report);
+        snapshots.send_replace(snapshot);
+    }
+    tracing::info!("stopping");
+    supervisor.stopping();
+    service.stop().await;
+    Ok(())
+}
+
+async fn open_store(site: &Site, broker: &Broker, clock: &Clock) -> Result<(Engine, Store)> {
+    let (dir, mut engine) = (&site.settings().store.dir, Engine::new(site.clone()));
+    let opened = Store::open(dir, site.name(), clock.is_rehearsal())
+        .and_then(|store| service::resume(&mut engine, &store, site.clone(), clock.now()).map(|()| store));
+    let fault = match opened {
+        Ok(store) => return Ok((engine, store)),
+        Err(fault) => fault,
+    };
+    // In the other cases the status topic may be another daemon's.
+    if matches!(fault, Fault::Damaged(_) | Fault::Unavailable(_)) && !clock.is_rehearsal() {
+        let message = format!("The daemon cannot start, as {}.", fault.explain(dir));
+        publisher::announce_failure(site, broker, Alarm { kind: "store", day: None, message }).await;
+    }
+    Err(fault.explain(dir))
+}
+
+/// A site that cannot be taken leaves the old one in force.
+fn reload(service: &mut Service, supervisor: &Supervisor, site: Result<Site>) {
+    supervisor.reloading();
+    let site = site.and_then(|site| {
+        let (old, new) = (service.site().settings(), site.settings());
+        let fixed = [
+            ("site.name", old.site.name == new.site.name),
+            ("[mqtt]", old.mqtt == new.mqtt),
+            ("store.dir", old.store.dir == new.store.dir),
+            ("web.listen", old.web == new.web),
+            ("daemon.max_message_bytes", old.daemon.max_message_bytes == new.daemon.max_message_bytes),
+        ];
+        match fixed.into_iter().find(|(_, is_same)| !is_same) {
+            Some((key, _)) => Err(bad_input!("a change to {key} needs a restart")),
+            None => Ok(site),
+        }
+    });
+    service.set_fault("reload", site.as_ref().err().map(|error| format!("The old configuration stays in force: {error}.")));
+    if let Ok(site) = site {
+        tracing::info!("reloaded the site");
+        service.reconfigure(site);
+    }
+    supervisor.ready();
+}

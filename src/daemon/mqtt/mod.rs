@@ -1,0 +1,122 @@
+//! A connection to an MQTT 5 broker that mends itself. The only code that touches rumqttc.
+
+mod broker;
+mod connection;
+mod queue;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
+
+pub use self::broker::Broker;
+
+/// How many messages may wait to be read. When that many do, the broker is made to wait.
+pub const INBOX_SIZE: usize = 256;
+
+pub struct LinkOptions {
+    pub client_id: String,
+    pub subscription: Option<String>,
+    /// Whether the broker keeps messages for us while we are away.
+    pub is_persistent: bool,
+    /// A retained topic and payload, for the broker to publish if we vanish.
+    pub will: Option<(String, &'static str)>,
+    /// A larger payload is dropped on arrival, and only its size is passed on.
+    pub max_payload_bytes: usize,
+}
+
+/// Published with QoS 1.
+#[derive(Debug)]
+pub struct Outgoing {
+    pub topic: String,
+    pub payload: Vec<u8>,
+    pub retain: bool,
+    pub expires_at: Option<Instant>,
+}
+
+pub struct Incoming {
+    pub topic: String,
+    /// Or the size of one that was too large.
+    pub payload: Result<Vec<u8>, usize>,
+    pub ticket: Ticket,
+}
+
+/// Acknowledges one message, on the connection that brought it and no other.
+#[derive(Debug, Clone, Copy)]
+pub struct Ticket {
+    connection: u64,
+    packet_id: Option<u16>,
+}
+
+#[derive(Debug)]
+pub enum LinkEvent {
+    /// Connected, and subscribed if that was asked for.
+    Up,
+    Down(String),
+    Accepted(Arc<Outgoing>),
+    Refused(Arc<Outgoing>, String),
+}
+
+enum Command {
+    Publish(Outgoing),
+    Forget(String),
+    Acknowledge(Ticket),
+    Close,
+}
+
+pub struct Link {
+    commands: mpsc::UnboundedSender<Command>,
+    task: JoinHandle<()>,
+    pub events: mpsc::UnboundedReceiver<LinkEvent>,
+    pub inbox: mpsc::Receiver<Incoming>,
+}
+
+impl Outgoing {
+    pub fn new(topic: String, payload: &impl serde::Serialize) -> Self {
+        // Our payloads are plain data with text for keys, which always serialises.
+        Self { topic, payload: serde_json::to_vec(payload).unwrap_or_default(), retain: false, expires_at: None }
+    }
+
+    pub fn retained(self) -> Self {
+        Self { retain: true, ..self }
+    }
+}
+
+impl Link {
+    /// Connects in the background, for ever, with back-off.
+    pub fn open(broker: &Broker, options: LinkOptions) -> Self {
+        let (commands, received) = mpsc::unbounded_channel();
+        let ((tell, events), (deliver, inbox)) = (mpsc::unbounded_channel(), mpsc::channel(INBOX_SIZE));
+        let task = tokio::spawn(connection::Keeper::new(broker.clone(), options, received, tell, deliver).run());
+        Self { commands, task, events, inbox }
+    }
+
+    fn command(&self, command: Command) {
+        // The task ends only when told to.
+        let _ = self.commands.send(command);
+    }
+
+    /// Kept until the broker answers. A retained message is published again on every new connection.
+    pub fn publish(&self, message: Outgoing) {
+        self.command(Command::Publish(message));
+    }
+
+    /// Stops publishing a retained topic again.
+    pub fn forget(&self, topic: String) {
+        self.command(Command::Forget(topic));
+    }
+
+    pub fn acknowledge(&self, ticket: Ticket) {
+        self.command(Command::Acknowledge(ticket));
+    }
+
+    /// Sends what is queued and disconnects, giving up after `patience`.
+    pub async fn close(mut self, patience: Duration) {
+        self.command(Command::Close);
+        self.inbox.close();
+        if tokio::time::timeout(patience, &mut self.task).await.is_err() {
+            self.task.abort();
+        }
+    }
+}

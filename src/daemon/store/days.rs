@@ -1,0 +1,154 @@
+//! Each day's messages and revisions.
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+use jiff::civil::Date;
+use rusqlite::{Connection, OptionalExtension, params};
+
+use super::{Fault, Store, codec, schema};
+use crate::daemon::engine::{Change, Revision, SavedDay};
+use crate::domain::digest::{Digest, Digester};
+use crate::domain::scenario::{Scenario, ScenarioSet};
+use crate::domain::schedule::Schedule;
+use crate::domain::site::Site;
+use crate::domain::update::Update;
+use crate::planner::Grade;
+
+const NO_BATCH: i64 = -1;
+/// A grade is stored as its place here.
+const GRADES: [Grade; 3] = [Grade::StandIn, Grade::Reduced, Grade::Finished];
+
+fn nanoseconds(instant: Timestamp) -> i64 {
+    i64::try_from(instant.as_nanosecond()).unwrap_or(i64::MAX)
+}
+
+fn instant(nanoseconds: i64) -> Timestamp {
+    Timestamp::from_nanosecond(nanoseconds.into()).unwrap_or_default()
+}
+
+fn damaged(error: impl ToString) -> Fault {
+    Fault::Damaged(error.to_string())
+}
+
+impl Store {
+    /// `site` is the one that the held scenarios were checked against.
+    pub fn save(&mut self, site: &Site, changes: &[Change]) -> Result<(), Fault> {
+        let transaction = self.connection.transaction()?;
+        changes.iter().try_for_each(|change| apply(&transaction, site, change))?;
+        Ok(transaction.commit()?)
+    }
+
+    /// The days from `first` on. Messages are read only from `first_open` on.
+    pub fn load(&self, site: &Site, first: Date, first_open: Date) -> Result<BTreeMap<Date, SavedDay>, Fault> {
+        let query = "SELECT day FROM revision WHERE day >= ?1 UNION SELECT day FROM message WHERE day >= ?2";
+        let mut statement = self.connection.prepare(query)?;
+        let days = statement.query_map([first.to_string(), first_open.to_string()], |row| row.get::<_, String>(0))?;
+        let load = |day: rusqlite::Result<String>| {
+            let date: Date = day?.parse().map_err(damaged)?;
+            let mut saved = SavedDay { latest: self.revision(date, None)?, ..SavedDay::default() };
+            if date >= first_open {
+                self.load_messages(site, date, &mut saved)?;
+            }
+            Ok((date, saved))
+        };
+        days.map(load).collect()
+    }
+
+    fn load_messages(&self, site: &Site, date: Date, saved: &mut SavedDay) -> Result<(), Fault> {
+        let Ok(day) = site.calendar().day(date) else { return Ok(()) };
+        let query = "SELECT id, issued_at, count, scenario FROM message WHERE day = ? ORDER BY batch, id";
+        let mut statement = self.connection.prepare(query)?;
+        let mut rows = statement.query([date.to_string()])?;
+        while let Some(row) = rows.next()? {
+            let (id, blob): (String, Option<Vec<u8>>) = (row.get(0)?, row.get(3)?);
+            match blob.map(|blob| codec::to_scenario(&blob, site, &day, &id)).transpose()?.transpose() {
+                Ok(scenario) => saved.updates.push(Update { id, issued_at: instant(row.get(1)?), count: row.get(2)?, scenario }),
+                Err(reason) => saved.misfits.get_or_insert((0, reason.to_string())).0 += 1,
+            }
+        }
+        Ok(())
+    }
+
+    /// One revision of a day, by default its last, with the site and scenarios that it was made from.
+    pub fn revision(&self, date: Date, number: Option<u32>) -> Result<Option<Revision>, Fault> {
+        let query = "SELECT schedule, revision.site, inputs, grade, feed_warning_count, delivered_at FROM revision
+                     WHERE day = ?1 AND number = coalesce(?2, number) ORDER BY number DESC LIMIT 1";
+        type Row = (Vec<u8>, [u8; 16], Vec<u8>, usize, usize, Option<i64>);
+        let row = self.connection.query_row(query, params![date.to_string(), number], |row| Row::try_from(row)).optional()?;
+        let Some((schedule, site, inputs, grade, feed_warning_count, delivered_at)) = row else { return Ok(None) };
+        let query = "SELECT site FROM site WHERE day = ? AND digest = ?";
+        let site = codec::to_site(&self.connection.query_row(query, params![date.to_string(), site], |row| row.get::<_, Vec<u8>>(0))?)?;
+        let day = site.calendar().day(date).map_err(damaged)?;
+        let mut statement = self.connection.prepare("SELECT id, scenario FROM input WHERE day = ? AND digest = ?")?;
+        let input = |Digest(digest)| {
+            let (id, blob) = statement.query_row(params![date.to_string(), digest], |row| <(String, Vec<u8>)>::try_from(row))?;
+            codec::to_scenario(&blob, &site, &day, &id)?.map_err(damaged)
+        };
+        let scenarios = codec::to_digests(&inputs)?.into_iter().map(input).collect::<Result<_, _>>()?;
+        Ok(Some(Revision {
+            schedule: codec::to_json::<Schedule>(&schedule)?.into(),
+            scenarios: ScenarioSet::new(&site, day, scenarios).map_err(damaged)?,
+            grade: *GRADES.get(grade).ok_or_else(|| damaged("a revision has no grade"))?,
+            feed_warning_count,
+            delivered_at: delivered_at.map(instant),
+        }))
+    }
+}
+
+fn apply(database: &Connection, site: &Site, change: &Change) -> Result<(), Fault> {
+    let run = |statement: &str, values: &[&dyn rusqlite::ToSql]| Ok(database.prepare_cached(statement)?.execute(values).map(drop)?);
+    match change {
+        Change::Hold(day, Update { id, issued_at, count, scenario }) => {
+            let (stamp, blob) = (nanoseconds(*issued_at), scenario.as_ref().map(|it| codec::from_scenario(site, it)));
+            let values = params![day.to_string(), count.map_or(NO_BATCH, |_| stamp), id, stamp, count, blob];
+            run("INSERT OR REPLACE INTO message VALUES (?, ?, ?, ?, ?, ?)", values)
+        }
+        Change::DropBefore(day, stamp) => {
+            run("DELETE FROM message WHERE day = ? AND issued_at < ?", params![day.to_string(), nanoseconds(*stamp)])
+        }
+        Change::DropBatch(day, stamp) => {
+            run("DELETE FROM message WHERE day = ? AND batch = ?", params![day.to_string(), nanoseconds(*stamp)])
+        }
+        Change::Revision(revision) => insert_revision(database, revision),
+        Change::Delivered { day, revision, at } => run(
+            "UPDATE revision SET delivered_at = ? WHERE day = ? AND number = ?",
+            params![nanoseconds(*at), day.to_string(), revision],
+        ),
+        Change::Expire(before) => (schema::TABLES_BY_DAY.iter())
+            .try_for_each(|table| run(&format!("DELETE FROM {table} WHERE day < ?"), params![before.to_string()])),
+    }
+}
+
+fn insert_revision(database: &Connection, revision: &Revision) -> Result<(), Fault> {
+    let (site, day) = (revision.scenarios.site(), revision.schedule.day.to_string());
+    let site_blob = codec::from_site(site)?;
+    let Digest(site_digest) = Digester::default().bytes(&site_blob).finish();
+    database.execute("INSERT OR IGNORE INTO site VALUES (?, ?, ?)", params![day, site_digest, site_blob])?;
+    // The same values mean something else under other series names.
+    let names = site.series().iter().fold(Digester::default(), |mut digester, series| {
+        digester.text(&series.name);
+        digester
+    });
+    let names = names.finish();
+    let digest = |scenario: &Scenario| Digester::default().digest(names).digest(scenario.digest()).finish();
+    let mut insert = database.prepare_cached("INSERT OR IGNORE INTO input VALUES (?, ?, ?, ?)")?;
+    for scenario in revision.scenarios.scenarios() {
+        insert.execute(params![day, digest(scenario).0, scenario.id(), codec::from_scenario(site, scenario)])?;
+    }
+    // A plain insert: a number that is taken must fail, not get a second content.
+    database.execute(
+        "INSERT INTO revision VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+        params![
+            day,
+            revision.schedule.revision,
+            codec::from_json(&revision.schedule)?,
+            GRADES.iter().position(|&grade| grade == revision.grade),
+            revision.feed_warning_count,
+            revision.delivered_at.map(nanoseconds),
+            site_digest,
+            codec::from_digests(revision.scenarios.scenarios().iter().map(digest)),
+        ],
+    )?;
+    Ok(())
+}

@@ -1,0 +1,65 @@
+//! The tables, and the path from each released layout to the next.
+
+use rusqlite::Connection;
+
+use super::Fault;
+
+/// "PDSR".
+const APPLICATION_ID: i32 = 0x5044_5352;
+
+/// The store's version is the number of these that have been applied. Released ones never change; add to the end.
+///
+/// Days are `YYYY-MM-DD`, instants are nanoseconds since 1970, and blobs are as `codec` writes them.
+pub const MIGRATIONS: &[&str] = &["
+    CREATE TABLE owner (site TEXT NOT NULL, is_rehearsal INTEGER NOT NULL);
+
+    -- What the forecaster has said. `batch` is the batch's stamp, or -1 for an addition or a withdrawal.
+    CREATE TABLE message (
+        day TEXT NOT NULL, batch INTEGER NOT NULL, id TEXT NOT NULL,
+        issued_at INTEGER NOT NULL, count INTEGER, scenario BLOB,
+        PRIMARY KEY (day, batch, id));
+
+    -- What was published, and all that it was made from. `inputs` lists digests in `input`.
+    CREATE TABLE revision (
+        day TEXT NOT NULL, number INTEGER NOT NULL, schedule BLOB NOT NULL,
+        grade INTEGER NOT NULL, feed_warning_count INTEGER NOT NULL, delivered_at INTEGER,
+        site BLOB NOT NULL, inputs BLOB NOT NULL,
+        PRIMARY KEY (day, number));
+    CREATE TABLE site (day TEXT NOT NULL, digest BLOB NOT NULL, site BLOB NOT NULL, PRIMARY KEY (day, digest));
+    CREATE TABLE input (
+        day TEXT NOT NULL, digest BLOB NOT NULL, id TEXT NOT NULL, scenario BLOB NOT NULL,
+        PRIMARY KEY (day, digest));
+
+    -- F, by the keys of its scenarios. `solved` is null where no decision is feasible.
+    CREATE TABLE own_decision (day TEXT NOT NULL, key BLOB NOT NULL, solved BLOB, PRIMARY KEY (day, key));
+    CREATE TABLE entries (day TEXT NOT NULL, decisions BLOB NOT NULL, scenarios BLOB NOT NULL, costs BLOB NOT NULL);
+    CREATE INDEX entries_by_day ON entries (day);
+"];
+
+pub const TABLES_BY_DAY: [&str; 6] = ["message", "revision", "site", "input", "own_decision", "entries"];
+
+/// How many migrations the database has had. Refuses one that is not ours, or is from a later release.
+pub fn version(connection: &Connection, migrations: &[&str]) -> Result<usize, Fault> {
+    let number = |query: &str| connection.query_row(query, [], |row| row.get::<_, i32>(0));
+    let (version, tables) = (number("PRAGMA user_version")?, number("SELECT count(*) FROM sqlite_schema")?);
+    if (version != 0 || tables > 0) && number("PRAGMA application_id")? != APPLICATION_ID {
+        return Err(Fault::Refused("it is some other program's database; point store.dir elsewhere".into()));
+    }
+    usize::try_from(version).ok().filter(|&version| version <= migrations.len()).ok_or_else(|| {
+        let known = migrations.len();
+        Fault::Refused(format!("it has format version {version}, and this pdsr reads up to {known}; use a later pdsr"))
+    })
+}
+
+/// All of the missing migrations, or none.
+pub fn migrate(connection: &mut Connection, migrations: &[&str]) -> Result<(), Fault> {
+    let missing = &migrations[version(connection, migrations)?..];
+    if missing.is_empty() {
+        return Ok(());
+    }
+    let transaction = connection.transaction()?;
+    missing.iter().try_for_each(|migration| transaction.execute_batch(migration))?;
+    transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
+    transaction.pragma_update(None, "user_version", migrations.len())?;
+    Ok(transaction.commit()?)
+}

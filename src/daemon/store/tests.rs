@@ -1,0 +1,156 @@
+use jiff::Timestamp;
+
+use super::*;
+use crate::daemon::engine::{Change, Revision};
+use crate::domain::digest::Digest;
+use crate::domain::site::Site;
+use crate::domain::update::Update;
+use crate::planner::Grade;
+use crate::reduction::matrix::Addition;
+use crate::reduction::problem::Solved;
+use crate::synthetic::Season;
+use crate::testing::{self, DAY};
+
+/// One of each kind of change.
+fn changes(site: &Site) -> Vec<Change> {
+    let (scenarios, stamp) = (testing::day(site, Season::Winter, 2), |second| Timestamp::from_second(second).unwrap());
+    let hold = |index: usize, second, count| {
+        let scenario = &scenarios.scenarios()[index];
+        Change::Hold(DAY, Update { id: scenario.id().into(), issued_at: stamp(second), count, scenario: Some(scenario.clone()) })
+    };
+    let schedule = crate::plan(&scenarios).unwrap().into();
+    let revision = Revision { schedule, scenarios: scenarios.clone(), grade: Grade::Finished, feed_warning_count: 0, delivered_at: None };
+    vec![
+        hold(0, 1, None),
+        hold(0, 2, Some(2)),
+        hold(1, 2, Some(2)),
+        Change::DropBefore(DAY, stamp(2)),
+        hold(1, 3, Some(9)),
+        Change::DropBatch(DAY, stamp(3)),
+        Change::Revision(revision),
+        Change::Delivered { day: DAY, revision: 1, at: stamp(4) },
+        Change::Expire(DAY),
+    ]
+}
+
+fn additions() -> [Addition; 2] {
+    let (a, b) = (Digest([1; 16]), Digest([2; 16]));
+    [
+        Addition::Decisions(vec![(a, Some(Solved { decision: vec![0.1, -2.0], bound: 7.0 })), (b, None)]),
+        Addition::Entries { decisions: vec![a], scenarios: vec![a, b], costs: vec![7.5, f64::INFINITY] },
+    ]
+}
+
+/// Every row of every table.
+fn dump(store: &Store) -> Vec<Vec<rusqlite::types::Value>> {
+    let of_table = |table: &str| {
+        let mut statement = store.connection.prepare(&format!("SELECT * FROM {table}")).unwrap();
+        let width = statement.column_count();
+        let rows = statement.query_map([], |row| (0..width).map(|column| row.get(column)).collect()).unwrap();
+        rows.map(Result::unwrap).collect::<Vec<_>>()
+    };
+    schema::TABLES_BY_DAY.into_iter().flat_map(of_table).collect()
+}
+
+fn open(dir: &tempfile::TempDir) -> Store {
+    Store::open(dir.path(), "feeder33", false).unwrap()
+}
+
+#[test]
+fn what_is_saved_comes_back_exactly() {
+    let (dir, site) = (tempfile::tempdir().unwrap(), testing::site());
+    let (mut store, changes) = (open(&dir), changes(&site));
+    store.save(&site, &changes).unwrap();
+    additions().iter().for_each(|addition| store.add_to_matrix(DAY, addition).unwrap());
+    assert!(store.save(&site, &changes[6..7]).is_err(), "a revision number cannot be used twice");
+    drop(store);
+
+    let (mut store, Change::Revision(revision)) = (open(&dir), &changes[6]) else { panic!("not the revision") };
+    let saved = store.load(&site, DAY, DAY).unwrap().remove(&DAY).unwrap();
+    let held: Vec<_> = saved.updates.iter().map(|update| update.scenario.as_ref().unwrap().digest()).collect();
+    assert_eq!(held, revision.scenarios.scenarios().iter().map(|it| it.digest()).collect::<Vec<_>>());
+    let latest = saved.latest.unwrap();
+    assert_eq!((&latest.schedule, latest.delivered_at.is_some()), (&revision.schedule, true));
+    assert_eq!(crate::planner::inputs_digest(&latest.scenarios), revision.schedule.inputs_digest);
+    let mut restored = Vec::new();
+    store.read_matrix(DAY, |addition| restored.push(addition)).unwrap();
+    assert_eq!(restored, additions());
+
+    store.save(&site, &[Change::Expire(DAY.tomorrow().unwrap())]).unwrap();
+    assert!(dump(&store).is_empty());
+}
+
+#[test]
+fn each_write_fails_in_turn_leaving_the_old_state_or_the_new() {
+    let site = testing::site();
+    let changes = changes(&site);
+    let expiry = [Change::Expire(DAY.tomorrow().unwrap())];
+    let steps: [&dyn Fn(&mut Store) -> Result<(), Fault>; 6] = [
+        &|store| store.save(&site, &changes[..4]),
+        &|store| store.add_to_matrix(DAY, &additions()[0]),
+        &|store| store.add_to_matrix(DAY, &additions()[1]),
+        &|store| store.save(&site, &changes[4..]),
+        &|store| store.trim_matrix(DAY, &Default::default()),
+        &|store| store.save(&site, &expiry),
+    ];
+    let (dir, mut failures) = (tempfile::tempdir().unwrap(), 0);
+    for step in steps {
+        let old = dump(&open(&dir));
+        for allowed in 0.. {
+            let mut store = open(&dir);
+            assert_eq!(dump(&store), old, "after {allowed} rows were written");
+            let mut fuse = format!("CREATE TEMP TABLE fuse AS SELECT {allowed} AS rows_left;");
+            for (table, event) in schema::TABLES_BY_DAY.iter().flat_map(|table| ["INSERT", "UPDATE", "DELETE"].map(|it| (table, it))) {
+                fuse += &format!(
+                    "CREATE TEMP TRIGGER {table}_{event} BEFORE {event} ON {table} BEGIN
+                     SELECT RAISE(FAIL, 'blown') FROM fuse WHERE rows_left = 0; UPDATE fuse SET rows_left = rows_left - 1; END;"
+                );
+            }
+            store.connection.execute_batch(&fuse).unwrap();
+            if step(&mut store).is_ok() {
+                assert!(allowed > 0 && dump(&store) != old);
+                break;
+            }
+            failures += 1;
+        }
+    }
+    assert!(failures >= 20, "only {failures} writes were tried");
+}
+
+#[test]
+fn a_store_is_refused_to_a_second_daemon_another_site_and_the_wrong_clock() {
+    let (live, rehearsed) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let first = open(&live);
+    assert_eq!(Store::open(live.path(), "feeder33", false).err(), Some(Fault::Locked));
+    assert!(Store::open_to_read(live.path()).is_ok());
+    drop((first, Store::open(rehearsed.path(), "feeder33", true)));
+    for (dir, site, is_rehearsal, reason) in [(&live, "other", false, "belongs"), (&live, "feeder33", true, "live"), (&rehearsed, "feeder33", false, "rehearsal")] {
+        testing::assert_mentions(Store::open(dir.path(), site, is_rehearsal).err().unwrap().explain(dir.path()), &[reason]);
+    }
+}
+
+#[test]
+fn a_changed_byte_is_noticed() {
+    let (dir, site) = (tempfile::tempdir().unwrap(), testing::site());
+    open(&dir).save(&site, &changes(&site)[..1]).unwrap();
+    let mut bytes = fs::read(dir.path().join(DATABASE)).unwrap();
+    let value = testing::day(&site, Season::Winter, 1).profiles()[0].values()[0].to_le_bytes();
+    let place = bytes.windows(8).position(|window| window == value).unwrap();
+    bytes[place + 6] ^= 1;
+    fs::write(dir.path().join(DATABASE), bytes).unwrap();
+    assert!(matches!(open(&dir).load(&site, DAY, DAY), Err(Fault::Damaged(_))));
+}
+
+#[test]
+fn migrations_apply_whole_or_not_at_all_and_a_later_format_is_refused() {
+    let (dir, site) = (tempfile::tempdir().unwrap(), testing::site());
+    let mut store = open(&dir);
+    store.save(&site, &changes(&site)).unwrap();
+    let (before, then) = (dump(&store), |next: &[&'static str]| [schema::MIGRATIONS, next].concat());
+    assert!(schema::migrate(&mut store.connection, &then(&["DELETE FROM message", "not SQL"])).is_err());
+    assert_eq!(schema::version(&store.connection, schema::MIGRATIONS), Ok(schema::MIGRATIONS.len()));
+    schema::migrate(&mut store.connection, &then(&["CREATE TABLE note (text TEXT)"])).unwrap();
+    assert_eq!(dump(&store), before);
+    drop(store);
+    testing::assert_mentions(Store::open(dir.path(), "feeder33", false).err().unwrap().explain(dir.path()), &["use a later pdsr"]);
+}

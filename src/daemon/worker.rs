@@ -1,0 +1,129 @@
+//! Runs each job on threads of its own, so that one that panics or never ends costs that job alone.
+
+use std::collections::{HashMap, HashSet};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use jiff::civil::Date;
+use tokio::sync::mpsc::UnboundedSender;
+
+use super::engine::{Job, JobId, Task};
+use crate::domain::digest::Digest;
+use crate::domain::error::{Result, failed};
+use crate::domain::schedule::Schedule;
+use crate::planner::{Grade, Observer, Options, Planner};
+use crate::reduction::matrix::{Addition, FillObserver};
+use crate::solver::Budget;
+
+pub enum Report {
+    Added(Date, Addition),
+    Planned(JobId, Grade, Box<Schedule>),
+    /// F comes back with the result, unless the job panicked.
+    Ended(JobId, Date, Option<Planner>, Result<()>),
+}
+
+pub struct Worker {
+    reports: UnboundedSender<Report>,
+    budgets: HashMap<JobId, Budget>,
+    /// By day, between jobs.
+    pub planners: HashMap<Date, Planner>,
+}
+
+struct Reporter {
+    job: JobId,
+    date: Date,
+    reports: UnboundedSender<Report>,
+}
+
+impl Reporter {
+    fn send(&self, report: Report) {
+        // Nobody listens once the daemon is stopping.
+        let _ = self.reports.send(report);
+    }
+}
+
+impl FillObserver for Reporter {
+    fn added(&self, addition: Addition) {
+        self.send(Report::Added(self.date, addition));
+    }
+}
+
+impl Observer for Reporter {
+    fn interim(&self, grade: Grade, schedule: Schedule) {
+        self.send(Report::Planned(self.job, grade, schedule.into()));
+    }
+}
+
+impl Worker {
+    pub fn new(reports: UnboundedSender<Report>) -> Self {
+        Self { reports, budgets: HashMap::new(), planners: HashMap::new() }
+    }
+
+    /// `keys` are those of the job's held scenarios.
+    pub fn start(&mut self, job: Job, mut planner: Planner, keys: HashSet<Digest>) {
+        let budget = Budget::unlimited().at_most(job.limit);
+        self.budgets.insert(job.id, budget.clone());
+        self.spawn(job.id, job.scenarios.date(), move |reporter| {
+            planner.retain(&keys);
+            let result = match job.task {
+                Task::Fill => planner.fill(&job.scenarios, &budget, reporter).map(drop),
+                Task::Plan { previous } => planner
+                    .plan(&job.scenarios, &Options { budget, interim: true, previous, retrace: None }, reporter)
+                    .map(|schedule| reporter.interim(Grade::Finished, schedule)),
+            };
+            (planner, result)
+        });
+    }
+
+    fn spawn(&self, job: JobId, date: Date, work: impl FnOnce(&Reporter) -> (Planner, Result<()>) + Send + 'static) {
+        let reporter = Reporter { job, date, reports: self.reports.clone() };
+        let run = move || {
+            let (planner, result) = match catch_unwind(AssertUnwindSafe(|| work(&reporter))) {
+                Ok((planner, result)) => (Some(planner), result),
+                Err(_) => (None, Err(failed!("a solve panicked; the log has the details"))),
+            };
+            reporter.send(Report::Ended(job, date, planner, result));
+        };
+        // The pool's threads end by themselves once the work is done.
+        match rayon::ThreadPoolBuilder::new().thread_name(move |index| format!("solve-{job}-{index}")).build() {
+            Ok(pool) => pool.spawn(run),
+            Err(error) => drop(self.reports.send(Report::Ended(job, date, None, Err(failed!("cannot start a solve: {error}"))))),
+        }
+    }
+
+    /// Does nothing to a job that has ended, but forget it.
+    pub fn cancel(&mut self, job: JobId) {
+        self.budgets.remove(&job).iter().for_each(Budget::cancel);
+    }
+
+    pub fn cancel_all(&mut self) {
+        self.budgets.drain().for_each(|(_, budget)| budget.cancel());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rayon::prelude::*;
+
+    use super::*;
+    use crate::testing::{DAY, assert_mentions};
+
+    #[test]
+    fn a_panic_or_a_hang_does_not_keep_the_next_job_from_running() {
+        let (sender, mut reports) = tokio::sync::mpsc::unbounded_channel();
+        let worker = Worker::new(sender);
+        let gate = std::sync::Arc::new(std::sync::RwLock::new(()));
+        let (_closed, waiting) = (gate.write().unwrap(), gate.clone());
+        worker.spawn(1, DAY, move |_| {
+            rayon::broadcast(|_| drop(waiting.read()));
+            (Planner::default(), Ok(()))
+        });
+        worker.spawn(2, DAY, |_| {
+            (0..8).into_par_iter().for_each(|index| assert!(index < 5, "on purpose"));
+            (Planner::default(), Ok(()))
+        });
+        let Some(Report::Ended(2, _, None, Err(error))) = reports.blocking_recv() else { panic!("no report of the panic") };
+        assert_mentions(error, &["panicked"]);
+        worker.spawn(3, DAY, |_| (Planner::default(), (0..8).into_par_iter().try_for_each(|_| Ok(()))));
+        assert!(matches!(reports.blocking_recv(), Some(Report::Ended(3, _, Some(_), Ok(())))));
+    }
+}

@@ -1,0 +1,15 @@
+//! The things the product speaks of, as types that cannot be built invalid.
+
+pub mod calendar;
+pub mod digest;
+pub mod error;
+pub mod grid;
+pub mod radial;
+pub mod scenario;
+pub mod schedule;
+pub mod series;
+pub mod settings;
+mod settings_rules;
+pub mod site;
+pub mod text;
+pub mod update;

@@ -1,0 +1,217 @@
+//! The published result. Field names are the JSON keys; costs are in the site's currency.
+
+use jiff::Timestamp;
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+
+pub const SCHEMA: u32 = 1;
+
+/// A day-ahead decision, with what it costs and how close to optimal it is proven to be.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Schedule {
+    /// The version of this layout.
+    pub schema: u32,
+    /// The site's name.
+    pub site: String,
+    /// The delivery day, in the site's time zone.
+    pub day: Date,
+    /// Counts from 1 for each day. One number never has two contents.
+    pub revision: u32,
+    /// Whether this revision can still change.
+    pub status: Status,
+    /// The unit of every cost.
+    pub currency: String,
+    /// When this revision was made.
+    pub created_at: Timestamp,
+    /// When the market closes for this day.
+    pub gate_at: Timestamp,
+    /// A fingerprint of the site and the scenarios that were planned with.
+    pub inputs_digest: String,
+    /// How many scenarios the costs below are taken over.
+    pub scenario_count: usize,
+    /// What to know before acting on this schedule.
+    pub warnings: Vec<String>,
+    /// What to procure and trade.
+    #[serde(flatten)]
+    pub decision: Decision,
+    /// The exact cost of the decision, averaged over all scenarios.
+    pub expected_cost: f64,
+    /// No decision has a lower expected cost.
+    pub lower_bound: f64,
+    /// `expected_cost` less `lower_bound`.
+    pub gap: f64,
+    /// The gap in percent of the expected cost's size; none if that is zero.
+    pub gap_percent: Option<f64>,
+    /// The expected cost of planning on the mean forecast alone; none if that plan fails in some scenario.
+    pub mean_forecast_cost: Option<f64>,
+    /// The expected cost if the day were known at the gate; none if time ran out first.
+    pub perfect_foresight_cost: Option<f64>,
+    /// Load shed, averaged over all scenarios.
+    pub expected_shed_mwh: f64,
+    /// Renewable output curtailed, averaged over all scenarios.
+    pub expected_curtailed_mwh: f64,
+    /// The cost of the worst days.
+    pub risk: RiskSummary,
+    /// How the scenarios were reduced, and what that alone achieved.
+    pub reduction: ReductionSummary,
+    /// How the reduced problem's decision was improved; none if it was not.
+    pub refinement: Option<RefinementSummary>,
+    /// The worst cases, worst first.
+    pub flags: Vec<Flag>,
+}
+
+/// Whether a revision can still change.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Status {
+    /// New scenarios may still change it.
+    Provisional,
+    /// The one to act on.
+    Final,
+    /// Made after the gate.
+    Late,
+}
+
+/// What is fixed a day ahead.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Decision {
+    /// The capacity to procure of each storage.
+    #[serde(default)]
+    pub storage: Vec<Procurement>,
+    /// The day's steps, in order of time.
+    pub steps: Vec<Step>,
+}
+
+/// The capacity to procure of one storage.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Procurement {
+    /// The storage's name in the site file.
+    pub name: String,
+    /// The capacity, for the whole day.
+    pub capacity_mwh: f64,
+}
+
+/// The decision for one step.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Step {
+    /// When the step begins.
+    pub start: Timestamp,
+    /// Positive buys, negative sells.
+    pub trade_mw: f64,
+}
+
+/// The cost of the worst days.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RiskSummary {
+    /// The tail is the dearest `1 − cvar_alpha` of the probability.
+    pub cvar_alpha: f64,
+    /// The share of `cvar` in what was minimised.
+    pub cvar_weight: f64,
+    /// The mean cost within the tail.
+    pub cvar: f64,
+    /// The blend of expected cost and `cvar`, if `cvar_weight` is above zero.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub objective: Option<f64>,
+    /// No decision has a lower blend.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub objective_bound: Option<f64>,
+}
+
+/// The representatives, and the decision that is best for them.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ReductionSummary {
+    /// `pdsr`; or, for a stand-in made before F was ready, `mean-forecast` or `previous-schedule`.
+    pub method: String,
+    /// How many scenarios were clustered: fewer than all if there was no time for the whole of F.
+    pub clustered_count: usize,
+    /// The weighted sum of each scenario's distance to its representative.
+    pub spdd: Option<f64>,
+    /// No choice of as many representatives has a lower `spdd`.
+    pub spdd_bound: Option<f64>,
+    /// The problem-driven Davies–Bouldin index; none for a single cluster.
+    pub pddbi: Option<f64>,
+    /// The exact cost of the reduced problem's decision, averaged over all scenarios.
+    pub expected_cost: f64,
+    /// How far that lies above the schedule's `lower_bound`: the paper's optimality gap, at most.
+    pub gap: f64,
+    /// The same in percent.
+    pub gap_percent: Option<f64>,
+    /// The scenarios that stand for the rest.
+    pub representatives: Vec<Representative>,
+    /// The reduced problem's decision.
+    #[serde(flatten)]
+    pub decision: Decision,
+}
+
+/// A scenario that stands for its cluster.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Representative {
+    /// The scenario's id.
+    pub id: String,
+    /// The cluster's probability.
+    pub weight: f64,
+    /// How many scenarios the cluster holds, this one included.
+    pub member_count: usize,
+}
+
+/// How the decision was improved against all scenarios.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RefinementSummary {
+    /// How many decisions were tried.
+    pub rounds: usize,
+    /// Why it ended.
+    pub ended: Ending,
+}
+
+/// Why refining ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Ending {
+    /// The gap is within the target.
+    Proven,
+    /// The gap is wider, and more rounds would not close it.
+    Stalled,
+    /// Time ran out, or the work was cancelled.
+    Stopped,
+}
+
+/// A scenario that an operator should look at.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Flag {
+    /// The scenario's id.
+    pub id: String,
+    /// The scenario's probability.
+    pub probability: f64,
+    /// What this schedule costs in it.
+    pub cost: f64,
+    /// Load shed in it.
+    pub shed_mwh: f64,
+    /// Renewable output curtailed in it.
+    pub curtailed_mwh: f64,
+}
+
+impl Status {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Provisional => "provisional",
+            Self::Final => "final",
+            Self::Late => "late",
+        }
+    }
+}
+
+/// A day's cost can be near or below zero, so a share of it is not always defined.
+pub fn percent_of(gap: f64, cost: f64) -> Option<f64> {
+    (cost.abs() > 1e-6).then(|| 100.0 * gap / cost.abs())
+}

@@ -1,0 +1,90 @@
+//! The series that a site expects in every scenario, and the values each may take.
+
+use super::calendar::DeliveryDay;
+use super::error::{Result, bad_input};
+
+pub const MAX_LOAD_FACTOR: f64 = 10.0;
+/// Forecasts overshoot a plant's nameplate a little; kW given as MW overshoot it a thousandfold.
+const OVERSHOOT: f64 = 1.2;
+/// Inverters draw a little at night.
+const NIGHT_DRAW_SHARE: f64 = 0.01;
+const NIGHT_DRAW_MW: f64 = 0.01;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Quantity {
+    Generation { capacity_mw: f64 },
+    Load { max_mw: f64 },
+    LoadFactor,
+    Price { min: f64, max: f64 },
+}
+
+#[derive(Debug, Clone)]
+pub struct Series {
+    pub name: String,
+    pub quantity: Quantity,
+}
+
+impl Quantity {
+    pub fn describe(self, currency: &str) -> String {
+        match self {
+            Self::Generation { .. } => "generation, MW".into(),
+            Self::Load { .. } => "load, MW".into(),
+            Self::LoadFactor => "factor on the grid's loads".into(),
+            Self::Price { .. } => format!("price, {currency}/MWh"),
+        }
+    }
+
+    /// The value to plan with, or why there is none.
+    pub fn accept(self, value: f64) -> Result<f64> {
+        if !value.is_finite() {
+            return Err(bad_input!("{value} is not a finite number"));
+        }
+        match self {
+            Self::Generation { capacity_mw } if value > capacity_mw * OVERSHOOT => Err(bad_input!(
+                "{value} MW is above the plant's capacity_mw of {capacity_mw}; if it is in kW, divide by 1000"
+            )),
+            Self::Generation { capacity_mw } if value < -NIGHT_DRAW_MW.max(capacity_mw * NIGHT_DRAW_SHARE) => {
+                Err(bad_input!("{value} MW is negative; give generation as a positive number"))
+            }
+            Self::Generation { .. } => Ok(value.max(0.0)),
+            Self::Load { max_mw } if value.abs() > max_mw => Err(bad_input!(
+                "{value} MW is beyond the load's max_mw of {max_mw:.3}; if it is in kW, divide by 1000"
+            )),
+            Self::LoadFactor if !(0.0..=MAX_LOAD_FACTOR).contains(&value) => Err(bad_input!(
+                "{value} is outside 0 to {MAX_LOAD_FACTOR}; give a factor on the grid file's loads, such as 0.8"
+            )),
+            Self::Price { min, max } if !(min..=max).contains(&value) => Err(bad_input!(
+                "{value} is outside market.min_price to market.max_price, {min} to {max}; give prices per MWh"
+            )),
+            _ => Ok(value),
+        }
+    }
+}
+
+impl Series {
+    /// One accepted value per step, from values given per step or per hour.
+    pub fn per_step(&self, day: &DeliveryDay, given: &[f64]) -> Result<Vec<f64>> {
+        let repeat = self.steps_per_value(day, given.len())?;
+        let mut values = Vec::with_capacity(day.step_count());
+        for (index, &value) in given.iter().enumerate() {
+            let accepted = self.quantity.accept(value).map_err(|error| error.at(self.place(day, index * repeat)))?;
+            values.extend(std::iter::repeat_n(accepted, repeat));
+        }
+        Ok(values)
+    }
+
+    pub fn steps_per_value(&self, day: &DeliveryDay, value_count: usize) -> Result<usize> {
+        let (steps, per_hour) = (day.step_count(), day.steps_per_hour());
+        [1, per_hour].into_iter().find(|repeat| value_count * repeat == steps).ok_or_else(|| {
+            bad_input!(
+                "series {} has {value_count} values, but this day has {steps} steps; give one value per step from \
+                 local midnight, or one per hour",
+                self.name
+            )
+        })
+    }
+
+    pub fn place(&self, day: &DeliveryDay, step: usize) -> String {
+        format!("series {}, {}", self.name, day.step_label(step))
+    }
+}

@@ -1,0 +1,341 @@
+//! The keys of a site file and their defaults. `config/feeder33.toml` explains each.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use serde::de::{self, Deserializer, SeqAccess, Visitor};
+use serde::{Deserialize, Serialize};
+
+pub const DEFAULT_PREFIX: &str = "pdsr";
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {
+    pub site: Identity,
+    pub network: Network,
+    #[serde(default)]
+    pub renewable: Vec<Renewable>,
+    #[serde(default)]
+    pub load: Vec<Load>,
+    #[serde(default)]
+    pub storage: Vec<Storage>,
+    pub market: Market,
+    #[serde(default)]
+    pub reduction: Reduction,
+    #[serde(default)]
+    pub risk: Risk,
+    #[serde(default)]
+    pub solver: Solver,
+    #[serde(default)]
+    pub mqtt: Mqtt,
+    #[serde(default)]
+    pub store: Store,
+    #[serde(default)]
+    pub daemon: Daemon,
+    #[serde(default)]
+    pub web: Web,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Identity {
+    pub name: String,
+    #[serde(default)]
+    pub problem: ProblemKind,
+    pub timezone: String,
+    #[serde(default = "whole::<15>")]
+    pub step_minutes: u32,
+    #[serde(default = "euro")]
+    pub currency: String,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum ProblemKind {
+    #[default]
+    DistributionDispatch,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Network {
+    pub file: PathBuf,
+    #[serde(default)]
+    pub background_load: Background,
+    #[serde(default = "percent::<90>")]
+    pub v_min_pu: f64,
+    #[serde(default = "percent::<110>")]
+    pub v_max_pu: f64,
+    pub slack_pu: Option<f64>,
+}
+
+/// What scales the loads of the grid file.
+#[derive(Debug, Clone, Serialize)]
+#[serde(untagged)]
+pub enum Background {
+    Series(String),
+    Hourly(Vec<f64>),
+}
+
+/// A bus, by its number or name in the grid file.
+#[derive(Debug, Clone, Serialize)]
+#[serde(transparent)]
+pub struct BusName(pub String);
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Renewable {
+    pub series: String,
+    pub bus: BusName,
+    pub capacity_mw: f64,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Load {
+    pub series: String,
+    pub bus: BusName,
+    pub max_mw: Option<f64>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Storage {
+    pub name: String,
+    pub bus: BusName,
+    pub power_mw: f64,
+    pub max_capacity_mwh: f64,
+    pub capacity_price: f64,
+    #[serde(default = "percent::<95>")]
+    pub charge_efficiency: f64,
+    #[serde(default = "percent::<95>")]
+    pub discharge_efficiency: f64,
+    #[serde(default = "percent::<10>")]
+    pub soc_min: f64,
+    #[serde(default = "percent::<90>")]
+    pub soc_max: f64,
+    #[serde(default = "percent::<50>")]
+    pub soc_initial: f64,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Market {
+    #[serde(default = "noon")]
+    pub gate_closure: String,
+    #[serde(default = "whole::<15>")]
+    pub lead_minutes: u32,
+    #[serde(default = "price_series")]
+    pub price: String,
+    #[serde(default = "amount::<-100_000>")]
+    pub min_price: f64,
+    #[serde(default = "amount::<100_000>")]
+    pub max_price: f64,
+    pub max_trade_mw: f64,
+    #[serde(default = "percent::<30>")]
+    pub imbalance_premium: f64,
+    #[serde(default = "percent::<30>")]
+    pub imbalance_discount: f64,
+    #[serde(default = "amount::<280>")]
+    pub curtailment_penalty: f64,
+    #[serde(default = "amount::<1000>")]
+    pub shedding_penalty: f64,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Reduction {
+    pub k: Option<usize>,
+    pub beta: Option<f64>,
+    pub mu: f64,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Risk {
+    pub cvar_alpha: f64,
+    pub cvar_weight: f64,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Solver {
+    pub refine: bool,
+    pub target_gap: f64,
+    pub gap_floor: f64,
+    pub time_limit_seconds: f64,
+    pub evaluator: Evaluator,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Evaluator {
+    Auto,
+    Highs,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Mqtt {
+    pub url: String,
+    pub prefix: String,
+    pub client_id: Option<String>,
+    pub username: Option<String>,
+    pub password_file: Option<PathBuf>,
+    pub ca_file: Option<PathBuf>,
+    pub cert_file: Option<PathBuf>,
+    pub key_file: Option<PathBuf>,
+    pub retain_days: u32,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Store {
+    pub dir: PathBuf,
+    pub retention_days: u32,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Daemon {
+    pub settle_seconds: f64,
+    pub alarm_minutes: u32,
+    pub stale_hours: f64,
+    pub max_message_bytes: usize,
+    pub max_scenarios_per_day: usize,
+    pub max_days_ahead: u32,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Web {
+    pub listen: String,
+}
+
+impl Default for Background {
+    fn default() -> Self {
+        Self::Hourly(vec![1.0; 24])
+    }
+}
+
+impl Default for Risk {
+    fn default() -> Self {
+        Self { cvar_alpha: 0.95, cvar_weight: 0.0 }
+    }
+}
+
+impl Default for Solver {
+    fn default() -> Self {
+        Self { refine: true, target_gap: 1e-4, gap_floor: 0.005, time_limit_seconds: 600.0, evaluator: Evaluator::Auto }
+    }
+}
+
+impl Default for Mqtt {
+    fn default() -> Self {
+        Self {
+            url: "mqtt://127.0.0.1:1883".into(),
+            prefix: DEFAULT_PREFIX.into(),
+            client_id: None,
+            username: None,
+            password_file: None,
+            ca_file: None,
+            cert_file: None,
+            key_file: None,
+            retain_days: 7,
+        }
+    }
+}
+
+impl Default for Store {
+    fn default() -> Self {
+        Self { dir: "state".into(), retention_days: 400 }
+    }
+}
+
+impl Default for Daemon {
+    fn default() -> Self {
+        Self {
+            settle_seconds: 1.0,
+            alarm_minutes: 120,
+            stale_hours: 24.0,
+            max_message_bytes: 256 * 1024,
+            max_scenarios_per_day: 5000,
+            max_days_ahead: 366,
+        }
+    }
+}
+
+impl Default for Web {
+    fn default() -> Self {
+        Self { listen: "127.0.0.1:8080".into() }
+    }
+}
+
+fn whole<const N: u32>() -> u32 {
+    N
+}
+
+fn amount<const N: i32>() -> f64 {
+    N.into()
+}
+
+fn percent<const N: i32>() -> f64 {
+    f64::from(N) / 100.0
+}
+
+fn euro() -> String {
+    "EUR".into()
+}
+
+fn noon() -> String {
+    "12:00".into()
+}
+
+fn price_series() -> String {
+    "price".into()
+}
+
+// Written out, because a derived untagged enum cannot say what it expected.
+impl<'de> Deserialize<'de> for BusName {
+    fn deserialize<D: Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
+        struct NumberOrName;
+        impl Visitor<'_> for NumberOrName {
+            type Value = BusName;
+
+            fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+                out.write_str("a bus number, or a bus name in quotes")
+            }
+
+            fn visit_i64<E: de::Error>(self, number: i64) -> Result<BusName, E> {
+                Ok(BusName(number.to_string()))
+            }
+
+            fn visit_str<E: de::Error>(self, name: &str) -> Result<BusName, E> {
+                Ok(BusName(name.into()))
+            }
+        }
+        source.deserialize_any(NumberOrName)
+    }
+}
+
+impl<'de> Deserialize<'de> for Background {
+    fn deserialize<D: Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
+        struct SeriesOrFactors;
+        impl<'de> Visitor<'de> for SeriesOrFactors {
+            type Value = Background;
+
+            fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+                out.write_str("the name of a series, or a list of 24 hourly factors")
+            }
+
+            fn visit_str<E: de::Error>(self, name: &str) -> Result<Background, E> {
+                Ok(Background::Series(name.into()))
+            }
+
+            fn visit_seq<A: SeqAccess<'de>>(self, factors: A) -> Result<Background, A::Error> {
+                Vec::deserialize(de::value::SeqAccessDeserializer::new(factors)).map(Background::Hourly)
+            }
+        }
+        source.deserialize_any(SeriesOrFactors)
+    }
+}

@@ -1,0 +1,175 @@
+//! The range of each key of a site file.
+
+use std::collections::HashSet;
+use std::ops::RangeInclusive;
+
+use super::settings::{Background, Settings, Storage};
+use super::site::KeyFault;
+use super::text::quoted;
+
+const MAX_MW: f64 = 1e6;
+const MAX_PRICE: f64 = 1e9;
+const MAX_STORAGES: usize = 64;
+const MAX_SERIES: usize = 2000;
+const MAX_NAME_BYTES: usize = 100;
+
+type Checked = Result<(), KeyFault>;
+
+pub fn check(settings: &Settings) -> Checked {
+    identity(settings)?;
+    network(settings)?;
+    assets(settings)?;
+    market(settings)?;
+    method(settings)?;
+    service(settings)
+}
+
+fn require(holds: bool, key: &str, message: impl FnOnce() -> String) -> Checked {
+    if holds { Ok(()) } else { Err(KeyFault::new(key, message())) }
+}
+
+fn within(key: &str, value: f64, range: RangeInclusive<f64>) -> Checked {
+    require(range.contains(&value), key, || format!("{value} is outside {} to {}", range.start(), range.end()))
+}
+
+fn share(key: &str, value: f64, range: RangeInclusive<f64>) -> Checked {
+    within(key, value, range).map_err(|fault| KeyFault::new(key, format!("{}; write 30 % as 0.3", fault.message)))
+}
+
+fn name(key: &str, text: &str) -> Checked {
+    let plain = !text.is_empty() && text.len() <= MAX_NAME_BYTES && text.trim() == text;
+    require(plain && !text.chars().any(char::is_control), key, || {
+        format!("{} must be 1 to {MAX_NAME_BYTES} bytes of text, with no space around it", quoted(text))
+    })
+}
+
+fn topic_level(key: &str, text: &str) -> Checked {
+    name(key, text)?;
+    require(!text.contains(['/', '+', '#']) && !text.starts_with('$'), key, || {
+        format!("{} is part of MQTT topics; leave out /, +, # and a leading $", quoted(text))
+    })
+}
+
+fn identity(Settings { site, .. }: &Settings) -> Checked {
+    topic_level("site.name", &site.name)?;
+    name("site.currency", &site.currency)?;
+    require([5, 10, 15, 20, 30, 60].contains(&site.step_minutes), "site.step_minutes", || {
+        format!("{} is not one of 5, 10, 15, 20, 30 and 60", site.step_minutes)
+    })
+}
+
+fn network(Settings { network, .. }: &Settings) -> Checked {
+    within("network.v_min_pu", network.v_min_pu, 0.5..=1.5)?;
+    within("network.v_max_pu", network.v_max_pu, 0.5..=1.5)?;
+    require(network.v_min_pu < network.v_max_pu, "network.v_max_pu", || {
+        format!("{} must be above v_min_pu, {}", network.v_max_pu, network.v_min_pu)
+    })?;
+    if let Some(slack_pu) = network.slack_pu {
+        within("network.slack_pu", slack_pu, network.v_min_pu..=network.v_max_pu)?;
+    }
+    let key = "network.background_load";
+    match &network.background_load {
+        Background::Series(series) => name(key, series),
+        Background::Hourly(factors) => {
+            require(factors.len() == 24, key, || format!("the list has {} factors; give 24", factors.len()))?;
+            factors.iter().try_for_each(|&factor| share(key, factor, 0.0..=super::series::MAX_LOAD_FACTOR))
+        }
+    }
+}
+
+fn assets(settings: &Settings) -> Checked {
+    let series_count = settings.renewable.len() + settings.load.len();
+    require(series_count <= MAX_SERIES, "renewable", || {
+        format!("there are {series_count} renewables and loads; the limit is {MAX_SERIES}")
+    })?;
+    require(settings.storage.len() <= MAX_STORAGES, "storage", || {
+        format!("there are {} storages; the limit is {MAX_STORAGES}", settings.storage.len())
+    })?;
+    for (index, plant) in settings.renewable.iter().enumerate() {
+        name(&format!("renewable[{index}].series"), &plant.series)?;
+        within(&format!("renewable[{index}].capacity_mw"), plant.capacity_mw, 1e-6..=MAX_MW)?;
+    }
+    for (index, load) in settings.load.iter().enumerate() {
+        name(&format!("load[{index}].series"), &load.series)?;
+        load.max_mw.map_or(Ok(()), |max_mw| within(&format!("load[{index}].max_mw"), max_mw, 1e-6..=MAX_MW))?;
+    }
+    let mut names = HashSet::new();
+    for (index, unit) in settings.storage.iter().enumerate() {
+        storage(unit, |key| format!("storage[{index}].{key}"))?;
+        require(names.insert(&unit.name), &format!("storage[{index}].name"), || {
+            format!("{} names two storages; give each its own name", quoted(&unit.name))
+        })?;
+    }
+    Ok(())
+}
+
+fn storage(unit: &Storage, key: impl Fn(&str) -> String) -> Checked {
+    name(&key("name"), &unit.name)?;
+    within(&key("power_mw"), unit.power_mw, 0.0..=MAX_MW)?;
+    within(&key("max_capacity_mwh"), unit.max_capacity_mwh, 0.0..=MAX_MW)?;
+    within(&key("capacity_price"), unit.capacity_price, 0.0..=MAX_PRICE)?;
+    share(&key("charge_efficiency"), unit.charge_efficiency, 0.05..=1.0)?;
+    share(&key("discharge_efficiency"), unit.discharge_efficiency, 0.05..=1.0)?;
+    share(&key("soc_min"), unit.soc_min, 0.0..=1.0)?;
+    share(&key("soc_max"), unit.soc_max, unit.soc_min..=1.0)?;
+    require((unit.soc_min..=unit.soc_max).contains(&unit.soc_initial), &key("soc_initial"), || {
+        format!(
+            "{} of storage {} must lie between its soc_min, {}, and its soc_max, {}",
+            unit.soc_initial,
+            quoted(&unit.name),
+            unit.soc_min,
+            unit.soc_max
+        )
+    })
+}
+
+fn market(Settings { market, .. }: &Settings) -> Checked {
+    name("market.price", &market.price)?;
+    within("market.lead_minutes", market.lead_minutes.into(), 1.0..=720.0)?;
+    within("market.min_price", market.min_price, -MAX_PRICE..=MAX_PRICE)?;
+    within("market.max_price", market.max_price, market.min_price..=MAX_PRICE)?;
+    within("market.max_trade_mw", market.max_trade_mw, 1e-3..=MAX_MW)?;
+    share("market.imbalance_premium", market.imbalance_premium, 0.0..=10.0)?;
+    share("market.imbalance_discount", market.imbalance_discount, 0.0..=10.0)?;
+    within("market.curtailment_penalty", market.curtailment_penalty, 0.0..=MAX_PRICE)?;
+    within("market.shedding_penalty", market.shedding_penalty, 0.0..=MAX_PRICE)
+}
+
+fn method(Settings { reduction, risk, solver, .. }: &Settings) -> Checked {
+    require(reduction.k.is_none() || reduction.beta.is_none(), "reduction.beta", || {
+        "k is set as well; keep one of the two, or neither for an automatic choice".into()
+    })?;
+    require(reduction.k != Some(0), "reduction.k", || "0 representatives cannot stand for any; give 1 or more".into())?;
+    within("reduction.beta", reduction.beta.unwrap_or(0.0), 0.0..=1e15)?;
+    within("reduction.mu", reduction.mu, 0.0..=MAX_PRICE)?;
+    share("risk.cvar_alpha", risk.cvar_alpha, 0.0..=0.9999)?;
+    share("risk.cvar_weight", risk.cvar_weight, 0.0..=1.0)?;
+    share("solver.target_gap", solver.target_gap, 0.0..=1.0)?;
+    within("solver.gap_floor", solver.gap_floor, 1e-6..=MAX_PRICE)?;
+    within("solver.time_limit_seconds", solver.time_limit_seconds, 1e-3..=1e7)
+}
+
+fn service(Settings { mqtt, store, daemon, web, .. }: &Settings) -> Checked {
+    // The URL is not repeated, as it would show the password.
+    require(!mqtt.url.contains('@'), "mqtt.url", || {
+        "it holds a login, which would end up in logs; use mqtt.username and mqtt.password_file".into()
+    })?;
+    mqtt.prefix.split('/').try_for_each(|level| topic_level("mqtt.prefix", level))?;
+    name("mqtt.prefix", &mqtt.prefix)?;
+    mqtt.client_id.iter().try_for_each(|id| name("mqtt.client_id", id))?;
+    mqtt.username.iter().try_for_each(|user| name("mqtt.username", user))?;
+    require(mqtt.cert_file.is_some() == mqtt.key_file.is_some(), "mqtt.cert_file", || {
+        "a client certificate needs both cert_file and key_file".into()
+    })?;
+    within("mqtt.retain_days", mqtt.retain_days.into(), 1.0..=3650.0)?;
+    within("store.retention_days", store.retention_days.into(), 1.0..=36_500.0)?;
+    within("daemon.settle_seconds", daemon.settle_seconds, 0.0..=600.0)?;
+    within("daemon.alarm_minutes", daemon.alarm_minutes.into(), 1.0..=1440.0)?;
+    within("daemon.stale_hours", daemon.stale_hours, 0.01..=1e5)?;
+    within("daemon.max_message_bytes", daemon.max_message_bytes as f64, 1024.0..=16_777_216.0)?;
+    within("daemon.max_scenarios_per_day", daemon.max_scenarios_per_day as f64, 1.0..=5000.0)?;
+    within("daemon.max_days_ahead", daemon.max_days_ahead.into(), 1.0..=3650.0)?;
+    require(web.listen == "off" || web.listen.parse::<std::net::SocketAddr>().is_ok(), "web.listen", || {
+        format!("{} is not an address and port, such as \"127.0.0.1:8080\", nor \"off\"", quoted(&web.listen))
+    })
+}

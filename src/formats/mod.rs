@@ -1,0 +1,15 @@
+//! Bytes to `domain` and back: site files, grids, tables and MQTT payloads.
+
+pub mod files;
+mod instants;
+mod matpower;
+pub mod matrix_csv;
+pub mod messages;
+mod numbers;
+pub mod scenarios_csv;
+pub mod schedule_files;
+pub mod site_file;
+mod table;
+#[cfg(test)]
+mod tests;
+pub mod topics;

@@ -1,0 +1,156 @@
+//! The site file: TOML, with keys overridden by environment variables. Every error names its key and line.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use toml::de::{DeTable, DeValue};
+
+use super::files::{MEGABYTE, name_of, read_text, write_atomically};
+use super::matpower;
+use crate::domain::error::{Error, Result, bad_input, failed};
+use crate::domain::settings::Settings;
+use crate::domain::site::{KeyFault, Site};
+use crate::domain::text::quoted;
+
+const PREFIX: &str = "PDSR_";
+const MAX_SITE_BYTES: u64 = MEGABYTE;
+const MAX_GRID_BYTES: u64 = 32 * MEGABYTE;
+
+/// Variables such as `PDSR_MQTT__URL`, which sets `url` under `[mqtt]`.
+pub type Overrides = BTreeMap<String, String>;
+
+impl Site {
+    /// Reads a site file and the grid that it names. Variables such as `PDSR_MQTT__URL` override its keys.
+    ///
+    /// # Errors
+    /// Names the key and line of the first thing that is wrong.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let variables = std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
+        read(path.as_ref(), variables.filter(|(name, _)| name.starts_with(PREFIX) && name.contains("__")).collect())
+    }
+}
+
+pub fn read(path: &Path, overrides: Overrides) -> Result<Site> {
+    let text = read_text(path, MAX_SITE_BYTES)?;
+    let source = Source { name: &name_of(path), text: &text, overrides };
+    let mut settings = source.settings()?;
+    source.resolve_paths(&mut settings, path.parent().unwrap_or(Path::new("")));
+    let grid_file = settings.network.file.clone();
+    let grid = read_text(&grid_file, MAX_GRID_BYTES)
+        .and_then(|text| matpower::parse(&text).map_err(|error| error.at(grid_file.display())));
+    let (grid, warnings) = grid.map_err(|error| source.locate(KeyFault::new("network.file", error.to_string())))?;
+    Site::new(settings, grid, warnings).map_err(|fault| source.locate(fault))
+}
+
+/// A site from the texts of its two files, with no overrides.
+pub fn parse(site_text: &str, grid_text: &str) -> Result<Site> {
+    let source = Source { name: "site", text: site_text, overrides: Overrides::new() };
+    let (grid, warnings) = matpower::parse(grid_text)?;
+    Site::new(source.settings()?, grid, warnings).map_err(|fault| source.locate(fault))
+}
+
+/// Writes `site.toml` and `grid.m`, from which the same plans follow. How a daemon was connected is left out.
+pub fn export(site: &Site, folder: &Path) -> Result<()> {
+    let mut settings = site.settings().clone();
+    settings.network.file = "grid.m".into();
+    (settings.mqtt, settings.store, settings.web) = Default::default();
+    let text = toml::to_string(&settings).map_err(|error| failed!("cannot write the site: {error}"))?;
+    write_atomically(&folder.join("grid.m"), matpower::write(site.grid()).as_bytes())?;
+    write_atomically(&folder.join("site.toml"), text.as_bytes())
+}
+
+struct Source<'a> {
+    name: &'a str,
+    text: &'a str,
+    overrides: Overrides,
+}
+
+impl Source<'_> {
+    fn settings(&self) -> Result<Settings> {
+        // The file alone is read strictly first: `config` would round 10.5 to a whole number, and knows no lines.
+        let at = |error: &toml::de::Error| format!("{}: line {}", self.name, self.line_at(error.span().map_or(0, |it| it.start)));
+        let document = toml::Deserializer::parse(self.text).map_err(|error| {
+            let line = self.text.lines().nth(self.line_at(error.span().map_or(0, |span| span.start)) - 1).unwrap_or("");
+            bad_input!("{}: {} is not valid TOML: {}", at(&error), quoted(line.trim()), error.message().trim())
+        })?;
+        let from_file: Settings = serde_path_to_error::deserialize(document).map_err(|error| {
+            let key = Some(error.path().to_string()).filter(|key| key != ".").map_or(String::new(), |key| key + ": ");
+            bad_input!("{}: {key}{}", at(error.inner()), in_plain_words(error.inner().message()))
+        })?;
+        if self.overrides.is_empty() {
+            return Ok(from_file);
+        }
+        let layered = |overrides: Overrides| {
+            let environment = config::Environment::with_prefix("PDSR").prefix_separator("_").separator("__");
+            config::Config::builder()
+                .add_source(config::File::from_str(self.text, config::FileFormat::Toml))
+                .add_source(environment.source(Some(overrides.into_iter().collect())))
+                .build()
+                .and_then(config::Config::try_deserialize::<Settings>)
+        };
+        for (name, value) in &self.overrides {
+            let alone = layered([(name.clone(), value.clone())].into());
+            alone.map_err(|error| bad_input!("environment variable {name}: {}", in_plain_words(&error.to_string())))?;
+        }
+        layered(self.overrides.clone()).map_err(|error| bad_input!("environment variables {PREFIX}…: {error}"))
+    }
+
+    fn variable_for(&self, key: &str) -> Option<&String> {
+        let name = format!("{PREFIX}{}", key.replace('.', "__"));
+        self.overrides.keys().find(|given| given.eq_ignore_ascii_case(&name))
+    }
+
+    /// A path in the file is relative to the file; one from the environment, to the working folder.
+    fn resolve_paths(&self, Settings { network, store, mqtt, .. }: &mut Settings, folder: &Path) {
+        let paths: [(&str, Option<&mut PathBuf>); 6] = [
+            ("network.file", Some(&mut network.file)),
+            ("store.dir", Some(&mut store.dir)),
+            ("mqtt.password_file", mqtt.password_file.as_mut()),
+            ("mqtt.ca_file", mqtt.ca_file.as_mut()),
+            ("mqtt.cert_file", mqtt.cert_file.as_mut()),
+            ("mqtt.key_file", mqtt.key_file.as_mut()),
+        ];
+        for (key, path) in paths {
+            if let Some(path) = path.filter(|_| self.variable_for(key).is_none()) {
+                *path = folder.join(&path);
+            }
+        }
+    }
+
+    fn locate(&self, KeyFault { key, message }: KeyFault) -> Error {
+        match (self.variable_for(&key), self.line_of(&key)) {
+            (Some(name), _) => bad_input!("environment variable {name}: {key}: {message}"),
+            (None, Some(line)) => bad_input!("{}: line {line}: {key}: {message}", self.name),
+            (None, None) => bad_input!("{}: {key}: {message}", self.name),
+        }
+    }
+
+    /// The line of a key such as `storage[0].soc_initial`, or of its table if it is left to its default.
+    fn line_of(&self, key: &str) -> Option<usize> {
+        let document = DeValue::Table(DeTable::parse(self.text).ok()?.into_inner());
+        let (mut value, mut start) = (&document, None);
+        for part in key.split(['.', '[', ']']).filter(|part| !part.is_empty()) {
+            let Some(found) = part.parse::<usize>().map_or_else(|_| value.get(part), |index| value.get(index)) else { break };
+            (value, start) = (found.get_ref(), Some(found.span().start));
+        }
+        start.map(|start| self.line_at(start))
+    }
+
+    fn line_at(&self, byte: usize) -> usize {
+        1 + self.text.bytes().take(byte).filter(|&byte| byte == b'\n').count()
+    }
+}
+
+/// Serde speaks of fields and Rust's types; a site file has keys and numbers.
+fn in_plain_words(message: &str) -> String {
+    let words = [
+        ("unknown field", "unknown key"),
+        ("missing field", "missing key"),
+        ("unknown variant", "unknown choice"),
+        ("expected f64", "expected a number, without quotes"),
+        ("expected u32", "expected a whole number, 0 or more"),
+        ("expected usize", "expected a whole number, 0 or more"),
+        ("expected a sequence", "expected a list of tables, with the name in double brackets"),
+    ];
+    words.into_iter().fold(message.trim().to_owned(), |message, (jargon, plain)| message.replace(jargon, plain))
+}

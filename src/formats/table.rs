@@ -1,0 +1,189 @@
+//! The one reader for every CSV: finds the header and the separator, and passes over what is not data.
+
+use csv::{ReaderBuilder, StringRecord};
+
+use super::numbers::Notation;
+use crate::domain::error::{Result, bad_input};
+use crate::domain::text::{likely_meant, listed, quoted};
+
+const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
+/// How many lines of titles and notes may stand above the header.
+const MAX_TITLE_LINES: usize = 50;
+
+pub struct Table<'a> {
+    /// From the header on.
+    text: &'a str,
+    separator: u8,
+    lines_above: u64,
+    header: Vec<String>,
+}
+
+pub struct Row<'a> {
+    pub line: u64,
+    record: &'a StringRecord,
+}
+
+impl Row<'_> {
+    /// Empty past the row's end.
+    pub fn cell(&self, column: usize) -> &str {
+        clean(self.record.get(column).unwrap_or(""))
+    }
+}
+
+/// Strips spaces, and quotes that a space before them kept from being read as such.
+fn clean(cell: &str) -> &str {
+    let cell = cell.trim_matches(|character: char| character.is_whitespace() || character == '\u{200b}');
+    cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).filter(|inner| !inner.contains('"')).unwrap_or(cell)
+}
+
+/// Letter case, and spaces for underscores, do not tell columns apart.
+fn folded(name: &str) -> String {
+    name.to_lowercase().replace([' ', '\u{a0}', '-'], "_")
+}
+
+fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
+    ReaderBuilder::new().delimiter(separator).has_headers(false).flexible(true).from_reader(text.as_bytes())
+}
+
+impl<'a> Table<'a> {
+    /// The header is the first line with a column called `key` and at least one more.
+    pub fn find(text: &'a str, key: &str) -> Result<Self> {
+        let mut start = 0;
+        for (lines_above, line) in text.split_inclusive('\n').take(MAX_TITLE_LINES).enumerate() {
+            for separator in SEPARATORS {
+                let Some(Ok(record)) = reader(line, separator).into_records().next() else { continue };
+                let header: Vec<String> = record.iter().map(|cell| clean(cell).to_owned()).collect();
+                if header.iter().any(|name| folded(name) == key) && header.iter().filter(|it| !it.is_empty()).count() > 1 {
+                    return Ok(Self { text: &text[start..], separator, lines_above: lines_above as u64, header });
+                }
+            }
+            start += line.len();
+        }
+        match text.lines().enumerate().find(|(_, line)| !line.trim().is_empty()) {
+            None => Err(bad_input!("it is empty")),
+            Some((index, line)) => Err(bad_input!(
+                "there is no header with a column \"{key}\"; line {} is {}. Put the column names in the first line, \
+                 set apart by commas, semicolons or tabs",
+                index + 1,
+                quoted(line)
+            )),
+        }
+    }
+
+    pub fn header(&self) -> &[String] {
+        &self.header
+    }
+
+    pub fn header_line(&self) -> u64 {
+        self.lines_above + 1
+    }
+
+    pub fn column(&self, name: &str) -> Result<Option<usize>> {
+        let wanted = folded(name);
+        let mut found = (0..self.header.len()).filter(|&column| folded(&self.header[column]) == wanted);
+        match (found.next(), found.next()) {
+            (_, Some(_)) => Err(bad_input!("line {}: two columns are called {}; keep one", self.header_line(), quoted(name))),
+            (column, None) => Ok(column),
+        }
+    }
+
+    pub fn required_column(&self, name: &str) -> Result<usize> {
+        self.column(name)?.ok_or_else(|| {
+            let advice = match likely_meant(name, self.header.iter().map(String::as_str)) {
+                Some(near) => format!("should {} be called that?", quoted(near)),
+                None => format!("add or rename one; the columns are {}", listed(self.header.iter().map(|it| quoted(it)))),
+            };
+            bad_input!("line {}: there is no column {}; {advice}", self.header_line(), quoted(name))
+        })
+    }
+
+    /// Visits each row of data. An error is given the row's line.
+    pub fn for_each_row(&self, mut visit: impl FnMut(&Row<'_>) -> Result<()>) -> Result<()> {
+        let (mut reader, mut record) = (reader(self.text, self.separator), StringRecord::new());
+        while reader.read_record(&mut record).map_err(|error| bad_input!("{error}"))? {
+            let (line, byte) = record.position().map_or((0, 0), |position| (position.line(), position.byte() as usize));
+            // A record's position is before any empty lines that lead up to it.
+            let empty_lines = self.text.as_bytes()[byte..].iter().take_while(|&&byte| byte == b'\n').count();
+            let row = Row { line: self.lines_above + line + empty_lines as u64, record: &record };
+            let filled = || (0..record.len()).filter(|&column| !row.cell(column).is_empty());
+            let is_note = filled().nth(1).is_none() && filled().all(|column| row.cell(column).starts_with('#'));
+            if is_note || self.header.iter().enumerate().all(|(column, name)| row.cell(column) == name) {
+                continue;
+            }
+            let visited = match filled().next_back().filter(|&last| last >= self.header.len()) {
+                Some(last) => Err(bad_input!(
+                    "there are {} cells under {} column names; if numbers have decimal commas, set the cells apart \
+                     with semicolons",
+                    last + 1,
+                    self.header.len()
+                )),
+                None => visit(&row),
+            };
+            visited.map_err(|error| error.at(format_args!("line {}", row.line)))?;
+        }
+        Ok(())
+    }
+
+    /// How the numbers in these columns are written.
+    pub fn notation(&self, columns: &[usize]) -> Result<Notation> {
+        let mut notation = Notation::default();
+        // Without quotes, no cell of a comma-separated file can hold a comma.
+        if self.separator != b',' || self.text.contains('"') {
+            self.for_each_row(|row| {
+                columns.iter().for_each(|&column| notation.learn(row.cell(column)));
+                Ok(())
+            })?;
+        }
+        if !self.text.contains(if self.separator == b',' { '"' } else { ',' }) && self.separator != b';' {
+            notation.assume_point();
+        }
+        Ok(notation)
+    }
+}
+
+/// A user's text as a cell that no spreadsheet will run as a formula.
+pub fn inert(text: &str) -> String {
+    let is_formula = text.trim_start_matches('\'').starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err();
+    if is_formula { format!("'{text}") } else { text.to_owned() }
+}
+
+/// Undoes [`inert`].
+pub fn as_typed(cell: &str) -> &str {
+    cell.strip_prefix('\'').filter(|text| inert(text) == cell).unwrap_or(cell)
+}
+
+/// Rows as CSV, quoted where they need it.
+pub fn write(rows: impl IntoIterator<Item = Vec<String>>, out: impl std::io::Write) -> std::io::Result<()> {
+    let mut writer = csv::Writer::from_writer(out);
+    for row in rows {
+        writer.write_record(row).map_err(|error| match error.into_kind() {
+            csv::ErrorKind::Io(error) => error,
+            other => std::io::Error::other(format!("{other:?}")),
+        })?;
+    }
+    writer.flush()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rows_keep_their_lines_past_titles_notes_and_gaps() {
+        let table = Table::find("Forecast, v2\n\n Key ;Wind 10\n\n\na;1\n;\n# note\n Key ;Wind 10\nb; 2 ;\n", "key").unwrap();
+        let (column, mut rows) = (table.required_column("wind_10").unwrap(), Vec::new());
+        let keep = |row: &Row<'_>| {
+            rows.push((row.line, row.cell(column).to_owned()));
+            Ok(())
+        };
+        table.for_each_row(keep).unwrap();
+        assert_eq!(rows, [(6, "1".to_owned()), (10, "2".to_owned())]);
+    }
+
+    #[test]
+    fn formulas_are_disarmed_and_come_back_unchanged() {
+        for (text, cell) in [("=1+1", "'=1+1"), ("@x", "'@x"), ("'=1", "''=1"), ("-5", "-5"), ("'a", "'a")] {
+            assert_eq!((inert(text).as_str(), as_typed(cell)), (cell, text));
+        }
+    }
+}

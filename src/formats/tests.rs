@@ -1,0 +1,185 @@
+use jiff::civil::date;
+use proptest::prelude::*;
+
+use super::{matpower, matrix_csv, scenarios_csv, site_file};
+use crate::domain::scenario::ScenarioSet;
+use crate::synthetic::{self, GRID_FILE, SITE_FILE, Season};
+use crate::testing::{self, assert_mentions};
+
+fn as_csv(set: &ScenarioSet) -> String {
+    let mut bytes = Vec::new();
+    scenarios_csv::write(set, &mut bytes).unwrap();
+    String::from_utf8(bytes).unwrap()
+}
+
+fn sample() -> String {
+    as_csv(&testing::day(&testing::site(), Season::Winter, 2))
+}
+
+/// The sample with each cell replaced by `change(line, column, cell)`, counting lines from 1.
+fn with_cells(change: impl Fn(usize, usize, &str) -> String) -> String {
+    let row = |(index, line): (usize, &str)| {
+        line.split(',').enumerate().map(|(column, cell)| change(index + 1, column, cell)).collect::<Vec<_>>().join(",") + "\n"
+    };
+    sample().lines().enumerate().map(row).collect()
+}
+
+fn with_cell(at: (usize, usize), value: &str) -> String {
+    with_cells(|line, column, cell| if (line, column) == at { value } else { cell }.into())
+}
+
+#[test]
+fn scenario_files_as_people_save_them_read_the_same() {
+    let (site, clean) = (testing::site(), sample());
+    let (header, rows) = clean.split_once('\n').unwrap();
+    let variants = [
+        clean.replace(',', ";").replace('.', ","),
+        clean.replace(',', "\t"),
+        clean.replace(',', " , "),
+        clean.replace("+01:00", "").replace('T', " "),
+        clean.replace("2027-01-19T", "19.01.2027 ").replace(":00+01:00", ""),
+        format!("Forecast for Tuesday\n\n{}\n,,,\n{rows}\n\n", header.to_uppercase()),
+        format!("{header}\n{}", rows.lines().rev().collect::<Vec<_>>().join("\n")),
+        clean.lines().map(|line| line.split(',').rev().collect::<Vec<_>>().join(",") + ",\n").collect(),
+        with_cells(|_, _, cell| format!("\"{}\"", cell.replace('.', ","))),
+    ];
+    let digest = |text: &str| scenarios_csv::parse(&site, text).unwrap().digest();
+    assert_eq!(digest(&clean), testing::day(&site, Season::Winter, 2).digest());
+    variants.iter().for_each(|variant| assert_eq!(digest(variant), digest(&clean), "{}", &variant[..200]));
+}
+
+#[test]
+fn the_repeated_autumn_hour_is_resolved_by_order() {
+    let set = synthetic::scenarios(&testing::site(), date(2027, 10, 31), Season::Winter, 2, 1).unwrap();
+    let without_offsets = as_csv(&set).replace("+01:00", "").replace("+02:00", "");
+    assert_eq!(scenarios_csv::parse(set.site(), &without_offsets).unwrap().digest(), set.digest());
+}
+
+#[test]
+fn hourly_prices_beside_quarter_hours_are_repeated() {
+    let text = with_cells(|line, column, cell| if column == 10 && line > 1 && line % 4 != 2 { "" } else { cell }.into());
+    let (site, full) = (testing::site(), testing::day(&testing::site(), Season::Winter, 2));
+    let prices = |set: &ScenarioSet| set.profiles()[1].series(site.layout().price_series).to_vec();
+    let repeated: Vec<f64> = prices(&full).chunks(4).flat_map(|hour| [hour[0]; 4]).collect();
+    assert_eq!(prices(&scenarios_csv::parse(&site, &text).unwrap()), repeated);
+}
+
+#[test]
+fn a_bad_scenario_file_is_refused_by_line() {
+    let cases: [(String, &[&str]); 13] = [
+        (with_cell((140, 4), "NaN"), &["line 140", "\"s0002\"", "pv_16", "step 43 (10:30+01:00)"]),
+        (with_cell((140, 4), ""), &["line 140", "pv_16", "95 values", "96 steps"]),
+        (with_cell((5, 3), "800"), &["line 5", "wind_10", "kW"]),
+        (with_cell((5, 3), "0,5"), &["line 5", "decimal commas"]),
+        (with_cell((5, 1), "2"), &["line 5", "weight is 2 here but 1"]),
+        (with_cell((5, 2), "2027-01-19T00:00:00+01:00"), &["line 5", "already on line 2"]),
+        (with_cell((5, 2), "2027-01-20T00:45:00+01:00"), &["line 5", "one file is one delivery day"]),
+        (with_cell((1, 4), "pv16"), &["line 1", "no column \"pv_16\"", "\"pv16\""]),
+        (with_cell((1, 1), "probability"), &["call it \"weight\""]),
+        (sample().replace("2027-01-19", "2027-03-28").replace("+01:00", ""), &["line 10", "this day has 92 steps"]),
+        (sample().lines().take(191).collect::<Vec<_>>().join("\n"), &["line 191", "no row", "94 values"]),
+        (sample().lines().next().unwrap().into(), &["no rows"]),
+        (String::new(), &["empty"]),
+    ];
+    for (text, expected) in cases {
+        assert_mentions(scenarios_csv::parse(&testing::site(), &text).unwrap_err(), expected);
+    }
+}
+
+#[test]
+fn a_bad_site_is_refused_by_key_and_line() {
+    let cases = [
+        ("soc_initial = 0.5", "soc_initial = 0.05", "storage[0].soc_initial: 0.05 of storage \"es_13\""),
+        ("soc_max = 0.9", "soc_max = 90", "write 30 % as 0.3"),
+        ("power_mw = 0.4", "power_kw = 400", "unknown key `power_kw`"),
+        ("power_mw = 0.4", "power_mw = 0,4", "not valid TOML"),
+        ("power_mw = 0.4", "power_mw = \"0.4\"", "without quotes"),
+        ("power_mw = 0.4", "power_mw = nan", "storage[0].power_mw"),
+        ("bus = 13", "bus = 34", "storage[0].bus: the grid has no bus \"34\""),
+        ("k = 6", "k = 6.5", "whole number"),
+        ("# beta = 130.0", "beta = 130.0", "keep one"),
+        ("\"Europe/Brussels\"", "\"Europe/Bruxelles\"", "site.timezone"),
+        ("name = \"feeder33\"", "name = \"a/#\"", "MQTT topics"),
+        ("\"12:00\"", "\"noon\"", "market.gate_closure"),
+        ("# url = \"mqtt://", "url = \"mqtt://me:secret@", "mqtt.password_file"),
+    ];
+    for (old, new, expected) in cases {
+        let line = 1 + SITE_FILE.lines().position(|line| line.contains(old)).unwrap();
+        let error = site_file::parse(&SITE_FILE.replacen(old, new, 1), GRID_FILE).unwrap_err();
+        assert_mentions(&error, &[&format!("line {line}:"), expected]);
+        assert!(!error.to_string().contains("secret"));
+    }
+}
+
+#[test]
+fn the_shipped_site_lists_every_key_and_its_true_default() {
+    let settings = |text: &str| serde_json::json!(site_file::parse(text, GRID_FILE).unwrap().settings());
+    let shipped = settings(SITE_FILE);
+    for (table, keys) in shipped.as_object().unwrap() {
+        for key in keys.get(0).unwrap_or(keys).as_object().unwrap().keys() {
+            let line = SITE_FILE.lines().find(|line| line.trim_start_matches("# ").starts_with(&format!("{key} = ")));
+            let line = line.unwrap_or_else(|| panic!("{table}.{key} is not listed"));
+            if keys.get(key).is_some_and(|default| !default.is_null()) {
+                assert_eq!(settings(&SITE_FILE.replace(line, line.trim_start_matches("# "))), shipped, "{table}.{key}");
+            }
+        }
+    }
+}
+
+#[test]
+fn the_environment_overrides_keys_and_is_named_when_wrong() {
+    let path = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("config/feeder33.toml");
+    let with = |name: &str, value: &str| site_file::read(&path, [(name.into(), value.into())].into());
+    assert_eq!(with("PDSR_MARKET__MAX_TRADE_MW", "2.5").unwrap().settings().market.max_trade_mw, 2.5);
+    assert_eq!(with("PDSR_MQTT__PREFIX", "007").unwrap().settings().mqtt.prefix, "007");
+    assert_eq!(with("PDSR_STORE__DIR", "here").unwrap().settings().store.dir.to_str(), Some("here"));
+    assert!(with("PDSR_REDUCTION__K", "3").unwrap().settings().store.dir.ends_with("config/state"));
+    for (name, value) in [("PDSR_MQTT__URI", "x"), ("PDSR_REDUCTION__K", "many"), ("PDSR_RISK__CVAR_ALPHA", "95")] {
+        assert_mentions(with(name, value).unwrap_err(), &[name]);
+    }
+}
+
+#[test]
+fn a_grid_that_cannot_be_modelled_is_refused_by_name() {
+    let with_branch = |row: &str| GRID_FILE.replace("mpc.branch = [\n", &format!("mpc.branch = [\n{row}\n"));
+    let cases: [(String, &[&str]); 7] = [
+        (with_branch("22 19 0.1 0.1 0 0 0 0 0 0 1"), &["loop", "19, 20, 21"]),
+        (with_branch("22 99 0.1 0.1 0 0 0 0 0 0 1"), &["bus 99"]),
+        (with_branch("22 19 0,1 0,1 0 0 0 0 0 0 0"), &["decimal comma"]),
+        (GRID_FILE.replace("     2   19 ", "%    2   19 "), &["19, 20, 21, 22"]),
+        (GRID_FILE.replacen("12.66    1  1.1", "0    1  1.1", 1), &["line 10", "bus 1 ", "0 kV"]),
+        (format!("{GRID_FILE}mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;"), &[&format!("line {}", GRID_FILE.lines().count() + 1), "not understood"]),
+        (GRID_FILE.trim_end().trim_end_matches("];").into(), &["bracket"]),
+    ];
+    for (grid, expected) in cases {
+        assert_mentions(site_file::parse(SITE_FILE, &grid).unwrap_err(), expected);
+    }
+    let (_, warnings) = matpower::parse(&format!("{GRID_FILE}mpc.gen = [7 1 0 0 0 1 10 1];")).unwrap();
+    assert_mentions(&warnings[0], &["bus 7", "not modelled"]);
+}
+
+#[test]
+fn a_matrix_is_read_by_id_with_its_infeasible_entries() {
+    let (ids, costs) = matrix_csv::parse("b;decision;'=a\n4;b;inf\n2,5;'=a;1\n").unwrap();
+    let mut written = Vec::new();
+    matrix_csv::write(&[&ids[0], &ids[1]], &costs, &mut written).unwrap();
+    assert_eq!((ids[0].as_str(), written.as_slice()), ("=a", &b"decision,'=a,b\n'=a,1,2.5\nb,inf,4\n"[..]));
+    for (text, expected) in [("decision,a,b\na,1,2\n", "no row"), ("decision,a\na,NaN\n", "line 2"), ("decision,a\na,inf\n", "off the diagonal")] {
+        assert_mentions(matrix_csv::parse(text).unwrap_err(), &[expected]);
+    }
+}
+
+proptest! {
+    #![proptest_config(testing::seeded(100))]
+
+    #[test]
+    fn an_exported_site_reads_back_as_the_same_problem(shunt in -1.0..1.0f64, tap in 0.9..1.1f64, rating in 0.1..9.0f64) {
+        let grid = GRID_FILE.replacen("0.060  0  0", &format!("0.060 {shunt} {}", shunt / 3.0), 1);
+        let grid = grid.replacen("0     0     0     0     0     0      1", &format!("0.01 {rating} 0 0 {tap} 0 1"), 1);
+        let (site, folder) = (site_file::parse(SITE_FILE, &grid).unwrap(), tempfile::tempdir().unwrap());
+        site_file::export(&site, folder.path()).unwrap();
+        let digest = |site| crate::planner::inputs_digest(&testing::day(&site, Season::Winter, 1));
+        prop_assert_ne!(digest(site.clone()), digest(testing::site()));
+        prop_assert_eq!(digest(site_file::read(&folder.path().join("site.toml"), Default::default()).unwrap()), digest(site));
+    }
+}

@@ -1,0 +1,78 @@
+//! The MQTT topics of one site.
+
+use jiff::civil::Date;
+
+use crate::domain::error::{Result, bad_input};
+use crate::domain::scenario::check_id;
+use crate::domain::site::Site;
+use crate::domain::text::quoted;
+
+#[derive(Debug, Clone)]
+pub struct Topics {
+    /// `<prefix>/<site name>/`.
+    root: String,
+}
+
+impl Topics {
+    pub fn new(site: &Site) -> Self {
+        Self { root: format!("{}/{}/", site.settings().mqtt.prefix, site.name()) }
+    }
+
+    pub fn status(&self) -> String {
+        format!("{}status", self.root)
+    }
+
+    pub fn schedule(&self, day: Date) -> String {
+        format!("{}schedule/{day}", self.root)
+    }
+
+    pub fn flags(&self, day: Date) -> String {
+        format!("{}flags/{day}", self.root)
+    }
+
+    pub fn all_scenarios(&self) -> String {
+        format!("{}scenario/#", self.root)
+    }
+
+    pub fn all_receipts(&self, day: Date) -> String {
+        format!("{}receipt/{day}/+", self.root)
+    }
+
+    pub fn scenario(&self, day: Date, id: &str) -> Result<String> {
+        check_level(id)?;
+        Ok(format!("{}scenario/{day}/{id}", self.root))
+    }
+
+    /// What follows `scenario/` in a topic of this site.
+    pub fn scenario_address<'a>(&self, topic: &'a str) -> Option<&'a str> {
+        topic.strip_prefix(&self.root)?.strip_prefix("scenario/")
+    }
+
+    /// "schedule" for `…/schedule/<day>`, and so on.
+    pub fn kind_of<'a>(&self, topic: &'a str) -> &'a str {
+        topic.strip_prefix(&self.root).and_then(|rest| rest.split('/').next()).unwrap_or("")
+    }
+
+    pub fn receipt(&self, address: &str) -> String {
+        format!("{}receipt/{address}", self.root)
+    }
+}
+
+fn check_level(id: &str) -> Result<()> {
+    check_id(id)?;
+    // Brokers drop a client whose topic holds a Unicode non-character.
+    let is_barred = |it: char| "/+#".contains(it) || u32::from(it) & 0xfffe == 0xfffe || ('\u{fdd0}'..='\u{fdef}').contains(&it);
+    if id.contains(is_barred) {
+        return Err(bad_input!("the id {} cannot be one level of a topic; leave out /, + and #", quoted(id)));
+    }
+    Ok(())
+}
+
+/// The day and id in `<day>/<id>`.
+pub fn parse_address(address: &str) -> Result<(Date, &str)> {
+    let (day, id) = address.split_once('/').ok_or_else(|| bad_input!("the topic must end in scenario/<day>/<id>"))?;
+    let date = day.parse::<Date>().ok().filter(|date| date.to_string() == day);
+    let date = date.ok_or_else(|| bad_input!("{} is not a delivery day; write it as YYYY-MM-DD", quoted(day)))?;
+    check_level(id)?;
+    Ok((date, id))
+}

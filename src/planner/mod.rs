@@ -1,0 +1,150 @@
+//! Scenarios in, checked schedule out: the front door for the library, the commands and the daemon alike.
+
+mod evaluation;
+mod run;
+mod summary;
+#[cfg(test)]
+mod tests;
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+pub use self::evaluation::{Evaluation, ScenarioCost, evaluate};
+use self::run::{Attempt, Run};
+use crate::domain::digest::{Digest, Digester};
+use crate::domain::error::{Result, bad_input};
+use crate::domain::scenario::{Profile, ScenarioSet};
+use crate::domain::schedule::{Decision, Schedule};
+use crate::domain::text::{listed, quoted};
+use crate::problems::dispatch::{Dispatch, Prepared};
+use crate::reduction::costs::Costs;
+use crate::reduction::matrix::{Addition, FillObserver, Matrix};
+use crate::reduction::problem::TwoStageProblem;
+use crate::solver::Budget;
+
+/// How far a checked plan has come. Later is better.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Grade {
+    /// Made without F, so that there is something to publish whatever happens next.
+    StandIn,
+    /// The reduced problem's schedule, while refining goes on.
+    Reduced,
+    Finished,
+}
+
+/// What the planner is busy with, once F is filled.
+#[derive(Debug, Clone, Copy)]
+pub enum Activity {
+    Clustering,
+    SolvingReduced,
+    Checking,
+    Refining { rounds: usize, gap_percent: Option<f64> },
+}
+
+pub trait Observer: FillObserver {
+    fn busy(&self, _activity: Activity) {}
+    /// A checked schedule on the way to the finished one.
+    fn interim(&self, _grade: Grade, _schedule: Schedule) {}
+}
+
+impl Observer for () {}
+
+#[derive(Debug, Clone, Default)]
+pub struct Options {
+    pub budget: Budget,
+    /// Whether to check and report the plans on the way.
+    pub interim: bool,
+    /// The decision last published for this day, which may be the best stand-in.
+    pub previous: Option<Decision>,
+    /// Repeats the work of this schedule, where time once cut it short.
+    pub retrace: Option<Schedule>,
+}
+
+/// Keeps F from one plan to the next.
+#[derive(Default)]
+pub struct Planner {
+    matrix: Matrix<Prepared>,
+}
+
+/// Plans one day as the site's settings say, and has the result checked.
+///
+/// # Errors
+/// If no decision suits all the scenarios, if the independent check blocks the result, or if a solver fails.
+pub fn plan(scenarios: &ScenarioSet) -> Result<Schedule> {
+    Planner::default().plan(scenarios, &Options::default(), &())
+}
+
+/// Covers the scenarios, and every setting that a schedule depends on.
+pub fn inputs_digest(set: &ScenarioSet) -> String {
+    let settings = set.site().settings();
+    let solver = (settings.solver.refine, settings.solver.target_gap, settings.solver.gap_floor);
+    let method = serde_json::json!((&settings.site, set.day().gate_at(), &settings.reduction, settings.risk, solver));
+    let problem = Dispatch::new(set.site(), set.day()).digest();
+    Digester::default().digest(problem).text(&method.to_string()).digest(set.digest()).finish().to_string()
+}
+
+/// The keys under which F holds these scenarios of the set's site and day.
+pub fn keys(set: &ScenarioSet, profiles: &[Profile]) -> HashSet<Digest> {
+    let problem = Dispatch::new(set.site(), set.day());
+    profiles.iter().map(|profile| problem.key(profile)).collect()
+}
+
+impl Planner {
+    pub fn restore(&mut self, addition: &Addition, keys: &HashSet<Digest>) {
+        self.matrix.restore(addition, |key| keys.contains(&key));
+    }
+
+    /// Frees the rest of F.
+    pub fn retain(&mut self, keys: &HashSet<Digest>) {
+        self.matrix.retain(keys);
+    }
+
+    /// Brings F up to date for these scenarios, and gives their keys.
+    pub fn fill(&mut self, set: &ScenarioSet, budget: &Budget, observer: &dyn FillObserver) -> Result<Vec<Digest>> {
+        let problem = Dispatch::new(set.site(), set.day());
+        let keys: Vec<Digest> = self.matrix.admit(&problem, &set.profiles(), budget)?.iter().map(|it| it.0).collect();
+        self.matrix.fill(&problem, &keys, budget, observer)?;
+        Ok(keys)
+    }
+
+    /// The whole of F, and each scenario's own decision.
+    pub fn matrix(&mut self, set: &ScenarioSet, observer: &dyn FillObserver) -> Result<(Costs, Vec<Decision>)> {
+        let (problem, keys) = (Dispatch::new(set.site(), set.day()), self.fill(set, &Budget::unlimited(), observer)?);
+        let own = |(key, scenario): (&Digest, &crate::domain::scenario::Scenario)| {
+            let own = self.matrix.own(*key).ok_or_else(|| no_dispatch([scenario.id()]))?;
+            Ok(problem.describe(&own.decision))
+        };
+        let decisions = keys.iter().zip(set.scenarios()).map(own).collect::<Result<_>>()?;
+        Ok((self.matrix.costs(&keys)?, decisions))
+    }
+
+    /// Scenarios that have no feasible dispatch under any decision are left out, with a warning.
+    pub fn plan(&mut self, set: &ScenarioSet, options: &Options, observer: &dyn Observer) -> Result<Schedule> {
+        let limit = Duration::from_secs_f64(set.site().settings().solver.time_limit_seconds);
+        let budget = if options.retrace.is_some() { options.budget.clone() } else { options.budget.at_most(limit) };
+        let (problem, digest) = (Dispatch::new(set.site(), set.day()), inputs_digest(set));
+        let (mut usable, mut left_out) = (set.clone(), Vec::<String>::new());
+        loop {
+            let admitted = self.matrix.admit(&problem, &usable.profiles(), &budget.without_deadline())?;
+            let run = Run::new(&usable, &problem, &admitted, (&digest, &left_out), options, observer);
+            if let Attempt::Planned(schedule) = run.plan(&mut self.matrix, &budget)? {
+                return Ok(*schedule);
+            }
+            let (hopeless, kept): (Vec<_>, Vec<_>) = (usable.scenarios().iter().cloned())
+                .partition(|scenario| self.matrix.is_hopeless(problem.key(scenario.profile())));
+            left_out.extend(hopeless.iter().map(|scenario| scenario.id().to_owned()));
+            if kept.is_empty() {
+                return Err(no_dispatch(left_out.iter().map(String::as_str)));
+            }
+            usable = ScenarioSet::new(set.site(), set.day().clone(), kept)?;
+        }
+    }
+}
+
+fn no_dispatch<'a>(ids: impl IntoIterator<Item = &'a str>) -> crate::Error {
+    bad_input!(
+        "no dispatch keeps the grid within its limits in scenario {}, even with all load shed or all output \
+         curtailed; check the voltage limits, the ratings and any fixed injections",
+        listed(ids.into_iter().map(quoted))
+    )
+}

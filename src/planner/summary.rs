@@ -1,0 +1,181 @@
+//! Writes a checked decision, and what was learnt on the way to it, as a schedule.
+
+use jiff::Timestamp;
+
+use super::run::Run;
+use crate::domain::schedule::{
+    Ending, Flag, ReductionSummary, RefinementSummary, Representative, RiskSummary, SCHEMA, Schedule, Status, percent_of,
+};
+use crate::domain::text::{counted, listed, quoted};
+use crate::problems::dispatch::Totals;
+use crate::reduction::cluster::Clustering;
+use crate::reduction::indices::Cluster;
+use crate::reduction::outliers::above_knee;
+use crate::reduction::problem::Priced;
+use crate::reduction::risk::Blend;
+
+/// A decision that has passed the checker in every scenario.
+pub struct Checked {
+    pub priced: Priced,
+    pub totals: Vec<Totals>,
+}
+
+/// The decision before any refining, and where it came from.
+pub struct Basis {
+    pub method: &'static str,
+    pub priced: Priced,
+    pub clustered: Vec<usize>,
+    pub clustering: Option<Clustering>,
+    pub clusters: Vec<Cluster>,
+}
+
+pub struct Findings {
+    pub lower_bound: f64,
+    pub objective_bound: Option<f64>,
+    pub mean_forecast_cost: Option<f64>,
+    pub perfect_foresight_cost: Option<f64>,
+    /// None without the whole of F; the schedule's own costs then stand in for F's columns.
+    pub worst_cases: Option<Vec<usize>>,
+    pub refinement: Option<RefinementSummary>,
+}
+
+impl Basis {
+    pub fn stand_in(method: &'static str, priced: Priced) -> Self {
+        Self { method, priced, clustered: Vec::new(), clustering: None, clusters: Vec::new() }
+    }
+}
+
+impl Findings {
+    pub fn new(mean_forecast_cost: Option<f64>) -> Self {
+        Self {
+            lower_bound: f64::NEG_INFINITY,
+            objective_bound: None,
+            mean_forecast_cost,
+            perfect_foresight_cost: None,
+            worst_cases: None,
+            refinement: None,
+        }
+    }
+}
+
+impl Run<'_> {
+    /// The first provisional revision. The daemon numbers and stamps its own.
+    pub fn schedule(&self, Checked { priced, totals }: &Checked, basis: &Basis, findings: &Findings) -> Schedule {
+        let (site, scenarios) = (self.set.site(), self.set.scenarios());
+        let expected_cost = self.expected(priced);
+        let lower_bound = findings.lower_bound.min(expected_cost);
+        let expected = |of: fn(&Totals) -> f64| totals.iter().zip(&self.probabilities).map(|(it, p)| of(it) * p).sum();
+        let flag = |scenario: usize| Flag {
+            id: scenarios[scenario].id().into(),
+            probability: self.probabilities[scenario],
+            cost: priced.costs[scenario],
+            shed_mwh: totals[scenario].shed_mwh + 0.0,
+            curtailed_mwh: totals[scenario].curtailed_mwh + 0.0,
+        };
+        let worst_cases = findings.worst_cases.clone().unwrap_or_else(|| above_knee(&priced.costs));
+        // Without refining, the decision is the basis's own, with its ties settled.
+        let unrefined = if findings.refinement.is_some() { &basis.priced } else { priced };
+        let mut schedule = Schedule {
+            schema: SCHEMA,
+            site: site.name().into(),
+            day: self.set.date(),
+            revision: 1,
+            status: Status::Provisional,
+            currency: site.currency().into(),
+            created_at: Timestamp::from_second(Timestamp::now().as_second()).unwrap_or_default(),
+            gate_at: self.set.day().gate_at(),
+            inputs_digest: self.inputs_digest.into(),
+            scenario_count: scenarios.len(),
+            warnings: Vec::new(),
+            decision: self.problem.describe(&priced.decision),
+            expected_cost,
+            lower_bound,
+            gap: expected_cost - lower_bound,
+            gap_percent: percent_of(expected_cost - lower_bound, expected_cost),
+            mean_forecast_cost: findings.mean_forecast_cost,
+            perfect_foresight_cost: findings.perfect_foresight_cost,
+            expected_shed_mwh: expected(|totals| totals.shed_mwh),
+            expected_curtailed_mwh: expected(|totals| totals.curtailed_mwh),
+            risk: self.risk(priced, findings.objective_bound.unwrap_or(lower_bound)),
+            reduction: self.reduction(basis, unrefined, lower_bound),
+            refinement: findings.refinement.clone(),
+            flags: worst_cases.into_iter().map(flag).collect(),
+        };
+        schedule.warnings = self.warnings(&schedule);
+        schedule
+    }
+
+    fn risk(&self, priced: &Priced, bound: f64) -> RiskSummary {
+        let risk = self.set.site().settings().risk;
+        let blend = Blend { alpha: risk.cvar_alpha, weight: risk.cvar_weight };
+        let objective = (blend.weight > 0.0).then(|| blend.objective(&priced.costs, &self.probabilities));
+        RiskSummary {
+            cvar_alpha: blend.alpha,
+            cvar_weight: blend.weight,
+            cvar: blend.cvar(&priced.costs, &self.probabilities),
+            objective,
+            objective_bound: objective.map(|objective| bound.min(objective)),
+        }
+    }
+
+    fn reduction(&self, basis: &Basis, priced: &Priced, lower_bound: f64) -> ReductionSummary {
+        let representative = |cluster: &Cluster| Representative {
+            id: self.set.scenarios()[cluster.representative].id().into(),
+            weight: cluster.probability,
+            member_count: cluster.members.len(),
+        };
+        let (expected_cost, clustering) = (self.expected(priced), basis.clustering.as_ref());
+        let gap = (expected_cost - lower_bound).max(0.0);
+        ReductionSummary {
+            method: basis.method.into(),
+            clustered_count: basis.clustered.len(),
+            spdd: clustering.map(|it| it.spdd),
+            spdd_bound: clustering.map(|it| it.bound),
+            pddbi: clustering.and_then(|it| it.pddbi),
+            expected_cost,
+            gap,
+            gap_percent: percent_of(gap, expected_cost),
+            representatives: basis.clusters.iter().map(representative).collect(),
+            decision: self.problem.describe(&priced.decision),
+        }
+    }
+
+    fn warnings(&self, schedule: &Schedule) -> Vec<String> {
+        let mut warnings = self.set.site().warnings().to_vec();
+        if !self.left_out.is_empty() {
+            warnings.push(format!(
+                "Left out {} in which no dispatch keeps the grid within its limits: {}.",
+                counted(self.left_out.len(), "scenario"),
+                listed(self.left_out.iter().map(|id| quoted(id)))
+            ));
+        }
+        let (reduction, count) = (&schedule.reduction, schedule.scenario_count);
+        if reduction.spdd.is_none() {
+            let source = reduction.method.replace('-', " ");
+            warnings.push(format!(
+                "This is a stand-in from the {source}, made before F was ready. It is priced and checked on all {}.",
+                counted(count, "scenario")
+            ));
+        } else if reduction.clustered_count < count {
+            warnings.push(format!(
+                "There was no time for the whole of F, so a weighted sample of {} of the {count} scenarios was \
+                 clustered. The schedule is priced and checked on all of them.",
+                reduction.clustered_count
+            ));
+        }
+        let gap = schedule.risk.objective.zip(schedule.risk.objective_bound).map_or(schedule.gap, |(at, bound)| at - bound);
+        let proof = format!("The schedule is proven only to within {gap:.2} {} of the optimum", schedule.currency);
+        match schedule.refinement.as_ref().map(|refinement| refinement.ended) {
+            Some(Ending::Stopped) => warnings.push(format!("{proof}: time ran out while refining.")),
+            Some(Ending::Stalled) => warnings.push(format!(
+                "{proof}: the bound stopped rising, as it does where wasting energy in a storage would pay."
+            )),
+            None if schedule.risk.cvar_weight > 0.0 => {
+                warnings.push("Risk aversion is applied by refining, and this schedule is not refined.".into());
+            }
+            Some(Ending::Proven) | None => {}
+        }
+        warnings.extend(self.problem.price_warnings(&self.set.profiles()));
+        warnings
+    }
+}

@@ -1,0 +1,191 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::domain::scenario::Scenario;
+use crate::domain::schedule::Ending;
+use crate::domain::settings::Settings;
+use crate::domain::site::Site;
+use crate::synthetic::{self, Season};
+use crate::testing::{self, assert_mentions, day, with_series};
+
+const NOON: usize = 52;
+
+fn site(change: impl FnOnce(&mut Settings)) -> Site {
+    testing::site().with(change).unwrap()
+}
+
+/// Without the moment it was made.
+fn timeless(schedule: Schedule) -> Schedule {
+    Schedule { created_at: Default::default(), ..schedule }
+}
+
+fn renamed(set: &ScenarioSet, members: &[usize]) -> ScenarioSet {
+    let copy = |(place, &member): (usize, &usize)| Scenario::new(&format!("c{place}"), 1.0, set.profiles()[member].clone()).unwrap();
+    ScenarioSet::new(set.site(), set.day().clone(), members.iter().enumerate().map(copy).collect()).unwrap()
+}
+
+/// A sunny day on which the feeder exports at noon, at this price all day.
+fn surplus_at(price: f64) -> ScenarioSet {
+    let set = with_series(&day(&site(|settings| settings.storage.clear()), Season::Summer, 3), "background", |_, _, _| 0.1);
+    with_series(&set, "price", |_, _, _| price)
+}
+
+#[test]
+fn a_surplus_is_exported_at_minus_100_and_curtailed_at_minus_400_and_the_plan_says_why() {
+    let (mild, deep) = (plan(&surplus_at(-100.0)).unwrap(), plan(&surplus_at(-400.0)).unwrap());
+    assert!(mild.decision.steps[NOON].trade_mw < -0.5 && mild.expected_curtailed_mwh == 0.0 && mild.warnings.is_empty());
+    assert!(deep.decision.steps[NOON].trade_mw > 0.0 && deep.expected_curtailed_mwh > 10.0);
+    assert_mentions(&deep.warnings[0], &["3 scenarios", "curtailment penalty of 280"]);
+}
+
+#[test]
+fn a_price_past_the_shedding_penalty_is_warned_of() {
+    let set = with_series(&day(&testing::site(), Season::Winter, 2), "price", |it, step, old| if (it, step) == (1, 72) { 800.0 } else { old });
+    assert_mentions(&plan(&set).unwrap().warnings[0], &["1 scenario, between 18:00+01:00 and 18:15+01:00", "shed"]);
+}
+
+#[test]
+fn the_trade_follows_need_at_a_negative_or_zero_price() {
+    let set = day(&site(|settings| (settings.storage, settings.reduction.k) = (Vec::new(), Some(2))), Season::Summer, 9);
+    let need = |profile: &Profile, step: usize| {
+        let (layout, grid) = (set.site().layout(), set.site().grid());
+        let replaced: f64 = layout.loads.iter().map(|load| grid.buses()[load.bus].load_mw).sum();
+        let sum = |assets: &[crate::domain::site::Placed]| assets.iter().map(|it| profile.series(it.series)[step]).sum::<f64>();
+        (grid.load_mw() - replaced) * profile.series(layout.background_series.unwrap())[step] + sum(&layout.loads) - sum(&layout.renewables)
+    };
+    let at_price = |price: f64| plan(&with_series(&set, "price", |_, _, _| price)).unwrap().decision.steps;
+    for (step, (free, negative)) in at_price(0.0).iter().zip(at_price(-100.0)).enumerate() {
+        assert!((free.trade_mw - need(&set.mean(), step)).abs() < 1e-9);
+        let needs: Vec<f64> = set.profiles().iter().map(|profile| need(profile, step)).collect();
+        assert!(needs.iter().any(|&it| it <= negative.trade_mw + 1e-9) && needs.iter().any(|&it| it >= negative.trade_mw - 1e-9));
+    }
+}
+
+#[test]
+fn a_full_storage_earns_at_a_negative_price_only_by_taking_turns() {
+    let full = site(|settings| (settings.storage[0].soc_initial, settings.storage[0].capacity_price) = (0.9, 0.0));
+    let at_minus_200 = |site: &Site| plan(&with_series(&day(site, Season::Summer, 1), "price", |_, _, _| -200.0)).unwrap().expected_cost;
+    let earned = at_minus_200(&site(|settings| settings.storage.clear())) - at_minus_200(&full);
+    // 50 steps of charging at 0.4 MW, and 46 to give back what is stored, waste this much. Both at once would waste more.
+    let by_turns = 200.0 * 50.0 * 0.1 * (1.0 - 0.95 * 0.95);
+    assert!((earned - by_turns).abs() < 1e-6, "{earned} against {by_turns}");
+}
+
+#[test]
+fn a_storage_too_dear_and_no_storage_plan_alike() {
+    let dear = plan(&day(&site(|settings| settings.storage[0].capacity_price = 1e5), Season::Winter, 4)).unwrap();
+    let none = plan(&day(&site(|settings| settings.storage.clear()), Season::Winter, 4)).unwrap();
+    assert_eq!((dear.decision.storage[0].capacity_mwh, none.decision.storage.len()), (0.0, 0));
+    assert!((dear.expected_cost - none.expected_cost).abs() < 1e-6 * none.expected_cost);
+}
+
+#[test]
+fn few_distinct_scenarios_give_fewer_clusters_and_no_worst_case() {
+    let set = day(&testing::site(), Season::Winter, 3);
+    for (members, distinct) in [(&[0, 1, 2, 0, 1, 2, 0, 1, 2][..], 3), (&[0], 1), (&[1; 8], 1)] {
+        let schedule = plan(&renamed(&set, members)).unwrap();
+        let representatives = &schedule.reduction.representatives;
+        assert_eq!((representatives.len(), schedule.flags.len(), schedule.reduction.spdd), (distinct, 0, Some(0.0)));
+        assert!((representatives.iter().map(|it| it.weight).sum::<f64>() - 1.0).abs() < 1e-12 && schedule.gap < 1e-3);
+    }
+}
+
+#[test]
+fn a_planted_bad_day_is_flagged_and_the_costs_are_in_order() {
+    let set = with_series(&day(&testing::site(), Season::Winter, 30), "background", |it, _, old| if it == 7 { 1.35 * old } else { old });
+    let schedule = plan(&set).unwrap();
+    assert_eq!(schedule.flags.iter().map(|flag| flag.id.as_str()).collect::<Vec<_>>(), ["s0008"]);
+    assert!(schedule.flags[0].shed_mwh > 0.0 && schedule.risk.cvar > schedule.expected_cost);
+    let costs = [schedule.perfect_foresight_cost.unwrap(), schedule.lower_bound, schedule.expected_cost, schedule.reduction.expected_cost];
+    assert!(costs.is_sorted() && schedule.expected_cost < schedule.mean_forecast_cost.unwrap() && schedule.gap_percent.unwrap() <= 0.01);
+    for (decision, cost) in [(&schedule.decision, schedule.expected_cost), (&schedule.reduction.decision, schedule.reduction.expected_cost)] {
+        assert_eq!(evaluate(&set, decision).unwrap().expected_cost, cost);
+    }
+}
+
+#[test]
+fn the_reduction_settings_take_effect() {
+    let count = |change: &dyn Fn(&mut Settings)| {
+        let site = site(|settings| {
+            (settings.solver.refine, settings.reduction.k) = (false, None);
+            change(settings);
+        });
+        plan(&day(&site, Season::Winter, 12)).unwrap().reduction.representatives.len()
+    };
+    assert_eq!(count(&|it| it.reduction.beta = Some(1e6)), 1);
+    assert_eq!(count(&|it| (it.reduction.beta, it.reduction.mu) = (Some(1e6), 1e5)), 12);
+    assert!((2..=6).contains(&count(&|_| {})));
+}
+
+#[test]
+fn a_scenario_without_any_dispatch_is_left_out_by_name() {
+    // Reactive demand at a bus with no load cannot be shed.
+    let grid = synthetic::GRID_FILE.replace("  18    1  0.090  0.040", "  18    1  0.000  0.300");
+    let site = crate::formats::site_file::parse(synthetic::SITE_FILE, &grid).unwrap();
+    let spoilt = |which: fn(usize) -> bool| with_series(&day(&site, Season::Summer, 4), "background", |it, _, old| if which(it) { 9.0 } else { old });
+    let schedule = plan(&spoilt(|scenario| scenario == 2)).unwrap();
+    assert_eq!(schedule.scenario_count, 3);
+    assert_mentions(&schedule.warnings[0], &["Left out 1 scenario", "s0003"]);
+    assert_mentions(plan(&spoilt(|_| true)).unwrap_err(), &["no dispatch", "s0004"]);
+}
+
+#[test]
+fn with_no_time_there_is_still_a_checked_schedule_that_says_so() {
+    let set = day(&testing::site(), Season::Winter, 20);
+    let options = Options { budget: Budget::unlimited().at_most(Duration::ZERO), ..Options::default() };
+    let (hurried, proven) = (Planner::default().plan(&set, &options, &()).unwrap(), plan(&set).unwrap());
+    assert_mentions(&hurried.warnings[0], &["stand-in", "all 20"]);
+    assert!(hurried.lower_bound <= proven.expected_cost && Some(hurried.expected_cost) == proven.mean_forecast_cost);
+    let options = Options { previous: Some(proven.decision), ..options };
+    assert_eq!(Planner::default().plan(&set, &options, &()).unwrap().expected_cost, proven.expected_cost);
+}
+
+#[test]
+fn a_sample_is_clustered_but_all_scenarios_are_priced_and_refined_on() {
+    let set = day(&testing::site(), Season::Winter, 40);
+    let mut template = plan(&set).unwrap();
+    let optimum = template.expected_cost;
+    (template.reduction.clustered_count, template.perfect_foresight_cost) = (12, None);
+    let retrace = |template: &Schedule| Planner::default().plan(&set, &Options { retrace: Some(template.clone()), ..Options::default() }, &());
+    let sampled = retrace(&template).unwrap();
+    assert_mentions(&sampled.warnings[0], &["sample of 12 of the 40"]);
+    assert_eq!(evaluate(&set, &sampled.decision).unwrap().expected_cost, sampled.expected_cost);
+    assert!(sampled.lower_bound <= optimum && sampled.gap_percent.unwrap() <= 0.01);
+
+    template.refinement = Some(crate::RefinementSummary { rounds: 3, ended: Ending::Stopped });
+    let stopped = retrace(&template).unwrap();
+    assert!(stopped.refinement == template.refinement && stopped.gap > sampled.gap);
+    assert_mentions(&stopped.warnings[1], &["time ran out"]);
+}
+
+#[test]
+fn the_number_of_threads_does_not_change_the_schedule() {
+    let set = day(&site(|settings| settings.solver.target_gap = 1e-3), Season::Summer, 20);
+    let with = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| timeless(plan(&set).unwrap()));
+    assert_eq!(with(1), with(5));
+}
+
+proptest! {
+    #![proptest_config(testing::seeded(5))]
+
+    #[test]
+    fn f_and_the_schedule_equal_a_cold_build_whatever_came_before(
+        history in prop::collection::vec((prop::collection::vec(0..10usize, 1..9), 0..4usize), 2..5),
+        season in prop::sample::select(&[Season::Winter, Season::Summer][..]),
+    ) {
+        let mut planner = Planner::default();
+        for (members, variant) in history {
+            let site = site(|settings| {
+                (settings.reduction.k, settings.solver.target_gap) = (Some(2), 2e-3);
+                match variant {
+                    1 => settings.network.v_min_pu = 0.93,
+                    2 => settings.market.imbalance_premium = 0.5,
+                    _ => {}
+                }
+            });
+            let set = renamed(&day(&site, season, 10), &members);
+            prop_assert_eq!(planner.matrix(&set, &()).unwrap(), Planner::default().matrix(&set, &()).unwrap());
+            prop_assert_eq!(timeless(planner.plan(&set, &Options::default(), &()).unwrap()), timeless(plan(&set).unwrap()));
+        }
+    }
+}

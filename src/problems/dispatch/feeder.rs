@@ -1,0 +1,157 @@
+//! LinDistFlow on a radial grid: flows, squared voltages, and how each limit feels a change of demand.
+
+use crate::domain::site::Site;
+
+/// In squared per-unit voltage, or MW.
+const TOLERANCE: f64 = 1e-10;
+
+/// How a bus is fed: `v = gain · v[parent] − per_mw · P − per_mvar · Q`, in squared voltage.
+struct Line {
+    bus: usize,
+    parent: usize,
+    gain: f64,
+    per_mw: f64,
+    per_mvar: f64,
+    rating_mw: f64,
+}
+
+/// The voltage at the far end of a line, or the flow on it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Limit {
+    Voltage(usize),
+    Flow(usize),
+}
+
+/// By bus.
+#[derive(Debug, Clone, Default)]
+pub struct Demand {
+    pub mw: Vec<f64>,
+    pub mvar: Vec<f64>,
+}
+
+/// By bus: what flows into it from its parent, and its squared voltage.
+pub struct Flows {
+    inflow: Demand,
+    squared_pu: Vec<f64>,
+}
+
+pub struct Feeder {
+    /// Parents before children.
+    lines: Vec<Line>,
+    /// Zero but at supply points.
+    held_squared_pu: Vec<f64>,
+    squared_limits: (f64, f64),
+    /// Each limit, with how far the storages together can move it either way.
+    limits: Vec<(Limit, f64)>,
+}
+
+impl Feeder {
+    pub fn new(site: &Site) -> Self {
+        let (grid, network) = (site.grid(), &site.settings().network);
+        let line = |link: &crate::domain::radial::Link| {
+            let branch = &grid.branches()[link.branch];
+            let ratio = branch.ratio.powi(2);
+            // Seen from its `to` end, a transformer's ratio comes after the impedance.
+            let (gain, drop) = if branch.from == link.parent { (1.0 / ratio, 1.0) } else { (ratio, ratio) };
+            let scale = 2.0 * drop / grid.base_mva();
+            let (per_mw, per_mvar) = (scale * branch.r_pu, scale * branch.x_pu);
+            let rating_mw = branch.rating_mw.unwrap_or(f64::INFINITY);
+            Line { bus: link.bus, parent: link.parent, gain, per_mw, per_mvar, rating_mw }
+        };
+        let lines: Vec<Line> = site.layout().links.iter().map(line).collect();
+        let rated = (0..lines.len()).filter(|&line| lines[line].rating_mw.is_finite()).map(Limit::Flow);
+        let limits = (0..lines.len()).map(Limit::Voltage).chain(rated).map(|limit| (limit, 0.0)).collect();
+        let held_squared_pu = (0..grid.buses().len()).map(|bus| site.supply_pu(bus).unwrap_or(0.0).powi(2)).collect();
+        let squared_limits = (network.v_min_pu.powi(2), network.v_max_pu.powi(2));
+        let mut feeder = Self { lines, held_squared_pu, squared_limits, limits };
+
+        let unloaded = feeder.flows(feeder.no_demand());
+        for (unit, &bus) in site.settings().storage.iter().zip(&site.layout().storage_buses) {
+            let mut demand = feeder.no_demand();
+            demand.mw[bus] = unit.power_mw;
+            let charging = feeder.flows(demand);
+            for index in 0..feeder.limits.len() {
+                let limit = feeder.limits[index].0;
+                feeder.limits[index].1 += (feeder.value(limit, &charging) - feeder.value(limit, &unloaded)).abs();
+            }
+        }
+        feeder
+    }
+
+    pub fn no_demand(&self) -> Demand {
+        Demand { mw: vec![0.0; self.held_squared_pu.len()], mvar: vec![0.0; self.held_squared_pu.len()] }
+    }
+
+    pub fn flows(&self, mut inflow: Demand) -> Flows {
+        for line in self.lines.iter().rev() {
+            inflow.mw[line.parent] += inflow.mw[line.bus];
+            inflow.mvar[line.parent] += inflow.mvar[line.bus];
+        }
+        let mut squared_pu = self.held_squared_pu.clone();
+        for line in &self.lines {
+            let drop = line.per_mw * inflow.mw[line.bus] + line.per_mvar * inflow.mvar[line.bus];
+            squared_pu[line.bus] = line.gain * squared_pu[line.parent] - drop;
+        }
+        Flows { inflow, squared_pu }
+    }
+
+    fn value(&self, limit: Limit, flows: &Flows) -> f64 {
+        match limit {
+            Limit::Voltage(line) => flows.squared_pu[self.lines[line].bus],
+            Limit::Flow(line) => flows.inflow.mw[self.lines[line].bus],
+        }
+    }
+
+    /// How far the limited quantity may move from its value in `flows`: down, as a negative number, and up.
+    pub fn room(&self, limit: Limit, flows: &Flows) -> (f64, f64) {
+        let (min, max) = match limit {
+            Limit::Voltage(_) => self.squared_limits,
+            Limit::Flow(line) => (-self.lines[line].rating_mw, self.lines[line].rating_mw),
+        };
+        let value = self.value(limit, flows);
+        (min - value, max - value)
+    }
+
+    /// Whether every limit holds whatever the storages do.
+    pub fn is_clear(&self, flows: &Flows) -> bool {
+        self.limits.iter().all(|&(limit, swing)| {
+            let (down, up) = self.room(limit, flows);
+            down <= -swing && swing <= up
+        })
+    }
+
+    /// The limit that is furthest exceeded, other than those already `held`.
+    pub fn worst_violation(&self, flows: &Flows, held: &[Limit]) -> Option<Limit> {
+        let mut worst = (TOLERANCE, None);
+        for &(limit, _) in &self.limits {
+            let (down, up) = self.room(limit, flows);
+            if down.max(-up) > worst.0 && !held.contains(&limit) {
+                worst = (down.max(-up), Some(limit));
+            }
+        }
+        worst.1
+    }
+
+    /// How the limited quantity moves per MW and per Mvar of further demand at each bus.
+    pub fn sensitivity(&self, limit: Limit) -> Demand {
+        let mut felt = self.no_demand();
+        match limit {
+            Limit::Flow(line) => felt.mw[self.lines[line].bus] = 1.0,
+            Limit::Voltage(line) => {
+                let (mut bus, mut gain) = (self.lines[line].bus, 1.0);
+                for upstream in self.lines[..=line].iter().rev() {
+                    if upstream.bus == bus {
+                        (felt.mw[bus], felt.mvar[bus]) = (-gain * upstream.per_mw, -gain * upstream.per_mvar);
+                        (bus, gain) = (upstream.parent, gain * upstream.gain);
+                    }
+                }
+            }
+        }
+        // Demand at a bus flows through every line above it.
+        for line in &self.lines {
+            felt.mw[line.bus] += felt.mw[line.parent];
+            felt.mvar[line.bus] += felt.mvar[line.parent];
+        }
+        felt
+    }
+}

@@ -1,0 +1,181 @@
+//! The exact evaluator for at most one storage, with no integer programming.
+//!
+//! Steps are coupled only by the stored energy. So each step's cost is a piecewise-linear curve in the change of that
+//! energy, and dynamic programming over such curves gives the day's cost.
+
+mod burning;
+mod capacity;
+mod curves;
+mod day;
+mod lanes;
+mod simplex;
+mod step_cost;
+mod step_lp;
+mod value;
+
+pub use self::curves::Curves;
+use self::day::Sweeper;
+use self::lanes::{LaneSweeper, WIDTH};
+use self::step_cost::{Battery, StepCost};
+use self::step_lp::{StepLp, Terms, exchange_on, piece_at, trace};
+use super::Dispatch;
+use super::operation::{Operation, StepOperation};
+use crate::domain::error::{Result, failed};
+use crate::domain::scenario::Profile;
+use crate::reduction::problem::{Cut, Recourse, Solved};
+use crate::solver::Budget;
+
+/// How far rounding may have moved a storage power off the edge of what is feasible.
+const ROUNDING_MW: f64 = 1e-6;
+
+/// One scenario, ready to be swept.
+pub struct Sweep<'a> {
+    dispatch: &'a Dispatch,
+    profile: &'a Profile,
+    curves: &'a Curves,
+    battery: Battery,
+    steps: Vec<StepCost>,
+    sweeper: Sweeper,
+}
+
+impl<'a> Sweep<'a> {
+    pub fn new(dispatch: &'a Dispatch, profile: &'a Profile, curves: &'a Curves) -> Self {
+        let steps = vec![StepCost::default(); dispatch.step_count()];
+        Self { dispatch, profile, curves, battery: Battery::new(dispatch), steps, sweeper: Sweeper::default() }
+    }
+
+    fn capacity_mwh(&self, decision: &[f64]) -> f64 {
+        decision.get(self.steps.len()).copied().unwrap_or(0.0)
+    }
+
+    fn day_ahead_cost(&self, decision: &[f64]) -> f64 {
+        let traded: f64 = self.curves.steps.iter().zip(decision).map(|(it, trade)| it.prices.day_ahead * trade).sum();
+        traded * self.battery.hours + self.battery.capacity_price * self.capacity_mwh(decision)
+    }
+
+    /// Sets each step's cost against power. False if a step is infeasible whatever the storage does.
+    fn load(&mut self, decision: &[f64], elastic: bool) -> Result<bool> {
+        for (step, (cost, &trade_mw)) in self.steps.iter_mut().zip(decision).enumerate() {
+            let curve = &self.curves.steps[step];
+            if curve.covers(trade_mw) {
+                self.curves.cost(step, trade_mw, cost);
+            } else {
+                let terms = Terms { prices: curve.prices, trade_mw, elastic };
+                let traced = trace(self.dispatch, &self.dispatch.step(self.profile, step), terms)?;
+                if traced.is_empty() {
+                    return Ok(false);
+                }
+                cost.set_from_trace(&traced);
+            }
+        }
+        Ok(true)
+    }
+
+    /// The same against stored energy, with the storage used one way only.
+    fn load_exact(&mut self, decision: &[f64]) -> Result<bool> {
+        let is_feasible = self.load(decision, false)?;
+        self.steps.iter_mut().for_each(|cost| cost.convert(&self.battery));
+        Ok(is_feasible)
+    }
+
+    /// The whole cost and each step's change of stored energy, leaving the step costs loaded.
+    fn path(&mut self, decision: &[f64]) -> Result<Option<(f64, Vec<f64>)>> {
+        let capacity_mwh = self.capacity_mwh(decision);
+        let path = self.load_exact(decision)?.then(|| self.sweeper.path(&self.battery, &self.steps, capacity_mwh));
+        Ok(path.flatten().map(|(cost, moves)| (cost + self.day_ahead_cost(decision), moves)))
+    }
+
+    pub fn price(mut self, decisions: &[&[f64]], budget: &Budget) -> Result<Vec<f64>> {
+        let never_burns = !self.curves.may_burn.contains(&true);
+        let is_covered = |row: usize| self.curves.steps.iter().zip(decisions[row]).all(|(it, &trade)| it.covers(trade));
+        let (mut together, alone): (Vec<usize>, Vec<usize>) = (0..decisions.len()).partition(|&row| never_burns && is_covered(row));
+        let mut costs = vec![f64::INFINITY; decisions.len()];
+        // Similar capacities keep similar slopes, which keeps the shared list short.
+        together.sort_by(|&a, &b| self.capacity_mwh(decisions[a]).total_cmp(&self.capacity_mwh(decisions[b])));
+        let mut lanes = LaneSweeper::default();
+        for rows in together.chunks(WIDTH) {
+            let batch = std::array::from_fn(|lane| decisions[rows[lane.min(rows.len() - 1)]]);
+            rows.iter().zip(lanes.price(self.curves, &self.battery, batch)).for_each(|(&row, cost)| costs[row] = cost);
+        }
+        for row in alone {
+            budget.check()?;
+            let (decision, capacity_mwh) = (decisions[row], self.capacity_mwh(decisions[row]));
+            if self.load_exact(decision)?
+                && let Some(cost) = self.sweeper.cost(&self.battery, &self.steps, capacity_mwh)
+            {
+                costs[row] = cost + self.day_ahead_cost(decision);
+            }
+        }
+        Ok(costs)
+    }
+
+    pub fn operate(mut self, decision: &[f64]) -> Result<Option<Operation>> {
+        let Some((cost, moves)) = self.path(decision)? else { return Ok(None) };
+        let storage_count = self.dispatch.storages().len();
+        let of_step = |(index, (stored_mwh, &trade_mw)): (usize, (f64, &f64))| {
+            let (step, mut power_mw) = (self.dispatch.step(self.profile, index), self.battery.power_mw(stored_mwh));
+            let mut pulled_mw = Vec::new();
+            if !self.dispatch.is_plain(&step, step.prices, trade_mw) {
+                let mut lp = StepLp::new(self.dispatch, &step, Terms { prices: step.prices, trade_mw, elastic: false });
+                let point = lp.nearest(power_mw, power_mw - ROUNDING_MW, power_mw + ROUNDING_MW)?;
+                power_mw = point.ok_or_else(|| failed!("the storage's path leaves what the grid allows"))?.power_mw;
+                pulled_mw = lp.pulled_mw().to_vec();
+            }
+            let (charge, discharge) = (vec![power_mw.max(0.0); storage_count], vec![(-power_mw).max(0.0); storage_count]);
+            Ok(StepOperation::new(&step, &pulled_mw, charge, discharge))
+        };
+        let steps = moves.into_iter().zip(decision).enumerate().map(of_step).collect::<Result<_>>()?;
+        Ok(Some(Operation { cost, steps }))
+    }
+
+    pub fn cut(mut self, decision: &[f64], recourse: Recourse) -> Result<Option<Cut>> {
+        let mut burns = vec![false; self.steps.len()];
+        if recourse == Recourse::Held {
+            let Some((_, moves)) = self.path(decision)? else { return Ok(None) };
+            self.steps.iter_mut().zip(moves).for_each(|(step, stored_mwh)| step.hold_direction(stored_mwh));
+        } else if self.load(decision, true)? {
+            for (step, burns) in self.steps.iter_mut().zip(&mut burns) {
+                *burns = self.battery.can_burn() && step.parts.first().is_some_and(|part| part.slope < 0.0);
+                if !*burns {
+                    step.convert(&self.battery);
+                }
+            }
+        } else {
+            return Ok(None);
+        }
+        let (capacity_mwh, market) = (self.capacity_mwh(decision), self.dispatch.market());
+        let steep = |step: usize| burns[step].then(|| self.curves.steps[step].prices.overrun_penalty(market));
+        Ok(self.sweeper.dual(&self.battery, &self.steps, capacity_mwh, steep).map(|dual| {
+            let trades = self.curves.steps.iter().zip(dual.balance_prices);
+            let trades = trades.map(|(curve, balance_price)| self.battery.hours * (curve.prices.day_ahead - balance_price));
+            let capacity = dual.capacity_slope + self.battery.capacity_price;
+            let slopes = trades.chain([capacity]).take(decision.len()).collect();
+            Cut { cost: dual.cost + self.day_ahead_cost(decision), slopes }
+        }))
+    }
+
+    /// With the day known there is no imbalance: the trade is whatever the best dispatch at day-ahead prices exchanges.
+    pub fn own(mut self) -> Result<Option<Solved>> {
+        let mut traces = Vec::with_capacity(self.steps.len());
+        for (index, cost) in self.steps.iter_mut().enumerate() {
+            let step = self.dispatch.step(self.profile, index);
+            let traced = trace(self.dispatch, &step, Terms::flat(step.prices.day_ahead))?;
+            if traced.is_empty() {
+                return Ok(None);
+            }
+            cost.set_from_trace(&traced);
+            cost.convert(&self.battery);
+            traces.push(traced);
+        }
+        let mut search = capacity::Search { battery: &self.battery, sweeper: &mut self.sweeper };
+        let Some((capacity_mwh, bound)) = search.best(&self.steps) else { return Ok(None) };
+        let Some((_, moves)) = self.sweeper.path(&self.battery, &self.steps, capacity_mwh) else { return Ok(None) };
+        let limit = self.dispatch.market().max_trade_mw;
+        let trades = traces.iter().zip(moves).map(|(traced, stored_mwh)| {
+            let power_mw = self.battery.power_mw(stored_mwh);
+            exchange_on(piece_at(traced, power_mw), power_mw).clamp(-limit, limit)
+        });
+        let capacities = self.dispatch.storages().iter().map(|_| capacity_mwh);
+        Ok(Some(Solved { decision: trades.chain(capacities).collect(), bound }))
+    }
+}

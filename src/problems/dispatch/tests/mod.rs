@@ -1,0 +1,185 @@
+mod checking;
+mod literal;
+mod random;
+
+use std::collections::BTreeMap;
+
+use proptest::prelude::*;
+use proptest::test_runner::TestRunner;
+
+use self::random::Dice;
+use super::checker::{Claim, check};
+use super::*;
+use crate::domain::scenario::ScenarioSet;
+use crate::reduction::problem::dot;
+use crate::reduction::risk::Blend;
+use crate::testing::seeded;
+
+fn by_highs(dispatch: &Dispatch, profile: &Profile) -> Prepared {
+    let prepared = dispatch.prepare(profile).unwrap();
+    assert_eq!(prepared.curves.is_some(), dispatch.storages().len() <= 1, "the sweep gave up");
+    Prepared { curves: None, ..prepared }
+}
+
+fn agree(a: f64, b: f64, tolerance: f64) -> bool {
+    a == b || (a - b).abs() <= tolerance * (100.0 + b.abs())
+}
+
+fn passes_the_checker(set: &ScenarioSet, decision: &[f64], operation: &Operation) -> Result<Totals> {
+    let (trade_mw, capacity_mwh) = decision.split_at(set.day().step_count());
+    check(set.site(), set.day(), set.profiles()[0], &Claim { trade_mw, capacity_mwh, operation })
+}
+
+/// Which of the cases that are easy to get wrong this dispatch meets.
+fn situations(dispatch: &Dispatch, profile: &Profile, decision: &[f64], operation: &Operation) -> Vec<&'static str> {
+    let (curves, market, mut met) = (Curves::new(dispatch, profile).unwrap(), dispatch.market(), Vec::new());
+    for (index, (done, curve)) in operation.steps.iter().zip(&curves.steps).enumerate() {
+        let (step, at_limit) = (dispatch.step(profile, index), |mw: f64| mw.abs() > market.max_trade_mw - 1e-7);
+        let broken = dispatch.violation(&step, &[], &[], &[]);
+        let cases = [
+            ("a voltage limit", matches!(broken, Some(feeder::Limit::Voltage(_)))),
+            ("a line rating", matches!(broken, Some(feeder::Limit::Flow(_)))),
+            ("the exchange limit", at_limit(done.exchange_mw)),
+            ("the imbalance limit", at_limit(done.exchange_mw - decision[index])),
+            ("shedding that pays", step.prices.shedding_pays(market) && !done.shed_mw.is_empty()),
+            ("curtailing that pays", step.prices.curtailing_pays(market) && !done.curtailed_mw.is_empty()),
+            ("shedding and curtailing at once", !done.shed_mw.is_empty() && !done.curtailed_mw.is_empty()),
+            ("a mix that depends on the trade", curve.trades_mw.0 > curve.trades_mw.1),
+            ("an infeasible storage power", curve.lowest_mw > 1e-6 - dispatch.storage_mw),
+            ("burning that would pay", curves.may_burn[index]),
+        ];
+        met.extend(cases.into_iter().filter(|case| case.1).map(|case| case.0));
+    }
+    met.sort_unstable();
+    met.dedup();
+    met
+}
+
+#[test]
+fn the_sweep_equals_highs_and_the_literal_model_wherever_a_limit_binds() {
+    let (config, seen) = (seeded(150), std::cell::RefCell::new(BTreeMap::<&str, u32>::new()));
+    let property = |seed: u64| {
+        let (mut dice, budget) = (Dice::new(seed), Budget::unlimited());
+        let storage_count = dice.one_of(&[0, 1, 1, 1, 1, 1]);
+        let site = dice.site(storage_count);
+        let set = dice.day(&site, 1);
+        let (dispatch, profile) = (Dispatch::new(&site, set.day()), set.profiles()[0]);
+        let (curves, general) = (Curves::new(&dispatch, profile).unwrap(), by_highs(&dispatch, profile));
+        let sweep = || Sweep::new(&dispatch, profile, &curves);
+        let decisions: Vec<Vec<f64>> = (0..3).map(|_| dice.decision(&dispatch.ranges())).collect();
+        let decisions: Vec<&[f64]> = decisions.iter().map(Vec::as_slice).collect();
+        let (swept, solved) = (sweep().price(&decisions, &budget).unwrap(), dispatch.price(&general, &decisions, &budget).unwrap());
+        let literal = literal::optimum(&set, Some(decisions[0]), Blend::NEUTRAL);
+        prop_assert!(agree(swept[0], literal, 1e-7), "the sweep gives {}, the literal model {literal}", swept[0]);
+        for ((&swept, solved), decision) in swept.iter().zip(solved).zip(decisions) {
+            prop_assert!(agree(swept, solved, 2e-6), "the sweep gives {swept}, HiGHS {solved}");
+            prop_assert_eq!(sweep().price(&[decision], &budget).unwrap(), [swept], "priced alone");
+            let Some(operation) = sweep().operate(decision).unwrap() else {
+                prop_assert!(swept.is_infinite());
+                *seen.borrow_mut().entry("no feasible dispatch").or_default() += 1;
+                continue;
+            };
+            prop_assert!(agree(operation.cost, swept, 1e-9));
+            prop_assert_eq!(passes_the_checker(&set, decision, &operation).err(), None);
+            for situation in situations(&dispatch, profile, decision, &operation) {
+                *seen.borrow_mut().entry(situation).or_default() += 1;
+            }
+        }
+        Ok(())
+    };
+    TestRunner::new(config.clone()).run(&any::<u64>(), property).unwrap();
+    let seen = seen.into_inner();
+    assert!(seen.len() == 11 && seen.values().all(|&count| count >= config.cases / 10), "drawn too seldom: {seen:?}");
+}
+
+proptest! {
+    #![proptest_config(seeded(60))]
+
+    #[test]
+    fn own_decisions_are_optimal(seed: u64, storage_count in prop::sample::select(&[0, 1, 1, 1, 1, 2][..])) {
+        let (mut dice, budget) = (Dice::new(seed), Budget::unlimited());
+        let site = dice.site(storage_count);
+        let set = dice.day(&site, 1);
+        let dispatch = Dispatch::new(&site, set.day());
+        let scenario = dispatch.prepare(set.profiles()[0]).unwrap();
+        let optimum = literal::optimum(&set, None, Blend::NEUTRAL);
+        let Some(own) = dispatch.solve_own(&scenario, &budget).unwrap() else {
+            prop_assert!(optimum.is_infinite());
+            return Ok(());
+        };
+        let cost = dispatch.price(&scenario, &[&own.decision], &budget).unwrap()[0];
+        prop_assert!(agree(cost, optimum, 2e-5), "it costs {cost}, the optimum {optimum}");
+        prop_assert!(own.bound <= optimum + 2e-3 && agree(own.bound, optimum, 2e-5), "bound {}, optimum {optimum}", own.bound);
+    }
+
+    #[test]
+    fn several_storages_cost_what_the_literal_model_says(seed: u64, storage_count in 2..4usize) {
+        let (mut dice, budget) = (Dice::new(seed), Budget::unlimited());
+        let site = dice.site(storage_count);
+        let set = dice.day(&site, 1);
+        let dispatch = Dispatch::new(&site, set.day());
+        let (scenario, decision) = (by_highs(&dispatch, set.profiles()[0]), dice.decision(&dispatch.ranges()));
+        let operation = dispatch.operate(&scenario, &decision, &budget).unwrap();
+        let (cost, literal) = (operation.as_ref().map_or(f64::INFINITY, |it| it.cost), literal::optimum(&set, Some(&decision), Blend::NEUTRAL));
+        prop_assert!(agree(cost, literal, 2e-6), "it costs {cost}, the literal model {literal}");
+        prop_assert_eq!(operation.and_then(|it| passes_the_checker(&set, &decision, &it).err()), None);
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(200))]
+
+    #[test]
+    fn every_cut_lies_below_the_true_cost(seed: u64, storage_count in prop::sample::select(&[0, 1, 1, 1, 1, 1, 1, 2][..])) {
+        let (mut dice, budget) = (Dice::new(seed), Budget::unlimited());
+        let site = dice.site(storage_count);
+        let set = dice.day(&site, 1);
+        let (dispatch, profile) = (Dispatch::new(&site, set.day()), set.profiles()[0]);
+        let (scenario, general) = (dispatch.prepare(profile).unwrap(), by_highs(&dispatch, profile));
+        // A scenario's own decision sits on a kink in every step, where a careless slope is most likely to be wrong.
+        let own = dispatch.solve_own(&scenario, &budget).unwrap().filter(|_| dice.one_of(&[true, false]));
+        let point = own.map_or_else(|| dice.decision(&dispatch.ranges()), |own| own.decision);
+        let cut_at = |scenario, decision: &[f64]| dispatch.cut(scenario, decision, Recourse::Relaxed, &budget).unwrap();
+        let Some(cut) = cut_at(&scenario, &point) else { return Ok(()) };
+        let exact = dispatch.price(&scenario, &[&point], &budget).unwrap()[0];
+        if let Some(from_highs) = cut_at(&general, &point).filter(|_| exact.is_finite()) {
+            // The sweep's is the tighter where burning would only get round a limit on discharging.
+            prop_assert!(agree(cut.cost.min(from_highs.cost), from_highs.cost, 1e-6), "relaxed: {} by the sweep, {} by HiGHS", cut.cost, from_highs.cost);
+            let held = dispatch.cut(&scenario, &point, Recourse::Held, &budget).unwrap().unwrap();
+            prop_assert!(agree(held.cost, exact, 2e-6), "held: {}, exact: {exact}", held.cost);
+        }
+        for _ in 0..if storage_count <= 1 { 40 } else { 2 } {
+            let (far, share) = (dice.decision(&dispatch.ranges()), dice.one_of(&[1e-3, 0.03, 0.3, 1.0]));
+            let sparse = dice.one_of(&[&[1.0][..], &[1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]]);
+            let shift: Vec<f64> = far.iter().zip(&point).map(|(far, at)| share * dice.one_of(sparse) * (far - at)).collect();
+            let other: Vec<f64> = point.iter().zip(&shift).map(|(at, shift)| at + shift).collect();
+            let (predicted, cost) = (cut.cost + dot(&cut.slopes, &shift), dispatch.price(&scenario, &[&other], &budget).unwrap()[0]);
+            prop_assert!(predicted <= cost + 1e-7 * (100.0 + cost.abs()), "the cut says {predicted} of a cost of {cost}");
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(16))]
+
+    #[test]
+    fn a_plan_brackets_the_full_model_solved_in_one_piece(seed: u64, weight in prop::sample::select(&[0.0, 0.5, 1.0][..])) {
+        let mut dice = Dice::new(seed);
+        let storage_count = dice.one_of(&[0, 1, 1, 1]);
+        let site = dice.site(storage_count).with(|settings| {
+            (settings.reduction.k, settings.risk.cvar_alpha, settings.risk.cvar_weight) = (Some(2), 0.6, weight);
+        });
+        let set = dice.day(&site.unwrap(), 4);
+        let optimum = literal::optimum(&set, None, Blend { alpha: 0.6, weight });
+        let Some(schedule) = crate::plan(&set).ok().filter(|schedule| schedule.scenario_count == 4) else {
+            prop_assert!(optimum.is_infinite());
+            return Ok(());
+        };
+        let (objective, bound) = schedule.risk.objective.zip(schedule.risk.objective_bound).unwrap_or((schedule.expected_cost, schedule.lower_bound));
+        let noise = 1e-7 * (100.0 + optimum.abs());
+        prop_assert!(bound <= optimum + noise && optimum <= objective + noise, "{bound} ≤ {optimum} ≤ {objective}");
+        prop_assert!(schedule.lower_bound <= literal::optimum(&set, None, Blend::NEUTRAL) + noise);
+        let is_proven = schedule.refinement.unwrap().ended == crate::Ending::Proven;
+        prop_assert!(agree(objective, optimum, if is_proven { 1e-4 } else { 2e-3 }), "{objective} against {optimum}");
+    }
+}

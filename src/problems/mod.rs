@@ -1,0 +1,3 @@
+//! The two-stage problems that the product plans.
+
+pub mod dispatch;

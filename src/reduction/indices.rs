@@ -1,0 +1,68 @@
+//! The paper's indices of a clustering, known before anything is solved with it.
+
+use super::distance::Distances;
+
+/// A representative and the scenarios it stands for, itself among them.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Cluster {
+    pub representative: usize,
+    pub members: Vec<usize>,
+    pub probability: f64,
+}
+
+/// Puts each scenario with its nearest representative; of equally near ones, the first.
+pub fn assign(distances: &Distances, probabilities: &[f64], representatives: &[usize]) -> Vec<Cluster> {
+    let empty = |&representative| Cluster { representative, members: Vec::new(), probability: 0.0 };
+    let mut clusters: Vec<Cluster> = representatives.iter().map(empty).collect();
+    for (scenario, probability) in probabilities.iter().enumerate() {
+        let row = distances.row(scenario);
+        let rank = |cluster: &Cluster| (row[cluster.representative], cluster.representative != scenario);
+        let nearest = clusters.iter_mut().reduce(|best, other| if rank(other) < rank(best) { other } else { best });
+        if let Some(cluster) = nearest {
+            cluster.members.push(scenario);
+            cluster.probability += probability;
+        }
+    }
+    clusters
+}
+
+fn dispersion(distances: &Distances, probabilities: &[f64], cluster: &Cluster) -> f64 {
+    let row = distances.row(cluster.representative);
+    cluster.members.iter().map(|&member| probabilities[member] * row[member]).sum()
+}
+
+/// The sum of problem-driven distances within clusters.
+pub fn spdd(distances: &Distances, probabilities: &[f64], clusters: &[Cluster]) -> f64 {
+    clusters.iter().map(|cluster| dispersion(distances, probabilities, cluster)).sum()
+}
+
+/// The problem-driven Davies–Bouldin index: lower is tighter and further apart. None for a single cluster.
+pub fn pddbi(distances: &Distances, probabilities: &[f64], clusters: &[Cluster]) -> Option<f64> {
+    let spreads: Vec<f64> =
+        clusters.iter().map(|cluster| dispersion(distances, probabilities, cluster) / cluster.probability).collect();
+    let worst_overlap = |m: usize| {
+        let row = distances.row(clusters[m].representative);
+        let overlap = |n: usize| (spreads[m] + spreads[n]) / row[clusters[n].representative];
+        (0..clusters.len()).filter(|&n| n != m).map(overlap).fold(0.0, f64::max)
+    };
+    let index = (0..clusters.len()).map(worst_overlap).sum::<f64>() / clusters.len() as f64;
+    (clusters.len() > 1 && index.is_finite()).then_some(index)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::reduction::costs::Costs;
+
+    #[test]
+    fn indices_of_points_on_a_line() {
+        let points: [f64; 4] = [0.0, 2.0, 10.0, 14.0];
+        let distances = Distances::new(&Costs::from_fn(4, |i, j| (points[i] - points[j]).abs() / 2.0), |_, _| 0.0);
+        let probabilities = [0.25; 4];
+        let clusters = assign(&distances, &probabilities, &[0, 2]);
+        assert_eq!(clusters[1], Cluster { representative: 2, members: vec![2, 3], probability: 0.5 });
+        assert_eq!(spdd(&distances, &probabilities, &clusters), 1.5);
+        assert_eq!(pddbi(&distances, &probabilities, &clusters), Some((1.0 + 2.0) / 10.0));
+        assert_eq!(pddbi(&distances, &probabilities, &assign(&distances, &probabilities, &[1])), None);
+    }
+}

@@ -1,0 +1,15 @@
+//! Problem-driven scenario reduction for any two-stage problem. Nothing here knows a grid.
+
+pub mod cluster;
+pub mod costs;
+pub mod distance;
+pub mod indices;
+pub mod matrix;
+pub mod outliers;
+pub mod problem;
+pub mod reduced;
+pub mod refine;
+pub mod risk;
+pub mod sample;
+#[cfg(test)]
+mod toy;

@@ -1,0 +1,213 @@
+//! Improves a decision against all scenarios by cutting planes, and proves how far from optimal it can be.
+//!
+//! Each round proposes the best decision that the cuts allow in a box around the best one so far. The same model
+//! without the box is a lower bound, so the work can stop at any moment with a valid decision and an honest gap.
+
+mod master;
+#[cfg(test)]
+mod tests;
+
+use rayon::prelude::*;
+
+use self::master::{Master, tune};
+use super::problem::{Cut, Priced, Recourse, TwoStageProblem, Weighted, probabilities};
+use super::risk::Blend;
+use crate::domain::error::{Error, Result, failed};
+use crate::domain::schedule::Ending;
+use crate::solver::Budget;
+
+/// The box's first half-width, in units of each coordinate's scale.
+const FIRST_RADIUS: f64 = 0.15;
+/// Rounds in which the gap may fail to close by a tenth.
+const PATIENCE: usize = 60;
+const POLISH_ROUNDS: usize = 30;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Goal {
+    pub blend: Blend,
+    /// As a share of the objective's size.
+    pub target_gap: f64,
+    /// In currency, for objectives near zero.
+    pub gap_floor: f64,
+}
+
+#[derive(Debug, Clone)]
+pub struct Refined {
+    pub best: Priced,
+    pub objective: f64,
+    /// No decision has a lower objective.
+    pub bound: f64,
+    pub rounds: usize,
+    pub ended: Ending,
+}
+
+/// What is being refined, and how.
+pub struct Refiner<'a, P: TwoStageProblem> {
+    pub problem: &'a P,
+    pub scenarios: &'a [Weighted<'a, P::Prepared>],
+    /// How far each coordinate of a decision typically moves, as from [`scales`].
+    pub scales: &'a [f64],
+    pub goal: Goal,
+    pub budget: &'a Budget,
+    /// Hears the state after each round, and says whether to go on.
+    pub on_round: &'a dyn Fn(&Refined) -> bool,
+}
+
+/// The spread of each coordinate among the scenarios' own decisions, kept above a sliver of its range.
+pub fn scales<P: TwoStageProblem>(problem: &P, decisions: &[&[f64]]) -> Vec<f64> {
+    let count = decisions.len().max(1) as f64;
+    let scale = |(coordinate, range): (usize, std::ops::RangeInclusive<f64>)| {
+        let mean = decisions.iter().map(|decision| decision[coordinate]).sum::<f64>() / count;
+        let variance = decisions.iter().map(|decision| (decision[coordinate] - mean).powi(2)).sum::<f64>() / count;
+        variance.sqrt().max(1e-3 * (range.end() - range.start()))
+    };
+    problem.ranges().into_iter().enumerate().map(scale).collect()
+}
+
+/// A true but loose bound on the expected cost, from the cuts at one decision.
+pub fn bound_from<P: TwoStageProblem>(
+    problem: &P,
+    scenarios: &[Weighted<'_, P::Prepared>],
+    decision: &[f64],
+    budget: &Budget,
+) -> Result<f64> {
+    let cuts = cuts_at(problem, scenarios, decision, Recourse::Relaxed, budget)?;
+    let cuts = cuts.ok_or_else(|| failed!("a decision has a recourse, yet none in the relaxation"))?;
+    let mut master = Master::new(problem.ranges(), scenarios.len(), Blend::NEUTRAL)?;
+    master.learn(decision, &cuts, &probabilities(scenarios), None)?;
+    Ok(master.propose_anywhere(budget)?.objective)
+}
+
+/// One per scenario, or none if some scenario has no recourse.
+fn cuts_at<P: TwoStageProblem>(
+    problem: &P,
+    scenarios: &[Weighted<'_, P::Prepared>],
+    decision: &[f64],
+    recourse: Recourse,
+    budget: &Budget,
+) -> Result<Option<Vec<Cut>>> {
+    let cut = |(scenario, _): &Weighted<'_, P::Prepared>| {
+        budget.check().and_then(|()| problem.cut(scenario, decision, recourse, budget))
+    };
+    scenarios.par_iter().map(cut).collect()
+}
+
+impl<P: TwoStageProblem> Refiner<'_, P> {
+    /// `start` must have a recourse in every scenario. The result is never worse, however the work ends.
+    pub fn refine(&self, start: Priced, known_bound: f64) -> Refined {
+        let objective = self.objective(&start.costs);
+        let mut state = Refined { best: start, objective, bound: known_bound, rounds: 0, ended: Ending::Stopped };
+        let result = self.descend(&mut state, Recourse::Relaxed).and_then(|()| self.descend(&mut state, Recourse::Held));
+        state.bound = state.bound.min(state.objective);
+        state.ended = match result {
+            _ if self.is_proven(&state) => Ending::Proven,
+            Err(Error::Stopped) => Ending::Stopped,
+            Err(error) => {
+                tracing::warn!("refining ended early: {error}");
+                Ending::Stalled
+            }
+            Ok(()) => Ending::Stalled,
+        };
+        state
+    }
+
+    fn objective(&self, costs: &[f64]) -> f64 {
+        self.goal.blend.objective(costs, &probabilities(self.scenarios))
+    }
+
+    fn allowed_gap(&self, state: &Refined) -> f64 {
+        (self.goal.target_gap * state.objective.abs()).max(self.goal.gap_floor)
+    }
+
+    fn is_proven(&self, state: &Refined) -> bool {
+        state.objective - state.bound <= self.allowed_gap(state)
+    }
+
+    /// How closely the relaxation is worth solving: as the target needs, or a small share of a gap that cannot close.
+    fn tolerance(&self, state: &Refined, relaxed_objective: f64) -> f64 {
+        let (allowed, not_tight) = (self.allowed_gap(state), (state.objective - relaxed_objective).max(0.0));
+        (allowed - not_tight).max(0.1 * allowed).max(0.03 * not_tight)
+    }
+
+    /// One cut per scenario and the objective they add up to, or none if some scenario has no recourse.
+    fn cuts(&self, decision: &[f64], recourse: Recourse) -> Result<Option<(Vec<Cut>, f64)>> {
+        Ok(cuts_at(self.problem, self.scenarios, decision, recourse, self.budget)?.map(|cuts| {
+            let objective = self.objective(&cuts.iter().map(|cut| cut.cost).collect::<Vec<_>>());
+            (cuts, objective)
+        }))
+    }
+
+    /// With relaxed cuts, solves the relaxation and raises the bound. With held cuts, polishes the best decision
+    /// against exact costs, which pays where the relaxation is not tight.
+    fn descend(&self, state: &mut Refined, recourse: Recourse) -> Result<()> {
+        if self.is_proven(state) {
+            return Ok(());
+        }
+        let (probabilities, is_relaxed) = (probabilities(self.scenarios), recourse == Recourse::Relaxed);
+        let mut master = Master::new(self.problem.ranges(), self.scenarios.len(), self.goal.blend)?;
+        let mut centre = state.best.decision.clone();
+        let Some((cuts, mut centre_objective)) = self.cuts(&centre, recourse)? else { return Ok(()) };
+        master.learn(&centre, &cuts, &probabilities, None)?;
+        let mut radius = tune("R", FIRST_RADIUS) * if is_relaxed { 1.0 } else { 0.2 };
+        let (mut gap_to_beat, mut patience) = (f64::INFINITY, if is_relaxed { PATIENCE } else { POLISH_ROUNDS });
+        let mut rounds_since_bound = 0;
+        while patience > 0 && !self.is_proven(state) {
+            let reach: Vec<f64> = self.scales.iter().map(|scale| scale * radius).collect();
+            let t0 = std::time::Instant::now();
+            let proposal = master.propose_near(&centre, &reach, self.budget)?;
+            let (promised, tolerance) = (centre_objective - proposal.objective, self.tolerance(state, centre_objective));
+            rounds_since_bound += 1;
+            let is_due = if promised < tune("ANY", 0.5) * tolerance { tune("EVERY", 2.0) as usize } else { 16 };
+            // The state changes only by whole rounds, so that a run that was cut short can be repeated.
+            let mut bound = state.bound;
+            if is_relaxed && rounds_since_bound >= is_due {
+                bound = bound.max(master.propose_anywhere(self.budget)?.objective);
+                rounds_since_bound = 0;
+            }
+            let t1 = t0.elapsed();
+            let gap = if is_relaxed { centre_objective - bound } else { 10.0 * promised };
+            if gap <= tolerance || state.objective - bound <= self.allowed_gap(state) {
+                state.bound = bound;
+                break;
+            }
+            patience -= 1;
+            if is_relaxed && gap < 0.9 * gap_to_beat {
+                (gap_to_beat, patience) = (gap, PATIENCE);
+            }
+
+            master.forget_idle_cuts()?;
+            let mut gained = f64::NEG_INFINITY;
+            if let Some((cuts, objective)) = self.cuts(&proposal.decision, recourse)? {
+                master.learn(&proposal.decision, &cuts, &probabilities, Some(&proposal))?;
+                gained = centre_objective - objective;
+                // The exact cost is never below the relaxed one, so most proposals need no pricing.
+                if objective < state.objective {
+                    self.offer(state, &proposal.decision)?;
+                }
+                if gained > 0.0 {
+                    (centre, centre_objective) = (proposal.decision, objective);
+                }
+            }
+            if gained > 0.5 * promised || promised.max(-gained) < tune("EX", 0.15) * tolerance {
+                radius *= tune("UP", 1.5);
+            } else if -gained > (tune("NEG", 0.5) * promised).max(tune("FLOOR", 0.3) * tolerance) {
+                radius *= tune("DOWN", 0.7);
+            }
+            (state.bound, state.rounds) = (bound, state.rounds + 1);
+            tracing::debug!(state.rounds, state.objective, centre_objective, state.bound, promised, gained, radius, ?t1, t=?t0.elapsed());
+            if !(self.on_round)(state) {
+                return Err(Error::Stopped);
+            }
+        }
+        Ok(())
+    }
+
+    fn offer(&self, state: &mut Refined, decision: &[f64]) -> Result<()> {
+        let priced = Priced::new(self.problem, self.scenarios, decision.to_vec(), self.budget)?;
+        let objective = self.objective(&priced.costs);
+        if objective < state.objective {
+            (state.best, state.objective) = (priced, objective);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,56 @@
+//! How long work may go on.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use crate::domain::error::{Error, Result};
+
+/// A deadline and a switch to cancel by. Clones and shares have the same switch.
+#[derive(Debug, Clone, Default)]
+pub struct Budget {
+    deadline: Option<Instant>,
+    cancelled: Arc<AtomicBool>,
+}
+
+impl Budget {
+    pub fn unlimited() -> Self {
+        Self::default()
+    }
+
+    /// The same budget, ending no later than `limit` from now.
+    pub fn at_most(&self, limit: Duration) -> Self {
+        let deadline = [self.deadline, Instant::now().checked_add(limit)].into_iter().flatten().min();
+        Self { deadline, cancelled: self.cancelled.clone() }
+    }
+
+    /// A fraction of the time that is left.
+    pub fn share(&self, fraction: f64) -> Self {
+        self.remaining().map_or_else(|| self.clone(), |left| self.at_most(left.mul_f64(fraction)))
+    }
+
+    /// For work that must be finished whatever the time, unless it is cancelled.
+    pub fn without_deadline(&self) -> Self {
+        Self { deadline: None, cancelled: self.cancelled.clone() }
+    }
+
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_cancelled(&self) -> bool {
+        self.cancelled.load(Ordering::Relaxed)
+    }
+
+    pub fn remaining(&self) -> Option<Duration> {
+        self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
+    }
+
+    pub fn is_spent(&self) -> bool {
+        self.is_cancelled() || self.remaining() == Some(Duration::ZERO)
+    }
+
+    pub fn check(&self) -> Result<()> {
+        if self.is_spent() { Err(Error::Stopped) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,11 @@
+//! The only code that touches good_lp and HiGHS, and the only `unsafe`. How a solve ended is data.
+
+mod budget;
+mod model;
+#[allow(unsafe_code)]
+mod session;
+
+pub use budget::Budget;
+pub use good_lp::{Expression, Variable, constraint};
+pub use model::Model;
+pub use session::{Effort, Session, Solution};

@@ -1,0 +1,129 @@
+use std::fs::File;
+
+use serde_json::{Value, json};
+
+use crate::support::forecast::{DAY, Forecast};
+use crate::support::messages::check_against_description;
+use crate::support::{Workspace, assert_mentions};
+
+fn workspace(day: &str, count: usize) -> Workspace {
+    let work = Workspace::new();
+    work.write("day.csv", Forecast::new(day, 0..count).csv());
+    work
+}
+
+#[test]
+fn a_plan_is_written_as_json_and_csv_and_evaluate_prices_it_the_same() {
+    let work = workspace(DAY, 12);
+    let shown = work.run("pdsr plan site.toml day.csv --k 3 --out tomorrow");
+    assert_mentions(&shown, &["Procure of es_13", "proven within", "23:00+01:00", "Representatives"]);
+    let schedule: Value = serde_json::from_str(&work.read("tomorrow/schedule.json")).unwrap();
+    assert_eq!(check_against_description("schedule", &schedule), Ok(()));
+    assert_eq!(schedule["reduction"]["representatives"].as_array().unwrap().len(), 3);
+    assert_eq!(work.json("pdsr evaluate site.toml day.csv tomorrow/schedule.json")["expected_cost"], schedule["expected_cost"]);
+
+    let csv = work.read("tomorrow/schedule.csv");
+    let first = format!("2027-01-18T23:00:00Z,2027-01-19T00:00:00+01:00,{:.6},0.000000,", schedule["steps"][0]["trade_mw"].as_f64().unwrap());
+    assert!(csv.starts_with(&format!("start_utc,start_local,buy_mw,sell_mw,es_13_capacity_mwh\n{first}")) && csv.lines().count() == 97);
+
+    let unrefined = work.json("pdsr plan site.toml day.csv --k 3 --no-refine");
+    assert!(unrefined["refinement"].is_null() && unrefined["expected_cost"] == schedule["reduction"]["expected_cost"]);
+}
+
+#[test]
+fn the_library_gives_what_the_command_does() {
+    let work = workspace(DAY, 8);
+    let scenarios = pdsr::ScenarioSet::read(&pdsr::Site::read(work.path("site.toml")).unwrap(), work.path("day.csv")).unwrap();
+    assert_eq!(json!(pdsr::plan(&scenarios).unwrap())["steps"], work.json("pdsr plan site.toml day.csv")["steps"]);
+}
+
+#[test]
+fn the_machines_time_zone_changes_nothing_and_standard_input_is_a_file() {
+    let work = workspace("2027-10-31", 4);
+    let [utc, sydney] = ["UTC", "Australia/Sydney"].map(|zone| {
+        let mut command = work.command("pdsr plan site.toml - --json");
+        let output = command.env("TZ", zone).stdin(File::open(work.path("day.csv")).unwrap()).output().unwrap();
+        let mut schedule: Value = serde_json::from_slice(&output.stdout).unwrap();
+        schedule["created_at"].take();
+        schedule
+    });
+    assert_eq!(utc, sydney);
+    assert_eq!((utc["gate_at"].as_str(), utc["steps"].as_array().unwrap().len()), (Some("2027-10-30T10:00:00Z"), 100));
+}
+
+#[test]
+fn the_matrix_feeds_cluster_and_its_rows_are_its_decisions_costs() {
+    let work = Workspace::new();
+    work.write("day.csv", Forecast::new(DAY, 0..7).csv().replace("s0000", "../up").replace("s0001", "=1+1"));
+    work.write("matrix.csv", work.run("pdsr matrix site.toml day.csv --decisions own"));
+    assert!(work.read("matrix.csv").starts_with("decision,../up,'=1+1,s0002,"));
+    let priced = work.json("pdsr evaluate site.toml day.csv own/%2E.%2Fup.json");
+    let row: Vec<&Value> = priced["scenarios"].as_array().unwrap().iter().map(|scenario| &scenario["cost"]).collect();
+    assert_eq!(json!(row), work.json("pdsr matrix site.toml day.csv")["costs"][0]);
+
+    let (clustered, planned) = (work.json("pdsr cluster matrix.csv --k 2"), work.json("pdsr plan site.toml day.csv --k 2 --no-refine"));
+    assert_eq!((&clustered["spdd"], &clustered["bound"]), (&planned["reduction"]["spdd"], &clustered["spdd"]));
+    work.write("weights.csv", "scenario,weight\n../up,1\n=1+1,900\ns0002,1\ns0003,1\ns0004,1\ns0005,1\ns0006,1\n");
+    assert_eq!(work.json("pdsr cluster matrix.csv --beta 1e9 --weights weights.csv")["representatives"][0]["id"], "=1+1");
+}
+
+#[test]
+fn highs_and_several_storages_plan_too() {
+    let mut work = workspace(DAY, 4);
+    let cost = |work: &Workspace| work.json("pdsr plan site.toml day.csv --k 2")["expected_cost"].as_f64().unwrap();
+    let by_sweep = cost(&work);
+    work.variables.push(("PDSR_SOLVER__EVALUATOR", "highs".into()));
+    assert!((cost(&work) - by_sweep).abs() <= 1e-4 * by_sweep);
+    work.edit_site("[market]", "[[storage]]\nname = 'free'\nbus = 30\npower_mw = 0.3\nmax_capacity_mwh = 1.0\ncapacity_price = 0.0\n[market]");
+    assert!(cost(&work) < by_sweep - 50.0);
+}
+
+#[test]
+fn check_reads_back_what_it_understood() {
+    let shown = workspace("2027-03-28", 3).run("pdsr check site.toml day.csv");
+    assert_mentions(&shown, &["33 buses, 3.715 MW", "es_13 at bus 13", "3 scenarios for 2027-03-28, 92 steps", "price, EUR/MWh"]);
+}
+
+#[test]
+fn bad_input_exits_with_2_and_other_failures_with_1() {
+    let mut work = workspace(DAY, 2);
+    let schedule = work.json("pdsr plan site.toml day.csv");
+    let spoilt = [
+        ("/steps/3/trade_mw", json!(6.5), "step 4 (00:45+01:00) is 6.5; the site allows -6 to 6"),
+        ("/steps/3/start", schedule["steps"][2]["start"].clone(), "given twice"),
+        ("/steps/3/start", json!("2027-01-20T06:00:00Z"), "no step of 2027-01-19"),
+        ("/steps/3/trade_mw", json!("1"), "steps[3].trade_mw"),
+        ("/storage/0/name", json!("other"), "no storage \"other\""),
+        ("/storage", json!([]), "\"es_13\" is missing"),
+    ];
+    for (place, value, expected) in spoilt {
+        let mut wrong = schedule.clone();
+        *wrong.pointer_mut(place).unwrap() = value;
+        work.write("wrong.json", wrong.to_string());
+        assert_mentions(&work.complaint(2, "pdsr evaluate site.toml day.csv wrong.json"), &["wrong.json", expected]);
+    }
+    assert_mentions(&work.complaint(2, "pdsr plan site.toml nowhere.csv"), &["nowhere.csv", "cannot read"]);
+    assert_mentions(&work.complaint(2, "pdsr plan /dev/zero day.csv"), &["limit of 1 MB"]);
+    assert_mentions(&work.complaint(2, "pdsr plan site.toml day.csv --k 0"), &["--k"]);
+    assert_mentions(&work.complaint(2, "pdsr run site.toml --clock-start 2027-01-18T08:00Z"), &["default prefix"]);
+    assert_mentions(&work.complaint(1, "pdsr plan site.toml day.csv --out day.csv/below"), &["cannot write"]);
+    work.variables.push(("PDSR_MQTT__URL", format!("mqtt://127.0.0.1:{}", crate::support::broker::free_port())));
+    assert_mentions(&work.complaint(1, "pdsr send site.toml day.csv"), &["cannot be reached", "0 of 2"]);
+}
+
+#[test]
+fn every_command_has_examples() {
+    for command in ["plan", "evaluate", "matrix", "cluster", "check", "run", "send", "replay", "demo"] {
+        assert_mentions(&Workspace::new().run(&format!("pdsr {command} --help")), &["Examples:", &format!("pdsr {command} ")]);
+    }
+}
+
+#[cfg(feature = "demo")]
+#[test]
+fn the_demo_ends_with_the_final_schedule_of_the_files_that_it_writes() {
+    let work = Workspace::new();
+    let received = work.json("pdsr demo --count 20");
+    work.run("pdsr demo --count 20 --write sample");
+    let planned = work.json("pdsr plan sample/feeder33.toml sample/scenarios.csv");
+    assert_eq!((&received["status"], &received["expected_cost"]), (&json!("final"), &planned["expected_cost"]));
+}

@@ -1,0 +1,9 @@
+//! The built binary, run as users run it, against a real Mosquitto that each test starts and stops.
+
+mod commands;
+mod daemon;
+mod endurance;
+mod faults;
+mod security;
+mod supervision;
+mod support;

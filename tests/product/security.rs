@@ -1,0 +1,84 @@
+//! The shipped Mosquitto configuration and ACL: TLS, client certificates and passwords.
+
+use crate::support::broker::Mosquitto;
+use crate::support::daemon::Rig;
+use crate::support::forecast::{DAY, Forecast, MORNING};
+use crate::support::messages::Subscriber;
+use crate::support::{Process, Workspace, assert_mentions, project_file};
+
+const PASSWORD: &str = "correct-horse";
+
+/// The keys' folder must outlive the rig. `change_acl` edits the shipped ACL.
+fn secured(change_acl: impl Fn(String) -> String) -> (Workspace, Rig) {
+    let keys = Workspace::new();
+    let certificate = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2";
+    for authority in ["ca", "stranger"] {
+        keys.run(&format!("{certificate} -subj /CN={authority} -keyout {authority}.key -out {authority}.pem"));
+    }
+    for name in ["broker", "client"] {
+        let signed = "-CA ca.pem -CAkey ca.key -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:false";
+        keys.run(&format!("{certificate} -subj /CN={name} {signed} -keyout {name}.key -out {name}.pem"));
+    }
+    keys.write("pdsr.passwords", "");
+    ["pdsr", "forecaster", "trader"].iter().for_each(|user| drop(keys.run(&format!("mosquitto_passwd -b pdsr.passwords {user} {PASSWORD}"))));
+    keys.write("mqtt-password", format!("{PASSWORD}\r\n"));
+    let shipped = |name: &str| std::fs::read_to_string(project_file(&format!("config/mosquitto/{name}"))).unwrap();
+    keys.write("pdsr.acl", change_acl(shipped("pdsr.acl").replace(" pdsr/", " test/")));
+    let file = |name: &str| keys.path(name).display().to_string();
+    let configuration = shipped("pdsr.conf").replace("/etc/mosquitto/certs/", &file("")).replace("/etc/mosquitto/", &file(""));
+    let mut rig = Rig::with(Mosquitto::with(|port| {
+        configuration.replace("listener 8883", &format!("listener {port} 127.0.0.1")) + &format!("persistence_location {}\n", file(""))
+    }));
+    rig.work.variables.extend([
+        ("PDSR_MQTT__URL", format!("mqtts://127.0.0.1:{}", rig.broker.port)),
+        ("PDSR_MQTT__USERNAME", "pdsr".into()),
+        ("PDSR_MQTT__CA_FILE", file("ca.pem")),
+        ("PDSR_MQTT__CERT_FILE", file("client.pem")),
+        ("PDSR_MQTT__KEY_FILE", file("client.key")),
+        ("CREDENTIALS_DIRECTORY", file("")),
+        ("PDSR_LOG", "trace".into()),
+    ]);
+    let login = format!("--cafile ca.pem --cert client.pem --key client.key -u trader -P {PASSWORD}");
+    let trader = keys.command(&format!("mosquitto_sub -h 127.0.0.1 -p {} {login}", rig.broker.port));
+    rig.subscriber = Subscriber::with(trader, &["status", "schedule/#"]);
+    rig.work.write("day.csv", Forecast::new(DAY, 0..4).csv());
+    (keys, rig)
+}
+
+fn send_as(rig: &Rig, keys: &Workspace, user: &str, code: i32) -> String {
+    let login = format!("env -u CREDENTIALS_DIRECTORY PDSR_MQTT__USERNAME={user} PDSR_MQTT__PASSWORD_FILE={}", keys.path("mqtt-password").display());
+    rig.work.complaint(code, &format!("{login} pdsr send site.toml day.csv --issued-at 2027-01-18T07:00Z --strict"))
+}
+
+#[test]
+fn a_day_is_planned_over_mutual_tls_and_the_password_shows_nowhere() {
+    let (keys, mut rig) = secured(|acl| acl);
+    let daemon = rig.start_daemon(MORNING);
+    assert_mentions(&send_as(&rig, &keys, "trader", 1), &["refused", "NotAuthorized"]);
+    let sender_log = send_as(&rig, &keys, "forecaster", 0);
+    rig.subscriber.schedule(DAY, 4);
+    let stored = ["pdsr.sqlite", "pdsr.sqlite-wal"].map(|name| std::fs::read(rig.work.path("state").join(name)).unwrap()).concat();
+    for text in [daemon.log(), sender_log, rig.work.run("pdsr check site.toml --json"), String::from_utf8_lossy(&stored).into()] {
+        assert!(!text.contains(PASSWORD));
+    }
+}
+
+#[test]
+fn an_acl_that_refuses_schedules_is_an_alarm() {
+    let (keys, mut rig) = secured(|acl| acl.replace("topic write test/+/schedule/+\n", ""));
+    let _daemon = rig.start_daemon(MORNING);
+    send_as(&rig, &keys, "forecaster", 0);
+    assert_mentions(&rig.subscriber.alarm("broker-refused"), &["test/feeder33/schedule/2027-01-19", "NotAuthorized"]);
+}
+
+#[test]
+fn a_wrong_password_or_an_untrusted_broker_is_an_alarm_and_a_bad_key_file_stops_the_start() {
+    let (keys, mut rig) = secured(|acl| acl);
+    for (variable, file, expected) in [("PDSR_MQTT__PASSWORD_FILE", "ca.pem", "NotAuthorized"), ("PDSR_MQTT__CA_FILE", "stranger.pem", "UnknownIssuer")] {
+        let daemon = Process::start(rig.daemon_command(MORNING).env(variable, keys.path(file)));
+        daemon.wait_for_log("alarm broker");
+        assert_mentions(&daemon.log(), &[expected]);
+    }
+    rig.work.variables.push(("PDSR_MQTT__KEY_FILE", keys.path("client.pem").display().to_string()));
+    assert_mentions(&rig.work.complaint(2, "pdsr run site.toml"), &["mqtt.key_file", "PEM"]);
+}
