@@ -18,6 +18,10 @@ mod cli;
 mod daemon;
 mod domain;
 mod formats;
+#[cfg(feature = "fuzz")]
+#[doc(hidden)]
+#[path = "../fuzz/parsers.rs"]
+pub mod fuzzing;
 mod planner;
 mod problems;
 mod reduction;

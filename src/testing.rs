@@ -13,7 +13,13 @@ pub const DAY: Date = date(2027, 1, 19);
 /// The same cases in every run. `PDSR_TEST_EFFORT=50` runs fifty times as many.
 pub fn seeded(cases: u32) -> Config {
     let effort: u32 = std::env::var("PDSR_TEST_EFFORT").ok().and_then(|effort| effort.parse().ok()).unwrap_or(1);
-    Config { cases: cases * effort, rng_seed: RngSeed::Fixed(33), failure_persistence: None, max_shrink_iters: 20, ..Config::default() }
+    Config {
+        cases: cases * effort,
+        rng_seed: RngSeed::Fixed(33),
+        failure_persistence: None,
+        max_shrink_iters: 20,
+        ..Config::default()
+    }
 }
 
 /// The site in `config/`.

@@ -49,7 +49,8 @@ fn shown(seconds: f64) -> String {
 }
 
 fn row(work: &str, seconds: f64, peer: Option<(&str, f64)>) {
-    let peer = peer.map_or(String::new(), |(peer, theirs)| format!("{:>9}  {:>8.1}×  {peer}", shown(theirs), theirs / seconds));
+    let peer = peer
+        .map_or(String::new(), |(peer, theirs)| format!("{:>9}  {:>8.1}×  {peer}", shown(theirs), theirs / seconds));
     println!("  {work:<44}{:>9}  {peer}", shown(seconds));
 }
 
@@ -62,12 +63,19 @@ impl<'a> Workload<'a> {
     pub fn new(name: &str, set: &'a ScenarioSet) -> Result<Self> {
         let (steps, buses) = (set.day().step_count(), set.site().grid().buses().len());
         println!("{name}: {} scenarios, {steps} steps, {buses} buses", set.count());
-        let (problem, budget, mut matrix) = (Dispatch::new(set.site(), set.day()), Budget::unlimited(), Matrix::default());
+        let (problem, budget, mut matrix) =
+            (Dispatch::new(set.site(), set.day()), Budget::unlimited(), Matrix::default());
         let scenarios = matrix.admit(&problem, &set.profiles(), &budget)?;
         let keys: Vec<Digest> = scenarios.iter().map(|(key, _)| *key).collect();
         matrix.solve_own(&problem, &keys, &budget, &())?;
         let decisions = keys.iter().map(|&key| matrix.own(key).map(|own| own.decision.clone())).collect::<Option<_>>();
-        Ok(Self { set, problem, scenarios, decisions: decisions.ok_or_else(|| failed!("a scenario is infeasible"))?, budget })
+        Ok(Self {
+            set,
+            problem,
+            scenarios,
+            decisions: decisions.ok_or_else(|| failed!("a scenario is infeasible"))?,
+            budget,
+        })
     }
 
     fn rows(&self) -> Vec<&[f64]> {
@@ -81,7 +89,8 @@ impl<'a> Workload<'a> {
     /// The columns of F, and the time of one entry on one core.
     fn columns(&self) -> Result<(Vec<Vec<f64>>, f64)> {
         let rows = self.rows();
-        let (columns, seconds) = fastest(|| self.scenarios.iter().map(|(_, it)| self.problem.price(it, &rows, &self.budget)).collect())?;
+        let (columns, seconds) =
+            fastest(|| self.scenarios.iter().map(|(_, it)| self.problem.price(it, &rows, &self.budget)).collect())?;
         Ok((columns, seconds / rows.len().pow(2) as f64))
     }
 
@@ -95,7 +104,10 @@ impl<'a> Workload<'a> {
         for (column, scenario) in self.sampled() {
             let (relaxed, seconds) = timed(|| self.problem.by_warm_lp(scenario, warm_rows))?;
             warm.push(seconds / warm_rows.len() as f64);
-            relaxed.iter().zip(&columns[column]).try_for_each(|(relaxed, &ours)| agree("an entry", ours, relaxed.max(ours)))?;
+            relaxed
+                .iter()
+                .zip(&columns[column])
+                .try_for_each(|(relaxed, &ours)| agree("an entry", ours, relaxed.max(ours)))?;
             for decision in (1..=MILP_ROWS).map(|offset| (column + offset) % rows.len()) {
                 let (cost, seconds) = timed(|| self.problem.by_milp(scenario, Some(rows[decision])))?;
                 agree("an entry", columns[column][decision], cost)?;
@@ -111,7 +123,8 @@ impl<'a> Workload<'a> {
     pub fn own_decisions(&self) -> Result<()> {
         let (_, ours) = fastest(|| {
             let mut matrix = Matrix::default();
-            let keys: Vec<Digest> = matrix.admit(&self.problem, &self.set.profiles(), &self.budget)?.iter().map(|it| it.0).collect();
+            let keys: Vec<Digest> =
+                matrix.admit(&self.problem, &self.set.profiles(), &self.budget)?.iter().map(|it| it.0).collect();
             matrix.solve_own(&self.problem, &keys, &self.budget, &())
         })?;
         let mut times = Vec::new();
@@ -120,7 +133,8 @@ impl<'a> Workload<'a> {
             agree("an own cost", self.problem.price(scenario, &[&self.decisions[index]], &self.budget)?[0], cost)?;
             times.push(seconds);
         }
-        let theirs = times.iter().sum::<f64>() / times.len() as f64 * self.set.count() as f64 / rayon::current_num_threads() as f64;
+        let theirs = times.iter().sum::<f64>() / times.len() as f64 * self.set.count() as f64
+            / rayon::current_num_threads() as f64;
         row("all own decisions, with their curves", ours, Some(("HiGHS, a MILP each, scaled from a sample", theirs)));
         Ok(())
     }
@@ -133,7 +147,8 @@ impl<'a> Workload<'a> {
 
     pub fn one_more_scenario_and_threads(&self) -> Result<()> {
         let count = self.set.count();
-        let cold = |threads| on_threads(threads, || fastest(|| self.fill(&mut Matrix::default(), count))).map(|it| it.1);
+        let cold =
+            |threads| on_threads(threads, || fastest(|| self.fill(&mut Matrix::default(), count))).map(|it| it.1);
         let (on_one, on_two, added) = (cold(1)?, cold(2)?, (count / 40).max(1));
         let one_more = on_threads(2, || {
             let mut matrix = Matrix::default();
@@ -161,7 +176,9 @@ impl<'a> Workload<'a> {
         let (schedule, ours) = fastest(|| crate::plan(self.set))?;
         let weighted: Vec<_> = self.scenarios.iter().map(|(_, it)| &**it).zip(self.set.probabilities()).collect();
         let peer = with_peer.then(|| timed(|| self.problem.by_interior_point(&weighted))).transpose()?;
-        peer.iter().try_for_each(|(relaxed, _)| agree("the optimum", schedule.expected_cost, relaxed.max(schedule.expected_cost)))?;
+        peer.iter().try_for_each(|(relaxed, _)| {
+            agree("the optimum", schedule.expected_cost, relaxed.max(schedule.expected_cost))
+        })?;
         let work = format!("a whole plan, cold, within {:.4} %", schedule.gap_percent.unwrap_or(f64::NAN));
         let name = peer.map(|(relaxed, _)| format!("HiGHS, one LP: {relaxed:.2} to our {:.2}", schedule.expected_cost));
         row(&work, ours, name.as_deref().zip(peer.map(|(_, seconds)| seconds)));
@@ -174,7 +191,8 @@ pub fn plan_alone(set: &ScenarioSet) -> Result<()> {
     let _ = std::fs::write("/proc/self/clear_refs", "5");
     let (schedule, seconds) = timed(|| crate::plan(set))?;
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let peak_kb = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse::<usize>().ok());
+    let peak_kb =
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse::<usize>().ok());
     let reduction = &schedule.reduction;
     println!(
         "a whole plan of {} scenarios on {} buses: {}, {} MB, within {:.4} %; {} clustered into {}, SPDD within {:.2} %",

@@ -64,23 +64,59 @@ fn render_site(site: &Site) -> String {
     let (settings, grid) = (site.settings(), site.grid());
     let (market, network, currency) = (&settings.market, &settings.network, site.currency());
     let mut facts = vec![
-        ("Grid", format!("{} buses, {:.3} MW of load, {} to {} p.u.", grid.buses().len(), grid.load_mw(), network.v_min_pu, network.v_max_pu)),
+        (
+            "Grid",
+            format!(
+                "{} buses, {:.3} MW of load, {} to {} p.u.",
+                grid.buses().len(),
+                grid.load_mw(),
+                network.v_min_pu,
+                network.v_max_pu
+            ),
+        ),
         ("Time", format!("{}-minute steps in {}", settings.site.step_minutes, settings.site.timezone)),
-        ("Gate", format!("{} the day before; the final schedule {} minutes earlier", market.gate_closure, market.lead_minutes)),
+        (
+            "Gate",
+            format!(
+                "{} the day before; the final schedule {} minutes earlier",
+                market.gate_closure, market.lead_minutes
+            ),
+        ),
         ("Trade", format!("up to {} MW either way, at the series {}", market.max_trade_mw, market.price)),
-        ("Penalties", format!("{} {currency}/MWh shed, {} {currency}/MWh curtailed", market.shedding_penalty, market.curtailment_penalty)),
+        (
+            "Penalties",
+            format!(
+                "{} {currency}/MWh shed, {} {currency}/MWh curtailed",
+                market.shedding_penalty, market.curtailment_penalty
+            ),
+        ),
     ];
-    facts.extend(settings.renewable.iter().map(|it| ("Renewable", format!("{} at bus {}, {} MW", it.series, it.bus.0, it.capacity_mw))));
+    facts.extend(
+        settings
+            .renewable
+            .iter()
+            .map(|it| ("Renewable", format!("{} at bus {}, {} MW", it.series, it.bus.0, it.capacity_mw))),
+    );
     facts.extend(settings.load.iter().map(|it| ("Load", format!("{} at bus {}", it.series, it.bus.0))));
     facts.extend(settings.storage.iter().map(|it| {
-        let size = format!("{} MW, up to {} MWh at {} {currency}/MWh a day", it.power_mw, it.max_capacity_mwh, it.capacity_price);
+        let size = format!(
+            "{} MW, up to {} MWh at {} {currency}/MWh a day",
+            it.power_mw, it.max_capacity_mwh, it.capacity_price
+        );
         ("Storage", format!("{} at bus {}, {size}", it.name, it.bus.0))
     }));
     let sweeps = settings.storage.len() <= 1 && settings.solver.evaluator == Evaluator::Auto;
-    facts.push(("Evaluator", if sweeps { "the sweep (fast)" } else { "HiGHS (slow beyond a few dozen scenarios)" }.into()));
+    facts.push((
+        "Evaluator",
+        if sweeps { "the sweep (fast)" } else { "HiGHS (slow beyond a few dozen scenarios)" }.into(),
+    ));
     facts.push(("Listens to", Topics::new(site).all_scenarios()));
     facts.extend(site.warnings().iter().map(|warning| ("Warning", warning.clone())));
-    format!("Site {} is valid.\n{}", site.name(), table(["", ""], facts.into_iter().map(|(what, fact)| [what.into(), fact])))
+    format!(
+        "Site {} is valid.\n{}",
+        site.name(),
+        table(["", ""], facts.into_iter().map(|(what, fact)| [what.into(), fact]))
+    )
 }
 
 fn render_scenarios(set: &ScenarioSet) -> String {

@@ -54,7 +54,8 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let named = |scenarios: &[usize]| scenarios.iter().map(|&scenario| ids[scenario].as_str()).collect::<Vec<_>>();
     let flagged = named(&worst_cases(&costs));
     let representatives = found.clusters.iter();
-    let representatives = representatives.map(|it| json!({"id": ids[it.representative], "weight": it.probability, "members": named(&it.members)}));
+    let representatives = representatives
+        .map(|it| json!({"id": ids[it.representative], "weight": it.probability, "members": named(&it.members)}));
     let document = json!({
         "spdd": found.spdd,
         "bound": found.bound,
@@ -67,8 +68,12 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
 }
 
 fn render(ids: &[String], found: &Clustering, flagged: &[&str]) -> String {
-    let proof = if found.is_proven() { "proven optimal".into() } else { format!("none can be below {}", money(found.bound)) };
-    let rows = found.clusters.iter().map(|it| [ids[it.representative].clone(), percent(it.probability), it.members.len().to_string()]);
+    let proof =
+        if found.is_proven() { "proven optimal".into() } else { format!("none can be below {}", money(found.bound)) };
+    let rows = found
+        .clusters
+        .iter()
+        .map(|it| [ids[it.representative].clone(), percent(it.probability), it.members.len().to_string()]);
     format!(
         "{} for {}\nSPDD {}, {proof}{}\n\n{}\nWorst cases: {}\n",
         counted(found.clusters.len(), "representative"),

@@ -47,7 +47,9 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
             output.result(&schedule, || super::schedule_view::render(&site, &schedule))
         }
         #[cfg(not(feature = "demo"))]
-        None => Err(failed!("this pdsr was built without the `demo` feature, so it has no broker; --write still works")),
+        None => {
+            Err(failed!("this pdsr was built without the `demo` feature, so it has no broker; --write still works"))
+        }
     }
 }
 
@@ -64,5 +66,11 @@ fn write(folder: &Path, scenarios: &ScenarioSet, output: Output) -> Result<()> {
     write_atomically(&table, &csv)?;
     let (site, table) = (site.display().to_string(), table.display().to_string());
     let document = serde_json::json!({"site": site, "scenarios": table, "day": scenarios.date()});
-    output.result(&document, || format!("Wrote a site and {} scenarios for {}. Try:\n  pdsr plan {site} {table}\n", scenarios.count(), scenarios.date()))
+    output.result(&document, || {
+        format!(
+            "Wrote a site and {} scenarios for {}. Try:\n  pdsr plan {site} {table}\n",
+            scenarios.count(),
+            scenarios.date()
+        )
+    })
 }

@@ -14,12 +14,14 @@ pub struct Arguments {
 
 pub fn run(Arguments { dir }: Arguments) -> Result<()> {
     let mut command = super::Arguments::command();
-    for shell in Shell::value_variants().iter().filter(|shell| matches!(shell, Shell::Bash | Shell::Fish | Shell::Zsh)) {
+    for shell in Shell::value_variants().iter().filter(|shell| matches!(shell, Shell::Bash | Shell::Fish | Shell::Zsh))
+    {
         let mut script = Vec::new();
         clap_complete::generate(*shell, &mut command, "pdsr", &mut script);
         write_atomically(&dir.join(format!("pdsr.{shell}")), &script)?;
     }
-    clap_mangen::generate_to(super::Arguments::command(), &dir).map_err(|error| failed!("cannot write the man pages: {error}"))?;
+    clap_mangen::generate_to(super::Arguments::command(), &dir)
+        .map_err(|error| failed!("cannot write the man pages: {error}"))?;
     output::note(&format!("Wrote the man pages and completions into {}", dir.display()));
     Ok(())
 }

@@ -57,7 +57,9 @@ impl Observer for Progress {
             Activity::SolvingReduced => "Solving the reduced problem".into(),
             Activity::Checking => "Checking the dispatch in every scenario".into(),
             Activity::Refining { rounds, gap_percent: None } => format!("Refining: round {rounds}"),
-            Activity::Refining { rounds, gap_percent: Some(gap) } => format!("Refining: round {rounds}, gap {gap:.4} %"),
+            Activity::Refining { rounds, gap_percent: Some(gap) } => {
+                format!("Refining: round {rounds}, gap {gap:.4} %")
+            }
         });
     }
 }

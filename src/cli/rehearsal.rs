@@ -28,7 +28,10 @@ pub async fn rehearse(set: &ScenarioSet) -> Result<Schedule> {
     })?;
     let set = ScenarioSet::new(&site, set.day().clone(), set.scenarios().to_vec())?;
     let clock = Clock::starting_at(set.day().gate_at() - SignedDuration::from_hours(3));
-    note(&format!("Tomorrow is {}, and the market's gate closes at noon today. The broker is at {address}.\n", set.date()));
+    note(&format!(
+        "Tomorrow is {}, and the market's gate closes at noon today. The broker is at {address}.\n",
+        set.date()
+    ));
 
     let (order, orders) = tokio::sync::mpsc::unbounded_channel();
     let (runtime, its_clock) = (tokio::runtime::Handle::current(), clock.clone());
@@ -47,8 +50,10 @@ pub async fn rehearse(set: &ScenarioSet) -> Result<Schedule> {
 /// On a free loopback port, keeping nothing on disk.
 async fn start_broker() -> Result<SocketAddr> {
     let storage = StorageConfig { backend: StorageBackend::Memory, ..StorageConfig::default() };
-    let config = BrokerConfig::default().with_bind_addresses(vec![(Ipv4Addr::LOCALHOST, 0).into()]).with_storage(storage);
-    let mut broker = MqttBroker::with_config(config).await.map_err(|error| failed!("cannot start the broker: {error}"))?;
+    let config =
+        BrokerConfig::default().with_bind_addresses(vec![(Ipv4Addr::LOCALHOST, 0).into()]).with_storage(storage);
+    let mut broker =
+        MqttBroker::with_config(config).await.map_err(|error| failed!("cannot start the broker: {error}"))?;
     let address = broker.local_addr().ok_or_else(|| failed!("the broker has no address"))?;
     tokio::spawn(async move { broker.run().await });
     Ok(address)
@@ -56,11 +61,16 @@ async fn start_broker() -> Result<SocketAddr> {
 
 async fn play(set: &ScenarioSet, clock: &Clock) -> Result<Schedule> {
     let (site, topics) = (set.site(), Topics::new(set.site()));
-    let say = |what: String| note(&format!("{}  {what}", clock.now().to_zoned(site.calendar().zone.clone()).strftime("%H:%M:%S")));
+    let say = |what: String| {
+        note(&format!("{}  {what}", clock.now().to_zoned(site.calendar().zone.clone()).strftime("%H:%M:%S")))
+    };
     let broker = Broker::new(&site.settings().mqtt)?;
     let subscribe = |client_id: &str, topic: String| {
         let (client_id, subscription) = (client_id.into(), Some(topic));
-        Link::open(&broker, LinkOptions { client_id, subscription, is_persistent: false, will: None, max_payload_bytes: 1 << 20 })
+        Link::open(
+            &broker,
+            LinkOptions { client_id, subscription, is_persistent: false, will: None, max_payload_bytes: 1 << 20 },
+        )
     };
     let mut subscriber = subscribe("subscriber", topics.schedule(set.date()));
     // The daemon publishes its status once it is listening.
@@ -72,7 +82,8 @@ async fn play(set: &ScenarioSet, clock: &Clock) -> Result<Schedule> {
     say(format!("The daemon has stored and accepted {accepted}, and is filling F"));
     while let Some(incoming) = subscriber.inbox.recv().await {
         subscriber.acknowledge(incoming.ticket);
-        let schedule: Schedule = serde_json::from_slice(&incoming.payload.unwrap_or_default()).map_err(|error| failed!("{error}"))?;
+        let schedule: Schedule =
+            serde_json::from_slice(&incoming.payload.unwrap_or_default()).map_err(|error| failed!("{error}"))?;
         let (revision, cost, gap) = (schedule.revision, money(schedule.expected_cost), money(schedule.gap));
         if schedule.status != Status::Provisional {
             say(format!("Revision {revision} is {}, and retained on {}", schedule.status.name(), incoming.topic));
@@ -80,9 +91,16 @@ async fn play(set: &ScenarioSet, clock: &Clock) -> Result<Schedule> {
             say("The gate closes. This is what a subscriber holds:\n".into());
             return Ok(schedule);
         }
-        let source = if schedule.refinement.is_some() { "refined" } else { &format!("from {} representatives", schedule.reduction.representatives.len()) };
+        let source = if schedule.refinement.is_some() {
+            "refined"
+        } else {
+            &format!("from {} representatives", schedule.reduction.representatives.len())
+        };
         let seconds = began.elapsed().as_secs_f64();
-        say(format!("Revision {revision}, {source}, after {seconds:.1} s: {cost} {}, within {gap} of the optimum", schedule.currency));
+        say(format!(
+            "Revision {revision}, {source}, after {seconds:.1} s: {cost} {}, within {gap} of the optimum",
+            schedule.currency
+        ));
         if schedule.refinement.is_some() {
             clock.set(set.day().cut_off_at() - SignedDuration::from_secs(1));
             say("The clock skips ahead to the cut-off".into());

@@ -82,15 +82,34 @@ fn export(folder: &Path, scenarios: &ScenarioSet, schedule: &Schedule) -> Result
 
 fn differences(stored: &Schedule, replayed: &Schedule) -> Vec<Difference> {
     let numbers = |schedule: &Schedule| {
-        let costs = [("expected_cost", schedule.expected_cost), ("lower_bound", schedule.lower_bound), ("risk.cvar", schedule.risk.cvar), ("reduction.expected_cost", schedule.reduction.expected_cost)];
-        let capacities = schedule.decision.storage.iter().map(|it| (format!("capacity_mwh of {}", it.name), it.capacity_mwh, SAME_AMOUNT));
-        let trades = schedule.decision.steps.iter().map(|it| (format!("trade_mw at {}", it.start), it.trade_mw, SAME_AMOUNT));
-        costs.map(|(field, cost)| (field.to_owned(), cost, SAME_COST)).into_iter().chain(capacities).chain(trades).collect::<Vec<_>>()
+        let costs = [
+            ("expected_cost", schedule.expected_cost),
+            ("lower_bound", schedule.lower_bound),
+            ("risk.cvar", schedule.risk.cvar),
+            ("reduction.expected_cost", schedule.reduction.expected_cost),
+        ];
+        let capacities = schedule
+            .decision
+            .storage
+            .iter()
+            .map(|it| (format!("capacity_mwh of {}", it.name), it.capacity_mwh, SAME_AMOUNT));
+        let trades =
+            schedule.decision.steps.iter().map(|it| (format!("trade_mw at {}", it.start), it.trade_mw, SAME_AMOUNT));
+        costs
+            .map(|(field, cost)| (field.to_owned(), cost, SAME_COST))
+            .into_iter()
+            .chain(capacities)
+            .chain(trades)
+            .collect::<Vec<_>>()
     };
     let texts = |schedule: &Schedule| {
         let representatives: Vec<&str> = schedule.reduction.representatives.iter().map(|it| it.id.as_str()).collect();
         let flags: Vec<&str> = schedule.flags.iter().map(|it| it.id.as_str()).collect();
-        [("inputs_digest", schedule.inputs_digest.clone()), ("representatives", representatives.join(", ")), ("flags", flags.join(", "))]
+        [
+            ("inputs_digest", schedule.inputs_digest.clone()),
+            ("representatives", representatives.join(", ")),
+            ("flags", flags.join(", ")),
+        ]
     };
     let texts = texts(stored).into_iter().zip(texts(replayed)).filter(|(was, is)| was != is);
     let numbers = numbers(stored).into_iter().zip(numbers(replayed)).filter(|(was, is)| (was.1 - is.1).abs() > was.2);
@@ -102,7 +121,11 @@ fn differences(stored: &Schedule, replayed: &Schedule) -> Vec<Difference> {
 fn render(stored: &Schedule, differences: &[Difference]) -> String {
     let title = format!("{}, revision {} ({})", stored.day, stored.revision, stored.status.name());
     if differences.is_empty() {
-        return format!("{title}: the replay gives the same schedule, at {} {}.\n", money(stored.expected_cost), stored.currency);
+        return format!(
+            "{title}: the replay gives the same schedule, at {} {}.\n",
+            money(stored.expected_cost),
+            stored.currency
+        );
     }
     let rows = differences.iter().map(|it| [it.field.clone(), it.stored.to_string(), it.replayed.to_string()]);
     format!("{title}: the replay differs.\n{}", table(["field", ">stored", ">replayed"], rows))

@@ -18,12 +18,21 @@ pub fn render(site: &Site, schedule: &Schedule) -> String {
         counted(schedule.scenario_count, "scenario"),
     );
     let warnings: String = schedule.warnings.iter().map(|warning| format!("Warning: {warning}\n")).collect();
-    let sections = [title, warnings, decision(site, schedule), costs(schedule), trade(site, schedule), reduction(schedule), flags(schedule)];
+    let sections = [
+        title,
+        warnings,
+        decision(site, schedule),
+        costs(schedule),
+        trade(site, schedule),
+        reduction(schedule),
+        flags(schedule),
+    ];
     sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
 }
 
 fn decision(site: &Site, Schedule { decision, .. }: &Schedule) -> String {
-    let energy = |sign: f64| decision.steps.iter().map(|step| (sign * step.trade_mw).max(0.0)).sum::<f64>() * site.step_hours();
+    let energy =
+        |sign: f64| decision.steps.iter().map(|step| (sign * step.trade_mw).max(0.0)).sum::<f64>() * site.step_hours();
     let storages = decision.storage.iter().map(|unit| (format!("Procure of {}", unit.name), unit.capacity_mwh));
     let amounts = storages.chain([("Buy".into(), energy(1.0)), ("Sell".into(), energy(-1.0))]);
     format!("Decision\n{}", table(["", ">"], amounts.map(|(what, mwh)| [what, format!("{:.3} MWh", mwh + 0.0)])))
@@ -35,7 +44,10 @@ fn costs(schedule: &Schedule) -> String {
         let share = percent.map_or(String::new(), |percent| format!(" ({percent:.4} %)"));
         format!("proven within {} {currency}{share} of the least possible", money(gap))
     };
-    let blend_proof = risk.objective.zip(risk.objective_bound).map(|(at, bound)| within(at - bound, crate::domain::schedule::percent_of(at - bound, at)));
+    let blend_proof = risk
+        .objective
+        .zip(risk.objective_bound)
+        .map(|(at, bound)| within(at - bound, crate::domain::schedule::percent_of(at - bound, at)));
     let tail = format!("the mean of the dearest {:.1} %", 100.0 * (1.0 - risk.cvar_alpha));
     let costs = [
         ("Expected", Some(schedule.expected_cost), within(schedule.gap, schedule.gap_percent)),
@@ -45,8 +57,11 @@ fn costs(schedule: &Schedule) -> String {
         ("On the mean forecast", schedule.mean_forecast_cost, String::new()),
         ("With perfect foresight", schedule.perfect_foresight_cost, String::new()),
     ];
-    let costs = costs.into_iter().filter_map(|(what, cost, note)| Some([what.into(), format!("{} {currency}", money(cost?)), note]));
-    let energies = [("Expected load shed", schedule.expected_shed_mwh), ("Expected curtailment", schedule.expected_curtailed_mwh)];
+    let costs = costs
+        .into_iter()
+        .filter_map(|(what, cost, note)| Some([what.into(), format!("{} {currency}", money(cost?)), note]));
+    let energies =
+        [("Expected load shed", schedule.expected_shed_mwh), ("Expected curtailment", schedule.expected_curtailed_mwh)];
     let energies = energies.map(|(what, mwh)| [what.into(), format!("{:.3} MWh", mwh + 0.0), String::new()]);
     format!("Cost\n{}", table(["", ">", ""], costs.chain(energies)))
 }
@@ -56,9 +71,15 @@ fn trade(site: &Site, schedule: &Schedule) -> String {
     let hours: Vec<&[Step]> = schedule.decision.steps.chunks((1.0 / site.step_hours()).round() as usize).collect();
     let largest = hours.iter().map(|steps| mean(steps).abs()).fold(1e-9, f64::max);
     let row = |steps: &&[Step]| {
-        let (mw, from) = (mean(steps), steps[0].start.to_zoned(site.calendar().zone.clone()).strftime("%H:%M%:z").to_string());
+        let (mw, from) =
+            (mean(steps), steps[0].start.to_zoned(site.calendar().zone.clone()).strftime("%H:%M%:z").to_string());
         let amount = |mw: f64| if mw >= 5e-4 { format!("{mw:.3}") } else { String::new() };
-        [from, amount(mw), amount(-mw), if mw > 0.0 { "█" } else { "░" }.repeat((mw.abs() / largest * BAR_WIDTH).round() as usize)]
+        [
+            from,
+            amount(mw),
+            amount(-mw),
+            if mw > 0.0 { "█" } else { "░" }.repeat((mw.abs() / largest * BAR_WIDTH).round() as usize),
+        ]
     };
     format!("Trade, as hourly means\n{}", table(["from", ">buy MW", ">sell MW", ""], hours.iter().map(row)))
 }
@@ -66,8 +87,13 @@ fn trade(site: &Site, schedule: &Schedule) -> String {
 fn reduction(Schedule { reduction, currency, .. }: &Schedule) -> String {
     let Some(spdd) = reduction.spdd else { return String::new() };
     let pddbi = reduction.pddbi.map_or(String::new(), |pddbi| format!(", PDDBI {pddbi:.2}"));
-    let rows = reduction.representatives.iter().map(|it| [it.id.clone(), percent(it.weight), it.member_count.to_string()]);
-    format!("Representatives (SPDD {} {currency}{pddbi})\n{}", money(spdd), table(["scenario", ">weight", ">members"], rows))
+    let rows =
+        reduction.representatives.iter().map(|it| [it.id.clone(), percent(it.weight), it.member_count.to_string()]);
+    format!(
+        "Representatives (SPDD {} {currency}{pddbi})\n{}",
+        money(spdd),
+        table(["scenario", ">weight", ">members"], rows)
+    )
 }
 
 fn flags(schedule: &Schedule) -> String {
@@ -75,7 +101,13 @@ fn flags(schedule: &Schedule) -> String {
         return "No scenario stands out as a worst case.\n".into();
     }
     let rows = schedule.flags.iter().map(|flag| {
-        [flag.id.clone(), percent(flag.probability), money(flag.cost), format!("{:.3}", flag.shed_mwh), format!("{:.3}", flag.curtailed_mwh)]
+        [
+            flag.id.clone(),
+            percent(flag.probability),
+            money(flag.cost),
+            format!("{:.3}", flag.shed_mwh),
+            format!("{:.3}", flag.curtailed_mwh),
+        ]
     });
     let cost = format!(">cost {}", schedule.currency);
     format!("Worst cases\n{}", table(["scenario", ">probability", &cost, ">shed MWh", ">curtailed MWh"], rows))

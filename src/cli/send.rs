@@ -56,7 +56,8 @@ pub struct Sent {
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let scenarios = ScenarioSet::read(&Site::read(&arguments.site)?, &arguments.scenarios)?;
     let patience = if arguments.strict { BROKER_PATIENCE } else { RECEIPT_PATIENCE };
-    let sent = super::block_on(send(&scenarios, arguments.issued_at.unwrap_or_else(Timestamp::now), arguments.add, patience))?;
+    let sent =
+        super::block_on(send(&scenarios, arguments.issued_at.unwrap_or_else(Timestamp::now), arguments.add, patience))?;
     output.result(&sent, || render(&sent, arguments.add))?;
     if arguments.strict && sent.accepted < sent.sent {
         return Err(failed!("only {} of {} were accepted", sent.accepted, counted(sent.sent, "scenario")));
@@ -65,7 +66,12 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
 }
 
 /// Succeeds once the broker has every message. Receipts are awaited for as long as they keep coming.
-pub async fn send(set: &ScenarioSet, issued_at: Timestamp, as_additions: bool, receipt_patience: Duration) -> Result<Sent> {
+pub async fn send(
+    set: &ScenarioSet,
+    issued_at: Timestamp,
+    as_additions: bool,
+    receipt_patience: Duration,
+) -> Result<Sent> {
     let (site, day, topics) = (set.site(), set.date(), Topics::new(set.site()));
     let message = |scenario| {
         let payload = messages::scenario(site, scenario, issued_at, (!as_additions).then_some(set.count()));
@@ -75,11 +81,16 @@ pub async fn send(set: &ScenarioSet, issued_at: Timestamp, as_additions: bool, r
     let broker = Broker::new(&site.settings().mqtt)?;
     let client_id = format!("pdsr-send-{}-{}", std::process::id(), Timestamp::now().subsec_nanosecond());
     let subscription = Some(topics.all_receipts(day));
-    let mut link = Link::open(&broker, LinkOptions { client_id, subscription, is_persistent: false, will: None, max_payload_bytes: 1 << 16 });
+    let mut link = Link::open(
+        &broker,
+        LinkOptions { client_id, subscription, is_persistent: false, will: None, max_payload_bytes: 1 << 16 },
+    );
     messages.into_iter().for_each(|message| link.publish(message));
 
     let (mut confirmed, mut failed_connections, mut receipts) = (0, 0, BTreeMap::<String, Receipt>::new());
-    let trouble = |what: &str, confirmed| failed!("the broker at {} {what}; {confirmed} of {} scenarios were sent", broker.address(), set.count());
+    let trouble = |what: &str, confirmed| {
+        failed!("the broker at {} {what}; {confirmed} of {} scenarios were sent", broker.address(), set.count())
+    };
     while confirmed < set.count() || receipts.len() < set.count() {
         let next = async {
             tokio::select! {
@@ -91,23 +102,38 @@ pub async fn send(set: &ScenarioSet, issued_at: Timestamp, as_additions: bool, r
         match timeout(if confirmed < set.count() { BROKER_PATIENCE } else { receipt_patience }, next).await {
             Ok(Ok(LinkEvent::Up)) => {}
             Ok(Ok(LinkEvent::Accepted(_))) => (confirmed, failed_connections) = (confirmed + 1, 0),
-            Ok(Ok(LinkEvent::Refused(message, reason))) => return Err(trouble(&format!("refused {}: {reason}", message.topic), confirmed)),
+            Ok(Ok(LinkEvent::Refused(message, reason))) => {
+                return Err(trouble(&format!("refused {}: {reason}", message.topic), confirmed));
+            }
             Ok(Ok(LinkEvent::Down(_))) if failed_connections < MAX_FAILED_CONNECTIONS => failed_connections += 1,
             Ok(Ok(LinkEvent::Down(_))) | Err(_) if confirmed == set.count() => break,
-            Ok(Ok(LinkEvent::Down(reason))) => return Err(trouble(&format!("cannot be reached ({reason}); check mqtt.url"), confirmed)),
+            Ok(Ok(LinkEvent::Down(reason))) => {
+                return Err(trouble(&format!("cannot be reached ({reason}); check mqtt.url"), confirmed));
+            }
             Err(_) => return Err(trouble("does not answer", confirmed)),
             Ok(Err(incoming)) => {
                 link.acknowledge(incoming.ticket);
-                let id = incoming.topic.rsplit('/').next().filter(|id| set.scenarios().binary_search_by(|it| it.id().cmp(id)).is_ok());
-                let receipt = incoming.payload.ok().and_then(|payload| serde_json::from_slice::<Receipt>(&payload).ok());
-                let is_ours = |receipt: &Receipt| receipt.issued_at.as_ref().is_none_or(|stamp| stamp.parse().ok() == Some(issued_at));
+                let id = incoming
+                    .topic
+                    .rsplit('/')
+                    .next()
+                    .filter(|id| set.scenarios().binary_search_by(|it| it.id().cmp(id)).is_ok());
+                let receipt =
+                    incoming.payload.ok().and_then(|payload| serde_json::from_slice::<Receipt>(&payload).ok());
+                let is_ours = |receipt: &Receipt| {
+                    receipt.issued_at.as_ref().is_none_or(|stamp| stamp.parse().ok() == Some(issued_at))
+                };
                 receipts.extend(id.map(str::to_owned).zip(receipt.filter(is_ours)));
             }
         }
     }
     link.close(RECEIPT_PATIENCE).await;
     let accepted = receipts.values().filter(|receipt| receipt.accepted).count();
-    let refused = receipts.into_iter().filter(|(_, it)| !it.accepted).map(|(id, it)| (id, it.reason.unwrap_or_default())).collect();
+    let refused = receipts
+        .into_iter()
+        .filter(|(_, it)| !it.accepted)
+        .map(|(id, it)| (id, it.reason.unwrap_or_default()))
+        .collect();
     Ok(Sent { day, issued_at, sent: set.count(), accepted, refused })
 }
 
@@ -117,10 +143,13 @@ fn render(Sent { day, issued_at, sent, accepted, refused }: &Sent, as_additions:
     text += &match (*accepted, refused.len(), sent - accepted - refused.len()) {
         (0, 0, _) => "No receipt came. Is the daemon running, on the same prefix and site name?\n".into(),
         (_, 0, 0) => format!("The daemon accepted {}.\n", if *sent == 1 { "it" } else { "them all" }),
-        (_, count, unanswered) => format!("The daemon accepted {accepted} and refused {count}; {unanswered} had no receipt yet.\n"),
+        (_, count, unanswered) => {
+            format!("The daemon accepted {accepted} and refused {count}; {unanswered} had no receipt yet.\n")
+        }
     };
     if !refused.is_empty() {
-        let rows = refused.iter().take(REFUSALS_SHOWN).map(|(id, reason)| [id.clone(), reason.replace(char::is_control, " ")]);
+        let rows =
+            refused.iter().take(REFUSALS_SHOWN).map(|(id, reason)| [id.clone(), reason.replace(char::is_control, " ")]);
         text += &table(["refused", "because"], rows);
     }
     text

@@ -29,6 +29,7 @@ impl Clock {
     }
 
     pub fn now(&self) -> Timestamp {
-        self.origin().map_or_else(Timestamp::now, |(start, since)| start.saturating_add(since.elapsed()).unwrap_or(start))
+        self.origin()
+            .map_or_else(Timestamp::now, |(start, since)| start.saturating_add(since.elapsed()).unwrap_or(start))
     }
 }

@@ -17,7 +17,7 @@ use tokio::sync::{mpsc, watch};
 
 use self::clock::Clock;
 use self::engine::Engine;
-use self::mqtt::{Broker, INBOX_SIZE};
+use self::mqtt::Broker;
 use self::publisher::Publisher;
 use self::service::Service;
 use self::store::{Fault, Store};
@@ -29,6 +29,8 @@ use crate::formats::messages::Alarm;
 
 /// How often the engine is told the time when nothing happens.
 const TICK: Duration = Duration::from_millis(100);
+/// These share one write to the disk.
+const MESSAGES_PER_TURN: usize = 256;
 
 pub enum Order {
     /// The site file has been read again, with this result.
@@ -62,7 +64,7 @@ pub async fn run(site: Site, clock: Clock, mut orders: mpsc::UnboundedReceiver<O
             Some(report) = reports.recv() => service.follow_worker(report),
             Some(event) = intake.events.recv() => service.follow_link(0, event),
             Some(event) = outlet.events.recv() => service.follow_link(1, event),
-            1.. = intake.inbox.recv_many(&mut messages, INBOX_SIZE), if can_receive => {
+            1.. = intake.inbox.recv_many(&mut messages, MESSAGES_PER_TURN), if can_receive => {
                 messages.drain(..).for_each(|message| service.receive(message));
             }
             () = tokio::time::sleep(TICK) => {}
@@ -114,7 +116,10 @@ fn reload(service: &mut Service, supervisor: &Supervisor, site: Result<Site>) {
             None => Ok(site),
         }
     });
-    service.set_fault("reload", site.as_ref().err().map(|error| format!("The old configuration stays in force: {error}.")));
+    service.set_fault(
+        "reload",
+        site.as_ref().err().map(|error| format!("The old configuration stays in force: {error}.")),
+    );
     if let Ok(site) = site {
         tracing::info!("reloaded the site");
         service.reconfigure(site);

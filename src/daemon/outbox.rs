@@ -33,7 +33,9 @@ impl Outbox {
             let name = entry.file_name().to_string_lossy().into_owned();
             let day = name.split_once("-r").and_then(|(day, _)| day.parse::<Date>().ok());
             let is_old = day.is_some_and(|day| day < before) && (name.ends_with(".json") || name.ends_with(".csv"));
-            if (is_old || name.starts_with(".partial-")) && let Err(error) = fs::remove_file(entry.path()) {
+            if (is_old || name.starts_with(".partial-"))
+                && let Err(error) = fs::remove_file(entry.path())
+            {
                 tracing::warn!("cannot remove {}: {error}", entry.path().display());
             }
         }

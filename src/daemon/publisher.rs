@@ -45,7 +45,8 @@ fn open_outlet(site: &Site, broker: &Broker) -> Link {
 
 /// Leaves word on the status topic of why the daemon could not start.
 pub async fn announce_failure(site: &Site, broker: &Broker, alarm: Alarm) {
-    let (outlet, status) = (open_outlet(site, broker), serde_json::json!({"online": false, "ready": false, "alarms": [alarm]}));
+    let (outlet, status) =
+        (open_outlet(site, broker), serde_json::json!({"online": false, "ready": false, "alarms": [alarm]}));
     outlet.publish(Outgoing::new(Topics::new(site).status(), &status).retained());
     outlet.close(CLOSING_PATIENCE).await;
 }
@@ -61,7 +62,15 @@ impl Publisher {
             max_payload_bytes: site.settings().daemon.max_message_bytes,
         };
         let (intake, outlet) = (Link::open(broker, intake), open_outlet(site, broker));
-        Self { topics, intake, outlet, address: broker.address(), states: [None, None], refusals: BTreeMap::new(), last_status: None }
+        Self {
+            topics,
+            intake,
+            outlet,
+            address: broker.address(),
+            states: [None, None],
+            refusals: BTreeMap::new(),
+            last_status: None,
+        }
     }
 
     pub fn is_connected(&self) -> bool {
@@ -84,7 +93,8 @@ impl Publisher {
             LinkEvent::Accepted(message) => {
                 let kind = self.topics.kind_of(&message.topic);
                 self.refusals.remove(kind);
-                let schedule = (kind == "schedule").then(|| serde_json::from_slice::<Schedule>(&message.payload).ok())??;
+                let schedule =
+                    (kind == "schedule").then(|| serde_json::from_slice::<Schedule>(&message.payload).ok())??;
                 return Some((schedule.day, schedule.revision));
             }
         }
@@ -93,7 +103,10 @@ impl Publisher {
 
     pub fn connection_fault(&self) -> Option<String> {
         let reason = self.states.iter().find_map(|state| state.clone()?.err())?;
-        Some(format!("There is no connection to the broker at {}: {reason}. Schedules still reach the outbox folder.", self.address))
+        Some(format!(
+            "There is no connection to the broker at {}: {reason}. Schedules still reach the outbox folder.",
+            self.address
+        ))
     }
 
     pub fn refusal_fault(&self) -> Option<String> {
@@ -136,7 +149,12 @@ impl Publisher {
     }
 
     pub async fn close(self) {
-        self.outlet.publish(Outgoing { topic: self.topics.status(), payload: OFFLINE.into(), retain: true, expires_at: None });
+        self.outlet.publish(Outgoing {
+            topic: self.topics.status(),
+            payload: OFFLINE.into(),
+            retain: true,
+            expires_at: None,
+        });
         tokio::join!(self.intake.close(CLOSING_PATIENCE), self.outlet.close(CLOSING_PATIENCE));
     }
 }

@@ -99,7 +99,7 @@ impl Service {
         self.resume_with = Some(site);
     }
 
-    pub fn receive(&mut self, Incoming { topic, payload, ticket }: Incoming) {
+    pub fn receive(&mut self, Incoming { topic, payload, ticket, .. }: Incoming) {
         // An empty payload only clears a retained message.
         let address = self.publisher.topics.scenario_address(&topic).filter(|_| payload != Ok(Vec::new()));
         let answer = address.map(|address| {
@@ -151,7 +151,9 @@ impl Service {
         let now = self.clock.now();
         self.watch_clock(now);
         self.act(now);
-        if self.save() && let Some(site) = self.resume_with.take() {
+        if self.save()
+            && let Some(site) = self.resume_with.take()
+        {
             if let Err(fault) = resume(&mut self.engine, &self.store, site.clone(), now) {
                 self.resume_with = Some(site);
                 self.note_store_fault(&fault);
@@ -178,7 +180,8 @@ impl Service {
         let (then, wall_then) = std::mem::replace(&mut self.last_tick, (Instant::now(), now));
         let jump = now.duration_since(wall_then) - SignedDuration::try_from(then.elapsed()).unwrap_or_default();
         if jump.abs() > CLOCK_JUMP && !self.clock.is_rehearsal() {
-            let message = format!("The system clock jumped by {} s, to {now:.0}. Check that it is right.", jump.as_secs());
+            let message =
+                format!("The system clock jumped by {} s, to {now:.0}. Check that it is right.", jump.as_secs());
             self.engine.set_fault("clock-jump", Some(message));
             self.clock_jumped_at = Some(Instant::now());
             if jump.is_negative() {
@@ -228,7 +231,9 @@ impl Service {
         if self.retry_store_at.is_some_and(|at| Instant::now() < at) {
             return false;
         }
-        if !self.unsaved.is_empty() && let Err(fault) = self.store.save(self.engine.site(), &self.unsaved) {
+        if !self.unsaved.is_empty()
+            && let Err(fault) = self.store.save(self.engine.site(), &self.unsaved)
+        {
             self.note_store_fault(&fault);
             return false;
         }
@@ -236,9 +241,12 @@ impl Service {
             match change {
                 Change::Expire(before) => self.outbox.expire(before),
                 Change::Revision(revision) => {
-                    let Schedule { day, revision, status, scenario_count, expected_cost, gap, currency, .. } = &*revision.schedule;
+                    let Schedule { day, revision, status, scenario_count, expected_cost, gap, currency, .. } =
+                        &*revision.schedule;
                     let (status, cost) = (status.name(), format!("{expected_cost:.2} {currency}, within {gap:.2}"));
-                    tracing::info!("{day}: revision {revision} is {status}, on {scenario_count} scenarios, at {cost} of the optimum");
+                    tracing::info!(
+                        "{day}: revision {revision} is {status}, on {scenario_count} scenarios, at {cost} of the optimum"
+                    );
                     self.counters.revisions += 1;
                 }
                 _ => {}
@@ -250,7 +258,8 @@ impl Service {
     }
 
     fn note_store_fault(&mut self, fault: &Fault) {
-        let message = format!("No scenario is taken and no schedule is published, as {}.", fault.explain(self.store.dir()));
+        let message =
+            format!("No scenario is taken and no schedule is published, as {}.", fault.explain(self.store.dir()));
         self.engine.set_fault("store", Some(message));
         self.retry_store_at = Some(Instant::now() + RETRY_STORE_EVERY);
     }
@@ -264,7 +273,10 @@ impl Service {
                 }
                 Deferred::Publish(schedule) => {
                     let written = self.outbox.write(self.engine.site().calendar(), &schedule);
-                    self.engine.set_fault("outbox", written.err().map(|error| format!("A revision is not in the outbox folder: {error}.")));
+                    self.engine.set_fault(
+                        "outbox",
+                        written.err().map(|error| format!("A revision is not in the outbox folder: {error}.")),
+                    );
                     self.publisher.schedule(self.engine.site(), &schedule, now);
                 }
             }
@@ -272,7 +284,8 @@ impl Service {
     }
 
     fn log_alarms(&mut self, report: &StatusReport) {
-        let is_in = |alarms: &[Alarm], alarm: &Alarm| alarms.iter().any(|it| (it.kind, it.day) == (alarm.kind, alarm.day));
+        let is_in =
+            |alarms: &[Alarm], alarm: &Alarm| alarms.iter().any(|it| (it.kind, it.day) == (alarm.kind, alarm.day));
         for alarm in report.alarms.iter().filter(|alarm| !is_in(&self.alarms, alarm)) {
             tracing::error!("alarm {}: {}", alarm.kind, alarm.message);
         }

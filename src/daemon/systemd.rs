@@ -21,7 +21,8 @@ fn notify(states: &[NotifyState<'_>]) {
 impl Supervisor {
     pub fn new() -> Self {
         let mut microseconds = 0;
-        let feed_every = sd_notify::watchdog_enabled(false, &mut microseconds).then(|| Duration::from_micros(microseconds) / 4);
+        let feed_every =
+            sd_notify::watchdog_enabled(false, &mut microseconds).then(|| Duration::from_micros(microseconds) / 4);
         Self { feed_every, fed_at: Instant::now(), summary: String::new() }
     }
 
@@ -55,7 +56,9 @@ fn summary(report: &StatusReport) -> String {
     let gate = report.next_gate_at.map_or("the next gate".into(), |at| format!("the gate at {at}"));
     let next = report.days.iter().find(|day| Some(day.gate_at) == report.next_gate_at);
     let state = match next.and_then(|day| Some((day, day.revision?, day.status?))).filter(|_| report.ready) {
-        Some((day, revision, status)) => format!("Ready for {gate}: {} revision {revision}, {} scenarios", status.name(), day.in_use),
+        Some((day, revision, status)) => {
+            format!("Ready for {gate}: {} revision {revision}, {} scenarios", status.name(), day.in_use)
+        }
         None => format!("No schedule yet for {gate}: {} scenarios held", next.map_or(0, |day| day.held)),
     };
     let kinds: Vec<&str> = report.alarms.iter().map(|alarm| alarm.kind).collect();

@@ -36,9 +36,14 @@ type Latest = State<watch::Receiver<Snapshot>>;
 
 pub async fn serve(address: &str, snapshots: watch::Receiver<Snapshot>) -> Result<()> {
     let listener = tokio::net::TcpListener::bind(address).await;
-    let listener = listener.map_err(|error| failed!("Cannot listen on {address}: {error}. Set web.listen and restart."))?;
-    tracing::info!("health and metrics are at http://{}", listener.local_addr().map_or(address.into(), |it| it.to_string()));
-    let routes = Router::new().route("/healthz", get(health)).route("/readyz", get(readiness)).route("/metrics", get(metrics));
+    let listener =
+        listener.map_err(|error| failed!("Cannot listen on {address}: {error}. Set web.listen and restart."))?;
+    tracing::info!(
+        "health and metrics are at http://{}",
+        listener.local_addr().map_or(address.into(), |it| it.to_string())
+    );
+    let routes =
+        Router::new().route("/healthz", get(health)).route("/readyz", get(readiness)).route("/metrics", get(metrics));
     tokio::spawn(axum::serve(listener, routes.with_state(snapshots)).into_future());
     Ok(())
 }
@@ -84,7 +89,11 @@ async fn metrics(State(latest): Latest) -> Response {
     family("scenarios_held", "Scenarios held, of the arriving batch if there is one.", by_day(|day| day.held));
     family("scenarios_expected", "Scenarios expected, likewise.", by_day(|day| day.expected));
     family("entries_solved_total", "Entries of F solved.", one(report.entries_solved));
-    family("messages_total", "Scenario messages, by result.", receipts.map(|(it, count)| (format!("{{result=\"{it}\"}}"), count)).into());
+    family(
+        "messages_total",
+        "Scenario messages, by result.",
+        receipts.map(|(it, count)| (format!("{{result=\"{it}\"}}"), count)).into(),
+    );
     family("revisions_total", "Revisions saved.", one(counters.revisions));
     ([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], text).into_response()
 }

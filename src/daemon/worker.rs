@@ -86,7 +86,9 @@ impl Worker {
         // The pool's threads end by themselves once the work is done.
         match rayon::ThreadPoolBuilder::new().thread_name(move |index| format!("solve-{job}-{index}")).build() {
             Ok(pool) => pool.spawn(run),
-            Err(error) => drop(self.reports.send(Report::Ended(job, date, None, Err(failed!("cannot start a solve: {error}"))))),
+            Err(error) => {
+                drop(self.reports.send(Report::Ended(job, date, None, Err(failed!("cannot start a solve: {error}")))))
+            }
         }
     }
 
@@ -121,7 +123,9 @@ mod tests {
             (0..8).into_par_iter().for_each(|index| assert!(index < 5, "on purpose"));
             (Planner::default(), Ok(()))
         });
-        let Some(Report::Ended(2, _, None, Err(error))) = reports.blocking_recv() else { panic!("no report of the panic") };
+        let Some(Report::Ended(2, _, None, Err(error))) = reports.blocking_recv() else {
+            panic!("no report of the panic")
+        };
         assert_mentions(error, &["panicked"]);
         worker.spawn(3, DAY, |_| (Planner::default(), (0..8).into_par_iter().try_for_each(|_| Ok(()))));
         assert!(matches!(reports.blocking_recv(), Some(Report::Ended(3, _, Some(_), Ok(())))));

@@ -36,9 +36,9 @@ impl Calendar {
             return Err(out_of_range());
         }
         // A time that the clocks skip or repeat resolves to the earlier reading: a gate is never met late.
-        let gate = date.yesterday().and_then(|eve| {
-            self.zone.to_ambiguous_timestamp(eve.to_datetime(self.gate_closure)).earlier()
-        });
+        let gate = date
+            .yesterday()
+            .and_then(|eve| self.zone.to_ambiguous_timestamp(eve.to_datetime(self.gate_closure)).earlier());
         let midnight = |date: Date| date.to_zoned(self.zone.clone()).map(|zoned| zoned.timestamp());
         let (Ok(start), Ok(end), Ok(gate_at)) = (midnight(date), date.tomorrow().and_then(midnight), gate) else {
             return Err(out_of_range());

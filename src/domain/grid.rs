@@ -87,7 +87,9 @@ impl Grid {
                 return Err(bad_input!("branch {name} has a ratio of {}; give it per unit, near 1", branch.ratio));
             }
             if let Some(rating) = branch.rating_mw.filter(|rating| !(*rating > 0.0 && rating.is_finite())) {
-                return Err(bad_input!("branch {name} has a rating of {rating} MW; give a positive one, or 0 for none"));
+                return Err(bad_input!(
+                    "branch {name} has a rating of {rating} MW; give a positive one, or 0 for none"
+                ));
             }
         }
         Ok(())

@@ -56,7 +56,8 @@ pub fn links(grid: &Grid) -> Result<Vec<Link>> {
 
 /// The buses from `first` up to where its path meets that of `second`, and down again.
 fn loop_through(fed_by: &[Option<Link>], first: usize, second: usize) -> Vec<usize> {
-    let path = |bus: usize| std::iter::successors(Some(bus), |&bus| fed_by[bus].map(|link| link.parent)).collect::<Vec<_>>();
+    let path =
+        |bus: usize| std::iter::successors(Some(bus), |&bus| fed_by[bus].map(|link| link.parent)).collect::<Vec<_>>();
     let (mut up, mut down) = (path(first), path(second));
     let shared = up.iter().rev().zip(down.iter().rev()).take_while(|(a, b)| a == b).count();
     up.truncate(up.len() - shared.saturating_sub(1));

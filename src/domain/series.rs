@@ -47,9 +47,9 @@ impl Quantity {
                 Err(bad_input!("{value} MW is negative; give generation as a positive number"))
             }
             Self::Generation { .. } => Ok(value.max(0.0)),
-            Self::Load { max_mw } if value.abs() > max_mw => Err(bad_input!(
-                "{value} MW is beyond the load's max_mw of {max_mw:.3}; if it is in kW, divide by 1000"
-            )),
+            Self::Load { max_mw } if value.abs() > max_mw => {
+                Err(bad_input!("{value} MW is beyond the load's max_mw of {max_mw:.3}; if it is in kW, divide by 1000"))
+            }
             Self::LoadFactor if !(0.0..=MAX_LOAD_FACTOR).contains(&value) => Err(bad_input!(
                 "{value} is outside 0 to {MAX_LOAD_FACTOR}; give a factor on the grid file's loads, such as 0.8"
             )),

@@ -124,7 +124,8 @@ impl Site {
 fn check_supply_voltages(Settings { network, .. }: &Settings, grid: &Grid) -> Result<(), KeyFault> {
     for bus in grid.buses().iter().filter(|_| network.slack_pu.is_none()) {
         if let Some(held) = bus.supply_pu.filter(|held| !(network.v_min_pu..=network.v_max_pu).contains(held)) {
-            let message = format!("supply bus {} holds {held} p.u., outside the limits; set network.slack_pu", bus.name);
+            let message =
+                format!("supply bus {} holds {held} p.u., outside the limits; set network.slack_pu", bus.name);
             return Err(KeyFault::new("network.file", message));
         }
     }
@@ -170,7 +171,9 @@ fn layout(settings: &Settings, grid: &Grid) -> Result<Layout, KeyFault> {
         loads.push(Placed { series, bus });
     }
     let background_series = match &settings.network.background_load {
-        Background::Series(name) => Some(catalogue.add("network.background_load".into(), name, Quantity::LoadFactor)?),
+        Background::Series(name) => {
+            Some(catalogue.add("network.background_load".into(), name, Quantity::LoadFactor)?)
+        }
         Background::Hourly(_) => None,
     };
     let market = &settings.market;

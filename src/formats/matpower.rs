@@ -26,7 +26,8 @@ pub fn parse(text: &str) -> Result<(Grid, Vec<String>)> {
     let (mut base_mva, mut tables) = (None, HashMap::new());
     for statement in statements(text)? {
         let (line, source) = (statement.line, statement.text.trim());
-        let assigned = source.split_once('=').and_then(|(left, right)| Some((left.trim().strip_prefix("mpc.")?, right.trim())));
+        let assigned =
+            source.split_once('=').and_then(|(left, right)| Some((left.trim().strip_prefix("mpc.")?, right.trim())));
         match assigned {
             Some(("baseMVA", value)) => base_mva = Some(number(value, line)?),
             Some((name @ ("bus" | "gen" | "branch"), _)) => drop(tables.insert(name.to_owned(), table(&statement)?)),
@@ -45,11 +46,16 @@ pub fn parse(text: &str) -> Result<(Grid, Vec<String>)> {
     let mut take = |name: &str, columns: usize| {
         let rows = tables.remove(name);
         match rows.iter().flatten().find(|row| row.cells.len() < columns) {
-            Some(row) => Err(bad_input!("line {}: a row of mpc.{name} has {} columns; it needs {columns}", row.line, row.cells.len())),
+            Some(row) => Err(bad_input!(
+                "line {}: a row of mpc.{name} has {} columns; it needs {columns}",
+                row.line,
+                row.cells.len()
+            )),
             None => Ok(rows),
         }
     };
-    let (buses, branches) = (take("bus", 10)?.ok_or_else(|| missing("bus"))?, take("branch", 11)?.ok_or_else(|| missing("branch"))?);
+    let (buses, branches) =
+        (take("bus", 10)?.ok_or_else(|| missing("bus"))?, take("branch", 11)?.ok_or_else(|| missing("branch"))?);
     assemble(base_mva.ok_or_else(|| missing("baseMVA"))?, &buses, &take("gen", 8)?.unwrap_or_default(), &branches)
 }
 
@@ -101,7 +107,10 @@ fn statements(text: &str) -> Result<Vec<Statement>> {
         }
     }
     if !current.text.is_empty() {
-        return Err(bad_input!("line {}: the statement that starts here never ends; is a bracket missing?", current.line));
+        return Err(bad_input!(
+            "line {}: the statement that starts here never ends; is a bracket missing?",
+            current.line
+        ));
     }
     Ok(done)
 }
@@ -133,21 +142,40 @@ fn table(statement: &Statement) -> Result<Vec<TableRow>> {
     Ok(rows)
 }
 
-fn assemble(base_mva: f64, bus_rows: &[TableRow], generators: &[TableRow], branch_rows: &[TableRow]) -> Result<(Grid, Vec<String>)> {
+fn assemble(
+    base_mva: f64,
+    bus_rows: &[TableRow],
+    generators: &[TableRow],
+    branch_rows: &[TableRow],
+) -> Result<(Grid, Vec<String>)> {
     let (isolated, connected): (Vec<_>, Vec<_>) = bus_rows.iter().partition(|row| row.cells[1] == ISOLATED_BUS);
     let mut buses = Vec::new();
     for TableRow { line, cells } in connected {
-        let [number, kind, load_mw, load_mvar, shunt_mw, shunt_mvar, _, voltage_pu, _, base_kv, ..] = cells[..] else { continue };
+        let [number, kind, load_mw, load_mvar, shunt_mw, shunt_mvar, _, voltage_pu, _, base_kv, ..] = cells[..] else {
+            continue;
+        };
         if base_kv <= 0.0 {
-            return Err(bad_input!("line {line}: bus {number} has a base voltage of {base_kv} kV; give its nominal voltage"));
+            return Err(bad_input!(
+                "line {line}: bus {number} has a base voltage of {base_kv} kV; give its nominal voltage"
+            ));
         }
         let supply_pu = (kind == REFERENCE_BUS).then_some(voltage_pu);
-        buses.push(Bus { name: number.to_string(), load_mw, load_mvar, fixed_mw: shunt_mw, fixed_mvar: -shunt_mvar, supply_pu });
+        buses.push(Bus {
+            name: number.to_string(),
+            load_mw,
+            load_mvar,
+            fixed_mw: shunt_mw,
+            fixed_mvar: -shunt_mvar,
+            supply_pu,
+        });
     }
-    let places: HashMap<String, usize> = buses.iter().enumerate().map(|(index, bus)| (bus.name.clone(), index)).collect();
+    let places: HashMap<String, usize> =
+        buses.iter().enumerate().map(|(index, bus)| (bus.name.clone(), index)).collect();
     let place = |number: f64, line: usize| {
         let found = places.get(&number.to_string()).copied();
-        found.ok_or_else(|| bad_input!("line {line}: bus {number} is not in service in mpc.bus; add it, or switch this row off"))
+        found.ok_or_else(|| {
+            bad_input!("line {line}: bus {number} is not in service in mpc.bus; add it, or switch this row off")
+        })
     };
     let mut unmodelled = Vec::new();
     for TableRow { line, cells } in generators.iter().filter(|row| row.cells[7] > 0.0) {
@@ -159,16 +187,30 @@ fn assemble(base_mva: f64, bus_rows: &[TableRow], generators: &[TableRow], branc
     let mut branches = Vec::new();
     for TableRow { line, cells } in branch_rows.iter().filter(|row| row.cells[10] > 0.0) {
         let [from, to, r_pu, x_pu, charging_pu, rating, _, _, tap, ..] = cells[..] else { continue };
-        let (ratio, rating_mw) = (if tap == 0.0 { 1.0 } else { tap }, (rating != 0.0 && rating != f64::INFINITY).then_some(rating));
-        branches.push(Branch { from: place(from, *line)?, to: place(to, *line)?, r_pu, x_pu, charging_pu, ratio, rating_mw });
+        let (ratio, rating_mw) =
+            (if tap == 0.0 { 1.0 } else { tap }, (rating != 0.0 && rating != f64::INFINITY).then_some(rating));
+        branches.push(Branch {
+            from: place(from, *line)?,
+            to: place(to, *line)?,
+            r_pu,
+            x_pu,
+            charging_pu,
+            ratio,
+            rating_mw,
+        });
     }
     let mut warnings = Vec::new();
     if !unmodelled.is_empty() {
         let buses = listed(unmodelled);
-        warnings.push(format!("The grid file's generators at bus {buses} are not modelled; list them under [[renewable]]."));
+        warnings.push(format!(
+            "The grid file's generators at bus {buses} are not modelled; list them under [[renewable]]."
+        ));
     }
     if !isolated.is_empty() {
-        warnings.push(format!("Left out, as the grid file marks them isolated: bus {}.", listed(isolated.iter().map(|it| it.cells[0]))));
+        warnings.push(format!(
+            "Left out, as the grid file marks them isolated: bus {}.",
+            listed(isolated.iter().map(|it| it.cells[0]))
+        ));
     }
     Ok((Grid::new(base_mva, buses, branches)?, warnings))
 }

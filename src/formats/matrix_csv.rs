@@ -58,13 +58,18 @@ pub fn parse(text: &str) -> Result<(Vec<String>, Costs)> {
                 }
                 Err(bad_input!("{cost} is not a cost; give a number or, off the diagonal, inf"))
             });
-            read.map_err(|error| error.at(format_args!("decision {} in scenario {}", quoted(id), quoted(ids[scenario]))))
+            read.map_err(|error| {
+                error.at(format_args!("decision {} in scenario {}", quoted(id), quoted(ids[scenario])))
+            })
         };
         rows[decision] = columns.iter().enumerate().map(entry).collect::<Result<_>>()?;
         Ok(())
     })?;
     if let Some(missing) = rows.iter().position(Vec::is_empty) {
-        return Err(bad_input!("scenario {} has no row; F has one row and one column per scenario", quoted(ids[missing])));
+        return Err(bad_input!(
+            "scenario {} has no row; F has one row and one column per scenario",
+            quoted(ids[missing])
+        ));
     }
     let costs = Costs::from_fn(ids.len(), |decision, scenario| rows[decision][scenario]);
     Ok((ids.into_iter().map(str::to_owned).collect(), costs))
@@ -85,7 +90,8 @@ pub fn read_probabilities(path: &Path, ids: &[String]) -> Result<Vec<f64>> {
                 None => Ok(()),
             }
         })?;
-        let of = |id: &String| weights.get(id).copied().ok_or_else(|| bad_input!("scenario {} has no weight", quoted(id)));
+        let of =
+            |id: &String| weights.get(id).copied().ok_or_else(|| bad_input!("scenario {} has no weight", quoted(id)));
         let weights: Vec<f64> = ids.iter().map(of).collect::<Result<_>>()?;
         let total: f64 = weights.iter().sum();
         Ok(weights.iter().map(|weight| weight / total).collect())

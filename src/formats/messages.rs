@@ -131,7 +131,8 @@ impl<'a> Envelope<'a> {
             }
         }
         let a_time = "a time with its offset, such as \"2027-01-18T07:00:00Z\"";
-        let issued_at: Timestamp = self.field("issued_at", a_time)?.ok_or_else(|| bad_input!("issued_at is missing; give {a_time}"))?;
+        let issued_at: Timestamp =
+            self.field("issued_at", a_time)?.ok_or_else(|| bad_input!("issued_at is missing; give {a_time}"))?;
         if issued_at < Timestamp::UNIX_EPOCH {
             return Err(bad_input!("issued_at is {issued_at}; give the time at which the forecast was made"));
         }
@@ -143,7 +144,8 @@ impl<'a> Envelope<'a> {
             return Ok(Update { id: id.into(), issued_at, count: None, scenario: None });
         }
         let a_map = "an object with a list of values for each series";
-        let given: BTreeMap<String, &RawValue> = self.field("series", a_map)?.ok_or_else(|| bad_input!("series is missing; give {a_map}"))?;
+        let given: BTreeMap<String, &RawValue> =
+            self.field("series", a_map)?.ok_or_else(|| bad_input!("series is missing; give {a_map}"))?;
         let values = site.series().iter().map(|series| values(series, day, &given)).collect::<Result<Vec<_>>>()?;
         let weight = self.field("weight", "a positive number")?.unwrap_or(1.0);
         let scenario = Scenario::new(id, weight, Profile::new(site, day, &values)?)?;
@@ -162,7 +164,10 @@ fn values(series: &Series, day: &DeliveryDay, given: &BTreeMap<String, &RawValue
     let number = |(index, item): (usize, &&RawValue)| {
         item.get().parse().ok().filter(|value: &f64| value.is_finite()).ok_or_else(|| {
             let place = series.place(day, index * steps_per_value);
-            bad_input!("{place}: {} is not a finite number; give one, without quotes", quoted(item.get().trim_matches('"')))
+            bad_input!(
+                "{place}: {} is not a finite number; give one, without quotes",
+                quoted(item.get().trim_matches('"'))
+            )
         })
     };
     items.iter().enumerate().map(number).collect()

@@ -2,7 +2,7 @@
 
 pub mod files;
 mod instants;
-mod matpower;
+pub mod matpower;
 pub mod matrix_csv;
 pub mod messages;
 mod numbers;

@@ -18,13 +18,16 @@ fn is_space(character: char) -> bool {
 fn is_grouped(whole: &str, mark: char) -> bool {
     let mut groups = whole.split(|character| character == mark || is_space(character));
     let digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
-    let leads = groups.next().is_some_and(|first| (1..=3).contains(&first.len()) && !first.starts_with('0') && digits(first));
+    let leads =
+        groups.next().is_some_and(|first| (1..=3).contains(&first.len()) && !first.starts_with('0') && digits(first));
     leads && groups.all(|group| group.len() == 3 && digits(group))
 }
 
 /// The cell's value if `decimal` is the decimal mark and `thousands` may group.
 fn read_as(cell: &str, decimal: char, thousands: char) -> Option<f64> {
-    if decimal == '.' && let Ok(plain) = cell.parse() {
+    if decimal == '.'
+        && let Ok(plain) = cell.parse()
+    {
         return Some(plain);
     }
     let cell = cell.trim_start_matches('\'');
@@ -62,10 +65,12 @@ impl Notation {
             return Ok(value);
         }
         match (with_point, read_as(cell, ',', '.')) {
-            (Some(a), Some(b)) if a != b && !a.is_nan() && self.has_decimal_point == self.has_decimal_comma => Err(bad_input!(
-                "{} could be {a} or {b}; save the file with one decimal mark and no thousands marks",
-                quoted(cell)
-            )),
+            (Some(a), Some(b)) if a != b && !a.is_nan() && self.has_decimal_point == self.has_decimal_comma => {
+                Err(bad_input!(
+                    "{} could be {a} or {b}; save the file with one decimal mark and no thousands marks",
+                    quoted(cell)
+                ))
+            }
             (_, Some(value)) | (Some(value), None) => Ok(value),
             (None, None) => Err(bad_input!("{} is not a number; give digits only, with no unit", quoted(cell))),
         }

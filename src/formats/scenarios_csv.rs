@@ -69,15 +69,20 @@ impl Columns {
         let series = site.series().iter().map(|series| table.required_column(&series.name)).collect::<Result<_>>()?;
         let (id, time) = (table.required_column("scenario")?, table.required_column("time")?);
         let columns = Self { id, time, weight: table.column("weight")?, series };
-        let is_used = |column| [id, time].contains(&column) || columns.weight == Some(column) || columns.series.contains(&column);
+        let is_used =
+            |column| [id, time].contains(&column) || columns.weight == Some(column) || columns.series.contains(&column);
         let header = table.header().iter().enumerate();
-        let unused: Vec<&String> = header.filter(|(at, name)| !is_used(*at) && !name.is_empty()).map(|it| it.1).collect();
+        let unused: Vec<&String> =
+            header.filter(|(at, name)| !is_used(*at) && !name.is_empty()).map(|it| it.1).collect();
         // Passing over a column of weights would change the result without a word.
         if let Some(name) = unused.iter().find(|name| likely_meant(name, ["weight", "probability", "prob"]).is_some())
             && columns.weight.is_none()
         {
             let line = table.header_line();
-            return Err(bad_input!("line {line}: if column {} holds weights, call it \"weight\"; if not, remove it", quoted(name)));
+            return Err(bad_input!(
+                "line {line}: if column {} holds weights, call it \"weight\"; if not, remove it",
+                quoted(name)
+            ));
         }
         if !unused.is_empty() {
             tracing::warn!("the site has no use for these columns: {}", listed(unused.iter().map(|name| quoted(name))));
@@ -104,7 +109,9 @@ impl Reader<'_> {
         };
         let day = match (&mut self.day, written) {
             (Some(day), _) => day,
-            (none, Written::Once(instant) | Written::Twice(instant, _)) => none.insert(calendar.day(calendar.date_of(instant))?),
+            (none, Written::Once(instant) | Written::Twice(instant, _)) => {
+                none.insert(calendar.day(calendar.date_of(instant))?)
+            }
             (none, Written::Never(wall)) => none.insert(calendar.day(wall.date())?),
         };
         let step_count = day.step_count();
@@ -121,7 +128,9 @@ impl Reader<'_> {
         };
         let step = match written {
             Written::Once(instant) => day.step_at(instant),
-            Written::Twice(first, second) => day.step_at(first).filter(|&it| draft.lines[it] == 0).or(day.step_at(second)),
+            Written::Twice(first, second) => {
+                day.step_at(first).filter(|&it| draft.lines[it] == 0).or(day.step_at(second))
+            }
             Written::Never(_) => None,
         };
         let step = step.ok_or_else(|| {
@@ -136,7 +145,9 @@ impl Reader<'_> {
         })?;
         if draft.lines[step] != 0 {
             let (label, line) = (day.step_label(step), draft.lines[step]);
-            return Err(bad_input!("{label} is already on line {line}; this day has {step_count} steps, so keep one row for each"));
+            return Err(bad_input!(
+                "{label} is already on line {line}; this day has {step_count} steps, so keep one row for each"
+            ));
         }
         draft.lines[step] = row.line;
         for (index, (series, &column)) in self.site.series().iter().zip(&self.columns.series).enumerate() {
@@ -149,7 +160,9 @@ impl Reader<'_> {
             let weight = self.notation.read(cell).map_err(|error| error.at("weight"))?;
             check_weight(weight)?;
             if let Some(earlier) = draft.weight.replace(weight).filter(|earlier| *earlier != weight) {
-                return Err(bad_input!("the weight is {weight} here but {earlier} on an earlier line; give it one weight"));
+                return Err(bad_input!(
+                    "the weight is {weight} here but {earlier} on an earlier line; give it one weight"
+                ));
             }
         }
         Ok(())
@@ -190,11 +203,15 @@ impl Draft {
 pub fn write(set: &ScenarioSet, out: impl std::io::Write) -> std::io::Result<()> {
     let (series, day) = (set.site().series(), set.day());
     let names = ["scenario", "weight", "time"].into_iter().chain(series.iter().map(|series| series.name.as_str()));
-    let times: Vec<String> = (0..day.step_count()).map(|step| set.site().calendar().local(day.step_start(step))).collect();
+    let times: Vec<String> =
+        (0..day.step_count()).map(|step| set.site().calendar().local(day.step_start(step))).collect();
     let rows = set.scenarios().iter().flat_map(|scenario| {
         times.iter().enumerate().map(move |(step, time)| {
             let values = (0..series.len()).map(|index| scenario.profile().series(index)[step].to_string());
-            [table::inert(scenario.id()), scenario.weight().to_string(), time.clone()].into_iter().chain(values).collect()
+            [table::inert(scenario.id()), scenario.weight().to_string(), time.clone()]
+                .into_iter()
+                .chain(values)
+                .collect()
         })
     });
     table::write(std::iter::once(names.map(table::inert).collect()).chain(rows), out)

@@ -19,13 +19,16 @@ impl Decision {
     /// Names the line and field of the first thing that is wrong.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let text = read_text(path, MAX_FILE_BYTES)?;
-        let mut json = serde_json::Deserializer::from_str(&text);
-        let shape = r#"a schedule is JSON like {"storage": [{"name": …, "capacity_mwh": …}], "steps": [{"start": …, "trade_mw": …}]}"#;
-        let decision = serde_path_to_error::deserialize(&mut json).map_err(|error| error.to_string());
-        (decision.and_then(|decision| json.end().map(|()| decision).map_err(|error| error.to_string())))
-            .map_err(|reason| bad_input!("{}: {reason}; {shape}", name_of(path)))
+        parse_decision(&read_text(path, MAX_FILE_BYTES)?).map_err(|error| error.at(name_of(path)))
     }
+}
+
+pub fn parse_decision(text: &str) -> Result<Decision> {
+    let shape = r#"{"storage": [{"name": …, "capacity_mwh": …}], "steps": [{"start": …, "trade_mw": …}]}"#;
+    let refusal = |reason: &dyn std::fmt::Display| bad_input!("{reason}; a schedule is JSON like {shape}");
+    let mut json = serde_json::Deserializer::from_str(text);
+    let decision = serde_path_to_error::deserialize(&mut json).map_err(|error| refusal(&error))?;
+    json.end().map(|()| decision).map_err(|error| refusal(&error))
 }
 
 pub fn pretty_json(value: &impl Serialize) -> Result<String> {
@@ -35,14 +38,16 @@ pub fn pretty_json(value: &impl Serialize) -> Result<String> {
 /// A row per step. Each storage's capacity is repeated on every row, so that the file stands alone.
 pub fn csv(calendar: &Calendar, decision: &Decision) -> Result<Vec<u8>> {
     let storages = decision.storage.iter().map(|unit| table::inert(&format!("{}_capacity_mwh", unit.name)));
-    let header = ["start_utc", "start_local", "buy_mw", "sell_mw"].map(String::from).into_iter().chain(storages).collect();
+    let header =
+        ["start_utc", "start_local", "buy_mw", "sell_mw"].map(String::from).into_iter().chain(storages).collect();
     let amount = |value: f64| format!("{:.6}", value.max(0.0) + 0.0);
     let rows = decision.steps.iter().map(|step| {
         let row = [step.start.to_string(), calendar.local(step.start), amount(step.trade_mw), amount(-step.trade_mw)];
         row.into_iter().chain(decision.storage.iter().map(|unit| amount(unit.capacity_mwh))).collect()
     });
     let mut bytes = Vec::new();
-    table::write(std::iter::once(header).chain(rows), &mut bytes).map_err(|error| failed!("cannot write CSV: {error}"))?;
+    table::write(std::iter::once(header).chain(rows), &mut bytes)
+        .map_err(|error| failed!("cannot write CSV: {error}"))?;
     Ok(bytes)
 }
 

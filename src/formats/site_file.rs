@@ -25,7 +25,8 @@ impl Site {
     /// # Errors
     /// Names the key and line of the first thing that is wrong.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        let variables = std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
+        let variables =
+            std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
         read(path.as_ref(), variables.filter(|(name, _)| name.starts_with(PREFIX) && name.contains("__")).collect())
     }
 }
@@ -68,7 +69,9 @@ struct Source<'a> {
 impl Source<'_> {
     fn settings(&self) -> Result<Settings> {
         // The file alone is read strictly first: `config` would round 10.5 to a whole number, and knows no lines.
-        let at = |error: &toml::de::Error| format!("{}: line {}", self.name, self.line_at(error.span().map_or(0, |it| it.start)));
+        let at = |error: &toml::de::Error| {
+            format!("{}: line {}", self.name, self.line_at(error.span().map_or(0, |it| it.start)))
+        };
         let document = toml::Deserializer::parse(self.text).map_err(|error| {
             let line = self.text.lines().nth(self.line_at(error.span().map_or(0, |span| span.start)) - 1).unwrap_or("");
             bad_input!("{}: {} is not valid TOML: {}", at(&error), quoted(line.trim()), error.message().trim())
@@ -130,7 +133,9 @@ impl Source<'_> {
         let document = DeValue::Table(DeTable::parse(self.text).ok()?.into_inner());
         let (mut value, mut start) = (&document, None);
         for part in key.split(['.', '[', ']']).filter(|part| !part.is_empty()) {
-            let Some(found) = part.parse::<usize>().map_or_else(|_| value.get(part), |index| value.get(index)) else { break };
+            let Some(found) = part.parse::<usize>().map_or_else(|_| value.get(part), |index| value.get(index)) else {
+                break;
+            };
             (value, start) = (found.get_ref(), Some(found.span().start));
         }
         start.map(|start| self.line_at(start))

@@ -53,7 +53,9 @@ impl<'a> Table<'a> {
             for separator in SEPARATORS {
                 let Some(Ok(record)) = reader(line, separator).into_records().next() else { continue };
                 let header: Vec<String> = record.iter().map(|cell| clean(cell).to_owned()).collect();
-                if header.iter().any(|name| folded(name) == key) && header.iter().filter(|it| !it.is_empty()).count() > 1 {
+                if header.iter().any(|name| folded(name) == key)
+                    && header.iter().filter(|it| !it.is_empty()).count() > 1
+                {
                     return Ok(Self { text: &text[start..], separator, lines_above: lines_above as u64, header });
                 }
             }
@@ -82,7 +84,9 @@ impl<'a> Table<'a> {
         let wanted = folded(name);
         let mut found = (0..self.header.len()).filter(|&column| folded(&self.header[column]) == wanted);
         match (found.next(), found.next()) {
-            (_, Some(_)) => Err(bad_input!("line {}: two columns are called {}; keep one", self.header_line(), quoted(name))),
+            (_, Some(_)) => {
+                Err(bad_input!("line {}: two columns are called {}; keep one", self.header_line(), quoted(name)))
+            }
             (column, None) => Ok(column),
         }
     }
@@ -91,7 +95,9 @@ impl<'a> Table<'a> {
         self.column(name)?.ok_or_else(|| {
             let advice = match likely_meant(name, self.header.iter().map(String::as_str)) {
                 Some(near) => format!("should {} be called that?", quoted(near)),
-                None => format!("add or rename one; the columns are {}", listed(self.header.iter().map(|it| quoted(it)))),
+                None => {
+                    format!("add or rename one; the columns are {}", listed(self.header.iter().map(|it| quoted(it))))
+                }
             };
             bad_input!("line {}: there is no column {}; {advice}", self.header_line(), quoted(name))
         })
@@ -170,7 +176,8 @@ mod tests {
 
     #[test]
     fn rows_keep_their_lines_past_titles_notes_and_gaps() {
-        let table = Table::find("Forecast, v2\n\n Key ;Wind 10\n\n\na;1\n;\n# note\n Key ;Wind 10\nb; 2 ;\n", "key").unwrap();
+        let table =
+            Table::find("Forecast, v2\n\n Key ;Wind 10\n\n\na;1\n;\n# note\n Key ;Wind 10\nb; 2 ;\n", "key").unwrap();
         let (column, mut rows) = (table.required_column("wind_10").unwrap(), Vec::new());
         let keep = |row: &Row<'_>| {
             rows.push((row.line, row.cell(column).to_owned()));

@@ -19,7 +19,8 @@ fn sample() -> String {
 /// The sample with each cell replaced by `change(line, column, cell)`, counting lines from 1.
 fn with_cells(change: impl Fn(usize, usize, &str) -> String) -> String {
     let row = |(index, line): (usize, &str)| {
-        line.split(',').enumerate().map(|(column, cell)| change(index + 1, column, cell)).collect::<Vec<_>>().join(",") + "\n"
+        line.split(',').enumerate().map(|(column, cell)| change(index + 1, column, cell)).collect::<Vec<_>>().join(",")
+            + "\n"
     };
     sample().lines().enumerate().map(row).collect()
 }
@@ -57,7 +58,8 @@ fn the_repeated_autumn_hour_is_resolved_by_order() {
 
 #[test]
 fn hourly_prices_beside_quarter_hours_are_repeated() {
-    let text = with_cells(|line, column, cell| if column == 10 && line > 1 && line % 4 != 2 { "" } else { cell }.into());
+    let text =
+        with_cells(|line, column, cell| if column == 10 && line > 1 && line % 4 != 2 { "" } else { cell }.into());
     let (site, full) = (testing::site(), testing::day(&testing::site(), Season::Winter, 2));
     let prices = |set: &ScenarioSet| set.profiles()[1].series(site.layout().price_series).to_vec();
     let repeated: Vec<f64> = prices(&full).chunks(4).flat_map(|hour| [hour[0]; 4]).collect();
@@ -143,12 +145,15 @@ fn the_environment_overrides_keys_and_is_named_when_wrong() {
 fn a_grid_that_cannot_be_modelled_is_refused_by_name() {
     let with_branch = |row: &str| GRID_FILE.replace("mpc.branch = [\n", &format!("mpc.branch = [\n{row}\n"));
     let cases: [(String, &[&str]); 7] = [
-        (with_branch("22 19 0.1 0.1 0 0 0 0 0 0 1"), &["loop", "19, 20, 21"]),
+        (with_branch("22 19 0.1 0.1 0 0 0 0 0 0 1"), &["loop", "20, 19, 22, 21"]),
         (with_branch("22 99 0.1 0.1 0 0 0 0 0 0 1"), &["bus 99"]),
         (with_branch("22 19 0,1 0,1 0 0 0 0 0 0 0"), &["decimal comma"]),
         (GRID_FILE.replace("     2   19 ", "%    2   19 "), &["19, 20, 21, 22"]),
         (GRID_FILE.replacen("12.66    1  1.1", "0    1  1.1", 1), &["line 10", "bus 1 ", "0 kV"]),
-        (format!("{GRID_FILE}mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;"), &[&format!("line {}", GRID_FILE.lines().count() + 1), "not understood"]),
+        (
+            format!("{GRID_FILE}mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;"),
+            &[&format!("line {}", GRID_FILE.lines().count() + 1), "not understood"],
+        ),
         (GRID_FILE.trim_end().trim_end_matches("];").into(), &["bracket"]),
     ];
     for (grid, expected) in cases {
@@ -164,7 +169,11 @@ fn a_matrix_is_read_by_id_with_its_infeasible_entries() {
     let mut written = Vec::new();
     matrix_csv::write(&[&ids[0], &ids[1]], &costs, &mut written).unwrap();
     assert_eq!((ids[0].as_str(), written.as_slice()), ("=a", &b"decision,'=a,b\n'=a,1,2.5\nb,inf,4\n"[..]));
-    for (text, expected) in [("decision,a,b\na,1,2\n", "no row"), ("decision,a\na,NaN\n", "line 2"), ("decision,a\na,inf\n", "off the diagonal")] {
+    for (text, expected) in [
+        ("decision,a,b\na,1,2\n", "no row"),
+        ("decision,a\na,NaN\n", "line 2"),
+        ("decision,a\na,inf\n", "off the diagonal"),
+    ] {
         assert_mentions(matrix_csv::parse(text).unwrap_err(), &[expected]);
     }
 }

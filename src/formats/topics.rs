@@ -61,7 +61,8 @@ impl Topics {
 fn check_level(id: &str) -> Result<()> {
     check_id(id)?;
     // Brokers drop a client whose topic holds a Unicode non-character.
-    let is_barred = |it: char| "/+#".contains(it) || u32::from(it) & 0xfffe == 0xfffe || ('\u{fdd0}'..='\u{fdef}').contains(&it);
+    let is_barred =
+        |it: char| "/+#".contains(it) || u32::from(it) & 0xfffe == 0xfffe || ('\u{fdd0}'..='\u{fdef}').contains(&it);
     if id.contains(is_barred) {
         return Err(bad_input!("the id {} cannot be one level of a topic; leave out /, + and #", quoted(id)));
     }

@@ -42,14 +42,18 @@ pub struct ScenarioCost {
 pub fn evaluate(scenarios: &ScenarioSet, decision: &Decision) -> Result<Evaluation> {
     let (problem, budget) = (Dispatch::new(scenarios.site(), scenarios.day()), Budget::unlimited());
     let decision = problem.interpret(decision)?;
-    let (admitted, probabilities) = (Matrix::default().admit(&problem, &scenarios.profiles(), &budget)?, scenarios.probabilities());
-    let weighted: Vec<_> = admitted.iter().zip(&probabilities).map(|((_, it), &probability)| (&**it, probability)).collect();
+    let (admitted, probabilities) =
+        (Matrix::default().admit(&problem, &scenarios.profiles(), &budget)?, scenarios.probabilities());
+    let weighted: Vec<_> =
+        admitted.iter().zip(&probabilities).map(|((_, it), &probability)| (&**it, probability)).collect();
     let costs = Priced::new(&problem, &weighted, decision, &budget)?.costs;
     let tail = Blend { alpha: scenarios.site().settings().risk.cvar_alpha, weight: 1.0 };
     let rows = scenarios.scenarios().iter().zip(&probabilities).zip(&costs);
     Ok(Evaluation {
         expected_cost: dot(&costs, &probabilities),
         cvar: tail.objective(&costs, &probabilities),
-        scenarios: rows.map(|((it, &probability), &cost)| ScenarioCost { id: it.id().into(), probability, cost }).collect(),
+        scenarios: rows
+            .map(|((it, &probability), &cost)| ScenarioCost { id: it.id().into(), probability, cost })
+            .collect(),
     })
 }

@@ -73,11 +73,14 @@ impl<'a> Run<'a> {
         }
         // Checking a decision takes a few times as long as pricing it.
         let kept_for_checking = 4 * began.elapsed();
-        let budget = &budget.remaining().map_or(budget.clone(), |left| budget.at_most(left.saturating_sub(kept_for_checking)));
+        let budget =
+            &budget.remaining().map_or(budget.clone(), |left| budget.at_most(left.saturating_sub(kept_for_checking)));
         let mut findings = Findings::new(mean.as_ref().map(|mean| self.expected(mean)));
         let stand_in = self.stand_in(mean.clone(), &essential)?;
         let retraces_stand_in = self.options.retrace.as_ref().is_some_and(|it| it.reduction.method != "pdsr");
-        if self.options.interim && let Some(stand_in) = &stand_in {
+        if self.options.interim
+            && let Some(stand_in) = &stand_in
+        {
             self.observer.interim(Grade::StandIn, self.as_stand_in(stand_in, &findings, &essential)?);
         }
 
@@ -90,7 +93,11 @@ impl<'a> Run<'a> {
             }
             (Err(error), _) => return Err(error),
         };
-        let refines = self.options.retrace.as_ref().map_or(self.set.site().settings().solver.refine, |it| it.refinement.is_some());
+        let refines = self
+            .options
+            .retrace
+            .as_ref()
+            .map_or(self.set.site().settings().solver.refine, |it| it.refinement.is_some());
         if !refines || self.options.interim {
             let schedule = self.schedule(&self.check(basis.priced.clone(), &essential)?, &basis, &findings);
             if !refines {
@@ -98,7 +105,8 @@ impl<'a> Run<'a> {
             }
             self.observer.interim(Grade::Reduced, schedule);
         }
-        let start = mean.filter(|mean| self.expected(mean) < self.expected(&basis.priced)).unwrap_or(basis.priced.clone());
+        let start =
+            mean.filter(|mean| self.expected(mean) < self.expected(&basis.priced)).unwrap_or(basis.priced.clone());
         let own = basis.clustered.iter().filter_map(|&scenario| matrix.own(self.keys[scenario]));
         let scales = refine::scales(self.problem, &own.map(|own| own.decision.as_slice()).collect::<Vec<_>>());
         let best = self.refine(start, &scales, &mut findings, budget);
@@ -161,10 +169,13 @@ impl<'a> Run<'a> {
         matrix.solve_own(self.problem, &self.keys, budget, self.observer).ok()?;
         let of_scenario = |(&key, (scenario, _)): (&Digest, &Weighted<'_, Prepared>)| {
             let own = matrix.own(key)?;
-            let cost = matrix.diagonal(key).or_else(|| Some(self.problem.price(scenario, &[&own.decision], budget).ok()?[0]))?;
+            let cost = matrix
+                .diagonal(key)
+                .or_else(|| Some(self.problem.price(scenario, &[&own.decision], budget).ok()?[0]))?;
             Some((cost, own.bound.min(cost)))
         };
-        let both: Vec<(f64, f64)> = self.keys.par_iter().zip(&self.scenarios).map(of_scenario).collect::<Option<_>>()?;
+        let both: Vec<(f64, f64)> =
+            self.keys.par_iter().zip(&self.scenarios).map(of_scenario).collect::<Option<_>>()?;
         let (costs, bounds): (Vec<f64>, Vec<f64>) = both.into_iter().unzip();
         Some((dot(&costs, &self.probabilities), dot(&bounds, &self.probabilities)))
     }
@@ -190,16 +201,21 @@ impl<'a> Run<'a> {
         self.observer.busy(Activity::SolvingReduced);
         let (space, chosen) = ((&distances, sample.probabilities.as_slice()), clustering.representatives());
         let time = budget.share(REDUCED_SHARE);
-        let (priced, clusters, bound) = match reduced::solve(self.problem, &self.scenarios, &sample.scenarios, space, chosen, &time)? {
-            Reduced::Solved { priced, clusters, bound } => (priced, clusters, bound),
-            Reduced::Irreconcilable(scenarios) => return self.irreconcilable(matrix, &scenarios, budget).map(|()| None),
-        };
+        let (priced, clusters, bound) =
+            match reduced::solve(self.problem, &self.scenarios, &sample.scenarios, space, chosen, &time)? {
+                Reduced::Solved { priced, clusters, bound } => (priced, clusters, bound),
+                Reduced::Irreconcilable(scenarios) => {
+                    return self.irreconcilable(matrix, &scenarios, budget).map(|()| None);
+                }
+            };
         findings.perfect_foresight_cost = foresight.map(|(cost, _)| cost);
         findings.lower_bound = match foresight {
             Some((_, bound)) => bound,
             None => refine::bound_from(self.problem, &self.scenarios, &priced.decision, &budget.without_deadline())?,
         };
-        let is_alike = |it: &crate::reduction::indices::Cluster| it.members.iter().all(|&member| self.keys[member] == self.keys[it.representative]);
+        let is_alike = |it: &crate::reduction::indices::Cluster| {
+            it.members.iter().all(|&member| self.keys[member] == self.keys[it.representative])
+        };
         if sample.scenarios.len() == self.keys.len() && clusters.iter().all(is_alike) {
             // Nothing was left out, so the reduced problem is the full one.
             findings.lower_bound = findings.lower_bound.max(bound);

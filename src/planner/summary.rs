@@ -4,7 +4,8 @@ use jiff::Timestamp;
 
 use super::run::Run;
 use crate::domain::schedule::{
-    Ending, Flag, ReductionSummary, RefinementSummary, Representative, RiskSummary, SCHEMA, Schedule, Status, percent_of,
+    Ending, Flag, ReductionSummary, RefinementSummary, Representative, RiskSummary, SCHEMA, Schedule, Status,
+    percent_of,
 };
 use crate::domain::text::{counted, listed, quoted};
 use crate::problems::dispatch::Totals;
@@ -163,7 +164,8 @@ impl Run<'_> {
                 reduction.clustered_count
             ));
         }
-        let gap = schedule.risk.objective.zip(schedule.risk.objective_bound).map_or(schedule.gap, |(at, bound)| at - bound);
+        let gap =
+            schedule.risk.objective.zip(schedule.risk.objective_bound).map_or(schedule.gap, |(at, bound)| at - bound);
         let proof = format!("The schedule is proven only to within {gap:.2} {} of the optimum", schedule.currency);
         match schedule.refinement.as_ref().map(|refinement| refinement.ended) {
             Some(Ending::Stopped) => warnings.push(format!("{proof}: time ran out while refining.")),

@@ -20,51 +20,67 @@ fn timeless(schedule: Schedule) -> Schedule {
 }
 
 fn renamed(set: &ScenarioSet, members: &[usize]) -> ScenarioSet {
-    let copy = |(place, &member): (usize, &usize)| Scenario::new(&format!("c{place}"), 1.0, set.profiles()[member].clone()).unwrap();
+    let copy = |(place, &member): (usize, &usize)| {
+        Scenario::new(&format!("c{place}"), 1.0, set.profiles()[member].clone()).unwrap()
+    };
     ScenarioSet::new(set.site(), set.day().clone(), members.iter().enumerate().map(copy).collect()).unwrap()
 }
 
 /// A sunny day on which the feeder exports at noon, at this price all day.
 fn surplus_at(price: f64) -> ScenarioSet {
-    let set = with_series(&day(&site(|settings| settings.storage.clear()), Season::Summer, 3), "background", |_, _, _| 0.1);
+    let set =
+        with_series(&day(&site(|settings| settings.storage.clear()), Season::Summer, 3), "background", |_, _, _| 0.1);
     with_series(&set, "price", |_, _, _| price)
 }
 
 #[test]
 fn a_surplus_is_exported_at_minus_100_and_curtailed_at_minus_400_and_the_plan_says_why() {
     let (mild, deep) = (plan(&surplus_at(-100.0)).unwrap(), plan(&surplus_at(-400.0)).unwrap());
-    assert!(mild.decision.steps[NOON].trade_mw < -0.5 && mild.expected_curtailed_mwh == 0.0 && mild.warnings.is_empty());
+    assert!(
+        mild.decision.steps[NOON].trade_mw < -0.5 && mild.expected_curtailed_mwh == 0.0 && mild.warnings.is_empty()
+    );
     assert!(deep.decision.steps[NOON].trade_mw > 0.0 && deep.expected_curtailed_mwh > 10.0);
     assert_mentions(&deep.warnings[0], &["3 scenarios", "curtailment penalty of 280"]);
 }
 
 #[test]
 fn a_price_past_the_shedding_penalty_is_warned_of() {
-    let set = with_series(&day(&testing::site(), Season::Winter, 2), "price", |it, step, old| if (it, step) == (1, 72) { 800.0 } else { old });
+    let set = with_series(&day(&testing::site(), Season::Winter, 2), "price", |it, step, old| {
+        if (it, step) == (1, 72) { 800.0 } else { old }
+    });
     assert_mentions(&plan(&set).unwrap().warnings[0], &["1 scenario, between 18:00+01:00 and 18:15+01:00", "shed"]);
 }
 
 #[test]
 fn the_trade_follows_need_at_a_negative_or_zero_price() {
-    let set = day(&site(|settings| (settings.storage, settings.reduction.k) = (Vec::new(), Some(2))), Season::Summer, 9);
+    let set =
+        day(&site(|settings| (settings.storage, settings.reduction.k) = (Vec::new(), Some(2))), Season::Summer, 9);
     let need = |profile: &Profile, step: usize| {
         let (layout, grid) = (set.site().layout(), set.site().grid());
         let replaced: f64 = layout.loads.iter().map(|load| grid.buses()[load.bus].load_mw).sum();
-        let sum = |assets: &[crate::domain::site::Placed]| assets.iter().map(|it| profile.series(it.series)[step]).sum::<f64>();
-        (grid.load_mw() - replaced) * profile.series(layout.background_series.unwrap())[step] + sum(&layout.loads) - sum(&layout.renewables)
+        let sum = |assets: &[crate::domain::site::Placed]| {
+            assets.iter().map(|it| profile.series(it.series)[step]).sum::<f64>()
+        };
+        (grid.load_mw() - replaced) * profile.series(layout.background_series.unwrap())[step] + sum(&layout.loads)
+            - sum(&layout.renewables)
     };
     let at_price = |price: f64| plan(&with_series(&set, "price", |_, _, _| price)).unwrap().decision.steps;
     for (step, (free, negative)) in at_price(0.0).iter().zip(at_price(-100.0)).enumerate() {
         assert!((free.trade_mw - need(&set.mean(), step)).abs() < 1e-9);
         let needs: Vec<f64> = set.profiles().iter().map(|profile| need(profile, step)).collect();
-        assert!(needs.iter().any(|&it| it <= negative.trade_mw + 1e-9) && needs.iter().any(|&it| it >= negative.trade_mw - 1e-9));
+        assert!(
+            needs.iter().any(|&it| it <= negative.trade_mw + 1e-9)
+                && needs.iter().any(|&it| it >= negative.trade_mw - 1e-9)
+        );
     }
 }
 
 #[test]
 fn a_full_storage_earns_at_a_negative_price_only_by_taking_turns() {
     let full = site(|settings| (settings.storage[0].soc_initial, settings.storage[0].capacity_price) = (0.9, 0.0));
-    let at_minus_200 = |site: &Site| plan(&with_series(&day(site, Season::Summer, 1), "price", |_, _, _| -200.0)).unwrap().expected_cost;
+    let at_minus_200 = |site: &Site| {
+        plan(&with_series(&day(site, Season::Summer, 1), "price", |_, _, _| -200.0)).unwrap().expected_cost
+    };
     let earned = at_minus_200(&site(|settings| settings.storage.clear())) - at_minus_200(&full);
     // 50 steps of charging at 0.4 MW, and 46 to give back what is stored, waste this much. Both at once would waste more.
     let by_turns = 200.0 * 50.0 * 0.1 * (1.0 - 0.95 * 0.95);
@@ -92,13 +108,29 @@ fn few_distinct_scenarios_give_fewer_clusters_and_no_worst_case() {
 
 #[test]
 fn a_planted_bad_day_is_flagged_and_the_costs_are_in_order() {
-    let set = with_series(&day(&testing::site(), Season::Winter, 30), "background", |it, _, old| if it == 7 { 1.35 * old } else { old });
+    let set =
+        with_series(
+            &day(&testing::site(), Season::Winter, 30),
+            "background",
+            |it, _, old| if it == 7 { 1.35 * old } else { old },
+        );
     let schedule = plan(&set).unwrap();
     assert_eq!(schedule.flags.iter().map(|flag| flag.id.as_str()).collect::<Vec<_>>(), ["s0008"]);
     assert!(schedule.flags[0].shed_mwh > 0.0 && schedule.risk.cvar > schedule.expected_cost);
-    let costs = [schedule.perfect_foresight_cost.unwrap(), schedule.lower_bound, schedule.expected_cost, schedule.reduction.expected_cost];
-    assert!(costs.is_sorted() && schedule.expected_cost < schedule.mean_forecast_cost.unwrap() && schedule.gap_percent.unwrap() <= 0.01);
-    for (decision, cost) in [(&schedule.decision, schedule.expected_cost), (&schedule.reduction.decision, schedule.reduction.expected_cost)] {
+    let costs = [
+        schedule.perfect_foresight_cost.unwrap(),
+        schedule.lower_bound,
+        schedule.expected_cost,
+        schedule.reduction.expected_cost,
+    ];
+    assert!(
+        costs.is_sorted()
+            && schedule.expected_cost < schedule.mean_forecast_cost.unwrap()
+            && schedule.gap_percent.unwrap() <= 0.01
+    );
+    for (decision, cost) in
+        [(&schedule.decision, schedule.expected_cost), (&schedule.reduction.decision, schedule.reduction.expected_cost)]
+    {
         assert_eq!(evaluate(&set, decision).unwrap().expected_cost, cost);
     }
 }
@@ -122,7 +154,9 @@ fn a_scenario_without_any_dispatch_is_left_out_by_name() {
     // Reactive demand at a bus with no load cannot be shed.
     let grid = synthetic::GRID_FILE.replace("  18    1  0.090  0.040", "  18    1  0.000  0.300");
     let site = crate::formats::site_file::parse(synthetic::SITE_FILE, &grid).unwrap();
-    let spoilt = |which: fn(usize) -> bool| with_series(&day(&site, Season::Summer, 4), "background", |it, _, old| if which(it) { 9.0 } else { old });
+    let spoilt = |which: fn(usize) -> bool| {
+        with_series(&day(&site, Season::Summer, 4), "background", |it, _, old| if which(it) { 9.0 } else { old })
+    };
     let schedule = plan(&spoilt(|scenario| scenario == 2)).unwrap();
     assert_eq!(schedule.scenario_count, 3);
     assert_mentions(&schedule.warnings[0], &["Left out 1 scenario", "s0003"]);
@@ -146,7 +180,9 @@ fn a_sample_is_clustered_but_all_scenarios_are_priced_and_refined_on() {
     let mut template = plan(&set).unwrap();
     let optimum = template.expected_cost;
     (template.reduction.clustered_count, template.perfect_foresight_cost) = (12, None);
-    let retrace = |template: &Schedule| Planner::default().plan(&set, &Options { retrace: Some(template.clone()), ..Options::default() }, &());
+    let retrace = |template: &Schedule| {
+        Planner::default().plan(&set, &Options { retrace: Some(template.clone()), ..Options::default() }, &())
+    };
     let sampled = retrace(&template).unwrap();
     assert_mentions(&sampled.warnings[0], &["sample of 12 of the 40"]);
     assert_eq!(evaluate(&set, &sampled.decision).unwrap().expected_cost, sampled.expected_cost);
@@ -161,7 +197,9 @@ fn a_sample_is_clustered_but_all_scenarios_are_priced_and_refined_on() {
 #[test]
 fn the_number_of_threads_does_not_change_the_schedule() {
     let set = day(&site(|settings| settings.solver.target_gap = 1e-3), Season::Summer, 20);
-    let with = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| timeless(plan(&set).unwrap()));
+    let with = |threads| {
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| timeless(plan(&set).unwrap()))
+    };
     assert_eq!(with(1), with(5));
 }
 

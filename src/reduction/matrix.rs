@@ -45,6 +45,9 @@ pub struct Matrix<Prepared> {
     vacant: Vec<usize>,
 }
 
+/// A scenario's place, and its prepared form.
+type Member<Prepared> = (usize, Arc<Prepared>);
+
 struct Slot<Prepared> {
     key: Digest,
     prepared: Option<Arc<Prepared>>,
@@ -117,7 +120,7 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
     }
 
     /// The distinct places of admitted scenarios, in the order given.
-    fn admitted(&self, keys: &[Digest]) -> Result<Vec<(usize, Arc<Prepared>)>> {
+    fn admitted(&self, keys: &[Digest]) -> Result<Vec<Member<Prepared>>> {
         let mut seen = HashSet::new();
         let find = |key: &Digest| Some((*self.places.get(key)?, self.slot(*key)?.prepared.clone()?));
         (keys.iter().filter(|key| seen.insert(**key)))
@@ -139,7 +142,7 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
             return Ok(());
         }
         observer.began(Stage::OwnDecisions, missing.len());
-        let solve = |(_, prepared): &(usize, Arc<Prepared>)| {
+        let solve = |(_, prepared): &Member<Prepared>| {
             budget.check()?;
             let own = problem.solve_own(prepared, budget)?;
             // A search that was cut short is not the scenario's best, and must not be kept as such.
@@ -169,7 +172,7 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
         let mut members = self.admitted(keys)?;
         members.retain(|(place, _)| self.slots[*place].solved().is_some());
         // Columns that lack the same rows form a rectangle.
-        let mut rectangles: Vec<(Vec<usize>, Vec<&(usize, Arc<Prepared>)>)> = Vec::new();
+        let mut rectangles: Vec<(Vec<usize>, Vec<&Member<Prepared>>)> = Vec::new();
         for member in &members {
             let column = &self.slots[member.0];
             let rows: Vec<usize> = members.iter().map(|row| row.0).filter(|&row| column.entry(row).is_nan()).collect();
@@ -192,7 +195,7 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
         &mut self,
         problem: &P,
         rows: &[usize],
-        columns: &[&(usize, Arc<Prepared>)],
+        columns: &[&Member<Prepared>],
         budget: &Budget,
         observer: &dyn FillObserver,
     ) -> Result<()> {
@@ -200,7 +203,7 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
             rows.iter().filter_map(|&row| self.slots[row].solved()).map(|own| own.decision.as_slice()).collect();
         // With fewer columns than threads, the threads share a column's rows.
         let rows_per_task = rows.len().div_ceil(rayon::current_num_threads().div_ceil(columns.len()));
-        let solve = |(_, prepared): &&(usize, Arc<Prepared>)| {
+        let solve = |(_, prepared): &&Member<Prepared>| {
             let part = |decisions: &[&[f64]]| budget.check().and_then(|()| problem.price(prepared, decisions, budget));
             let costs = decisions.par_chunks(rows_per_task).map(part).collect::<Result<Vec<_>>>()?.concat();
             if costs.len() != rows.len() || costs.iter().any(|cost| cost.is_nan()) {

@@ -36,8 +36,13 @@ pub trait TwoStageProblem: Sync {
     fn ranges(&self) -> Vec<RangeInclusive<f64>>;
 
     /// The cost at `decision` and its slopes, or none if there is no recourse.
-    fn cut(&self, scenario: &Self::Prepared, decision: &[f64], recourse: Recourse, budget: &Budget)
-    -> Result<Option<Cut>>;
+    fn cut(
+        &self,
+        scenario: &Self::Prepared,
+        decision: &[f64],
+        recourse: Recourse,
+        budget: &Budget,
+    ) -> Result<Option<Cut>>;
 }
 
 /// A scenario and its probability.

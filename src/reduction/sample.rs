@@ -109,7 +109,8 @@ mod tests {
     #[test]
     fn a_sample_keeps_heavy_scenarios_and_the_mean() {
         let keys: Vec<Digest> = (0..4000).map(|i| Digester::default().numbers(&[i.into()]).finish()).collect();
-        let weights: Vec<f64> = (0..4000).map(|i| if i == 7 { 900.0 } else { 1.0 + f64::from(i / 2000) * 3.0 }).collect();
+        let weights: Vec<f64> =
+            (0..4000).map(|i| if i == 7 { 900.0 } else { 1.0 + f64::from(i / 2000) * 3.0 }).collect();
         let total: f64 = weights.iter().sum();
         let probabilities: Vec<f64> = weights.iter().map(|weight| weight / total).collect();
         let priorities = Priorities::new(&keys, &probabilities);

@@ -4,8 +4,11 @@ mod budget;
 mod model;
 #[allow(unsafe_code)]
 mod session;
+#[allow(unsafe_code)]
+mod vectors;
 
 pub use budget::Budget;
 pub use good_lp::{Expression, Variable, constraint};
 pub use model::Model;
 pub use session::{Effort, Session, Solution};
+pub use vectors::{greater, lesser, with_wide_vectors};

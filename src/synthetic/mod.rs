@@ -58,9 +58,11 @@ pub fn scenarios(site: &Site, date: Date, season: Season, count: usize, seed: u6
             let (own, name) = (error_path(&mut random, &hours, step_hours), series.name.to_lowercase());
             let bus = site.layout().loads.iter().find(|load| load.series == place).map(|load| load.bus);
             let value = |(step, &hour): (usize, &f64)| {
-                let (peaks, strain) = (0.6 * bump(hour, 8.5, 1.8) + bump(hour, 18.3, 2.2), strain * bump(hour, 18.0, 4.0));
+                let (peaks, strain) =
+                    (0.6 * bump(hour, 8.5, 1.8) + bump(hour, 18.3, 2.2), strain * bump(hour, 18.0, 4.0));
                 let (night, daytime, peak) = if is_winter { (0.7, 0.13, 0.24) } else { (0.46, 0.05, 0.08) };
-                let load = (night + daytime * bump(hour, 13.0, 4.5) + peak * peaks) * (1.0 + 0.02 * demand[step] + 0.15 * strain);
+                let load = (night + daytime * bump(hour, 13.0, 4.5) + peak * peaks)
+                    * (1.0 + 0.02 * demand[step] + 0.15 * strain);
                 let value = match series.quantity {
                     Quantity::Generation { capacity_mw } if name.contains("pv") || name.contains("solar") => {
                         let (daylight, height) = if is_winter { (8.5, 0.25) } else { (15.0, 0.78) };
@@ -68,11 +70,13 @@ pub fn scenarios(site: &Site, date: Date, season: Season, count: usize, seed: u6
                         capacity_mw * (height * elevation * (1.0 + 0.2 * sun[step] + 0.12 * own[step])).clamp(0.0, 1.0)
                     }
                     Quantity::Generation { capacity_mw } => {
-                        let share = if is_winter { 0.24 } else { 0.4 } + 0.1 * wind[step] + 0.04 * own[step] - 0.3 * strain;
+                        let share =
+                            if is_winter { 0.24 } else { 0.4 } + 0.1 * wind[step] + 0.04 * own[step] - 0.3 * strain;
                         capacity_mw * share.clamp(0.0, 1.0)
                     }
                     Quantity::Load { max_mw } => {
-                        let nominal_mw = bus.map_or(0.0, |bus| site.grid().buses()[bus].load_mw) + 0.055 * site.grid().load_mw();
+                        let nominal_mw =
+                            bus.map_or(0.0, |bus| site.grid().buses()[bus].load_mw) + 0.055 * site.grid().load_mw();
                         (nominal_mw * load * (1.0 + 0.13 * own[step] + 0.3 * strain)).clamp(0.0, max_mw)
                     }
                     Quantity::LoadFactor => load,

@@ -20,11 +20,20 @@ fn a_plan_is_written_as_json_and_csv_and_evaluate_prices_it_the_same() {
     let schedule: Value = serde_json::from_str(&work.read("tomorrow/schedule.json")).unwrap();
     assert_eq!(check_against_description("schedule", &schedule), Ok(()));
     assert_eq!(schedule["reduction"]["representatives"].as_array().unwrap().len(), 3);
-    assert_eq!(work.json("pdsr evaluate site.toml day.csv tomorrow/schedule.json")["expected_cost"], schedule["expected_cost"]);
+    assert_eq!(
+        work.json("pdsr evaluate site.toml day.csv tomorrow/schedule.json")["expected_cost"],
+        schedule["expected_cost"]
+    );
 
     let csv = work.read("tomorrow/schedule.csv");
-    let first = format!("2027-01-18T23:00:00Z,2027-01-19T00:00:00+01:00,{:.6},0.000000,", schedule["steps"][0]["trade_mw"].as_f64().unwrap());
-    assert!(csv.starts_with(&format!("start_utc,start_local,buy_mw,sell_mw,es_13_capacity_mwh\n{first}")) && csv.lines().count() == 97);
+    let first = format!(
+        "2027-01-18T23:00:00Z,2027-01-19T00:00:00+01:00,{:.6},0.000000,",
+        schedule["steps"][0]["trade_mw"].as_f64().unwrap()
+    );
+    assert!(
+        csv.starts_with(&format!("start_utc,start_local,buy_mw,sell_mw,es_13_capacity_mwh\n{first}"))
+            && csv.lines().count() == 97
+    );
 
     let unrefined = work.json("pdsr plan site.toml day.csv --k 3 --no-refine");
     assert!(unrefined["refinement"].is_null() && unrefined["expected_cost"] == schedule["reduction"]["expected_cost"]);
@@ -33,7 +42,8 @@ fn a_plan_is_written_as_json_and_csv_and_evaluate_prices_it_the_same() {
 #[test]
 fn the_library_gives_what_the_command_does() {
     let work = workspace(DAY, 8);
-    let scenarios = pdsr::ScenarioSet::read(&pdsr::Site::read(work.path("site.toml")).unwrap(), work.path("day.csv")).unwrap();
+    let scenarios =
+        pdsr::ScenarioSet::read(&pdsr::Site::read(work.path("site.toml")).unwrap(), work.path("day.csv")).unwrap();
     assert_eq!(json!(pdsr::plan(&scenarios).unwrap())["steps"], work.json("pdsr plan site.toml day.csv")["steps"]);
 }
 
@@ -61,10 +71,14 @@ fn the_matrix_feeds_cluster_and_its_rows_are_its_decisions_costs() {
     let row: Vec<&Value> = priced["scenarios"].as_array().unwrap().iter().map(|scenario| &scenario["cost"]).collect();
     assert_eq!(json!(row), work.json("pdsr matrix site.toml day.csv")["costs"][0]);
 
-    let (clustered, planned) = (work.json("pdsr cluster matrix.csv --k 2"), work.json("pdsr plan site.toml day.csv --k 2 --no-refine"));
+    let (clustered, planned) =
+        (work.json("pdsr cluster matrix.csv --k 2"), work.json("pdsr plan site.toml day.csv --k 2 --no-refine"));
     assert_eq!((&clustered["spdd"], &clustered["bound"]), (&planned["reduction"]["spdd"], &clustered["spdd"]));
     work.write("weights.csv", "scenario,weight\n../up,1\n=1+1,900\ns0002,1\ns0003,1\ns0004,1\ns0005,1\ns0006,1\n");
-    assert_eq!(work.json("pdsr cluster matrix.csv --beta 1e9 --weights weights.csv")["representatives"][0]["id"], "=1+1");
+    assert_eq!(
+        work.json("pdsr cluster matrix.csv --beta 1e9 --weights weights.csv")["representatives"][0]["id"],
+        "=1+1"
+    );
 }
 
 #[test]
@@ -74,14 +88,20 @@ fn highs_and_several_storages_plan_too() {
     let by_sweep = cost(&work);
     work.variables.push(("PDSR_SOLVER__EVALUATOR", "highs".into()));
     assert!((cost(&work) - by_sweep).abs() <= 1e-4 * by_sweep);
-    work.edit_site("[market]", "[[storage]]\nname = 'free'\nbus = 30\npower_mw = 0.3\nmax_capacity_mwh = 1.0\ncapacity_price = 0.0\n[market]");
+    work.edit_site(
+        "[market]",
+        "[[storage]]\nname = 'free'\nbus = 30\npower_mw = 0.3\nmax_capacity_mwh = 1.0\ncapacity_price = 0.0\n[market]",
+    );
     assert!(cost(&work) < by_sweep - 50.0);
 }
 
 #[test]
 fn check_reads_back_what_it_understood() {
     let shown = workspace("2027-03-28", 3).run("pdsr check site.toml day.csv");
-    assert_mentions(&shown, &["33 buses, 3.715 MW", "es_13 at bus 13", "3 scenarios for 2027-03-28, 92 steps", "price, EUR/MWh"]);
+    assert_mentions(
+        &shown,
+        &["33 buses, 3.715 MW", "es_13 at bus 13", "3 scenarios for 2027-03-28, 92 steps", "price, EUR/MWh"],
+    );
 }
 
 #[test]
@@ -114,7 +134,10 @@ fn bad_input_exits_with_2_and_other_failures_with_1() {
 #[test]
 fn every_command_has_examples() {
     for command in ["plan", "evaluate", "matrix", "cluster", "check", "run", "send", "replay", "demo"] {
-        assert_mentions(&Workspace::new().run(&format!("pdsr {command} --help")), &["Examples:", &format!("pdsr {command} ")]);
+        assert_mentions(
+            &Workspace::new().run(&format!("pdsr {command} --help")),
+            &["Examples:", &format!("pdsr {command} ")],
+        );
     }
 }
 

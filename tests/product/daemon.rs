@@ -10,11 +10,15 @@ use crate::support::{assert_mentions, wait_for};
 #[test]
 fn a_batch_gives_a_retained_schedule_and_each_change_solves_only_what_is_new() {
     let (mut rig, mut forecast) = (Rig::new(), Forecast::new(DAY, 0..40));
-    let (_daemon, mut feed) = (rig.start_daemon(MORNING), Subscriber::start(rig.broker.port, &["scenario/#", "status"]));
+    let (_daemon, mut feed) =
+        (rig.start_daemon(MORNING), Subscriber::start(rig.broker.port, &["scenario/#", "status"]));
     feed.latest("status", |_| true);
     assert_eq!((rig.get("/healthz").0, rig.get("/readyz").0), (200, 503));
     rig.work.write("day.csv", forecast.csv());
-    assert_mentions(&rig.work.run("pdsr send site.toml day.csv --issued-at 2027-01-18T07:00Z --strict"), &["accepted them all"]);
+    assert_mentions(
+        &rig.work.run("pdsr send site.toml day.csv --issued-at 2027-01-18T07:00Z --strict"),
+        &["accepted them all"],
+    );
     let schedule = rig.subscriber.schedule(DAY, 40);
     assert_eq!(feed.latest("scenario/2027-01-19/s0039", |_| true)["count"], 40);
     assert_same_plan(&schedule, &rig.cold_plan(&forecast));
@@ -23,10 +27,18 @@ fn a_batch_gives_a_retained_schedule_and_each_change_solves_only_what_is_new() {
     assert_eq!(newcomer.schedule(DAY, 40), schedule);
     assert_eq!(newcomer.latest("flags/2027-01-19", |_| true)["revision"], schedule["revision"]);
     let status = newcomer.latest("status", |_| true);
-    assert_eq!((&status["entries_solved"], &status["ready"], &status["alarms"]), (&json!(1600), &json!(true), &json!([])));
+    assert_eq!(
+        (&status["entries_solved"], &status["ready"], &status["alarms"]),
+        (&json!(1600), &json!(true), &json!([]))
+    );
     assert_eq!(rig.get("/readyz").0, 200);
-    assert_mentions(&rig.get("/metrics").1, &["pdsr_ready 1\n", "pdsr_entries_solved_total 1600\n", "pdsr_scenarios_held{day=\"2027-01-19\"} 40\n"]);
-    let expiry = rig.work.run(&format!("mosquitto_sub -h 127.0.0.1 -p {} -V 5 -t test/feeder33/schedule/+ -C 1 -F %E", rig.broker.port));
+    assert_mentions(
+        &rig.get("/metrics").1,
+        &["pdsr_ready 1\n", "pdsr_entries_solved_total 1600\n", "pdsr_scenarios_held{day=\"2027-01-19\"} 40\n"],
+    );
+    let expiry = rig
+        .work
+        .run(&format!("mosquitto_sub -h 127.0.0.1 -p {} -V 5 -t test/feeder33/schedule/+ -C 1 -F %E", rig.broker.port));
     assert_eq!(expiry.trim().parse::<u32>().unwrap().div_ceil(3600), 15 + 24 + 7 * 24, "a week after the day");
 
     let solved_for = |rig: &mut Rig, count: usize| {
@@ -38,7 +50,10 @@ fn a_batch_gives_a_retained_schedule_and_each_change_solves_only_what_is_new() {
     assert_eq!(solved_for(&mut rig, 41), 1600 + 81);
     let mut heavier = Forecast::new(DAY, 3..4).messages("2027-01-18T07:20:00Z", false);
     heavier[0].1["weight"] = 5.into();
-    rig.publish(&[heavier[0].clone(), ("scenario/2027-01-19/s0007".into(), json!({"issued_at": "2027-01-18T07:20:00Z", "withdrawn": true}))]);
+    rig.publish(&[
+        heavier[0].clone(),
+        ("scenario/2027-01-19/s0007".into(), json!({"issued_at": "2027-01-18T07:20:00Z", "withdrawn": true})),
+    ]);
     assert_eq!(solved_for(&mut rig, 40), 1600 + 81);
 
     let replacement = Forecast { seeds: [("s0003".into(), 99)].into(), ..forecast.clone() };
@@ -60,7 +75,9 @@ fn bad_and_stale_messages_get_receipts_and_the_rest_are_planned() {
     messages[4].1["series"]["pv_16"][7] = Value::Null;
     rig.publish(&[last_week, vec![("scenario/2027-01-19/empty".into(), Value::Null)], messages].concat());
     assert_mentions(&rig.subscriber.schedule(DAY, 19)["warnings"].to_string(), &["19 of 20"]);
-    let mut reason = |address: &str| rig.subscriber.latest(&format!("receipt/{address}"), |it| it["accepted"] == false)["reason"].to_string();
+    let mut reason = |address: &str| {
+        rig.subscriber.latest(&format!("receipt/{address}"), |it| it["accepted"] == false)["reason"].to_string()
+    };
     assert_mentions(&reason("2027-01-19/s0004"), &["s0004", "pv_16", "step 8"]);
     assert_mentions(&reason("2027-01-12/s0000"), &["is over"]);
     assert!(rig.subscriber.heard().iter().all(|(topic, _)| !topic.ends_with("empty")));
@@ -88,7 +105,10 @@ fn a_100_step_day_is_planned_restarted_released_and_replayed() {
     assert_eq!(serde_json::from_str::<Value>(&rig.work.read(&format!("{stem}.json"))).unwrap(), released);
     let csv = rig.work.read(&format!("{stem}.csv"));
     for column in [0, 1] {
-        assert_eq!(csv.lines().skip(1).map(|line| line.split(',').nth(column)).collect::<std::collections::HashSet<_>>().len(), 100);
+        assert_eq!(
+            csv.lines().skip(1).map(|line| line.split(',').nth(column)).collect::<std::collections::HashSet<_>>().len(),
+            100
+        );
     }
 
     // A replay uses the stored site, whatever has become of the file.

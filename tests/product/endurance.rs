@@ -25,7 +25,10 @@ fn a_flood_is_refused_without_being_kept() {
     rig.work.variables.push(("PDSR_DAEMON__MAX_SCENARIOS_PER_DAY", "10".into()));
     let daemon = rig.start_daemon(MORNING);
     let mut flood = Forecast::new(DAY, 0..100).messages("2027-01-18T07:00:00Z", false);
-    flood.iter_mut().enumerate().for_each(|(index, (_, message))| message["note"] = "x".repeat(200_000 << (index % 2)).into());
+    flood
+        .iter_mut()
+        .enumerate()
+        .for_each(|(index, (_, message))| message["note"] = "x".repeat(200_000 << (index % 2)).into());
     (0..15).for_each(|_| rig.publish(&flood));
     wait_for("every receipt", || rig.get("/metrics").1.contains("{result=\"refused\"} 1350\n").then_some(()));
     rig.subscriber.schedule(DAY, 10);
@@ -42,7 +45,9 @@ fn sixty_days_leave_memory_flat_and_the_disk_bounded() {
     };
     set_clock(&rig, "2027-02-28 07:00:00".into());
     let mut command = rig.work.command("pdsr run site.toml");
-    command.env("LD_PRELOAD", "/usr/$LIB/faketime/libfaketimeMT.so.1").env("FAKETIME_TIMESTAMP_FILE", rig.work.path("clock"));
+    command
+        .env("LD_PRELOAD", "/usr/$LIB/faketime/libfaketimeMT.so.1")
+        .env("FAKETIME_TIMESTAMP_FILE", rig.work.path("clock"));
     command.envs([("FAKETIME_NO_CACHE", "1"), ("FAKETIME_DONT_FAKE_MONOTONIC", "1"), ("TZ", "UTC")]);
     command.envs([("PDSR_STORE__RETENTION_DAYS", "5"), ("PDSR_MQTT__RETAIN_DAYS", "2"), ("PDSR_REDUCTION__K", "2")]);
     let (daemon, mut usage) = (rig.start(command), Vec::new());
@@ -53,7 +58,10 @@ fn sixty_days_leave_memory_flat_and_the_disk_bounded() {
         rig.subscriber.schedule(&day, 30);
         let cut_off = eve.at(11, 45, 1, 0).in_tz("Europe/Brussels").unwrap().timestamp();
         set_clock(&rig, cut_off.strftime("%F %T").to_string());
-        assert_eq!(rig.subscriber.latest(&format!("schedule/{day}"), |it| it["status"] != "provisional")["status"], "final");
+        assert_eq!(
+            rig.subscriber.latest(&format!("schedule/{day}"), |it| it["status"] != "provisional")["status"],
+            "final"
+        );
         let disk_kb: usize = rig.work.run("du -sk --apparent-size state").split('\t').next().unwrap().parse().unwrap();
         usage.push((memory_kb(&daemon, "RssAnon"), disk_kb));
     }

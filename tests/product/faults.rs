@@ -22,7 +22,8 @@ fn stamp(second: usize) -> String {
 fn unconfirmed(rig: &mut Rig, messages: &[(String, Value)]) -> Vec<(String, Value)> {
     let heard = rig.subscriber.heard();
     let is_confirmed = |(topic, message): &(String, Value)| {
-        let receipt = (topic.replacen("scenario", "receipt", 1), json!({"issued_at": message["issued_at"], "accepted": true}));
+        let receipt =
+            (topic.replacen("scenario", "receipt", 1), json!({"issued_at": message["issued_at"], "accepted": true}));
         heard.iter().rev().any(|heard| *heard == receipt)
     };
     messages.iter().filter(|message| !is_confirmed(message)).cloned().collect()
@@ -74,7 +75,10 @@ fn an_oversize_retained_message_gets_a_receipt_and_starves_nothing() {
     let daemon = rig.start_daemon(MORNING);
     rig.subscriber.schedule(DAY, 2);
     rig.publish(&messages[..1]);
-    assert_mentions(&rig.subscriber.latest("receipt/2027-01-19/s0000", |_| true)["reason"].to_string(), &["max_message_bytes"]);
+    assert_mentions(
+        &rig.subscriber.latest("receipt/2027-01-19/s0000", |_| true)["reason"].to_string(),
+        &["max_message_bytes"],
+    );
     assert_eq!(daemon.log().matches("connected to").count(), 1);
 }
 
@@ -94,11 +98,16 @@ fn a_daemon_killed_while_filling_f_resumes_it() {
     let (daemon, messages) = (rig.start_daemon(MORNING), forecast.messages(&stamp(0), true));
     rig.publish(&messages);
     deliver(&mut rig, &messages);
-    let saved = rig.subscriber.latest("status", |it| it["entries_solved"].as_u64() > Some(0))["entries_solved"].as_u64().unwrap();
+    let saved = rig.subscriber.latest("status", |it| it["entries_solved"].as_u64() > Some(0))["entries_solved"]
+        .as_u64()
+        .unwrap();
     drop(daemon);
     let _daemon = rig.start_daemon(MORNING);
     assert_same_plan(&rig.subscriber.schedule(DAY, 600), &rig.cold_plan(&forecast));
-    assert!(rig.subscriber.latest("status", |it| it["ready"] == true)["entries_solved"].as_u64().unwrap() <= 360_000 - saved);
+    assert!(
+        rig.subscriber.latest("status", |it| it["ready"] == true)["entries_solved"].as_u64().unwrap()
+            <= 360_000 - saved
+    );
 }
 
 #[test]
@@ -118,7 +127,10 @@ fn a_final_saved_while_the_broker_is_gone_is_in_the_outbox_and_goes_out_unchange
 
     rig.broker.restart();
     let _daemon = rig.start_daemon("2027-01-18T11:05:00Z");
-    assert_eq!(rig.subscriber.latest(SCHEDULE, |it| it["status"] == "final"), serde_json::from_str::<Value>(&rig.work.read(&file)).unwrap());
+    assert_eq!(
+        rig.subscriber.latest(SCHEDULE, |it| it["status"] == "final"),
+        serde_json::from_str::<Value>(&rig.work.read(&file)).unwrap()
+    );
     assert_mentions(&rig.subscriber.alarm("not-delivered"), &[DAY]);
 }
 
@@ -164,17 +176,22 @@ fn a_disk_that_fails_at_any_write_leaves_a_store_that_opens_with_all_that_was_ac
     let (messages, cold) = (forecast.messages(&stamp(0), true), Rig::new().cold_plan(&forecast));
     for failing in (1..).step_by((40 / effort()).max(1)) {
         let mut rig = Rig::new();
-        let tracer = format!("strace -f -qq -o trace -e trace=pwrite64 -e inject=pwrite64:error=ENOSPC:when={failing}+");
-        let mut daemon = Process::start(&mut rig.work.command(&format!("{tracer} pdsr run site.toml --clock-start {MORNING}")));
+        let tracer =
+            format!("strace -f -qq -o trace -e trace=pwrite64 -e inject=pwrite64:error=ENOSPC:when={failing}+");
+        let mut daemon =
+            Process::start(&mut rig.work.command(&format!("{tracer} pdsr run site.toml --clock-start {MORNING}")));
         let has_ended = |daemon: &mut Process| daemon.child.try_wait().unwrap().is_some();
-        wait_for("a start or a refusal", || (has_ended(&mut daemon) || daemon.log().contains("connected to")).then_some(()));
+        wait_for("a start or a refusal", || {
+            (has_ended(&mut daemon) || daemon.log().contains("connected to")).then_some(())
+        });
         rig.publish(&messages);
         let has_failed = wait_for("a failure or a plan", || {
             let is_planned = rig.subscriber.heard().iter().any(|(_, it)| it["refinement"].is_object());
             let has_failed = daemon.log().contains("cannot be written");
             (has_failed || is_planned).then_some(has_failed)
         });
-        let children = std::fs::read_to_string(format!("/proc/{0}/task/{0}/children", daemon.child.id())).unwrap_or_default();
+        let children =
+            std::fs::read_to_string(format!("/proc/{0}/task/{0}/children", daemon.child.id())).unwrap_or_default();
         children.split_whitespace().for_each(|child| signal(child.parse().unwrap(), "KILL"));
         daemon.exit_code();
 
@@ -214,12 +231,15 @@ fn kills_broker_restarts_and_cut_connections_lose_nothing() {
     let (mut daemon, mut expected) = (rig.start_daemon(MORNING), Forecast::new(DAY, 0..0));
     let has_converged = |rig: &mut Rig, expected: &Forecast| {
         let cold = rig.cold_plan(expected);
-        let converged = rig.subscriber.latest(SCHEDULE, |it| it["inputs_digest"] == cold["inputs_digest"] && it["refinement"].is_object());
+        let converged = rig
+            .subscriber
+            .latest(SCHEDULE, |it| it["inputs_digest"] == cold["inputs_digest"] && it["refinement"].is_object());
         assert_same_plan(&converged, &cold);
         cold
     };
     for round in 0..10 * effort() {
-        let (fresh, is_batch) = (Forecast::new(DAY, 30 * round..30 * round + random.random_range(3..25)), round % 5 == 0);
+        let (fresh, is_batch) =
+            (Forecast::new(DAY, 30 * round..30 * round + random.random_range(3..25)), round % 5 == 0);
         let mut messages = fresh.messages(&stamp(round), is_batch);
         if is_batch {
             // A batch replaces everything, which would hide a loss.
@@ -258,10 +278,17 @@ fn kills_broker_restarts_and_cut_connections_lose_nothing() {
 
     let files = std::fs::read_dir(rig.work.path("state/outbox")).unwrap().map(|entry| entry.unwrap().path());
     let files = files.filter(|path| path.extension().is_some_and(|it| it == "json"));
-    let in_outbox: Vec<Value> = files.map(|path| serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap()).collect();
+    let in_outbox: Vec<Value> =
+        files.map(|path| serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap()).collect();
     let mut by_revision = BTreeMap::new();
-    for schedule in in_outbox.iter().chain(rig.subscriber.heard().iter().filter(|(topic, _)| topic == SCHEDULE).map(|it| &it.1)) {
-        assert_eq!(*by_revision.entry(schedule["revision"].as_u64()).or_insert(schedule), schedule, "one revision, two contents");
+    for schedule in
+        in_outbox.iter().chain(rig.subscriber.heard().iter().filter(|(topic, _)| topic == SCHEDULE).map(|it| &it.1))
+    {
+        assert_eq!(
+            *by_revision.entry(schedule["revision"].as_u64()).or_insert(schedule),
+            schedule,
+            "one revision, two contents"
+        );
     }
     println!("{} rounds, {} revisions", 10 * effort(), by_revision.len());
 }

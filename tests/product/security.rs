@@ -20,14 +20,18 @@ fn secured(change_acl: impl Fn(String) -> String) -> (Workspace, Rig) {
         keys.run(&format!("{certificate} -subj /CN={name} {signed} -keyout {name}.key -out {name}.pem"));
     }
     keys.write("pdsr.passwords", "");
-    ["pdsr", "forecaster", "trader"].iter().for_each(|user| drop(keys.run(&format!("mosquitto_passwd -b pdsr.passwords {user} {PASSWORD}"))));
+    for user in ["pdsr", "forecaster", "trader"] {
+        assert!(keys.command("mosquitto_passwd -b pdsr.passwords").args([user, PASSWORD]).status().unwrap().success());
+    }
     keys.write("mqtt-password", format!("{PASSWORD}\r\n"));
     let shipped = |name: &str| std::fs::read_to_string(project_file(&format!("config/mosquitto/{name}"))).unwrap();
     keys.write("pdsr.acl", change_acl(shipped("pdsr.acl").replace(" pdsr/", " test/")));
     let file = |name: &str| keys.path(name).display().to_string();
-    let configuration = shipped("pdsr.conf").replace("/etc/mosquitto/certs/", &file("")).replace("/etc/mosquitto/", &file(""));
+    let configuration =
+        shipped("pdsr.conf").replace("/etc/mosquitto/certs/", &file("")).replace("/etc/mosquitto/", &file(""));
     let mut rig = Rig::with(Mosquitto::with(|port| {
-        configuration.replace("listener 8883", &format!("listener {port} 127.0.0.1")) + &format!("persistence_location {}\n", file(""))
+        configuration.replace("listener 8883", &format!("listener {port} 127.0.0.1"))
+            + &format!("persistence_location {}\n", file(""))
     }));
     rig.work.variables.extend([
         ("PDSR_MQTT__URL", format!("mqtts://127.0.0.1:{}", rig.broker.port)),
@@ -46,7 +50,10 @@ fn secured(change_acl: impl Fn(String) -> String) -> (Workspace, Rig) {
 }
 
 fn send_as(rig: &Rig, keys: &Workspace, user: &str, code: i32) -> String {
-    let login = format!("env -u CREDENTIALS_DIRECTORY PDSR_MQTT__USERNAME={user} PDSR_MQTT__PASSWORD_FILE={}", keys.path("mqtt-password").display());
+    let login = format!(
+        "env -u CREDENTIALS_DIRECTORY PDSR_MQTT__USERNAME={user} PDSR_MQTT__PASSWORD_FILE={}",
+        keys.path("mqtt-password").display()
+    );
     rig.work.complaint(code, &format!("{login} pdsr send site.toml day.csv --issued-at 2027-01-18T07:00Z --strict"))
 }
 
@@ -57,8 +64,12 @@ fn a_day_is_planned_over_mutual_tls_and_the_password_shows_nowhere() {
     assert_mentions(&send_as(&rig, &keys, "trader", 1), &["refused", "NotAuthorized"]);
     let sender_log = send_as(&rig, &keys, "forecaster", 0);
     rig.subscriber.schedule(DAY, 4);
-    let stored = ["pdsr.sqlite", "pdsr.sqlite-wal"].map(|name| std::fs::read(rig.work.path("state").join(name)).unwrap()).concat();
-    for text in [daemon.log(), sender_log, rig.work.run("pdsr check site.toml --json"), String::from_utf8_lossy(&stored).into()] {
+    let stored = ["pdsr.sqlite", "pdsr.sqlite-wal"]
+        .map(|name| std::fs::read(rig.work.path("state").join(name)).unwrap())
+        .concat();
+    for text in
+        [daemon.log(), sender_log, rig.work.run("pdsr check site.toml --json"), String::from_utf8_lossy(&stored).into()]
+    {
         assert!(!text.contains(PASSWORD));
     }
 }
@@ -74,7 +85,10 @@ fn an_acl_that_refuses_schedules_is_an_alarm() {
 #[test]
 fn a_wrong_password_or_an_untrusted_broker_is_an_alarm_and_a_bad_key_file_stops_the_start() {
     let (keys, mut rig) = secured(|acl| acl);
-    for (variable, file, expected) in [("PDSR_MQTT__PASSWORD_FILE", "ca.pem", "NotAuthorized"), ("PDSR_MQTT__CA_FILE", "stranger.pem", "UnknownIssuer")] {
+    for (variable, file, expected) in [
+        ("PDSR_MQTT__PASSWORD_FILE", "ca.pem", "NotAuthorized"),
+        ("PDSR_MQTT__CA_FILE", "stranger.pem", "UnknownIssuer"),
+    ] {
         let daemon = Process::start(rig.daemon_command(MORNING).env(variable, keys.path(file)));
         daemon.wait_for_log("alarm broker");
         assert_mentions(&daemon.log(), &[expected]);

@@ -38,7 +38,10 @@ fn the_daemon_reports_to_systemd_and_stays_within_the_units_system_calls() {
     let (sender, notices) = std::sync::mpsc::channel();
     std::thread::spawn(move || {
         let mut notice = [0; 1024];
-        while socket.recv(&mut notice).is_ok_and(|length| sender.send(String::from_utf8_lossy(&notice[..length]).into_owned()).is_ok()) {}
+        while socket
+            .recv(&mut notice)
+            .is_ok_and(|length| sender.send(String::from_utf8_lossy(&notice[..length]).into_owned()).is_ok())
+        {}
     });
     let expect = |text: &str| wait_for(text, || notices.try_iter().find(|notice| notice.contains(text)));
     // By name, so that the resolver's calls are made too.
@@ -80,7 +83,8 @@ fn lines_for_the_journal_carry_their_priority() {
     let rig = Rig::new();
     let journal = std::fs::File::create(rig.work.path("journal")).unwrap();
     let stream = journal.metadata().map(|file| format!("{}:{}", file.dev(), file.ino())).unwrap();
-    let mut daemon = rig.daemon_command("2027-01-18T10:00:00Z").env("JOURNAL_STREAM", stream).stderr(journal).spawn().unwrap();
+    let mut daemon =
+        rig.daemon_command("2027-01-18T10:00:00Z").env("JOURNAL_STREAM", stream).stderr(journal).spawn().unwrap();
     let log = wait_for("the log", || Some(rig.work.read("journal")).filter(|log| log.contains("connected to")));
     daemon.kill().and_then(|()| daemon.wait()).unwrap();
     assert_mentions(&log, &["<3>alarm feed-silent: No scenario", "<6>connected to"]);

@@ -31,7 +31,11 @@ pub enum Change {
     DropBefore(Date, Timestamp),
     DropBatch(Date, Timestamp),
     Revision(Revision),
-    Delivered { day: Date, revision: u32, at: Timestamp },
+    Delivered {
+        day: Date,
+        revision: u32,
+        at: Timestamp,
+    },
     /// Deletes all of the days before this one.
     Expire(Date),
 }

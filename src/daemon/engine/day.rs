@@ -136,7 +136,8 @@ impl Day {
                 Some(known) if known.batch == selection.batch => in_use.clone(),
                 _ => inputs(selection),
             };
-            let (at_cut_off, expected_next) = (unless_same(self.ledger.at_cut_off()), unless_same(self.ledger.expected_next()));
+            let (at_cut_off, expected_next) =
+                (unless_same(self.ledger.at_cut_off()), unless_same(self.ledger.expected_next()));
             self.views = Views { in_use, at_cut_off, expected_next };
         }
         let quiet = SignedDuration::from_secs_f64(site.settings().daemon.settle_seconds);
@@ -150,7 +151,8 @@ impl Day {
     /// Whether to plan now: the feed has settled, or waiting longer would cost too much of the time left.
     pub fn is_due(&self, now: Timestamp) -> bool {
         let Some((first, _)) = self.unsettled else { return true };
-        let deadline = [self.delivery.cut_off_at(), self.delivery.gate_at()].into_iter().find(|&deadline| deadline > now);
+        let deadline =
+            [self.delivery.cut_off_at(), self.delivery.gate_at()].into_iter().find(|&deadline| deadline > now);
         let wait = if self.current.is_none() && deadline.is_some() { FIRST_WAIT } else { LONGEST_WAIT };
         now.duration_since(first) >= deadline.map_or(wait, |deadline| wait.min(deadline.duration_since(now) / 4))
     }
@@ -163,7 +165,8 @@ impl Day {
     /// Keeps a plan unless one as good is held for the same inputs.
     pub fn offer(&mut self, plan: Plan, is_standby: bool) {
         let slot = if is_standby { &mut self.standby } else { &mut self.current };
-        let is_as_good = |held: &Plan| held.schedule.inputs_digest == plan.schedule.inputs_digest && held.grade >= plan.grade;
+        let is_as_good =
+            |held: &Plan| held.schedule.inputs_digest == plan.schedule.inputs_digest && held.grade >= plan.grade;
         if !slot.as_ref().is_some_and(is_as_good) {
             *slot = Some(plan);
         }
@@ -173,13 +176,19 @@ impl Day {
     pub fn next_revision(&mut self, now: Timestamp, is_improving: bool) -> Option<Revision> {
         let plan = self.current.as_ref().filter(|_| !self.is_closed(now))?;
         let (status, is_due) = if now < self.delivery.cut_off_at() {
-            (Status::Provisional, !plan.is_published && (plan.grade > Grade::StandIn || now >= plan.made_at + STAND_IN_WAIT))
+            (
+                Status::Provisional,
+                !plan.is_published && (plan.grade > Grade::StandIn || now >= plan.made_at + STAND_IN_WAIT),
+            )
         } else if now < self.delivery.gate_at() {
             (Status::Final, !is_improving)
         } else {
             // Nothing is gained by haste now, so the one late schedule takes in all that has arrived.
             let is_fresh = self.target(now).is_none_or(|target| target.digest == plan.schedule.inputs_digest);
-            (Status::Late, !is_improving && (is_fresh || plan.made_at >= self.delivery.gate_at() || self.failure.is_some()))
+            (
+                Status::Late,
+                !is_improving && (is_fresh || plan.made_at >= self.delivery.gate_at() || self.failure.is_some()),
+            )
         };
         if !is_due {
             return None;
@@ -197,7 +206,8 @@ impl Day {
         };
         let (scenarios, grade) = (plan.scenarios.clone(), plan.grade);
         self.current.as_mut()?.is_published = true;
-        self.published = Some(Revision { schedule: Arc::new(schedule), scenarios, grade, feed_warning_count, delivered_at: None });
+        self.published =
+            Some(Revision { schedule: Arc::new(schedule), scenarios, grade, feed_warning_count, delivered_at: None });
         self.published.clone()
     }
 
@@ -209,22 +219,38 @@ impl Day {
         }
         if target.is_none_or(|target| target.digest != plan.schedule.inputs_digest) {
             let digests = |set: &ScenarioSet| set.scenarios().iter().map(Scenario::digest).collect::<HashSet<_>>();
-            let (planned, wanted) = (digests(&plan.scenarios), target.map(|it| digests(&it.scenarios)).unwrap_or_default());
+            let (planned, wanted) =
+                (digests(&plan.scenarios), target.map(|it| digests(&it.scenarios)).unwrap_or_default());
             let (missing, outdated) = (wanted.difference(&planned).count(), planned.difference(&wanted).count());
             let why = if self.failure.is_some() { "could not be planned" } else { "arrived too late to be planned" };
-            warnings.extend((missing > 0).then(|| format!("This schedule leaves out {} that {why}.", counted(missing, "scenario"))));
-            warnings.extend((outdated > 0).then(|| format!("This schedule rests on {} since replaced or withdrawn.", counted(outdated, "scenario"))));
-            warnings.extend((missing + outdated == 0).then(|| "The site has changed since this schedule was planned and checked.".into()));
+            warnings.extend(
+                (missing > 0).then(|| format!("This schedule leaves out {} that {why}.", counted(missing, "scenario"))),
+            );
+            warnings.extend((outdated > 0).then(|| {
+                format!("This schedule rests on {} since replaced or withdrawn.", counted(outdated, "scenario"))
+            }));
+            warnings.extend(
+                (missing + outdated == 0)
+                    .then(|| "The site has changed since this schedule was planned and checked.".into()),
+            );
         }
         let used = target.and_then(|target| target.batch);
         if let Some(Arrival { issued_at, held, expected }) = used.filter(|batch| !batch.is_complete()) {
-            warnings.push(format!("The batch issued at {issued_at} is incomplete: {held} of {expected} scenarios arrived."));
+            warnings.push(format!(
+                "The batch issued at {issued_at} is incomplete: {held} of {expected} scenarios arrived."
+            ));
         }
-        if let Some(Arrival { issued_at, held, expected }) = self.ledger.arriving().filter(|&batch| Some(batch) != used) {
-            warnings.push(format!("The newer batch issued at {issued_at} is left out: only {held} of {expected} scenarios arrived."));
+        if let Some(Arrival { issued_at, held, expected }) = self.ledger.arriving().filter(|&batch| Some(batch) != used)
+        {
+            warnings.push(format!(
+                "The newer batch issued at {issued_at} is left out: only {held} of {expected} scenarios arrived."
+            ));
         }
         if plan.grade == Grade::Reduced && status != Status::Provisional {
-            warnings.push(format!("Refining had not finished; the gap is at most {:.2} {}.", plan.schedule.gap, plan.schedule.currency));
+            warnings.push(format!(
+                "Refining had not finished; the gap is at most {:.2} {}.",
+                plan.schedule.gap, plan.schedule.currency
+            ));
         }
         warnings
     }

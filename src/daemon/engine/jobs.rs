@@ -67,7 +67,8 @@ fn need(day: &Day, purpose: Purpose, now: Timestamp) -> Option<&Inputs> {
         Purpose::Standby => day.views.at_cut_off.as_ref().filter(|_| day.is_due(now)),
         Purpose::Fill => day.views.expected_next.as_ref().filter(|it| day.filled.as_ref() != Some(&it.digest)),
     };
-    let has_just_failed = |inputs: &Inputs| day.failure.as_ref().is_some_and(|it| it.digest == inputs.digest && now < it.retry_at);
+    let has_just_failed =
+        |inputs: &Inputs| day.failure.as_ref().is_some_and(|it| it.digest == inputs.digest && now < it.retry_at);
     inputs.filter(|inputs| !day.is_closed(now) && !is_finished(inputs) && !has_just_failed(inputs))
 }
 
@@ -83,7 +84,8 @@ impl Engine {
     }
 
     pub(super) fn direct_jobs(&mut self, now: Timestamp) {
-        if let Some(job) = self.job.as_ref().filter(|job| job.cancelled_at.is_some_and(|at| now >= at + ABANDON_AFTER)) {
+        if let Some(job) = self.job.as_ref().filter(|job| job.cancelled_at.is_some_and(|at| now >= at + ABANDON_AFTER))
+        {
             self.job_ended(job.id, Err(failed!("a solve did not stop when told to, and was abandoned")), now);
         }
         let wanted = self.most_needed(now);
@@ -113,12 +115,15 @@ impl Engine {
             Some(_) => SignedDuration::ZERO,
         };
         // After the cut-off the first plan is the final one, so the job that will give it is not interrupted.
-        inputs.digest != job.inputs.digest && !job.is_improving(day, now) && now.duration_since(job.started_at) >= patience
+        inputs.digest != job.inputs.digest
+            && !job.is_improving(day, now)
+            && now.duration_since(job.started_at) >= patience
     }
 
     fn start(&mut self, date: Date, purpose: Purpose, inputs: Inputs, now: Timestamp) {
         let Some(day) = self.days.get_mut(&date) else { return };
-        let (to_cut_off, to_gate) = (day.delivery.cut_off_at().duration_since(now), day.delivery.gate_at().duration_since(now));
+        let (to_cut_off, to_gate) =
+            (day.delivery.cut_off_at().duration_since(now), day.delivery.gate_at().duration_since(now));
         let available = match (to_cut_off.is_positive(), to_gate.is_positive()) {
             (true, _) => to_cut_off - MARGIN.min(to_cut_off / 5),
             (false, true) => URGENT_LIMIT.min(to_gate / 2),
@@ -134,7 +139,17 @@ impl Engine {
         self.last_job += 1;
         let (id, scenarios, held) = (self.last_job, inputs.scenarios.clone(), day.ledger.profiles());
         self.actions.push(Action::Start(Job { id, scenarios, held, limit: limit.unsigned_abs(), task }));
-        self.job = Some(Running { id, date, inputs, purpose, started_at: now, limit, best: None, cancelled_at: None, is_stuck: false });
+        self.job = Some(Running {
+            id,
+            date,
+            inputs,
+            purpose,
+            started_at: now,
+            limit,
+            best: None,
+            cancelled_at: None,
+            is_stuck: false,
+        });
     }
 
     pub(super) fn cancel_job(&mut self) {
@@ -157,14 +172,16 @@ impl Engine {
     pub fn job_ended(&mut self, id: JobId, result: Result<()>, now: Timestamp) {
         let Some(job) = self.job.take_if(|job| job.id == id) else { return };
         let Some(day) = self.days.get_mut(&job.date) else { return };
-        let result = if job.is_stuck { Err(failed!("a solve ran far past its time limit, and was stopped")) } else { result };
+        let result =
+            if job.is_stuck { Err(failed!("a solve ran far past its time limit, and was stopped")) } else { result };
         match (result, job.purpose) {
             (Ok(()) | Err(Error::Stopped), _) if job.cancelled_at.is_some() => {}
             // A plan meets whatever went wrong here again, and reports it.
             (_, Purpose::Fill) => day.filled = Some(job.inputs.digest),
             (Ok(()), _) => day.failure = None,
             (Err(error), _) => {
-                let retry_at = now + RETRY_AFTER.min(day.delivery.gate_at().duration_since(now).abs() / 4).max(seconds(1));
+                let retry_at =
+                    now + RETRY_AFTER.min(day.delivery.gate_at().duration_since(now).abs() / 4).max(seconds(1));
                 day.failure = Some(Failure { digest: job.inputs.digest, message: error.to_string(), retry_at });
             }
         }

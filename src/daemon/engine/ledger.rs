@@ -101,7 +101,8 @@ impl Ledger {
         }
         let incomplete = |ledger: &Self| ledger.arrivals().filter(|batch| !batch.is_complete()).collect::<Vec<_>>();
         while let batches = incomplete(self)
-            && (batches.len() > MAX_BATCHES || batches.iter().map(|it| it.held).sum::<usize>() > INCOMPLETE_ROOM * limit)
+            && (batches.len() > MAX_BATCHES
+                || batches.iter().map(|it| it.held).sum::<usize>() > INCOMPLETE_ROOM * limit)
             && let Some(least) = batches.iter().filter(|it| it.issued_at != issued_at).min_by_key(|it| it.held)
         {
             self.batches.remove(&least.issued_at);
@@ -113,19 +114,27 @@ impl Ledger {
     fn check_order(&self, update: &Update) -> Result<()> {
         let issued_at = update.issued_at;
         if let Some(newer) = self.complete().filter(|batch| batch.issued_at > issued_at) {
-            return Err(bad_input!("it was issued at {issued_at}, and the batch issued at {} replaces it", newer.issued_at));
+            return Err(bad_input!(
+                "it was issued at {issued_at}, and the batch issued at {} replaces it",
+                newer.issued_at
+            ));
         }
-        if let Some((count, batch)) = update.count.zip(self.batches.get(&issued_at)).filter(|(count, it)| *count != it.count) {
+        if let Some((count, batch)) =
+            update.count.zip(self.batches.get(&issued_at)).filter(|(count, it)| *count != it.count)
+        {
             return Err(bad_input!(
                 "count is {count}, but {} in the other messages issued at {issued_at}; give a new batch a new issued_at",
                 batch.count
             ));
         }
         match self.rival(update).filter(|held| held.rank() > update.rank()) {
-            Some(held) if held.issued_at > issued_at => {
-                Err(bad_input!("it was issued at {issued_at}, and one with this id issued at {} is held", held.issued_at))
+            Some(held) if held.issued_at > issued_at => Err(bad_input!(
+                "it was issued at {issued_at}, and one with this id issued at {} is held",
+                held.issued_at
+            )),
+            Some(_) => {
+                Err(bad_input!("another message has this id and issued_at; give a correction a later issued_at"))
             }
-            Some(_) => Err(bad_input!("another message has this id and issued_at; give a correction a later issued_at")),
             None => Ok(()),
         }
     }
@@ -171,7 +180,9 @@ impl Ledger {
     fn select(&self, batch: Option<Arrival>) -> Selection {
         let members = batch.and_then(|batch| self.batches.get(&batch.issued_at)).into_iter().flat_map(|it| &it.members);
         let mut winners: BTreeMap<&String, &Update> = members.collect();
-        for (id, single) in self.singles.iter().filter(|(_, it)| batch.is_none_or(|batch| it.issued_at >= batch.issued_at)) {
+        for (id, single) in
+            self.singles.iter().filter(|(_, it)| batch.is_none_or(|batch| it.issued_at >= batch.issued_at))
+        {
             if winners.get(id).is_none_or(|member| member.rank() < single.rank()) {
                 winners.insert(id, single);
             }

@@ -59,7 +59,8 @@ impl Engine {
     /// Starts afresh from what the store holds: at start-up, with a changed site, or after the clock has jumped.
     pub fn resume(&mut self, site: Site, saved: BTreeMap<Date, SavedDay>) {
         self.cancel_job();
-        self.actions.extend(self.days.keys().filter(|date| !saved.contains_key(date)).map(|&date| Action::Retire(date)));
+        self.actions
+            .extend(self.days.keys().filter(|date| !saved.contains_key(date)).map(|&date| Action::Retire(date)));
         let restore = |(date, saved)| Some((date, Day::new(site.calendar().day(date).ok()?, saved)));
         self.days = saved.into_iter().filter_map(restore).collect();
         let latest = self.days.values().filter_map(|day| day.published.as_ref());
@@ -74,17 +75,22 @@ impl Engine {
         let mut take = || {
             let (date, id) = parse_address(address)?;
             let limit = self.site.settings().daemon.max_message_bytes;
-            let too_large = |size| bad_input!("the message has {size} bytes; the limit is {limit} (daemon.max_message_bytes)");
+            let too_large =
+                |size| bad_input!("the message has {size} bytes; the limit is {limit} (daemon.max_message_bytes)");
             let payload = payload.and_then(|bytes| if bytes.len() > limit { Err(bytes.len()) } else { Ok(bytes) });
             let text = messages::as_json_text(payload.map_err(too_large)?)?;
             let envelope = Envelope::open(&text)?;
             issued_at = envelope.stamp();
             let delivery = self.admit_day(date, now)?;
-            let update = envelope.update(&self.site, &delivery, id).map_err(|error| error.at(format_args!("scenario {}", quoted(id))))?;
+            let update = envelope
+                .update(&self.site, &delivery, id)
+                .map_err(|error| error.at(format_args!("scenario {}", quoted(id))))?;
             self.accept(delivery, update, now)
         };
         let reason = take().err().map(|error| error.to_string());
-        if reason.is_some() && let Some(day) = parse_address(address).ok().and_then(|(date, _)| self.days.get_mut(&date)) {
+        if reason.is_some()
+            && let Some(day) = parse_address(address).ok().and_then(|(date, _)| self.days.get_mut(&date))
+        {
             day.refused += 1;
         }
         Receipt { issued_at, accepted: reason.is_none(), reason }
@@ -101,7 +107,9 @@ impl Engine {
         }
         let distant = today.saturating_add(8.days());
         if date >= distant && !self.days.contains_key(&date) && self.days.range(distant..).count() >= MAX_DISTANT_DAYS {
-            return Err(bad_input!("scenarios are held for {MAX_DISTANT_DAYS} days over a week ahead, which is the limit; send {date} later"));
+            return Err(bad_input!(
+                "scenarios are held for {MAX_DISTANT_DAYS} days over a week ahead, which is the limit; send {date} later"
+            ));
         }
         Ok(delivery)
     }
@@ -109,11 +117,16 @@ impl Engine {
     fn accept(&mut self, delivery: DeliveryDay, update: Update, now: Timestamp) -> Result<()> {
         let (date, issued_at) = (delivery.date(), update.issued_at);
         if issued_at > now + MAX_STAMP_AHEAD {
-            return Err(bad_input!("issued_at is {issued_at}, in the future: it is now {now:.0}; check the sender's clock and offset"));
+            return Err(bad_input!(
+                "issued_at is {issued_at}, in the future: it is now {now:.0}; check the sender's clock and offset"
+            ));
         }
         let day = self.days.entry(date).or_insert_with(|| Day::new(delivery, SavedDay::default()));
         if let Some(status) = day.status().filter(|_| day.is_closed(now) && !day.ledger.holds(&update)) {
-            return Err(bad_input!("the {} schedule for {date} is out, and new input no longer changes it", status.name()));
+            return Err(bad_input!(
+                "the {} schedule for {date} is out, and new input no longer changes it",
+                status.name()
+            ));
         }
         let effect = day.ledger.apply(update.clone(), self.site.settings().daemon.max_scenarios_per_day)?;
         if effect.is_new {

@@ -18,7 +18,10 @@ impl Engine {
         let faults = self.faults.iter().map(|(&kind, message)| Alarm { kind, day: None, message: message.clone() });
         StatusReport {
             online: true,
-            ready: next.as_ref().and_then(|next| self.days.get(&next.date())).is_some_and(|day| day.published.is_some()),
+            ready: next
+                .as_ref()
+                .and_then(|next| self.days.get(&next.date()))
+                .is_some_and(|day| day.published.is_some()),
             updated_at: Timestamp::from_second(now.as_second()).unwrap_or(now),
             next_gate_at: next.map(|next| next.gate_at()),
             entries_solved: self.entries_solved,
@@ -38,39 +41,70 @@ impl Engine {
         let mut raise = |kind, message: String| alarms.push(Alarm { kind, day: Some(date), message });
         if !day.is_closed(now) {
             if let Some(failure) = &day.failure {
-                raise("planning-failed", format!("Planning {date} failed, and will be tried again: {}.", failure.message));
+                raise(
+                    "planning-failed",
+                    format!("Planning {date} failed, and will be tried again: {}.", failure.message),
+                );
             }
             if let Some((count, reason)) = day.misfits.as_ref().filter(|_| day.views.in_use.is_none()) {
                 let held = counted(*count, "scenario");
-                raise("site-changed", format!("The site now refuses {held} held for {date}; send new ones. For one: {reason}."));
+                raise(
+                    "site-changed",
+                    format!("The site now refuses {held} held for {date}; send new ones. For one: {reason}."),
+                );
             }
         }
         if (self.alarms_from(gate_at)..gate_at).contains(&now) {
             let stale_after = SignedDuration::from_secs_f64(3600.0 * self.site.settings().daemon.stale_hours);
             match day.ledger.newest_issue().filter(|_| day.views.in_use.is_some()) {
-                None => raise("feed-silent", format!("No scenario is held for {date}, whose gate closes at {gate}. Check the forecaster.")),
+                None => raise(
+                    "feed-silent",
+                    format!("No scenario is held for {date}, whose gate closes at {gate}. Check the forecaster."),
+                ),
                 Some(issued_at) if now.duration_since(issued_at) > stale_after => {
-                    raise("feed-stale", format!("The newest forecast for {date} is stale: it was issued at {issued_at}. Check the forecaster."));
+                    raise(
+                        "feed-stale",
+                        format!(
+                            "The newest forecast for {date} is stale: it was issued at {issued_at}. Check the forecaster."
+                        ),
+                    );
                 }
                 Some(_) => {}
             }
             // A batch is not incomplete while it is still streaming in.
             if let Some(batch) = day.ledger.arriving().filter(|_| day.is_settled()) {
                 let (held, expected, issued_at) = (batch.held, batch.expected, batch.issued_at);
-                raise("feed-incomplete", format!("The batch for {date} issued at {issued_at} is incomplete: {held} of {expected} scenarios arrived."));
+                raise(
+                    "feed-incomplete",
+                    format!(
+                        "The batch for {date} issued at {issued_at} is incomplete: {held} of {expected} scenarios arrived."
+                    ),
+                );
             }
         }
         match (&day.published, day.status()) {
             (Some(published), Some(Status::Final)) => {
                 let is_overdue = now >= gate_at.min(published.schedule.created_at + DELIVERY_WAIT);
                 match published.delivered_at {
-                    None if is_overdue => raise("not-delivered", format!("The broker has not confirmed the final schedule for {date}, due by {gate}. Send it by hand from the outbox folder.")),
-                    Some(at) if at >= gate_at => raise("not-delivered", format!("The final schedule for {date} was not delivered before the gate closed at {gate}.")),
+                    None if is_overdue => raise(
+                        "not-delivered",
+                        format!(
+                            "The broker has not confirmed the final schedule for {date}, due by {gate}. Send it by hand from the outbox folder."
+                        ),
+                    ),
+                    Some(at) if at >= gate_at => raise(
+                        "not-delivered",
+                        format!("The final schedule for {date} was not delivered before the gate closed at {gate}."),
+                    ),
                     _ => {}
                 }
             }
-            _ if now >= gate_at => raise("gate-missed", format!("The gate for {date} closed at {gate} without a final schedule.")),
-            _ if now >= day.delivery.cut_off_at() => raise("no-plan", format!("There is no schedule for {date} yet, and its gate closes at {gate}.")),
+            _ if now >= gate_at => {
+                raise("gate-missed", format!("The gate for {date} closed at {gate} without a final schedule."))
+            }
+            _ if now >= day.delivery.cut_off_at() => {
+                raise("no-plan", format!("There is no schedule for {date} yet, and its gate closes at {gate}."))
+            }
             _ => {}
         }
         alarms

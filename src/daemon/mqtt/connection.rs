@@ -1,12 +1,14 @@
 //! Keeps one connection up: a new client after every error, with back-off, subscription and republishing.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rumqttc::v5::mqttbytes::QoS;
 use rumqttc::v5::mqttbytes::v5::{LastWill, Packet, PubAckReason, Publish, PublishProperties, SubscribeReasonCode};
 use rumqttc::v5::{AsyncClient, Event, EventLoop, MqttOptions};
-use tokio::sync::mpsc::{self, Sender, UnboundedReceiver, UnboundedSender};
+use tokio::sync::Semaphore;
+use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
 use tokio::task::JoinSet;
 
 use super::queue::{Queue, WINDOW};
@@ -14,6 +16,9 @@ use super::{Broker, Command, Incoming, LinkEvent, LinkOptions, Outgoing, Ticket}
 
 /// Far above any limit on scenarios, so that an oversize one still arrives and gets a receipt.
 const MAX_PACKET_BYTES: u32 = 32 << 20;
+/// What may wait to be read before the broker is made to wait. Mosquitto drops messages once 1,000 are stuck behind a
+/// slow reader, so this holds the largest batch whole.
+const INBOX_BYTES: usize = 72 << 20;
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
 const SESSION_EXPIRY_SECONDS: u32 = 7 * 24 * 3600;
 const FIRST_BACK_OFF: Duration = Duration::from_millis(100);
@@ -25,10 +30,16 @@ pub struct Keeper {
     options: LinkOptions,
     commands: UnboundedReceiver<Command>,
     events: UnboundedSender<LinkEvent>,
-    inbox: Sender<Incoming>,
+    inbox: Inbox,
     queue: Queue,
     connection: u64,
     is_closing: bool,
+}
+
+#[derive(Clone)]
+struct Inbox {
+    messages: UnboundedSender<Incoming>,
+    room: Arc<Semaphore>,
 }
 
 /// One connection's state.
@@ -45,8 +56,9 @@ impl Keeper {
         options: LinkOptions,
         commands: UnboundedReceiver<Command>,
         events: UnboundedSender<LinkEvent>,
-        inbox: Sender<Incoming>,
+        messages: UnboundedSender<Incoming>,
     ) -> Self {
+        let inbox = Inbox { messages, room: Semaphore::new(INBOX_BYTES).into() };
         Self { broker, options, commands, events, inbox, queue: Queue::default(), connection: 0, is_closing: false }
     }
 
@@ -56,9 +68,12 @@ impl Keeper {
             let began = Instant::now();
             let Err(reason) = self.connect().await else { return };
             self.tell(LinkEvent::Down(reason));
-            back_off = if began.elapsed() > LONGEST_BACK_OFF { FIRST_BACK_OFF } else { LONGEST_BACK_OFF.min(2 * back_off) };
+            back_off =
+                if began.elapsed() > LONGEST_BACK_OFF { FIRST_BACK_OFF } else { LONGEST_BACK_OFF.min(2 * back_off) };
             let until = tokio::time::Instant::now() + back_off;
-            while !self.is_closing && let Ok(command) = tokio::time::timeout_at(until, self.commands.recv()).await {
+            while !self.is_closing
+                && let Ok(command) = tokio::time::timeout_at(until, self.commands.recv()).await
+            {
                 self.take(command);
             }
         }
@@ -74,7 +89,9 @@ impl Keeper {
         match command {
             Some(Command::Publish(message)) => self.queue.push(message),
             Some(Command::Forget(topic)) => self.queue.forget(&topic),
-            Some(Command::Acknowledge(ticket)) => return ticket.packet_id.filter(|_| ticket.connection == self.connection),
+            Some(Command::Acknowledge(ticket)) => {
+                return ticket.packet_id.filter(|_| ticket.connection == self.connection);
+            }
             Some(Command::Close) | None => self.is_closing = true,
         }
         None
@@ -86,7 +103,9 @@ impl Keeper {
         options.set_keep_alive(KEEP_ALIVE).set_manual_acks(true).set_max_packet_size(Some(MAX_PACKET_BYTES));
         // With a small window, Mosquitto queues a burst and silently drops all but 1,000 messages of it.
         options.set_receive_maximum(Some(u16::MAX));
-        options.set_clean_start(!is_persistent).set_session_expiry_interval(is_persistent.then_some(SESSION_EXPIRY_SECONDS));
+        options
+            .set_clean_start(!is_persistent)
+            .set_session_expiry_interval(is_persistent.then_some(SESSION_EXPIRY_SECONDS));
         let mut network = options.network_options();
         network.set_tcp_nodelay(true);
         options.set_network_options(network);
@@ -134,7 +153,9 @@ impl Keeper {
                 self.queue.reconnected();
                 // Even into a session that survived: it may date from before a subscription went through.
                 match &self.options.subscription {
-                    Some(filter) => line.client.subscribe(filter, QoS::AtLeastOnce).await.map_err(|it| it.to_string())?,
+                    Some(filter) => {
+                        line.client.subscribe(filter, QoS::AtLeastOnce).await.map_err(|it| it.to_string())?
+                    }
                     None => self.tell(LinkEvent::Up),
                 }
             }
@@ -163,13 +184,20 @@ impl Keeper {
             // Publishing too much would break the connection, again and again.
             if message.topic.len() + message.payload.len() + 32 > max_packet_bytes {
                 self.queue.withdraw_last();
-                self.tell(LinkEvent::Refused(message, format!("it is larger than the broker's limit of {max_packet_bytes} bytes")));
+                self.tell(LinkEvent::Refused(
+                    message,
+                    format!("it is larger than the broker's limit of {max_packet_bytes} bytes"),
+                ));
                 continue;
             }
             let Outgoing { topic, payload, retain, expires_at } = &*message;
-            let seconds_left = expires_at.map(|at| at.saturating_duration_since(Instant::now()).as_secs().clamp(1, u32::MAX.into()));
-            let properties = PublishProperties { message_expiry_interval: seconds_left.map(|it| it as u32), ..Default::default() };
-            if let Err(error) = line.client.publish_with_properties(topic, QoS::AtLeastOnce, *retain, payload.clone(), properties).await {
+            let seconds_left =
+                expires_at.map(|at| at.saturating_duration_since(Instant::now()).as_secs().clamp(1, u32::MAX.into()));
+            let properties =
+                PublishProperties { message_expiry_interval: seconds_left.map(|it| it as u32), ..Default::default() };
+            if let Err(error) =
+                line.client.publish_with_properties(topic, QoS::AtLeastOnce, *retain, payload.clone(), properties).await
+            {
                 // With a valid topic the connection is ending, and the message stays ours for the next one.
                 if !rumqttc::valid_topic(topic) {
                     self.queue.withdraw_last();
@@ -186,7 +214,7 @@ async fn poll(
     mut event_loop: EventLoop,
     connection: u64,
     max_payload_bytes: usize,
-    inbox: Sender<Incoming>,
+    inbox: Inbox,
     forward: UnboundedSender<Result<Event, String>>,
 ) {
     loop {
@@ -194,8 +222,15 @@ async fn poll(
             Ok(Event::Incoming(Packet::Publish(Publish { topic, payload, pkid, qos, .. }))) => {
                 let payload = if payload.len() > max_payload_bytes { Err(payload.len()) } else { Ok(payload.to_vec()) };
                 let ticket = Ticket { connection, packet_id: (qos != QoS::AtMostOnce).then_some(pkid) };
+                let size = 256 + topic.len() + payload.as_ref().map_or(0, Vec::len);
+                let _room = inbox.room.clone().acquire_many_owned(size.min(INBOX_BYTES) as u32).await.ok();
                 // A closed inbox leaves the message unacknowledged, for the broker to keep.
-                let _ = inbox.send(Incoming { topic: String::from_utf8_lossy(&topic).into_owned(), payload, ticket }).await;
+                let _ = inbox.messages.send(Incoming {
+                    topic: String::from_utf8_lossy(&topic).into_owned(),
+                    payload,
+                    ticket,
+                    _room,
+                });
             }
             Ok(event) => drop(forward.send(Ok(event))),
             Err(error) => return drop(forward.send(Err(error.to_string()))),

@@ -7,13 +7,10 @@ mod queue;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use tokio::sync::mpsc;
+use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tokio::task::JoinHandle;
 
 pub use self::broker::Broker;
-
-/// How many messages may wait to be read. When that many do, the broker is made to wait.
-pub const INBOX_SIZE: usize = 256;
 
 pub struct LinkOptions {
     pub client_id: String,
@@ -40,6 +37,8 @@ pub struct Incoming {
     /// Or the size of one that was too large.
     pub payload: Result<Vec<u8>, usize>,
     pub ticket: Ticket,
+    /// Its share of the inbox, given back when this is dropped.
+    _room: Option<OwnedSemaphorePermit>,
 }
 
 /// Acknowledges one message, on the connection that brought it and no other.
@@ -69,7 +68,7 @@ pub struct Link {
     commands: mpsc::UnboundedSender<Command>,
     task: JoinHandle<()>,
     pub events: mpsc::UnboundedReceiver<LinkEvent>,
-    pub inbox: mpsc::Receiver<Incoming>,
+    pub inbox: mpsc::UnboundedReceiver<Incoming>,
 }
 
 impl Outgoing {
@@ -87,7 +86,7 @@ impl Link {
     /// Connects in the background, for ever, with back-off.
     pub fn open(broker: &Broker, options: LinkOptions) -> Self {
         let (commands, received) = mpsc::unbounded_channel();
-        let ((tell, events), (deliver, inbox)) = (mpsc::unbounded_channel(), mpsc::channel(INBOX_SIZE));
+        let ((tell, events), (deliver, inbox)) = (mpsc::unbounded_channel(), mpsc::unbounded_channel());
         let task = tokio::spawn(connection::Keeper::new(broker.clone(), options, received, tell, deliver).run());
         Self { commands, task, events, inbox }
     }

@@ -21,7 +21,8 @@ fn seal(mut bytes: Vec<u8>) -> Vec<u8> {
 }
 
 fn unseal(blob: &[u8]) -> Result<&[u8], Fault> {
-    let whole = blob.split_last_chunk().filter(|(bytes, checksum)| Digester::default().bytes(bytes).finish().0 == **checksum);
+    let whole =
+        blob.split_last_chunk().filter(|(bytes, checksum)| Digester::default().bytes(bytes).finish().0 == **checksum);
     whole.map(|(bytes, _)| bytes).ok_or_else(|| Fault::Damaged("a stored value does not match its checksum".into()))
 }
 
@@ -79,13 +80,20 @@ pub fn from_scenario(site: &Site, scenario: &Scenario) -> Vec<u8> {
 }
 
 /// The inner error says why the site, as it is now, refuses the scenario.
-pub fn to_scenario(blob: &[u8], site: &Site, day: &DeliveryDay, id: &str) -> Result<Result<Scenario, crate::Error>, Fault> {
+pub fn to_scenario(
+    blob: &[u8],
+    site: &Site,
+    day: &DeliveryDay,
+    id: &str,
+) -> Result<Result<Scenario, crate::Error>, Fault> {
     let mut parts = unseal(blob)?.splitn(2, |&byte| byte == b'\n');
     let names: Vec<String> = serde_json::from_slice(parts.next().unwrap_or_default()).map_err(unreadable)?;
     let numbers = numbers_in(parts.next().unwrap_or_default());
     let (&weight, values) = numbers.split_first().ok_or_else(|| unreadable("a scenario is empty"))?;
-    let stored: HashMap<&String, &[f64]> = names.iter().zip(values.chunks((values.len() / names.len().max(1)).max(1))).collect();
-    let of_series = |name: &String| stored.get(name).map(|it| it.to_vec()).ok_or_else(|| bad_input!("series {name} is missing"));
+    let stored: HashMap<&String, &[f64]> =
+        names.iter().zip(values.chunks((values.len() / names.len().max(1)).max(1))).collect();
+    let of_series =
+        |name: &String| stored.get(name).map(|it| it.to_vec()).ok_or_else(|| bad_input!("series {name} is missing"));
     let given: Result<Vec<Vec<f64>>, _> = site.series().iter().map(|series| of_series(&series.name)).collect();
     Ok(given.and_then(|given| Scenario::new(id, weight, Profile::new(site, day, &given)?)))
 }

@@ -63,7 +63,9 @@ impl Store {
         while let Some(row) = rows.next()? {
             let (id, blob): (String, Option<Vec<u8>>) = (row.get(0)?, row.get(3)?);
             match blob.map(|blob| codec::to_scenario(&blob, site, &day, &id)).transpose()?.transpose() {
-                Ok(scenario) => saved.updates.push(Update { id, issued_at: instant(row.get(1)?), count: row.get(2)?, scenario }),
+                Ok(scenario) => {
+                    saved.updates.push(Update { id, issued_at: instant(row.get(1)?), count: row.get(2)?, scenario })
+                }
                 Err(reason) => saved.misfits.get_or_insert((0, reason.to_string())).0 += 1,
             }
         }
@@ -75,14 +77,18 @@ impl Store {
         let query = "SELECT schedule, revision.site, inputs, grade, feed_warning_count, delivered_at FROM revision
                      WHERE day = ?1 AND number = coalesce(?2, number) ORDER BY number DESC LIMIT 1";
         type Row = (Vec<u8>, [u8; 16], Vec<u8>, usize, usize, Option<i64>);
-        let row = self.connection.query_row(query, params![date.to_string(), number], |row| Row::try_from(row)).optional()?;
+        let row =
+            self.connection.query_row(query, params![date.to_string(), number], |row| Row::try_from(row)).optional()?;
         let Some((schedule, site, inputs, grade, feed_warning_count, delivered_at)) = row else { return Ok(None) };
         let query = "SELECT site FROM site WHERE day = ? AND digest = ?";
-        let site = codec::to_site(&self.connection.query_row(query, params![date.to_string(), site], |row| row.get::<_, Vec<u8>>(0))?)?;
+        let site = codec::to_site(
+            &self.connection.query_row(query, params![date.to_string(), site], |row| row.get::<_, Vec<u8>>(0))?,
+        )?;
         let day = site.calendar().day(date).map_err(damaged)?;
         let mut statement = self.connection.prepare("SELECT id, scenario FROM input WHERE day = ? AND digest = ?")?;
         let input = |Digest(digest)| {
-            let (id, blob) = statement.query_row(params![date.to_string(), digest], |row| <(String, Vec<u8>)>::try_from(row))?;
+            let (id, blob) =
+                statement.query_row(params![date.to_string(), digest], |row| <(String, Vec<u8>)>::try_from(row))?;
             codec::to_scenario(&blob, &site, &day, &id)?.map_err(damaged)
         };
         let scenarios = codec::to_digests(&inputs)?.into_iter().map(input).collect::<Result<_, _>>()?;
@@ -97,7 +103,9 @@ impl Store {
 }
 
 fn apply(database: &Connection, site: &Site, change: &Change) -> Result<(), Fault> {
-    let run = |statement: &str, values: &[&dyn rusqlite::ToSql]| Ok(database.prepare_cached(statement)?.execute(values).map(drop)?);
+    let run = |statement: &str, values: &[&dyn rusqlite::ToSql]| {
+        Ok(database.prepare_cached(statement)?.execute(values).map(drop)?)
+    };
     match change {
         Change::Hold(day, Update { id, issued_at, count, scenario }) => {
             let (stamp, blob) = (nanoseconds(*issued_at), scenario.as_ref().map(|it| codec::from_scenario(site, it)));

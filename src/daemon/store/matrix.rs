@@ -17,12 +17,14 @@ impl Store {
             Addition::Decisions(decisions) => {
                 let mut insert = transaction.prepare_cached("INSERT OR REPLACE INTO own_decision VALUES (?, ?, ?)")?;
                 for (Digest(key), own) in decisions {
-                    let blob = own.as_ref().map(|own| codec::from_numbers(&[own.decision.as_slice(), &[own.bound]].concat()));
+                    let blob =
+                        own.as_ref().map(|own| codec::from_numbers(&[own.decision.as_slice(), &[own.bound]].concat()));
                     insert.execute(params![day, key, blob])?;
                 }
             }
             Addition::Entries { decisions, scenarios, costs } => {
-                let [decisions, scenarios] = [decisions, scenarios].map(|keys| codec::from_digests(keys.iter().copied()));
+                let [decisions, scenarios] =
+                    [decisions, scenarios].map(|keys| codec::from_digests(keys.iter().copied()));
                 let values = params![day, decisions, scenarios, codec::from_numbers(costs)];
                 transaction.execute("INSERT INTO entries VALUES (?, ?, ?, ?)", values)?;
             }
@@ -51,10 +53,13 @@ impl Store {
     /// Deletes what holds nothing for these scenarios.
     pub fn trim_matrix(&mut self, date: Date, keys: &HashSet<Digest>) -> Result<(), Fault> {
         let (transaction, day) = (self.connection.transaction()?, date.to_string());
-        let is_needed = |blob: &[u8]| codec::to_digests(blob).is_ok_and(|held| held.iter().any(|key| keys.contains(key)));
+        let is_needed =
+            |blob: &[u8]| codec::to_digests(blob).is_ok_and(|held| held.iter().any(|key| keys.contains(key)));
         let rectangles: Vec<(i64, bool)> = transaction
             .prepare("SELECT rowid, decisions, scenarios FROM entries WHERE day = ?")?
-            .query_map([&day], |row| <(i64, Vec<u8>, Vec<u8>)>::try_from(row).map(|it| (it.0, is_needed(&it.1) && is_needed(&it.2))))?
+            .query_map([&day], |row| {
+                <(i64, Vec<u8>, Vec<u8>)>::try_from(row).map(|it| (it.0, is_needed(&it.1) && is_needed(&it.2)))
+            })?
             .collect::<Result<_, _>>()?;
         let decisions: Vec<[u8; 16]> = transaction
             .prepare("SELECT key FROM own_decision WHERE day = ?")?
@@ -64,7 +69,9 @@ impl Store {
             transaction.prepare_cached("DELETE FROM entries WHERE rowid = ?")?.execute([row])?;
         }
         for key in decisions.into_iter().filter(|&key| !keys.contains(&Digest(key))) {
-            transaction.prepare_cached("DELETE FROM own_decision WHERE day = ? AND key = ?")?.execute(params![day, key])?;
+            transaction
+                .prepare_cached("DELETE FROM own_decision WHERE day = ? AND key = ?")?
+                .execute(params![day, key])?;
         }
         Ok(transaction.commit()?)
     }

@@ -50,14 +50,18 @@ impl Fault {
     pub fn explain(&self, dir: &Path) -> Error {
         let dir = dir.display();
         match self {
-            Self::Locked => failed!("another pdsr is already running on the store {dir}; stop it, or set another store.dir"),
+            Self::Locked => {
+                failed!("another pdsr is already running on the store {dir}; stop it, or set another store.dir")
+            }
             Self::Refused(reason) => bad_input!("the store {dir} cannot be used: {reason}"),
             Self::Damaged(reason) => failed!(
                 "the database in the store {dir} is damaged ({reason}); it has been left as it is. Restore a backup, or \
                  move the folder aside and have the scenarios sent again"
             ),
             Self::Unavailable(reason) => {
-                failed!("the store {dir} cannot be written or read ({reason}); free some disk space, or check its permissions")
+                failed!(
+                    "the store {dir} cannot be written or read ({reason}); free some disk space, or check its permissions"
+                )
             }
         }
     }
@@ -115,12 +119,21 @@ impl Store {
     }
 
     fn claim(&self, site: &str, is_rehearsal: bool) -> Result<(), Fault> {
-        let owner = self.connection.query_row("SELECT site, is_rehearsal FROM owner", [], |row| <(String, bool)>::try_from(row));
+        let owner = self
+            .connection
+            .query_row("SELECT site, is_rehearsal FROM owner", [], |row| <(String, bool)>::try_from(row));
         let reason = match owner.optional()? {
-            None => return Ok(self.connection.execute("INSERT INTO owner VALUES (?, ?)", (site, is_rehearsal)).map(drop)?),
+            None => {
+                return Ok(self
+                    .connection
+                    .execute("INSERT INTO owner VALUES (?, ?)", (site, is_rehearsal))
+                    .map(drop)?);
+            }
             Some((owner, _)) if owner != site => format!("it belongs to the site {}", quoted(&owner)),
             Some((_, false)) if is_rehearsal => "it is live, so --clock-start is refused on it".into(),
-            Some((_, true)) if !is_rehearsal => "it holds a rehearsal, whose schedules must not go out as real ones".into(),
+            Some((_, true)) if !is_rehearsal => {
+                "it holds a rehearsal, whose schedules must not go out as real ones".into()
+            }
             Some(_) => return Ok(()),
         };
         Err(Fault::Refused(format!("{reason}; set another store.dir, such as with PDSR_STORE__DIR")))

@@ -16,10 +16,19 @@ fn changes(site: &Site) -> Vec<Change> {
     let (scenarios, stamp) = (testing::day(site, Season::Winter, 2), |second| Timestamp::from_second(second).unwrap());
     let hold = |index: usize, second, count| {
         let scenario = &scenarios.scenarios()[index];
-        Change::Hold(DAY, Update { id: scenario.id().into(), issued_at: stamp(second), count, scenario: Some(scenario.clone()) })
+        Change::Hold(
+            DAY,
+            Update { id: scenario.id().into(), issued_at: stamp(second), count, scenario: Some(scenario.clone()) },
+        )
     };
     let schedule = crate::plan(&scenarios).unwrap().into();
-    let revision = Revision { schedule, scenarios: scenarios.clone(), grade: Grade::Finished, feed_warning_count: 0, delivered_at: None };
+    let revision = Revision {
+        schedule,
+        scenarios: scenarios.clone(),
+        grade: Grade::Finished,
+        feed_warning_count: 0,
+        delivered_at: None,
+    };
     vec![
         hold(0, 1, None),
         hold(0, 2, Some(2)),
@@ -85,7 +94,8 @@ fn each_write_fails_in_turn_leaving_the_old_state_or_the_new() {
     let site = testing::site();
     let changes = changes(&site);
     let expiry = [Change::Expire(DAY.tomorrow().unwrap())];
-    let steps: [&dyn Fn(&mut Store) -> Result<(), Fault>; 6] = [
+    type Write<'a> = &'a dyn Fn(&mut Store) -> Result<(), Fault>;
+    let steps: [Write<'_>; 6] = [
         &|store| store.save(&site, &changes[..4]),
         &|store| store.add_to_matrix(DAY, &additions()[0]),
         &|store| store.add_to_matrix(DAY, &additions()[1]),
@@ -100,7 +110,9 @@ fn each_write_fails_in_turn_leaving_the_old_state_or_the_new() {
             let mut store = open(&dir);
             assert_eq!(dump(&store), old, "after {allowed} rows were written");
             let mut fuse = format!("CREATE TEMP TABLE fuse AS SELECT {allowed} AS rows_left;");
-            for (table, event) in schema::TABLES_BY_DAY.iter().flat_map(|table| ["INSERT", "UPDATE", "DELETE"].map(|it| (table, it))) {
+            for (table, event) in
+                schema::TABLES_BY_DAY.iter().flat_map(|table| ["INSERT", "UPDATE", "DELETE"].map(|it| (table, it)))
+            {
                 fuse += &format!(
                     "CREATE TEMP TRIGGER {table}_{event} BEFORE {event} ON {table} BEGIN
                      SELECT RAISE(FAIL, 'blown') FROM fuse WHERE rows_left = 0; UPDATE fuse SET rows_left = rows_left - 1; END;"
@@ -124,8 +136,15 @@ fn a_store_is_refused_to_a_second_daemon_another_site_and_the_wrong_clock() {
     assert_eq!(Store::open(live.path(), "feeder33", false).err(), Some(Fault::Locked));
     assert!(Store::open_to_read(live.path()).is_ok());
     drop((first, Store::open(rehearsed.path(), "feeder33", true)));
-    for (dir, site, is_rehearsal, reason) in [(&live, "other", false, "belongs"), (&live, "feeder33", true, "live"), (&rehearsed, "feeder33", false, "rehearsal")] {
-        testing::assert_mentions(Store::open(dir.path(), site, is_rehearsal).err().unwrap().explain(dir.path()), &[reason]);
+    for (dir, site, is_rehearsal, reason) in [
+        (&live, "other", false, "belongs"),
+        (&live, "feeder33", true, "live"),
+        (&rehearsed, "feeder33", false, "rehearsal"),
+    ] {
+        testing::assert_mentions(
+            Store::open(dir.path(), site, is_rehearsal).err().unwrap().explain(dir.path()),
+            &[reason],
+        );
     }
 }
 
@@ -152,5 +171,8 @@ fn migrations_apply_whole_or_not_at_all_and_a_later_format_is_refused() {
     schema::migrate(&mut store.connection, &then(&["CREATE TABLE note (text TEXT)"])).unwrap();
     assert_eq!(dump(&store), before);
     drop(store);
-    testing::assert_mentions(Store::open(dir.path(), "feeder33", false).err().unwrap().explain(dir.path()), &["use a later pdsr"]);
+    testing::assert_mentions(
+        Store::open(dir.path(), "feeder33", false).err().unwrap().explain(dir.path()),
+        &["use a later pdsr"],
+    );
 }

@@ -17,7 +17,8 @@ fn cost(programme: &mut Programme<'_>) -> Result<f64> {
 impl Dispatch {
     /// One LP, re-solved for each decision. Too cheap where burning energy pays.
     pub fn by_warm_lp(&self, scenario: &Prepared, decisions: &[&[f64]]) -> Result<Vec<f64>> {
-        let mut programme = Programme::new(self, vec![outline_for(self, &scenario.profile, decisions)], Exclusivity::Relaxed)?;
+        let mut programme =
+            Programme::new(self, vec![outline_for(self, &scenario.profile, decisions)], Exclusivity::Relaxed)?;
         decisions.iter().map(|decision| programme.fix(decision).and_then(|()| cost(&mut programme))).collect()
     }
 
@@ -34,7 +35,8 @@ impl Dispatch {
     /// The LP over all scenarios in one piece, by interior point without crossover, solved once. It has the rows of
     /// the grid that are likely to bind and no others, which can only make it faster.
     pub fn by_interior_point(&self, scenarios: &[Weighted<'_, Prepared>]) -> Result<f64> {
-        let outlines = scenarios.iter().map(|(it, probability)| Outline::new(self, &it.profile, *probability)).collect();
+        let outlines =
+            scenarios.iter().map(|(it, probability)| Outline::new(self, &it.profile, *probability)).collect();
         let mut session = Programme::new(self, outlines, Exclusivity::Relaxed)?.session;
         session.set_option("solver", "ipm")?;
         session.set_option("run_crossover", "off")?;

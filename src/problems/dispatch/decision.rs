@@ -12,9 +12,12 @@ impl Dispatch {
     pub fn describe(&self, decision: &[f64]) -> Decision {
         let (trades, capacities) = decision.split_at(self.step_count());
         let storage = self.storages().iter().zip(capacities);
-        let step = |(step, trade_mw): (usize, &f64)| Step { start: self.day.step_start(step), trade_mw: trade_mw + 0.0 };
+        let step =
+            |(step, trade_mw): (usize, &f64)| Step { start: self.day.step_start(step), trade_mw: trade_mw + 0.0 };
         Decision {
-            storage: storage.map(|(unit, it)| Procurement { name: unit.name.clone(), capacity_mwh: it + 0.0 }).collect(),
+            storage: storage
+                .map(|(unit, it)| Procurement { name: unit.name.clone(), capacity_mwh: it + 0.0 })
+                .collect(),
             steps: trades.iter().enumerate().map(step).collect(),
         }
     }
@@ -50,7 +53,8 @@ impl Dispatch {
             })?;
             set(self.step_count() + unit, procured.capacity_mwh)?;
         }
-        let present = |(index, value): (usize, Option<f64>)| value.ok_or_else(|| bad_input!("{} is missing", name(index)));
+        let present =
+            |(index, value): (usize, Option<f64>)| value.ok_or_else(|| bad_input!("{} is missing", name(index)));
         decision.into_iter().enumerate().map(present).collect()
     }
 }

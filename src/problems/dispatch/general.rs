@@ -132,7 +132,8 @@ pub fn solve(
     operate: impl Fn(usize, &[f64]) -> Result<Option<Operation>>,
     budget: &Budget,
 ) -> Result<Option<Solved>> {
-    let mut outlines = scenarios.iter().map(|&(profile, probability)| Outline::new(dispatch, profile, probability)).collect();
+    let mut outlines =
+        scenarios.iter().map(|&(profile, probability)| Outline::new(dispatch, profile, probability)).collect();
     let effort = if scenarios.len() == 1 { EXACT } else { JOINT };
     let Some(relaxed) = solve_jointly(dispatch, &mut outlines, Exclusivity::Relaxed, effort, budget)? else {
         return Ok(None);
@@ -152,13 +153,11 @@ pub fn solve(
             _ => break,
         }
     }
-    tracing::debug!(best_cost, best.bound, "alternated");
     if best_cost - best.bound <= effort.absolute_gap.max(effort.relative_gap * best.bound.abs()) {
         return Ok(Some(best));
     }
     match solve_jointly(dispatch, &mut outlines, Exclusivity::Binary, effort, budget) {
         Ok(Some(joint)) => {
-            tracing::debug!(joint.cost, joint.bound, "branched");
             let decision = if joint.cost < best_cost { joint.decision } else { best.decision };
             Ok(Some(Solved { decision, bound: joint.bound.max(best.bound) }))
         }

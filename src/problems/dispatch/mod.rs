@@ -73,7 +73,16 @@ impl Dispatch {
         let local_hours: Vec<usize> = (0..day.step_count()).map(|step| day.local_hour(step)).collect();
         let storage_mw = site.settings().storage.iter().map(|unit| unit.power_mw).sum();
         let digest = digest(site, &local_hours);
-        Self { site: site.clone(), day: day.clone(), feeder, fixed_demand, load_series, local_hours, storage_mw, digest }
+        Self {
+            site: site.clone(),
+            day: day.clone(),
+            feeder,
+            fixed_demand,
+            load_series,
+            local_hours,
+            storage_mw,
+            digest,
+        }
     }
 
     /// Covers everything but the scenario that a cost depends on.

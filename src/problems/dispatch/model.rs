@@ -56,8 +56,10 @@ pub struct Programme<'a> {
 impl Outline {
     pub fn new(dispatch: &Dispatch, profile: &Profile, probability: f64) -> Self {
         let steps: Vec<Step> = (0..dispatch.step_count()).map(|step| dispatch.step(profile, step)).collect();
-        let has_levers: Vec<bool> = steps.iter().map(|it| !dispatch.is_plain(it, it.prices, it.net_demand_mw)).collect();
-        let may_burn = steps.iter().zip(&has_levers).map(|(step, &has_levers)| has_levers || step.prices.sell <= 0.0).collect();
+        let has_levers: Vec<bool> =
+            steps.iter().map(|it| !dispatch.is_plain(it, it.prices, it.net_demand_mw)).collect();
+        let may_burn =
+            steps.iter().zip(&has_levers).map(|(step, &has_levers)| has_levers || step.prices.sell <= 0.0).collect();
         // What full charging or discharging breaks is nearly always all that binds.
         let likely_limits = |step: &Step| {
             let mut limits = Vec::new();
@@ -68,7 +70,13 @@ impl Outline {
             limits.dedup();
             limits
         };
-        Self { probability, limits: steps.iter().map(likely_limits).collect(), steps: steps.into(), has_levers, may_burn }
+        Self {
+            probability,
+            limits: steps.iter().map(likely_limits).collect(),
+            steps: steps.into(),
+            has_levers,
+            may_burn,
+        }
     }
 
     /// Gives levers to the steps where this trade could reach the imbalance limit. Says whether there were any.
@@ -136,7 +144,8 @@ impl<'a> Programme<'a> {
         for (scenario, step) in self.steps_with_levers() {
             let (outline, variables) = (&self.outlines[scenario], &self.recourse[scenario][step]);
             let pulled: Vec<f64> = variables.levers.iter().map(|&lever| solution.value(lever)).collect();
-            let drawn: Vec<f64> = variables.storages.iter().map(|&(c, d)| solution.value(c) - solution.value(d)).collect();
+            let drawn: Vec<f64> =
+                variables.storages.iter().map(|&(c, d)| solution.value(c) - solution.value(d)).collect();
             if let Some(limit) = self.dispatch.violation(&outline.steps[step], &pulled, &drawn, &outline.limits[step]) {
                 self.outlines[scenario].limits[step].push(limit);
                 self.add_limit(scenario, step, limit)?;
@@ -147,7 +156,8 @@ impl<'a> Programme<'a> {
     }
 
     pub fn burns_energy(&self, solution: &Solution) -> bool {
-        let mut uses = self.recourse.iter().flatten().flat_map(|step| step.storages.iter().zip(self.dispatch.storages()));
+        let mut uses =
+            self.recourse.iter().flatten().flat_map(|step| step.storages.iter().zip(self.dispatch.storages()));
         uses.any(|(&(c, d), unit)| !is_lossless(unit) && solution.value(c).min(solution.value(d)) > TWO_WAY_MW)
     }
 
@@ -185,7 +195,8 @@ struct Builder<'a> {
 impl Builder<'_> {
     fn day_ahead(&mut self, outlines: &[Outline]) -> (Vec<Variable>, Vec<Variable>) {
         let (limit, hours) = (self.dispatch.market().max_trade_mw, self.dispatch.hours());
-        let price = |step: usize| outlines.iter().map(|it| it.probability * it.steps[step].prices.day_ahead).sum::<f64>();
+        let price =
+            |step: usize| outlines.iter().map(|it| it.probability * it.steps[step].prices.day_ahead).sum::<f64>();
         let steps = 0..self.dispatch.step_count();
         let trades = steps.map(|step| self.model.continuous(-limit, limit, hours * price(step))).collect();
         let procure = |unit: &Storage| self.model.continuous(0.0, unit.max_capacity_mwh, unit.capacity_price);
@@ -218,7 +229,8 @@ impl Builder<'_> {
         let (model, unit, hours) = (&mut self.model, &self.dispatch.storages()[index], self.dispatch.hours());
         let power = unit.power_mw;
         // Energy is counted from the level at which the day starts and ends.
-        let (floor, ceiling) = ((unit.soc_min - unit.soc_initial) * capacity, (unit.soc_max - unit.soc_initial) * capacity);
+        let (floor, ceiling) =
+            ((unit.soc_min - unit.soc_initial) * capacity, (unit.soc_max - unit.soc_initial) * capacity);
         let (mut before, mut flows) = (Expression::default(), Vec::new());
         for step in 0..outline.steps.len() {
             let may_burn = outline.may_burn[step] && !is_lossless(unit);
@@ -229,8 +241,10 @@ impl Builder<'_> {
                 }
                 _ => (power, power),
             };
-            let (charge, discharge) = (model.continuous(0.0, max_charge, 0.0), model.continuous(0.0, max_discharge, 0.0));
-            let (gained, spent) = (hours * unit.charge_efficiency * charge, hours / unit.discharge_efficiency * discharge);
+            let (charge, discharge) =
+                (model.continuous(0.0, max_charge, 0.0), model.continuous(0.0, max_discharge, 0.0));
+            let (gained, spent) =
+                (hours * unit.charge_efficiency * charge, hours / unit.discharge_efficiency * discharge);
             let reach = if step + 1 == outline.steps.len() { 0.0 } else { f64::INFINITY };
             let stored = model.continuous(-reach, reach, 0.0);
             model.require(constraint!(stored == before.clone() + gained.clone() - spent.clone()));

@@ -16,7 +16,8 @@ struct StepNeed {
 
 impl Need {
     pub fn new(step_count: usize) -> Self {
-        let none = StepNeed { min_mw: f64::INFINITY, max_mw: f64::NEG_INFINITY, expected_mw: 0.0, imbalance_is_free: true };
+        let none =
+            StepNeed { min_mw: f64::INFINITY, max_mw: f64::NEG_INFINITY, expected_mw: 0.0, imbalance_is_free: true };
         Self(vec![none; step_count])
     }
 
@@ -42,7 +43,8 @@ impl Need {
     pub fn follow(&self, decision: &mut [f64], max_trade_mw: f64) -> bool {
         let mut moved = false;
         for (need, trade) in self.0.iter().zip(decision) {
-            let wanted = if need.imbalance_is_free { need.expected_mw } else { trade.max(need.min_mw).min(need.max_mw) };
+            let wanted =
+                if need.imbalance_is_free { need.expected_mw } else { trade.max(need.min_mw).min(need.max_mw) };
             let within_imbalance_limit = wanted.max(need.max_mw - max_trade_mw).min(need.min_mw + max_trade_mw);
             let settled = within_imbalance_limit.clamp(-max_trade_mw, max_trade_mw) + 0.0;
             moved |= (settled - *trade).abs() > 1e-6;

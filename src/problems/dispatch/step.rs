@@ -124,7 +124,13 @@ impl Dispatch {
     }
 
     /// The worst breach, other than those `held`, once levers are pulled and storages draw `storage_mw`.
-    pub(super) fn violation(&self, step: &Step, pulled_mw: &[f64], storage_mw: &[f64], held: &[Limit]) -> Option<Limit> {
+    pub(super) fn violation(
+        &self,
+        step: &Step,
+        pulled_mw: &[f64],
+        storage_mw: &[f64],
+        held: &[Limit],
+    ) -> Option<Limit> {
         let mut demand = step.demand.clone();
         for (lever, amount) in step.levers.iter().zip(pulled_mw) {
             demand.mw[lever.bus] += lever.mw * amount;

@@ -3,9 +3,9 @@
 //! With a price on serving each scenario, every candidate has a gain of its own, and the relaxed choice is simply the
 //! best gains. Prices are raised by the volume algorithm (Barahona and Anbil).
 
-use super::search::{improve, lesser};
+use super::search::improve;
 use super::{Choice, Instance};
-use crate::solver::Budget;
+use crate::solver::{Budget, lesser};
 
 /// A choice within this share of its bound counts as optimal.
 pub const TOLERANCE: f64 = 1e-7;
@@ -136,7 +136,8 @@ impl Prover<'_> {
     fn shortfall(&self, node: &Node, relaxed: &Relaxed, prices: &[f64]) -> Vec<f64> {
         let mut shortfall = vec![1.0; prices.len()];
         for candidate in relaxed.chosen(node) {
-            for ((short, distance), price) in shortfall.iter_mut().zip(self.instance.distances.row(candidate)).zip(prices)
+            for ((short, distance), price) in
+                shortfall.iter_mut().zip(self.instance.distances.row(candidate)).zip(prices)
             {
                 *short -= if distance < price { 1.0 } else { 0.0 };
             }

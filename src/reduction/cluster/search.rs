@@ -5,7 +5,7 @@ use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
 use super::{Choice, Instance};
-use crate::solver::Budget;
+use crate::solver::{Budget, lesser};
 
 const RESTARTS: u64 = 16;
 /// Stands for the second-nearest representative while there is only one.
@@ -68,8 +68,12 @@ struct State<'a> {
 impl<'a> State<'a> {
     fn new(instance: Instance<'a>, start: Vec<usize>) -> Self {
         let count = instance.probabilities.len();
-        let mut state =
-            Self { instance, chosen: Vec::new(), is_chosen: vec![false; count], nearest: vec![(NOBODY, NOBODY); count] };
+        let mut state = Self {
+            instance,
+            chosen: Vec::new(),
+            is_chosen: vec![false; count],
+            nearest: vec![(NOBODY, NOBODY); count],
+        };
         start.into_iter().enumerate().for_each(|(place, scenario)| state.put(place, scenario));
         state
     }
@@ -136,10 +140,4 @@ fn two_nearest((first, second): (Near, Near), other: Near) -> (Near, Near) {
     } else {
         (first, second)
     }
-}
-
-/// `f64::min` without its care for NaN, which costs several instructions.
-#[inline(always)]
-pub fn lesser(a: f64, b: f64) -> f64 {
-    if a < b { a } else { b }
 }

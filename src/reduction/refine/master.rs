@@ -8,9 +8,9 @@ use crate::reduction::risk::Blend;
 use crate::solver::{Budget, Model, Session, Variable};
 
 /// More groups need fewer rounds, but each round's LP is slower.
-const GROUPS: usize = 16;
+const GROUPS: usize = 32;
 /// A cut that has held up no solution for this many solves is dropped, which keeps the LP small.
-const IDLE_SOLVES: usize = 12;
+const IDLE_SOLVES: usize = 10;
 
 /// Scenarios share cuts in groups. CVaR is Rockafellar and Uryasev's: a threshold, plus the expected excess over it.
 pub struct Master {
@@ -37,16 +37,20 @@ impl Master {
         let reach = if blend.weight > 0.0 { f64::INFINITY } else { 0.0 };
         let threshold = model.continuous(-reach, reach, blend.weight);
         let free = |_| model.continuous(f64::NEG_INFINITY, f64::INFINITY, 1.0);
-        let groups = (0..tune("G", GROUPS as f64) as usize).take(scenario_count).map(free).collect();
+        let groups = (0..GROUPS.min(scenario_count)).map(free).collect();
         let mut session = model.load()?;
         session.set_option("presolve", "off")?;
-        session.set_option("simplex_dual_edge_weight_strategy", tune("DEW", -1.0) as i32)?;
-        session.set_option("simplex_scale_strategy", tune("SCALE", 2.0) as i32)?;
         Ok(Self { session, ranges, decision, threshold, groups, blend, idle_solves: Vec::new() })
     }
 
     /// Adds what one cut per scenario, all taken at `point`, says of each group.
-    pub fn learn(&mut self, point: &[f64], cuts: &[Cut], probabilities: &[f64], after: Option<&Proposal>) -> Result<()> {
+    pub fn learn(
+        &mut self,
+        point: &[f64],
+        cuts: &[Cut],
+        probabilities: &[f64],
+        after: Option<&Proposal>,
+    ) -> Result<()> {
         if self.blend.weight == 0.0 {
             return self.add_rows(point, cuts, probabilities, f64::INFINITY);
         }
@@ -111,13 +115,9 @@ impl Master {
     }
 
     pub fn forget_idle_cuts(&mut self) -> Result<()> {
-        let limit = tune("IDLE", IDLE_SOLVES as f64) as usize;
-        let idle: Vec<usize> = (0..self.idle_solves.len()).filter(|&row| self.idle_solves[row] >= limit).collect();
-        self.idle_solves.retain(|&solves| solves < limit);
+        let idle: Vec<usize> =
+            (0..self.idle_solves.len()).filter(|&row| self.idle_solves[row] >= IDLE_SOLVES).collect();
+        self.idle_solves.retain(|&solves| solves < IDLE_SOLVES);
         if idle.is_empty() { Ok(()) } else { self.session.delete_rows(&idle) }
     }
-}
-
-pub fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|value| value.parse().ok()).unwrap_or(default)
 }

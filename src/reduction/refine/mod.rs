@@ -9,7 +9,7 @@ mod tests;
 
 use rayon::prelude::*;
 
-use self::master::{Master, tune};
+use self::master::Master;
 use super::problem::{Cut, Priced, Recourse, TwoStageProblem, Weighted, probabilities};
 use super::risk::Blend;
 use crate::domain::error::{Error, Result, failed};
@@ -92,12 +92,25 @@ fn cuts_at<P: TwoStageProblem>(
     scenarios.par_iter().map(cut).collect()
 }
 
+/// The box grows when the model is right, and shrinks when it is wrong. It does not shrink to nothing: a bound needs
+/// cuts from all around the optimum, about as far out as the tolerance.
+fn resizing(gained: f64, promised: f64, tolerance: f64) -> f64 {
+    if gained > 0.5 * promised || promised.max(-gained) < 0.1 * tolerance {
+        1.5
+    } else if -gained > 0.1 * promised.max(tolerance) {
+        0.75
+    } else {
+        1.0
+    }
+}
+
 impl<P: TwoStageProblem> Refiner<'_, P> {
     /// `start` must have a recourse in every scenario. The result is never worse, however the work ends.
     pub fn refine(&self, start: Priced, known_bound: f64) -> Refined {
         let objective = self.objective(&start.costs);
         let mut state = Refined { best: start, objective, bound: known_bound, rounds: 0, ended: Ending::Stopped };
-        let result = self.descend(&mut state, Recourse::Relaxed).and_then(|()| self.descend(&mut state, Recourse::Held));
+        let result =
+            self.descend(&mut state, Recourse::Relaxed).and_then(|()| self.descend(&mut state, Recourse::Held));
         state.bound = state.bound.min(state.objective);
         state.ended = match result {
             _ if self.is_proven(&state) => Ending::Proven,
@@ -148,23 +161,23 @@ impl<P: TwoStageProblem> Refiner<'_, P> {
         let mut centre = state.best.decision.clone();
         let Some((cuts, mut centre_objective)) = self.cuts(&centre, recourse)? else { return Ok(()) };
         master.learn(&centre, &cuts, &probabilities, None)?;
-        let mut radius = tune("R", FIRST_RADIUS) * if is_relaxed { 1.0 } else { 0.2 };
+        let mut radius = FIRST_RADIUS * if is_relaxed { 1.0 } else { 0.2 };
         let (mut gap_to_beat, mut patience) = (f64::INFINITY, if is_relaxed { PATIENCE } else { POLISH_ROUNDS });
         let mut rounds_since_bound = 0;
         while patience > 0 && !self.is_proven(state) {
             let reach: Vec<f64> = self.scales.iter().map(|scale| scale * radius).collect();
-            let t0 = std::time::Instant::now();
             let proposal = master.propose_near(&centre, &reach, self.budget)?;
-            let (promised, tolerance) = (centre_objective - proposal.objective, self.tolerance(state, centre_objective));
+            let (promised, tolerance) =
+                (centre_objective - proposal.objective, self.tolerance(state, centre_objective));
             rounds_since_bound += 1;
-            let is_due = if promised < tune("ANY", 0.5) * tolerance { tune("EVERY", 2.0) as usize } else { 16 };
+            // The bound costs a slow solve, and can be close only once the box promises little.
+            let is_due = if promised < 0.6 * tolerance { 2 } else { 16 };
             // The state changes only by whole rounds, so that a run that was cut short can be repeated.
             let mut bound = state.bound;
             if is_relaxed && rounds_since_bound >= is_due {
                 bound = bound.max(master.propose_anywhere(self.budget)?.objective);
                 rounds_since_bound = 0;
             }
-            let t1 = t0.elapsed();
             let gap = if is_relaxed { centre_objective - bound } else { 10.0 * promised };
             if gap <= tolerance || state.objective - bound <= self.allowed_gap(state) {
                 state.bound = bound;
@@ -188,13 +201,8 @@ impl<P: TwoStageProblem> Refiner<'_, P> {
                     (centre, centre_objective) = (proposal.decision, objective);
                 }
             }
-            if gained > 0.5 * promised || promised.max(-gained) < tune("EX", 0.15) * tolerance {
-                radius *= tune("UP", 1.5);
-            } else if -gained > (tune("NEG", 0.5) * promised).max(tune("FLOOR", 0.3) * tolerance) {
-                radius *= tune("DOWN", 0.7);
-            }
+            radius *= resizing(gained, promised, tolerance);
             (state.bound, state.rounds) = (bound, state.rounds + 1);
-            tracing::debug!(state.rounds, state.objective, centre_objective, state.bound, promised, gained, radius, ?t1, t=?t0.elapsed());
             if !(self.on_round)(state) {
                 return Err(Error::Stopped);
             }

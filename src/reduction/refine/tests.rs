@@ -15,7 +15,8 @@ fn refined(on_round: &dyn Fn(&Refined) -> bool) -> (Refined, f64) {
     let scales = scales(&problem, &demands.iter().map(Vec::as_slice).collect::<Vec<_>>());
     let goal = Goal { blend: Blend::NEUTRAL, target_gap: 1e-6, gap_floor: 1e-6 };
     let start = Priced::new(&problem, &scenarios, vec![0.0; PAPERS], &budget).unwrap();
-    let refiner = Refiner { problem: &problem, scenarios: &scenarios, scales: &scales, goal, budget: &budget, on_round };
+    let refiner =
+        Refiner { problem: &problem, scenarios: &scenarios, scales: &scales, goal, budget: &budget, on_round };
     (refiner.refine(start, 0.0), problem.solve(&scenarios, &budget).unwrap().unwrap().bound)
 }
 

@@ -19,7 +19,9 @@ pub const ROOT: &str = "test/feeder33";
 pub fn free_port() -> u16 {
     static TAKEN: AtomicU16 = AtomicU16::new(0);
     let first = 10_000 + (std::process::id() % 100) as u16 * 200;
-    wait_for("a free port", || Some(first + TAKEN.fetch_add(1, SeqCst)).filter(|&port| TcpListener::bind(("127.0.0.1", port)).is_ok()))
+    wait_for("a free port", || {
+        Some(first + TAKEN.fetch_add(1, SeqCst)).filter(|&port| TcpListener::bind(("127.0.0.1", port)).is_ok())
+    })
 }
 
 pub struct Mosquitto {
@@ -49,7 +51,9 @@ impl Mosquitto {
     /// It comes back with no session and no retained message.
     pub fn restart(&mut self) {
         self.kill();
-        let program = ["/usr/sbin/mosquitto", "mosquitto"].into_iter().find(|it| !it.starts_with('/') || std::fs::exists(it).unwrap());
+        let program = ["/usr/sbin/mosquitto", "mosquitto"]
+            .into_iter()
+            .find(|it| !it.starts_with('/') || std::fs::exists(it).unwrap());
         self.process = Some(Process::start(Command::new(program.unwrap()).arg("-c").arg(self.dir.path().join("conf"))));
         wait_for("Mosquitto to listen", || TcpStream::connect(("127.0.0.1", self.port)).ok());
     }

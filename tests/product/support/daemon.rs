@@ -49,7 +49,9 @@ impl Rig {
     pub fn start(&mut self, mut command: Command) -> Process {
         let (before, daemon) = (self.subscriber.heard().len(), Process::start(&mut command));
         daemon.wait_for_log("connected to");
-        wait_for("the daemon's status", || self.subscriber.heard()[before..].iter().any(|(_, it)| it["online"] == true).then_some(()));
+        wait_for("the daemon's status", || {
+            self.subscriber.heard()[before..].iter().any(|(_, it)| it["online"] == true).then_some(())
+        });
         daemon
     }
 
@@ -65,7 +67,8 @@ impl Rig {
 
     /// The status code and the body.
     pub fn get(&self, route: &str) -> (u16, String) {
-        let (mut socket, mut reply) = (wait_for("the web port", || TcpStream::connect(("127.0.0.1", self.web_port)).ok()), String::new());
+        let (mut socket, mut reply) =
+            (wait_for("the web port", || TcpStream::connect(("127.0.0.1", self.web_port)).ok()), String::new());
         write!(socket, "GET {route} HTTP/1.1\r\nHost: 127.0.0.1\r\nConnection: close\r\n\r\n").unwrap();
         socket.read_to_string(&mut reply).unwrap();
         (reply[9..12].parse().unwrap(), reply.split_once("\r\n\r\n").unwrap().1.into())

@@ -50,7 +50,8 @@ impl Forecast {
         let starts: Vec<String> = self.starts().iter().map(|start| start.strftime("%FT%T%:z").to_string()).collect();
         for (id, &seed) in &self.seeds {
             for (step, start) in starts.iter().enumerate() {
-                let values: Vec<String> = (0..SERIES.len()).map(|series| Self::value(seed, series, step).to_string()).collect();
+                let values: Vec<String> =
+                    (0..SERIES.len()).map(|series| Self::value(seed, series, step).to_string()).collect();
                 text += &format!("{id},{start},{}\n", values.join(","));
             }
         }

@@ -10,7 +10,8 @@ use super::{Process, project_file, wait_for};
 
 /// By the first level of a topic below the site's.
 static SCHEMAS: LazyLock<(boon::Schemas, Vec<(String, boon::SchemaIndex)>)> = LazyLock::new(|| {
-    let description: Value = serde_json::from_slice(&std::fs::read(project_file("config/asyncapi.json")).unwrap()).unwrap();
+    let description: Value =
+        serde_json::from_slice(&std::fs::read(project_file("config/asyncapi.json")).unwrap()).unwrap();
     let (mut compiler, mut schemas, mut kinds) = (boon::Compiler::new(), boon::Schemas::new(), Vec::new());
     compiler.set_default_draft(boon::Draft::V7);
     compiler.add_resource("urn:pdsr", description.clone()).unwrap();
@@ -23,10 +24,12 @@ static SCHEMAS: LazyLock<(boon::Schemas, Vec<(String, boon::SchemaIndex)>)> = La
 });
 
 pub fn check_against_description(topic: &str, payload: &Value) -> Result<(), String> {
-    let (_, schema) = SCHEMAS.1.iter().find(|(kind, _)| topic.split('/').next() == Some(kind)).ok_or("an unknown topic")?;
+    let (_, schema) =
+        SCHEMAS.1.iter().find(|(kind, _)| topic.split('/').next() == Some(kind)).ok_or("an unknown topic")?;
     SCHEMAS.0.validate(payload, *schema).map_err(|error| format!("{error:#}"))?;
     // The schemas allow fields that later releases may add, so the presence of each is checked here.
-    static TEXT: LazyLock<String> = LazyLock::new(|| std::fs::read_to_string(project_file("config/asyncapi.json")).unwrap());
+    static TEXT: LazyLock<String> =
+        LazyLock::new(|| std::fs::read_to_string(project_file("config/asyncapi.json")).unwrap());
     let mut open = vec![payload];
     while let Some(value) = open.pop() {
         open.extend(value.as_array().and_then(|items| items.first()));
@@ -61,7 +64,8 @@ impl Subscriber {
     pub fn heard(&mut self) -> &[(String, Value)] {
         let lines = self.process.lines_from(self.lines_read);
         self.lines_read += lines.len();
-        for (topic, payload) in lines.iter().filter_map(|line| line.strip_prefix(&format!("{ROOT}/"))?.split_once('\t')) {
+        for (topic, payload) in lines.iter().filter_map(|line| line.strip_prefix(&format!("{ROOT}/"))?.split_once('\t'))
+        {
             let payload = serde_json::from_str(payload).unwrap();
             assert_eq!(check_against_description(topic, &payload), Ok(()), "{topic}");
             self.heard.push((topic.into(), payload));
@@ -72,7 +76,9 @@ impl Subscriber {
     /// Waits until the latest message on a topic is as wanted.
     #[track_caller]
     pub fn latest(&mut self, topic: &str, is_wanted: impl Fn(&Value) -> bool) -> Value {
-        wait_for(topic, || self.heard().iter().rfind(|(it, _)| it == topic).map(|(_, payload)| payload.clone()).filter(&is_wanted))
+        wait_for(topic, || {
+            self.heard().iter().rfind(|(it, _)| it == topic).map(|(_, payload)| payload.clone()).filter(&is_wanted)
+        })
     }
 
     /// The refined schedule over this many scenarios.
@@ -84,7 +90,9 @@ impl Subscriber {
     /// The alarm's message, once it is raised.
     #[track_caller]
     pub fn alarm(&mut self, kind: &str) -> String {
-        let message = |status: &Value| Some(status["alarms"].as_array()?.iter().find(|it| it["kind"] == kind)?["message"].to_string());
+        let message = |status: &Value| {
+            Some(status["alarms"].as_array()?.iter().find(|it| it["kind"] == kind)?["message"].to_string())
+        };
         message(&self.latest("status", |status| message(status).is_some())).unwrap()
     }
 }

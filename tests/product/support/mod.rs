@@ -50,11 +50,15 @@ pub struct Process {
 impl Process {
     pub fn start(command: &mut Command) -> Self {
         let spawned = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
-        let mut child = spawned.unwrap_or_else(|error| panic!("cannot run {command:?}: {error}; `make test` installs it"));
+        let mut child =
+            spawned.unwrap_or_else(|error| panic!("cannot run {command:?}: {error}; `make test` installs it"));
         let output = Arc::new(Mutex::new(Vec::new()));
-        let streams: [Box<dyn Read + Send>; 2] = [Box::new(child.stdout.take().unwrap()), Box::new(child.stderr.take().unwrap())];
+        let streams: [Box<dyn Read + Send>; 2] =
+            [Box::new(child.stdout.take().unwrap()), Box::new(child.stderr.take().unwrap())];
         for (stream, lines) in streams.into_iter().map(|stream| (stream, output.clone())) {
-            std::thread::spawn(move || BufReader::new(stream).lines().map_while(Result::ok).for_each(|it| lines.lock().unwrap().push(it)));
+            std::thread::spawn(move || {
+                BufReader::new(stream).lines().map_while(Result::ok).for_each(|it| lines.lock().unwrap().push(it))
+            });
         }
         Self { child, output }
     }

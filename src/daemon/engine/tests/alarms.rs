@@ -7,8 +7,12 @@ use crate::testing::assert_mentions;
 #[test]
 fn a_silent_feed_is_an_alarm_well_before_the_gate() {
     let mut bench = Bench::new();
-    let expected: [(&str, &[&str]); 4] =
-        [("08:59", &[]), ("09:00", &["feed-silent"]), ("10:45", &["feed-silent", "no-plan"]), ("11:00", &["gate-missed"])];
+    let expected: [(&str, &[&str]); 4] = [
+        ("08:59", &[]),
+        ("09:00", &["feed-silent"]),
+        ("10:45", &["feed-silent", "no-plan"]),
+        ("11:00", &["gate-missed"]),
+    ];
     for (moment, alarms) in expected {
         bench.go_to(at(moment));
         assert_eq!(bench.alarms(), alarms, "at {moment}");
@@ -21,6 +25,7 @@ fn a_stale_or_incomplete_feed_is_an_alarm_until_it_is_put_right() {
     let mut bench = Bench::new();
     let set = bench.forecast(DAY, 4, 1);
     bench.send_part(&set, 0..4, "2027-01-17T06:00Z".parse().unwrap(), true);
+    bench.settle();
     bench.go_to(at("09:00"));
     assert_eq!(bench.alarms(), ["feed-stale"]);
     bench.send_part(&set, 0..2, at("09:00"), true);

@@ -49,7 +49,8 @@ fn a_bad_value_is_refused_with_its_series_and_step_and_solves_nothing() {
     for (series, value, advice) in cases {
         let mut bad = message(&bench, "07:00");
         bad["series"][series][41] = "here".into();
-        let receipt = bench.engine.receive("2027-01-19/a", Ok(bad.to_string().replace("\"here\"", value).as_bytes()), bench.now);
+        let receipt =
+            bench.engine.receive("2027-01-19/a", Ok(bad.to_string().replace("\"here\"", value).as_bytes()), bench.now);
         assert_mentions(receipt.reason.unwrap(), &["scenario \"a\"", series, "step 42 (10:15+01:00)", advice]);
     }
     bench.go_to(at("08:05"));
@@ -89,7 +90,10 @@ fn a_bad_envelope_is_refused_with_the_fix() {
     }
     let nested = format!("{{\"issued_at\": {}", "[".repeat(200_000));
     assert!(!bench.engine.receive("2027-01-19/a", Ok(nested.as_bytes()), bench.now).accepted);
-    assert!(bench.send("2027-01-19/a", &with("model", "ensemble 7".into())).accepted, "a field of the forecaster's own");
+    assert!(
+        bench.send("2027-01-19/a", &with("model", "ensemble 7".into())).accepted,
+        "a field of the forecaster's own"
+    );
 }
 
 #[test]
@@ -132,7 +136,9 @@ fn the_older_set_stays_in_use_while_a_batch_arrives_and_f_is_filled_meanwhile() 
     bench.send_part(&old, 0..3, at("06:00"), true);
     bench.settle();
     bench.send_part(&new, 0..5, at("07:00"), true);
-    assert!(matches!(&bench.job, Some(Job { task: Task::Fill, scenarios, held, .. }) if scenarios.count() == 5 && held.len() == 8));
+    assert!(
+        matches!(&bench.job, Some(Job { task: Task::Fill, scenarios, held, .. }) if scenarios.count() == 5 && held.len() == 8)
+    );
     bench.settle();
     assert_eq!(bench.last().scenario_count, 3);
     bench.send_part(&new, 5..6, at("07:00"), true);

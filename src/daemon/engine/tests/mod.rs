@@ -48,12 +48,17 @@ struct Bench {
 impl Bench {
     fn new() -> Self {
         // A loose target keeps the solves short.
-        Self::of(testing::site().with(|settings| (settings.reduction.k, settings.solver.target_gap) = (Some(2), 0.01)).unwrap())
+        Self::of(
+            testing::site()
+                .with(|settings| (settings.reduction.k, settings.solver.target_gap) = (Some(2), 0.01))
+                .unwrap(),
+        )
     }
 
     fn of(site: Site) -> Self {
         let dir = tempfile::tempdir().unwrap();
-        let (store, (job, cancelled, published, planner)) = (Store::open(dir.path(), site.name(), false).unwrap(), Default::default());
+        let (store, (job, cancelled, published, planner)) =
+            (Store::open(dir.path(), site.name(), false).unwrap(), Default::default());
         Self { engine: Engine::new(site), store, _dir: dir, now: at("08:00"), job, cancelled, published, planner }
     }
 

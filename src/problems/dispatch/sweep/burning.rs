@@ -55,19 +55,37 @@ fn planes(cost: &StepCost, battery: &Battery, steep: f64) -> (Vec<Plane>, Vec<(u
     let shared = 2.0 / (battery.charge_rate + battery.discharge_rate);
     // The most that can be drawn: as the rating allows, with the charge reaching the top, with the discharge the bottom.
     let at_most = [
-        Plane { constant: battery.power_mw * hours * (shared * battery.discharge_rate - 1.0), ..drawn(-shared, shared) },
+        Plane {
+            constant: battery.power_mw * hours * (shared * battery.discharge_rate - 1.0),
+            ..drawn(-shared, shared)
+        },
         Plane { per_capacity: battery.ceiling * (charging - discharging), ..drawn(-charging, discharging) },
         Plane { per_capacity: battery.floor * (discharging - charging), ..drawn(-discharging, charging) },
     ];
-    let wall = |beside: Option<&Part>, slope: f64| beside.map(|part| Part { length: 0.0, slope: part.slope + slope, ..*part });
+    let wall =
+        |beside: Option<&Part>, slope: f64| beside.map(|part| Part { length: 0.0, slope: part.slope + slope, ..*part });
     let falling = cost.parts.iter().take_while(|part| part.slope < 0.0).count();
-    let (mut planes, mut edges, mut at) = (Vec::new(), Vec::new(), (cost.start, cost.value));
+    let (mut planes, mut edges, mut at) = (Vec::with_capacity(20), Vec::with_capacity(32), (cost.start, cost.value));
 
     for part in wall(cost.parts.first(), -steep).iter().chain(&cost.parts[..falling]) {
         let first = planes.len();
         planes.extend(at_most.map(|drawn| drawn.cost(part, at, hours)));
-        edges.extend([(first, first + 1), (first, first + 2), (first + 1, first + 2)]);
-        edges.extend((first..first + 3).filter(|_| first > 0).map(|plane| (plane - 3, plane)));
+        // A wall at the rating itself is met only by the first of the three.
+        let meets = |first: usize| if first == 0 && cost.start <= -battery.power_mw { 1 } else { 3 };
+        edges.extend(
+            [(first, first + 1), (first, first + 2), (first + 1, first + 2)].into_iter().take(if meets(first) == 3 {
+                3
+            } else {
+                0
+            }),
+        );
+        edges.extend(
+            first
+                .checked_sub(3)
+                .into_iter()
+                .flat_map(|before| before..before + meets(before))
+                .map(|plane| (plane, plane + 3)),
+        );
         at = (at.0 + part.length, at.1 + part.length * part.slope);
     }
     let flat = planes.len();
@@ -87,9 +105,16 @@ impl BurningStep {
     ///
     /// By duality the next function is the highest of some lines: one for each plane, and one for each slope of the
     /// present function that a mix along an edge can balance.
-    pub fn advance(function: &mut ValueFunction, cost: &StepCost, battery: &Battery, capacity_mwh: f64, steep: f64) -> Self {
+    pub fn advance(
+        function: &mut ValueFunction,
+        cost: &StepCost,
+        battery: &Battery,
+        capacity_mwh: f64,
+        steep: f64,
+    ) -> Self {
         let (planes, edges) = planes(cost, battery, steep);
-        let mut corners = vec![(function.start, function.value)];
+        let mut corners = Vec::with_capacity(function.segments.len() + 1);
+        corners.push((function.start, function.value));
         for segment in &function.segments {
             let (energy, value) = corners[corners.len() - 1];
             corners.push((energy + segment.length, value + segment.length * segment.slope));
@@ -101,7 +126,8 @@ impl BurningStep {
             let intercept = value + plane.before * energy + plane.constant + plane.per_capacity * capacity_mwh;
             Line { slope: plane.after, intercept, planes: (first as u32, second as u32), share }
         };
-        let mut lines: Vec<Line> = best.iter().enumerate().map(|(plane, &corner)| line(plane, plane, 0.0, corner)).collect();
+        let mut lines = Vec::with_capacity(planes.len() + 8 * corners.len());
+        lines.extend(best.iter().enumerate().map(|(plane, &corner)| line(plane, plane, 0.0, corner)));
         for (first, second) in edges {
             let (from, to) = (planes[first].before, planes[second].before);
             for corner in best[first].min(best[second])..best[first].max(best[second]) {
@@ -114,7 +140,9 @@ impl BurningStep {
         let ends = starts.iter().skip(1).chain([&ceiling]);
         let segments = envelope.iter().zip(starts.iter().zip(ends));
         function.segments.clear();
-        function.segments.extend(segments.map(|(line, (start, end))| Segment { length: end - start, slope: line.slope }));
+        function
+            .segments
+            .extend(segments.map(|(line, (start, end))| Segment { length: end - start, slope: line.slope }));
         (function.start, function.end) = (floor, ceiling);
         function.value = envelope[0].intercept + envelope[0].slope * floor;
         Self { planes, envelope }
@@ -141,7 +169,7 @@ fn upper_envelope(mut lines: Vec<Line>, floor: f64, ceiling: f64) -> (Vec<Line>,
     let (first, last) = (highest_at(floor), highest_at(ceiling));
     lines.retain(|line| first.min(last) <= line.slope && line.slope <= first.max(last));
     lines.sort_unstable_by(|a, b| a.slope.total_cmp(&b.slope));
-    let (mut envelope, mut starts) = (Vec::<Line>::new(), Vec::<f64>::new());
+    let (mut envelope, mut starts) = (Vec::<Line>::with_capacity(32), Vec::<f64>::with_capacity(32));
     for line in lines {
         let start = loop {
             let (Some(last), Some(&last_start)) = (envelope.last(), starts.last()) else { break floor };

@@ -11,6 +11,7 @@ use crate::domain::error::Result;
 use crate::domain::scenario::Profile;
 use crate::problems::dispatch::Dispatch;
 use crate::problems::dispatch::step::{Prices, Step};
+use crate::solver::{greater, lesser};
 
 /// A range of storage power on one side of zero, over which both curves are straight.
 #[derive(Debug, Clone, Copy)]
@@ -38,11 +39,11 @@ pub struct StepCurve {
     pub pieces: Range<usize>,
     pub lowest_mw: f64,
     /// At the lowest power, the cost per hour is the greatest of `intercept − price · trade`.
-    pub planes: [Plane; 3],
+    pub lines: [TradeLine; 3],
 }
 
 #[derive(Debug, Clone, Copy)]
-pub struct Plane {
+pub struct TradeLine {
     pub intercept: f64,
     pub price: f64,
 }
@@ -61,10 +62,7 @@ impl Regime {
 
     #[inline(always)]
     pub fn share(&self, trade_mw: f64) -> f64 {
-        let share = (trade_mw - self.none_at_mw) * self.share_per_mw;
-        // Plain comparisons compile to single vector instructions; `clamp` does not.
-        let share = if share > 0.0 { share } else { 0.0 };
-        if share < 1.0 { share } else { 1.0 }
+        lesser(greater((trade_mw - self.none_at_mw) * self.share_per_mw, 0.0), 1.0)
     }
 }
 
@@ -75,14 +73,13 @@ impl StepCurve {
 
     /// The price of the lever that closes the gap between the curves.
     pub fn gap_price(&self) -> f64 {
-        self.planes[2].price
+        self.lines[2].price
     }
 
     #[inline(always)]
     pub fn cost_at_lowest(&self, trade_mw: f64) -> f64 {
-        let [buying, selling, between] = self.planes.map(|plane| plane.intercept - plane.price * trade_mw);
-        let either = if buying > selling { buying } else { selling };
-        if between > either { between } else { either }
+        let cost = |line: usize| self.lines[line].intercept - self.lines[line].price * trade_mw;
+        greater(greater(cost(0), cost(1)), cost(2))
     }
 }
 
@@ -101,16 +98,17 @@ impl Curves {
         let (prices, market, first) = (step.prices, dispatch.market(), self.pieces.len());
         let buying = trace(dispatch, step, Terms::flat(prices.buy))?;
         let selling = trace(dispatch, step, Terms::flat(prices.sell))?;
-        let unused = Plane { intercept: f64::NEG_INFINITY, price: 0.0 };
-        let mut curve = StepCurve { prices, trades_mw: (1.0, -1.0), pieces: first..first, lowest_mw: 0.0, planes: [unused; 3] };
+        let unused = TradeLine { intercept: f64::NEG_INFINITY, price: 0.0 };
+        let mut curve =
+            StepCurve { prices, trades_mw: (1.0, -1.0), pieces: first..first, lowest_mw: 0.0, lines: [unused; 3] };
         if let (Some(bought), Some(sold)) = (buying.first(), selling.first()) {
             let (gap_sheds, gap_curtails) = self.add_pieces(&buying, &selling);
             (curve.pieces.end, curve.lowest_mw) = (self.pieces.len(), bought.power_mw);
-            curve.planes[0] = Plane { intercept: bought.cost, price: prices.buy };
-            curve.planes[1] = Plane { intercept: sold.cost, price: prices.sell };
+            curve.lines[0] = TradeLine { intercept: bought.cost, price: prices.buy };
+            curve.lines[1] = TradeLine { intercept: sold.cost, price: prices.sell };
             if gap_sheds != gap_curtails {
                 let price = if gap_sheds { market.shedding_penalty } else { -market.curtailment_penalty };
-                curve.planes[2] = Plane { intercept: price * (step.net_demand_mw + bought.power_mw), price };
+                curve.lines[2] = TradeLine { intercept: price * (step.net_demand_mw + bought.power_mw), price };
             }
             // With both kinds of lever in the gap, the best mix depends on the trade.
             let gap_is_simple = !(gap_sheds || gap_curtails)
@@ -118,12 +116,14 @@ impl Curves {
             if gap_is_simple {
                 let exchanges = buying.iter().chain(&selling).map(|point| point.exchange_mw);
                 let reach = market.max_trade_mw + SAME_MW;
-                let (least, most) = (exchanges.clone().fold(f64::INFINITY, f64::min), exchanges.fold(f64::MIN, f64::max));
+                let (least, most) =
+                    (exchanges.clone().fold(f64::INFINITY, f64::min), exchanges.fold(f64::MIN, f64::max));
                 curve.trades_mw = (most - reach, least + reach);
             }
         }
         let falls = |it: &Piece| it.buying.slope.min(it.selling.slope) < 0.0 || (it.has_gap && curve.gap_price() < 0.0);
-        let either_side_of_zero = self.pieces[first..].windows(2).find(|pair| pair[0].is_charging != pair[1].is_charging);
+        let either_side_of_zero =
+            self.pieces[first..].windows(2).find(|pair| pair[0].is_charging != pair[1].is_charging);
         self.may_burn.push(either_side_of_zero.is_some_and(|pair| pair.iter().any(falls)));
         self.steps.push(curve);
         Ok(())
@@ -141,7 +141,8 @@ impl Curves {
         for to in corners.into_iter().chain([highest]) {
             let middle = 0.5 * (from + to);
             let (bought, sold) = (piece_at(buying, middle), piece_at(selling, middle));
-            let (buys, sells) = ([from, to].map(|it| exchange_on(bought, it)), [from, to].map(|it| exchange_on(sold, it)));
+            let (buys, sells) =
+                ([from, to].map(|it| exchange_on(bought, it)), [from, to].map(|it| exchange_on(sold, it)));
             let has_gap = (buys[0] - sells[0]).abs().max((buys[1] - sells[1]).abs()) > 10.0 * SAME_MW;
             for point in [bought.0, bought.1, sold.0, sold.1].into_iter().filter(|_| has_gap) {
                 (gap_sheds, gap_curtails) = (gap_sheds || point.sheds, gap_curtails || point.curtails);

@@ -73,7 +73,8 @@ impl Sweeper {
         let mut taken = Vec::with_capacity(steps.len());
         self.function.reset();
         for (index, step) in steps.iter().enumerate() {
-            let burnt = burning(index).map(|steep| BurningStep::advance(&mut self.function, step, battery, capacity_mwh, steep));
+            let burnt = burning(index)
+                .map(|steep| BurningStep::advance(&mut self.function, step, battery, capacity_mwh, steep));
             if burnt.is_none() {
                 self.function.advance(step, &mut self.scratch);
             }

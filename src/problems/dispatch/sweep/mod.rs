@@ -85,28 +85,44 @@ impl<'a> Sweep<'a> {
         Ok(path.flatten().map(|(cost, moves)| (cost + self.day_ahead_cost(decision), moves)))
     }
 
+    /// Where the curves cover a decision, both ends of the day are swept in lanes. What lies between them, the
+    /// stretch in which burning energy may pay, is swept for each decision alone.
     pub fn price(mut self, decisions: &[&[f64]], budget: &Budget) -> Result<Vec<f64>> {
-        let never_burns = !self.curves.may_burn.contains(&true);
-        let is_covered = |row: usize| self.curves.steps.iter().zip(decisions[row]).all(|(it, &trade)| it.covers(trade));
-        let (mut together, alone): (Vec<usize>, Vec<usize>) = (0..decisions.len()).partition(|&row| never_burns && is_covered(row));
-        let mut costs = vec![f64::INFINITY; decisions.len()];
-        // Similar capacities keep similar slopes, which keeps the shared list short.
-        together.sort_by(|&a, &b| self.capacity_mwh(decisions[a]).total_cmp(&self.capacity_mwh(decisions[b])));
-        let mut lanes = LaneSweeper::default();
-        for rows in together.chunks(WIDTH) {
+        let (curves, step_count) = (self.curves, self.steps.len());
+        let first_burn = curves.may_burn.iter().position(|&it| it).unwrap_or(step_count);
+        let between = first_burn..curves.may_burn.iter().rposition(|&it| it).map_or(step_count, |last| last + 1);
+        let is_covered = |&row: &usize| curves.steps.iter().zip(decisions[row]).all(|(it, &trade)| it.covers(trade));
+        let (mut covered, others): (Vec<usize>, Vec<usize>) = (0..decisions.len()).partition(is_covered);
+        // Similar capacities keep similar slopes, which keeps the lanes' shared list short.
+        covered.sort_by(|&a, &b| self.capacity_mwh(decisions[a]).total_cmp(&self.capacity_mwh(decisions[b])));
+        let (mut early, mut late) = (LaneSweeper::default(), LaneSweeper::default());
+        let (mut day, mut costs) = (vec![StepCost::default(); between.len() + 2], vec![None; decisions.len()]);
+        for rows in covered.chunks(WIDTH) {
             let batch = std::array::from_fn(|lane| decisions[rows[lane.min(rows.len() - 1)]]);
-            rows.iter().zip(lanes.price(self.curves, &self.battery, batch)).for_each(|(&row, cost)| costs[row] = cost);
-        }
-        for row in alone {
-            budget.check()?;
-            let (decision, capacity_mwh) = (decisions[row], self.capacity_mwh(decisions[row]));
-            if self.load_exact(decision)?
-                && let Some(cost) = self.sweeper.cost(&self.battery, &self.steps, capacity_mwh)
-            {
-                costs[row] = cost + self.day_ahead_cost(decision);
+            early.sweep(curves, &self.battery, batch, 0..between.start);
+            late.sweep(curves, &self.battery, batch, between.end..step_count);
+            for (lane, &row) in rows.iter().enumerate() {
+                for (step, cost) in between.clone().zip(&mut day[1..]) {
+                    curves.cost(step, batch[lane][step], cost);
+                    cost.convert(&self.battery);
+                }
+                if early.extract(lane, &mut day[0]) && late.extract(lane, &mut day[between.len() + 1]) {
+                    let capacity_mwh = self.capacity_mwh(batch[lane]);
+                    costs[row] = self.sweeper.cost(&self.battery, &day, capacity_mwh);
+                }
             }
         }
-        Ok(costs)
+        for row in others {
+            budget.check()?;
+            if self.load_exact(decisions[row])? {
+                let capacity_mwh = self.capacity_mwh(decisions[row]);
+                costs[row] = self.sweeper.cost(&self.battery, &self.steps, capacity_mwh);
+            }
+        }
+        let whole = |(cost, decision): (Option<f64>, &&[f64])| {
+            cost.map_or(f64::INFINITY, |it| it + self.day_ahead_cost(decision))
+        };
+        Ok(costs.into_iter().zip(decisions).map(whole).collect())
     }
 
     pub fn operate(mut self, decision: &[f64]) -> Result<Option<Operation>> {
@@ -121,7 +137,8 @@ impl<'a> Sweep<'a> {
                 power_mw = point.ok_or_else(|| failed!("the storage's path leaves what the grid allows"))?.power_mw;
                 pulled_mw = lp.pulled_mw().to_vec();
             }
-            let (charge, discharge) = (vec![power_mw.max(0.0); storage_count], vec![(-power_mw).max(0.0); storage_count]);
+            let (charge, discharge) =
+                (vec![power_mw.max(0.0); storage_count], vec![(-power_mw).max(0.0); storage_count]);
             Ok(StepOperation::new(&step, &pulled_mw, charge, discharge))
         };
         let steps = moves.into_iter().zip(decision).enumerate().map(of_step).collect::<Result<_>>()?;
@@ -147,7 +164,8 @@ impl<'a> Sweep<'a> {
         let steep = |step: usize| burns[step].then(|| self.curves.steps[step].prices.overrun_penalty(market));
         Ok(self.sweeper.dual(&self.battery, &self.steps, capacity_mwh, steep).map(|dual| {
             let trades = self.curves.steps.iter().zip(dual.balance_prices);
-            let trades = trades.map(|(curve, balance_price)| self.battery.hours * (curve.prices.day_ahead - balance_price));
+            let trades =
+                trades.map(|(curve, balance_price)| self.battery.hours * (curve.prices.day_ahead - balance_price));
             let capacity = dual.capacity_slope + self.battery.capacity_price;
             let slopes = trades.chain([capacity]).take(decision.len()).collect();
             Cut { cost: dual.cost + self.day_ahead_cost(decision), slopes }

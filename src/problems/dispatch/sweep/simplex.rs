@@ -42,8 +42,10 @@ pub struct Infeasible {
 impl Simplex {
     /// Each column is `(cost, min, max)`.
     pub fn new(columns: impl Iterator<Item = (f64, f64, f64)>) -> Self {
-        let (costs, bounds): (Vec<f64>, Vec<Bounds>) = columns.map(|(cost, min, max)| (cost, Bounds { min, max })).unzip();
-        let resting: Vec<f64> = costs.iter().zip(&bounds).map(|(&cost, it)| if cost < 0.0 { it.max } else { it.min }).collect();
+        let (costs, bounds): (Vec<f64>, Vec<Bounds>) =
+            columns.map(|(cost, min, max)| (cost, Bounds { min, max })).unzip();
+        let resting: Vec<f64> =
+            costs.iter().zip(&bounds).map(|(&cost, it)| if cost < 0.0 { it.max } else { it.min }).collect();
         let (nonbasic, reduced_costs, values) = ((0..costs.len()).collect(), costs.clone(), resting.clone());
         Self { costs, bounds, basic: Vec::new(), nonbasic, resting, reduced_costs, tableau: Vec::new(), values }
     }
@@ -103,7 +105,9 @@ impl Simplex {
             let Bounds { min, max } = self.bounds[self.nonbasic[position]];
             if self.resting[position] == min { max } else { min }
         };
-        let relief = |position: usize| -excess.signum() * self.row(row)[position] * (far_bound(position) - self.resting[position]);
+        let relief = |position: usize| {
+            -excess.signum() * self.row(row)[position] * (far_bound(position) - self.resting[position])
+        };
         let helpful = (0..self.costs.len()).filter(|&it| self.row(row)[it].abs() > SMALLEST_PIVOT && relief(it) > 0.0);
         // The bits of a float that is not negative sort as it does. Of equal prices, the larger pivot is safer.
         let rank = |position: usize| {

@@ -148,7 +148,8 @@ impl StepCost {
         for mut part in self.parts.iter().copied().filter(|part| part.length > 0.0 || self.parts.len() == 1) {
             while let Some(before) = parts.pop_if(|before| before.slope > part.slope) {
                 let length = before.length + part.length;
-                part = Part { length, slope: (before.length * before.slope + part.length * part.slope) / length, ..part };
+                part =
+                    Part { length, slope: (before.length * before.slope + part.length * part.slope) / length, ..part };
             }
             parts.push(part);
         }

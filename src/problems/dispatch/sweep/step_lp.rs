@@ -118,7 +118,8 @@ impl<'a> StepLp<'a> {
             sheds: shed > SAME_MW,
             curtails: curtailed > SAME_MW,
             slope: self.simplex.marginal(self.power_column()),
-            balance_price: (-self.simplex.marginal(self.balance_row)).clamp(self.balance_prices.0, self.balance_prices.1),
+            balance_price: (-self.simplex.marginal(self.balance_row))
+                .clamp(self.balance_prices.0, self.balance_prices.1),
         }
     }
 
@@ -132,7 +133,8 @@ impl<'a> StepLp<'a> {
             // How far each end's tangent passes below the other end.
             let below_right = right.cost - left.cost - left.slope * width;
             let below_left = left.cost - right.cost + right.slope * width;
-            let noise = 1e-11 * (1.0 + left.cost.abs() + right.cost.abs() + (left.slope.abs() + right.slope.abs()) * width);
+            let noise =
+                1e-11 * (1.0 + left.cost.abs() + right.cost.abs() + (left.slope.abs() + right.slope.abs()) * width);
             let to_kink = width * below_left / (below_left + below_right);
             if below_left.min(below_right) > noise && to_kink.min(width - to_kink) > SAME_MW {
                 let between = self.nearest(left.power_mw + to_kink, left.power_mw, right.power_mw)?;

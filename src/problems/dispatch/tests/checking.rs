@@ -32,7 +32,8 @@ fn each_kind_of_breach_is_found() {
 
     assert_mentions(finding(&|it| it.steps[3].exchange_mw += 0.004), &["step 4 (00:45+01:00)", "exchange", "0.004"]);
     assert_mentions(finding(&|it| it.steps[idle].charge_mw[0] = 0.004), &["the energy in es_13"]);
-    let both_ways = |it: &mut Operation| (it.steps[idle].charge_mw[0], it.steps[idle].discharge_mw[0]) = (0.1, 0.1 * 0.95 * 0.95);
+    let both_ways =
+        |it: &mut Operation| (it.steps[idle].charge_mw[0], it.steps[idle].discharge_mw[0]) = (0.1, 0.1 * 0.95 * 0.95);
     assert_mentions(finding(&both_ways), &["two-way use of es_13"]);
     let unshed = |it: &mut Operation| {
         let step = &mut it.steps[shedding];
@@ -52,7 +53,8 @@ fn each_kind_of_breach_is_found() {
 #[test]
 fn a_dispatch_that_ignores_a_rating_is_found() {
     let (set, decision, operation) = heavy_day(&testing::site());
-    let rated = crate::synthetic::GRID_FILE.replacen("0     0     0     0     0     0      1", "0  3.5  0  0  0  0  1", 1);
+    let rated =
+        crate::synthetic::GRID_FILE.replacen("0     0     0     0     0     0      1", "0  3.5  0  0  0  0  1", 1);
     let site = crate::formats::site_file::parse(crate::synthetic::SITE_FILE, &rated).unwrap();
     let set = ScenarioSet::new(&site, set.day().clone(), set.scenarios().to_vec()).unwrap();
     assert_mentions(passes_the_checker(&set, &decision, &operation).unwrap_err(), &["the flow on branch 1–2"]);

@@ -13,7 +13,8 @@ pub fn optimum(set: &ScenarioSet, fixed: Option<&[f64]>, blend: Blend) -> f64 {
     let limit = site.settings().market.max_trade_mw;
     let trades: Vec<Variable> = (0..set.day().step_count()).map(|_| model.continuous(-limit, limit, 0.0)).collect();
     let units = site.settings().storage.iter();
-    let capacities: Vec<Variable> = units.map(|unit| model.continuous(0.0, unit.max_capacity_mwh, unit.capacity_price)).collect();
+    let capacities: Vec<Variable> =
+        units.map(|unit| model.continuous(0.0, unit.max_capacity_mwh, unit.capacity_price)).collect();
     for (&variable, &value) in trades.iter().chain(&capacities).zip(fixed.unwrap_or_default()) {
         model.require(constraint!(variable == value));
     }
@@ -31,13 +32,21 @@ pub fn optimum(set: &ScenarioSet, fixed: Option<&[f64]>, blend: Blend) -> f64 {
     session.solve(&Budget::unlimited()).unwrap().into_solution().map_or(f64::INFINITY, |solution| solution.cost)
 }
 
-fn intraday(model: &mut Model, site: &Site, profile: &Profile, trades: &[Variable], capacities: &[Variable]) -> Expression {
+fn intraday(
+    model: &mut Model,
+    site: &Site,
+    profile: &Profile,
+    trades: &[Variable],
+    capacities: &[Variable],
+) -> Expression {
     let (settings, layout, grid, hours) = (site.settings(), site.layout(), site.grid(), site.step_hours());
     let (market, limit) = (&settings.market, settings.market.max_trade_mw);
-    let mut stored: Vec<Expression> = settings.storage.iter().zip(capacities).map(|(unit, &it)| unit.soc_initial * it).collect();
+    let mut stored: Vec<Expression> =
+        settings.storage.iter().zip(capacities).map(|(unit, &it)| unit.soc_initial * it).collect();
     let mut cost = Expression::default();
     for (step, &trade) in trades.iter().enumerate() {
-        let (price, factor) = (profile.series(layout.price_series)[step], profile.series(layout.background_series.unwrap())[step]);
+        let (price, factor) =
+            (profile.series(layout.price_series)[step], profile.series(layout.background_series.unwrap())[step]);
         let (bought, sold) = (model.continuous(0.0, limit, 0.0), model.continuous(0.0, limit, 0.0));
         cost += hours * price * (trade + bought - sold);
         cost += hours * price.abs() * (market.imbalance_premium * bought + market.imbalance_discount * sold);
@@ -52,7 +61,11 @@ fn intraday(model: &mut Model, site: &Site, profile: &Profile, trades: &[Variabl
             let shed = model.continuous(0.0, load.max(0.0), 0.0);
             cost += hours * market.shedding_penalty * shed;
             mw.push(bus.fixed_mw + load - shed);
-            let of_load = if bus.load_mw > 0.0 { bus.load_mvar / bus.load_mw * (load - shed) } else { (bus.load_mvar * factor).into() };
+            let of_load = if bus.load_mw > 0.0 {
+                bus.load_mvar / bus.load_mw * (load - shed)
+            } else {
+                (bus.load_mvar * factor).into()
+            };
             mvar.push(of_load + bus.fixed_mvar);
         }
         for plant in &layout.renewables {
@@ -62,11 +75,16 @@ fn intraday(model: &mut Model, site: &Site, profile: &Profile, trades: &[Variabl
             mw[plant.bus] += curtailed - output;
         }
         for (index, unit) in settings.storage.iter().enumerate() {
-            let (charge, discharge, charging) = (model.continuous(0.0, FREE, 0.0), model.continuous(0.0, FREE, 0.0), model.binary(0.0));
+            let (charge, discharge, charging) =
+                (model.continuous(0.0, FREE, 0.0), model.continuous(0.0, FREE, 0.0), model.binary(0.0));
             model.require(constraint!(charge <= unit.power_mw * charging));
             model.require(constraint!(discharge <= unit.power_mw * (1.0 - charging)));
             stored[index] += hours * (unit.charge_efficiency * charge - discharge / unit.discharge_efficiency);
-            let (min, max) = if step + 1 == trades.len() { (unit.soc_initial, unit.soc_initial) } else { (unit.soc_min, unit.soc_max) };
+            let (min, max) = if step + 1 == trades.len() {
+                (unit.soc_initial, unit.soc_initial)
+            } else {
+                (unit.soc_min, unit.soc_max)
+            };
             model.require(constraint!(stored[index].clone() >= min * capacities[index]));
             model.require(constraint!(stored[index].clone() <= max * capacities[index]));
             mw[layout.storage_buses[index]] += charge - discharge;

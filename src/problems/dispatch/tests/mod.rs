@@ -68,7 +68,8 @@ fn the_sweep_equals_highs_and_the_literal_model_wherever_a_limit_binds() {
         let sweep = || Sweep::new(&dispatch, profile, &curves);
         let decisions: Vec<Vec<f64>> = (0..3).map(|_| dice.decision(&dispatch.ranges())).collect();
         let decisions: Vec<&[f64]> = decisions.iter().map(Vec::as_slice).collect();
-        let (swept, solved) = (sweep().price(&decisions, &budget).unwrap(), dispatch.price(&general, &decisions, &budget).unwrap());
+        let (swept, solved) =
+            (sweep().price(&decisions, &budget).unwrap(), dispatch.price(&general, &decisions, &budget).unwrap());
         let literal = literal::optimum(&set, Some(decisions[0]), Blend::NEUTRAL);
         prop_assert!(agree(swept[0], literal, 1e-7), "the sweep gives {}, the literal model {literal}", swept[0]);
         for ((&swept, solved), decision) in swept.iter().zip(solved).zip(decisions) {

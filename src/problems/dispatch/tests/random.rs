@@ -35,13 +35,21 @@ impl Dice {
             let load_mw = self.sometimes(0.8, 0.05, 0.6) - self.sometimes(0.05, 0.0, 0.3);
             let (load_mvar, fixed_mw, fixed_mvar) =
                 (self.between(-0.05, 0.25), self.sometimes(0.06, -0.4, 0.5), self.sometimes(0.1, -0.2, 0.0));
-            Bus { name: index.to_string(), load_mw, load_mvar, fixed_mw, fixed_mvar, supply_pu: (index < supplies).then_some(1.0) }
+            Bus {
+                name: index.to_string(),
+                load_mw,
+                load_mvar,
+                fixed_mw,
+                fixed_mvar,
+                supply_pu: (index < supplies).then_some(1.0),
+            }
         };
         let buses = (0..count).map(bus).collect();
         let branch = |bus: usize| {
             let parent = self.0.random_range(bus.saturating_sub(3)..bus);
             let (from, to) = self.one_of(&[(parent, bus), (bus, parent)]);
-            let (r_pu, x_pu, charging_pu) = (self.between(0.01, 0.2), self.between(0.01, 0.12), self.sometimes(0.1, 0.0, 0.01));
+            let (r_pu, x_pu, charging_pu) =
+                (self.between(0.01, 0.2), self.between(0.01, 0.12), self.sometimes(0.1, 0.0, 0.01));
             let (ratio, rating) = (1.0 + self.sometimes(0.15, -0.015, 0.015), self.sometimes(0.3, 0.2, 1.2));
             Branch { from, to, r_pu, x_pu, charging_pu, ratio, rating_mw: (rating > 0.0).then_some(rating) }
         };
@@ -72,7 +80,8 @@ impl Dice {
             text += &format!("[[renewable]]\nseries = 'plant{plant}'\nbus = {bus}\ncapacity_mw = 2.5\n");
         }
         for unit in 0..storage_count {
-            let (soc_min, soc_initial, soc_max) = self.one_of(&[(0.1, 0.5, 0.9), (0.0, 0.0, 1.0), (0.2, 1.0, 1.0), (0.1, 0.3, 0.8)]);
+            let (soc_min, soc_initial, soc_max) =
+                self.one_of(&[(0.1, 0.5, 0.9), (0.0, 0.0, 1.0), (0.2, 1.0, 1.0), (0.1, 0.3, 0.8)]);
             text += &format!(
                 "[[storage]]\nname = 's{unit}'\nbus = {}\npower_mw = {:?}\nmax_capacity_mwh = {:?}\ncapacity_price = {:?}\n\
                  charge_efficiency = {:?}\ndischarge_efficiency = {:?}\n\
@@ -99,9 +108,13 @@ impl Dice {
                 Quantity::LoadFactor => self.between(0.2, 1.3),
                 Quantity::Price { .. } => self.sometimes(0.95, lowest, highest),
             };
-            let given: Vec<Vec<f64>> =
-                site.series().iter().map(|series| (0..day.step_count()).map(|_| value(series.quantity)).collect()).collect();
-            Scenario::new(&format!("s{index}"), self.between(1.0, 3.0), Profile::new(site, &day, &given).unwrap()).unwrap()
+            let given: Vec<Vec<f64>> = site
+                .series()
+                .iter()
+                .map(|series| (0..day.step_count()).map(|_| value(series.quantity)).collect())
+                .collect();
+            Scenario::new(&format!("s{index}"), self.between(1.0, 3.0), Profile::new(site, &day, &given).unwrap())
+                .unwrap()
         };
         let scenarios = (0..count).map(scenario).collect();
         ScenarioSet::new(site, day, scenarios).unwrap()

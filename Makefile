@@ -1,0 +1,38 @@
+# Everything is built with the release profile: HiGHS takes minutes to compile, once per profile.
+CARGO_FLAGS = --release --locked
+
+.PHONY: demo test bench soak fuzz deb check-packages
+
+demo:
+	@scripts/install-packages build
+	cargo run $(CARGO_FLAGS) -- demo
+
+test:
+	@scripts/install-packages build test
+	cargo test $(CARGO_FLAGS)
+
+# ARGS may be "SITE SCENARIOS", --full, --quick or --scale.
+bench:
+	@scripts/install-packages build
+	cargo bench --locked --features bench --bench ratios -- $(ARGS)
+
+# The fault runs at length: 200 rounds of kills and cuts, and a disk that fails at every write in turn.
+soak:
+	@scripts/install-packages build test
+	PDSR_TEST_EFFORT=20 cargo test $(CARGO_FLAGS) --test product -- --nocapture faults::kills faults::a_disk
+
+# ARGS is the number of seconds for each parser.
+fuzz:
+	@scripts/install-packages build
+	@scripts/install-packages fuzz
+	scripts/fuzz $(ARGS)
+
+deb:
+	@scripts/install-packages build deb
+	cargo build $(CARGO_FLAGS)
+	scripts/build-deb
+
+# Runs the demo from a git install and from the crate archive, outside the checkout.
+check-packages:
+	@scripts/install-packages build
+	scripts/check-packages
