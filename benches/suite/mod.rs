@@ -58,13 +58,13 @@ fn day(name: &str, set: &ScenarioSet, arguments: &Arguments) -> Result<()> {
 
 fn scale() -> Result<()> {
     let site = sites::feeder(33)?.with(|settings| settings.reduction.k = Some(10))?;
-    for count in [1000, 2000, 4000] {
-        rows::plan_alone(&sites::day(&site, Season::Winter, count)?)?;
-    }
     for buses in [33, 100, 1000] {
         let set = sites::day(&sites::feeder(buses)?, Season::Winter, 400)?;
         rows::plan_alone(&set)?;
         Workload::new("the same", &set)?.entry_alone()?;
+    }
+    for count in [1000, 2000, 4000] {
+        rows::plan_alone(&sites::day(&site, Season::Winter, count)?)?;
     }
     Ok(())
 }

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::step_cost::{Part, StepCost};
-use super::step_lp::{Point, SAME_MW, Terms, exchange_on, piece_at, trace};
+use super::step_lp::{Point, SAME_MW, Terms, exchange_on, piece_at, same_when_selling, trace};
 use crate::domain::error::Result;
 use crate::domain::scenario::Profile;
 use crate::problems::dispatch::Dispatch;
@@ -97,7 +97,8 @@ impl Curves {
     fn add(&mut self, dispatch: &Dispatch, step: &Step) -> Result<()> {
         let (prices, market, first) = (step.prices, dispatch.market(), self.pieces.len());
         let buying = trace(dispatch, step, Terms::flat(prices.buy))?;
-        let selling = trace(dispatch, step, Terms::flat(prices.sell))?;
+        let selling = same_when_selling(&buying, prices, market);
+        let selling = selling.map_or_else(|| trace(dispatch, step, Terms::flat(prices.sell)), Ok)?;
         let unused = TradeLine { intercept: f64::NEG_INFINITY, price: 0.0 };
         let mut curve =
             StepCurve { prices, trades_mw: (1.0, -1.0), pieces: first..first, lowest_mw: 0.0, lines: [unused; 3] };
@@ -157,6 +158,36 @@ impl Curves {
             from = to;
         }
         (gap_sheds, gap_curtails)
+    }
+
+    /// The step's trace at the day-ahead price, if the curves give it: a dispatch that is best at the buying and the
+    /// selling price is best in between, and the difference of its two costs is its exchange.
+    pub fn at_day_ahead_price(&self, step: usize) -> Option<Vec<Point>> {
+        let (curve, Prices { day_ahead, buy, sell }) = (&self.steps[step], self.steps[step].prices);
+        let pieces = &self.pieces[curve.pieces.clone()];
+        if pieces.is_empty() || pieces.iter().any(|piece| piece.has_gap) || buy - sell < 1.0 {
+            return None;
+        }
+        let exchange = |bought: f64, sold: f64| (bought - sold) / (buy - sell);
+        let [bought, sold] = [0, 1].map(|line| curve.lines[line].intercept);
+        let mut point = Point {
+            power_mw: curve.lowest_mw,
+            cost: sold + (day_ahead - sell) * exchange(bought, sold),
+            exchange_mw: exchange(bought, sold),
+            ..Point::default()
+        };
+        let mut traced = Vec::with_capacity(pieces.len() + 1);
+        for Piece { length_mw, buying, selling, .. } in pieces {
+            let per_mw = exchange(buying.slope, selling.slope);
+            point.slope = selling.slope + (day_ahead - sell) * per_mw;
+            traced.push(point);
+            let end_mw = point.power_mw + length_mw;
+            point.power_mw = if end_mw.abs() < SAME_MW { 0.0 } else { end_mw };
+            (point.cost, point.exchange_mw) =
+                (point.cost + length_mw * point.slope, point.exchange_mw + length_mw * per_mw);
+        }
+        traced.push(point);
+        Some(traced)
     }
 
     /// The step's cost against storage power, at a trade that its curve covers.

@@ -12,35 +12,36 @@ use super::step_cost::{Battery, Part, StepCost};
 use super::value::FEASIBLE_MWH;
 use crate::solver::{greater, lesser, with_wide_vectors};
 
-pub const WIDTH: usize = 8;
-type Lanes = [f64; WIDTH];
-
 /// The cost of some steps against the energy gained over them, for each decision.
-#[derive(Default)]
-pub struct LaneSweeper {
+pub struct LaneSweeper<const WIDTH: usize> {
     /// Slopes in ascending order, from `first` on, each with its place in `lengths`.
     order: Vec<(f64, usize)>,
     first: usize,
     /// The same for the step being taken.
     fresh: Vec<(f64, usize)>,
-    lengths: Vec<Lanes>,
-    start: Lanes,
-    end: Lanes,
-    cost: Lanes,
+    lengths: Vec<[f64; WIDTH]>,
+    start: [f64; WIDTH],
+    end: [f64; WIDTH],
+    cost: [f64; WIDTH],
     /// The most energy that any step lacked.
-    missing: Lanes,
+    missing: [f64; WIDTH],
 }
 
 /// For lanes that are never negative.
 #[inline(always)]
-fn is_zero(lanes: &Lanes) -> bool {
+fn is_zero<const WIDTH: usize>(lanes: &[f64; WIDTH]) -> bool {
     lanes.iter().fold(0, |bits, lane| bits | lane.to_bits()) == 0
 }
 
-impl LaneSweeper {
+impl<const WIDTH: usize> LaneSweeper<WIDTH> {
+    pub fn new() -> Self {
+        let ((order, fresh, lengths), [start, end, cost, missing]) = (Default::default(), [[0.0; WIDTH]; 4]);
+        Self { order, first: 0, fresh, lengths, start, end, cost, missing }
+    }
+
     /// Sweeps the steps at one end of the day, from that end inwards. The curves must cover the decisions' trades.
     pub fn sweep(&mut self, curves: &Curves, battery: &Battery, decisions: [&[f64]; WIDTH], steps: Range<usize>) {
-        let capacity: Lanes = from_fn(|lane| decisions[lane].get(curves.steps.len()).copied().unwrap_or(0.0));
+        let capacity: [f64; WIDTH] = from_fn(|lane| decisions[lane].get(curves.steps.len()).copied().unwrap_or(0.0));
         // Seen from the day's end, the energy still to be gained is the negative of that gained so far.
         let is_backward = steps.start > 0;
         let (floor, ceiling) =
@@ -48,7 +49,7 @@ impl LaneSweeper {
         let (floor, ceiling) = (capacity.map(|mwh| floor * mwh), capacity.map(|mwh| ceiling * mwh));
         self.order.clear();
         self.lengths.clear();
-        (self.first, self.start, self.end, self.cost, self.missing) = Default::default();
+        (self.first, [self.start, self.end, self.cost, self.missing]) = (0, [[0.0; WIDTH]; 4]);
         with_wide_vectors(
             #[inline(always)]
             || {
@@ -71,15 +72,15 @@ impl LaneSweeper {
     }
 
     #[inline(always)]
-    fn advance(&mut self, curves: &Curves, curve: &StepCurve, battery: &Battery, trade: Lanes) {
+    fn advance(&mut self, curves: &Curves, curve: &StepCurve, battery: &Battery, trade: [f64; WIDTH]) {
         let lowest_mwh = battery.stored_mwh(curve.lowest_mw);
         let mut highest_mwh = lowest_mwh;
         for piece in &curves.pieces[curve.pieces.clone()] {
             let rate = battery.rate(piece.is_charging);
             let length = piece.length_mw * battery.hours * rate;
             highest_mwh += length;
-            let bought: Lanes = from_fn(|lane| length * piece.buying.share(trade[lane]));
-            let mut sold: Lanes = from_fn(|lane| length - bought[lane]);
+            let bought: [f64; WIDTH] = from_fn(|lane| length * piece.buying.share(trade[lane]));
+            let mut sold: [f64; WIDTH] = from_fn(|lane| length - bought[lane]);
             if piece.has_gap {
                 let rest = sold;
                 sold = from_fn(|lane| lesser(length * piece.selling.share(trade[lane]), rest[lane]));
@@ -96,7 +97,7 @@ impl LaneSweeper {
 
     /// A step's slopes come nearly in order.
     #[inline(always)]
-    fn note(&mut self, slope_per_mw: f64, rate: f64, lengths: Lanes) {
+    fn note(&mut self, slope_per_mw: f64, rate: f64, lengths: [f64; WIDTH]) {
         if is_zero(&lengths) {
             return;
         }
@@ -126,9 +127,9 @@ impl LaneSweeper {
     }
 
     #[inline(always)]
-    fn clip(&mut self, floor: &Lanes, ceiling: &Lanes) {
+    fn clip(&mut self, floor: &[f64; WIDTH], ceiling: &[f64; WIDTH]) {
         let (start, end) = (self.start, self.end);
-        let within = |energy: Lanes| from_fn(|lane| lesser(greater(energy[lane], floor[lane]), ceiling[lane]));
+        let within = |energy: [f64; WIDTH]| from_fn(|lane| lesser(greater(energy[lane], floor[lane]), ceiling[lane]));
         self.missing =
             from_fn(|lane| greater(self.missing[lane], greater(floor[lane] - end[lane], start[lane] - ceiling[lane])));
         (self.start, self.end) = (within(start), within(end));
@@ -137,7 +138,7 @@ impl LaneSweeper {
     }
 
     #[inline(always)]
-    fn cut_below(&mut self, mut excess: Lanes) {
+    fn cut_below(&mut self, mut excess: [f64; WIDTH]) {
         let (mut cost, all_lengths) = (self.cost, self.lengths.as_mut_slice());
         for &(slope, place) in &self.order[self.first..] {
             if is_zero(&excess) {
@@ -151,7 +152,7 @@ impl LaneSweeper {
     }
 
     #[inline(always)]
-    fn cut_above(&mut self, mut excess: Lanes) {
+    fn cut_above(&mut self, mut excess: [f64; WIDTH]) {
         let all_lengths = self.lengths.as_mut_slice();
         for &(_, place) in self.order[self.first..].iter().rev() {
             if is_zero(&excess) {
@@ -167,8 +168,8 @@ impl LaneSweeper {
 
 /// Takes as much as it can off both, and gives that.
 #[inline(always)]
-fn take(lengths: &mut Lanes, excess: &mut Lanes) -> Lanes {
-    let cut: Lanes = from_fn(|lane| lesser(lengths[lane], excess[lane]));
+fn take<const WIDTH: usize>(lengths: &mut [f64; WIDTH], excess: &mut [f64; WIDTH]) -> [f64; WIDTH] {
+    let cut: [f64; WIDTH] = from_fn(|lane| lesser(lengths[lane], excess[lane]));
     (*lengths, *excess) = (from_fn(|lane| lengths[lane] - cut[lane]), from_fn(|lane| excess[lane] - cut[lane]));
     cut
 }

@@ -15,7 +15,7 @@ mod value;
 
 pub use self::curves::Curves;
 use self::day::Sweeper;
-use self::lanes::{LaneSweeper, WIDTH};
+use self::lanes::LaneSweeper;
 use self::step_cost::{Battery, StepCost};
 use self::step_lp::{StepLp, Terms, exchange_on, piece_at, trace};
 use super::Dispatch;
@@ -25,6 +25,8 @@ use crate::domain::scenario::Profile;
 use crate::reduction::problem::{Cut, Recourse, Solved};
 use crate::solver::Budget;
 
+/// How many decisions share a sweep.
+const LANES: usize = 8;
 /// How far rounding may have moved a storage power off the edge of what is feasible.
 const ROUNDING_MW: f64 = 1e-6;
 
@@ -85,20 +87,43 @@ impl<'a> Sweep<'a> {
         Ok(path.flatten().map(|(cost, moves)| (cost + self.day_ahead_cost(decision), moves)))
     }
 
-    /// Where the curves cover a decision, both ends of the day are swept in lanes. What lies between them, the
-    /// stretch in which burning energy may pay, is swept for each decision alone.
     pub fn price(mut self, decisions: &[&[f64]], budget: &Budget) -> Result<Vec<f64>> {
-        let (curves, step_count) = (self.curves, self.steps.len());
-        let first_burn = curves.may_burn.iter().position(|&it| it).unwrap_or(step_count);
-        let between = first_burn..curves.may_burn.iter().rposition(|&it| it).map_or(step_count, |last| last + 1);
-        let is_covered = |&row: &usize| curves.steps.iter().zip(decisions[row]).all(|(it, &trade)| it.covers(trade));
+        let is_covered =
+            |&row: &usize| self.curves.steps.iter().zip(decisions[row]).all(|(it, &trade)| it.covers(trade));
         let (mut covered, others): (Vec<usize>, Vec<usize>) = (0..decisions.len()).partition(is_covered);
         // Similar capacities keep similar slopes, which keeps the lanes' shared list short.
         covered.sort_by(|&a, &b| self.capacity_mwh(decisions[a]).total_cmp(&self.capacity_mwh(decisions[b])));
-        let (mut early, mut late) = (LaneSweeper::default(), LaneSweeper::default());
-        let (mut day, mut costs) = (vec![StepCost::default(); between.len() + 2], vec![None; decisions.len()]);
-        for rows in covered.chunks(WIDTH) {
-            let batch = std::array::from_fn(|lane| decisions[rows[lane.min(rows.len() - 1)]]);
+        let (mut costs, (batches, rest)) = (vec![None; decisions.len()], covered.as_chunks::<LANES>());
+        self.price_in_lanes(decisions, batches, &mut costs);
+        self.price_in_lanes(decisions, rest.as_chunks::<1>().0, &mut costs);
+        for row in others {
+            budget.check()?;
+            if self.load_exact(decisions[row])? {
+                let capacity_mwh = self.capacity_mwh(decisions[row]);
+                costs[row] = self.sweeper.cost(&self.battery, &self.steps, capacity_mwh);
+            }
+        }
+        let whole = |(cost, decision): (Option<f64>, &&[f64])| {
+            cost.map_or(f64::INFINITY, |it| it + self.day_ahead_cost(decision))
+        };
+        Ok(costs.into_iter().zip(decisions).map(whole).collect())
+    }
+
+    /// Both ends of the day are swept in lanes. The stretch between them, in which burning energy may pay, is swept
+    /// for each decision alone. Sets the intraday cost of each row that has one.
+    fn price_in_lanes<const WIDTH: usize>(
+        &mut self,
+        decisions: &[&[f64]],
+        batches: &[[usize; WIDTH]],
+        costs: &mut [Option<f64>],
+    ) {
+        let (curves, step_count) = (self.curves, self.steps.len());
+        let first_burn = curves.may_burn.iter().position(|&it| it).unwrap_or(step_count);
+        let between = first_burn..curves.may_burn.iter().rposition(|&it| it).map_or(step_count, |last| last + 1);
+        let (mut early, mut late) = (LaneSweeper::new(), LaneSweeper::new());
+        let mut day = vec![StepCost::default(); between.len() + 2];
+        for rows in batches {
+            let batch = rows.map(|row| decisions[row]);
             early.sweep(curves, &self.battery, batch, 0..between.start);
             late.sweep(curves, &self.battery, batch, between.end..step_count);
             for (lane, &row) in rows.iter().enumerate() {
@@ -112,17 +137,6 @@ impl<'a> Sweep<'a> {
                 }
             }
         }
-        for row in others {
-            budget.check()?;
-            if self.load_exact(decisions[row])? {
-                let capacity_mwh = self.capacity_mwh(decisions[row]);
-                costs[row] = self.sweeper.cost(&self.battery, &self.steps, capacity_mwh);
-            }
-        }
-        let whole = |(cost, decision): (Option<f64>, &&[f64])| {
-            cost.map_or(f64::INFINITY, |it| it + self.day_ahead_cost(decision))
-        };
-        Ok(costs.into_iter().zip(decisions).map(whole).collect())
     }
 
     pub fn operate(mut self, decision: &[f64]) -> Result<Option<Operation>> {
@@ -176,8 +190,11 @@ impl<'a> Sweep<'a> {
     pub fn own(mut self) -> Result<Option<Solved>> {
         let mut traces = Vec::with_capacity(self.steps.len());
         for (index, cost) in self.steps.iter_mut().enumerate() {
-            let step = self.dispatch.step(self.profile, index);
-            let traced = trace(self.dispatch, &step, Terms::flat(step.prices.day_ahead))?;
+            let afresh = || {
+                let step = self.dispatch.step(self.profile, index);
+                trace(self.dispatch, &step, Terms::flat(step.prices.day_ahead))
+            };
+            let traced = self.curves.at_day_ahead_price(index).map_or_else(afresh, Ok)?;
             if traced.is_empty() {
                 return Ok(None);
             }

@@ -2,9 +2,10 @@
 
 use super::simplex::Simplex;
 use crate::domain::error::{Result, failed};
+use crate::domain::settings::Market;
 use crate::problems::dispatch::Dispatch;
 use crate::problems::dispatch::feeder::Limit;
-use crate::problems::dispatch::step::{Action, Prices, Step};
+use crate::problems::dispatch::step::{Action, Lever, Prices, Step};
 
 /// Storage powers closer than this are one point.
 pub const SAME_MW: f64 = 1e-9;
@@ -20,7 +21,7 @@ pub struct Terms {
 }
 
 /// The best dispatch at one storage power, and a plane through its cost that lies below all others.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Point {
     pub power_mw: f64,
     /// Per hour: imbalance and penalties.
@@ -28,6 +29,8 @@ pub struct Point {
     pub exchange_mw: f64,
     pub sheds: bool,
     pub curtails: bool,
+    /// Curtailing would not help even if it were free, so the least shedding is best at any price within the penalties.
+    pub needs_no_curtailing: bool,
     /// Of the cost, per MW of storage power. In a trace it holds up to the next point.
     pub slope: f64,
     /// What one more MW of trade saves. In a trace it holds up to the next point.
@@ -37,6 +40,7 @@ pub struct Point {
 pub struct StepLp<'a> {
     dispatch: &'a Dispatch,
     step: &'a Step,
+    prices: Prices,
     simplex: Simplex,
     balance_row: usize,
     limits: Vec<Limit>,
@@ -70,7 +74,7 @@ impl<'a> StepLp<'a> {
         let balance_row = simplex.add_row(surplus, &factors, surplus);
         let beyond = |room: f64| if room > 0.0 { penalty } else { 0.0 };
         let balance_prices = (prices.sell - beyond(bought), prices.buy + beyond(sold));
-        Self { dispatch, step, simplex, balance_row, limits: Vec::new(), balance_prices }
+        Self { dispatch, step, prices, simplex, balance_row, limits: Vec::new(), balance_prices }
     }
 
     fn power_column(&self) -> usize {
@@ -111,8 +115,14 @@ impl<'a> StepLp<'a> {
         for (lever, amount) in self.step.levers.iter().zip(self.pulled_mw()) {
             *if lever.action == Action::Shed { &mut shed } else { &mut curtailed } += amount;
         }
+        let Prices { buy, .. } = self.prices;
+        let is_useless = |(column, lever): (usize, &Lever)| {
+            lever.action == Action::Shed
+                || self.simplex.marginal(column) >= (lever.penalty + buy) - 1e-9 * (lever.penalty + buy.abs())
+        };
         Point {
             power_mw,
+            needs_no_curtailing: curtailed == 0.0 && self.step.levers.iter().enumerate().all(is_useless),
             cost: self.simplex.cost(),
             exchange_mw: self.step.net_demand_mw + power_mw - shed + curtailed,
             sheds: shed > SAME_MW,
@@ -147,8 +157,9 @@ impl<'a> StepLp<'a> {
                 (last.slope - slope).abs() <= 1e-11 * slope.abs()
                     && (last.balance_price - balance_price).abs() <= 1e-11 * balance_price.abs()
             };
-            if !traced.last().is_some_and(continues) {
-                traced.push(Point { slope, balance_price, ..left });
+            match traced.last_mut().filter(|last| continues(last)) {
+                Some(last) => last.needs_no_curtailing &= left.needs_no_curtailing,
+                None => traced.push(Point { slope, balance_price, ..left }),
             }
             left = right;
             ahead.pop();
@@ -169,9 +180,31 @@ pub fn trace(dispatch: &Dispatch, step: &Step, terms: Terms) -> Result<Vec<Point
     let at = |power_mw: f64| {
         let exchange_mw = step.net_demand_mw + power_mw;
         let cost = prices.buy * (exchange_mw - trade_mw);
-        Point { power_mw, cost, exchange_mw, sheds: false, curtails: false, slope, balance_price }
+        Point {
+            power_mw,
+            cost,
+            exchange_mw,
+            sheds: false,
+            curtails: false,
+            needs_no_curtailing: true,
+            slope,
+            balance_price,
+        }
     };
     Ok(vec![at(-dispatch.storage_mw), at(dispatch.storage_mw)])
+}
+
+/// The trace at the selling price, worked out from that at the buying price if both call for the same dispatch.
+pub fn same_when_selling(buying: &[Point], prices: Prices, market: &Market) -> Option<Vec<Point>> {
+    let (Prices { buy, sell, .. }, penalty) = (prices, market.shedding_penalty);
+    let is_within_penalties = buy < 0.99 * penalty && sell > -market.curtailment_penalty;
+    let repriced = |point: &Point| {
+        let shed_per_mw = (point.slope - buy) / (penalty - buy);
+        let (cost, slope) = (point.cost + (sell - buy) * point.exchange_mw, sell + (penalty - sell) * shed_per_mw);
+        Point { cost, slope, balance_price: sell, ..*point }
+    };
+    (is_within_penalties && buying.iter().all(|point| point.needs_no_curtailing))
+        .then(|| buying.iter().map(repriced).collect())
 }
 
 /// The piece of a trace that holds `power_mw`.

@@ -67,6 +67,7 @@ fn the_sweep_equals_highs_and_the_literal_model_wherever_a_limit_binds() {
         let (curves, general) = (Curves::new(&dispatch, profile).unwrap(), by_highs(&dispatch, profile));
         let sweep = || Sweep::new(&dispatch, profile, &curves);
         let decisions: Vec<Vec<f64>> = (0..3).map(|_| dice.decision(&dispatch.ranges())).collect();
+        let crowd: Vec<Vec<f64>> = (0..31).map(|_| dice.decision(&dispatch.ranges())).collect();
         let decisions: Vec<&[f64]> = decisions.iter().map(Vec::as_slice).collect();
         let (swept, solved) =
             (sweep().price(&decisions, &budget).unwrap(), dispatch.price(&general, &decisions, &budget).unwrap());
@@ -74,7 +75,8 @@ fn the_sweep_equals_highs_and_the_literal_model_wherever_a_limit_binds() {
         prop_assert!(agree(swept[0], literal, 1e-7), "the sweep gives {}, the literal model {literal}", swept[0]);
         for ((&swept, solved), decision) in swept.iter().zip(solved).zip(decisions) {
             prop_assert!(agree(swept, solved, 2e-6), "the sweep gives {swept}, HiGHS {solved}");
-            prop_assert_eq!(sweep().price(&[decision], &budget).unwrap(), [swept], "priced alone");
+            let in_company = [&[decision][..], &crowd.iter().map(Vec::as_slice).collect::<Vec<_>>()].concat();
+            prop_assert_eq!(sweep().price(&in_company, &budget).unwrap()[0], swept, "priced among others");
             let Some(operation) = sweep().operate(decision).unwrap() else {
                 prop_assert!(swept.is_infinite());
                 *seen.borrow_mut().entry("no feasible dispatch").or_default() += 1;
