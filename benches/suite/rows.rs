@@ -195,7 +195,8 @@ pub fn plan_alone(set: &ScenarioSet) -> Result<()> {
         status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse::<usize>().ok());
     let reduction = &schedule.reduction;
     println!(
-        "a whole plan of {} scenarios on {} buses: {}, {} MB, within {:.4} %; {} clustered into {}, SPDD within {:.2} %",
+        "a whole plan of {} scenarios on {} buses: {}, {} MB, within {:.4} %; {} clustered into \
+         {}, SPDD within {:.2} %",
         set.count(),
         set.site().grid().buses().len(),
         shown(seconds),

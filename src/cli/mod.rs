@@ -20,6 +20,7 @@ mod send;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use self::output::Output;
 use crate::domain::error::{Error, Result, failed};
@@ -90,4 +91,8 @@ fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     // A name lookup that hangs must not hold up the exit.
     runtime.shutdown_background();
     result
+}
+
+fn listen_for(kind: SignalKind) -> Result<Signal> {
+    signal(kind).map_err(|error| failed!("cannot listen for signals: {error}"))
 }

@@ -55,11 +55,9 @@ pub fn money(amount: f64) -> String {
         return "infeasible".into();
     }
     let mut text = format!("{:.2}", amount.abs());
-    (1..)
-        .map(|group| 3 * group + 3)
-        .take_while(|&tail| tail < format!("{:.2}", amount.abs()).len())
-        .enumerate()
-        .for_each(|(commas, tail)| text.insert(text.len() - tail - commas, ','));
+    for comma in (1..text.len() - ".00".len()).rev().skip(2).step_by(3) {
+        text.insert(comma, ',');
+    }
     if amount <= -0.005 { format!("-{text}") } else { text }
 }
 

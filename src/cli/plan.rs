@@ -1,17 +1,22 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use tokio::signal::unix::SignalKind;
+
 use super::output::{Output, note};
 use super::progress::Progress;
 use super::schedule_view;
 use crate::domain::error::Result;
 use crate::formats::schedule_files;
 use crate::planner::{Options, Planner};
+use crate::solver::Budget;
 use crate::{ScenarioSet, Site};
 
 /// Plan one delivery day from a file of scenarios
 #[derive(clap::Args)]
 #[command(after_help = "\
+Ctrl-C gives the best schedule found so far.
+
 Examples:
   pdsr plan site.toml scenarios.csv
   pdsr plan site.toml scenarios.csv --out tomorrow      Also write schedule.json and schedule.csv
@@ -44,12 +49,30 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
         settings.solver.time_limit_seconds = arguments.time_limit.unwrap_or(settings.solver.time_limit_seconds);
     })?;
     let scenarios = ScenarioSet::read(&site, &arguments.scenarios)?;
-    let schedule = Planner::default().plan(&scenarios, &Options::default(), &Progress::new())?;
+    let options = Options::default();
+    let schedule = super::block_on(async {
+        hurry_on_interrupt(options.budget.clone())?;
+        Planner::default().plan(&scenarios, &options, &Progress::new())
+    })?;
     // Printed first, so that a folder that cannot be written does not cost the result.
     output.result(&schedule, || schedule_view::render(&site, &schedule))?;
     if let Some(folder) = &arguments.out {
         let [csv, json] = schedule_files::write(folder, "schedule", site.calendar(), &schedule)?;
         note(&format!("Wrote {} and {}", json.display(), csv.display()));
     }
+    Ok(())
+}
+
+fn hurry_on_interrupt(budget: Budget) -> Result<()> {
+    let mut interrupts = super::listen_for(SignalKind::interrupt())?;
+    tokio::spawn(async move {
+        if interrupts.recv().await.is_some() {
+            note("Checking the best schedule so far. Press Ctrl-C again to give up.");
+            budget.hurry();
+        }
+        if interrupts.recv().await.is_some() {
+            std::process::exit(1);
+        }
+    });
     Ok(())
 }

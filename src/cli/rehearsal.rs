@@ -37,9 +37,12 @@ pub async fn rehearse(set: &ScenarioSet) -> Result<Schedule> {
     let (runtime, its_clock) = (tokio::runtime::Handle::current(), clock.clone());
     let mut daemon = tokio::task::spawn_blocking(move || runtime.block_on(daemon::run(site, its_clock, orders)));
     let schedule = tokio::select! {
-        schedule = tokio::time::timeout(PATIENCE, play(&set, &clock)) => schedule.unwrap_or_else(|_| Err(failed!("no schedule came"))),
+        schedule = play(&set, &clock) => schedule,
+        () = tokio::time::sleep(PATIENCE) => Err(failed!("no schedule came")),
         _ = tokio::signal::ctrl_c() => Err(failed!("interrupted")),
-        ended = &mut daemon => return Err(ended.ok().and_then(Result::err).unwrap_or_else(|| failed!("the daemon stopped"))),
+        ended = &mut daemon => {
+            return Err(ended.ok().and_then(Result::err).unwrap_or_else(|| failed!("the daemon stopped")));
+        }
     };
     if order.send(Order::Stop).is_ok() {
         daemon.await.map_err(|error| failed!("the daemon failed: {error}"))??;

@@ -1,12 +1,13 @@
 use std::path::PathBuf;
 
 use jiff::Timestamp;
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::signal::unix::SignalKind;
 
+use super::listen_for;
 use crate::Site;
 use crate::daemon::clock::Clock;
 use crate::daemon::{self, Order};
-use crate::domain::error::{Result, bad_input, failed};
+use crate::domain::error::{Result, bad_input};
 use crate::domain::settings::DEFAULT_PREFIX;
 
 /// Run the daemon: scenarios in over MQTT, a schedule out before each gate
@@ -28,9 +29,11 @@ pub struct Arguments {
 pub fn run(arguments: Arguments) -> Result<()> {
     super::block_on(async {
         // Listening comes first: until then, any of these would kill the process.
-        let listen = |kind| signal(kind).map_err(|error| failed!("cannot listen for signals: {error}"));
-        let (mut hangup, mut terminate, mut interrupt) =
-            (listen(SignalKind::hangup())?, listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?);
+        let (mut hangup, mut terminate, mut interrupt) = (
+            listen_for(SignalKind::hangup())?,
+            listen_for(SignalKind::terminate())?,
+            listen_for(SignalKind::interrupt())?,
+        );
         let site = Site::read(&arguments.site)?;
         if let Some(start) = arguments.clock_start {
             site.calendar().day(site.calendar().date_of(start)).map_err(|error| error.at("--clock-start"))?;

@@ -245,7 +245,8 @@ impl Service {
                         &*revision.schedule;
                     let (status, cost) = (status.name(), format!("{expected_cost:.2} {currency}, within {gap:.2}"));
                     tracing::info!(
-                        "{day}: revision {revision} is {status}, on {scenario_count} scenarios, at {cost} of the optimum"
+                        "{day}: revision {revision} is {status}, on {scenario_count} scenarios, at \
+                         {cost} of the optimum"
                     );
                     self.counters.revisions += 1;
                 }

@@ -1,6 +1,6 @@
 //! F as a table: a header `decision,<ids>`, and a row per decision. `inf` marks an infeasible entry.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use super::files::{MEGABYTE, name_of, read_text};
@@ -31,11 +31,13 @@ pub fn parse(text: &str) -> Result<(Vec<String>, Costs)> {
     let table = Table::find(text, "decision")?;
     let (key, at_header) = (table.required_column("decision")?, format!("line {}", table.header_line()));
     let named = table.header().iter().enumerate().filter(|(column, name)| *column != key && !name.is_empty());
+    let remarks = remark_columns(&table, key)?;
+    let named = named.filter(|(column, _)| !remarks.contains(column));
     let mut named: Vec<(&str, usize)> = named.map(|(column, name)| (table::as_typed(name), column)).collect();
     named.sort_unstable();
     let (ids, columns): (Vec<&str>, Vec<usize>) = named.into_iter().unzip();
-    if ids.len() > MAX_SCENARIOS {
-        return Err(bad_input!("{at_header}: there are {} scenarios; the limit is {MAX_SCENARIOS}", ids.len()));
+    if !(1..=MAX_SCENARIOS).contains(&ids.len()) {
+        return Err(bad_input!("{at_header}: there are costs for {} scenarios; give 1 to {MAX_SCENARIOS}", ids.len()));
     }
     ids.iter().try_for_each(|id| check_id(id)).map_err(|error| error.at(&at_header))?;
     if let Some(pair) = ids.windows(2).find(|pair| pair[0] == pair[1]) {
@@ -73,6 +75,18 @@ pub fn parse(text: &str) -> Result<(Vec<String>, Costs)> {
     }
     let costs = Costs::from_fn(ids.len(), |decision, scenario| rows[decision][scenario]);
     Ok((ids.into_iter().map(str::to_owned).collect(), costs))
+}
+
+/// The columns that no row is named after, and that hold no number.
+fn remark_columns(table: &Table<'_>, key: usize) -> Result<HashSet<usize>> {
+    let (mut remarks, header): (HashSet<usize>, _) =
+        ((0..table.header().len()).filter(|&it| it != key).collect(), table.header());
+    table.for_each_row(|row| {
+        let is_cost = |column| row.cell(column).trim_start_matches('-').starts_with(|it: char| it.is_ascii_digit());
+        remarks.retain(|&column| !is_cost(column) && !header[column].eq_ignore_ascii_case(row.cell(key)));
+        Ok(())
+    })?;
+    Ok(remarks)
 }
 
 /// The probability of each id, from any table with the columns `scenario` and `weight`, such as a scenario file.

@@ -165,7 +165,7 @@ fn a_grid_that_cannot_be_modelled_is_refused_by_name() {
 
 #[test]
 fn a_matrix_is_read_by_id_with_its_infeasible_entries() {
-    let (ids, costs) = matrix_csv::parse("b;decision;'=a\n4;b;inf\n2,5;'=a;1\n").unwrap();
+    let (ids, costs) = matrix_csv::parse("b;decision;'=a;Remarks\n4;b;inf;seen\n2,5;'=a;1\n").unwrap();
     let mut written = Vec::new();
     matrix_csv::write(&[&ids[0], &ids[1]], &costs, &mut written).unwrap();
     assert_eq!((ids[0].as_str(), written.as_slice()), ("=a", &b"decision,'=a,b\n'=a,1,2.5\nb,inf,4\n"[..]));
@@ -182,13 +182,20 @@ proptest! {
     #![proptest_config(testing::seeded(100))]
 
     #[test]
-    fn an_exported_site_reads_back_as_the_same_problem(shunt in -1.0..1.0f64, tap in 0.9..1.1f64, rating in 0.1..9.0f64) {
+    fn an_exported_site_reads_back_as_the_same_problem(
+        shunt in -1.0..1.0f64,
+        tap in 0.9..1.1f64,
+        rating in 0.1..9.0f64,
+    ) {
         let grid = GRID_FILE.replacen("0.060  0  0", &format!("0.060 {shunt} {}", shunt / 3.0), 1);
         let grid = grid.replacen("0     0     0     0     0     0      1", &format!("0.01 {rating} 0 0 {tap} 0 1"), 1);
         let (site, folder) = (site_file::parse(SITE_FILE, &grid).unwrap(), tempfile::tempdir().unwrap());
         site_file::export(&site, folder.path()).unwrap();
         let digest = |site| crate::planner::inputs_digest(&testing::day(&site, Season::Winter, 1));
         prop_assert_ne!(digest(site.clone()), digest(testing::site()));
-        prop_assert_eq!(digest(site_file::read(&folder.path().join("site.toml"), Default::default()).unwrap()), digest(site));
+        prop_assert_eq!(
+            digest(site_file::read(&folder.path().join("site.toml"), Default::default()).unwrap()),
+            digest(site)
+        );
     }
 }

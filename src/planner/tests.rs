@@ -82,7 +82,8 @@ fn a_full_storage_earns_at_a_negative_price_only_by_taking_turns() {
         plan(&with_series(&day(site, Season::Summer, 1), "price", |_, _, _| -200.0)).unwrap().expected_cost
     };
     let earned = at_minus_200(&site(|settings| settings.storage.clear())) - at_minus_200(&full);
-    // 50 steps of charging at 0.4 MW, and 46 to give back what is stored, waste this much. Both at once would waste more.
+    // 50 steps of charging at 0.4 MW, and 46 to give back what is stored, waste this much. Both at once would
+    // waste more.
     let by_turns = 200.0 * 50.0 * 0.1 * (1.0 - 0.95 * 0.95);
     assert!((earned - by_turns).abs() < 1e-6, "{earned} against {by_turns}");
 }
@@ -223,7 +224,10 @@ proptest! {
             });
             let set = renamed(&day(&site, season, 10), &members);
             prop_assert_eq!(planner.matrix(&set, &()).unwrap(), Planner::default().matrix(&set, &()).unwrap());
-            prop_assert_eq!(timeless(planner.plan(&set, &Options::default(), &()).unwrap()), timeless(plan(&set).unwrap()));
+            prop_assert_eq!(
+                timeless(planner.plan(&set, &Options::default(), &()).unwrap()),
+                timeless(plan(&set).unwrap())
+            );
         }
     }
 }

@@ -6,11 +6,17 @@ use std::time::{Duration, Instant};
 
 use crate::domain::error::{Error, Result};
 
-/// A deadline and a switch to cancel by. Clones and shares have the same switch.
+/// A deadline, and switches to end the work early. Clones and shares have the same switches.
 #[derive(Debug, Clone, Default)]
 pub struct Budget {
     deadline: Option<Instant>,
-    cancelled: Arc<AtomicBool>,
+    switches: Arc<Switches>,
+}
+
+#[derive(Debug, Default)]
+struct Switches {
+    cancelled: AtomicBool,
+    hurried: AtomicBool,
 }
 
 impl Budget {
@@ -21,7 +27,7 @@ impl Budget {
     /// The same budget, ending no later than `limit` from now.
     pub fn at_most(&self, limit: Duration) -> Self {
         let deadline = [self.deadline, Instant::now().checked_add(limit)].into_iter().flatten().min();
-        Self { deadline, cancelled: self.cancelled.clone() }
+        Self { deadline, switches: self.switches.clone() }
     }
 
     /// A fraction of the time that is left.
@@ -31,19 +37,28 @@ impl Budget {
 
     /// For work that must be finished whatever the time, unless it is cancelled.
     pub fn without_deadline(&self) -> Self {
-        Self { deadline: None, cancelled: self.cancelled.clone() }
+        Self { deadline: None, switches: self.switches.clone() }
     }
 
+    /// Brings every deadline forward to now, so that the best result so far is given.
+    pub fn hurry(&self) {
+        self.switches.hurried.store(true, Ordering::Relaxed);
+    }
+
+    /// No result is wanted any more.
     pub fn cancel(&self) {
-        self.cancelled.store(true, Ordering::Relaxed);
+        self.switches.cancelled.store(true, Ordering::Relaxed);
     }
 
     pub fn is_cancelled(&self) -> bool {
-        self.cancelled.load(Ordering::Relaxed)
+        self.switches.cancelled.load(Ordering::Relaxed)
     }
 
     pub fn remaining(&self) -> Option<Duration> {
-        self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
+        let is_hurried = self.switches.hurried.load(Ordering::Relaxed);
+        self.deadline.map(
+            |deadline| if is_hurried { Duration::ZERO } else { deadline.saturating_duration_since(Instant::now()) },
+        )
     }
 
     pub fn is_spent(&self) -> bool {

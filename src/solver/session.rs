@@ -204,7 +204,7 @@ unsafe extern "C" fn interrupt(
 ) {
     // SAFETY: HiGHS passes its own reply, and the pointer that `solve_once` gave it.
     if let (Some(reply), Some(budget)) = unsafe { (reply.as_mut(), budget.cast::<Budget>().as_ref()) } {
-        reply.user_interrupt = budget.is_cancelled().into();
+        reply.user_interrupt = budget.is_spent().into();
     }
 }
 

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::support::forecast::{DAY, Forecast};
 use crate::support::messages::check_against_description;
-use crate::support::{Workspace, assert_mentions};
+use crate::support::{Process, Workspace, assert_mentions};
 
 fn workspace(day: &str, count: usize) -> Workspace {
     let work = Workspace::new();
@@ -93,6 +93,22 @@ fn highs_and_several_storages_plan_too() {
         "[[storage]]\nname = 'free'\nbus = 30\npower_mw = 0.3\nmax_capacity_mwh = 1.0\ncapacity_price = 0.0\n[market]",
     );
     assert!(cost(&work) < by_sweep - 50.0);
+}
+
+#[test]
+fn an_interrupt_or_a_time_limit_gives_a_checked_schedule_that_says_what_it_lacks() {
+    // HiGHS would take minutes over the whole of F.
+    let mut work = workspace(DAY, 150);
+    work.variables.extend([("PDSR_SOLVER__EVALUATOR", "highs".into()), ("PDSR_LOG", "pdsr=debug".into())]);
+    let mut plan = Process::start(&mut work.command("pdsr plan site.toml day.csv --out stopped"));
+    plan.wait_for_log("Entries of F");
+    plan.signal("INT");
+    assert_eq!(plan.exit_code(), Some(0));
+    let interrupted = serde_json::from_str(&work.read("stopped/schedule.json")).unwrap();
+    for schedule in [interrupted, work.json("pdsr plan site.toml day.csv --time-limit 6")] {
+        assert!(schedule["scenario_count"] == 150 && schedule["reduction"]["clustered_count"].as_u64() < Some(150));
+        assert_mentions(&schedule["warnings"][0].to_string(), &["priced and checked on all"]);
+    }
 }
 
 #[test]

@@ -174,7 +174,7 @@ fn a_full_disk_is_an_alarm_and_loses_nothing() {
 fn a_disk_that_fails_at_any_write_leaves_a_store_that_opens_with_all_that_was_accepted() {
     let forecast = Forecast::new(DAY, 0..3);
     let (messages, cold) = (forecast.messages(&stamp(0), true), Rig::new().cold_plan(&forecast));
-    for failing in (1..).step_by((40 / effort()).max(1)) {
+    for failing in (1..).step_by((20 / effort()).max(1)) {
         let mut rig = Rig::new();
         let tracer =
             format!("strace -f -qq -o trace -e trace=pwrite64 -e inject=pwrite64:error=ENOSPC:when={failing}+");

@@ -123,7 +123,8 @@ impl Ledger {
             update.count.zip(self.batches.get(&issued_at)).filter(|(count, it)| *count != it.count)
         {
             return Err(bad_input!(
-                "count is {count}, but {} in the other messages issued at {issued_at}; give a new batch a new issued_at",
+                "count is {count}, but {} in the other messages issued at {issued_at}; give a new \
+                 batch a new issued_at",
                 batch.count
             ));
         }

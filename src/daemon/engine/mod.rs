@@ -108,7 +108,8 @@ impl Engine {
         let distant = today.saturating_add(8.days());
         if date >= distant && !self.days.contains_key(&date) && self.days.range(distant..).count() >= MAX_DISTANT_DAYS {
             return Err(bad_input!(
-                "scenarios are held for {MAX_DISTANT_DAYS} days over a week ahead, which is the limit; send {date} later"
+                "scenarios are held for {MAX_DISTANT_DAYS} days over a week ahead, which is the \
+                 limit; send {date} later"
             ));
         }
         Ok(delivery)

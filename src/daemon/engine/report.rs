@@ -65,7 +65,8 @@ impl Engine {
                     raise(
                         "feed-stale",
                         format!(
-                            "The newest forecast for {date} is stale: it was issued at {issued_at}. Check the forecaster."
+                            "The newest forecast for {date} is stale: it was issued at {issued_at}. \
+                             Check the forecaster."
                         ),
                     );
                 }
@@ -77,7 +78,8 @@ impl Engine {
                 raise(
                     "feed-incomplete",
                     format!(
-                        "The batch for {date} issued at {issued_at} is incomplete: {held} of {expected} scenarios arrived."
+                        "The batch for {date} issued at {issued_at} is incomplete: {held} of \
+                         {expected} scenarios arrived."
                     ),
                 );
             }
@@ -89,7 +91,8 @@ impl Engine {
                     None if is_overdue => raise(
                         "not-delivered",
                         format!(
-                            "The broker has not confirmed the final schedule for {date}, due by {gate}. Send it by hand from the outbox folder."
+                            "The broker has not confirmed the final schedule for {date}, due by {gate}. Send it \
+                             from the outbox folder."
                         ),
                     ),
                     Some(at) if at >= gate_at => raise(

@@ -55,12 +55,13 @@ impl Fault {
             }
             Self::Refused(reason) => bad_input!("the store {dir} cannot be used: {reason}"),
             Self::Damaged(reason) => failed!(
-                "the database in the store {dir} is damaged ({reason}); it has been left as it is. Restore a backup, or \
-                 move the folder aside and have the scenarios sent again"
+                "the database in the store {dir} is damaged ({reason}); it has been left as it is. Restore a backup, \
+                 or move the folder aside and have the scenarios sent again"
             ),
             Self::Unavailable(reason) => {
                 failed!(
-                    "the store {dir} cannot be written or read ({reason}); free some disk space, or check its permissions"
+                    "the store {dir} cannot be written or read ({reason}); free some disk space, or \
+                     check its permissions"
                 )
             }
         }

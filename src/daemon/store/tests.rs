@@ -115,7 +115,8 @@ fn each_write_fails_in_turn_leaving_the_old_state_or_the_new() {
             {
                 fuse += &format!(
                     "CREATE TEMP TRIGGER {table}_{event} BEFORE {event} ON {table} BEGIN
-                     SELECT RAISE(FAIL, 'blown') FROM fuse WHERE rows_left = 0; UPDATE fuse SET rows_left = rows_left - 1; END;"
+                     SELECT RAISE(FAIL, 'blown') FROM fuse WHERE rows_left = 0;
+                     UPDATE fuse SET rows_left = rows_left - 1; END;"
                 );
             }
             store.connection.execute_batch(&fuse).unwrap();

@@ -136,9 +136,8 @@ fn the_older_set_stays_in_use_while_a_batch_arrives_and_f_is_filled_meanwhile() 
     bench.send_part(&old, 0..3, at("06:00"), true);
     bench.settle();
     bench.send_part(&new, 0..5, at("07:00"), true);
-    assert!(
-        matches!(&bench.job, Some(Job { task: Task::Fill, scenarios, held, .. }) if scenarios.count() == 5 && held.len() == 8)
-    );
+    let Some(Job { task: Task::Fill, scenarios, held, .. }) = &bench.job else { panic!("F is not being filled") };
+    assert_eq!((scenarios.count(), held.len()), (5, 8));
     bench.settle();
     assert_eq!(bench.last().scenario_count, 3);
     bench.send_part(&new, 5..6, at("07:00"), true);
@@ -174,15 +173,18 @@ proptest! {
         (drawn, shuffled) in prop::collection::vec((0..4usize, 0..4usize, 0..3usize, 0..5u8), 1..20)
             .prop_flat_map(|drawn| (Just(drawn.clone()), Just([drawn.clone(), drawn].concat()).prop_shuffle())),
     ) {
-        static CONTENTS: std::sync::LazyLock<ScenarioSet> = std::sync::LazyLock::new(|| testing::day(&testing::site(), Season::Winter, 3));
+        static CONTENTS: std::sync::LazyLock<ScenarioSet> =
+            std::sync::LazyLock::new(|| testing::day(&testing::site(), Season::Winter, 3));
         let outcome = |updates: Vec<(usize, usize, usize, u8)>| {
             let mut ledger = Ledger::default();
             for (id, stamp, content, kind) in updates {
-                let scenario = Scenario::new(&id.to_string(), 1.0, CONTENTS.profiles()[content].clone()).ok().filter(|_| kind > 0);
+                let scenario =
+                    Scenario::new(&id.to_string(), 1.0, CONTENTS.profiles()[content].clone()).ok().filter(|_| kind > 0);
                 let (issued_at, count) = (at(&format!("0{stamp}:00")), (kind > 1).then_some(2 + stamp % 2));
                 let _ = ledger.apply(Update { id: id.to_string(), issued_at, count, scenario }, 100);
             }
-            [ledger.in_use(), ledger.at_cut_off()].map(|it| (it.batch, it.scenarios.iter().map(Scenario::digest).collect::<Vec<_>>()))
+            [ledger.in_use(), ledger.at_cut_off()]
+                .map(|it| (it.batch, it.scenarios.iter().map(Scenario::digest).collect::<Vec<_>>()))
         };
         prop_assert_eq!(outcome(drawn), outcome(shuffled));
     }

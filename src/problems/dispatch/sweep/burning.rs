@@ -53,7 +53,8 @@ fn planes(cost: &StepCost, battery: &Battery, steep: f64) -> (Vec<Plane>, Vec<(u
     let (charging, discharging, hours) = (1.0 / battery.charge_rate, 1.0 / battery.discharge_rate, battery.hours);
     let drawn = |before: f64, after: f64| Plane { before, after, ..Plane::default() };
     let shared = 2.0 / (battery.charge_rate + battery.discharge_rate);
-    // The most that can be drawn: as the rating allows, with the charge reaching the top, with the discharge the bottom.
+    // The most that can be drawn: as the rating allows, with the charge reaching the top, with the discharge
+    // the bottom.
     let at_most = [
         Plane {
             constant: battery.power_mw * hours * (shared * battery.discharge_rate - 1.0),

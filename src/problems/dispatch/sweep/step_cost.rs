@@ -26,7 +26,8 @@ pub struct Part {
     pub balance_price: f64,
 }
 
-/// A lower bound on a step's cost: `constant + before·e + after·e′ + per_capacity·E`, at the trade for which it was made.
+/// A lower bound on a step's cost: `constant + before·e + after·e′ + per_capacity·E`, at the trade for which
+/// it was made.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Plane {
     pub constant: f64,

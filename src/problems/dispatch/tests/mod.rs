@@ -112,7 +112,11 @@ proptest! {
         };
         let cost = dispatch.price(&scenario, &[&own.decision], &budget).unwrap()[0];
         prop_assert!(agree(cost, optimum, 2e-5), "it costs {cost}, the optimum {optimum}");
-        prop_assert!(own.bound <= optimum + 2e-3 && agree(own.bound, optimum, 2e-5), "bound {}, optimum {optimum}", own.bound);
+        prop_assert!(
+            own.bound <= optimum + 2e-3 && agree(own.bound, optimum, 2e-5),
+            "bound {}, optimum {optimum}",
+            own.bound
+        );
     }
 
     #[test]
@@ -123,7 +127,10 @@ proptest! {
         let dispatch = Dispatch::new(&site, set.day());
         let (scenario, decision) = (by_highs(&dispatch, set.profiles()[0]), dice.decision(&dispatch.ranges()));
         let operation = dispatch.operate(&scenario, &decision, &budget).unwrap();
-        let (cost, literal) = (operation.as_ref().map_or(f64::INFINITY, |it| it.cost), literal::optimum(&set, Some(&decision), Blend::NEUTRAL));
+        let (cost, literal) = (
+            operation.as_ref().map_or(f64::INFINITY, |it| it.cost),
+            literal::optimum(&set, Some(&decision), Blend::NEUTRAL),
+        );
         prop_assert!(agree(cost, literal, 2e-6), "it costs {cost}, the literal model {literal}");
         prop_assert_eq!(operation.and_then(|it| passes_the_checker(&set, &decision, &it).err()), None);
     }
@@ -133,7 +140,10 @@ proptest! {
     #![proptest_config(seeded(200))]
 
     #[test]
-    fn every_cut_lies_below_the_true_cost(seed: u64, storage_count in prop::sample::select(&[0, 1, 1, 1, 1, 1, 1, 2][..])) {
+    fn every_cut_lies_below_the_true_cost(
+        seed: u64,
+        storage_count in prop::sample::select(&[0, 1, 1, 1, 1, 1, 1, 2][..]),
+    ) {
         let (mut dice, budget) = (Dice::new(seed), Budget::unlimited());
         let site = dice.site(storage_count);
         let set = dice.day(&site, 1);
@@ -147,17 +157,27 @@ proptest! {
         let exact = dispatch.price(&scenario, &[&point], &budget).unwrap()[0];
         if let Some(from_highs) = cut_at(&general, &point).filter(|_| exact.is_finite()) {
             // The sweep's is the tighter where burning would only get round a limit on discharging.
-            prop_assert!(agree(cut.cost.min(from_highs.cost), from_highs.cost, 1e-6), "relaxed: {} by the sweep, {} by HiGHS", cut.cost, from_highs.cost);
+            prop_assert!(
+                agree(cut.cost.min(from_highs.cost), from_highs.cost, 1e-6),
+                "relaxed: {} by the sweep, {} by HiGHS",
+                cut.cost,
+                from_highs.cost
+            );
             let held = dispatch.cut(&scenario, &point, Recourse::Held, &budget).unwrap().unwrap();
             prop_assert!(agree(held.cost, exact, 2e-6), "held: {}, exact: {exact}", held.cost);
         }
         for _ in 0..if storage_count <= 1 { 40 } else { 2 } {
             let (far, share) = (dice.decision(&dispatch.ranges()), dice.one_of(&[1e-3, 0.03, 0.3, 1.0]));
             let sparse = dice.one_of(&[&[1.0][..], &[1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]]);
-            let shift: Vec<f64> = far.iter().zip(&point).map(|(far, at)| share * dice.one_of(sparse) * (far - at)).collect();
+            let shift: Vec<f64> =
+                far.iter().zip(&point).map(|(far, at)| share * dice.one_of(sparse) * (far - at)).collect();
             let other: Vec<f64> = point.iter().zip(&shift).map(|(at, shift)| at + shift).collect();
-            let (predicted, cost) = (cut.cost + dot(&cut.slopes, &shift), dispatch.price(&scenario, &[&other], &budget).unwrap()[0]);
-            prop_assert!(predicted <= cost + 1e-7 * (100.0 + cost.abs()), "the cut says {predicted} of a cost of {cost}");
+            let (predicted, cost) =
+                (cut.cost + dot(&cut.slopes, &shift), dispatch.price(&scenario, &[&other], &budget).unwrap()[0]);
+            prop_assert!(
+                predicted <= cost + 1e-7 * (100.0 + cost.abs()),
+                "the cut says {predicted} of a cost of {cost}"
+            );
         }
     }
 }
@@ -166,7 +186,10 @@ proptest! {
     #![proptest_config(seeded(16))]
 
     #[test]
-    fn a_plan_brackets_the_full_model_solved_in_one_piece(seed: u64, weight in prop::sample::select(&[0.0, 0.5, 1.0][..])) {
+    fn a_plan_brackets_the_full_model_solved_in_one_piece(
+        seed: u64,
+        weight in prop::sample::select(&[0.0, 0.5, 1.0][..]),
+    ) {
         let mut dice = Dice::new(seed);
         let storage_count = dice.one_of(&[0, 1, 1, 1]);
         let site = dice.site(storage_count).with(|settings| {
@@ -178,7 +201,11 @@ proptest! {
             prop_assert!(optimum.is_infinite());
             return Ok(());
         };
-        let (objective, bound) = schedule.risk.objective.zip(schedule.risk.objective_bound).unwrap_or((schedule.expected_cost, schedule.lower_bound));
+        let (objective, bound) = schedule
+            .risk
+            .objective
+            .zip(schedule.risk.objective_bound)
+            .unwrap_or((schedule.expected_cost, schedule.lower_bound));
         let noise = 1e-7 * (100.0 + optimum.abs());
         prop_assert!(bound <= optimum + noise && optimum <= objective + noise, "{bound} ≤ {optimum} ≤ {objective}");
         prop_assert!(schedule.lower_bound <= literal::optimum(&set, None, Blend::NEUTRAL) + noise);

@@ -83,8 +83,8 @@ impl Dice {
             let (soc_min, soc_initial, soc_max) =
                 self.one_of(&[(0.1, 0.5, 0.9), (0.0, 0.0, 1.0), (0.2, 1.0, 1.0), (0.1, 0.3, 0.8)]);
             text += &format!(
-                "[[storage]]\nname = 's{unit}'\nbus = {}\npower_mw = {:?}\nmax_capacity_mwh = {:?}\ncapacity_price = {:?}\n\
-                 charge_efficiency = {:?}\ndischarge_efficiency = {:?}\n\
+                "[[storage]]\nname = 's{unit}'\nbus = {}\npower_mw = {:?}\nmax_capacity_mwh = {:?}\n\
+                 capacity_price = {:?}\ncharge_efficiency = {:?}\ndischarge_efficiency = {:?}\n\
                  soc_min = {soc_min:?}\nsoc_initial = {soc_initial:?}\nsoc_max = {soc_max:?}\n",
                 self.0.random_range(0..buses),
                 self.between(0.1, 1.0),
