@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use crate::domain::error::Result;
 use crate::domain::scenario::ScenarioSet;
 use crate::formats::messages::{self, Envelope};
-use crate::formats::{files, matpower, matrix_csv, scenarios_csv, schedule_files, site_file, topics};
+use crate::formats::{files, matpower, matrix_csv, review_request, scenarios_csv, schedule_files, site_file, topics};
 use crate::problems::dispatch::Dispatch;
 use crate::synthetic::{self, GRID_FILE, SITE_FILE, Season};
 
@@ -25,9 +25,7 @@ static SAMPLE: LazyLock<ScenarioSet> = LazyLock::new(|| {
 static PARSER: LazyLock<String> = LazyLock::new(|| std::env::var("PDSR_FUZZ_PARSER").unwrap());
 
 fn as_csv(set: &ScenarioSet) -> String {
-    let mut bytes = Vec::new();
-    scenarios_csv::write(set, &mut bytes).unwrap();
-    String::from_utf8(bytes).unwrap()
+    String::from_utf8(scenarios_csv::to_bytes(set).unwrap()).unwrap()
 }
 
 /// Puts one valid input into the folder `PDSR_FUZZ_CORPUS`.
@@ -43,6 +41,9 @@ pub fn write_seed() {
         "grid" => GRID_FILE.into(),
         "scenarios" => as_csv(&SAMPLE).replacen("2027-10-31T05:00:00+01:00", "10/31/2027 5:00 AM", 1),
         "matrix" => "Title\ndecision;a;\"b\"\na;1.234,5;inf\nb;(2);3e2\n".into(),
+        "action" => {
+            r#"{"action": "reweight", "revision": 1, "scenario": "s0001", "probability": 0.5, "note": "x"}"#.into()
+        }
         "schedule" => serde_json::json!(crate::plan(&SAMPLE).unwrap().decision).to_string(),
         _ => format!(
             "2027-10-31/a\n{}",
@@ -74,6 +75,12 @@ fn file(text: &str) -> Result<()> {
         "scenarios" => {
             let set = scenarios_csv::parse(SAMPLE.site(), text)?;
             assert_eq!(scenarios_csv::parse(SAMPLE.site(), &as_csv(&set)).unwrap().digest(), set.digest());
+        }
+        "action" => {
+            let request = review_request::parse(text.as_bytes())?;
+            let review =
+                crate::domain::review::Review::default().with(request, ("fuzz", Default::default()), &SAMPLE)?;
+            assert!(review.apply(&SAMPLE).is_some());
         }
         "matrix" => {
             let ((ids, costs), budget) = (matrix_csv::parse(text)?, crate::solver::Budget::unlimited());

@@ -29,6 +29,7 @@ mod solver;
 mod synthetic;
 #[cfg(test)]
 mod testing;
+mod views;
 
 #[cfg(feature = "bench")]
 #[doc(hidden)]
@@ -38,8 +39,8 @@ pub use cli::main as run_command_line;
 pub use domain::error::Error;
 pub use domain::scenario::ScenarioSet;
 pub use domain::schedule::{
-    Decision, Ending, Flag, Procurement, ReductionSummary, RefinementSummary, Representative, RiskSummary, Schedule,
-    Status, Step,
+    Decision, Ending, Flag, FlagKind, Procurement, ReductionSummary, RefinementSummary, Representative, RiskSummary,
+    Schedule, Status, Step, Unusual,
 };
 pub use domain::site::Site;
 pub use planner::{Evaluation, ScenarioCost, evaluate, plan};

@@ -4,15 +4,16 @@ use jiff::{Timestamp, ToSpan};
 
 use super::output::Output;
 use crate::ScenarioSet;
-use crate::domain::error::{Result, failed};
+use crate::domain::error::Result;
 use crate::formats::files::write_atomically;
 use crate::formats::{scenarios_csv, site_file};
 use crate::synthetic::{self, GRID_FILE, SITE_FILE, Season};
 
-/// Watch a day being planned: broker, feed and daemon in one process, on loopback
+/// Watch a day being planned: broker, feed, daemon and console in one process, on loopback
 #[derive(clap::Args)]
 #[command(after_help = "\
 The site is the paper's 33-bus feeder. The scenarios are invented, for the day after tomorrow.
+That day is played up to its gate. The next is then left open in the console until Ctrl-C.
 
 Examples:
   pdsr demo
@@ -28,6 +29,12 @@ pub struct Arguments {
     /// Another seed gives other scenarios
     #[arg(long, default_value_t = 1)]
     seed: u64,
+    /// End with the first day's final schedule, as --json does too
+    #[arg(long)]
+    once: bool,
+    /// The console's port on loopback [default: 8080, or any free one]
+    #[arg(long)]
+    port: Option<u16>,
     /// Only write feeder33.toml, feeder33.m and scenarios.csv into this folder
     #[arg(long, value_name = "DIR")]
     write: Option<PathBuf>,
@@ -38,24 +45,25 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     // Whatever the hour, this day's gate is still ahead, so the files can be sent to a live daemon.
     let date = site.calendar().date_of(Timestamp::now()).saturating_add(2.days());
     let season = if arguments.summer { Season::Summer } else { Season::Winter };
-    let scenarios = synthetic::scenarios(&site, date, season, arguments.count.into(), arguments.seed)?;
+    let invent = |date, seed| synthetic::scenarios(&site, date, season, arguments.count.into(), seed);
+    let scenarios = invent(date, arguments.seed)?;
     match &arguments.write {
         Some(folder) => write(folder, &scenarios, output),
         #[cfg(feature = "demo")]
         None => {
-            let schedule = super::block_on(super::rehearsal::rehearse(&scenarios))?;
-            output.result(&schedule, || super::schedule_view::render(&site, &schedule))
+            let stays_up = !arguments.once && !output.json;
+            let next =
+                stays_up.then(|| invent(date.saturating_add(1.day()), arguments.seed.wrapping_add(1))).transpose()?;
+            super::block_on(super::rehearsal::rehearse(&scenarios, next.as_ref(), arguments.port, output))
         }
         #[cfg(not(feature = "demo"))]
-        None => {
-            Err(failed!("this pdsr was built without the `demo` feature, so it has no broker; --write still works"))
-        }
+        None => Err(crate::domain::error::failed!(
+            "this pdsr was built without the `demo` feature, so it has no broker; --write still works"
+        )),
     }
 }
 
 fn write(folder: &Path, scenarios: &ScenarioSet, output: Output) -> Result<()> {
-    let mut csv = Vec::new();
-    scenarios_csv::write(scenarios, &mut csv).map_err(|error| failed!("cannot write the scenarios: {error}"))?;
     let [site, grid, table] = ["feeder33.toml", "feeder33.m", "scenarios.csv"].map(|name| folder.join(name));
     for (path, text) in [(&site, SITE_FILE), (&grid, GRID_FILE)] {
         // A site that has been edited since is the user's.
@@ -63,7 +71,7 @@ fn write(folder: &Path, scenarios: &ScenarioSet, output: Output) -> Result<()> {
             write_atomically(path, text.as_bytes())?;
         }
     }
-    write_atomically(&table, &csv)?;
+    write_atomically(&table, &scenarios_csv::to_bytes(scenarios)?)?;
     let (site, table) = (site.display().to_string(), table.display().to_string());
     let document = serde_json::json!({"site": site, "scenarios": table, "day": scenarios.date()});
     output.result(&document, || {

@@ -7,6 +7,7 @@ mod evaluate;
 mod logging;
 mod manual;
 mod matrix;
+mod operator;
 mod output;
 mod plan;
 mod progress;
@@ -56,6 +57,7 @@ enum Command {
     Run(run::Arguments),
     Send(send::Arguments),
     Replay(replay::Arguments),
+    Operator(operator::Arguments),
     Demo(demo::Arguments),
     #[command(hide = true)]
     Manual(manual::Arguments),
@@ -75,6 +77,7 @@ pub fn main() -> ExitCode {
         Command::Run(arguments) => run::run(arguments),
         Command::Send(arguments) => send::run(arguments, output),
         Command::Replay(arguments) => replay::run(arguments, output),
+        Command::Operator(arguments) => operator::run(arguments, output),
         Command::Demo(arguments) => demo::run(arguments, output),
         Command::Manual(arguments) => manual::run(arguments),
     };

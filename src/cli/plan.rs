@@ -7,9 +7,11 @@ use super::output::{Output, note};
 use super::progress::Progress;
 use super::schedule_view;
 use crate::domain::error::Result;
+use crate::formats::files::write_atomically;
 use crate::formats::schedule_files;
 use crate::planner::{Options, Planner};
 use crate::solver::Budget;
+use crate::views::{self, page};
 use crate::{ScenarioSet, Site};
 
 /// Plan one delivery day from a file of scenarios
@@ -19,7 +21,7 @@ Ctrl-C gives the best schedule found so far.
 
 Examples:
   pdsr plan site.toml scenarios.csv
-  pdsr plan site.toml scenarios.csv --out tomorrow      Also write schedule.json and schedule.csv
+  pdsr plan site.toml scenarios.csv --out tomorrow      Also write the schedule, and a report to open in a browser
   pdsr plan site.toml - --k 10 --no-refine --json       The paper's method alone, from standard input")]
 pub struct Arguments {
     /// The site file
@@ -35,7 +37,7 @@ pub struct Arguments {
     /// Give the best schedule found in about this long, in place of the site's limit
     #[arg(long, value_name = "SECONDS")]
     time_limit: Option<f64>,
-    /// Write schedule.json and schedule.csv into this folder
+    /// Write schedule.json, schedule.csv and report.html into this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
 }
@@ -49,7 +51,7 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
         settings.solver.time_limit_seconds = arguments.time_limit.unwrap_or(settings.solver.time_limit_seconds);
     })?;
     let scenarios = ScenarioSet::read(&site, &arguments.scenarios)?;
-    let options = Options::default();
+    let options = Options { sweep: arguments.out.is_some(), ..Options::default() };
     let schedule = super::block_on(async {
         hurry_on_interrupt(options.budget.clone())?;
         Planner::default().plan(&scenarios, &options, &Progress::new())
@@ -58,7 +60,9 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     output.result(&schedule, || schedule_view::render(&site, &schedule))?;
     if let Some(folder) = &arguments.out {
         let [csv, json] = schedule_files::write(folder, "schedule", site.calendar(), &schedule)?;
-        note(&format!("Wrote {} and {}", json.display(), csv.display()));
+        let report = folder.join("report.html");
+        write_atomically(&report, page::report(&views::view(&scenarios, &schedule, None)).as_bytes())?;
+        note(&format!("Wrote {}, {} and {}", json.display(), csv.display(), report.display()));
     }
     Ok(())
 }

@@ -38,7 +38,7 @@ impl Drop for Progress {
 
 impl FillObserver for Progress {
     fn began(&self, stage: Stage, total: usize) {
-        let name = if stage == Stage::Entries { "Entries of F" } else { "Own decisions" };
+        let name = stage.name();
         tracing::debug!("{name}: {total}");
         self.0.reset();
         self.0.set_length(total as u64);
@@ -52,14 +52,6 @@ impl FillObserver for Progress {
 
 impl Observer for Progress {
     fn busy(&self, activity: Activity) {
-        self.spin(match activity {
-            Activity::Clustering => "Clustering".into(),
-            Activity::SolvingReduced => "Solving the reduced problem".into(),
-            Activity::Checking => "Checking the dispatch in every scenario".into(),
-            Activity::Refining { rounds, gap_percent: None } => format!("Refining: round {rounds}"),
-            Activity::Refining { rounds, gap_percent: Some(gap) } => {
-                format!("Refining: round {rounds}, gap {gap:.4} %")
-            }
-        });
+        self.spin(activity.to_string());
     }
 }

@@ -73,9 +73,7 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
 }
 
 fn export(folder: &Path, scenarios: &ScenarioSet, schedule: &Schedule) -> Result<()> {
-    let mut csv = Vec::new();
-    scenarios_csv::write(scenarios, &mut csv).map_err(|error| failed!("cannot write the scenarios: {error}"))?;
-    write_atomically(&folder.join("scenarios.csv"), &csv)?;
+    write_atomically(&folder.join("scenarios.csv"), &scenarios_csv::to_bytes(scenarios)?)?;
     site_file::export(scenarios.site(), folder)?;
     schedule_files::write(folder, "schedule", scenarios.site().calendar(), schedule).map(drop)
 }

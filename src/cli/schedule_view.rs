@@ -1,11 +1,12 @@
 //! A schedule for people: what to do first, then what it costs, then why.
 
 use super::output::{money, percent, table};
-use crate::domain::schedule::{Schedule, Step};
+use crate::domain::schedule::{Flag, Schedule, Step};
 use crate::domain::site::Site;
 use crate::domain::text::counted;
 
 const BAR_WIDTH: f64 = 24.0;
+const PARAGRAPH_WIDTH: usize = 100;
 
 pub fn render(site: &Site, schedule: &Schedule) -> String {
     let gate = site.calendar().local(schedule.gate_at).replacen('T', " ", 1);
@@ -100,15 +101,32 @@ fn flags(schedule: &Schedule) -> String {
     if schedule.flags.is_empty() {
         return "No scenario stands out as a worst case.\n".into();
     }
-    let rows = schedule.flags.iter().map(|flag| {
-        [
-            flag.id.clone(),
+    let currency = &schedule.currency;
+    let entry = |(rank, flag): (usize, &Flag)| {
+        let headline = format!(
+            "{}: probability {}, cost {} {currency}, {} {} the expected cost",
+            flag.id,
             percent(flag.probability),
             money(flag.cost),
-            format!("{:.3}", flag.shed_mwh),
-            format!("{:.3}", flag.curtailed_mwh),
-        ]
-    });
-    let cost = format!(">cost {}", schedule.currency);
-    format!("Worst cases\n{}", table(["scenario", ">probability", &cost, ">shed MWh", ">curtailed MWh"], rows))
+            money(flag.excess_cost.abs()),
+            if flag.excess_cost < 0.0 { "below" } else { "above" },
+        );
+        format!("  {}. {headline}\n{}{}", rank + 1, paragraph(&flag.cause), paragraph(&flag.consequence))
+    };
+    let more = match schedule.unlisted_flag_count {
+        0 => String::new(),
+        count => format!("  and {count} more, beyond flags.max_count or a tenth of the scenarios\n"),
+    };
+    format!("Worst cases\n{}{more}", schedule.flags.iter().enumerate().map(entry).collect::<String>())
+}
+
+fn paragraph(text: &str) -> String {
+    let mut lines = vec![String::new()];
+    for word in text.split(' ') {
+        match lines.last_mut().filter(|line| line.len() + word.len() < PARAGRAPH_WIDTH) {
+            Some(line) => *line += &format!(" {word}"),
+            None => lines.push(format!(" {word}")),
+        }
+    }
+    lines.iter().map(|line| format!("    {line}\n")).collect()
 }

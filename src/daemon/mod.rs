@@ -1,6 +1,7 @@
 //! The daemon. `engine` decides; `mqtt`, `store`, `web` and `systemd` carry out, unaware of each other.
 
 pub mod clock;
+mod desk;
 mod engine;
 pub mod mqtt;
 mod outbox;
@@ -31,6 +32,7 @@ use crate::formats::messages::Alarm;
 const TICK: Duration = Duration::from_millis(100);
 /// These share one write to the disk.
 const MESSAGES_PER_TURN: usize = 256;
+const WAITING_ERRANDS: usize = 64;
 
 pub enum Order {
     /// The site file has been read again, with this result.
@@ -45,9 +47,11 @@ pub async fn run(site: Site, clock: Clock, mut orders: mpsc::UnboundedReceiver<O
     let (report, mut reports) = mpsc::unbounded_channel();
     let mut service = Service::new(engine, store, Publisher::open(&site, &broker), Worker::new(report), clock);
     let (snapshots, watcher) = watch::channel(service.turn());
+    let (errand, mut errands) = mpsc::channel(WAITING_ERRANDS);
     if site.settings().web.listen != "off" {
-        // Schedules matter more than health routes, so a port that is taken is only an alarm.
-        let served = web::serve(&site.settings().web.listen, watcher).await;
+        // Schedules matter more than the console, so a port that is taken is only an alarm.
+        let archive = Box::new(store::Reader(site.settings().store.dir.clone()));
+        let served = web::serve(&site.settings().web.listen, watcher, errand, archive).await;
         service.set_fault("web", served.err().map(|error| error.to_string()));
     }
     let mut supervisor = Supervisor::new();
@@ -62,6 +66,7 @@ pub async fn run(site: Site, clock: Clock, mut orders: mpsc::UnboundedReceiver<O
                 Some(Order::Stop) | None => break,
             },
             Some(report) = reports.recv() => service.follow_worker(report),
+            Some(errand) = errands.recv() => service.run_errand(errand),
             Some(event) = intake.events.recv() => service.follow_link(0, event),
             Some(event) = outlet.events.recv() => service.follow_link(1, event),
             1.. = intake.inbox.recv_many(&mut messages, MESSAGES_PER_TURN), if can_receive => {
@@ -108,7 +113,7 @@ fn reload(service: &mut Service, supervisor: &Supervisor, site: Result<Site>) {
             ("site.name", old.site.name == new.site.name),
             ("[mqtt]", old.mqtt == new.mqtt),
             ("store.dir", old.store.dir == new.store.dir),
-            ("web.listen", old.web == new.web),
+            ("web.listen", old.web.listen == new.web.listen),
             ("daemon.max_message_bytes", old.daemon.max_message_bytes == new.daemon.max_message_bytes),
         ];
         match fixed.into_iter().find(|(_, is_same)| !is_same) {

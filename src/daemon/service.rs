@@ -1,19 +1,20 @@
 //! Carries out what the engine decides, in the order that keeps the promises: disk first, then the broker.
 
-use std::collections::HashSet;
+use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use jiff::{SignedDuration, Timestamp, ToSpan};
 
 use super::clock::Clock;
+use super::desk::{Counters, Errand, Refusal, Refused, Reply, Snapshot};
 use super::engine::{Action, Change, Engine, Job, Task};
 use super::mqtt::{Incoming, LinkEvent, Ticket};
 use super::outbox::Outbox;
 use super::publisher::Publisher;
 use super::store::{Fault, Store};
-use super::web::{Counters, Snapshot};
 use super::worker::{Report, Worker};
+use crate::domain::review::Entry;
 use crate::domain::schedule::Schedule;
 use crate::domain::site::Site;
 use crate::domain::text::quoted;
@@ -27,11 +28,14 @@ const CLOCK_JUMP: SignedDuration = SignedDuration::from_secs(30);
 const CLOCK_ALARM_LASTS: Duration = Duration::from_secs(3600);
 /// The log takes at most one refusal in this long; each still gets its receipt.
 const LOG_REFUSALS_EVERY: Duration = Duration::from_secs(1);
+/// The console shows this many.
+const REFUSALS_KEPT: usize = 20;
 
 /// What must not happen until the changes before it are on disk.
 enum Deferred {
     Answer(Ticket, Option<(String, Receipt)>),
     Publish(Arc<Schedule>),
+    Confirm(Reply<Entry>, Entry),
 }
 
 pub struct Service {
@@ -49,6 +53,7 @@ pub struct Service {
     last_tick: (Instant, Timestamp),
     clock_jumped_at: Option<Instant>,
     refusal_logged_at: Option<Instant>,
+    refused: VecDeque<Refused>,
     alarms: Vec<Alarm>,
     counters: Counters,
 }
@@ -77,6 +82,7 @@ impl Service {
             retry_store_at: None,
             clock_jumped_at: None,
             refusal_logged_at: None,
+            refused: VecDeque::new(),
             alarms: Vec::new(),
             counters: Counters::default(),
         }
@@ -105,15 +111,38 @@ impl Service {
         let answer = address.map(|address| {
             let receipt = self.engine.receive(address, payload.as_deref().map_err(|size| *size), self.clock.now());
             *if receipt.accepted { &mut self.counters.accepted } else { &mut self.counters.refused } += 1;
-            if let Some(reason) = &receipt.reason
-                && self.refusal_logged_at.is_none_or(|at| at.elapsed() >= LOG_REFUSALS_EVERY)
-            {
-                self.refusal_logged_at = Some(Instant::now());
-                tracing::warn!("refused {}: {reason}", quoted(address));
-            }
+            receipt.reason.iter().for_each(|reason| self.note_refusal(address, reason));
             (address.to_owned(), receipt)
         });
         self.deferred.push(Deferred::Answer(ticket, answer));
+    }
+
+    fn note_refusal(&mut self, address: &str, reason: &str) {
+        if self.refusal_logged_at.is_none_or(|at| at.elapsed() >= LOG_REFUSALS_EVERY) {
+            self.refusal_logged_at = Some(Instant::now());
+            tracing::warn!("refused {}: {reason}", quoted(address));
+        }
+        let address = address.chars().take(200).collect();
+        self.refused.push_front(Refused { at: self.clock.now(), address, reason: reason.into() });
+        self.refused.truncate(REFUSALS_KEPT);
+    }
+
+    /// A reply that nobody waits for any more is dropped.
+    pub fn run_errand(&mut self, errand: Errand) {
+        match errand {
+            Errand::Preview { date, request, reply } => {
+                drop(reply.send(self.engine.preview(date, request, self.clock.now())));
+            }
+            Errand::Act { reply, .. } if !self.can_receive() => {
+                drop(reply.send(Err(Refusal::Unavailable("nothing was done, as the store cannot be written".into()))));
+            }
+            Errand::Act { date, request, operator, reply } => {
+                match self.engine.act(date, request, &operator, self.clock.now()) {
+                    Ok(entry) => self.deferred.push(Deferred::Confirm(reply, entry)),
+                    Err(refusal) => drop(reply.send(Err(refusal))),
+                }
+            }
+        }
     }
 
     pub fn follow_link(&mut self, link: usize, event: LinkEvent) {
@@ -172,7 +201,17 @@ impl Service {
         if self.unsaved.is_empty() {
             self.release(now);
         }
-        Snapshot { taken_at: Instant::now(), report, counters: self.counters }
+        Snapshot {
+            taken_at: Instant::now(),
+            now,
+            is_rehearsal: self.clock.is_rehearsal(),
+            site: self.site().clone(),
+            report,
+            days: self.engine.day_states(now),
+            refused: self.refused.iter().cloned().collect(),
+            work: self.worker.work(),
+            counters: self.counters,
+        }
     }
 
     /// Gates follow the wall clock wherever it goes. Days that a leap ahead closed are read back from the store.
@@ -250,6 +289,9 @@ impl Service {
                     );
                     self.counters.revisions += 1;
                 }
+                Change::Act(day, Entry { id, operator, act, .. }) => {
+                    tracing::info!("{day}: action {id} by {}: {}", quoted(&operator), serde_json::json!(act));
+                }
                 _ => {}
             }
         }
@@ -272,6 +314,7 @@ impl Service {
                     answer.iter().for_each(|(address, receipt)| self.publisher.receipt(address, receipt));
                     self.publisher.intake.acknowledge(ticket);
                 }
+                Deferred::Confirm(reply, entry) => drop(reply.send(Ok(entry))),
                 Deferred::Publish(schedule) => {
                     let written = self.outbox.write(self.engine.site().calendar(), &schedule);
                     self.engine.set_fault(

@@ -2,16 +2,19 @@
 
 use std::collections::{HashMap, HashSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 
 use jiff::civil::Date;
 use tokio::sync::mpsc::UnboundedSender;
+use tokio::sync::watch;
 
+use super::desk::Work;
 use super::engine::{Job, JobId, Task};
 use crate::domain::digest::Digest;
 use crate::domain::error::{Result, failed};
 use crate::domain::schedule::Schedule;
-use crate::planner::{Grade, Observer, Options, Planner};
-use crate::reduction::matrix::{Addition, FillObserver};
+use crate::planner::{Activity, Grade, Observer, Options, Planner};
+use crate::reduction::matrix::{Addition, FillObserver, Stage};
 use crate::solver::Budget;
 
 pub enum Report {
@@ -23,12 +26,15 @@ pub enum Report {
 
 pub struct Worker {
     reports: UnboundedSender<Report>,
-    budgets: HashMap<JobId, Budget>,
+    running: HashMap<JobId, (Budget, Progress)>,
     /// By day, between jobs.
     pub planners: HashMap<Date, Planner>,
 }
 
+type Progress = Arc<watch::Sender<Work>>;
+
 struct Reporter {
+    progress: Progress,
     job: JobId,
     date: Date,
     reports: UnboundedSender<Report>,
@@ -42,12 +48,24 @@ impl Reporter {
 }
 
 impl FillObserver for Reporter {
+    fn began(&self, stage: Stage, total: usize) {
+        self.progress.send_replace(Work { day: self.date, activity: stage.name().into(), done: 0, total });
+    }
+
+    fn advanced(&self, _: Stage, done: usize) {
+        self.progress.send_modify(|work| work.done += done);
+    }
+
     fn added(&self, addition: Addition) {
         self.send(Report::Added(self.date, addition));
     }
 }
 
 impl Observer for Reporter {
+    fn busy(&self, activity: Activity) {
+        self.progress.send_replace(Work { day: self.date, activity: activity.to_string(), done: 0, total: 0 });
+    }
+
     fn interim(&self, grade: Grade, schedule: Schedule) {
         self.send(Report::Planned(self.job, grade, schedule.into()));
     }
@@ -55,27 +73,35 @@ impl Observer for Reporter {
 
 impl Worker {
     pub fn new(reports: UnboundedSender<Report>) -> Self {
-        Self { reports, budgets: HashMap::new(), planners: HashMap::new() }
+        Self { reports, running: HashMap::new(), planners: HashMap::new() }
     }
 
     /// `keys` are those of the job's held scenarios.
     pub fn start(&mut self, job: Job, mut planner: Planner, keys: HashSet<Digest>) {
         let budget = Budget::unlimited().at_most(job.limit);
-        self.budgets.insert(job.id, budget.clone());
-        self.spawn(job.id, job.scenarios.date(), move |reporter| {
+        self.spawn(job.id, job.scenarios.date(), budget.clone(), move |reporter| {
             planner.retain(&keys);
             let result = match job.task {
                 Task::Fill => planner.fill(&job.scenarios, &budget, reporter).map(drop),
-                Task::Plan { previous } => planner
-                    .plan(&job.scenarios, &Options { budget, interim: true, previous, retrace: None }, reporter)
+                Task::Plan { previous, interim } => planner
+                    .plan(&job.scenarios, &Options { budget, interim, sweep: true, previous, retrace: None }, reporter)
                     .map(|schedule| reporter.interim(Grade::Finished, schedule)),
             };
             (planner, result)
         });
     }
 
-    fn spawn(&self, job: JobId, date: Date, work: impl FnOnce(&Reporter) -> (Planner, Result<()>) + Send + 'static) {
-        let reporter = Reporter { job, date, reports: self.reports.clone() };
+    fn spawn(
+        &mut self,
+        job: JobId,
+        date: Date,
+        budget: Budget,
+        work: impl FnOnce(&Reporter) -> (Planner, Result<()>) + Send + 'static,
+    ) {
+        let starting = Work { day: date, activity: "Preparing the scenarios".into(), done: 0, total: 0 };
+        let progress = Progress::new(watch::Sender::new(starting));
+        self.running.insert(job, (budget, progress.clone()));
+        let reporter = Reporter { progress, job, date, reports: self.reports.clone() };
         let run = move || {
             let (planner, result) = match catch_unwind(AssertUnwindSafe(|| work(&reporter))) {
                 Ok((planner, result)) => (Some(planner), result),
@@ -94,11 +120,15 @@ impl Worker {
 
     /// Does nothing to a job that has ended, but forget it.
     pub fn cancel(&mut self, job: JobId) {
-        self.budgets.remove(&job).iter().for_each(Budget::cancel);
+        self.running.remove(&job).iter().for_each(|(budget, _)| budget.cancel());
     }
 
     pub fn cancel_all(&mut self) {
-        self.budgets.drain().for_each(|(_, budget)| budget.cancel());
+        self.running.drain().for_each(|(_, (budget, _))| budget.cancel());
+    }
+
+    pub fn work(&self) -> Option<Work> {
+        self.running.values().next().map(|(_, progress)| progress.borrow().clone())
     }
 }
 
@@ -112,14 +142,14 @@ mod tests {
     #[test]
     fn a_panic_or_a_hang_does_not_keep_the_next_job_from_running() {
         let (sender, mut reports) = tokio::sync::mpsc::unbounded_channel();
-        let worker = Worker::new(sender);
+        let mut worker = Worker::new(sender);
         let gate = std::sync::Arc::new(std::sync::RwLock::new(()));
         let (_closed, waiting) = (gate.write().unwrap(), gate.clone());
-        worker.spawn(1, DAY, move |_| {
+        worker.spawn(1, DAY, Budget::unlimited(), move |_| {
             rayon::broadcast(|_| drop(waiting.read()));
             (Planner::default(), Ok(()))
         });
-        worker.spawn(2, DAY, |_| {
+        worker.spawn(2, DAY, Budget::unlimited(), |_| {
             (0..8).into_par_iter().for_each(|index| assert!(index < 5, "on purpose"));
             (Planner::default(), Ok(()))
         });
@@ -127,7 +157,9 @@ mod tests {
             panic!("no report of the panic")
         };
         assert_mentions(error, &["panicked"]);
-        worker.spawn(3, DAY, |_| (Planner::default(), (0..8).into_par_iter().try_for_each(|_| Ok(()))));
+        worker.spawn(3, DAY, Budget::unlimited(), |_| {
+            (Planner::default(), (0..8).into_par_iter().try_for_each(|_| Ok(())))
+        });
         assert!(matches!(reports.blocking_recv(), Some(Report::Ended(3, _, Some(_), Ok(())))));
     }
 }

@@ -76,6 +76,13 @@ impl Calendar {
     pub fn local(&self, instant: Timestamp) -> String {
         instant.to_zoned(self.zone.clone()).strftime("%Y-%m-%dT%H:%M:%S%:z").to_string()
     }
+
+    /// "from 18:00 to 20:00+01:00", with both offsets if the clocks change in between.
+    pub fn spell(&self, from: Timestamp, until: Timestamp) -> String {
+        let (from, until) = (from.to_zoned(self.zone.clone()), until.to_zoned(self.zone.clone()));
+        let start = from.strftime(if from.offset() == until.offset() { "%H:%M" } else { "%H:%M%:z" });
+        format!("from {start} to {}", until.strftime(if until.date() > from.date() { "24:%M%:z" } else { "%H:%M%:z" }))
+    }
 }
 
 impl DeliveryDay {

@@ -1,10 +1,13 @@
 //! The things the product speaks of, as types that cannot be built invalid.
 
 pub mod calendar;
+mod demand;
+pub mod detail;
 pub mod digest;
 pub mod error;
 pub mod grid;
 pub mod radial;
+pub mod review;
 pub mod scenario;
 pub mod schedule;
 pub mod series;

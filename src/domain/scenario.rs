@@ -77,6 +77,10 @@ impl Scenario {
         self.weight
     }
 
+    pub fn with_weight(&self, weight: f64) -> Self {
+        Self { weight: weight.clamp(*WEIGHTS.start(), *WEIGHTS.end()), ..self.clone() }
+    }
+
     pub fn profile(&self) -> &Profile {
         &self.profile
     }
@@ -142,6 +146,10 @@ impl ScenarioSet {
 
     pub(crate) fn scenarios(&self) -> &[Scenario] {
         &self.scenarios
+    }
+
+    pub(crate) fn find(&self, id: &str) -> Option<&Scenario> {
+        self.scenarios.binary_search_by(|scenario| scenario.id().cmp(id)).ok().map(|place| &self.scenarios[place])
     }
 
     pub(crate) fn profiles(&self) -> Vec<&Profile> {

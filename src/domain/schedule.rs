@@ -1,8 +1,13 @@
 //! The published result. Field names are the JSON keys; costs are in the site's currency.
 
+use std::sync::Arc;
+
 use jiff::Timestamp;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
+
+use super::detail::Detail;
+use super::review::Entry;
 
 pub const SCHEMA: u32 = 1;
 
@@ -51,14 +56,24 @@ pub struct Schedule {
     pub expected_shed_mwh: f64,
     /// Renewable output curtailed, averaged over all scenarios.
     pub expected_curtailed_mwh: f64,
+    /// The probability that more load is shed than the site's `flags.shed_mwh`.
+    pub shedding_probability: f64,
+    /// The probability that more output is curtailed than the site's `flags.curtailed_mwh`.
+    pub curtailment_probability: f64,
     /// The cost of the worst days.
     pub risk: RiskSummary,
     /// How the scenarios were reduced, and what that alone achieved.
     pub reduction: ReductionSummary,
     /// How the reduced problem's decision was improved; none if it was not.
     pub refinement: Option<RefinementSummary>,
-    /// The worst cases, worst first.
+    /// The worst cases, dearest first.
     pub flags: Vec<Flag>,
+    /// How many more scenarios would be flagged if the list were longer.
+    pub unlisted_flag_count: usize,
+    /// The operators' actions that are in force in this revision.
+    pub(crate) review: Vec<Entry>,
+    #[serde(skip)]
+    pub(crate) detail: Arc<Detail>,
 }
 
 /// Whether a revision can still change.
@@ -191,14 +206,63 @@ pub enum Ending {
 pub struct Flag {
     /// The scenario's id.
     pub id: String,
+    /// Why it is flagged.
+    pub kinds: Vec<FlagKind>,
     /// The scenario's probability.
     pub probability: f64,
     /// What this schedule costs in it.
     pub cost: f64,
+    /// That cost less the expected cost.
+    pub excess_cost: f64,
     /// Load shed in it.
     pub shed_mwh: f64,
     /// Renewable output curtailed in it.
     pub curtailed_mwh: f64,
+    /// Which series are unusual, and when, in words.
+    pub cause: String,
+    /// The same in figures, the most harmful first.
+    pub unusual: Vec<Unusual>,
+    /// What happens to the grid, in words.
+    pub consequence: String,
+    /// Where the grid is under most strain.
+    pub bus: String,
+    /// The start of the step in which it is.
+    pub at: Timestamp,
+    /// The voltage there and then if nobody acts; none if the model has no voltages.
+    pub voltage_pu: Option<f64>,
+    /// Whether an operator has reviewed the scenario with these values.
+    pub acknowledged: bool,
+}
+
+/// Why a scenario is flagged.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum FlagKind {
+    /// This schedule sheds load in it.
+    Shedding,
+    /// It is unusually dear whatever is decided, or some decisions fail in it.
+    Outlier,
+    /// This schedule curtails output in it.
+    Curtailment,
+}
+
+/// A spell in which one series of a scenario stands out, and adds to the cost.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Unusual {
+    /// The series' name.
+    pub series: String,
+    /// When the spell begins.
+    pub from: Timestamp,
+    /// When it ends.
+    pub until: Timestamp,
+    /// The series' mean over the spell, in its own unit.
+    pub value: f64,
+    /// The same over all scenarios.
+    pub typical: f64,
+    /// The probability of the scenarios in which it is less extreme.
+    pub milder_probability: f64,
 }
 
 impl Status {

@@ -34,6 +34,14 @@ impl Quantity {
         }
     }
 
+    pub fn unit(self, currency: &str) -> String {
+        match self {
+            Self::Generation { .. } | Self::Load { .. } => "MW".into(),
+            Self::LoadFactor => "× nominal load".into(),
+            Self::Price { .. } => format!("{currency}/MWh"),
+        }
+    }
+
     /// The value to plan with, or why there is none.
     pub fn accept(self, value: f64) -> Result<f64> {
         if !value.is_finite() {

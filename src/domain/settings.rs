@@ -25,6 +25,8 @@ pub struct Settings {
     #[serde(default)]
     pub risk: Risk,
     #[serde(default)]
+    pub flags: Flags,
+    #[serde(default)]
     pub solver: Solver,
     #[serde(default)]
     pub mqtt: Mqtt,
@@ -159,6 +161,14 @@ pub struct Risk {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
+pub struct Flags {
+    pub shed_mwh: f64,
+    pub curtailed_mwh: f64,
+    pub max_count: usize,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
 pub struct Solver {
     pub refine: bool,
     pub target_gap: f64,
@@ -210,6 +220,8 @@ pub struct Daemon {
 #[serde(deny_unknown_fields, default)]
 pub struct Web {
     pub listen: String,
+    pub hosts: Vec<String>,
+    pub operators_file: PathBuf,
 }
 
 impl Default for Background {
@@ -221,6 +233,12 @@ impl Default for Background {
 impl Default for Risk {
     fn default() -> Self {
         Self { cvar_alpha: 0.95, cvar_weight: 0.0 }
+    }
+}
+
+impl Default for Flags {
+    fn default() -> Self {
+        Self { shed_mwh: 0.01, curtailed_mwh: 0.1, max_count: 8 }
     }
 }
 
@@ -267,7 +285,7 @@ impl Default for Daemon {
 
 impl Default for Web {
     fn default() -> Self {
-        Self { listen: "127.0.0.1:8080".into() }
+        Self { listen: "127.0.0.1:8080".into(), hosts: Vec::new(), operators_file: "operators.toml".into() }
     }
 }
 

@@ -135,7 +135,7 @@ fn market(Settings { market, .. }: &Settings) -> Checked {
     within("market.shedding_penalty", market.shedding_penalty, 0.0..=MAX_PRICE)
 }
 
-fn method(Settings { reduction, risk, solver, .. }: &Settings) -> Checked {
+fn method(Settings { reduction, risk, flags, solver, .. }: &Settings) -> Checked {
     require(reduction.k.is_none() || reduction.beta.is_none(), "reduction.beta", || {
         "k is set as well; keep one of the two, or neither for an automatic choice".into()
     })?;
@@ -144,6 +144,9 @@ fn method(Settings { reduction, risk, solver, .. }: &Settings) -> Checked {
     within("reduction.mu", reduction.mu, 0.0..=MAX_PRICE)?;
     share("risk.cvar_alpha", risk.cvar_alpha, 0.0..=0.9999)?;
     share("risk.cvar_weight", risk.cvar_weight, 0.0..=1.0)?;
+    within("flags.shed_mwh", flags.shed_mwh, 1e-4..=MAX_MW)?;
+    within("flags.curtailed_mwh", flags.curtailed_mwh, 1e-4..=MAX_MW)?;
+    within("flags.max_count", flags.max_count as f64, 1.0..=50.0)?;
     share("solver.target_gap", solver.target_gap, 0.0..=1.0)?;
     within("solver.gap_floor", solver.gap_floor, 1e-6..=MAX_PRICE)?;
     within("solver.time_limit_seconds", solver.time_limit_seconds, 1e-3..=1e7)
@@ -169,6 +172,12 @@ fn service(Settings { mqtt, store, daemon, web, .. }: &Settings) -> Checked {
     within("daemon.max_message_bytes", daemon.max_message_bytes as f64, 1024.0..=16_777_216.0)?;
     within("daemon.max_scenarios_per_day", daemon.max_scenarios_per_day as f64, 1.0..=5000.0)?;
     within("daemon.max_days_ahead", daemon.max_days_ahead.into(), 1.0..=3650.0)?;
+    for host in &web.hosts {
+        let is_name = !host.is_empty() && host.chars().all(|it| it.is_ascii_alphanumeric() || "-._".contains(it));
+        require(is_name, "web.hosts", || {
+            format!("{} is not a host name; write it like \"pdsr.example\", with no scheme or port", quoted(host))
+        })?;
+    }
     require(web.listen == "off" || web.listen.parse::<std::net::SocketAddr>().is_ok(), "web.listen", || {
         format!("{} is not an address and port, such as \"127.0.0.1:8080\", nor \"off\"", quoted(&web.listen))
     })

@@ -64,9 +64,7 @@ pub struct DayReport {
 pub const OFFLINE: &str = r#"{"online":false,"ready":false}"#;
 
 pub fn flags(schedule: &Schedule) -> serde_json::Value {
-    let mut flags = json!(schedule.flags);
-    flags.as_array_mut().into_iter().flatten().for_each(|flag| flag["acknowledged"] = false.into());
-    json!({"revision": schedule.revision, "flags": flags})
+    json!({"revision": schedule.revision, "flags": schedule.flags})
 }
 
 pub fn scenario(site: &Site, scenario: &Scenario, issued_at: Timestamp, count: Option<usize>) -> serde_json::Value {

@@ -6,6 +6,8 @@ pub mod matpower;
 pub mod matrix_csv;
 pub mod messages;
 mod numbers;
+pub mod operators_file;
+pub mod review_request;
 pub mod scenarios_csv;
 pub mod schedule_files;
 pub mod site_file;

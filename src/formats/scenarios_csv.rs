@@ -8,7 +8,7 @@ use super::instants::{self, Written};
 use super::numbers::Notation;
 use super::table::{self, Row, Table};
 use crate::domain::calendar::DeliveryDay;
-use crate::domain::error::{Result, bad_input};
+use crate::domain::error::{Result, bad_input, failed};
 use crate::domain::scenario::{MAX_SCENARIOS, Profile, Scenario, ScenarioSet, check_id, check_weight};
 use crate::domain::site::Site;
 use crate::domain::text::{likely_meant, listed, quoted};
@@ -198,6 +198,11 @@ impl Draft {
         }
         Scenario::new(id, self.weight.unwrap_or(1.0), Profile::new(site, day, &given)?)
     }
+}
+
+pub fn to_bytes(set: &ScenarioSet) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    write(set, &mut bytes).map(|()| bytes).map_err(|error| failed!("cannot write the scenarios: {error}"))
 }
 
 pub fn write(set: &ScenarioSet, out: impl std::io::Write) -> std::io::Result<()> {

@@ -104,10 +104,11 @@ impl Source<'_> {
     }
 
     /// A path in the file is relative to the file; one from the environment, to the working folder.
-    fn resolve_paths(&self, Settings { network, store, mqtt, .. }: &mut Settings, folder: &Path) {
-        let paths: [(&str, Option<&mut PathBuf>); 6] = [
+    fn resolve_paths(&self, Settings { network, store, mqtt, web, .. }: &mut Settings, folder: &Path) {
+        let paths: [(&str, Option<&mut PathBuf>); 7] = [
             ("network.file", Some(&mut network.file)),
             ("store.dir", Some(&mut store.dir)),
+            ("web.operators_file", Some(&mut web.operators_file)),
             ("mqtt.password_file", mqtt.password_file.as_mut()),
             ("mqtt.ca_file", mqtt.ca_file.as_mut()),
             ("mqtt.cert_file", mqtt.cert_file.as_mut()),

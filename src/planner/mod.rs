@@ -1,6 +1,7 @@
 //! Scenarios in, checked schedule out: the front door for the library, the commands and the daemon alike.
 
 mod evaluation;
+mod flags;
 mod run;
 mod summary;
 #[cfg(test)]
@@ -41,6 +42,20 @@ pub enum Activity {
     Refining { rounds: usize, gap_percent: Option<f64> },
 }
 
+impl std::fmt::Display for Activity {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Clustering => write!(out, "Clustering"),
+            Self::SolvingReduced => write!(out, "Solving the reduced problem"),
+            Self::Checking => write!(out, "Checking the dispatch in every scenario"),
+            Self::Refining { rounds, gap_percent: None } => write!(out, "Refining: round {rounds}"),
+            Self::Refining { rounds, gap_percent: Some(gap) } => {
+                write!(out, "Refining: round {rounds}, gap {gap:.4} %")
+            }
+        }
+    }
+}
+
 pub trait Observer: FillObserver {
     fn busy(&self, _activity: Activity) {}
     /// A checked schedule on the way to the finished one.
@@ -54,6 +69,8 @@ pub struct Options {
     pub budget: Budget,
     /// Whether to check and report the plans on the way.
     pub interim: bool,
+    /// Whether to try other numbers of representatives too, for the console to show.
+    pub sweep: bool,
     /// The decision last published for this day, which may be the best stand-in.
     pub previous: Option<Decision>,
     /// Repeats the work of this schedule, where time once cut it short.
@@ -78,7 +95,14 @@ pub fn plan(scenarios: &ScenarioSet) -> Result<Schedule> {
 pub fn inputs_digest(set: &ScenarioSet) -> String {
     let settings = set.site().settings();
     let solver = (settings.solver.refine, settings.solver.target_gap, settings.solver.gap_floor);
-    let method = serde_json::json!((&settings.site, set.day().gate_at(), &settings.reduction, settings.risk, solver));
+    let method = serde_json::json!((
+        &settings.site,
+        set.day().gate_at(),
+        &settings.reduction,
+        settings.risk,
+        &settings.flags,
+        solver
+    ));
     let problem = Dispatch::new(set.site(), set.day()).digest();
     Digester::default().digest(problem).text(&method.to_string()).digest(set.digest()).finish().to_string()
 }

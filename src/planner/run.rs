@@ -13,7 +13,7 @@ use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::{Ending, RefinementSummary, Schedule, percent_of};
 use crate::domain::text::{listed, quoted};
 use crate::problems::dispatch::{Dispatch, Prepared};
-use crate::reduction::cluster::{Size, cluster};
+use crate::reduction::cluster::{Size, cluster, sweep};
 use crate::reduction::distance::{Distances, euclidean};
 use crate::reduction::matrix::Matrix;
 use crate::reduction::outliers::worst_cases;
@@ -29,6 +29,9 @@ const MATRIX_SHARE: f64 = 0.5;
 const FORESIGHT_SHARE: f64 = 0.15;
 const CLUSTERING_SHARE: f64 = 0.25;
 const REDUCED_SHARE: f64 = 0.4;
+const SWEEP_SHARE: f64 = 0.02;
+/// The sweep is only shown, so it may hold a schedule back no longer than this.
+const SWEEP_LIMIT: Duration = Duration::from_secs(2);
 
 pub enum Attempt {
     Planned(Box<Schedule>),
@@ -43,7 +46,7 @@ pub struct Run<'a> {
     pub inputs_digest: &'a str,
     pub left_out: &'a [String],
     keys: Vec<Digest>,
-    scenarios: Vec<Weighted<'a, Prepared>>,
+    pub scenarios: Vec<Weighted<'a, Prepared>>,
     options: &'a Options,
     observer: &'a dyn Observer,
 }
@@ -99,7 +102,7 @@ impl<'a> Run<'a> {
             .as_ref()
             .map_or(self.set.site().settings().solver.refine, |it| it.refinement.is_some());
         if !refines || self.options.interim {
-            let schedule = self.schedule(&self.check(basis.priced.clone(), &essential)?, &basis, &findings);
+            let schedule = self.schedule(basis.priced.clone(), &basis, &findings, &essential)?;
             if !refines {
                 return Ok(Attempt::Planned(schedule.into()));
             }
@@ -110,7 +113,7 @@ impl<'a> Run<'a> {
         let own = basis.clustered.iter().filter_map(|&scenario| matrix.own(self.keys[scenario]));
         let scales = refine::scales(self.problem, &own.map(|own| own.decision.as_slice()).collect::<Vec<_>>());
         let best = self.refine(start, &scales, &mut findings, budget);
-        Ok(Attempt::Planned(self.schedule(&self.check(best, &essential)?, &basis, &findings).into()))
+        Ok(Attempt::Planned(self.schedule(best, &basis, &findings, &essential)?.into()))
     }
 
     pub fn expected(&self, priced: &Priced) -> f64 {
@@ -145,7 +148,7 @@ impl<'a> Run<'a> {
     fn as_stand_in(&self, basis: &Basis, findings: &Findings, budget: &Budget) -> Result<Schedule> {
         let lower_bound = refine::bound_from(self.problem, &self.scenarios, &basis.priced.decision, budget)?;
         let findings = Findings { lower_bound, ..Findings::new(findings.mean_forecast_cost) };
-        Ok(self.schedule(&self.check(basis.priced.clone(), budget)?, basis, &findings))
+        self.schedule(basis.priced.clone(), basis, &findings, budget)
     }
 
     /// The scenarios among which F could be completed in time.
@@ -197,6 +200,10 @@ impl<'a> Run<'a> {
         drop(costs);
         let size = settings.k.map(Size::Count).or(settings.beta.map(Size::Beta)).unwrap_or(Size::Automatic);
         let clustering = cluster(&distances, &sample.probabilities, size, &budget.share(CLUSTERING_SHARE));
+        if self.options.sweep {
+            let time = budget.share(SWEEP_SHARE).at_most(SWEEP_LIMIT);
+            findings.sweep = sweep(&distances, &sample.probabilities, clustering.clusters.len(), &time);
+        }
 
         self.observer.busy(Activity::SolvingReduced);
         let (space, chosen) = ((&distances, sample.probabilities.as_slice()), clustering.representatives());
@@ -269,7 +276,7 @@ impl<'a> Run<'a> {
     }
 
     /// Settles ties in the trade, and has the checker replay the result.
-    fn check(&self, mut priced: Priced, budget: &Budget) -> Result<Checked> {
+    pub fn check(&self, mut priced: Priced, budget: &Budget) -> Result<Checked> {
         self.observer.busy(Activity::Checking);
         let ids: Vec<&str> = self.set.scenarios().iter().map(|scenario| scenario.id()).collect();
         let mut audit = self.problem.audit(&self.scenarios, &ids, &priced, budget)?;

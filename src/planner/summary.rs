@@ -3,9 +3,11 @@
 use jiff::Timestamp;
 
 use super::run::Run;
+use crate::domain::detail::{Detail, Outcome, SweepPoint};
+use crate::domain::error::Result;
+use crate::domain::scenario::Scenario;
 use crate::domain::schedule::{
-    Ending, Flag, ReductionSummary, RefinementSummary, Representative, RiskSummary, SCHEMA, Schedule, Status,
-    percent_of,
+    Ending, ReductionSummary, RefinementSummary, Representative, RiskSummary, SCHEMA, Schedule, Status, percent_of,
 };
 use crate::domain::text::{counted, listed, quoted};
 use crate::problems::dispatch::Totals;
@@ -14,6 +16,7 @@ use crate::reduction::indices::Cluster;
 use crate::reduction::outliers::above_knee;
 use crate::reduction::problem::Priced;
 use crate::reduction::risk::Blend;
+use crate::solver::Budget;
 
 /// A decision that has passed the checker in every scenario.
 pub struct Checked {
@@ -37,6 +40,7 @@ pub struct Findings {
     pub perfect_foresight_cost: Option<f64>,
     /// None without the whole of F; the schedule's own costs then stand in for F's columns.
     pub worst_cases: Option<Vec<usize>>,
+    pub sweep: Vec<SweepPoint>,
     pub refinement: Option<RefinementSummary>,
 }
 
@@ -54,26 +58,22 @@ impl Findings {
             mean_forecast_cost,
             perfect_foresight_cost: None,
             worst_cases: None,
+            sweep: Vec::new(),
             refinement: None,
         }
     }
 }
 
 impl Run<'_> {
-    /// The first provisional revision. The daemon numbers and stamps its own.
-    pub fn schedule(&self, Checked { priced, totals }: &Checked, basis: &Basis, findings: &Findings) -> Schedule {
-        let (site, scenarios) = (self.set.site(), self.set.scenarios());
+    /// Checks a decision, and gives it as the first provisional revision. The daemon numbers and stamps its own.
+    pub fn schedule(&self, priced: Priced, basis: &Basis, findings: &Findings, budget: &Budget) -> Result<Schedule> {
+        let checked = self.check(priced, budget)?;
+        let (site, priced, outcomes) = (self.set.site(), &checked.priced, self.outcomes(&checked, basis));
         let expected_cost = self.expected(priced);
         let lower_bound = findings.lower_bound.min(expected_cost);
-        let expected = |of: fn(&Totals) -> f64| totals.iter().zip(&self.probabilities).map(|(it, p)| of(it) * p).sum();
-        let flag = |scenario: usize| Flag {
-            id: scenarios[scenario].id().into(),
-            probability: self.probabilities[scenario],
-            cost: priced.costs[scenario],
-            shed_mwh: totals[scenario].shed_mwh + 0.0,
-            curtailed_mwh: totals[scenario].curtailed_mwh + 0.0,
-        };
-        let worst_cases = findings.worst_cases.clone().unwrap_or_else(|| above_knee(&priced.costs));
+        let expected = |of: fn(&Outcome) -> f64| outcomes.iter().map(|it| of(it) * it.probability).sum();
+        let outliers = findings.worst_cases.clone().unwrap_or_else(|| above_knee(&priced.costs));
+        let flagged = self.flag(&priced.decision, &outcomes, outliers, budget)?;
         // Without refining, the decision is the basis's own, with its ties settled.
         let unrefined = if findings.refinement.is_some() { &basis.priced } else { priced };
         let mut schedule = Schedule {
@@ -86,7 +86,7 @@ impl Run<'_> {
             created_at: Timestamp::from_second(Timestamp::now().as_second()).unwrap_or_default(),
             gate_at: self.set.day().gate_at(),
             inputs_digest: self.inputs_digest.into(),
-            scenario_count: scenarios.len(),
+            scenario_count: outcomes.len(),
             warnings: Vec::new(),
             decision: self.problem.describe(&priced.decision),
             expected_cost,
@@ -95,15 +95,36 @@ impl Run<'_> {
             gap_percent: percent_of(expected_cost - lower_bound, expected_cost),
             mean_forecast_cost: findings.mean_forecast_cost,
             perfect_foresight_cost: findings.perfect_foresight_cost,
-            expected_shed_mwh: expected(|totals| totals.shed_mwh),
-            expected_curtailed_mwh: expected(|totals| totals.curtailed_mwh),
+            expected_shed_mwh: expected(|outcome| outcome.shed_mwh),
+            expected_curtailed_mwh: expected(|outcome| outcome.curtailed_mwh),
+            shedding_probability: flagged.shedding_probability,
+            curtailment_probability: flagged.curtailment_probability,
             risk: self.risk(priced, findings.objective_bound.unwrap_or(lower_bound)),
             reduction: self.reduction(basis, unrefined, lower_bound),
             refinement: findings.refinement.clone(),
-            flags: worst_cases.into_iter().map(flag).collect(),
+            flags: flagged.flags,
+            unlisted_flag_count: flagged.unlisted_count,
+            review: Vec::new(),
+            detail: Detail { outcomes, sweep: findings.sweep.clone(), responses: flagged.responses }.into(),
         };
         schedule.warnings = self.warnings(&schedule);
-        schedule
+        Ok(schedule)
+    }
+
+    fn outcomes(&self, Checked { priced, totals }: &Checked, basis: &Basis) -> Vec<Outcome> {
+        let outcome = |(index, scenario): (usize, &Scenario)| Outcome {
+            id: scenario.id().into(),
+            probability: self.probabilities[index],
+            cost: priced.costs[index],
+            shed_mwh: totals[index].shed_mwh + 0.0,
+            curtailed_mwh: totals[index].curtailed_mwh + 0.0,
+            cluster: None,
+        };
+        let mut outcomes: Vec<Outcome> = self.set.scenarios().iter().enumerate().map(outcome).collect();
+        for (place, cluster) in basis.clusters.iter().enumerate() {
+            cluster.members.iter().for_each(|&member| outcomes[member].cluster = Some(place));
+        }
+        outcomes
     }
 
     fn risk(&self, priced: &Priced, bound: f64) -> RiskSummary {

@@ -116,7 +116,8 @@ fn a_planted_bad_day_is_flagged_and_the_costs_are_in_order() {
             |it, _, old| if it == 7 { 1.35 * old } else { old },
         );
     let schedule = plan(&set).unwrap();
-    assert_eq!(schedule.flags.iter().map(|flag| flag.id.as_str()).collect::<Vec<_>>(), ["s0008"]);
+    let outliers = schedule.flags.iter().filter(|flag| flag.kinds.contains(&crate::FlagKind::Outlier));
+    assert_eq!(outliers.map(|flag| flag.id.as_str()).collect::<Vec<_>>(), ["s0008"]);
     assert!(schedule.flags[0].shed_mwh > 0.0 && schedule.risk.cvar > schedule.expected_cost);
     let costs = [
         schedule.perfect_foresight_cost.unwrap(),

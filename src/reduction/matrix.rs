@@ -29,6 +29,15 @@ pub enum Stage {
     Entries,
 }
 
+impl Stage {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::OwnDecisions => "Own decisions",
+            Self::Entries => "Entries of F",
+        }
+    }
+}
+
 /// Hears how filling goes. Called from any thread.
 pub trait FillObserver: Sync {
     fn began(&self, _stage: Stage, _total: usize) {}

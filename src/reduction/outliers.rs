@@ -32,7 +32,7 @@ pub fn worst_cases(costs: &Costs) -> Vec<usize> {
     flagged
 }
 
-fn most_flags(count: usize) -> usize {
+pub fn most_flags(count: usize) -> usize {
     (count / 10).max(1)
 }
 

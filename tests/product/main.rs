@@ -1,6 +1,8 @@
 //! The built binary, run as users run it, against a real Mosquitto that each test starts and stops.
 
+mod api;
 mod commands;
+mod console;
 mod daemon;
 mod endurance;
 mod faults;

@@ -6,6 +6,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use jiff::civil::Date;
 
+use crate::domain::review::Entry;
 use crate::domain::scenario::{Profile, ScenarioSet};
 use crate::domain::schedule::{Decision, Schedule};
 use crate::domain::update::Update;
@@ -24,12 +25,20 @@ pub enum Action {
     Retire(Date),
 }
 
+impl Action {
+    pub(super) fn issue(revision: Revision) -> [Self; 2] {
+        let schedule = revision.schedule.clone();
+        [Self::Save(Change::Revision(revision)), Self::Publish(schedule)]
+    }
+}
+
 #[derive(Debug, Clone)]
 pub enum Change {
     Hold(Date, Update),
     /// A complete batch replaces the updates issued before it.
     DropBefore(Date, Timestamp),
     DropBatch(Date, Timestamp),
+    Act(Date, Entry),
     Revision(Revision),
     Delivered {
         day: Date,
@@ -45,6 +54,10 @@ pub enum Change {
 pub struct Revision {
     pub schedule: Arc<Schedule>,
     pub scenarios: ScenarioSet,
+    /// The same before operators changed it.
+    pub forecast: ScenarioSet,
+    /// The id of the last action that it takes in.
+    pub last_action: u32,
     pub grade: Grade,
     /// The first so many warnings are about the feed; the rest are the planner's.
     pub feed_warning_count: usize,
@@ -56,6 +69,7 @@ pub struct SavedDay {
     pub updates: Vec<Update>,
     /// Held messages that the site, as it is now, refuses, and why one is refused.
     pub misfits: Option<(usize, String)>,
+    pub actions: Vec<Entry>,
     pub latest: Option<Revision>,
 }
 
@@ -74,5 +88,5 @@ pub struct Job {
 #[derive(Debug)]
 pub enum Task {
     Fill,
-    Plan { previous: Option<Decision> },
+    Plan { previous: Option<Decision>, interim: bool },
 }

@@ -1,17 +1,18 @@
 //! One delivery day: its scenarios, its plans, and the contract's table of revisions.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
 
 use super::actions::{Revision, SavedDay};
 use super::ledger::{Arrival, Ledger, Selection};
+use super::review::Preview;
+use super::warnings;
 use crate::domain::calendar::DeliveryDay;
-use crate::domain::scenario::{Scenario, ScenarioSet};
+use crate::domain::review::{Act, Entry, Review};
+use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::{Schedule, Status};
 use crate::domain::site::Site;
-use crate::domain::text::counted;
 use crate::planner::{Grade, inputs_digest};
 
 /// A stand-in is published only if nothing better follows within this long.
@@ -24,13 +25,16 @@ const FIRST_WAIT: SignedDuration = SignedDuration::from_secs(5);
 #[derive(Clone)]
 pub struct Inputs {
     pub scenarios: ScenarioSet,
+    /// The same before `adjustments`.
+    pub forecast: ScenarioSet,
+    pub adjustments: Vec<Entry>,
     pub digest: String,
     pub batch: Option<Arrival>,
 }
 
 /// A checked schedule that has no revision number yet.
 pub struct Plan {
-    pub scenarios: ScenarioSet,
+    pub inputs: Inputs,
     pub schedule: Schedule,
     pub grade: Grade,
     pub made_at: Timestamp,
@@ -49,11 +53,15 @@ pub struct Views {
     pub in_use: Option<Inputs>,
     pub at_cut_off: Option<Inputs>,
     pub expected_next: Option<Inputs>,
+    /// The forecast of the final revision, under the review as it is now.
+    pub corrected: Option<Inputs>,
 }
 
 pub struct Day {
     pub delivery: DeliveryDay,
     pub ledger: Ledger,
+    pub review: Review,
+    pub previews: Vec<Preview>,
     pub views: Views,
     are_views_current: bool,
     /// The first and the last change since the feed last settled.
@@ -71,6 +79,29 @@ pub struct Day {
     pub has_matrix: bool,
 }
 
+impl Inputs {
+    /// None if the review leaves no scenario.
+    pub fn new(forecast: ScenarioSet, review: &Review, batch: Option<Arrival>) -> Option<Self> {
+        let (scenarios, adjustments) = (review.apply(&forecast)?, review.adjustments(&forecast));
+        Some(Self { digest: inputs_digest(&scenarios), scenarios, forecast, adjustments, batch })
+    }
+}
+
+impl Plan {
+    fn of(revision: &Revision) -> Self {
+        let mut schedule = Schedule::clone(&revision.schedule);
+        schedule.warnings.drain(..revision.feed_warning_count.min(schedule.warnings.len()));
+        let inputs = Inputs {
+            scenarios: revision.scenarios.clone(),
+            forecast: revision.forecast.clone(),
+            adjustments: schedule.review.iter().filter(|entry| entry.act.adjusts()).cloned().collect(),
+            digest: schedule.inputs_digest.clone(),
+            batch: None,
+        };
+        Self { inputs, grade: revision.grade, made_at: schedule.created_at, schedule, is_published: true }
+    }
+}
+
 impl Day {
     pub fn new(delivery: DeliveryDay, saved: SavedDay) -> Self {
         let mut ledger = Ledger::default();
@@ -78,19 +109,15 @@ impl Day {
             // Each was accepted once. One that is refused now has been replaced by another.
             let _ = ledger.apply(update, usize::MAX / 4);
         }
-        let current = saved.latest.as_ref().map(|latest| {
-            let mut schedule = Schedule::clone(&latest.schedule);
-            schedule.warnings.drain(..latest.feed_warning_count.min(schedule.warnings.len()));
-            let (scenarios, made_at) = (latest.scenarios.clone(), schedule.created_at);
-            Plan { scenarios, schedule, grade: latest.grade, made_at, is_published: true }
-        });
         Self {
             delivery,
             ledger,
+            review: Review::new(saved.actions),
+            previews: Vec::new(),
             views: Views::default(),
             are_views_current: false,
             unsettled: None,
-            current,
+            current: saved.latest.as_ref().map(Plan::of),
             standby: None,
             published: saved.latest,
             failure: None,
@@ -103,6 +130,10 @@ impl Day {
 
     pub fn status(&self) -> Option<Status> {
         self.published.as_ref().map(|published| published.schedule.status)
+    }
+
+    pub fn is_final(&self) -> bool {
+        self.status() == Some(Status::Final)
     }
 
     /// New input no longer changes the schedule.
@@ -128,8 +159,7 @@ impl Day {
     pub fn refresh(&mut self, site: &Site, now: Timestamp) {
         if !std::mem::replace(&mut self.are_views_current, true) {
             let inputs = |Selection { scenarios, batch }| {
-                let scenarios = ScenarioSet::new(site, self.delivery.clone(), scenarios).ok()?;
-                Some(Inputs { digest: inputs_digest(&scenarios), scenarios, batch })
+                Inputs::new(ScenarioSet::new(site, self.delivery.clone(), scenarios).ok()?, &self.review, batch)
             };
             let in_use = inputs(self.ledger.in_use());
             let unless_same = |selection: Selection| match &in_use {
@@ -138,13 +168,30 @@ impl Day {
             };
             let (at_cut_off, expected_next) =
                 (unless_same(self.ledger.at_cut_off()), unless_same(self.ledger.expected_next()));
-            self.views = Views { in_use, at_cut_off, expected_next };
+            let corrected = self.published.as_ref().filter(|_| self.is_final());
+            let corrected = corrected.and_then(|it| Inputs::new(it.forecast.clone(), &self.review, None));
+            self.views = Views { in_use, at_cut_off, expected_next, corrected };
         }
         let quiet = SignedDuration::from_secs_f64(site.settings().daemon.settle_seconds);
         self.unsettled = self.unsettled.filter(|&(_, last)| (last..last + quiet).contains(&now));
-        let target = self.target(now).map(|inputs| inputs.digest.clone());
-        if let Some(standby) = self.standby.take_if(|plan| Some(&plan.schedule.inputs_digest) == target.as_ref()) {
-            self.current = Some(standby);
+        if now >= self.delivery.gate_at() {
+            self.previews.clear();
+        }
+        if let Some(target) = self.target(now).cloned() {
+            self.adopt(target);
+        }
+    }
+
+    /// Takes up a plan that was made ahead for these inputs.
+    fn adopt(&mut self, target: Inputs) {
+        let standby =
+            self.standby.take_if(|plan| plan.inputs.digest == target.digest && self.views.corrected.is_none());
+        let previews = self.previews.extract_if(.., |preview| preview.inputs.digest == target.digest);
+        let ready: Vec<Plan> = standby.into_iter().chain(previews.filter_map(|it| it.outcome?.ok())).collect();
+        ready.into_iter().for_each(|plan| self.offer(plan, false));
+        // Another forecast and other actions can come to the same set, as when an excluded scenario is withdrawn.
+        if let Some(plan) = self.current.as_mut().filter(|plan| plan.inputs.digest == target.digest) {
+            plan.inputs = target;
         }
     }
 
@@ -157,9 +204,25 @@ impl Day {
         now.duration_since(first) >= deadline.map_or(wait, |deadline| wait.min(deadline.duration_since(now) / 4))
     }
 
+    /// The set that follows from what the forecaster has sent.
+    pub fn fed(&self, now: Timestamp) -> Option<&Inputs> {
+        if now < self.delivery.cut_off_at() { self.views.in_use.as_ref() } else { self.views.at_cut_off.as_ref() }
+    }
+
     /// The set that the next revision should be made from.
     pub fn target(&self, now: Timestamp) -> Option<&Inputs> {
-        if now < self.delivery.cut_off_at() { self.views.in_use.as_ref() } else { self.views.at_cut_off.as_ref() }
+        if self.is_final() { self.views.corrected.as_ref() } else { self.fed(now) }
+    }
+
+    /// That set as the forecaster gave it.
+    pub fn forecast(&self, now: Timestamp) -> Option<&ScenarioSet> {
+        self.target(now).map(|inputs| &inputs.forecast)
+    }
+
+    pub fn finished_plan(&self, digest: &str) -> Option<&Plan> {
+        let previewed = self.previews.iter().filter_map(|preview| preview.outcome.as_ref()?.as_ref().ok());
+        let mut plans = self.current.iter().chain(&self.standby).chain(previewed);
+        plans.find(|plan| plan.grade == Grade::Finished && plan.schedule.inputs_digest == digest)
     }
 
     /// Keeps a plan unless one as good is held for the same inputs.
@@ -172,14 +235,34 @@ impl Day {
         }
     }
 
+    pub fn set_review(&mut self, review: Review) {
+        (self.review, self.are_views_current) = (review, false);
+    }
+
+    /// Whether an operator has acted, and no revision shows it yet.
+    pub fn has_pending_action(&self) -> bool {
+        self.review.last_id() > self.published.as_ref().map_or(0, |published| published.last_action)
+    }
+
+    pub fn is_correcting(&self, now: Timestamp) -> bool {
+        self.is_final() && now < self.delivery.gate_at() && self.has_pending_action()
+    }
+
+    /// Whether the plan was made with the exclusions and probabilities that are now in force.
+    pub fn is_reviewed(&self, plan: &Plan) -> bool {
+        let acts = |entries: &[Entry]| entries.iter().map(|entry| entry.act.clone()).collect::<Vec<_>>();
+        acts(&plan.inputs.adjustments) == acts(&self.review.adjustments(&plan.inputs.forecast))
+    }
+
     /// The revision that is due now, if any. `is_improving`: a short job begun after the cut-off is still at work.
     pub fn next_revision(&mut self, now: Timestamp, is_improving: bool) -> Option<Revision> {
-        let plan = self.current.as_ref().filter(|_| !self.is_closed(now))?;
-        let (status, is_due) = if now < self.delivery.cut_off_at() {
-            (
-                Status::Provisional,
-                !plan.is_published && (plan.grade > Grade::StandIn || now >= plan.made_at + STAND_IN_WAIT),
-            )
+        let plan = self.current.as_ref().filter(|_| !self.is_closed(now) || self.is_correcting(now))?;
+        let answers_action = self.has_pending_action() && self.is_reviewed(plan);
+        let (status, is_due) = if self.is_final() {
+            (Status::Final, answers_action)
+        } else if now < self.delivery.cut_off_at() {
+            let is_ripe = plan.grade > Grade::StandIn || now >= plan.made_at + STAND_IN_WAIT;
+            (Status::Provisional, if plan.is_published { answers_action } else { is_ripe })
         } else if now < self.delivery.gate_at() {
             (Status::Final, !is_improving)
         } else {
@@ -190,68 +273,51 @@ impl Day {
                 !is_improving && (is_fresh || plan.made_at >= self.delivery.gate_at() || self.failure.is_some()),
             )
         };
-        if !is_due {
-            return None;
+        if is_due { self.publish(now, status) } else { None }
+    }
+
+    /// Issues the latest revision again as the final one, whatever has been planned since.
+    pub fn release(&mut self, now: Timestamp) -> Option<Revision> {
+        self.current = self.published.as_ref().map(Plan::of);
+        self.publish(now, Status::Final)
+    }
+
+    fn publish(&mut self, now: Timestamp, status: Status) -> Option<Revision> {
+        let (plan, earlier) = (self.current.as_ref()?, self.published.as_ref());
+        let (mut review, mut last_action) = (self.review.in_force(&plan.inputs.forecast), self.review.last_id());
+        if !self.is_reviewed(plan) {
+            review.retain(|entry| !entry.act.adjusts());
+            review.extend(plan.inputs.adjustments.iter().cloned());
+            last_action = earlier.map_or(0, |earlier| earlier.last_action);
         }
         let mut warnings = self.feed_warnings(plan, now, status);
+        warnings.extend(warnings::of_review(&review));
         let feed_warning_count = warnings.len();
         warnings.extend(plan.schedule.warnings.iter().cloned());
-        let schedule = Schedule {
-            revision: self.published.as_ref().map_or(1, |published| published.schedule.revision + 1),
+        let mut schedule = Schedule {
+            revision: earlier.map_or(1, |earlier| earlier.schedule.revision + 1),
             status,
             created_at: Timestamp::from_second(now.as_second()).unwrap_or(now),
             gate_at: self.delivery.gate_at(),
             warnings,
+            review,
             ..plan.schedule.clone()
         };
-        let (scenarios, grade) = (plan.scenarios.clone(), plan.grade);
+        for flag in &mut schedule.flags {
+            let acknowledgement = Act::Acknowledge { scenario: flag.id.clone() };
+            flag.acknowledged = schedule.review.iter().any(|entry| entry.act == acknowledgement);
+        }
+        self.published = Some(Revision {
+            schedule: Arc::new(schedule),
+            scenarios: plan.inputs.scenarios.clone(),
+            forecast: plan.inputs.forecast.clone(),
+            last_action,
+            grade: plan.grade,
+            feed_warning_count,
+            delivered_at: None,
+        });
         self.current.as_mut()?.is_published = true;
-        self.published =
-            Some(Revision { schedule: Arc::new(schedule), scenarios, grade, feed_warning_count, delivered_at: None });
+        self.are_views_current &= status != Status::Final;
         self.published.clone()
-    }
-
-    /// What the plan leaves out.
-    fn feed_warnings(&self, plan: &Plan, now: Timestamp, status: Status) -> Vec<String> {
-        let (target, mut warnings) = (self.target(now), Vec::new());
-        if status == Status::Late {
-            warnings.push(format!("This schedule was made after the gate closed at {}.", self.delivery.gate_at()));
-        }
-        if target.is_none_or(|target| target.digest != plan.schedule.inputs_digest) {
-            let digests = |set: &ScenarioSet| set.scenarios().iter().map(Scenario::digest).collect::<HashSet<_>>();
-            let (planned, wanted) =
-                (digests(&plan.scenarios), target.map(|it| digests(&it.scenarios)).unwrap_or_default());
-            let (missing, outdated) = (wanted.difference(&planned).count(), planned.difference(&wanted).count());
-            let why = if self.failure.is_some() { "could not be planned" } else { "arrived too late to be planned" };
-            warnings.extend(
-                (missing > 0).then(|| format!("This schedule leaves out {} that {why}.", counted(missing, "scenario"))),
-            );
-            warnings.extend((outdated > 0).then(|| {
-                format!("This schedule rests on {} since replaced or withdrawn.", counted(outdated, "scenario"))
-            }));
-            warnings.extend(
-                (missing + outdated == 0)
-                    .then(|| "The site has changed since this schedule was planned and checked.".into()),
-            );
-        }
-        let used = target.and_then(|target| target.batch);
-        if let Some(Arrival { issued_at, held, expected }) = used.filter(|batch| !batch.is_complete()) {
-            warnings.push(format!(
-                "The batch issued at {issued_at} is incomplete: {held} of {expected} scenarios arrived."
-            ));
-        }
-        if let Some(Arrival { issued_at, held, expected }) = self.ledger.arriving().filter(|&batch| Some(batch) != used)
-        {
-            warnings.push(format!(
-                "The newer batch issued at {issued_at} is left out: only {held} of {expected} scenarios arrived."
-            ));
-        }
-        if plan.grade == Grade::Reduced && status != Status::Provisional {
-            warnings.push(format!(
-                "Refining had not finished; the gap is at most {:.2} {}.",
-                plan.schedule.gap, plan.schedule.currency
-            ));
-        }
-        warnings
     }
 }

@@ -31,6 +31,7 @@ const OUTDATED_GRACE: SignedDuration = seconds(10);
 enum Purpose {
     Current,
     Standby,
+    Preview,
     Fill,
 }
 
@@ -58,28 +59,29 @@ impl Running {
 
 /// The set that this day most needs solved for this purpose.
 fn need(day: &Day, purpose: Purpose, now: Timestamp) -> Option<&Inputs> {
-    let is_finished = |inputs: &Inputs| {
-        let mut plans = day.current.iter().chain(&day.standby);
-        plans.any(|plan| plan.grade == Grade::Finished && plan.schedule.inputs_digest == inputs.digest)
-    };
     let inputs = match purpose {
         Purpose::Current => day.target(now).filter(|_| day.is_due(now)),
         Purpose::Standby => day.views.at_cut_off.as_ref().filter(|_| day.is_due(now)),
+        Purpose::Preview => day.previews.iter().find(|it| it.outcome.is_none()).map(|preview| &preview.inputs),
         Purpose::Fill => day.views.expected_next.as_ref().filter(|it| day.filled.as_ref() != Some(&it.digest)),
     };
     let has_just_failed =
         |inputs: &Inputs| day.failure.as_ref().is_some_and(|it| it.digest == inputs.digest && now < it.retry_at);
-    inputs.filter(|inputs| !day.is_closed(now) && !is_finished(inputs) && !has_just_failed(inputs))
+    let is_open =
+        !day.is_closed(now) || purpose == Purpose::Preview || (purpose == Purpose::Current && day.is_correcting(now));
+    inputs.filter(|inputs| is_open && day.finished_plan(&inputs.digest).is_none() && !has_just_failed(inputs))
 }
 
 impl Engine {
-    /// Plans before fills; then the nearest gate first, and days whose gate has passed last.
+    /// Plans before previews, and those before fills; then the nearest gate first, and days whose gate has passed last.
     fn most_needed(&self, now: Timestamp) -> Option<(Date, Purpose, Inputs)> {
         let needs = self.days.iter().flat_map(|(&date, day)| {
-            let purposes = [Purpose::Current, Purpose::Standby, Purpose::Fill].into_iter();
+            let purposes = [Purpose::Current, Purpose::Standby, Purpose::Preview, Purpose::Fill].into_iter();
             purposes.filter_map(move |purpose| Some((day, date, purpose, need(day, purpose, now)?)))
         });
-        let first = needs.min_by_key(|(day, _, purpose, _)| (*purpose == Purpose::Fill, day.delivery.gate_at() <= now));
+        let first = needs.min_by_key(|(day, _, purpose, _)| {
+            (*purpose == Purpose::Fill, *purpose == Purpose::Preview, day.delivery.gate_at() <= now)
+        });
         first.map(|(_, date, purpose, inputs)| (date, purpose, inputs.clone()))
     }
 
@@ -100,10 +102,21 @@ impl Engine {
     }
 
     fn should_yield(&self, job: &Running, wanted: Option<(Date, Purpose, Inputs)>, now: Timestamp) -> bool {
-        let Some(day) = self.days.get(&job.date).filter(|day| !day.is_closed(now)) else { return true };
-        let Some((date, _, inputs)) = wanted.filter(|(_, purpose, _)| *purpose != Purpose::Fill) else { return false };
-        if job.purpose == Purpose::Fill {
+        let is_asked_for = |day: &Day| {
+            let needs = [Purpose::Current, Purpose::Preview].map(|purpose| need(day, purpose, now));
+            needs.into_iter().flatten().any(|inputs| inputs.digest == job.inputs.digest)
+        };
+        let Some(day) = self.days.get(&job.date).filter(|day| !day.is_closed(now) || is_asked_for(day)) else {
             return true;
+        };
+        let Some((date, purpose, inputs)) = wanted.filter(|(_, purpose, _)| *purpose != Purpose::Fill) else {
+            return false;
+        };
+        if job.purpose == Purpose::Fill || purpose == Purpose::Preview {
+            return job.purpose == Purpose::Fill;
+        }
+        if job.purpose == Purpose::Preview {
+            return inputs.digest != job.inputs.digest;
         }
         if date != job.date {
             return date < job.date || day.delivery.gate_at() <= now;
@@ -133,11 +146,16 @@ impl Engine {
         let task = if purpose == Purpose::Fill {
             Task::Fill
         } else {
-            day.note_job_started(now);
-            Task::Plan { previous: day.published.as_ref().map(|published| published.schedule.decision.clone()) }
+            if purpose != Purpose::Preview {
+                day.note_job_started(now);
+            }
+            let previous = day.published.as_ref().map(|published| published.schedule.decision.clone());
+            Task::Plan { previous, interim: purpose != Purpose::Preview && !day.is_final() }
         };
         self.last_job += 1;
-        let (id, scenarios, held) = (self.last_job, inputs.scenarios.clone(), day.ledger.profiles());
+        let (id, scenarios, mut held) = (self.last_job, inputs.scenarios.clone(), day.ledger.profiles());
+        // A newer batch may have replaced the scenarios of a final that is being corrected.
+        held.extend(inputs.forecast.profiles().into_iter().filter(|_| day.is_final()).cloned());
         self.actions.push(Action::Start(Job { id, scenarios, held, limit: limit.unsigned_abs(), task }));
         self.job = Some(Running {
             id,
@@ -162,9 +180,12 @@ impl Engine {
         let is_wanted = |job: &&mut Running| job.id == id && (job.cancelled_at.is_none() || grade < Grade::Finished);
         let Some(job) = self.job.as_mut().filter(is_wanted) else { return };
         job.best = Some(grade);
-        let plan = Plan { scenarios: job.inputs.scenarios.clone(), schedule, grade, made_at: now, is_published: false };
-        if let Some(day) = self.days.get_mut(&job.date) {
-            let is_target = day.target(now).is_some_and(|target| target.digest == job.inputs.digest);
+        let plan = Plan { inputs: job.inputs.clone(), schedule, grade, made_at: now, is_published: false };
+        let Some(day) = self.days.get_mut(&job.date) else { return };
+        let is_target = day.target(now).is_some_and(|target| target.digest == job.inputs.digest);
+        if job.purpose == Purpose::Preview && !is_target {
+            day.settle_preview(&job.inputs.digest, Ok(plan));
+        } else if !day.is_final() || (is_target && grade == Grade::Finished && day.is_correcting(now)) {
             day.offer(plan, job.purpose == Purpose::Standby && !is_target);
         }
     }
@@ -178,6 +199,8 @@ impl Engine {
             (Ok(()) | Err(Error::Stopped), _) if job.cancelled_at.is_some() => {}
             // A plan meets whatever went wrong here again, and reports it.
             (_, Purpose::Fill) => day.filled = Some(job.inputs.digest),
+            (Err(error), Purpose::Preview) => day.settle_preview(&job.inputs.digest, Err(error.to_string())),
+            (Ok(()), Purpose::Preview) => {}
             (Ok(()), _) => day.failure = None,
             (Err(error), _) => {
                 let retry_at =

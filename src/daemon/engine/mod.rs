@@ -5,8 +5,10 @@ mod day;
 mod jobs;
 mod ledger;
 mod report;
+mod review;
 #[cfg(test)]
 mod tests;
+mod warnings;
 
 use std::collections::BTreeMap;
 
@@ -166,10 +168,7 @@ impl Engine {
         for (&date, day) in &mut self.days {
             day.refresh(&self.site, now);
             let is_improving = self.job.as_ref().is_some_and(|job| job.is_improving(day, now));
-            if let Some(revision) = day.next_revision(now, is_improving) {
-                let schedule = revision.schedule.clone();
-                self.actions.extend([Action::Save(Change::Revision(revision)), Action::Publish(schedule)]);
-            }
+            self.actions.extend(day.next_revision(now, is_improving).into_iter().flat_map(Action::issue));
             if day.is_closed(now) && now >= day.delivery.gate_at() && std::mem::take(&mut day.has_matrix) {
                 self.actions.push(Action::DropMatrix(date));
             }
@@ -185,7 +184,7 @@ impl Engine {
             self.days.entry(next.date()).or_insert_with(|| Day::new(next, SavedDay::default()));
         }
         for day in self.days.values_mut().filter(|day| now >= day.delivery.ends_at()) {
-            (day.ledger, day.views, day.current, day.standby) = Default::default();
+            (day.ledger, day.views, day.current, day.standby, day.previews) = Default::default();
         }
         let retired = self.days.extract_if(.., |_, day| now >= retained_until(&self.site, &day.delivery));
         self.actions.extend(retired.flat_map(|(date, _)| [Action::DropMatrix(date), Action::Retire(date)]));

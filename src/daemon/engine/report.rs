@@ -4,6 +4,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::Engine;
 use super::day::Day;
+use crate::daemon::desk::DayState;
 use crate::domain::schedule::Status;
 use crate::domain::text::counted;
 use crate::formats::messages::{Alarm, DayReport, StatusReport};
@@ -30,6 +31,18 @@ impl Engine {
         }
     }
 
+    pub fn day_states(&self, now: Timestamp) -> Vec<DayState> {
+        let state = |day: &Day| DayState {
+            day: day.delivery.date(),
+            cut_off_at: day.delivery.cut_off_at(),
+            issued_at: day.ledger.newest_issue(),
+            last_action: day.review.last_id(),
+            has_pending_action: day.has_pending_action(),
+            is_delivered: day.published.as_ref().is_some_and(|published| published.delivered_at.is_some()),
+        };
+        self.days.values().filter(|day| now < day.delivery.ends_at()).map(state).collect()
+    }
+
     pub(super) fn alarms_from(&self, gate_at: Timestamp) -> Timestamp {
         let settings = self.site.settings();
         gate_at - SignedDuration::from_mins(settings.daemon.alarm_minutes.max(settings.market.lead_minutes).into())
@@ -39,7 +52,11 @@ impl Engine {
         let (date, gate_at) = (day.delivery.date(), day.delivery.gate_at());
         let (gate, mut alarms) = (self.site.calendar().local(gate_at), Vec::new());
         let mut raise = |kind, message: String| alarms.push(Alarm { kind, day: Some(date), message });
-        if !day.is_closed(now) {
+        if day.is_final() && day.has_pending_action() && now >= gate_at {
+            let message = format!("An operator's last change to {date} was not planned by {gate}; the final stands.");
+            raise("correction-missed", message);
+        }
+        if !day.is_closed(now) || day.is_correcting(now) {
             if let Some(failure) = &day.failure {
                 raise(
                     "planning-failed",

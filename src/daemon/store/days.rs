@@ -9,6 +9,7 @@ use rusqlite::{Connection, OptionalExtension, params};
 use super::{Fault, Store, codec, schema};
 use crate::daemon::engine::{Change, Revision, SavedDay};
 use crate::domain::digest::{Digest, Digester};
+use crate::domain::review::Entry;
 use crate::domain::scenario::{Scenario, ScenarioSet};
 use crate::domain::schedule::Schedule;
 use crate::domain::site::Site;
@@ -46,7 +47,8 @@ impl Store {
         let days = statement.query_map([first.to_string(), first_open.to_string()], |row| row.get::<_, String>(0))?;
         let load = |day: rusqlite::Result<String>| {
             let date: Date = day?.parse().map_err(damaged)?;
-            let mut saved = SavedDay { latest: self.revision(date, None)?, ..SavedDay::default() };
+            let mut saved =
+                SavedDay { latest: self.revision(date, None)?, actions: self.actions(date)?, ..SavedDay::default() };
             if date >= first_open {
                 self.load_messages(site, date, &mut saved)?;
             }
@@ -72,33 +74,52 @@ impl Store {
         Ok(())
     }
 
+    pub(super) fn actions(&self, date: Date) -> Result<Vec<Entry>, Fault> {
+        let mut statement = self.connection.prepare("SELECT entry FROM action WHERE day = ? ORDER BY id")?;
+        let blobs = statement.query_map([date.to_string()], |row| row.get::<_, Vec<u8>>(0))?;
+        blobs.map(|blob| codec::to_json(&blob?)).collect()
+    }
+
     /// One revision of a day, by default its last, with the site and scenarios that it was made from.
     pub fn revision(&self, date: Date, number: Option<u32>) -> Result<Option<Revision>, Fault> {
-        let query = "SELECT schedule, revision.site, inputs, grade, feed_warning_count, delivered_at FROM revision
-                     WHERE day = ?1 AND number = coalesce(?2, number) ORDER BY number DESC LIMIT 1";
-        type Row = (Vec<u8>, [u8; 16], Vec<u8>, usize, usize, Option<i64>);
+        let query =
+            "SELECT schedule, site, detail, inputs, forecast, last_action, grade, feed_warning_count, delivered_at
+                     FROM revision WHERE day = ?1 AND number = coalesce(?2, number) ORDER BY number DESC LIMIT 1";
+        type Row = (Vec<u8>, [u8; 16], [u8; 16], Vec<u8>, Vec<u8>, u32, usize, usize, Option<i64>);
         let row =
             self.connection.query_row(query, params![date.to_string(), number], |row| Row::try_from(row)).optional()?;
-        let Some((schedule, site, inputs, grade, feed_warning_count, delivered_at)) = row else { return Ok(None) };
-        let query = "SELECT site FROM site WHERE day = ? AND digest = ?";
-        let site = codec::to_site(
-            &self.connection.query_row(query, params![date.to_string(), site], |row| row.get::<_, Vec<u8>>(0))?,
-        )?;
+        let Some((schedule, site, detail, inputs, forecast, last_action, grade, feed_warning_count, delivered_at)) =
+            row
+        else {
+            return Ok(None);
+        };
+        let document = |digest: [u8; 16]| {
+            let query = "SELECT json FROM document WHERE day = ? AND digest = ?";
+            self.connection.query_row(query, params![date.to_string(), digest], |row| row.get::<_, Vec<u8>>(0))
+        };
+        let site = codec::to_site(&document(site)?)?;
+        let scenarios = self.inputs(&site, date, &inputs)?;
+        Ok(Some(Revision {
+            schedule: Schedule { detail: codec::to_json(&document(detail)?)?, ..codec::to_json(&schedule)? }.into(),
+            forecast: if forecast == inputs { scenarios.clone() } else { self.inputs(&site, date, &forecast)? },
+            scenarios,
+            last_action,
+            grade: *GRADES.get(grade).ok_or_else(|| damaged("a revision has no grade"))?,
+            feed_warning_count,
+            delivered_at: delivered_at.map(instant),
+        }))
+    }
+
+    fn inputs(&self, site: &Site, date: Date, digests: &[u8]) -> Result<ScenarioSet, Fault> {
         let day = site.calendar().day(date).map_err(damaged)?;
         let mut statement = self.connection.prepare("SELECT id, scenario FROM input WHERE day = ? AND digest = ?")?;
         let input = |Digest(digest)| {
             let (id, blob) =
                 statement.query_row(params![date.to_string(), digest], |row| <(String, Vec<u8>)>::try_from(row))?;
-            codec::to_scenario(&blob, &site, &day, &id)?.map_err(damaged)
+            codec::to_scenario(&blob, site, &day, &id)?.map_err(damaged)
         };
-        let scenarios = codec::to_digests(&inputs)?.into_iter().map(input).collect::<Result<_, _>>()?;
-        Ok(Some(Revision {
-            schedule: codec::to_json::<Schedule>(&schedule)?.into(),
-            scenarios: ScenarioSet::new(&site, day, scenarios).map_err(damaged)?,
-            grade: *GRADES.get(grade).ok_or_else(|| damaged("a revision has no grade"))?,
-            feed_warning_count,
-            delivered_at: delivered_at.map(instant),
-        }))
+        let scenarios = codec::to_digests(digests)?.into_iter().map(input).collect::<Result<_, _>>()?;
+        ScenarioSet::new(site, day, scenarios).map_err(damaged)
     }
 }
 
@@ -118,6 +139,9 @@ fn apply(database: &Connection, site: &Site, change: &Change) -> Result<(), Faul
         Change::DropBatch(day, stamp) => {
             run("DELETE FROM message WHERE day = ? AND batch = ?", params![day.to_string(), nanoseconds(*stamp)])
         }
+        Change::Act(day, entry) => {
+            run("INSERT INTO action VALUES (?, ?, ?)", params![day.to_string(), entry.id, codec::from_json(entry)?])
+        }
         Change::Revision(revision) => insert_revision(database, revision),
         Change::Delivered { day, revision, at } => run(
             "UPDATE revision SET delivered_at = ? WHERE day = ? AND number = ?",
@@ -130,9 +154,10 @@ fn apply(database: &Connection, site: &Site, change: &Change) -> Result<(), Faul
 
 fn insert_revision(database: &Connection, revision: &Revision) -> Result<(), Fault> {
     let (site, day) = (revision.scenarios.site(), revision.schedule.day.to_string());
-    let site_blob = codec::from_site(site)?;
-    let Digest(site_digest) = Digester::default().bytes(&site_blob).finish();
-    database.execute("INSERT OR IGNORE INTO site VALUES (?, ?, ?)", params![day, site_digest, site_blob])?;
+    let document = |blob: Vec<u8>| {
+        let Digest(digest) = Digester::default().bytes(&blob).finish();
+        database.execute("INSERT OR IGNORE INTO document VALUES (?, ?, ?)", params![day, digest, blob]).map(|_| digest)
+    };
     // The same values mean something else under other series names.
     let names = site.series().iter().fold(Digester::default(), |mut digester, series| {
         digester.text(&series.name);
@@ -141,12 +166,14 @@ fn insert_revision(database: &Connection, revision: &Revision) -> Result<(), Fau
     let names = names.finish();
     let digest = |scenario: &Scenario| Digester::default().digest(names).digest(scenario.digest()).finish();
     let mut insert = database.prepare_cached("INSERT OR IGNORE INTO input VALUES (?, ?, ?, ?)")?;
-    for scenario in revision.scenarios.scenarios() {
+    let is_changed = |it: &&Scenario| revision.scenarios.find(it.id()).is_none_or(|used| used.weight() != it.weight());
+    for scenario in revision.scenarios.scenarios().iter().chain(revision.forecast.scenarios().iter().filter(is_changed))
+    {
         insert.execute(params![day, digest(scenario).0, scenario.id(), codec::from_scenario(site, scenario)])?;
     }
     // A plain insert: a number that is taken must fail, not get a second content.
     database.execute(
-        "INSERT INTO revision VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+        "INSERT INTO revision VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         params![
             day,
             revision.schedule.revision,
@@ -154,8 +181,11 @@ fn insert_revision(database: &Connection, revision: &Revision) -> Result<(), Fau
             GRADES.iter().position(|&grade| grade == revision.grade),
             revision.feed_warning_count,
             revision.delivered_at.map(nanoseconds),
-            site_digest,
+            document(codec::from_site(site)?)?,
             codec::from_digests(revision.scenarios.scenarios().iter().map(digest)),
+            codec::from_digests(revision.forecast.scenarios().iter().map(digest)),
+            document(codec::from_json(&revision.schedule.detail)?)?,
+            revision.last_action,
         ],
     )?;
     Ok(())

@@ -1,5 +1,6 @@
 //! Scenarios, F and schedules in SQLite. What a call has written is on disk when it returns: all of it, or none.
 
+mod archive;
 mod codec;
 mod days;
 mod matrix;
@@ -13,6 +14,7 @@ use std::path::{Path, PathBuf};
 
 use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension};
 
+pub use self::archive::Reader;
 use crate::domain::error::{Error, bad_input, failed};
 use crate::domain::text::quoted;
 

@@ -19,16 +19,21 @@ pub const MIGRATIONS: &[&str] = &["
         issued_at INTEGER NOT NULL, count INTEGER, scenario BLOB,
         PRIMARY KEY (day, batch, id));
 
-    -- What was published, and all that it was made from. `inputs` lists digests in `input`.
+    -- What was published, and all that it was made from. `inputs` lists digests in `input`; so does `forecast`,
+    -- for the set before operators changed it. `site` and `detail` are digests in `document`.
     CREATE TABLE revision (
         day TEXT NOT NULL, number INTEGER NOT NULL, schedule BLOB NOT NULL,
         grade INTEGER NOT NULL, feed_warning_count INTEGER NOT NULL, delivered_at INTEGER,
         site BLOB NOT NULL, inputs BLOB NOT NULL,
+        forecast BLOB NOT NULL, detail BLOB NOT NULL, last_action INTEGER NOT NULL,
         PRIMARY KEY (day, number));
-    CREATE TABLE site (day TEXT NOT NULL, digest BLOB NOT NULL, site BLOB NOT NULL, PRIMARY KEY (day, digest));
+    CREATE TABLE document (day TEXT NOT NULL, digest BLOB NOT NULL, json BLOB NOT NULL, PRIMARY KEY (day, digest));
     CREATE TABLE input (
         day TEXT NOT NULL, digest BLOB NOT NULL, id TEXT NOT NULL, scenario BLOB NOT NULL,
         PRIMARY KEY (day, digest));
+
+    -- What operators did.
+    CREATE TABLE action (day TEXT NOT NULL, id INTEGER NOT NULL, entry BLOB NOT NULL, PRIMARY KEY (day, id));
 
     -- F, by the keys of its scenarios. `solved` is null where no decision is feasible.
     CREATE TABLE own_decision (day TEXT NOT NULL, key BLOB NOT NULL, solved BLOB, PRIMARY KEY (day, key));
@@ -36,7 +41,7 @@ pub const MIGRATIONS: &[&str] = &["
     CREATE INDEX entries_by_day ON entries (day);
 "];
 
-pub const TABLES_BY_DAY: [&str; 6] = ["message", "revision", "site", "input", "own_decision", "entries"];
+pub const TABLES_BY_DAY: [&str; 7] = ["message", "revision", "document", "input", "action", "own_decision", "entries"];
 
 /// How many migrations the database has had. Refuses one that is not ours, or is from a later release.
 pub fn version(connection: &Connection, migrations: &[&str]) -> Result<usize, Fault> {

@@ -3,6 +3,7 @@ use jiff::Timestamp;
 use super::*;
 use crate::daemon::engine::{Change, Revision};
 use crate::domain::digest::Digest;
+use crate::domain::review::{Act, Entry};
 use crate::domain::site::Site;
 use crate::domain::update::Update;
 use crate::planner::Grade;
@@ -25,10 +26,14 @@ fn changes(site: &Site) -> Vec<Change> {
     let revision = Revision {
         schedule,
         scenarios: scenarios.clone(),
+        forecast: scenarios.clone(),
+        last_action: 0,
         grade: Grade::Finished,
         feed_warning_count: 0,
         delivered_at: None,
     };
+    let (operator, note) = ("day shift".into(), String::new());
+    let release = Entry { id: 1, at: stamp(4), operator, revision: 1, act: Act::Release, note, scenario_digest: None };
     vec![
         hold(0, 1, None),
         hold(0, 2, Some(2)),
@@ -37,6 +42,7 @@ fn changes(site: &Site) -> Vec<Change> {
         hold(1, 3, Some(9)),
         Change::DropBatch(DAY, stamp(3)),
         Change::Revision(revision),
+        Change::Act(DAY, release),
         Change::Delivered { day: DAY, revision: 1, at: stamp(4) },
         Change::Expire(DAY),
     ]

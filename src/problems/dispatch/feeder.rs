@@ -35,6 +35,16 @@ pub struct Flows {
     squared_pu: Vec<f64>,
 }
 
+impl Flows {
+    pub fn inflow_mw(&self, bus: usize) -> f64 {
+        self.inflow.mw[bus]
+    }
+
+    pub fn voltages_pu(&self) -> Vec<f64> {
+        self.squared_pu.iter().map(|squared| squared.max(0.0).sqrt()).collect()
+    }
+}
+
 pub struct Feeder {
     /// Parents before children.
     lines: Vec<Line>,

@@ -10,6 +10,7 @@ mod general;
 mod model;
 mod need;
 mod operation;
+mod response;
 mod step;
 mod sweep;
 #[cfg(test)]
@@ -22,6 +23,7 @@ pub use self::checker::Totals;
 use self::feeder::{Demand, Feeder};
 use self::general::Column;
 use self::operation::Operation;
+pub use self::step::Prices;
 use self::sweep::{Curves, Sweep};
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::digest::{Digest, Digester};

@@ -7,8 +7,11 @@ mod search;
 #[cfg(test)]
 mod tests;
 
+use rayon::prelude::*;
+
 use super::distance::Distances;
 use super::indices::{Cluster, assign, pddbi, spdd};
+use crate::domain::detail::SweepPoint;
 use crate::solver::Budget;
 
 /// The largest K that the automatic choice tries.
@@ -119,15 +122,31 @@ fn without_idle(distances: &Distances, mut representatives: Vec<usize>) -> Vec<u
     representatives
 }
 
+fn indices_at(distances: &Distances, probabilities: &[f64], k: usize, budget: &Budget) -> SweepPoint {
+    let choice = search::best_of_restarts(Instance::of_count(distances, probabilities, k), budget);
+    let clusters = assign(distances, probabilities, &choice.representatives);
+    SweepPoint { k, spdd: choice.objective, pddbi: pddbi(distances, probabilities, &clusters) }
+}
+
+/// The indices by local search for each K around `chosen`, as far as there is time and a clustering exists.
+pub fn sweep(distances: &Distances, probabilities: &[f64], chosen: usize, budget: &Budget) -> Vec<SweepPoint> {
+    let finite = distances.made_finite();
+    let last = (chosen + 2).max(MAX_AUTOMATIC_COUNT).min(distances.count());
+    let point = |k: usize| {
+        budget.check().ok()?;
+        let instance = Instance::of_count(finite.as_ref().unwrap_or(distances), probabilities, k);
+        let clusters = assign(distances, probabilities, &search::best_of_restarts(instance, budget).representatives);
+        let (spdd, pddbi) = (spdd(distances, probabilities, &clusters), pddbi(distances, probabilities, &clusters));
+        (spdd.is_finite() && !budget.is_spent()).then_some(SweepPoint { k, spdd, pddbi })
+    };
+    (last.saturating_sub(MAX_AUTOMATIC_COUNT) + 1..=last).into_par_iter().filter_map(point).collect()
+}
+
 /// The lowest local minimum of PDDBI where SPDD has flattened.
 fn automatic_count(Instance { distances, probabilities, .. }: Instance<'_>, budget: &Budget) -> usize {
     let largest = MAX_AUTOMATIC_COUNT.min(distances.count().div_ceil(2));
-    let indices_at = |count| {
-        let choice = search::best_of_restarts(Instance::of_count(distances, probabilities, count), budget);
-        let clusters = assign(distances, probabilities, &choice.representatives);
-        (choice.objective, pddbi(distances, probabilities, &clusters).unwrap_or(f64::INFINITY))
-    };
-    let (spdd, pddbi): (Vec<f64>, Vec<f64>) = (1..=largest + 1).map(indices_at).unzip();
+    let indices = (1..=largest + 1).map(|count| indices_at(distances, probabilities, count, budget));
+    let (spdd, pddbi): (Vec<f64>, Vec<f64>) = indices.map(|it| (it.spdd, it.pddbi.unwrap_or(f64::INFINITY))).unzip();
     if let Some(exact) = spdd.iter().position(|&spdd| spdd == 0.0) {
         return exact + 1;
     }

@@ -1,7 +1,5 @@
 //! A workspace, a broker and a subscriber, for a daemon to be started in.
 
-use std::io::{Read, Write};
-use std::net::TcpStream;
 use std::process::Command;
 
 use serde_json::Value;
@@ -9,13 +7,13 @@ use serde_json::Value;
 use super::broker::{Mosquitto, free_port, publish};
 use super::forecast::Forecast;
 use super::messages::Subscriber;
-use super::{Process, Workspace, wait_for};
+use super::{Process, Workspace, http, wait_for};
 
 pub struct Rig {
     pub work: Workspace,
     pub subscriber: Subscriber,
     pub broker: Mosquitto,
-    web_port: u16,
+    pub web_port: u16,
 }
 
 impl Rig {
@@ -65,13 +63,19 @@ impl Rig {
         self.work.json("pdsr plan site.toml cold.csv")
     }
 
+    pub fn url(&self, route: &str) -> String {
+        format!("http://127.0.0.1:{}{route}", self.web_port)
+    }
+
     /// The status code and the body.
     pub fn get(&self, route: &str) -> (u16, String) {
-        let (mut socket, mut reply) =
-            (wait_for("the web port", || TcpStream::connect(("127.0.0.1", self.web_port)).ok()), String::new());
-        write!(socket, "GET {route} HTTP/1.1\r\nHost: 127.0.0.1\r\nConnection: close\r\n\r\n").unwrap();
-        socket.read_to_string(&mut reply).unwrap();
-        (reply[9..12].parse().unwrap(), reply.split_once("\r\n\r\n").unwrap().1.into())
+        http::request("GET", &self.url(route), &[], "")
+    }
+
+    pub fn add_operator(&self, name: &str) -> String {
+        let output = self.work.command("pdsr operator add site.toml").arg(name).output().unwrap();
+        assert!(output.status.success());
+        String::from_utf8(output.stdout).unwrap().trim().into()
     }
 }
 

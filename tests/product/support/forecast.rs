@@ -72,4 +72,12 @@ impl Forecast {
         };
         self.seeds.iter().map(message).collect()
     }
+
+    /// A batch in which the scenario `id` has an evening peak of this size at the feeder's far end.
+    pub fn with_peak(&self, issued_at: &str, id: &str, peak_mw: f64) -> Vec<(String, Value)> {
+        let mut messages = self.messages(issued_at, true);
+        let (_, planted) = messages.iter_mut().find(|(topic, _)| topic.ends_with(id)).unwrap();
+        (76..84).for_each(|step| planted["series"]["load_16"][step] = peak_mw.into());
+        messages
+    }
 }

@@ -1,6 +1,8 @@
 pub mod broker;
+pub mod browser;
 pub mod daemon;
 pub mod forecast;
+pub mod http;
 pub mod messages;
 
 use std::io::{BufRead, BufReader, Read};

@@ -2,6 +2,7 @@
 
 mod alarms;
 mod feed;
+mod review;
 mod revisions;
 
 use std::cell::RefCell;
@@ -103,8 +104,8 @@ impl Bench {
     /// Hands over the running job's plans up to this grade. Only a finished job ends.
     fn solve_up_to(&mut self, last: Grade) {
         let (job, interims) = (self.job.take().expect("no job is running"), Interims::default());
-        if let (Task::Plan { previous }, false) = (&job.task, self.cancelled.contains(&job.id)) {
-            let options = Options { interim: true, previous: previous.clone(), ..Options::default() };
+        if let (Task::Plan { previous, interim }, false) = (&job.task, self.cancelled.contains(&job.id)) {
+            let options = Options { interim: *interim, previous: previous.clone(), ..Options::default() };
             let schedule = self.planner.borrow_mut().plan(&job.scenarios, &options, &interims).unwrap();
             interims.interim(Grade::Finished, schedule);
         }

@@ -1,71 +1,48 @@
 //! `/healthz`, `/readyz` and Prometheus `/metrics`, from a snapshot that the engine's loop keeps fresh.
 
 use std::fmt::Write;
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::time::Duration;
 
-use axum::Router;
+use axum::Extension;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use axum::routing::get;
-use tokio::sync::watch;
+use serde_json::json;
 
-use crate::domain::error::{Result, failed};
+use super::access::Visitor;
+use super::{Answer, Desk, as_json};
+use crate::daemon::desk::Snapshot;
 use crate::formats::messages::StatusReport;
 
 /// The loop refreshes the snapshot several times a second.
 const STALLED_AFTER: Duration = Duration::from_secs(30);
 
-#[derive(Clone)]
-pub struct Snapshot {
-    pub taken_at: Instant,
-    pub report: StatusReport,
-    pub counters: Counters,
-}
-
-/// Since the process started.
-#[derive(Clone, Copy, Default)]
-pub struct Counters {
-    pub accepted: u64,
-    pub refused: u64,
-    pub revisions: u64,
-    pub is_connected: bool,
-}
-
-type Latest = State<watch::Receiver<Snapshot>>;
-
-pub async fn serve(address: &str, snapshots: watch::Receiver<Snapshot>) -> Result<()> {
-    let listener = tokio::net::TcpListener::bind(address).await;
-    let listener =
-        listener.map_err(|error| failed!("Cannot listen on {address}: {error}. Set web.listen and restart."))?;
-    tracing::info!(
-        "health and metrics are at http://{}",
-        listener.local_addr().map_or(address.into(), |it| it.to_string())
-    );
-    let routes =
-        Router::new().route("/healthz", get(health)).route("/readyz", get(readiness)).route("/metrics", get(metrics));
-    tokio::spawn(axum::serve(listener, routes.with_state(snapshots)).into_future());
-    Ok(())
-}
-
-fn verdict(snapshot: &Snapshot, is_good: bool) -> Response {
+/// The status, which is offline if the loop has stalled.
+pub fn as_of_now(snapshot: &Snapshot) -> StatusReport {
     let is_alive = snapshot.taken_at.elapsed() < STALLED_AFTER;
-    let code = if is_alive && is_good { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
-    let report = StatusReport { online: is_alive, ready: is_alive && snapshot.report.ready, ..snapshot.report.clone() };
-    (code, [(header::CONTENT_TYPE, "application/json")], serde_json::json!(report).to_string()).into_response()
+    StatusReport { online: is_alive, ready: is_alive && snapshot.report.ready, ..snapshot.report.clone() }
 }
 
-async fn health(State(latest): Latest) -> Response {
-    verdict(&latest.borrow(), true)
+/// A probe needs no credential for the verdict, only for the details.
+fn verdict(desk: &Desk, visitor: &Visitor, is_good: fn(&StatusReport) -> bool) -> Response {
+    let report = as_of_now(&desk.snapshots.borrow());
+    let code = if is_good(&report) { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
+    let brief = json!({"online": report.online, "ready": report.ready});
+    (code, as_json(&visitor.may_read().map_or(brief, |()| json!(report)))).into_response()
 }
 
-async fn readiness(State(latest): Latest) -> Response {
-    let snapshot = latest.borrow();
-    verdict(&snapshot, snapshot.report.ready)
+pub async fn health(State(desk): State<Arc<Desk>>, Extension(visitor): Extension<Visitor>) -> Response {
+    verdict(&desk, &visitor, |report| report.online)
 }
 
-async fn metrics(State(latest): Latest) -> Response {
-    let Snapshot { report, counters, .. } = latest.borrow().clone();
+pub async fn readiness(State(desk): State<Arc<Desk>>, Extension(visitor): Extension<Visitor>) -> Response {
+    verdict(&desk, &visitor, |report| report.ready)
+}
+
+pub async fn metrics(State(desk): State<Arc<Desk>>, Extension(visitor): Extension<Visitor>) -> Answer {
+    visitor.may_read()?;
+    let Snapshot { report, counters, .. } = desk.snapshots.borrow().clone();
     let mut text = String::new();
     let mut family = |name: &str, help: &str, samples: Vec<(String, u64)>| {
         let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
@@ -95,5 +72,5 @@ async fn metrics(State(latest): Latest) -> Response {
         receipts.map(|(it, count)| (format!("{{result=\"{it}\"}}"), count)).into(),
     );
     family("revisions_total", "Revisions saved.", one(counters.revisions));
-    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], text).into_response()
+    Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], text).into_response())
 }

@@ -1,0 +1,48 @@
+// Requests to the daemon. The credential is kept for this tab alone.
+
+const KEY = "pdsr-credential";
+
+export class Refused extends Error {
+  /** @param {number} status @param {string} message */
+  constructor(status, message) {
+    super(message);
+    this.status = status;
+  }
+}
+
+/** @type {(credential: string) => void} */
+export const setCredential = (credential) => sessionStorage.setItem(KEY, credential.replace(/[^!-~]/g, ""));
+
+/** @type {(path: string, seconds: number, body?: object) => Promise<Response>} */
+async function request(path, seconds, body) {
+  const credential = sessionStorage.getItem(KEY);
+  const response = await fetch(`api/${path}`, {
+    method: body ? "POST" : "GET",
+    headers: { "Content-Type": "application/json", ...(credential ? { Authorization: `Bearer ${credential}` } : {}) },
+    body: JSON.stringify(body),
+    signal: AbortSignal.timeout(1000 * seconds),
+  });
+  if (response.ok) return response;
+  if (response.status === 401) setCredential("");
+  const answer = await response.json().catch(() => ({}));
+  throw new Refused(response.status, answer.error ?? `the server answered ${response.status}`);
+}
+
+/** @type {<T>(path: string, seconds?: number) => Promise<T>} */
+export const get = async (path, seconds = 30) => (await request(path, seconds)).json();
+
+/** @type {<T>(path: string, body: object) => Promise<T>} */
+export const post = async (path, body) => (await request(path, 45, body)).json();
+
+/** A plain link could not carry the credential. @type {(path: string, name: string) => Promise<void>} */
+export async function download(path, name) {
+  const href = URL.createObjectURL(await (await request(path, 120)).blob());
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+/** @type {(error: unknown) => string} */
+export function explain(error) {
+  const text = error instanceof Refused ? error.message : "the daemon does not answer";
+  return `${text[0].toUpperCase()}${text.slice(1)}.`;
+}

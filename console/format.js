@@ -1,0 +1,75 @@
+// Numbers and times as people read them. Every number gets its unit, and every time its offset.
+
+/** @type {(value: number, digits: number) => string} */
+export function number(value, digits) {
+  const shown = Math.abs(value) < 0.5 * 10 ** -digits ? 0 : value;
+  return shown.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }).replace("-", "−");
+}
+
+/** @type {(value: number, unit: string, digits: number) => string} */
+export const amount = (value, unit, digits) => `${number(value, digits)}\u00a0${unit}`;
+
+/** @type {(value: number, unit: string, digits: number) => string} */
+export const signed = (value, unit, digits) => (value > 0 ? "+" : "") + amount(value, unit, digits);
+
+/** @type {(value: number) => string} */
+export const mwh = (value) => amount(value, "MWh", Math.abs(value) < 10 ? 3 : 1);
+
+/** @type {(share: number) => string} */
+export const percent = (share) => amount(100 * share, "%", share > 0 && share < 0.01 ? 2 : 1);
+
+/** @type {(count: number, noun: string) => string} */
+export const counted = (count, noun) => `${number(count, 0)} ${noun}${count === 1 ? "" : "s"}`;
+
+/** @type {(day: string) => string} */
+export const dayName = (day) =>
+  `${new Date(day).toLocaleDateString("en", { weekday: "short", timeZone: "UTC" })} ${day}`;
+
+/** @type {(instant: string, timeZone: string) => {day: string, minute: string, second: string, offset: string}} */
+export function siteTime(instant, timeZone) {
+  const format = new Intl.DateTimeFormat("en", {
+    timeZone,
+    year: "numeric",
+    month: "2-digit",
+    day: "2-digit",
+    hour: "2-digit",
+    minute: "2-digit",
+    second: "2-digit",
+    hourCycle: "h23",
+    timeZoneName: "longOffset",
+  });
+  const part = Object.fromEntries(format.formatToParts(new Date(instant)).map((it) => [it.type, it.value]));
+  return {
+    day: `${part.year}-${part.month}-${part.day}`,
+    minute: `${part.hour}:${part.minute}`,
+    second: `${part.hour}:${part.minute}:${part.second}`,
+    offset: part.timeZoneName.slice("GMT".length) || "+00:00",
+  };
+}
+
+/** @type {(instant: string, timeZone: string) => string} */
+export function clock(instant, timeZone) {
+  const { minute, offset } = siteTime(instant, timeZone);
+  return minute + offset;
+}
+
+/** @type {(instant: string, timeZone: string) => string} */
+export function stamp(instant, timeZone) {
+  const { day, second, offset } = siteTime(instant, timeZone);
+  return `${day} ${second}${offset}`;
+}
+
+/** @type {(from: string, until: string) => string} */
+export function duration(from, until) {
+  const seconds = Math.max(0, Math.floor((Date.parse(until) - Date.parse(from)) / 1000));
+  const [hours, minutes] = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60];
+  if (hours >= 48) return `${Math.floor(hours / 24)}\u00a0d ${hours % 24}\u00a0h`;
+  if (hours > 0) return `${hours}\u00a0h ${minutes}\u00a0min`;
+  return minutes > 0 ? `${minutes}\u00a0min ${seconds % 60}\u00a0s` : `${seconds}\u00a0s`;
+}
+
+/** @type {(values: number[]) => number} */
+export const sum = (values) => values.reduce((total, value) => total + value, 0);
+
+/** @type {(values: number[]) => number} */
+export const greatest = (values) => values.reduce((most, value) => Math.max(most, value), -Infinity);

@@ -1,0 +1,70 @@
+// The console's entry: asks the daemon every second, and fetches a revision when there is a new one.
+
+import { explain, get, Refused } from "./api.js";
+import { siteTime } from "./format.js";
+import { start } from "./frame.js";
+import { events, redraw, route, state } from "./state.js";
+
+const PAUSE_MS = 1000;
+const PATIENCE_SECONDS = 4;
+
+/** By name, what each stored thing was last fetched for. @type {Map<string, string>} */
+const fetched = new Map();
+
+/** The next gate's day once there is news of it; until then tomorrow, or whatever else is planned.
+ * @type {(live: Live) => string} */
+function defaultDay(live) {
+  const today = siteTime(live.now, live.timezone).day;
+  const ahead = live.status.days.map((it) => it.day).filter((day) => day > today);
+  return ahead.includes(live.next_day) ? live.next_day : (ahead[0] ?? live.next_day);
+}
+
+/** @type {(name: string, version: string, load: () => Promise<void>) => Promise<void>} */
+async function keepCurrent(name, version, load) {
+  if (fetched.get(name) === version) return;
+  await load();
+  fetched.set(name, version);
+}
+
+/** @type {() => Promise<void>} */
+async function ask() {
+  /** @type {Live} */
+  const live = await get("state", PATIENCE_SECONDS);
+  const day = route().day ?? defaultDay(live);
+  const path = `days/${encodeURIComponent(day)}`;
+  const versions = JSON.stringify([live.status.days.map((it) => it.revision), live.days.map((it) => it.last_action)]);
+  let { record, view } = state;
+  await keepCurrent("record", day + versions, async () => {
+    record = state.record = await get(path);
+  });
+  const revision = route().revision ?? record?.revisions[0]?.revision;
+  await keepCurrent("view", `${day}/${revision}`, async () => {
+    view = revision ? await get(`${path}/revisions/${encodeURIComponent(revision)}`) : null;
+  });
+  Object.assign(state, { live, day, view, needsCredential: false });
+  state.trouble = live.status.online ? "" : "The daemon has stalled.";
+  if (route().screen !== "history") return;
+  await keepCurrent("days", versions, async () => {
+    state.days = /** @type {{days: Headline[]}} */ (await get("days")).days;
+  });
+}
+
+/** @type {() => Promise<never>} */
+async function follow() {
+  for (;;) {
+    const woken = new Promise((wake) => {
+      events.addEventListener("refresh", wake, { signal: AbortSignal.timeout(60_000), once: true });
+      setTimeout(wake, PAUSE_MS);
+    });
+    await ask().catch((error) => {
+      state.needsCredential = error instanceof Refused && error.status === 401;
+      state.trouble = explain(error);
+      fetched.clear();
+    });
+    redraw();
+    await woken;
+  }
+}
+
+start();
+follow();

@@ -1,0 +1,79 @@
+// The first screen: the answers, the trade, the cost, and what has changed.
+
+import { amount, clock, greatest, mwh, percent } from "./format.js";
+import { comparison, facts, inWords, mark, panel, table } from "./parts.js";
+import { overTime } from "./plots.js";
+import { openDay, state } from "./state.js";
+import { answers, feed } from "./status.js";
+import { html } from "./vendor/lit-html.js";
+
+/** @type {(view: View) => Markup} */
+function trade(view) {
+  const values = view.schedule.steps.map((step) => step.trade_mw);
+  const lines = [{ label: "Trade (above 0 buys)", values }];
+  const rows = values.map((mw, step) => [
+    view.times[step],
+    amount(Math.max(mw, 0), "MW", 3),
+    amount(Math.max(-mw, 0), "MW", 3),
+  ]);
+  return panel(
+    "Day-ahead trade over forecast net demand",
+    html`${overTime(view, { name: "Trade", unit: "MW", lines, fan: view.net_demand_mw, fanOf: "Net demand", height: 262 })}
+      <details><summary>All ${values.length} steps as a table</summary>
+        <div class="tall" tabindex="0">${table(["From", ">Buy", ">Sell"], rows)}</div></details>`,
+  );
+}
+
+/** @type {(schedule: Schedule) => Markup} */
+function cost(schedule) {
+  const { currency, risk, gap_percent, mean_forecast_cost: onMean, perfect_foresight_cost: foresight } = schedule;
+  const share = gap_percent === null ? "" : ` (${amount(gap_percent, "%", 3)})`;
+  return panel(
+    "Cost",
+    facts([
+      ["Expected cost", html`<b>${amount(schedule.expected_cost, currency, 0)}</b>`],
+      [
+        "Tail cost",
+        amount(risk.cvar, currency, 0),
+        `the mean of the dearest ${percent(1 - risk.cvar_alpha)} of outcomes`,
+      ],
+      ["Proven gap", amount(schedule.gap, currency, 2) + share, "no schedule can save more than this"],
+      onMean === null ? null : ["Planning on the mean forecast", amount(onMean, currency, 0)],
+      foresight === null ? null : ["Knowing the day in advance", amount(foresight, currency, 0)],
+      ["Expected load shed", mwh(schedule.expected_shed_mwh)],
+      ["Expected curtailment", mwh(schedule.expected_curtailed_mwh)],
+    ]),
+  );
+}
+
+/** @type {(view: View) => Markup} */
+function changes({ schedule, headline, previous, times, timezone }) {
+  if (!previous) return state.isReport ? "" : panel("What changed", html`<p>This is the first revision.</p>`);
+  const before = previous.headline;
+  const moves = schedule.steps.map((step, index) => Math.abs(step.trade_mw - (previous.steps[index]?.trade_mw ?? 0)));
+  const most = greatest(moves);
+  const fresh = schedule.flags.filter((flag) => !previous.flags.some((it) => it.id === flag.id));
+  const actions = state.record?.actions.filter((entry) => entry.led_to_revision === schedule.revision) ?? [];
+  const sentences = [
+    ...actions.map((entry) => `${entry.operator}: ${inWords(entry)}.`),
+    before.status === schedule.status ? "" : `Now ${schedule.status}.`,
+    most < 5e-4
+      ? "The trade is the same."
+      : `The trade moved by up to ${amount(most, "MW", 3)}, at ${times[moves.indexOf(most)]}.`,
+    fresh.length ? `Newly flagged: ${fresh.map((flag) => flag.id).join(", ")}.` : "",
+  ];
+  return panel(
+    `What changed at ${clock(schedule.created_at, timezone)}`,
+    html`<p>${sentences.join(" ")}</p>${comparison(before, headline, [`Revision ${before.revision}`, `Revision ${schedule.revision}`])}`,
+  );
+}
+
+/** @type {(view: View | null) => Markup} */
+export function overview(view) {
+  const warnings = view?.schedule.warnings ?? [];
+  const { live } = state;
+  return html`${answers(view)}
+    ${warnings.length ? html`<section class="panel">${warnings.map((it) => html`<p>${mark("warn", "Note")} ${it}</p>`)}</section>` : ""}
+    ${view ? html`<div class="columns wide-first">${trade(view)}${cost(view.schedule)}</div>` : ""}
+    <div class="columns">${view ? changes(view) : ""}${live && (openDay() || !view) ? feed(live, view) : ""}</div>`;
+}

@@ -1,0 +1,71 @@
+// Small pieces that several screens use.
+
+import { amount, mwh, number, percent, signed } from "./format.js";
+import { html } from "./vendor/lit-html.js";
+
+const SIGNS = { good: "✓", warn: "▲", alarm: "◆" };
+
+/** Colour never stands alone: each level has its own shape. @type {(level: keyof SIGNS, text: string) => Markup} */
+export const mark = (level, text) =>
+  html`<span class="mark ${level}"><span aria-hidden="true">${SIGNS[level]}</span> ${text}</span>`;
+
+/** @type {(title: string, content: Markup) => Markup} */
+export const panel = (title, content) => html`<section class="panel"><h2>${title}</h2>${content}</section>`;
+
+/** Rows of a name, a figure and perhaps a remark. @type {(rows: (Markup[] | null)[]) => Markup} */
+export const facts = (rows) =>
+  html`<dl class="facts">${rows.map((row) => (row ? html`<div><dt>${row[0]}${row[2] ? html`<small>${row[2]}</small>` : ""}</dt><dd>${row[1]}</dd></div>` : ""))}</dl>`;
+
+/** Columns whose heading starts with `>` are set to the right.
+ * @type {(headings: string[], rows: Markup[][]) => Markup} */
+export function table(headings, rows) {
+  const side = headings.map((heading) => (heading.startsWith(">") ? "right" : ""));
+  return html`<div class="scroll"><table>
+    <thead><tr>${headings.map((it, column) => html`<th scope="col" class=${side[column]}>${it.replace(/^>/, "")}</th>`)}</tr></thead>
+    <tbody>${rows.map((row) => html`<tr>${row.map((cell, column) => html`<td class=${side[column]}>${cell}</td>`)}</tr>`)}</tbody>
+  </table></div>`;
+}
+
+/** @type {(before: Headline, after: Headline, names: [string, string]) => Markup} */
+export function comparison(before, after, names) {
+  /** @type {(name: string, unit: string, digits: number, of: (it: Headline) => number) => Markup[]} */
+  const row = (name, unit, digits, of) => {
+    const [was, is] = [amount(of(before), unit, digits), amount(of(after), unit, digits)];
+    const change = signed(
+      Number(of(after).toFixed(digits)) - Number(of(before).toFixed(digits)),
+      unit === "%" ? "points" : unit,
+      digits,
+    );
+    return [name, was, is, was === is ? "none" : html`<b>${change}</b>`];
+  };
+  const storages = after.storage.map(({ name }) =>
+    row(`Storage ${name}`, "MWh", 3, (it) => it.storage.find((unit) => unit.name === name)?.capacity_mwh ?? 0),
+  );
+  return table(
+    ["", `>${names[0]}`, `>${names[1]}`, ">Change"],
+    [
+      row("Expected cost", after.currency, 2, (it) => it.expected_cost),
+      row("Tail cost", after.currency, 0, (it) => it.cvar),
+      ...storages,
+      row("Expected load shed", "MWh", 3, (it) => it.expected_shed_mwh),
+      row("Chance of shedding", "%", 1, (it) => 100 * it.shedding_probability),
+      row("Expected curtailment", "MWh", 3, (it) => it.expected_curtailed_mwh),
+      ["Scenarios", number(before.scenario_count, 0), number(after.scenario_count, 0), ""],
+    ],
+  );
+}
+
+/** @type {(headline: Headline) => string} */
+export const storageOf = (headline) => headline.storage.map((unit) => mwh(unit.capacity_mwh)).join(" + ") || "none";
+
+/** @type {(act: Act) => string} */
+export function inWords(act) {
+  const words = {
+    acknowledge: `Acknowledged ${act.scenario}`,
+    exclude: `Excluded ${act.scenario}`,
+    reweight: `Set ${act.scenario} to ${percent(act.probability ?? 0)}`,
+    undo: `Undid action ${act.undoes}`,
+    release: "Released as final",
+  };
+  return words[act.action];
+}

@@ -1,0 +1,110 @@
+// Charts over the steps of a delivery day.
+
+import { figure, shade } from "./chart.js";
+import { amount, greatest, number } from "./format.js";
+import uPlot from "./vendor/uplot.js";
+
+/** @type {(view: View, name: string) => string} */
+export const keyOf = (view, name) => `${view.schedule.day}/${view.schedule.revision}/${name}`;
+
+/** Steps, not instants, run along it, so an hour that the clocks repeat has its own place.
+ * @type {(view: View) => uPlot.Axis} */
+export function timeAxis({ times, step_hours }) {
+  const offsets = [...new Set(times.map((time) => time.slice(5)))];
+  const change = times.findIndex((time) => !time.endsWith(offsets[0]));
+  return {
+    size: 24,
+    label: `Site time, UTC${offsets[0]}${change < 0 ? "" : `; from ${times[change].slice(0, 5)}, UTC${offsets[1]}`}`,
+    splits: (chart) => {
+      const widthOfHour = (chart.width - 70) / (times.length * step_hours);
+      const hours = [2, 3, 4, 6].find((it) => it * widthOfHour > 52) ?? 12;
+      /** @type {(time: string, step: number) => boolean} */
+      const isTick = (time, step) =>
+        time.slice(3, 5) === "00" &&
+        Number(time.slice(0, 2)) % hours === 0 &&
+        !times[step - 1 / step_hours]?.startsWith(time.slice(0, 5));
+      return [...times.keys()].filter((step) => isTick(times[step], step));
+    },
+    values: (_, steps) => steps.map((step) => (step === times.length - 1 ? "24:00" : times[step].slice(0, 5))),
+  };
+}
+
+/** The cursor reads the step that it is in, not the nearest boundary. @type {(view: View) => uPlot.Cursor} */
+export const stepCursor = (view) => ({ dataIdx: (_chart, _series, _nearest, x) => stepAt(view, x) });
+
+/** @type {(view: View, x: number) => number} */
+const stepAt = (view, x) => Math.min(Math.max(Math.floor(x), 0), view.times.length - 2);
+
+/** @type {(label: string) => uPlot.Axis} */
+export const valueAxis = (label) => ({
+  label,
+  size: 48,
+  space: 26,
+  values: (_chart, ticks, _axis, _space, increment) =>
+    ticks.map((tick) => number(tick, Math.min(String(increment).split(".")[1]?.length ?? 0, 4))),
+});
+
+/**
+ * @param {View} view
+ * @param {{name: string, unit: string, lines: Line[], title?: string, fan?: Fan, fanOf?: string, spell?: number[],
+ *   height?: number}} what
+ * @returns {Markup}
+ */
+export function overTime(view, { name, unit, lines, title, fan, fanOf, spell, height = 170 }) {
+  const edges = fan ? [fan.p95, fan.p05, fan.p75, fan.p25] : [];
+  const all = [...edges, ...lines.map((line) => line.values)];
+  const digits = greatest(all.flat().map(Math.abs)) < 20 ? 3 : 1;
+  const paths = uPlot.paths.stepped?.({ align: 1 });
+  /** @type {(line: Line, palette: Palette) => uPlot.Series} */
+  const series = ({ values, tone = "ink", style = "bold" }, palette) => ({
+    // A level, such as stored energy, has a value at each boundary and runs straight between them.
+    paths: values.length === view.times.length ? undefined : paths,
+    points: { show: false },
+    stroke: palette[tone],
+    width: style === "bold" ? 2 : 1.2,
+    dash: style === "dashed" ? [5, 3] : undefined,
+    fill: style === "filled" ? `${palette[tone]}55` : undefined,
+  });
+  /** @type {Plot} */
+  const plot = {
+    key: keyOf(view, name),
+    label: title ?? name,
+    height,
+    make: (palette) => ({
+      data: [
+        [...view.times.keys()],
+        ...all.map((values) => view.times.map((_, step) => values[step] ?? values[step - 1])),
+      ],
+      options: {
+        scales: { x: { time: false } },
+        axes: [timeAxis(view), valueAxis(unit)],
+        cursor: stepCursor(view),
+        series: [
+          {},
+          ...edges.map(() => ({ paths, stroke: "transparent", points: { show: false } })),
+          ...lines.map((line) => series(line, palette)),
+        ],
+        bands: fan
+          ? [
+              { series: [1, 2], fill: palette.outer },
+              { series: [3, 4], fill: palette.inner },
+            ]
+          : [],
+        hooks: { drawAxes: [(chart) => spell && shade(chart, spell[0], spell[1], palette.warn, 0.16)] },
+      },
+    }),
+    read: (index) => {
+      const step = stepAt(view, index);
+      const range = fan
+        ? [`90 % within ${number(fan.p05[step], digits)} to ${amount(fan.p95[step], unit, digits)}`]
+        : [];
+      const values = lines.map((line) => `${line.label} ${amount(line.values[step], unit, digits)}`);
+      return [view.times[step], ...values, ...range].join(" · ");
+    },
+  };
+  /** @type {[string, string][]} */
+  const legend = lines.map((line) => [`${line.tone ?? "ink"} ${line.style ?? "bold"}`, line.label]);
+  if (fan && fanOf) legend.push(["band inner", `${fanOf}: middle half`], ["band outer", "9 in 10"]);
+  if (spell) legend.push(["band spell", "unusual"]);
+  return figure(plot, legend, title);
+}

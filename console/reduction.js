@@ -1,0 +1,159 @@
+// How the scenarios were reduced, and how the cost is spread over them.
+
+import { figure, shade } from "./chart.js";
+import { amount, counted, greatest, number, percent, sum } from "./format.js";
+import { panel, table } from "./parts.js";
+import { keyOf, overTime, valueAxis } from "./plots.js";
+import { consider } from "./review.js";
+import { canReview, link, route, state } from "./state.js";
+import { html } from "./vendor/lit-html.js";
+import uPlot from "./vendor/uplot.js";
+
+const BINS = 36;
+
+/** @type {(view: View) => number} */
+const chosenPlace = (view) =>
+  Math.max(
+    0,
+    view.schedule.reduction.representatives.findIndex((it) => it.id === route().cluster),
+  );
+
+/** @type {(view: View) => Markup} */
+function representatives(view) {
+  const { schedule, outcomes } = view;
+  const { representatives: all, clustered_count, expected_cost } = schedule.reduction;
+  const rows = all.map(({ id, weight, member_count }, place) => [
+    html`<a class="id" href=${link({ cluster: id })} aria-current=${place === chosenPlace(view)}>${id}</a>`,
+    html`${percent(weight)} <meter max=${greatest(all.map((it) => it.weight))} value=${weight}></meter>`,
+    number(member_count, 0),
+    amount(outcomes.find((it) => it.id === id)?.cost ?? 0, schedule.currency, 0),
+  ]);
+  const gain = expected_cost - schedule.expected_cost;
+  return panel(
+    `${counted(all.length, "representative")} for ${counted(clustered_count, "scenario")}`,
+    html`<p>Scenarios that call for much the same decision share a representative. Planning on these alone would cost
+      ${amount(expected_cost, schedule.currency, 0)}${gain >= 0.005 ? `; refining against all scenarios saved ${amount(gain, schedule.currency, 2)}` : ""}.</p>
+      ${table(["Scenario", ">Weight", ">Members", ">Its cost"], rows)}`,
+  );
+}
+
+/** @type {(view: View) => Markup} */
+function cluster(view) {
+  const place = chosenPlace(view);
+  const { id } = view.schedule.reduction.representatives[place];
+  const members = view.outcomes.filter((it) => it.cluster === place).map((it) => it.id);
+  const lines = [{ label: id, values: view.representatives_mw[place] }];
+  return panel(
+    `Net demand of ${id}`,
+    html`${overTime(view, { name: `cluster/${id}`, unit: "MW", lines, fan: view.net_demand_mw, fanOf: "All scenarios", height: 190 })}
+      <details><summary>Its ${counted(members.length, "member")}</summary><p class="tall id" tabindex="0">${members.join(", ")}</p></details>`,
+  );
+}
+
+/** @type {(view: View, index: "spdd" | "pddbi", title: string, unit: string) => Markup} */
+function againstK(view, index, title, unit) {
+  const { sweep, schedule } = view;
+  const chosen = schedule.reduction.representatives.length;
+  /** @type {Plot} */
+  const plot = {
+    key: keyOf(view, index),
+    label: title,
+    height: 180,
+    make: (palette) => ({
+      data: [sweep.map((it) => it.k), sweep.map((it) => it[index])],
+      options: {
+        scales: { x: { time: false, range: [sweep[0].k - 0.5, sweep[sweep.length - 1].k + 0.5] } },
+        axes: [{ label: "Representatives, K", size: 24, incrs: [1, 2, 5], space: 20 }, valueAxis(unit)],
+        series: [{}, { stroke: palette.ink, width: 1.5, points: { show: true, size: 6, fill: palette.ink } }],
+        hooks: { drawAxes: [(chart) => shade(chart, chosen - 0.3, chosen + 0.3, palette.inner, 1)] },
+      },
+    }),
+    read: (at) =>
+      `K = ${sweep[at].k} · ${sweep[at][index] === null ? "not defined" : amount(sweep[at][index] ?? 0, unit, 2)}`,
+  };
+  return figure(plot, [["band inner", "K in use"]], title);
+}
+
+/** @type {(view: View) => Markup} */
+function distribution(view) {
+  const { expected_cost, risk, currency } = view.schedule;
+  const costs = view.outcomes.map((it) => it.cost);
+  const least = -greatest(costs.map((cost) => -cost));
+  const width = Math.max(greatest(costs) - least, 1) / BINS;
+  /** @type {(cost: number) => number} */
+  const binOf = (cost) => Math.min(Math.floor((cost - least) / width), BINS - 1);
+  const middles = Array.from({ length: BINS }, (_, bin) => least + (bin + 0.5) * width);
+  const shares = middles.map(
+    (_, bin) => 100 * sum(view.outcomes.filter((it) => binOf(it.cost) === bin).map((it) => it.probability)),
+  );
+  /** @type {(chart: uPlot, palette: Palette) => void} */
+  const markers = (chart, palette) => {
+    Object.assign(chart.ctx, { fillStyle: palette.ink, textAlign: "left", textBaseline: "top" });
+    for (const [row, [name, cost]] of Object.entries({ Expected: expected_cost, Tail: risk.cvar }).entries()) {
+      shade(chart, cost, cost, palette.ink, 1);
+      const [x, y] = [chart.valToPos(cost, "x", true), chart.bbox.top + 15 * row * devicePixelRatio];
+      chart.ctx.textAlign = cost > middles[0.75 * BINS] ? "right" : "left";
+      chart.ctx.fillText(` ${name} ${amount(cost, currency, 0)} `, x, y);
+    }
+  };
+  /** @type {Plot} */
+  const plot = {
+    key: keyOf(view, "costs"),
+    label: "The distribution of cost",
+    height: 200,
+    make: (palette) => ({
+      data: [middles, shares],
+      options: {
+        scales: {
+          x: { time: false, range: [least, least + BINS * width] },
+          y: { range: [0, 1.25 * greatest(shares)] },
+        },
+        axes: [{ ...valueAxis(`Cost of the day, ${currency}`), size: 24, space: 70 }, valueAxis("Probability, %")],
+        series: [
+          {},
+          {
+            fill: palette.inner,
+            stroke: palette.muted,
+            points: { show: false },
+            paths: uPlot.paths.bars?.({ size: [0.85] }),
+          },
+        ],
+        hooks: { draw: [(chart) => markers(chart, palette)] },
+      },
+    }),
+    read: (bin) =>
+      `${number(middles[bin] - width / 2, 0)} to ${amount(middles[bin] + width / 2, currency, 0)} · ${percent(shares[bin] / 100)}`,
+  };
+  return panel("What this schedule costs, over all scenarios", figure(plot, []));
+}
+
+/** @type {(view: View) => Markup} */
+function anyScenario(view) {
+  /** @type {(event: SubmitEvent & {target: HTMLFormElement, submitter: HTMLButtonElement}) => void} */
+  const submit = (event) => {
+    event.preventDefault();
+    const action = event.submitter.value === "exclude" ? "exclude" : "reweight";
+    consider({ action, scenario: String(new FormData(event.target).get("scenario")) });
+  };
+  return panel(
+    "Change a scenario that is not flagged",
+    html`<form class="buttons" @submit=${submit}>
+      <input name="scenario" aria-label="Scenario id" placeholder="Scenario id" list="ids" required autocomplete="off">
+      <datalist id="ids">${view.outcomes.map((it) => html`<option value=${it.id}></option>`)}</datalist>
+      <button value="exclude" ?disabled=${!canReview()}>Exclude as bad data…</button>
+      <button value="reweight" ?disabled=${!canReview()}>Raise its probability…</button>
+    </form>`,
+  );
+}
+
+/** @type {(view: View) => Markup} */
+export function reduction(view) {
+  const clusters = view.schedule.reduction.representatives.length
+    ? html`<div class="columns">${representatives(view)}${cluster(view)}</div>`
+    : panel("Not reduced", html`<p>This revision is a stand-in, made before the scenarios could be clustered.</p>`);
+  const indices = html`<div class="charts">
+    ${againstK(view, "spdd", "SPDD: what is lost by standing in. Lower is better", view.schedule.currency)}
+    ${againstK(view, "pddbi", "PDDBI: how far clusters overlap. Lower is better", "ratio")}</div>`;
+  return html`${clusters}${view.sweep.length > 1 ? panel("How many representatives are enough?", indices) : ""}
+    ${distribution(view)}${state.isReport ? "" : anyScenario(view)}`;
+}

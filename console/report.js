@@ -1,0 +1,9 @@
+// The saved report's entry: the same screens, from a document inside the page.
+
+import { start } from "./frame.js";
+import { state } from "./state.js";
+
+/** @type {View} */
+const view = JSON.parse(document.getElementById("document")?.textContent ?? "null");
+Object.assign(state, { isReport: true, view, day: view.schedule.day });
+start();

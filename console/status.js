@@ -1,0 +1,135 @@
+// The four questions that an operator comes with, and the state of the feed.
+
+import {
+  amount,
+  clock,
+  counted,
+  dayName,
+  duration,
+  greatest,
+  mwh,
+  number,
+  percent,
+  siteTime,
+  stamp,
+  sum,
+} from "./format.js";
+import { facts, mark, panel, table } from "./parts.js";
+import { consider } from "./review.js";
+import { canReview, link, openDay, state } from "./state.js";
+import { html } from "./vendor/lit-html.js";
+
+/** @type {(question: string, answer: Markup, lines: Markup[]) => Markup} */
+const card = (question, answer, lines) =>
+  html`<section class="panel card"><h2>${question}</h2><p class="answer">${answer}</p>
+    ${lines.map((line) => (line ? html`<p>${line}</p>` : ""))}</section>`;
+
+/** @type {(view: View | null) => Markup} */
+function covered(view) {
+  const [{ live }, day, schedule] = [state, openDay(), view?.schedule];
+  const zone = live?.timezone ?? view?.timezone ?? "UTC";
+  const gate = schedule?.gate_at ?? day?.gate_at ?? (state.day === live?.next_day ? live.status.next_gate_at : null);
+  const isOpen = live && gate && Date.parse(live.now) < Date.parse(gate);
+  const answers = {
+    provisional: mark("good", isOpen ? "Yes, provisionally" : "Planned"),
+    final: day && !day.is_delivered ? mark("warn", "Final, not yet delivered") : mark("good", "Yes, final"),
+    late: mark("alarm", "Only after the gate"),
+    none: live?.status.alarms.length ? mark("alarm", "No schedule") : mark("warn", "Not yet"),
+  };
+  const when = gate ? `${clock(gate, zone)} on ${siteTime(gate, zone).day}` : "";
+  return card(`Is ${dayName(state.day)} covered?`, answers[schedule?.status ?? "none"], [
+    isOpen
+      ? html`Gate closes in <b>${duration(live.now, gate)}</b>, at ${clock(gate, zone)}.`
+      : when && `Gate: ${when}.`,
+    schedule ? `Revision ${schedule.revision}, checked in ${counted(schedule.scenario_count, "scenario")}.` : "",
+    live && live.next_day !== state.day && !live.status.ready
+      ? `The next gate, for ${live.next_day}, has no schedule yet.`
+      : "",
+  ]);
+}
+
+/** @type {(view: View) => Markup} */
+function buying({ schedule, step_hours }) {
+  /** @type {(sign: number) => string} */
+  const energy = (sign) =>
+    amount(step_hours * sum(schedule.steps.map((it) => Math.max(0, sign * it.trade_mw))), "MWh", 1);
+  const total = sum(schedule.storage.map((unit) => unit.capacity_mwh));
+  return card("What are we buying?", total >= 5e-4 ? `${mwh(total)} of storage` : "No storage", [
+    html`Buy <b>${energy(1)}</b>, sell <b>${energy(-1)}</b>.`,
+    schedule.storage.map((unit) => `Storage ${unit.name}: ${mwh(unit.capacity_mwh)}.`).join(" "),
+  ]);
+}
+
+/** @type {(view: View) => Markup} */
+function risks({ schedule, outcomes }) {
+  const { shedding_probability: shedding, curtailment_probability: curtailment, currency } = schedule;
+  const dearest = greatest(outcomes.map((it) => it.cost));
+  return card(
+    "What could go wrong?",
+    shedding > 0 ? mark("warn", `${percent(shedding)} risk of shedding`) : "No load is shed",
+    [
+      shedding > 0 ? html`At worst <b>${mwh(greatest(outcomes.map((it) => it.shed_mwh)))}</b> is shed.` : "",
+      curtailment > 0 ? `${percent(curtailment)} chance of curtailing output.` : "",
+      html`At worst the day costs <b>${amount(dearest, currency, 0)}</b>.`,
+    ],
+  );
+}
+
+/** @type {(view: View | null) => Markup} */
+function acting(view) {
+  const [{ live }, day] = [state, openDay()];
+  const alarms = live?.status.alarms.length ?? 0;
+  const open = view?.schedule.flags.filter((flag) => !flag.acknowledged).length ?? 0;
+  const isOpen = state.isReport || (live && day && Date.parse(live.now) < Date.parse(day.gate_at));
+  const isProvisional = live && isOpen && day?.status === "provisional";
+  let answer = mark("good", "No");
+  if (open && isOpen) answer = mark("warn", `Review ${counted(open, "worst case")}`);
+  if (alarms) answer = mark("alarm", `Yes: ${counted(alarms, "alarm")}`);
+  const review = open && isOpen ? html`<a class="button" href=${link({ screen: "cases" })}>Review</a>` : "";
+  const release = html`<button ?disabled=${!canReview()} @click=${() => consider({ action: "release" })}>Release as final…</button>`;
+  return card("Do I need to act?", answer, [
+    isProvisional ? `If no one does, the final goes out at ${clock(day.cut_off_at, live.timezone)}.` : "",
+    isOpen && day?.status === "final" ? "Until the gate, a correction gives a new final." : "",
+    view || alarms ? "" : "Planning starts when scenarios arrive.",
+    html`<span class="buttons">${review}${isProvisional ? release : ""}</span>`,
+  ]);
+}
+
+/** @type {(view: View | null) => Markup} */
+export const answers = (view) =>
+  html`<div class="cards">${covered(view)}${view ? [buying(view), risks(view)] : ""}${acting(view)}</div>`;
+
+/** @type {(live: Live) => Markup} */
+function solver({ work }) {
+  if (!work) return "Idle";
+  const what = `${work.activity}${work.day === state.day ? "" : `, for ${work.day}`}`;
+  if (!work.total) return what;
+  return html`${what}: ${number(work.done, 0)} of ${number(work.total, 0)} <progress max=${work.total} value=${work.done}></progress>`;
+}
+
+/** @type {(live: Live, view: View | null) => Markup} */
+export function feed(live, view) {
+  const [day, zone] = [openDay(), live.timezone];
+  const held = `${number(day?.held ?? 0, 0)}${day?.expected ? ` of ${number(day.expected, 0)}` : ""}`;
+  const size = view?.schedule.reduction.clustered_count;
+  const refusals = live.refused.map((it) => [stamp(it.at, zone), it.address, it.reason]);
+  return panel(
+    "Forecast feed and solver",
+    html`${facts([
+      ["Scenarios held", day && day.held < day.expected ? mark("warn", held) : held],
+      ["Messages refused", day?.refused ? mark("warn", number(day.refused, 0)) : "0"],
+      [
+        "Age of the newest forecast",
+        day?.issued_at ? duration(day.issued_at, live.now) : "none held",
+        day?.issued_at ? `issued ${stamp(day.issued_at, zone)}` : "",
+      ],
+      [
+        "Matrix F in this revision",
+        size ? `${size} × ${size} entries` : "none",
+        "each scenario's best decision, priced in every other",
+      ],
+      ["Solver", solver(live)],
+    ])}
+    ${refusals.length ? html`<details open><summary>Latest refusals</summary><div class="tall">${table(["When", "Scenario", "Why"], refusals)}</div></details>` : ""}`,
+  );
+}

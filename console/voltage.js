@@ -1,0 +1,74 @@
+// Voltage by bus and time, as a map.
+
+import { figure } from "./chart.js";
+import { amount } from "./format.js";
+import { keyOf, stepCursor, timeAxis } from "./plots.js";
+
+/** @type {(view: View, id: string, found: Case) => Markup} */
+export function voltageMap(view, id, found) {
+  const { buses, v_min_pu, v_max_pu } = view.grid;
+  const rows = found.voltage_buses.map((bus) => buses[bus]);
+  const middle = Math.min(Math.max(1, v_min_pu + 1e-3), v_max_pu - 1e-3);
+  /** Zero at nominal voltage, one at a limit. @type {(pu: number) => number} */
+  const strain = (pu) => (pu - middle) / ((pu < middle ? v_min_pu : v_max_pu) - middle);
+  /** @type {(chart: import("uplot"), palette: Palette) => void} */
+  const paint = ({ ctx, valToPos }, palette) => {
+    ctx.save();
+    found.voltage_pu.forEach((byStep, row) => {
+      const [top, bottom] = [row, row + 1].map((y) => Math.round(valToPos(y, "y", true)));
+      byStep.forEach((pu, step) => {
+        const [left, right] = [step, step + 1].map((x) => Math.round(valToPos(x, "x", true)));
+        const isBeyond = strain(pu) > 1;
+        ctx.globalAlpha = isBeyond ? 1 : 0.45 * strain(pu) ** 3;
+        ctx.fillStyle = isBeyond ? palette.warn : palette.ink;
+        ctx.fillRect(left, top, right - left, bottom - top);
+        ctx.fillStyle = palette.panel;
+        if (isBeyond) ctx.fillRect((left + right) / 2 - 1, (top + bottom) / 2 - 1, 2, 2);
+      });
+    });
+    ctx.restore();
+  };
+  const every = Math.ceil(rows.length / 17);
+  /** @type {Plot} */
+  const plot = {
+    key: keyOf(view, `voltage/${id}`),
+    label: "Voltage by bus and time, without action",
+    height: 290,
+    make: (palette) => ({
+      data: [[...view.times.keys()], view.times.map(() => 0)],
+      options: {
+        scales: { x: { time: false }, y: { range: [0, rows.length], dir: -1 } },
+        cursor: { ...stepCursor(view), y: true },
+        series: [{}, { paths: () => null, points: { show: false } }],
+        axes: [
+          timeAxis(view),
+          {
+            label: "Bus",
+            size: 14 + 7 * Math.min(12, Math.max(...rows.map((name) => name.length))),
+            grid: { show: false },
+            splits: () => [...rows.keys()].filter((row) => row % every === 0).map((row) => row + 0.5),
+            values: (_, places) => places.map((place) => rows[Math.floor(place)].slice(-12)),
+          },
+        ],
+        hooks: { draw: [(chart) => paint(chart, palette)] },
+      },
+    }),
+    read: (index, y) => {
+      const [step, row] = [
+        Math.min(index, view.times.length - 2),
+        Math.min(Math.max(Math.floor(y), 0), rows.length - 1),
+      ];
+      return `${view.times[step]} · bus ${rows[row]} · ${amount(found.voltage_pu[row][step], "p.u.", 3)}`;
+    },
+  };
+  const limits = `beyond ${v_min_pu} or ${v_max_pu} p.u.`;
+  const title = rows.length < buses.length ? `The ${rows.length} most strained of ${buses.length} buses` : "";
+  return figure(
+    plot,
+    [
+      ["band ramp", "shaded nearer a limit"],
+      ["band beyond", limits],
+    ],
+    title,
+  );
+}

@@ -1,0 +1,131 @@
+//! Operators' actions, and the revisions that they lead to.
+
+use super::*;
+use crate::daemon::desk::Refusal;
+use crate::domain::review::{Act, Request};
+use crate::testing::{assert_mentions, with_series};
+
+const FLAGGED: &str = "s0003";
+
+fn exclude() -> Act {
+    Act::Exclude { scenario: FLAGGED.into() }
+}
+
+impl Bench {
+    /// A day on which one scenario of eight sheds load.
+    fn with_a_flag(&mut self, peak_mw: f64) -> ScenarioSet {
+        let peak = |scenario, step, mw| if scenario == 2 && step == 74 { peak_mw } else { mw };
+        let set = with_series(&self.forecast(DAY, 8, 1), "load_16", peak);
+        self.send_batch(&set);
+        self.settle();
+        set
+    }
+
+    fn request(&self, act: Act) -> Request {
+        Request { revision: self.last().revision, act, note: String::new() }
+    }
+
+    fn act(&mut self, act: Act) -> Result<u32, Refusal> {
+        let entry = self.engine.act(DAY, self.request(act), "day shift", self.now);
+        self.turn();
+        entry.map(|entry| entry.id)
+    }
+
+    fn is_acknowledged(&self) -> bool {
+        self.last().flags.iter().find(|flag| flag.id == FLAGGED).unwrap().acknowledged
+    }
+}
+
+#[test]
+fn an_acknowledgement_is_a_revision_and_lapses_only_when_its_scenario_changes() {
+    let mut bench = Bench::new();
+    bench.with_a_flag(3.0);
+    let before = bench.last().clone();
+    bench.act(Act::Acknowledge { scenario: FLAGGED.into() }).unwrap();
+    assert!(bench.job.is_none() && bench.is_acknowledged() && bench.last().revision == before.revision + 1);
+    assert_eq!(bench.last().decision, before.decision);
+
+    bench.restart(at("08:30"));
+    bench.send_part(&bench.forecast(DAY, 9, 2), 8..9, bench.now, false);
+    bench.settle();
+    assert!(bench.last().scenario_count == 9 && bench.is_acknowledged());
+    bench.with_a_flag(3.1);
+    assert!(!bench.is_acknowledged() && bench.last().review.is_empty());
+}
+
+#[test]
+fn the_plan_that_was_previewed_is_the_one_published_with_no_further_solve() {
+    let mut bench = Bench::new();
+    bench.with_a_flag(3.0);
+    let (request, count) = (bench.request(exclude()), bench.published.len());
+    assert!(bench.engine.preview(DAY, request.clone(), bench.now).unwrap().is_none());
+    bench.settle();
+    let effect = bench.engine.preview(DAY, request, bench.now).unwrap().unwrap();
+    assert_eq!((effect.before.scenario_count, effect.after.scenario_count, bench.published.len()), (8, 7, count));
+    bench.act(exclude()).unwrap();
+    assert!(bench.job.is_none() && bench.last().decision == effect.after.decision);
+}
+
+#[test]
+fn a_preview_gives_way_to_a_new_forecast() {
+    let mut bench = Bench::new();
+    bench.with_a_flag(3.0);
+    bench.engine.preview(DAY, bench.request(exclude()), bench.now).unwrap();
+    bench.turn();
+    let preview = bench.job.as_ref().unwrap().id;
+    bench.send_batch(&bench.forecast(DAY, 5, 2));
+    assert!(bench.cancelled.contains(&preview));
+    bench.settle();
+    assert_eq!(bench.last().scenario_count, 5);
+}
+
+#[test]
+fn a_release_is_of_the_revision_seen_and_a_correction_takes_in_no_new_input() {
+    let mut bench = Bench::new();
+    bench.with_a_flag(3.0);
+    let seen = bench.last().clone();
+    bench.send_batch(&bench.forecast(DAY, 5, 2));
+    bench.solve_up_to(Grade::StandIn);
+    bench.act(Act::Release).unwrap();
+    bench.settle();
+    assert_eq!((bench.last().status, &bench.last().decision), (Status::Final, &seen.decision));
+    assert_mentions(&bench.last().warnings[0], &["leaves out 5 scenarios", "released"]);
+
+    let excluded = bench.act(exclude()).unwrap();
+    bench.restart(at("10:50"));
+    bench.settle();
+    assert_eq!((bench.last().status, bench.last().scenario_count), (Status::Final, 7));
+    bench.restart(at("10:55"));
+    bench.act(Act::Undo { undoes: excluded }).unwrap();
+    bench.settle();
+    assert_eq!((bench.last().revision, &bench.last().decision), (seen.revision + 3, &seen.decision));
+
+    bench.go_to(at("11:00"));
+    assert!(matches!(bench.act(exclude()), Err(Refusal::Conflict(reason)) if reason.contains("gate")));
+}
+
+#[test]
+fn a_change_that_misses_the_cut_off_follows_as_a_new_final() {
+    let mut bench = Bench::new();
+    bench.with_a_flag(3.0);
+    bench.go_to(at("10:44:58"));
+    bench.act(exclude()).unwrap();
+    assert!(matches!(bench.act(Act::Release), Err(Refusal::Conflict(reason)) if reason.contains("being planned")));
+    bench.go_to(at("10:45"));
+    assert!(bench.last().status == Status::Final && bench.last().scenario_count == 8 && bench.last().review.is_empty());
+    assert_mentions(bench.last().warnings.concat(), &["latest change is not in this schedule"]);
+    bench.settle();
+    assert_eq!((bench.last().status, bench.last().scenario_count, bench.last().review.len()), (Status::Final, 7, 1));
+}
+
+#[test]
+fn a_correction_that_misses_the_gate_is_an_alarm_and_the_final_stands() {
+    let mut bench = Bench::new();
+    bench.with_a_flag(3.0);
+    bench.go_to(at("10:59"));
+    let last = bench.last().revision;
+    bench.act(exclude()).unwrap();
+    bench.go_to(at("11:00"));
+    bench.settle();
+    assert!(bench.last().revision == last && bench.alarms().contains(&"correction-missed"));
+}

@@ -1,0 +1,140 @@
+//! Which series make a scenario a worst case, and when.
+
+use std::ops::Range;
+
+use super::consequence::NOISE_MW;
+use crate::domain::detail::Response;
+use crate::domain::scenario::{Profile, ScenarioSet};
+use crate::domain::schedule::Unusual;
+use crate::domain::series::Quantity;
+use crate::problems::dispatch::Prices;
+
+const MOST_CAUSES: usize = 3;
+/// A series is named only if it does at least this share of the harm of the first.
+const MINOR_SHARE: f64 = 0.25;
+
+/// The scenarios together, for one to be held against.
+pub struct Ensemble<'a> {
+    set: &'a ScenarioSet,
+    probabilities: Vec<f64>,
+    mean: Profile,
+    /// The standard deviation of each of a profile's values.
+    spread: Vec<f64>,
+}
+
+impl<'a> Ensemble<'a> {
+    pub fn new(set: &'a ScenarioSet) -> Self {
+        let (mean, probabilities) = (set.mean(), set.probabilities());
+        let mut spread = vec![0.0; mean.values().len()];
+        for (profile, probability) in set.profiles().into_iter().zip(&probabilities) {
+            for ((sum, value), mean) in spread.iter_mut().zip(profile.values()).zip(mean.values()) {
+                *sum += probability * (value - mean).powi(2);
+            }
+        }
+        // The floor keeps rounding from making identical scenarios look unusual.
+        spread.iter_mut().for_each(|variance| *variance = variance.sqrt().max(1e-6));
+        Self { set, probabilities, mean, spread }
+    }
+
+    /// By series and step: what one unit more adds to the cost if `is_dear`, and otherwise to the load or output lost.
+    fn harm_per_unit(&self, profile: &Profile, response: &Response, is_dear: bool) -> Vec<Vec<f64>> {
+        let (site, day) = (self.set.site(), self.set.day());
+        let (market, price_series) = (&site.settings().market, site.layout().price_series);
+        let (per_unit, net_demand_mw) = (site.demand_per_unit(), site.net_demand_mw(day, &self.mean));
+        // For a MW of net demand, and for a unit of price.
+        let of_step = |step: usize| {
+            let (price, is_shed) = (profile.series(price_series)[step], response.shed_mw[step] > NOISE_MW);
+            let (is_curtailed, prices) = (response.curtailed_mw[step] > NOISE_MW, Prices::new(market, price));
+            let (per_mw, per_price) = if is_dear { (price, net_demand_mw[step]) } else { (0.0, 0.0) };
+            match (is_shed, is_curtailed) {
+                (true, _) if prices.shedding_pays(market) => (per_mw, per_price + response.shed_mw[step]),
+                (true, _) => (market.shedding_penalty, per_price),
+                (_, true) if prices.curtailing_pays(market) => (per_mw, per_price - response.curtailed_mw[step]),
+                (_, true) => (-market.curtailment_penalty, per_price),
+                _ => (per_mw, per_price),
+            }
+        };
+        let steps: Vec<(f64, f64)> = (0..day.step_count()).map(of_step).collect();
+        let of_series = |series: usize| {
+            steps.iter().map(|it| if series == price_series { it.1 } else { per_unit[series] * it.0 }).collect()
+        };
+        (0..site.series().len()).map(of_series).collect()
+    }
+
+    /// For each series, the spell in which it both stands out and does most harm. The most harmful come first.
+    pub fn unusual(&self, profile: &Profile, response: &Response, is_dear: bool) -> Vec<Unusual> {
+        let (site, step_count) = (self.set.site(), self.set.day().step_count());
+        let per_unit = self.harm_per_unit(profile, response, is_dear);
+        let spell_of = |series: usize| {
+            let one_way = |sign: f64| {
+                let harm = |step: usize| {
+                    let apart = profile.series(series)[step] - self.mean.series(series)[step];
+                    let stands_out = sign * apart >= self.spread[series * step_count + step];
+                    if stands_out { apart * per_unit[series][step] } else { 0.0 }
+                };
+                heaviest_spell(&(0..step_count).map(harm).collect::<Vec<_>>())
+            };
+            let (high, low) = (one_way(1.0), one_way(-1.0));
+            (series, if high.0 >= low.0 { high } else { low })
+        };
+        let mut spells: Vec<(usize, (f64, Range<usize>))> = (0..site.series().len()).map(spell_of).collect();
+        spells.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
+        let most = spells.first().map_or(0.0, |(_, (harm, _))| *harm);
+        spells.retain(|(_, (harm, _))| *harm > 0.0 && *harm >= MINOR_SHARE * most);
+        spells.into_iter().take(MOST_CAUSES).map(|(series, (_, steps))| self.describe(profile, series, steps)).collect()
+    }
+
+    fn describe(&self, profile: &Profile, series: usize, steps: Range<usize>) -> Unusual {
+        let level = |profile: &Profile| profile.series(series)[steps.clone()].iter().sum::<f64>() / steps.len() as f64;
+        let (value, typical) = (level(profile), level(&self.mean));
+        let is_milder = |other: &Profile| (value - level(other)) * (value - typical) > 0.0;
+        let milder = self.set.profiles().into_iter().zip(&self.probabilities).filter(|(other, _)| is_milder(other));
+        Unusual {
+            series: self.set.site().series()[series].name.clone(),
+            from: self.set.day().step_start(steps.start),
+            until: self.set.day().step_start(steps.end),
+            value,
+            typical,
+            milder_probability: milder.map(|(_, probability)| probability).sum::<f64>() + 0.0,
+        }
+    }
+
+    pub fn in_words(&self, unusual: &[Unusual]) -> String {
+        if unusual.is_empty() {
+            return "No series stands out from the other scenarios.".into();
+        }
+        let site = self.set.site();
+        let sentence = |it: &Unusual| {
+            let quantity = site.series().iter().find(|series| series.name == it.series).map(|series| series.quantity);
+            let amount = |value: f64| match quantity {
+                Some(Quantity::Price { .. }) => format!("{value:.0} {}/MWh", site.currency()),
+                Some(Quantity::LoadFactor) => format!("{:.0} % of nominal load", 100.0 * value),
+                _ => format!("{value:.2} MW"),
+            };
+            format!(
+                "{} is {} {}: {} against a usual {}.",
+                it.series,
+                if it.value > it.typical { "high" } else { "low" },
+                site.calendar().spell(it.from, it.until),
+                amount(it.value),
+                amount(it.typical),
+            )
+        };
+        unusual.iter().map(sentence).collect::<Vec<_>>().join(" ")
+    }
+}
+
+/// The run of steps with the greatest sum. Each pays a toll, so that only a short lull is bridged.
+fn heaviest_spell(harms: &[f64]) -> (f64, Range<usize>) {
+    let toll = 0.15 * harms.iter().copied().fold(0.0, f64::max);
+    let (mut best, mut sum, mut start) = ((0.0, 0..0), 0.0, 0);
+    for (step, harm) in harms.iter().enumerate() {
+        sum += harm - toll;
+        if sum <= 0.0 {
+            (sum, start) = (0.0, step + 1);
+        } else if sum > best.0 {
+            best = (sum, start..step + 1);
+        }
+    }
+    (harms[best.1.clone()].iter().sum(), best.1)
+}

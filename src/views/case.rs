@@ -1,0 +1,66 @@
+//! Each flagged scenario in detail.
+
+use std::collections::BTreeMap;
+
+use serde_json::{Value, json};
+
+use super::fan::Fan;
+use super::rounded;
+use crate::domain::detail::{Response, StorageUse, Unattended};
+use crate::domain::scenario::{Profile, ScenarioSet};
+use crate::domain::schedule::{Flag, Schedule};
+use crate::problems::dispatch::Dispatch;
+
+const SERIES_SHOWN: usize = 12;
+/// The map of voltage has a row for at most this many buses: those nearest to a limit.
+const BUSES_SHOWN: usize = 72;
+
+/// A case for each flag, and by name the spread of each series that any of them shows.
+pub fn all(set: &ScenarioSet, schedule: &Schedule) -> (Vec<Value>, BTreeMap<String, Value>) {
+    let (site, profiles, probabilities) = (set.site(), set.profiles(), set.probabilities());
+    let (problem, mut fans) = (Dispatch::new(site, set.day()), BTreeMap::new());
+    let case = |(flag, response): (&Flag, &Response)| {
+        let Some(profile) = set.find(&flag.id).map(|scenario| scenario.profile()) else { return Value::Null };
+        let mut shown: Vec<usize> = (0..site.series().len()).collect();
+        let rank = |series: &usize| flag.unusual.iter().position(|it| it.series == site.series()[*series].name);
+        shown.sort_by_key(|series| rank(series).unwrap_or(usize::MAX));
+        shown.truncate(SERIES_SHOWN);
+        for &index in &shown {
+            let series = &site.series()[index];
+            fans.entry(series.name.clone()).or_insert_with(|| {
+                let paths: Vec<&[f64]> = profiles.iter().map(|profile| profile.series(index)).collect();
+                json!({"unit": series.quantity.unit(site.currency()), "fan": Fan::of(&paths, &probabilities)})
+            });
+        }
+        describe(set, profile, &shown, &problem.unattended(profile), response)
+    };
+    (schedule.flags.iter().zip(&schedule.detail.responses).map(case).collect(), fans)
+}
+
+fn describe(set: &ScenarioSet, profile: &Profile, shown: &[usize], grid: &Unattended, response: &Response) -> Value {
+    let (site, network) = (set.site(), &set.site().settings().network);
+    let of_bus = |bus: usize| grid.voltage_pu.iter().map(move |by_bus| by_bus[bus]);
+    let beyond = |voltage_pu: f64| (network.v_min_pu - voltage_pu).max(voltage_pu - network.v_max_pu);
+    let worst = |bus: usize| of_bus(bus).max_by(|a, b| beyond(*a).total_cmp(&beyond(*b))).unwrap_or(1.0);
+    let worst_pu: Vec<f64> = (0..site.grid().buses().len()).map(worst).collect();
+    let mut rows: Vec<usize> = (0..worst_pu.len()).collect();
+    rows.sort_by(|&a, &b| beyond(worst_pu[b]).total_cmp(&beyond(worst_pu[a])));
+    rows.truncate(BUSES_SHOWN);
+    rows.sort_unstable();
+    let most_loading = |branch: usize| grid.loading.iter().map(|by_branch| by_branch[branch]).fold(0.0, f64::max);
+    let series = |&index: &usize| json!({"name": site.series()[index].name, "values": rounded(profile.series(index))});
+    let storage = |it: &StorageUse| json!({"name": it.name, "output_mw": rounded(&it.output_mw), "energy_mwh": rounded(&it.energy_mwh)});
+    json!({
+        "series": shown.iter().map(series).collect::<Vec<_>>(),
+        "net_demand_mw": rounded(&site.net_demand_mw(set.day(), profile)),
+        "worst_voltage_pu": rounded(&worst_pu),
+        "most_loading": rounded(&(0..site.grid().branches().len()).map(most_loading).collect::<Vec<_>>()),
+        "voltage_buses": rows,
+        "voltage_pu": rows.iter().map(|&bus| rounded(&of_bus(bus).collect::<Vec<_>>())).collect::<Vec<_>>(),
+        "storages": response.storages.iter().map(storage).collect::<Vec<_>>(),
+        "shed_mw": rounded(&response.shed_mw),
+        "curtailed_mw": rounded(&response.curtailed_mw),
+        "shed_mwh_by_bus": response.shed_mwh_by_bus,
+        "curtailed_mwh_by_bus": response.curtailed_mwh_by_bus,
+    })
+}

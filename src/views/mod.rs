@@ -1,0 +1,93 @@
+//! What the console and the HTML report show: a revision as one JSON document, and the page that draws it.
+
+mod case;
+mod fan;
+pub mod page;
+
+use jiff::Timestamp;
+use jiff::civil::Date;
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use self::fan::Fan;
+use crate::domain::scenario::ScenarioSet;
+use crate::domain::schedule::{Procurement, Schedule, Status};
+
+/// A revision in a few figures.
+#[derive(Debug, Serialize)]
+pub struct Headline {
+    pub day: Date,
+    pub revision: u32,
+    pub status: Status,
+    pub created_at: Timestamp,
+    pub currency: String,
+    pub scenario_count: usize,
+    pub storage: Vec<Procurement>,
+    pub expected_cost: f64,
+    pub cvar: f64,
+    pub gap: f64,
+    pub expected_shed_mwh: f64,
+    pub shedding_probability: f64,
+    pub expected_curtailed_mwh: f64,
+    pub flag_count: usize,
+}
+
+impl Headline {
+    pub fn of(schedule: &Schedule) -> Self {
+        Self {
+            day: schedule.day,
+            revision: schedule.revision,
+            status: schedule.status,
+            created_at: schedule.created_at,
+            currency: schedule.currency.clone(),
+            scenario_count: schedule.scenario_count,
+            storage: schedule.decision.storage.clone(),
+            expected_cost: schedule.expected_cost,
+            cvar: schedule.risk.cvar,
+            gap: schedule.gap,
+            expected_shed_mwh: schedule.expected_shed_mwh,
+            shedding_probability: schedule.shedding_probability,
+            expected_curtailed_mwh: schedule.expected_curtailed_mwh,
+            flag_count: schedule.flags.len(),
+        }
+    }
+}
+
+/// Solves nothing: all that took a solver is in the schedule's detail.
+pub fn view(set: &ScenarioSet, schedule: &Schedule, previous: Option<&Schedule>) -> Value {
+    let (site, day) = (set.site(), set.day());
+    let (grid, network) = (site.grid(), &site.settings().network);
+    let net_demand: Vec<Vec<f64>> = set.profiles().iter().map(|profile| site.net_demand_mw(day, profile)).collect();
+    let net_demand_of = |id: &str| set.find(id).map(|it| rounded(&site.net_demand_mw(day, it.profile())));
+    let representatives = schedule.reduction.representatives.iter();
+    let (cases, series) = case::all(set, schedule);
+    let branch = |it: &crate::domain::grid::Branch| [it.from, it.to];
+    json!({
+        "schedule": schedule,
+        "headline": Headline::of(schedule),
+        "previous": previous.map(|it| json!({"headline": Headline::of(it), "steps": it.decision.steps, "flags": it.flags})),
+        "timezone": site.settings().site.timezone,
+        "step_hours": site.step_hours(),
+        "times": (0..=day.step_count()).map(|step| day.clock_label(step)).collect::<Vec<_>>(),
+        "net_demand_mw": Fan::of(&net_demand.iter().map(Vec::as_slice).collect::<Vec<_>>(), &set.probabilities()),
+        "representatives_mw": representatives.map(|it| net_demand_of(&it.id)).collect::<Vec<_>>(),
+        "outcomes": schedule.detail.outcomes,
+        "sweep": schedule.detail.sweep,
+        "grid": {
+            "buses": grid.buses().iter().map(|bus| &bus.name).collect::<Vec<_>>(),
+            "branches": grid.branches().iter().map(branch).collect::<Vec<_>>(),
+            "supplies": (0..grid.buses().len()).filter(|&bus| site.supply_pu(bus).is_some()).collect::<Vec<_>>(),
+            "storages": site.layout().storage_buses,
+            "plants": site.layout().renewables.iter().map(|plant| plant.bus).collect::<Vec<_>>(),
+            "v_min_pu": network.v_min_pu,
+            "v_max_pu": network.v_max_pu,
+        },
+        "series": series,
+        "cases": cases,
+    })
+}
+
+/// Finer than a chart can show, and a third of the bytes.
+fn rounded(values: &[f64]) -> Vec<f64> {
+    values.iter().map(|value| (value * 1e4).round() / 1e4 + 0.0).collect()
+}

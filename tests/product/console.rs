@@ -1,0 +1,182 @@
+//! The console and the report, in a browser.
+
+use serde_json::{Value, json};
+
+use crate::support::browser::{ARROW_RIGHT, Browser, ENTER, ESCAPE};
+use crate::support::daemon::Rig;
+use crate::support::forecast::{DAY, Forecast, MORNING};
+use crate::support::{Workspace, assert_mentions, wait_for};
+
+const LONG_DAY: &str = "2027-10-31";
+const ID: &str = "<img src=x onerror=\"document.title='ran'\">&amp;";
+const NOTE: &str = "</script><script>document.title='ran'</script> <b>cold</b> & 'dear'";
+
+fn assert_stayed_text(browser: &Browser) {
+    assert_eq!(
+        browser.evaluate("[document.title == 'ran', document.querySelectorAll('img, body script').length]"),
+        json!([false, 0])
+    );
+    assert_eq!(browser.errors(), Vec::<Value>::new());
+}
+
+#[test]
+fn a_100_step_day_is_reviewed_from_flag_to_final() {
+    let (mut rig, mut forecast) = (Rig::new(), Forecast::new(LONG_DAY, 0..19));
+    forecast.seeds.insert(ID.into(), 50);
+    let (credential, daemon) = (rig.add_operator("day shift"), rig.start_daemon("2027-10-30T07:00:00Z"));
+    let browser = Browser::open(&rig.url("/"));
+    browser.sees(&["Is Sun 2027-10-31 covered?", "Not yet", "Gate closes in 2 h 5", "at 12:00+02:00"]);
+    rig.publish(&forecast.with_peak("2027-10-30T06:00:00Z", ID, 2.5));
+    rig.publish(&[(format!("scenario/{LONG_DAY}/short"), json!({"issued_at": "2027-10-30T06:00:00Z", "series": {}}))]);
+    let (first, topic) = (rig.subscriber.schedule(LONG_DAY, 20), format!("schedule/{LONG_DAY}"));
+    browser.sees(&["Yes, provisionally", "Revision 2, checked in 20", "20 of 20", "series wind_10 is missing"]);
+    browser.click("Review");
+    browser.sees(&[ID, "load_16 is high from 18:00 to 20:00+01:00", "bus 18 falls to", "indicative"]);
+
+    browser.click("Acknowledge");
+    browser.sees(&["Refused: acting needs an operator's credential"]);
+    browser.fill("credential", &format!("pdsr_wrong{ENTER}"));
+    browser.sees(&["This credential is not known"]);
+    assert_mentions(&rig.get(&format!("/api/days/{LONG_DAY}")).1, &["\"actions\":[]"]);
+    browser.fill("credential", &format!("{credential}{ENTER}"));
+    browser.fill("note", NOTE);
+    browser.click("Confirm");
+    let flags = rig.subscriber.latest(&format!("flags/{LONG_DAY}"), |it| it["revision"] == 3);
+    assert_eq!((&flags["flags"][0]["id"], &flags["flags"][0]["acknowledged"]), (&json!(ID), &json!(true)));
+    browser.sees(&["Seen", NOTE, "day shift, 2027-10-30 09:0"]);
+
+    browser.click("Raise its probability");
+    browser.fill("probability", &format!("20{ENTER}"));
+    browser.sees(&["Storage es_13", "Expected load shed", "+15.0 points"]);
+    let previewed = browser.text().replace(',', "");
+    assert_eq!(rig.subscriber.latest(&topic, |_| true)["revision"], 3, "a preview publishes nothing");
+    browser.click("Confirm");
+    let heavier = rig.subscriber.latest(&topic, |it| it["revision"] == 4);
+    assert_mentions(&previewed, &[&format!("{:.2} EUR", heavier["expected_cost"].as_f64().unwrap())]);
+    assert!((heavier["flags"][0]["probability"].as_f64().unwrap() - 0.2).abs() < 1e-9);
+
+    browser.sees(&["to 20.0 %\nday shift"]);
+    browser.click("Exclude as bad data");
+    browser.click("Confirm");
+    assert_mentions(&rig.subscriber.schedule(LONG_DAY, 19)["warnings"].to_string(), &["is excluded"]);
+    assert_eq!(rig.subscriber.latest("status", |_| true)["entries_solved"], 400);
+
+    drop(daemon);
+    browser.sees(&["NOT LIVE", "may be out of date"]);
+    let _daemon = rig.start_daemon("2027-10-30T08:00:00Z");
+    wait_for("the page to recover", || (!browser.text().contains("NOT LIVE")).then_some(()));
+    browser.click("History");
+    browser.sees(&[&format!("Excluded {ID}"), NOTE, "4 → 5"]);
+    for undone in ["Undid action 3", "Undid action 2"] {
+        browser.click("Undo");
+        browser.click("Confirm");
+        browser.sees(&[&format!("day shift\t{undone}")]);
+        wait_for("its revision", || (!browser.text().contains("Being planned")).then_some(()));
+    }
+    let restored = rig.subscriber.latest(&topic, |it| it["revision"] == 7);
+    assert_eq!((&restored["steps"], &restored["flags"][0]["acknowledged"]), (&first["steps"], &json!(true)));
+    assert_eq!(rig.subscriber.latest("status", |_| true)["entries_solved"], 0);
+
+    browser.click("Overview");
+    browser.type_in("//pdsr-chart", &ARROW_RIGHT.repeat(10));
+    browser.sees(&["02:15+02:00 · Trade"]);
+    browser.type_in("//pdsr-chart", &ARROW_RIGHT.repeat(4));
+    browser.sees(&["02:15+01:00 · Trade"]);
+    browser.press("Release as final", ENTER);
+    browser.sees(&["Release revision 7 as final"]);
+    browser.press("Confirm", ESCAPE);
+    browser.press("Release as final", ENTER);
+    browser.press("Confirm", ENTER);
+    let released = rig.subscriber.latest(&topic, |it| it["status"] == "final");
+    assert_eq!((&released["revision"], &released["steps"]), (&json!(8), &restored["steps"]));
+    browser.sees(&["Yes, final"]);
+
+    browser.click("History");
+    browser.click("CSV");
+    let csv = wait_for("the download", || {
+        std::fs::read_to_string(browser.downloads.path().join("2027-10-31-r8-schedule.csv")).ok()
+    });
+    assert_eq!(csv, rig.work.read("state/outbox/2027-10-31-r0008-final.csv"));
+    assert_stayed_text(&browser);
+    browser.click("Report");
+    let report = browser.downloads.path().join("2027-10-31-r8-report.html");
+    wait_for("the report", || report.exists().then_some(()));
+    browser.go(&format!("file://{}#screen=history", report.display()));
+    browser.sees(&[NOTE, "Released as final"]);
+    assert_stayed_text(&browser);
+}
+
+#[test]
+fn an_approval_does_not_pass_to_a_revision_that_was_not_seen() {
+    let mut rig = Rig::new();
+    let (credential, _daemon) = (rig.add_operator("night shift"), rig.start_daemon(MORNING));
+    rig.publish(&Forecast::new(DAY, 0..6).messages("2027-01-18T07:00:00Z", true));
+    let browser = Browser::open(&rig.url("/"));
+    browser.click("Sign in");
+    browser.fill("credential", &format!("{credential}{ENTER}"));
+    browser.sees(&["Sign out night shift", "Revision 2,"]);
+    browser.click("Release as final");
+    browser.sees(&["Confirm"]);
+    rig.publish(&Forecast::new(DAY, 10..17).messages("2027-01-18T07:30:00Z", true));
+    rig.subscriber.schedule(DAY, 7);
+    browser.click("Confirm");
+    browser.sees(&["The latest revision is 4, not 2"]);
+    assert_eq!(rig.subscriber.schedule(DAY, 7)["status"], "provisional");
+}
+
+#[test]
+fn the_report_draws_every_screen_offline_on_a_phone_and_in_the_dark() {
+    let work = Workspace::new();
+    work.write("day.csv", Forecast::new(DAY, 0..12).csv().replace("s0003", "</script><img src=x>"));
+    work.edit_site("v_min_pu = 0.9 ", "v_min_pu = 0.93 ");
+    let schedule = work.json("pdsr plan site.toml day.csv --out tomorrow");
+    let browser = Browser::open(&format!("file://{}", work.path("tomorrow/report.html").display()));
+    let background = || browser.evaluate("getComputedStyle(document.body).backgroundColor");
+    let light = background();
+    browser.emulate("setEmulatedMedia", json!({"features": [{"name": "prefers-color-scheme", "value": "dark"}]}));
+    assert_ne!(background(), light);
+    let storage = format!("{:.3} MWh", schedule["storage"][0]["capacity_mwh"].as_f64().unwrap());
+    let screens = [
+        ("Overview", storage.as_str(), 1),
+        ("Worst cases", schedule["flags"][0]["consequence"].as_str().unwrap(), 5),
+        ("Reduction", "SPDD", 4),
+        ("History", "Revision 1", 0),
+    ];
+    for width in [1280, 375] {
+        browser.emulate(
+            "setDeviceMetricsOverride",
+            json!({"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": false}),
+        );
+        for (screen, text, charts) in screens {
+            browser.click(screen);
+            browser.sees(&[text]);
+            wait_for("the charts", || {
+                (browser.evaluate("document.querySelectorAll('canvas').length").as_u64() >= Some(charts)).then_some(())
+            });
+            assert!(
+                browser.evaluate("document.documentElement.scrollWidth").as_u64() <= Some(width),
+                "{screen} overflows"
+            );
+            assert!(!["NaN", "undefined", "Infinity"].iter().any(|it| browser.text().contains(it)), "{screen}");
+        }
+    }
+    assert_stayed_text(&browser);
+}
+
+#[cfg(feature = "demo")]
+#[test]
+fn the_demo_stays_up_with_a_credential_that_works() {
+    let mut demo = crate::support::Process::start(&mut Workspace::new().command("pdsr demo --count 20 --port 0"));
+    let printed = |label: &str| {
+        wait_for(label, || demo.log().lines().find_map(|line| Some(line.trim().strip_prefix(label)?.trim().to_owned())))
+    };
+    let browser = Browser::open(&printed("Console"));
+    browser.sees(&["Revision 2,"]);
+    browser.click("Release as final");
+    browser.fill("credential", &format!("{}{ENTER}", printed("Credential")));
+    browser.click("Confirm");
+    browser.sees(&["Yes, final"]);
+    assert!(!browser.text().contains("Alarm"));
+    demo.signal("INT");
+    assert_eq!(demo.exit_code(), Some(0));
+}

@@ -1,0 +1,115 @@
+//! Headless Chromium through ChromeDriver, used as a person would: by the words on the page.
+
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+use super::broker::free_port;
+use super::{Process, http, wait_for};
+
+pub const ENTER: &str = "\u{e007}";
+pub const ESCAPE: &str = "\u{e00c}";
+pub const ARROW_RIGHT: &str = "\u{e014}";
+
+pub struct Browser {
+    session: String,
+    pub downloads: tempfile::TempDir,
+    _driver: Process,
+}
+
+impl Browser {
+    /// The browser is in a zone of its own, so a time that is not the site's shows.
+    pub fn open(url: &str) -> Self {
+        let (port, downloads) = (free_port(), tempfile::tempdir().unwrap());
+        let driver = Process::start(Command::new("chromedriver").arg(format!("--port={port}")).env("TZ", "Asia/Tokyo"));
+        // No name resolves, so the page must work without the internet. The sandbox does not start as root.
+        let flags = "--headless --no-sandbox --disable-gpu --disable-dev-shm-usage --disable-component-update \
+                     --window-size=1280,900";
+        let arguments: Vec<&str> =
+            flags.split(' ').chain(["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]).collect();
+        let options = json!({"args": arguments, "prefs": {"download.default_directory": downloads.path()}});
+        let wanted = json!({"goog:chromeOptions": options, "goog:loggingPrefs": {"browser": "SEVERE"}});
+        let root = format!("http://127.0.0.1:{port}/session");
+        let (_, reply) =
+            http::request("POST", &root, &[], &json!({"capabilities": {"alwaysMatch": wanted}}).to_string());
+        let id = serde_json::from_str::<Value>(&reply).unwrap()["value"]["sessionId"].take();
+        let browser = Self { session: format!("{root}/{}", id.as_str().expect(&reply)), downloads, _driver: driver };
+        browser.go(url);
+        browser
+    }
+
+    fn call(&self, path: &str, body: Value) -> Option<Value> {
+        let (code, reply) = http::request("POST", &format!("{}/{path}", self.session), &[], &body.to_string());
+        (code == 200).then(|| serde_json::from_str::<Value>(&reply).unwrap()["value"].take())
+    }
+
+    pub fn go(&self, url: &str) {
+        self.call("url", json!({"url": url})).unwrap();
+    }
+
+    pub fn evaluate(&self, expression: &str) -> Value {
+        self.call("execute/sync", json!({"script": format!("return {expression}"), "args": []})).expect(expression)
+    }
+
+    pub fn emulate(&self, what: &str, parameters: Value) {
+        self.call("goog/cdp/execute", json!({"cmd": format!("Emulation.{what}"), "params": parameters})).unwrap();
+    }
+
+    pub fn text(&self) -> String {
+        self.evaluate("document.body.innerText").as_str().unwrap().replace('\u{a0}', " ")
+    }
+
+    #[track_caller]
+    pub fn sees(&self, parts: &[&str]) {
+        wait_for(&format!("{parts:?}"), || Some(self.text()).filter(|text| parts.iter().all(|it| text.contains(it))));
+    }
+
+    #[track_caller]
+    fn on(&self, xpath: &str, command: &str, body: Value) {
+        wait_for(xpath, || {
+            let found = self.call("element", json!({"using": "xpath", "value": xpath}))?;
+            self.call(&format!("element/{}/{command}", found.as_object()?.values().next()?.as_str()?), body.clone())
+        });
+    }
+
+    /// The first enabled control whose text starts so, in the dialog if one is open.
+    fn control(label: &str) -> String {
+        let reachable = "[ancestor::dialog or not(//dialog[@open])]";
+        format!("//*[self::a or self::button[not(@disabled)]][starts-with(normalize-space(), '{label}')]{reachable}")
+    }
+
+    #[track_caller]
+    pub fn click(&self, label: &str) {
+        self.on(&Self::control(label), "click", json!({}));
+    }
+
+    #[track_caller]
+    pub fn press(&self, label: &str, key: &str) {
+        self.type_in(&Self::control(label), key);
+    }
+
+    #[track_caller]
+    pub fn fill(&self, field: &str, text: &str) {
+        self.type_in(&format!("//*[@name='{field}']"), text);
+    }
+
+    #[track_caller]
+    pub fn type_in(&self, xpath: &str, keys: &str) {
+        self.on(xpath, "value", json!({"text": keys}));
+    }
+
+    /// Script errors and breaches of the content policy. Refused requests are not among them.
+    pub fn errors(&self) -> Vec<Value> {
+        let log = self.call("se/log", json!({"type": "browser"})).unwrap();
+        log.as_array().unwrap().iter().filter(|entry| entry["source"] != "network").cloned().collect()
+    }
+}
+
+impl Drop for Browser {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("{}\n{:?}", self.text(), self.errors());
+        }
+        http::request("DELETE", &self.session, &[], "");
+    }
+}
