@@ -9,7 +9,12 @@ import { canReview, link, route, state } from "./state.js";
 import { html } from "./vendor/lit-html.js";
 import { voltageMap } from "./voltage.js";
 
-const KINDS = { shedding: "Sheds load", outlier: "Unusually dear", curtailment: "Curtails output" };
+const KINDS = {
+  shedding: "Sheds load",
+  outlier: "Unusually dear",
+  curtailment: "Curtails output",
+  infeasible: "Rules out other plans",
+};
 
 /** @type {(schedule: Schedule, chosen: Flag) => Markup} */
 function list({ flags, currency, unlisted_flag_count: more }, chosen) {
@@ -106,12 +111,23 @@ function response(view, flag, found) {
     { label: "output curtailed", values: found.curtailed_mw, tone: "warn", style: "dashed" },
   ];
   const power = [...storages("output_mw"), ...losses.filter((line) => line.values.some((mw) => mw > 1e-4))];
-  if (!power.length) return "";
+  const units = found.generators.flatMap(({ name, output_mw }) => {
+    const planned = view.schedule.steps.map((step) => step.generators?.[name].output_mw ?? 0);
+    /** @type {Line[]} */
+    const lines = [
+      { label: "on the day", values: output_mw },
+      { label: "planned", values: planned, style: "dashed" },
+    ];
+    return planned.some((mw) => mw > 0)
+      ? [overTime(view, { name: `${flag.id}/unit/${name}`, title: name, unit: "MW", lines })]
+      : [];
+  });
+  if (!power.length && !units.length) return "";
   const title = found.storages.length ? "Power (above 0 discharges)" : "Power";
   return panel(
     "Response on the day (indicative)",
     html`<p><small>Worked out as if the whole day were known. It is not an instruction, and is not published.</small></p>
-      <div class="charts">${overTime(view, { name: `${flag.id}/power`, title, unit: "MW", lines: power })}
+      <div class="charts">${power.length ? overTime(view, { name: `${flag.id}/power`, title, unit: "MW", lines: power }) : ""}${units}
       ${found.storages.length ? overTime(view, { name: `${flag.id}/energy`, title: "Stored energy", unit: "MWh", lines: storages("energy_mwh") }) : ""}</div>`,
   );
 }
@@ -131,7 +147,7 @@ export function cases(view) {
   return html`<div class="columns narrow-first">
     <div class="stack">${list(view.schedule, flag)}${reviewed(view)}</div>
     <div class="stack">${summary(view, flag)}${series(view, flag, found)}
-      <div class="columns">${panel("Where", feeder(view.grid, flag, found))}${panel("Voltage without action", voltageMap(view, flag.id, found))}</div>
+      <div class="columns">${panel("Where", feeder(view.grid, flag, found))}${found.voltage_pu.length ? panel("Voltage without action", voltageMap(view, flag.id, found)) : ""}</div>
       ${response(view, flag, found)}
     </div>
   </div>`;

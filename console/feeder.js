@@ -58,9 +58,13 @@ export function feeder(grid, flag, found) {
   const buses = grid.buses.map((name, bus) => {
     const pu = found.worst_voltage_pu[bus];
     const isBeyond = pu < grid.v_min_pu || pu > grid.v_max_pu;
-    const assets = [grid.storages.includes(bus) ? "S" : "", grid.plants.includes(bus) ? "R" : ""].join("");
+    const assets = [
+      grid.storages.includes(bus) ? "S" : "",
+      grid.generators.includes(bus) ? "G" : "",
+      grid.plants.includes(bus) ? "R" : "",
+    ].join("");
     const story = [
-      `Bus ${name}: ${amount(pu, "p.u.", 3)} at worst`,
+      pu ? `Bus ${name}: ${amount(pu, "p.u.", 3)} at worst` : `Bus ${name}`,
       shed.has(bus) ? `${mwh(shed.get(bus) ?? 0)} shed` : "",
       curtailed.has(bus) ? `${mwh(curtailed.get(bus) ?? 0)} curtailed` : "",
     ];
@@ -78,11 +82,11 @@ export function feeder(grid, flag, found) {
   });
   return html`<figure>
     <figcaption>
-      <span><b class="mark warn">▲</b> voltage beyond its limit without action</span>
+      ${found.voltage_pu.length ? html`<span><b class="mark warn">▲</b> voltage beyond its limit without action</span>` : ""}
       ${shed.size ? html`<span><b class="mark alarm">▼</b> load still shed</span>` : ""}
       ${curtailed.size ? html`<span><b class="mark warn">✕</b> output curtailed</span>` : ""}
       ${found.most_loading.some((it) => it > 1) ? html`<span><i class="swatch warn dashed"></i>overloaded without action</span>` : ""}
-      <span><b>▮</b> supply</span><span><b>S</b> storage</span><span><b>R</b> renewable</span>
+      ${grid.generators.length ? html`<span><b>▮</b> reference bus</span><span><b>G</b> generator</span>` : html`<span><b>▮</b> supply</span><span><b>S</b> storage</span>`}<span><b>R</b> renewable</span>
     </figcaption>
     <div class="scroll"><svg class="feeder" viewBox="0 0 ${WIDTH} ${greatest(y) + 44}" role="img"
       aria-label="The grid. ${flag.consequence}">${branches}${buses}</svg></div>

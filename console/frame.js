@@ -1,6 +1,7 @@
 // What surrounds every screen: the header, the banners and the dialog.
 
 import { cases } from "./cases.js";
+import { comparisonScreen } from "./comparison.js";
 import { dayName, siteTime, stamp } from "./format.js";
 import { history } from "./history.js";
 import { overview } from "./overview.js";
@@ -16,6 +17,7 @@ const SCREENS = [
   ["cases", "Worst cases", (view) => (view ? cases(view) : nothingYet())],
   ["reduction", "Reduction", (view) => (view ? reduction(view) : nothingYet())],
   ["history", "History", history],
+  ["comparison", "Comparison", (view) => (view?.comparison ? comparisonScreen(view, view.comparison) : "")],
 ];
 const THEME_KEY = "pdsr-theme";
 
@@ -57,7 +59,7 @@ function session(live) {
 function header() {
   const { live, view } = state;
   const open = view?.schedule.flags.filter((flag) => !flag.acknowledged).length;
-  const tabs = SCREENS.map(
+  const tabs = SCREENS.filter(([screen]) => screen !== (view?.comparison ? "history" : "comparison")).map(
     ([screen, name]) => html`<a href=${link({ screen })} aria-current=${screen === route().screen ? "page" : "false"}
       >${name}${screen === "cases" && open ? html` <span class="count" title="Not acknowledged">${open}</span>` : ""}</a>`,
   );

@@ -1,5 +1,6 @@
 // The first screen: the answers, the trade, the cost, and what has changed.
 
+import { commitment, plannedMw } from "./commitment.js";
 import { amount, clock, greatest, mwh, percent } from "./format.js";
 import { comparison, facts, inWords, mark, panel, table } from "./parts.js";
 import { overTime } from "./plots.js";
@@ -9,7 +10,7 @@ import { html } from "./vendor/lit-html.js";
 
 /** @type {(view: View) => Markup} */
 function trade(view) {
-  const values = view.schedule.steps.map((step) => step.trade_mw);
+  const values = view.schedule.steps.map(plannedMw);
   const lines = [{ label: "Trade (above 0 buys)", values }];
   const rows = values.map((mw, step) => [
     view.times[step],
@@ -50,16 +51,18 @@ function cost(schedule) {
 function changes({ schedule, headline, previous, times, timezone }) {
   if (!previous) return state.isReport ? "" : panel("What changed", html`<p>This is the first revision.</p>`);
   const before = previous.headline;
-  const moves = schedule.steps.map((step, index) => Math.abs(step.trade_mw - (previous.steps[index]?.trade_mw ?? 0)));
-  const most = greatest(moves);
+  const moves = schedule.steps.map((step, index) =>
+    Math.abs(plannedMw(step) - plannedMw(previous.steps[index] ?? step)),
+  );
+  const [most, what] = [greatest(moves), headline.committed_steps === null ? "trade" : "planned output"];
   const fresh = schedule.flags.filter((flag) => !previous.flags.some((it) => it.id === flag.id));
   const actions = state.record?.actions.filter((entry) => entry.led_to_revision === schedule.revision) ?? [];
   const sentences = [
     ...actions.map((entry) => `${entry.operator}: ${inWords(entry)}.`),
     before.status === schedule.status ? "" : `Now ${schedule.status}.`,
     most < 5e-4
-      ? "The trade is the same."
-      : `The trade moved by up to ${amount(most, "MW", 3)}, at ${times[moves.indexOf(most)]}.`,
+      ? `The ${what} is the same.`
+      : `The ${what} moved by up to ${amount(most, "MW", 3)}, at ${times[moves.indexOf(most)]}.`,
     fresh.length ? `Newly flagged: ${fresh.map((flag) => flag.id).join(", ")}.` : "",
   ];
   return panel(
@@ -74,6 +77,6 @@ export function overview(view) {
   const { live } = state;
   return html`${answers(view)}
     ${warnings.length ? html`<section class="panel">${warnings.map((it) => html`<p>${mark("warn", "Note")} ${it}</p>`)}</section>` : ""}
-    ${view ? html`<div class="columns wide-first">${trade(view)}${cost(view.schedule)}</div>` : ""}
+    ${view ? html`<div class="columns wide-first">${view.generators.length ? commitment(view) : trade(view)}${cost(view.schedule)}</div>` : ""}
     <div class="columns">${view ? changes(view) : ""}${live && (openDay() || !view) ? feed(live, view) : ""}</div>`;
 }

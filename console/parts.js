@@ -47,6 +47,9 @@ export function comparison(before, after, names) {
       row("Expected cost", after.currency, 2, (it) => it.expected_cost),
       row("Tail cost", after.currency, 0, (it) => it.cvar),
       ...storages,
+      ...(after.committed_steps === null
+        ? []
+        : [row("Generators on, added up", "steps", 0, (it) => it.committed_steps ?? 0)]),
       row("Expected load shed", "MWh", 3, (it) => it.expected_shed_mwh),
       row("Chance of shedding", "%", 1, (it) => 100 * it.shedding_probability),
       row("Expected curtailment", "MWh", 3, (it) => it.expected_curtailed_mwh),

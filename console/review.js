@@ -112,12 +112,12 @@ export const signInForm = () => html`<form class="buttons" @submit=${submitCrede
 function effect({ preview, isBusy }, act) {
   if (!preview) return isBusy ? html`<p>Working out the effect… <progress></progress></p>` : "";
   const { before, after } = preview;
-  if (act.action === "acknowledge") return html`<p>Cost, storage and shedding stay as they are.</p>`;
+  if (act.action === "acknowledge") return html`<p>The schedule, its cost and its risks stay as they are.</p>`;
   if (act.action !== "release") return comparison(before, after, ["Now", "After"]);
   const open = state.view?.schedule.flags.filter((flag) => !flag.acknowledged).length;
   return html`${facts([
     ["Expected cost", amount(before.expected_cost, before.currency, 2)],
-    ["Storage", storageOf(before)],
+    before.storage.length ? ["Storage", storageOf(before)] : null,
     ["Chance of shedding", percent(before.shedding_probability)],
   ])}${open ? html`<p>${mark("warn", `${counted(open, "worst case")} not acknowledged`)}</p>` : ""}`;
 }

@@ -30,7 +30,10 @@ export const redraw = () => void events.dispatchEvent(new Event("redraw"));
 export const refresh = () => void events.dispatchEvent(new Event("refresh"));
 
 /** Where the reader is: `screen`, and perhaps `day`, `revision` and `case`. @type {() => Record<string, string>} */
-export const route = () => ({ screen: "overview", ...Object.fromEntries(new URLSearchParams(location.hash.slice(1))) });
+export const route = () => ({
+  screen: state.view?.comparison ? "comparison" : "overview",
+  ...Object.fromEntries(new URLSearchParams(location.hash.slice(1))),
+});
 
 /** The address with these parts changed; an empty one is dropped. @type {(change: Record<string, string>) => string} */
 export const link = (change) =>

@@ -1,5 +1,6 @@
 // The four questions that an operator comes with, and the state of the feed.
 
+import { plannedMw } from "./commitment.js";
 import {
   amount,
   clock,
@@ -49,10 +50,17 @@ function covered(view) {
 }
 
 /** @type {(view: View) => Markup} */
-function buying({ schedule, step_hours }) {
+function buying({ schedule, step_hours, generators }) {
   /** @type {(sign: number) => string} */
   const energy = (sign) =>
-    amount(step_hours * sum(schedule.steps.map((it) => Math.max(0, sign * it.trade_mw))), "MWh", 1);
+    amount(step_hours * sum(schedule.steps.map((it) => Math.max(0, sign * plannedMw(it)))), "MWh", 1);
+  if (generators.length) {
+    const used = generators.filter(({ name }) => schedule.steps.some((step) => step.generators?.[name].on));
+    return card("What are we running?", `${used.length} of ${counted(generators.length, "generator")}`, [
+      html`Planned output: <b>${energy(1)}</b>.`,
+      used.map((it) => it.name).join(", "),
+    ]);
+  }
   const total = sum(schedule.storage.map((unit) => unit.capacity_mwh));
   return card("What are we buying?", total >= 5e-4 ? `${mwh(total)} of storage` : "No storage", [
     html`Buy <b>${energy(1)}</b>, sell <b>${energy(-1)}</b>.`,

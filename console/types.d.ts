@@ -2,7 +2,8 @@
 
 type Status = "provisional" | "final" | "late";
 type Procurement = { name: string; capacity_mwh: number };
-type Step = { start: string; trade_mw: number };
+type UnitState = { on: boolean; output_mw: number };
+type Step = { start: string; trade_mw?: number; generators?: Record<string, UnitState> };
 type Fan = Record<"p05" | "p25" | "p50" | "p75" | "p95", number[]>;
 
 interface Headline {
@@ -13,6 +14,7 @@ interface Headline {
   currency: string;
   scenario_count: number;
   storage: Procurement[];
+  committed_steps: number | null;
   expected_cost: number;
   cvar: number;
   gap: number;
@@ -24,7 +26,7 @@ interface Headline {
 
 interface Flag {
   id: string;
-  kinds: ("shedding" | "outlier" | "curtailment")[];
+  kinds: ("shedding" | "outlier" | "curtailment" | "infeasible")[];
   probability: number;
   cost: number;
   excess_cost: number;
@@ -33,7 +35,7 @@ interface Flag {
   cause: string;
   unusual: { series: string; from: string; until: string }[];
   consequence: string;
-  bus: string;
+  bus: string | null;
   acknowledged: boolean;
 }
 
@@ -96,6 +98,7 @@ interface Case {
   voltage_buses: number[];
   voltage_pu: number[][];
   storages: { name: string; output_mw: number[]; energy_mwh: number[] }[];
+  generators: { name: string; output_mw: number[] }[];
   shed_mw: number[];
   curtailed_mw: number[];
   shed_mwh_by_bus: [number, number][];
@@ -107,6 +110,7 @@ interface Grid {
   branches: [number, number][];
   supplies: number[];
   storages: number[];
+  generators: number[];
   plants: number[];
   v_min_pu: number;
   v_max_pu: number;
@@ -126,6 +130,42 @@ interface View {
   grid: Grid;
   series: Record<string, { unit: string; fan: Fan }>;
   cases: Case[];
+  generators: { name: string; max_mw: number }[];
+  comparison?: Comparison;
+}
+
+interface Comparison {
+  currency: string;
+  scenario_count: number;
+  k: number;
+  seeds: number;
+  lower_bound: number;
+  worst_cases: string[];
+  methods: {
+    name: string;
+    gap: number | null;
+    gap_percent: number | null;
+    gap_percent_range: [number, number] | null;
+    worst_cases_captured: number;
+    storage_mwh: number | null;
+    penalty_cost: number;
+    intraday_cost: number | null;
+    preparation_seconds: number;
+    clustering_seconds: number;
+    representatives: (string | null)[];
+    weights: number[];
+    effectiveness_percent: (number | null)[];
+    failure: string | null;
+  }[];
+  beta_sweep: {
+    beta: number;
+    k: number;
+    spdd: number;
+    pddbi: number | null;
+    normalised: Record<"spdd" | "pddbi" | "k_over_n", number | null>;
+  }[];
+  curves: { method: string; scenario_count: number; k: number[]; gap_percent: (number | null)[] }[];
+  clusters: { id: string; series: { name: string; unit: string; fan: Fan; values: number[] }[] }[];
 }
 
 interface DayReport {

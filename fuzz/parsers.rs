@@ -8,7 +8,7 @@ use crate::domain::error::Result;
 use crate::domain::scenario::ScenarioSet;
 use crate::formats::messages::{self, Envelope};
 use crate::formats::{files, matpower, matrix_csv, review_request, scenarios_csv, schedule_files, site_file, topics};
-use crate::problems::dispatch::Dispatch;
+use crate::problems::Problem;
 use crate::synthetic::{self, GRID_FILE, SITE_FILE, Season};
 
 /// Two series in hourly steps on a day when the clocks go back, which keeps valid inputs short.
@@ -65,11 +65,14 @@ fn file(text: &str) -> Result<()> {
     match PARSER.as_str() {
         "site" => {
             let site = site_file::parse(text, GRID_FILE)?;
-            Dispatch::new(&site, &site.calendar().day(SAMPLE.date())?);
+            Problem::new(&site, &site.calendar().day(SAMPLE.date())?);
         }
         "grid" => {
-            let (grid, _) = matpower::parse(text)?;
-            assert_eq!(matpower::write(&matpower::parse(&matpower::write(&grid)).unwrap().0), matpower::write(&grid));
+            let grid = matpower::parse(text)?.grid;
+            assert_eq!(
+                matpower::write(&matpower::parse(&matpower::write(&grid)).unwrap().grid),
+                matpower::write(&grid)
+            );
             crate::domain::radial::links(&grid)?;
         }
         "scenarios" => {
@@ -90,7 +93,7 @@ fn file(text: &str) -> Result<()> {
             assert!(crate::reduction::cluster::cluster(&distances, &probabilities, size, &budget).spdd.is_finite());
             crate::reduction::outliers::worst_cases(&costs);
         }
-        _ => drop(Dispatch::new(SAMPLE.site(), SAMPLE.day()).interpret(&schedule_files::parse_decision(text)?)?),
+        _ => drop(Problem::new(SAMPLE.site(), SAMPLE.day()).interpret(&schedule_files::parse_decision(text)?)?),
     }
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! Day-ahead dispatch for a distribution grid, by problem-driven scenario reduction.
 //!
 //! Given a site and a day's forecast scenarios, [`plan`] says how much storage to procure and what to trade, and
-//! proves how close to optimal that is. [`evaluate`] prices any decision.
+//! proves how close to optimal that is. [`evaluate`] prices any decision. [`two_stage`] offers the method for other problems.
 //!
 //! ```no_run
 //! let site = pdsr::Site::read("site.toml")?;
@@ -29,6 +29,7 @@ mod solver;
 mod synthetic;
 #[cfg(test)]
 mod testing;
+pub mod two_stage;
 mod views;
 
 #[cfg(feature = "bench")]
@@ -40,7 +41,7 @@ pub use domain::error::Error;
 pub use domain::scenario::ScenarioSet;
 pub use domain::schedule::{
     Decision, Ending, Flag, FlagKind, Procurement, ReductionSummary, RefinementSummary, Representative, RiskSummary,
-    Schedule, Status, Step, Unusual,
+    Schedule, Status, Step, UnitState, Unusual,
 };
 pub use domain::site::Site;
 pub use planner::{Evaluation, ScenarioCost, evaluate, plan};

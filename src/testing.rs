@@ -27,6 +27,11 @@ pub fn site() -> Site {
     site_file::parse(synthetic::SITE_FILE, synthetic::GRID_FILE).unwrap()
 }
 
+/// The unit commitment in `config/`.
+pub fn commitment_site() -> Site {
+    site_file::parse(synthetic::COMMITMENT_SITE_FILE, synthetic::COMMITMENT_GRID_FILE).unwrap()
+}
+
 pub fn day(site: &Site, season: Season, count: usize) -> ScenarioSet {
     synthetic::scenarios(site, DAY, season, count, 1).unwrap()
 }

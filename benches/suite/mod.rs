@@ -9,7 +9,8 @@ use clap::Parser;
 
 use self::rows::Workload;
 use crate::domain::error::Result;
-use crate::synthetic::Season;
+use crate::formats::site_file;
+use crate::synthetic::{COMMITMENT_GRID_FILE, COMMITMENT_SITE_FILE, Season};
 use crate::{ScenarioSet, Site};
 
 /// Times pdsr against HiGHS: on a generated winter and summer day, or on the site and scenarios given
@@ -44,10 +45,15 @@ pub fn main() -> Result<()> {
     day("a congested winter day", &sites::day(&sites::feeder(33)?, Season::Winter, 400)?, &arguments)?;
     day("a summer day with negative prices", &sites::day(&sites::feeder(33)?, Season::Summer, 400)?, &arguments)?;
     let three = sites::day(&sites::with_three_storages(&sites::feeder(69)?)?, Season::Winter, 40)?;
-    Workload::new("three storages", &three)?.entries()
+    Workload::new("three storages", &three)?.entries()?;
+    let site = site_file::parse(COMMITMENT_SITE_FILE, COMMITMENT_GRID_FILE)?;
+    day("unit commitment", &sites::day(&site, Season::Winter, 400)?, &arguments)
 }
 
 fn day(name: &str, set: &ScenarioSet, arguments: &Arguments) -> Result<()> {
+    if !set.site().settings().generator.is_empty() {
+        return rows::commitment(name, set);
+    }
     let workload = Workload::new(name, set)?;
     workload.entries()?;
     workload.own_decisions()?;

@@ -6,11 +6,12 @@ use std::time::{Duration, Instant};
 use crate::ScenarioSet;
 use crate::domain::digest::Digest;
 use crate::domain::error::{Result, failed};
+use crate::problems::commitment::Commitment;
 use crate::problems::dispatch::{Dispatch, Prepared};
 use crate::reduction::cluster::{Size, cluster, literal};
 use crate::reduction::distance::Distances;
 use crate::reduction::matrix::Matrix;
-use crate::reduction::problem::TwoStageProblem;
+use crate::reduction::problem::{Keyed, TwoStageProblem};
 use crate::solver::Budget;
 
 /// The peers are slow, so they get a sample: this many columns, and this many rows of each.
@@ -207,4 +208,35 @@ pub fn plan_alone(set: &ScenarioSet) -> Result<()> {
         reduction.spdd.zip(reduction.spdd_bound).map_or(f64::NAN, |(spdd, bound)| 100.0 * (spdd - bound) / spdd),
     );
     Ok(())
+}
+
+/// An entry of F against a literal model built afresh, and a whole plan.
+pub fn commitment(name: &str, set: &ScenarioSet) -> Result<()> {
+    println!("{name}: {} scenarios, {} generators", set.count(), set.site().settings().generator.len());
+    let (problem, budget) = (Commitment::new(set.site(), set.day()), Budget::unlimited());
+    let sample = set.profiles().into_iter().step_by(set.count().div_ceil(WARM_ROWS));
+    let scenarios = sample.map(|profile| problem.prepare(profile)).collect::<Result<Vec<_>>>()?;
+    let own = |scenario| problem.solve_own(scenario, &budget)?.ok_or_else(|| failed!("a scenario is infeasible"));
+    let (solved, own_seconds) = timed(|| scenarios.iter().map(own).collect::<Result<Vec<_>>>())?;
+    let rows: Vec<&[f64]> = solved.iter().map(|own| own.decision.as_slice()).collect();
+    let (columns, ours) =
+        fastest(|| scenarios.iter().map(|it| problem.price(it, &rows, &budget)).collect::<Result<Vec<_>>>())?;
+    let ((), theirs) = timed(|| {
+        (0..rows.len()).try_for_each(|column| {
+            let row = (column + 1) % rows.len();
+            agree(
+                "an entry",
+                columns[column][row],
+                problem.literally(&[(&scenarios[column], 1.0)], Some(rows[row]), 1e-4)?,
+            )
+        })
+    })?;
+    let count = rows.len() as f64;
+    row(
+        "an entry of F, one core",
+        ours / count / count,
+        Some(("HiGHS, the literal MILP built afresh", theirs / count)),
+    );
+    row("an own decision, one core", own_seconds / count, None);
+    plan_alone(set)
 }

@@ -105,11 +105,19 @@ fn render_site(site: &Site) -> String {
         );
         ("Storage", format!("{} at bus {}, {size}", it.name, it.bus.0))
     }));
+    facts.extend(settings.generator.iter().map(|it| {
+        let (name, bus, cost) = (&it.name, &it.bus.0, it.energy_cost);
+        ("Generator", format!("{name} at bus {bus}, {} to {} MW at {cost} {currency}/MWh", it.min_mw, it.max_mw))
+    }));
     let sweeps = settings.storage.len() <= 1 && settings.solver.evaluator == Evaluator::Auto;
     facts.push((
         "Evaluator",
         if sweeps { "the sweep (fast)" } else { "HiGHS (slow beyond a few dozen scenarios)" }.into(),
     ));
+    if !settings.generator.is_empty() {
+        facts.retain(|(what, _)| !["Trade", "Evaluator"].contains(what));
+        facts[0].1 = format!("{} buses, {:.3} MW of load, as a DC power flow", grid.buses().len(), grid.load_mw());
+    }
     facts.push(("Listens to", Topics::new(site).all_scenarios()));
     facts.extend(site.warnings().iter().map(|warning| ("Warning", warning.clone())));
     format!(

@@ -7,7 +7,7 @@ use crate::ScenarioSet;
 use crate::domain::error::Result;
 use crate::formats::files::write_atomically;
 use crate::formats::{scenarios_csv, site_file};
-use crate::synthetic::{self, GRID_FILE, SITE_FILE, Season};
+use crate::synthetic::{self, COMMITMENT_GRID_FILE, COMMITMENT_SITE_FILE, GRID_FILE, SITE_FILE, Season};
 
 /// Watch a day being planned: broker, feed, daemon and console in one process, on loopback
 #[derive(clap::Args)]
@@ -23,6 +23,9 @@ pub struct Arguments {
     /// A summer day with negative prices, in place of a congested winter day
     #[arg(long)]
     summer: bool,
+    /// Unit commitment on the 14-bus system, in place of the feeder
+    #[arg(long)]
+    commitment: bool,
     /// The number of scenarios
     #[arg(long, default_value_t = 400, value_parser = clap::value_parser!(u16).range(1..=4999))]
     count: u16,
@@ -35,20 +38,22 @@ pub struct Arguments {
     /// The console's port on loopback [default: 8080, or any free one]
     #[arg(long)]
     port: Option<u16>,
-    /// Only write feeder33.toml, feeder33.m and scenarios.csv into this folder
+    /// Only write the site, its grid and scenarios.csv into this folder
     #[arg(long, value_name = "DIR")]
     write: Option<PathBuf>,
 }
 
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
-    let site = site_file::parse(SITE_FILE, GRID_FILE)?;
+    let texts =
+        if arguments.commitment { [COMMITMENT_SITE_FILE, COMMITMENT_GRID_FILE] } else { [SITE_FILE, GRID_FILE] };
+    let site = site_file::parse(texts[0], texts[1])?;
     // Whatever the hour, this day's gate is still ahead, so the files can be sent to a live daemon.
     let date = site.calendar().date_of(Timestamp::now()).saturating_add(2.days());
     let season = if arguments.summer { Season::Summer } else { Season::Winter };
     let invent = |date, seed| synthetic::scenarios(&site, date, season, arguments.count.into(), seed);
     let scenarios = invent(date, arguments.seed)?;
     match &arguments.write {
-        Some(folder) => write(folder, &scenarios, output),
+        Some(folder) => write(folder, texts, &scenarios, output),
         #[cfg(feature = "demo")]
         None => {
             let stays_up = !arguments.once && !output.json;
@@ -63,9 +68,11 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     }
 }
 
-fn write(folder: &Path, scenarios: &ScenarioSet, output: Output) -> Result<()> {
-    let [site, grid, table] = ["feeder33.toml", "feeder33.m", "scenarios.csv"].map(|name| folder.join(name));
-    for (path, text) in [(&site, SITE_FILE), (&grid, GRID_FILE)] {
+fn write(folder: &Path, texts: [&str; 2], scenarios: &ScenarioSet, output: Output) -> Result<()> {
+    let name = scenarios.site().name();
+    let [site, grid, table] =
+        [&format!("{name}.toml"), &format!("{name}.m"), "scenarios.csv"].map(|it| folder.join(it));
+    for (path, text) in [&site, &grid].into_iter().zip(texts) {
         // A site that has been edited since is the user's.
         if !path.exists() {
             write_atomically(path, text.as_bytes())?;

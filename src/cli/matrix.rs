@@ -20,6 +20,9 @@ pub struct Arguments {
     site: PathBuf,
     /// The scenarios as CSV, or - for standard input
     scenarios: PathBuf,
+    /// Break ties among a scenario's optimal decisions by the whole set, as the paper does
+    #[arg(long)]
+    set_wide_ties: bool,
     /// Write each scenario's own decision into this folder, as the schedule <id>.json
     #[arg(long, value_name = "DIR")]
     decisions: Option<PathBuf>,
@@ -34,7 +37,7 @@ struct Document<'a> {
 
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let scenarios = ScenarioSet::read(&Site::read(&arguments.site)?, &arguments.scenarios)?;
-    let (costs, decisions) = Planner::default().matrix(&scenarios, &Progress::new())?;
+    let (costs, decisions) = Planner::default().matrix(&scenarios, arguments.set_wide_ties, &Progress::new())?;
     let ids: Vec<&str> = scenarios.scenarios().iter().map(|scenario| scenario.id()).collect();
     if let Some(folder) = &arguments.decisions {
         for (id, decision) in ids.iter().zip(&decisions) {

@@ -2,6 +2,7 @@
 
 mod check;
 mod cluster;
+mod compare;
 mod demo;
 mod evaluate;
 mod logging;
@@ -53,6 +54,7 @@ enum Command {
     Evaluate(evaluate::Arguments),
     Matrix(matrix::Arguments),
     Cluster(cluster::Arguments),
+    Compare(compare::Arguments),
     Check(check::Arguments),
     Run(run::Arguments),
     Send(send::Arguments),
@@ -73,6 +75,7 @@ pub fn main() -> ExitCode {
         Command::Evaluate(arguments) => evaluate::run(arguments, output),
         Command::Matrix(arguments) => matrix::run(arguments, output),
         Command::Cluster(arguments) => cluster::run(arguments, output),
+        Command::Compare(arguments) => compare::run(arguments, output),
         Command::Check(arguments) => check::run(arguments, output),
         Command::Run(arguments) => run::run(arguments),
         Command::Send(arguments) => send::run(arguments, output),

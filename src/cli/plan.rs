@@ -34,6 +34,9 @@ pub struct Arguments {
     /// Stop at the reduced problem's schedule
     #[arg(long)]
     no_refine: bool,
+    /// Break ties among a scenario's optimal decisions by the whole set, as the paper does
+    #[arg(long)]
+    set_wide_ties: bool,
     /// Give the best schedule found in about this long, in place of the site's limit
     #[arg(long, value_name = "SECONDS")]
     time_limit: Option<f64>,
@@ -44,14 +47,13 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let site = Site::read(&arguments.site)?.with(|settings| {
-        if let Some(k) = arguments.k {
-            (settings.reduction.k, settings.reduction.beta) = (Some(k.get()), None);
-        }
+        settings.reduction.set_count(arguments.k);
         settings.solver.refine &= !arguments.no_refine;
         settings.solver.time_limit_seconds = arguments.time_limit.unwrap_or(settings.solver.time_limit_seconds);
     })?;
     let scenarios = ScenarioSet::read(&site, &arguments.scenarios)?;
-    let options = Options { sweep: arguments.out.is_some(), ..Options::default() };
+    let options =
+        Options { sweep: arguments.out.is_some(), set_wide_ties: arguments.set_wide_ties, ..Options::default() };
     let schedule = super::block_on(async {
         hurry_on_interrupt(options.budget.clone())?;
         Planner::default().plan(&scenarios, &options, &Progress::new())

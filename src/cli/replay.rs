@@ -91,8 +91,13 @@ fn differences(stored: &Schedule, replayed: &Schedule) -> Vec<Difference> {
             .storage
             .iter()
             .map(|it| (format!("capacity_mwh of {}", it.name), it.capacity_mwh, SAME_AMOUNT));
-        let trades =
-            schedule.decision.steps.iter().map(|it| (format!("trade_mw at {}", it.start), it.trade_mw, SAME_AMOUNT));
+        let trades = schedule.decision.steps.iter().flat_map(|step| {
+            let units = step.generators.iter().flat_map(|(name, it)| {
+                [(format!("{name} on"), it.on.into()), (format!("{name} output_mw"), it.output_mw)]
+            });
+            let amounts = step.trade_mw.map(|mw| ("trade_mw".to_owned(), mw)).into_iter().chain(units);
+            amounts.map(|(field, amount)| (format!("{field} at {}", step.start), amount, SAME_AMOUNT))
+        });
         costs
             .map(|(field, cost)| (field.to_owned(), cost, SAME_COST))
             .into_iter()

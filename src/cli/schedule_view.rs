@@ -1,11 +1,13 @@
 //! A schedule for people: what to do first, then what it costs, then why.
 
 use super::output::{money, percent, table};
-use crate::domain::schedule::{Flag, Schedule, Step};
+use crate::domain::schedule::{Flag, Schedule, Step, UnitState};
+use crate::domain::settings::Generator;
 use crate::domain::site::Site;
 use crate::domain::text::counted;
 
 const BAR_WIDTH: f64 = 24.0;
+const HEIGHTS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
 const PARAGRAPH_WIDTH: usize = 100;
 
 pub fn render(site: &Site, schedule: &Schedule) -> String {
@@ -31,9 +33,31 @@ pub fn render(site: &Site, schedule: &Schedule) -> String {
     sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
 }
 
+/// A row per generator, with a character per step.
+fn commitment(site: &Site, steps: &[Step]) -> String {
+    let row = |unit: &Generator| {
+        let states: Vec<UnitState> = steps.iter().filter_map(|step| step.generators.get(&unit.name).copied()).collect();
+        let height =
+            |it: &UnitState| if it.on { HEIGHTS[(7.0 * it.output_mw / unit.max_mw).round() as usize] } else { '·' };
+        [
+            unit.name.clone(),
+            format!("{} h", site.step_hours() * states.iter().filter(|it| it.on).count() as f64),
+            format!("{:.1} MWh", site.step_hours() * states.iter().map(|it| it.output_mw).sum::<f64>()),
+            states.iter().map(height).collect(),
+        ]
+    };
+    let rows = site.settings().generator.iter().map(row);
+    format!("Commitment\n{}", table(["generator", ">on", ">planned", "output by step, · for off"], rows))
+}
+
 fn decision(site: &Site, Schedule { decision, .. }: &Schedule) -> String {
-    let energy =
-        |sign: f64| decision.steps.iter().map(|step| (sign * step.trade_mw).max(0.0)).sum::<f64>() * site.step_hours();
+    if !decision.generator_names().is_empty() {
+        return commitment(site, &decision.steps);
+    }
+    let energy = |sign: f64| {
+        decision.steps.iter().map(|step| (sign * step.trade_mw.unwrap_or(0.0)).max(0.0)).sum::<f64>()
+            * site.step_hours()
+    };
     let storages = decision.storage.iter().map(|unit| (format!("Procure of {}", unit.name), unit.capacity_mwh));
     let amounts = storages.chain([("Buy".into(), energy(1.0)), ("Sell".into(), energy(-1.0))]);
     format!("Decision\n{}", table(["", ">"], amounts.map(|(what, mwh)| [what, format!("{:.3} MWh", mwh + 0.0)])))
@@ -68,7 +92,10 @@ fn costs(schedule: &Schedule) -> String {
 }
 
 fn trade(site: &Site, schedule: &Schedule) -> String {
-    let mean = |steps: &[Step]| steps.iter().map(|step| step.trade_mw).sum::<f64>() / steps.len() as f64;
+    if !schedule.decision.generator_names().is_empty() {
+        return String::new();
+    }
+    let mean = |steps: &[Step]| steps.iter().filter_map(|step| step.trade_mw).sum::<f64>() / steps.len() as f64;
     let hours: Vec<&[Step]> = schedule.decision.steps.chunks((1.0 / site.step_hours()).round() as usize).collect();
     let largest = hours.iter().map(|steps| mean(steps).abs()).fold(1e-9, f64::max);
     let row = |steps: &&[Step]| {

@@ -84,7 +84,11 @@ impl Worker {
             let result = match job.task {
                 Task::Fill => planner.fill(&job.scenarios, &budget, reporter).map(drop),
                 Task::Plan { previous, interim } => planner
-                    .plan(&job.scenarios, &Options { budget, interim, sweep: true, previous, retrace: None }, reporter)
+                    .plan(
+                        &job.scenarios,
+                        &Options { budget, interim, sweep: true, previous, ..Options::default() },
+                        reporter,
+                    )
                     .map(|schedule| reporter.interim(Grade::Finished, schedule)),
             };
             (planner, result)

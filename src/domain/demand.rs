@@ -14,6 +14,13 @@ impl Site {
         }
     }
 
+    /// The day-ahead price. A site without a market has its units' mean cost of raising output instead.
+    pub(crate) fn price(&self, profile: &Profile, step: usize) -> f64 {
+        let units = &self.settings().generator;
+        let mean_up_cost = || units.iter().map(|unit| unit.up_cost).sum::<f64>() / units.len() as f64;
+        self.layout().price_series.map_or_else(mean_up_cost, |series| profile.series(series)[step])
+    }
+
     /// The grid file's load at the buses that have no series of their own.
     fn background_mw(&self) -> f64 {
         let buses = self.grid().buses();

@@ -1,6 +1,11 @@
 //! What the console shows of a plan beyond the schedule itself. It is stored with each revision, but not published.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
+
+use super::grid::Grid;
+use super::site::Site;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -37,6 +42,7 @@ pub struct SweepPoint {
 #[serde(default)]
 pub struct Response {
     pub storages: Vec<StorageUse>,
+    pub generators: Vec<UnitUse>,
     pub shed_mw: Vec<f64>,
     pub curtailed_mw: Vec<f64>,
     /// By the bus's place in the grid, where there is any.
@@ -53,11 +59,53 @@ pub struct StorageUse {
     pub energy_mwh: Vec<f64>,
 }
 
-/// The grid in one scenario if no storage is used, no load shed and no output curtailed.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct UnitUse {
+    pub name: String,
+    pub output_mw: Vec<f64>,
+}
+
+/// The grid in one scenario if no storage is used, no unit regulated, no load shed and no output curtailed.
 #[derive(Debug, Clone)]
 pub struct Unattended {
-    /// By step, then by bus.
+    /// By step, then by bus; empty if the model has no voltages.
     pub voltage_pu: Vec<Vec<f64>>,
+    /// By step, then by branch.
+    pub flow_mw: Vec<Vec<f64>>,
+    /// By step: what the planned output lacks; empty if a market makes that up.
+    pub shortfall_mw: Vec<f64>,
+}
+
+type Amounts = [(usize, f64)];
+
+impl Response {
+    /// From each step's MW shed by bus, and curtailed by plant.
+    pub fn of_losses<'a>(site: &Site, steps: impl Iterator<Item = (&'a Amounts, &'a Amounts)>) -> Self {
+        let (mut response, mut shed, mut curtailed) = (Self::default(), BTreeMap::new(), BTreeMap::new());
+        let total = |amounts: &Amounts| amounts.iter().map(|(_, mw)| mw).sum::<f64>() + 0.0;
+        for (shed_mw, curtailed_mw) in steps {
+            shed_mw.iter().for_each(|&(bus, mw)| *shed.entry(bus).or_default() += site.step_hours() * mw);
+            for &(plant, mw) in curtailed_mw {
+                *curtailed.entry(site.layout().renewables[plant].bus).or_default() += site.step_hours() * mw;
+            }
+            response.shed_mw.push(total(shed_mw));
+            response.curtailed_mw.push(total(curtailed_mw));
+        }
+        Self {
+            shed_mwh_by_bus: shed.into_iter().collect(),
+            curtailed_mwh_by_bus: curtailed.into_iter().collect(),
+            ..response
+        }
+    }
+}
+
+impl Unattended {
     /// By step, then by branch: the flow as a share of the rating, or zero where there is none.
-    pub loading: Vec<Vec<f64>>,
+    pub fn loading(&self, grid: &Grid) -> Vec<Vec<f64>> {
+        let ratings_mw = || grid.branches().iter().map(|branch| branch.rating_mw.unwrap_or(f64::INFINITY));
+        self.flow_mw
+            .iter()
+            .map(|flows| flows.iter().zip(ratings_mw()).map(|(mw, most)| mw.abs() / most).collect())
+            .collect()
+    }
 }

@@ -14,6 +14,15 @@ pub struct Link {
 
 /// One link for each bus that is not a supply point, parents before their children.
 pub fn links(grid: &Grid) -> Result<Vec<Link>> {
+    walk(grid, false)
+}
+
+/// For a grid that may have loops.
+pub fn check_connected(grid: &Grid) -> Result<()> {
+    walk(grid, true).map(drop)
+}
+
+fn walk(grid: &Grid, allows_loops: bool) -> Result<Vec<Link>> {
     let buses = grid.buses();
     let mut neighbours = vec![Vec::new(); buses.len()];
     for (index, branch) in grid.branches().iter().enumerate() {
@@ -27,7 +36,7 @@ pub fn links(grid: &Grid) -> Result<Vec<Link>> {
     while let Some(&parent) = order.get(next) {
         next += 1;
         for &(bus, branch) in &neighbours[parent] {
-            if fed_by[parent].is_some_and(|link| link.branch == branch) {
+            if fed_by[parent].is_some_and(|link| link.branch == branch) || (reached[bus] && allows_loops) {
                 continue;
             }
             if reached[bus] {

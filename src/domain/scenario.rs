@@ -41,6 +41,11 @@ impl Profile {
         Self { digest: Digester::default().numbers(&values).finish(), values: values.into(), step_count }
     }
 
+    /// For a blend of accepted profiles of this one's site and day.
+    pub fn with_values(&self, values: Vec<f64>) -> Self {
+        Self::from_accepted(values, self.step_count)
+    }
+
     pub fn series(&self, index: usize) -> &[f64] {
         &self.values[index * self.step_count..][..self.step_count]
     }

@@ -1,12 +1,15 @@
 //! The published result. Field names are the JSON keys; costs are in the site's currency.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use jiff::Timestamp;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
+use super::calendar::DeliveryDay;
 use super::detail::Detail;
+use super::error::{Result, bad_input};
 use super::review::Entry;
 
 pub const SCHEMA: u32 = 1;
@@ -37,7 +40,7 @@ pub struct Schedule {
     pub scenario_count: usize,
     /// What to know before acting on this schedule.
     pub warnings: Vec<String>,
-    /// What to procure and trade.
+    /// What to procure and trade, or which generators to run.
     #[serde(flatten)]
     pub decision: Decision,
     /// The exact cost of the decision, averaged over all scenarios.
@@ -116,8 +119,22 @@ pub struct Procurement {
 pub struct Step {
     /// When the step begins.
     pub start: Timestamp,
-    /// Positive buys, negative sells.
-    pub trade_mw: f64,
+    /// Positive buys, negative sells. None in a unit commitment.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub trade_mw: Option<f64>,
+    /// In a unit commitment, each generator by name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub generators: BTreeMap<String, UnitState>,
+}
+
+/// What is planned for one generator in one step.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct UnitState {
+    /// Whether it runs.
+    pub on: bool,
+    /// Zero while it is off.
+    pub output_mw: f64,
 }
 
 /// The cost of the worst days.
@@ -224,8 +241,8 @@ pub struct Flag {
     pub unusual: Vec<Unusual>,
     /// What happens to the grid, in words.
     pub consequence: String,
-    /// Where the grid is under most strain.
-    pub bus: String,
+    /// Where the grid is under most strain; none if no bus stands out.
+    pub bus: Option<String>,
     /// The start of the step in which it is.
     pub at: Timestamp,
     /// The voltage there and then if nobody acts; none if the model has no voltages.
@@ -241,10 +258,12 @@ pub struct Flag {
 pub enum FlagKind {
     /// This schedule sheds load in it.
     Shedding,
-    /// It is unusually dear whatever is decided, or some decisions fail in it.
+    /// It is unusually dear whatever is decided.
     Outlier,
     /// This schedule curtails output in it.
     Curtailment,
+    /// The best decision for some other scenario has no feasible dispatch in it.
+    Infeasible,
 }
 
 /// A spell in which one series of a scenario stands out, and adds to the cost.
@@ -263,6 +282,28 @@ pub struct Unusual {
     pub typical: f64,
     /// The probability of the scenarios in which it is less extreme.
     pub milder_probability: f64,
+}
+
+impl Decision {
+    /// Each step of the day once, matched by instant.
+    pub(crate) fn in_order(&self, day: &DeliveryDay) -> Result<Vec<&Step>> {
+        let mut steps = vec![None; day.step_count()];
+        for step in &self.steps {
+            let index = day.step_at(step.start);
+            let index = index
+                .ok_or_else(|| bad_input!("no step of {}, the scenarios' day, starts at {}", day.date(), step.start))?;
+            if steps[index].replace(step).is_some() {
+                return Err(bad_input!("{} is given twice; keep one", day.step_label(index)));
+            }
+        }
+        (steps.into_iter().enumerate())
+            .map(|(index, it)| it.ok_or_else(|| bad_input!("{} is missing", day.step_label(index))))
+            .collect()
+    }
+
+    pub(crate) fn generator_names(&self) -> Vec<&String> {
+        self.steps.iter().take(1).flat_map(|step| step.generators.keys()).collect()
+    }
 }
 
 impl Status {

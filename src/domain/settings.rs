@@ -19,6 +19,8 @@ pub struct Settings {
     pub load: Vec<Load>,
     #[serde(default)]
     pub storage: Vec<Storage>,
+    #[serde(default)]
+    pub generator: Vec<Generator>,
     pub market: Market,
     #[serde(default)]
     pub reduction: Reduction,
@@ -56,6 +58,7 @@ pub struct Identity {
 pub enum ProblemKind {
     #[default]
     DistributionDispatch,
+    UnitCommitment,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -122,6 +125,32 @@ pub struct Storage {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+pub struct Generator {
+    pub name: String,
+    pub bus: BusName,
+    pub min_mw: f64,
+    pub max_mw: f64,
+    pub energy_cost: f64,
+    #[serde(default)]
+    pub no_load_cost: f64,
+    #[serde(default)]
+    pub startup_cost: f64,
+    #[serde(default)]
+    pub shutdown_cost: f64,
+    pub ramp_up_mw_per_hour: f64,
+    pub ramp_down_mw_per_hour: f64,
+    #[serde(default)]
+    pub min_up_hours: f64,
+    #[serde(default)]
+    pub min_down_hours: f64,
+    pub up_cost: f64,
+    pub down_cost: f64,
+    #[serde(default)]
+    pub initial_mw: f64,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Market {
     #[serde(default = "noon")]
     pub gate_closure: String,
@@ -133,6 +162,8 @@ pub struct Market {
     pub min_price: f64,
     #[serde(default = "amount::<100_000>")]
     pub max_price: f64,
+    /// Zero in a unit commitment, which has no trade.
+    #[serde(default)]
     pub max_trade_mw: f64,
     #[serde(default = "percent::<30>")]
     pub imbalance_premium: f64,
@@ -222,6 +253,15 @@ pub struct Web {
     pub listen: String,
     pub hosts: Vec<String>,
     pub operators_file: PathBuf,
+}
+
+impl Reduction {
+    /// A count that is given replaces both `k` and `beta`.
+    pub fn set_count(&mut self, count: Option<std::num::NonZeroUsize>) {
+        if let Some(count) = count {
+            (self.k, self.beta) = (Some(count.get()), None);
+        }
+    }
 }
 
 impl Default for Background {

@@ -3,13 +3,14 @@
 use std::collections::HashSet;
 use std::ops::RangeInclusive;
 
-use super::settings::{Background, Settings, Storage};
+use super::settings::{Background, Generator, ProblemKind, Settings, Storage};
 use super::site::KeyFault;
 use super::text::quoted;
 
 const MAX_MW: f64 = 1e6;
 const MAX_PRICE: f64 = 1e9;
 const MAX_STORAGES: usize = 64;
+const MAX_GENERATORS: usize = 200;
 const MAX_SERIES: usize = 2000;
 const MAX_NAME_BYTES: usize = 100;
 
@@ -19,6 +20,7 @@ pub fn check(settings: &Settings) -> Checked {
     identity(settings)?;
     network(settings)?;
     assets(settings)?;
+    problem(settings)?;
     market(settings)?;
     method(settings)?;
     service(settings)
@@ -123,12 +125,65 @@ fn storage(unit: &Storage, key: impl Fn(&str) -> String) -> Checked {
     })
 }
 
+/// What one problem needs, and the other must not be given.
+fn problem(Settings { site, storage, generator: units, market, .. }: &Settings) -> Checked {
+    if site.problem == ProblemKind::DistributionDispatch {
+        require(units.is_empty(), "generator", || "generators need problem = \"unit-commitment\" under [site]".into())?;
+        require(market.max_trade_mw != 0.0, "market.max_trade_mw", || {
+            "it is missing or 0; give the most MW that can be traded".into()
+        })?;
+        return within("market.max_trade_mw", market.max_trade_mw, 1e-3..=MAX_MW);
+    }
+    require(storage.is_empty(), "storage", || "a unit commitment has no storage; remove it".into())?;
+    require(market.max_trade_mw == 0.0, "market.max_trade_mw", || "a unit commitment has no trade; remove it".into())?;
+    require((1..=MAX_GENERATORS).contains(&units.len()), "site.problem", || {
+        format!("there are {} [[generator]] tables; give 1 to {MAX_GENERATORS}", units.len())
+    })?;
+    let mut names = HashSet::new();
+    for (index, unit) in units.iter().enumerate() {
+        generator(unit, f64::from(site.step_minutes) / 60.0, |key| format!("generator[{index}].{key}"))?;
+        require(names.insert(&unit.name), &format!("generator[{index}].name"), || {
+            format!("{} names two generators; give each its own name", quoted(&unit.name))
+        })?;
+    }
+    Ok(())
+}
+
+fn generator(unit: &Generator, step_hours: f64, key: impl Fn(&str) -> String) -> Checked {
+    name(&key("name"), &unit.name)?;
+    within(&key("max_mw"), unit.max_mw, 1e-3..=MAX_MW)?;
+    let ranges = [
+        ("min_mw", unit.min_mw, unit.max_mw),
+        ("no_load_cost", unit.no_load_cost, MAX_PRICE),
+        ("startup_cost", unit.startup_cost, MAX_PRICE),
+        ("shutdown_cost", unit.shutdown_cost, MAX_PRICE),
+        ("up_cost", unit.up_cost, MAX_PRICE),
+        ("down_cost", unit.down_cost, MAX_PRICE),
+        ("ramp_up_mw_per_hour", unit.ramp_up_mw_per_hour, MAX_MW),
+        ("ramp_down_mw_per_hour", unit.ramp_down_mw_per_hour, MAX_MW),
+        ("min_up_hours", unit.min_up_hours, 8760.0),
+        ("min_down_hours", unit.min_down_hours, 8760.0),
+    ];
+    ranges.into_iter().try_for_each(|(name, value, most)| within(&key(name), value, 0.0..=most))?;
+    within(&key("energy_cost"), unit.energy_cost, -MAX_PRICE..=MAX_PRICE)?;
+    let (name, min_mw, rise_mw) = (quoted(&unit.name), unit.min_mw, step_hours * unit.ramp_up_mw_per_hour);
+    require(unit.initial_mw == 0.0 || (min_mw..=unit.max_mw).contains(&unit.initial_mw), &key("initial_mw"), || {
+        format!("{} is neither 0, for off, nor between the min_mw and max_mw of generator {name}", unit.initial_mw)
+    })?;
+    require(rise_mw >= min_mw * (1.0 - 1e-12), &key("ramp_up_mw_per_hour"), || {
+        format!(
+            "generator {name} could never start: it rises {rise_mw} MW in a step, less than its min_mw of {min_mw}; \
+             give at least {}",
+            min_mw / step_hours
+        )
+    })
+}
+
 fn market(Settings { market, .. }: &Settings) -> Checked {
     name("market.price", &market.price)?;
     within("market.lead_minutes", market.lead_minutes.into(), 1.0..=720.0)?;
     within("market.min_price", market.min_price, -MAX_PRICE..=MAX_PRICE)?;
     within("market.max_price", market.max_price, market.min_price..=MAX_PRICE)?;
-    within("market.max_trade_mw", market.max_trade_mw, 1e-3..=MAX_MW)?;
     share("market.imbalance_premium", market.imbalance_premium, 0.0..=10.0)?;
     share("market.imbalance_discount", market.imbalance_discount, 0.0..=10.0)?;
     within("market.curtailment_penalty", market.curtailment_penalty, 0.0..=MAX_PRICE)?;

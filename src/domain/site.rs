@@ -7,14 +7,17 @@ use jiff::civil::Time;
 use jiff::tz::TimeZone;
 
 use super::calendar::Calendar;
+use super::error::bad_input;
 use super::grid::Grid;
 use super::radial::{self, Link};
 use super::series::{Quantity, Series};
-use super::settings::{Background, BusName, Settings};
+use super::settings::{Background, BusName, ProblemKind, Settings};
 use super::settings_rules;
 use super::text::{listed, quoted};
 
 const RESERVED_COLUMNS: [&str; 3] = ["scenario", "weight", "time"];
+/// A DC power flow here inverts a dense matrix.
+const MAX_MESHED_BUSES: usize = 1000;
 
 /// A wrong setting, by its key, such as `storage[0].soc_initial`.
 #[derive(Debug)]
@@ -43,8 +46,10 @@ pub struct Layout {
     pub renewables: Vec<Placed>,
     pub loads: Vec<Placed>,
     pub storage_buses: Vec<usize>,
+    pub generator_buses: Vec<usize>,
     pub background_series: Option<usize>,
-    pub price_series: usize,
+    /// None in a unit commitment, which has no links either.
+    pub price_series: Option<usize>,
     pub links: Vec<Link>,
 }
 
@@ -75,7 +80,7 @@ impl Site {
         let mut settings = self.settings().clone();
         change(&mut settings);
         Self::new(settings, self.grid().clone(), self.0.warnings.clone())
-            .map_err(|fault| super::error::bad_input!("{}: {}", fault.key, fault.message))
+            .map_err(|fault| bad_input!("{}: {}", fault.key, fault.message))
     }
 
     /// The site's name, which is part of its MQTT topics.
@@ -121,8 +126,9 @@ impl Site {
     }
 }
 
-fn check_supply_voltages(Settings { network, .. }: &Settings, grid: &Grid) -> Result<(), KeyFault> {
-    for bus in grid.buses().iter().filter(|_| network.slack_pu.is_none()) {
+fn check_supply_voltages(Settings { site, network, .. }: &Settings, grid: &Grid) -> Result<(), KeyFault> {
+    for bus in grid.buses().iter().filter(|_| network.slack_pu.is_none() && site.problem != ProblemKind::UnitCommitment)
+    {
         if let Some(held) = bus.supply_pu.filter(|held| !(network.v_min_pu..=network.v_max_pu).contains(held)) {
             let message =
                 format!("supply bus {} holds {held} p.u., outside the limits; set network.slack_pu", bus.name);
@@ -158,7 +164,8 @@ fn layout(settings: &Settings, grid: &Grid) -> Result<Layout, KeyFault> {
         let series = catalogue.add(format!("renewable[{index}].series"), &plant.series, quantity)?;
         renewables.push(Placed { series, bus: bus_at(format!("renewable[{index}].bus"), &plant.bus)? });
     }
-    let grid_load_mw = if grid.load_mw() > 0.0 { grid.load_mw() } else { settings.market.max_trade_mw };
+    let supply_mw = settings.market.max_trade_mw + settings.generator.iter().map(|unit| unit.max_mw).sum::<f64>();
+    let grid_load_mw = if grid.load_mw() > 0.0 { grid.load_mw() } else { supply_mw };
     let mut loads: Vec<Placed> = Vec::new();
     for (index, load) in settings.load.iter().enumerate() {
         let quantity = Quantity::Load { max_mw: load.max_mw.unwrap_or(10.0 * grid_load_mw) };
@@ -178,12 +185,54 @@ fn layout(settings: &Settings, grid: &Grid) -> Result<Layout, KeyFault> {
     };
     let market = &settings.market;
     let price = Quantity::Price { min: market.min_price, max: market.max_price };
-    let price_series = catalogue.add("market.price".into(), &market.price, price)?;
+    let trades = settings.site.problem == ProblemKind::DistributionDispatch;
+    let price_series = trades.then(|| catalogue.add("market.price".into(), &market.price, price)).transpose()?;
+    if catalogue.series.is_empty() {
+        return Err(KeyFault::new(
+            "network.background_load",
+            "nothing is uncertain; name a series here, or add a [[renewable]] or [[load]]",
+        ));
+    }
     let storage_buses = (settings.storage.iter().enumerate())
         .map(|(index, unit)| bus_at(format!("storage[{index}].bus"), &unit.bus))
         .collect::<Result<_, _>>()?;
-    let links = radial::links(grid).map_err(|error| KeyFault::new("network.file", error.to_string()))?;
-    Ok(Layout { series: catalogue.series, renewables, loads, storage_buses, background_series, price_series, links })
+    let generator_buses = (settings.generator.iter().enumerate())
+        .map(|(index, unit)| bus_at(format!("generator[{index}].bus"), &unit.bus))
+        .collect::<Result<_, _>>()?;
+    let links = if trades { radial::links(grid) } else { check_meshed(grid).map(|()| Vec::new()) };
+    let links = links.map_err(|error| KeyFault::new("network.file", error.to_string()))?;
+    Ok(Layout {
+        series: catalogue.series,
+        renewables,
+        loads,
+        storage_buses,
+        generator_buses,
+        background_series,
+        price_series,
+        links,
+    })
+}
+
+/// What a DC power flow needs.
+fn check_meshed(grid: &Grid) -> super::error::Result<()> {
+    let references: Vec<&String> =
+        grid.buses().iter().filter(|bus| bus.supply_pu.is_some()).map(|bus| &bus.name).collect();
+    if references.len() > 1 {
+        return Err(bad_input!("buses {} are all reference buses; a unit commitment needs one", listed(references)));
+    }
+    if grid.buses().len() > MAX_MESHED_BUSES {
+        return Err(bad_input!(
+            "the grid has {} buses; a unit commitment takes {MAX_MESHED_BUSES}",
+            grid.buses().len()
+        ));
+    }
+    if let Some(branch) = grid.branches().iter().find(|branch| branch.x_pu.abs() < 1e-7) {
+        return Err(bad_input!(
+            "branch {} has no reactance; give it one, or merge its buses",
+            grid.branch_name(branch)
+        ));
+    }
+    radial::check_connected(grid)
 }
 
 #[derive(Default)]

@@ -11,6 +11,15 @@ const ISOLATED_BUS: f64 = 4.0;
 /// Fields that say nothing about flows.
 const PASSED_OVER: [&str; 6] = ["version", "gencost", "bus_name", "gentype", "genfuel", "areas"];
 
+/// A grid file as it was read.
+pub struct Import {
+    pub grid: Grid,
+    /// What the file holds that is not modelled.
+    pub warnings: Vec<String>,
+    /// Away from the supply points. Only the site can say whether these are modelled.
+    pub generator_buses: Vec<String>,
+}
+
 struct Statement {
     line: usize,
     text: String,
@@ -21,8 +30,7 @@ struct TableRow {
     cells: Vec<f64>,
 }
 
-/// The grid, and warnings of what the file holds that is not modelled.
-pub fn parse(text: &str) -> Result<(Grid, Vec<String>)> {
+pub fn parse(text: &str) -> Result<Import> {
     let (mut base_mva, mut tables) = (None, HashMap::new());
     for statement in statements(text)? {
         let (line, source) = (statement.line, statement.text.trim());
@@ -142,12 +150,7 @@ fn table(statement: &Statement) -> Result<Vec<TableRow>> {
     Ok(rows)
 }
 
-fn assemble(
-    base_mva: f64,
-    bus_rows: &[TableRow],
-    generators: &[TableRow],
-    branch_rows: &[TableRow],
-) -> Result<(Grid, Vec<String>)> {
+fn assemble(base_mva: f64, bus_rows: &[TableRow], generators: &[TableRow], branch_rows: &[TableRow]) -> Result<Import> {
     let (isolated, connected): (Vec<_>, Vec<_>) = bus_rows.iter().partition(|row| row.cells[1] == ISOLATED_BUS);
     let mut buses = Vec::new();
     for TableRow { line, cells } in connected {
@@ -177,11 +180,11 @@ fn assemble(
             bad_input!("line {line}: bus {number} is not in service in mpc.bus; add it, or switch this row off")
         })
     };
-    let mut unmodelled = Vec::new();
+    let mut generator_buses = Vec::new();
     for TableRow { line, cells } in generators.iter().filter(|row| row.cells[7] > 0.0) {
         match &mut buses[place(cells[0], *line)?].supply_pu {
             Some(held) => *held = cells[5],
-            None => unmodelled.push(cells[0]),
+            None => generator_buses.push(cells[0].to_string()),
         }
     }
     let mut branches = Vec::new();
@@ -200,17 +203,11 @@ fn assemble(
         });
     }
     let mut warnings = Vec::new();
-    if !unmodelled.is_empty() {
-        let buses = listed(unmodelled);
-        warnings.push(format!(
-            "The grid file's generators at bus {buses} are not modelled; list them under [[renewable]]."
-        ));
-    }
     if !isolated.is_empty() {
         warnings.push(format!(
             "Left out, as the grid file marks them isolated: bus {}.",
             listed(isolated.iter().map(|it| it.cells[0]))
         ));
     }
-    Ok((Grid::new(base_mva, buses, branches)?, warnings))
+    Ok(Import { grid: Grid::new(base_mva, buses, branches)?, warnings, generator_buses })
 }

@@ -8,7 +8,7 @@ use super::files::{MEGABYTE, name_of, read_text, write_atomically};
 use super::table;
 use crate::domain::calendar::Calendar;
 use crate::domain::error::{Result, bad_input, failed};
-use crate::domain::schedule::{Decision, Schedule};
+use crate::domain::schedule::{Decision, Schedule, Step};
 
 const MAX_FILE_BYTES: u64 = 16 * MEGABYTE;
 
@@ -37,14 +37,26 @@ pub fn pretty_json(value: &impl Serialize) -> Result<String> {
 
 /// A row per step. Each storage's capacity is repeated on every row, so that the file stands alone.
 pub fn csv(calendar: &Calendar, decision: &Decision) -> Result<Vec<u8>> {
-    let storages = decision.storage.iter().map(|unit| table::inert(&format!("{}_capacity_mwh", unit.name)));
-    let header =
-        ["start_utc", "start_local", "buy_mw", "sell_mw"].map(String::from).into_iter().chain(storages).collect();
     let amount = |value: f64| format!("{:.6}", value.max(0.0) + 0.0);
-    let rows = decision.steps.iter().map(|step| {
-        let row = [step.start.to_string(), calendar.local(step.start), amount(step.trade_mw), amount(-step.trade_mw)];
-        row.into_iter().chain(decision.storage.iter().map(|unit| amount(unit.capacity_mwh))).collect()
-    });
+    let cells = |step: &Step| {
+        let mut cells =
+            vec![("start_utc".to_owned(), step.start.to_string()), ("start_local".into(), calendar.local(step.start))];
+        cells.extend(
+            step.trade_mw.iter().flat_map(|mw| [("buy_mw".into(), amount(*mw)), ("sell_mw".into(), amount(-mw))]),
+        );
+        cells.extend(
+            decision.storage.iter().map(|unit| (format!("{}_capacity_mwh", unit.name), amount(unit.capacity_mwh))),
+        );
+        for (name, state) in &step.generators {
+            cells.extend([
+                (format!("{name}_on"), u8::from(state.on).to_string()),
+                (format!("{name}_output_mw"), amount(state.output_mw)),
+            ]);
+        }
+        cells
+    };
+    let header = decision.steps.iter().take(1).flat_map(cells).map(|(name, _)| table::inert(&name)).collect();
+    let rows = decision.steps.iter().map(|step| cells(step).into_iter().map(|(_, cell)| cell).collect());
     let mut bytes = Vec::new();
     table::write(std::iter::once(header).chain(rows), &mut bytes)
         .map_err(|error| failed!("cannot write CSV: {error}"))?;

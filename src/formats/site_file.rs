@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 use toml::de::{DeTable, DeValue};
 
 use super::files::{MEGABYTE, name_of, read_text, write_atomically};
-use super::matpower;
+use super::matpower::{self, Import};
 use crate::domain::error::{Error, Result, bad_input, failed};
 use crate::domain::settings::Settings;
 use crate::domain::site::{KeyFault, Site};
-use crate::domain::text::quoted;
+use crate::domain::text::{listed, quoted};
 
 const PREFIX: &str = "PDSR_";
 const MAX_SITE_BYTES: u64 = MEGABYTE;
@@ -39,15 +39,26 @@ pub fn read(path: &Path, overrides: Overrides) -> Result<Site> {
     let grid_file = settings.network.file.clone();
     let grid = read_text(&grid_file, MAX_GRID_BYTES)
         .and_then(|text| matpower::parse(&text).map_err(|error| error.at(grid_file.display())));
-    let (grid, warnings) = grid.map_err(|error| source.locate(KeyFault::new("network.file", error.to_string())))?;
-    Site::new(settings, grid, warnings).map_err(|fault| source.locate(fault))
+    let import = grid.map_err(|error| source.locate(KeyFault::new("network.file", error.to_string())))?;
+    assemble(settings, import).map_err(|fault| source.locate(fault))
+}
+
+fn assemble(settings: Settings, Import { grid, mut warnings, mut generator_buses }: Import) -> Result<Site, KeyFault> {
+    let modelled =
+        || settings.generator.iter().map(|it| &it.bus.0).chain(settings.renewable.iter().map(|it| &it.bus.0));
+    generator_buses.retain(|bus| modelled().all(|it| it != bus));
+    if !generator_buses.is_empty() {
+        let buses = listed(generator_buses);
+        warnings
+            .push(format!("The grid file's generators at bus {buses} are not modelled; list them in the site file."));
+    }
+    Site::new(settings, grid, warnings)
 }
 
 /// A site from the texts of its two files, with no overrides.
 pub fn parse(site_text: &str, grid_text: &str) -> Result<Site> {
     let source = Source { name: "site", text: site_text, overrides: Overrides::new() };
-    let (grid, warnings) = matpower::parse(grid_text)?;
-    Site::new(source.settings()?, grid, warnings).map_err(|fault| source.locate(fault))
+    assemble(source.settings()?, matpower::parse(grid_text)?).map_err(|fault| source.locate(fault))
 }
 
 /// Writes `site.toml` and `grid.m`, from which the same plans follow. How a daemon was connected is left out.

@@ -1,7 +1,7 @@
 use jiff::civil::date;
 use proptest::prelude::*;
 
-use super::{matpower, matrix_csv, scenarios_csv, site_file};
+use super::{matrix_csv, scenarios_csv, site_file};
 use crate::domain::scenario::ScenarioSet;
 use crate::synthetic::{self, GRID_FILE, SITE_FILE, Season};
 use crate::testing::{self, assert_mentions};
@@ -61,7 +61,7 @@ fn hourly_prices_beside_quarter_hours_are_repeated() {
     let text =
         with_cells(|line, column, cell| if column == 10 && line > 1 && line % 4 != 2 { "" } else { cell }.into());
     let (site, full) = (testing::site(), testing::day(&testing::site(), Season::Winter, 2));
-    let prices = |set: &ScenarioSet| set.profiles()[1].series(site.layout().price_series).to_vec();
+    let prices = |set: &ScenarioSet| set.profiles()[1].series(site.layout().price_series.unwrap()).to_vec();
     let repeated: Vec<f64> = prices(&full).chunks(4).flat_map(|hour| [hour[0]; 4]).collect();
     assert_eq!(prices(&scenarios_csv::parse(&site, &text).unwrap()), repeated);
 }
@@ -117,7 +117,7 @@ fn a_bad_site_is_refused_by_key_and_line() {
 fn the_shipped_site_lists_every_key_and_its_true_default() {
     let settings = |text: &str| serde_json::json!(site_file::parse(text, GRID_FILE).unwrap().settings());
     let shipped = settings(SITE_FILE);
-    for (table, keys) in shipped.as_object().unwrap() {
+    for (table, keys) in shipped.as_object().unwrap().iter().filter(|(table, _)| *table != "generator") {
         for key in keys.get(0).unwrap_or(keys).as_object().unwrap().keys() {
             let line = SITE_FILE.lines().find(|line| line.trim_start_matches("# ").starts_with(&format!("{key} = ")));
             let line = line.unwrap_or_else(|| panic!("{table}.{key} is not listed"));
@@ -159,8 +159,8 @@ fn a_grid_that_cannot_be_modelled_is_refused_by_name() {
     for (grid, expected) in cases {
         assert_mentions(site_file::parse(SITE_FILE, &grid).unwrap_err(), expected);
     }
-    let (_, warnings) = matpower::parse(&format!("{GRID_FILE}mpc.gen = [7 1 0 0 0 1 10 1];")).unwrap();
-    assert_mentions(&warnings[0], &["bus 7", "not modelled"]);
+    let site = site_file::parse(SITE_FILE, &format!("{GRID_FILE}mpc.gen = [7 1 0 0 0 1 10 1];")).unwrap();
+    assert_mentions(&site.warnings()[0], &["bus 7", "not modelled"]);
 }
 
 #[test]

@@ -5,7 +5,7 @@ use serde::Serialize;
 use crate::domain::error::Result;
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::Decision;
-use crate::problems::dispatch::Dispatch;
+use crate::problems::Problem;
 use crate::reduction::matrix::Matrix;
 use crate::reduction::problem::{Priced, dot};
 use crate::reduction::risk::Blend;
@@ -40,7 +40,7 @@ pub struct ScenarioCost {
 /// # Errors
 /// If the decision is for another day or other storages, or lies outside the site's limits.
 pub fn evaluate(scenarios: &ScenarioSet, decision: &Decision) -> Result<Evaluation> {
-    let (problem, budget) = (Dispatch::new(scenarios.site(), scenarios.day()), Budget::unlimited());
+    let (problem, budget) = (Problem::new(scenarios.site(), scenarios.day()), Budget::unlimited());
     let decision = problem.interpret(decision)?;
     let (admitted, probabilities) =
         (Matrix::default().admit(&problem, &scenarios.profiles(), &budget)?, scenarios.probabilities());

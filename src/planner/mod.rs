@@ -1,5 +1,6 @@
 //! Scenarios in, checked schedule out: the front door for the library, the commands and the daemon alike.
 
+pub mod compare;
 mod evaluation;
 mod flags;
 mod run;
@@ -17,10 +18,12 @@ use crate::domain::error::{Result, bad_input};
 use crate::domain::scenario::{Profile, ScenarioSet};
 use crate::domain::schedule::{Decision, Schedule};
 use crate::domain::text::{listed, quoted};
-use crate::problems::dispatch::{Dispatch, Prepared};
+use crate::problems::{Prepared, Problem};
 use crate::reduction::costs::Costs;
+use crate::reduction::distance::{Distances, euclidean};
 use crate::reduction::matrix::{Addition, FillObserver, Matrix};
-use crate::reduction::problem::TwoStageProblem;
+use crate::reduction::problem::Keyed;
+use crate::reduction::ties::settle_for_set;
 use crate::solver::Budget;
 
 /// How far a checked plan has come. Later is better.
@@ -39,6 +42,7 @@ pub enum Activity {
     Clustering,
     SolvingReduced,
     Checking,
+    Comparing(&'static str),
     Refining { rounds: usize, gap_percent: Option<f64> },
 }
 
@@ -47,6 +51,7 @@ impl std::fmt::Display for Activity {
         match self {
             Self::Clustering => write!(out, "Clustering"),
             Self::SolvingReduced => write!(out, "Solving the reduced problem"),
+            Self::Comparing(what) => write!(out, "Trying {what}"),
             Self::Checking => write!(out, "Checking the dispatch in every scenario"),
             Self::Refining { rounds, gap_percent: None } => write!(out, "Refining: round {rounds}"),
             Self::Refining { rounds, gap_percent: Some(gap) } => {
@@ -71,6 +76,8 @@ pub struct Options {
     pub interim: bool,
     /// Whether to try other numbers of representatives too, for the console to show.
     pub sweep: bool,
+    /// Whether to apply the paper's rule for ties, under which each row of F depends on the whole set.
+    pub set_wide_ties: bool,
     /// The decision last published for this day, which may be the best stand-in.
     pub previous: Option<Decision>,
     /// Repeats the work of this schedule, where time once cut it short.
@@ -103,13 +110,13 @@ pub fn inputs_digest(set: &ScenarioSet) -> String {
         &settings.flags,
         solver
     ));
-    let problem = Dispatch::new(set.site(), set.day()).digest();
+    let problem = Problem::new(set.site(), set.day()).digest();
     Digester::default().digest(problem).text(&method.to_string()).digest(set.digest()).finish().to_string()
 }
 
 /// The keys under which F holds these scenarios of the set's site and day.
 pub fn keys(set: &ScenarioSet, profiles: &[Profile]) -> HashSet<Digest> {
-    let problem = Dispatch::new(set.site(), set.day());
+    let problem = Problem::new(set.site(), set.day());
     profiles.iter().map(|profile| problem.key(profile)).collect()
 }
 
@@ -125,28 +132,30 @@ impl Planner {
 
     /// Brings F up to date for these scenarios, and gives their keys.
     pub fn fill(&mut self, set: &ScenarioSet, budget: &Budget, observer: &dyn FillObserver) -> Result<Vec<Digest>> {
-        let problem = Dispatch::new(set.site(), set.day());
+        let problem = Problem::new(set.site(), set.day());
         let keys: Vec<Digest> = self.matrix.admit(&problem, &set.profiles(), budget)?.iter().map(|it| it.0).collect();
         self.matrix.fill(&problem, &keys, budget, observer)?;
         Ok(keys)
     }
 
     /// The whole of F, and each scenario's own decision.
-    pub fn matrix(&mut self, set: &ScenarioSet, observer: &dyn FillObserver) -> Result<(Costs, Vec<Decision>)> {
-        let (problem, keys) = (Dispatch::new(set.site(), set.day()), self.fill(set, &Budget::unlimited(), observer)?);
-        let own = |(key, scenario): (&Digest, &crate::domain::scenario::Scenario)| {
-            let own = self.matrix.own(*key).ok_or_else(|| no_dispatch([scenario.id()]))?;
-            Ok(problem.describe(&own.decision))
-        };
-        let decisions = keys.iter().zip(set.scenarios()).map(own).collect::<Result<_>>()?;
-        Ok((self.matrix.costs(&keys)?, decisions))
+    pub fn matrix(
+        &mut self,
+        set: &ScenarioSet,
+        set_wide_ties: bool,
+        observer: &dyn FillObserver,
+    ) -> Result<(Costs, Vec<Decision>)> {
+        let (problem, budget) = (Problem::new(set.site(), set.day()), Budget::unlimited());
+        self.fill(set, &budget, observer)?;
+        let (costs, decisions) = finished(&mut self.matrix, &problem, set, set_wide_ties, &budget)?;
+        Ok((costs, decisions.iter().map(|decision| problem.describe(decision)).collect()))
     }
 
     /// Scenarios that have no feasible dispatch under any decision are left out, with a warning.
     pub fn plan(&mut self, set: &ScenarioSet, options: &Options, observer: &dyn Observer) -> Result<Schedule> {
         let limit = Duration::from_secs_f64(set.site().settings().solver.time_limit_seconds);
         let budget = if options.retrace.is_some() { options.budget.clone() } else { options.budget.at_most(limit) };
-        let (problem, digest) = (Dispatch::new(set.site(), set.day()), inputs_digest(set));
+        let (problem, digest) = (Problem::new(set.site(), set.day()), inputs_digest(set));
         let (mut usable, mut left_out) = (set.clone(), Vec::<String>::new());
         loop {
             let admitted = self.matrix.admit(&problem, &usable.profiles(), &budget.without_deadline())?;
@@ -163,6 +172,35 @@ impl Planner {
             usable = ScenarioSet::new(set.site(), set.day().clone(), kept)?;
         }
     }
+}
+
+/// F for a set among which it has been filled, and each row's decision.
+fn finished(
+    matrix: &mut Matrix<Prepared>,
+    problem: &Problem,
+    set: &ScenarioSet,
+    set_wide_ties: bool,
+    budget: &Budget,
+) -> Result<(Costs, Vec<Vec<f64>>)> {
+    let (keys, prepared): (Vec<Digest>, Vec<_>) = matrix.admit(problem, &set.profiles(), budget)?.into_iter().unzip();
+    let own = |place: usize| {
+        Ok(matrix.own(keys[place]).ok_or_else(|| no_dispatch([set.scenarios()[place].id()]))?.decision.clone())
+    };
+    let (decisions, costs) = ((0..keys.len()).map(own).collect::<Result<_>>()?, matrix.costs(&keys)?);
+    if !set_wide_ties {
+        return Ok((costs, decisions));
+    }
+    let scenarios: Vec<_> = prepared.iter().map(|it| &**it).zip(set.probabilities()).collect();
+    settle_for_set(problem, &scenarios, &problem.prepare(&set.mean())?, (&costs, decisions), budget)
+}
+
+/// `profiles` are those of F's rows.
+fn distances_of(set: &ScenarioSet, costs: &Costs, profiles: &[&Profile]) -> Distances {
+    let mu = set.site().settings().reduction.mu;
+    Distances::new(
+        costs,
+        |i, j| if mu > 0.0 { mu * euclidean(profiles[i].values(), profiles[j].values()) } else { 0.0 },
+    )
 }
 
 fn no_dispatch<'a>(ids: impl IntoIterator<Item = &'a str>) -> crate::Error {

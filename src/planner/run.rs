@@ -5,19 +5,18 @@ use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
-use super::summary::{Basis, Checked, Findings};
-use super::{Activity, Grade, Observer, Options};
+use super::summary::{Basis, Findings};
+use super::{Activity, Grade, Observer, Options, distances_of, finished};
 use crate::domain::digest::Digest;
 use crate::domain::error::{Error, Result, bad_input};
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::{Ending, RefinementSummary, Schedule, percent_of};
 use crate::domain::text::{listed, quoted};
-use crate::problems::dispatch::{Dispatch, Prepared};
+use crate::problems::{Checked, Prepared, Problem};
 use crate::reduction::cluster::{Size, cluster, sweep};
-use crate::reduction::distance::{Distances, euclidean};
 use crate::reduction::matrix::Matrix;
-use crate::reduction::outliers::worst_cases;
-use crate::reduction::problem::{Priced, TwoStageProblem, Weighted, dot};
+use crate::reduction::outliers::{above_knee, scores, without_recourse};
+use crate::reduction::problem::{Keyed, Priced, TwoStageProblem, Weighted, dot};
 use crate::reduction::reduced::{self, Reduced};
 use crate::reduction::refine::{self, Goal, Refined, Refiner};
 use crate::reduction::risk::Blend;
@@ -41,7 +40,7 @@ pub enum Attempt {
 
 pub struct Run<'a> {
     pub set: &'a ScenarioSet,
-    pub problem: &'a Dispatch,
+    pub problem: &'a Problem,
     pub probabilities: Vec<f64>,
     pub inputs_digest: &'a str,
     pub left_out: &'a [String],
@@ -54,7 +53,7 @@ pub struct Run<'a> {
 impl<'a> Run<'a> {
     pub fn new(
         set: &'a ScenarioSet,
-        problem: &'a Dispatch,
+        problem: &'a Problem,
         admitted: &'a [(Digest, Arc<Prepared>)],
         (inputs_digest, left_out): (&'a str, &'a [String]),
         options: &'a Options,
@@ -191,12 +190,14 @@ impl<'a> Run<'a> {
             return Ok(None);
         }
         self.observer.busy(Activity::Clustering);
-        let (settings, profiles) = (&self.set.site().settings().reduction, self.set.profiles());
-        let costs = matrix.costs(&sample.scenarios.iter().map(|&scenario| self.keys[scenario]).collect::<Vec<_>>())?;
-        findings.worst_cases = (costs.count() == self.keys.len()).then(|| worst_cases(&costs));
-        let values = |member: usize| profiles[sample.scenarios[member]].values();
-        let apart = |i, j| if settings.mu > 0.0 { settings.mu * euclidean(values(i), values(j)) } else { 0.0 };
-        let distances = Distances::new(&costs, apart);
+        let (settings, all) = (&self.set.site().settings().reduction, self.set.scenarios());
+        let members =
+            sample.scenarios.iter().zip(&sample.probabilities).map(|(&it, &share)| all[it].with_weight(share));
+        let sampled = ScenarioSet::new(self.set.site(), self.set.day().clone(), members.collect())?;
+        let (costs, _) = finished(matrix, self.problem, &sampled, self.options.set_wide_ties, budget)?;
+        findings.outliers = (costs.count() == self.keys.len()).then(|| above_knee(&scores(&costs)));
+        findings.without_recourse = without_recourse(&costs).into_iter().map(|it| sample.scenarios[it]).collect();
+        let distances = distances_of(self.set, &costs, &sampled.profiles());
         drop(costs);
         let size = settings.k.map(Size::Count).or(settings.beta.map(Size::Beta)).unwrap_or(Size::Automatic);
         let clustering = cluster(&distances, &sample.probabilities, size, &budget.share(CLUSTERING_SHARE));
@@ -238,7 +239,10 @@ impl<'a> Run<'a> {
             return Ok(());
         }
         let ids = scenarios.iter().map(|&scenario| quoted(self.set.scenarios()[scenario].id()));
-        Err(bad_input!("no one trade suits all of the scenarios {}; check market.max_trade_mw", listed(ids)))
+        Err(bad_input!(
+            "no one decision suits all of the scenarios {}; check them, and the limits of the trade or the generators",
+            listed(ids)
+        ))
     }
 
     /// Minimises what the site asks for. If that is a blend, the expected cost is then minimised too, for its bound.
@@ -275,15 +279,9 @@ impl<'a> Run<'a> {
         refined.best
     }
 
-    /// Settles ties in the trade, and has the checker replay the result.
-    pub fn check(&self, mut priced: Priced, budget: &Budget) -> Result<Checked> {
+    pub fn check(&self, priced: Priced, budget: &Budget) -> Result<Checked> {
         self.observer.busy(Activity::Checking);
         let ids: Vec<&str> = self.set.scenarios().iter().map(|scenario| scenario.id()).collect();
-        let mut audit = self.problem.audit(&self.scenarios, &ids, &priced, budget)?;
-        if let Some(settled) = self.problem.settle_ties(&priced.decision, &audit) {
-            priced = self.price(settled, budget)?;
-            audit = self.problem.audit(&self.scenarios, &ids, &priced, budget)?;
-        }
-        Ok(Checked { priced, totals: audit.totals })
+        self.problem.check(&self.scenarios, &ids, priced, budget)
     }
 }

@@ -10,19 +10,13 @@ use crate::domain::schedule::{
     Ending, ReductionSummary, RefinementSummary, Representative, RiskSummary, SCHEMA, Schedule, Status, percent_of,
 };
 use crate::domain::text::{counted, listed, quoted};
-use crate::problems::dispatch::Totals;
+use crate::problems::Checked;
 use crate::reduction::cluster::Clustering;
 use crate::reduction::indices::Cluster;
 use crate::reduction::outliers::above_knee;
 use crate::reduction::problem::Priced;
 use crate::reduction::risk::Blend;
 use crate::solver::Budget;
-
-/// A decision that has passed the checker in every scenario.
-pub struct Checked {
-    pub priced: Priced,
-    pub totals: Vec<Totals>,
-}
 
 /// The decision before any refining, and where it came from.
 pub struct Basis {
@@ -39,7 +33,8 @@ pub struct Findings {
     pub mean_forecast_cost: Option<f64>,
     pub perfect_foresight_cost: Option<f64>,
     /// None without the whole of F; the schedule's own costs then stand in for F's columns.
-    pub worst_cases: Option<Vec<usize>>,
+    pub outliers: Option<Vec<usize>>,
+    pub without_recourse: Vec<usize>,
     pub sweep: Vec<SweepPoint>,
     pub refinement: Option<RefinementSummary>,
 }
@@ -57,7 +52,8 @@ impl Findings {
             objective_bound: None,
             mean_forecast_cost,
             perfect_foresight_cost: None,
-            worst_cases: None,
+            outliers: None,
+            without_recourse: Vec::new(),
             sweep: Vec::new(),
             refinement: None,
         }
@@ -72,8 +68,8 @@ impl Run<'_> {
         let expected_cost = self.expected(priced);
         let lower_bound = findings.lower_bound.min(expected_cost);
         let expected = |of: fn(&Outcome) -> f64| outcomes.iter().map(|it| of(it) * it.probability).sum();
-        let outliers = findings.worst_cases.clone().unwrap_or_else(|| above_knee(&priced.costs));
-        let flagged = self.flag(&priced.decision, &outcomes, outliers, budget)?;
+        let outliers = findings.outliers.clone().unwrap_or_else(|| above_knee(&priced.costs));
+        let flagged = self.flag(&priced.decision, &outcomes, (outliers, &findings.without_recourse), budget)?;
         // Without refining, the decision is the basis's own, with its ties settled.
         let unrefined = if findings.refinement.is_some() { &basis.priced } else { priced };
         let mut schedule = Schedule {
@@ -190,15 +186,19 @@ impl Run<'_> {
         let proof = format!("The schedule is proven only to within {gap:.2} {} of the optimum", schedule.currency);
         match schedule.refinement.as_ref().map(|refinement| refinement.ended) {
             Some(Ending::Stopped) => warnings.push(format!("{proof}: time ran out while refining.")),
-            Some(Ending::Stalled) => warnings.push(format!(
-                "{proof}: the bound stopped rising, as it does where wasting energy in a storage would pay."
-            )),
+            Some(Ending::Stalled) => warnings.push({
+                let why = ", as it does where wasting energy in a storage would pay";
+                format!(
+                    "{proof}: the bound stopped rising{}.",
+                    if schedule.decision.storage.is_empty() { "" } else { why }
+                )
+            }),
             None if schedule.risk.cvar_weight > 0.0 => {
                 warnings.push("Risk aversion is applied by refining, and this schedule is not refined.".into());
             }
             Some(Ending::Proven) | None => {}
         }
-        warnings.extend(self.problem.price_warnings(&self.set.profiles()));
+        warnings.extend(self.problem.warnings(&self.set.profiles()));
         warnings
     }
 }

@@ -37,9 +37,11 @@ fn surplus_at(price: f64) -> ScenarioSet {
 fn a_surplus_is_exported_at_minus_100_and_curtailed_at_minus_400_and_the_plan_says_why() {
     let (mild, deep) = (plan(&surplus_at(-100.0)).unwrap(), plan(&surplus_at(-400.0)).unwrap());
     assert!(
-        mild.decision.steps[NOON].trade_mw < -0.5 && mild.expected_curtailed_mwh == 0.0 && mild.warnings.is_empty()
+        mild.decision.steps[NOON].trade_mw.unwrap() < -0.5
+            && mild.expected_curtailed_mwh == 0.0
+            && mild.warnings.is_empty()
     );
-    assert!(deep.decision.steps[NOON].trade_mw > 0.0 && deep.expected_curtailed_mwh > 10.0);
+    assert!(deep.decision.steps[NOON].trade_mw.unwrap() > 0.0 && deep.expected_curtailed_mwh > 10.0);
     assert_mentions(&deep.warnings[0], &["3 scenarios", "curtailment penalty of 280"]);
 }
 
@@ -66,11 +68,11 @@ fn the_trade_follows_need_at_a_negative_or_zero_price() {
     };
     let at_price = |price: f64| plan(&with_series(&set, "price", |_, _, _| price)).unwrap().decision.steps;
     for (step, (free, negative)) in at_price(0.0).iter().zip(at_price(-100.0)).enumerate() {
-        assert!((free.trade_mw - need(&set.mean(), step)).abs() < 1e-9);
+        assert!((free.trade_mw.unwrap() - need(&set.mean(), step)).abs() < 1e-9);
         let needs: Vec<f64> = set.profiles().iter().map(|profile| need(profile, step)).collect();
         assert!(
-            needs.iter().any(|&it| it <= negative.trade_mw + 1e-9)
-                && needs.iter().any(|&it| it >= negative.trade_mw - 1e-9)
+            needs.iter().any(|&it| it <= negative.trade_mw.unwrap() + 1e-9)
+                && needs.iter().any(|&it| it >= negative.trade_mw.unwrap() - 1e-9)
         );
     }
 }
@@ -224,7 +226,7 @@ proptest! {
                 }
             });
             let set = renamed(&day(&site, season, 10), &members);
-            prop_assert_eq!(planner.matrix(&set, &()).unwrap(), Planner::default().matrix(&set, &()).unwrap());
+            prop_assert_eq!(planner.matrix(&set, false, &()).unwrap(), Planner::default().matrix(&set, false, &()).unwrap());
             prop_assert_eq!(
                 timeless(planner.plan(&set, &Options::default(), &()).unwrap()),
                 timeless(plan(&set).unwrap())

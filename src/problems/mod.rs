@@ -1,3 +1,170 @@
-//! The two-stage problems that the product plans.
+//! The problems that a site can pose, behind one type, so that nothing above needs to know which it is.
 
+pub mod commitment;
 pub mod dispatch;
+
+use self::commitment::Commitment;
+use self::dispatch::Dispatch;
+use crate::domain::calendar::DeliveryDay;
+use crate::domain::detail::{Response, Unattended};
+use crate::domain::digest::Digest;
+use crate::domain::error::{Error, Result, failed};
+use crate::domain::scenario::Profile;
+use crate::domain::schedule::Decision;
+use crate::domain::settings::ProblemKind;
+use crate::domain::site::Site;
+use crate::domain::text::quoted;
+use crate::reduction::problem::{Cut, Keyed, Part, Priced, Recourse, Solved, TwoStageProblem, Weighted};
+use crate::reduction::space::Space;
+use crate::solver::Budget;
+
+pub enum Problem {
+    Dispatch(Dispatch),
+    Commitment(Commitment),
+}
+
+pub enum Prepared {
+    Dispatch(dispatch::Prepared),
+    Commitment(commitment::Prepared),
+}
+
+/// What a dispatch that passed its checker adds up to.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Totals {
+    pub shed_mwh: f64,
+    pub curtailed_mwh: f64,
+}
+
+/// A decision that has passed the checker in every scenario.
+pub struct Checked {
+    pub priced: Priced,
+    pub totals: Vec<Totals>,
+}
+
+/// Evaluates `$body` with `$it` as the problem of whichever kind, and `$own` as the way to its form of a scenario.
+macro_rules! each_kind {
+    ($problem:expr, |$it:ident, $own:pat_param| $body:expr) => {
+        match ($problem, Prepared::for_dispatch, Prepared::for_commitment) {
+            (Problem::Dispatch($it), $own, _) => $body,
+            (Problem::Commitment($it), _, $own) => $body,
+        }
+    };
+}
+
+fn mismatch() -> Error {
+    failed!("a scenario was prepared for another problem")
+}
+
+impl Prepared {
+    fn for_dispatch(&self) -> Result<&dispatch::Prepared> {
+        if let Self::Dispatch(scenario) = self { Ok(scenario) } else { Err(mismatch()) }
+    }
+
+    fn for_commitment(&self) -> Result<&commitment::Prepared> {
+        if let Self::Commitment(scenario) = self { Ok(scenario) } else { Err(mismatch()) }
+    }
+}
+
+fn all_as<'a, Own>(
+    scenarios: &[Weighted<'a, Prepared>],
+    own: impl Fn(&'a Prepared) -> Result<&'a Own>,
+) -> Result<Vec<Weighted<'a, Own>>> {
+    scenarios.iter().map(|&(scenario, probability)| Ok((own(scenario)?, probability))).collect()
+}
+
+impl Problem {
+    pub fn new(site: &Site, day: &DeliveryDay) -> Self {
+        match site.settings().site.problem {
+            ProblemKind::DistributionDispatch => Self::Dispatch(Dispatch::new(site, day)),
+            ProblemKind::UnitCommitment => Self::Commitment(Commitment::new(site, day)),
+        }
+    }
+
+    /// Covers everything but the scenario that a cost depends on.
+    pub fn digest(&self) -> Digest {
+        each_kind!(self, |it, _| it.digest())
+    }
+
+    pub fn describe(&self, decision: &[f64]) -> Decision {
+        each_kind!(self, |it, _| it.describe(decision))
+    }
+
+    pub fn interpret(&self, given: &Decision) -> Result<Vec<f64>> {
+        each_kind!(self, |it, _| it.interpret(given))
+    }
+
+    /// Has the problem's checker replay the decision, after any last touches to it. `ids` name the scenarios.
+    pub fn check(
+        &self,
+        scenarios: &[Weighted<'_, Prepared>],
+        ids: &[&str],
+        priced: Priced,
+        budget: &Budget,
+    ) -> Result<Checked> {
+        let place =
+            |scenario: usize| format!("the independent check blocked a schedule: scenario {}", quoted(ids[scenario]));
+        each_kind!(self, |it, own| it.check(&all_as(scenarios, own)?, priced, &place, budget))
+    }
+
+    pub fn respond(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Response> {
+        each_kind!(self, |it, own| it.respond(own(scenario)?, decision, budget))
+    }
+
+    pub fn unattended(&self, profile: &Profile, decision: &[f64]) -> Result<Unattended> {
+        match self {
+            Self::Dispatch(it) => Ok(it.unattended(profile)),
+            Self::Commitment(it) => it.unattended(profile, decision),
+        }
+    }
+
+    pub fn warnings(&self, profiles: &[&Profile]) -> Vec<String> {
+        if let Self::Dispatch(it) = self { it.price_warnings(profiles) } else { Vec::new() }
+    }
+}
+
+impl Keyed for Problem {
+    type Source = Profile;
+
+    fn key(&self, profile: &Profile) -> Digest {
+        each_kind!(self, |it, _| it.key(profile))
+    }
+
+    fn prepare(&self, profile: &Profile) -> Result<Prepared> {
+        match self {
+            Self::Dispatch(it) => it.prepare(profile).map(Prepared::Dispatch),
+            Self::Commitment(it) => it.prepare(profile).map(Prepared::Commitment),
+        }
+    }
+}
+
+impl TwoStageProblem for Problem {
+    type Scenario = Prepared;
+
+    fn space(&self) -> Space {
+        each_kind!(self, |it, _| it.space())
+    }
+
+    fn solve(&self, scenarios: &[Weighted<'_, Prepared>], budget: &Budget) -> Result<Option<Solved>> {
+        each_kind!(self, |it, own| it.solve(&all_as(scenarios, own)?, budget))
+    }
+
+    fn solve_own(&self, scenario: &Prepared, budget: &Budget) -> Result<Option<Solved>> {
+        each_kind!(self, |it, own| it.solve_own(own(scenario)?, budget))
+    }
+
+    fn price(&self, scenario: &Prepared, decisions: &[&[f64]], budget: &Budget) -> Result<Vec<f64>> {
+        each_kind!(self, |it, own| it.price(own(scenario)?, decisions, budget))
+    }
+
+    fn cut(&self, scenario: &Prepared, decision: &[f64], recourse: Recourse, budget: &Budget) -> Result<Option<Cut>> {
+        each_kind!(self, |it, own| it.cut(own(scenario)?, decision, recourse, budget))
+    }
+
+    fn shortfall(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Option<Cut>> {
+        each_kind!(self, |it, own| it.shortfall(own(scenario)?, decision, budget))
+    }
+
+    fn parts(&self, scenario: &Prepared, decision: &[f64]) -> Vec<Part> {
+        each_kind!(self, |it, own| own(scenario).map_or(Vec::new(), |scenario| it.parts(scenario, decision)))
+    }
+}

@@ -17,13 +17,14 @@ impl Distances {
     pub fn new(costs: &Costs, apart: impl Fn(usize, usize) -> f64 + Sync) -> Self {
         let count = costs.count();
         let own: Vec<f64> = (0..count).map(|scenario| costs.get(scenario, scenario)).collect();
+        // Solver noise can make the regret slightly negative.
+        Self::from_fn(count, |i, j| ((costs.get(i, j) - own[j]) + (costs.get(j, i) - own[i])).max(0.0) + apart(i, j))
+    }
+
+    pub fn from_fn(count: usize, between: impl Fn(usize, usize) -> f64 + Sync) -> Self {
         let mut values = vec![0.0; count * count];
         values.par_chunks_mut(count.max(1)).enumerate().for_each(|(i, row)| {
-            for (j, distance) in row.iter_mut().enumerate().filter(|(j, _)| *j != i) {
-                let regret = (costs.get(i, j) - own[j]) + (costs.get(j, i) - own[i]);
-                // Solver noise can make it slightly negative.
-                *distance = regret.max(0.0) + apart(i, j);
-            }
+            row.iter_mut().enumerate().filter(|(j, _)| *j != i).for_each(|(j, distance)| *distance = between(i, j));
         });
         Self { count, values }
     }

@@ -4,9 +4,13 @@ use super::distance::Distances;
 
 /// A representative and the scenarios it stands for, itself among them.
 #[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
 pub struct Cluster {
+    /// By its place among the scenarios.
     pub representative: usize,
+    /// Likewise.
     pub members: Vec<usize>,
+    /// Of the members together.
     pub probability: f64,
 }
 

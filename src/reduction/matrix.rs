@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::costs::Costs;
-use super::problem::{Solved, TwoStageProblem};
+use super::problem::{Keyed, Solved, TwoStageProblem};
 use crate::domain::digest::Digest;
 use crate::domain::error::{Result, failed};
 use crate::solver::Budget;
@@ -109,15 +109,15 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
     }
 
     /// Prepares the scenarios that are new, and gives the key and prepared form of each.
-    pub fn admit<P: TwoStageProblem<Prepared = Prepared>>(
+    pub fn admit<P: Keyed<Scenario = Prepared>>(
         &mut self,
         problem: &P,
-        scenarios: &[&P::Scenario],
+        scenarios: &[&P::Source],
         budget: &Budget,
     ) -> Result<Vec<(Digest, Arc<Prepared>)>> {
         let keys: Vec<Digest> = scenarios.iter().map(|scenario| problem.key(scenario)).collect();
         let places: Vec<usize> = keys.iter().map(|&key| self.place(key)).collect();
-        let prepare = |(scenario, &place): (&&P::Scenario, &usize)| match &self.slots[place].prepared {
+        let prepare = |(scenario, &place): (&&P::Source, &usize)| match &self.slots[place].prepared {
             Some(prepared) => Ok(prepared.clone()),
             None => budget.check().and_then(|()| problem.prepare(scenario)).map(Arc::new),
         };
@@ -138,7 +138,7 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
     }
 
     /// Solves the own problems that are missing. What is finished is kept, even if the budget runs out.
-    pub fn solve_own<P: TwoStageProblem<Prepared = Prepared>>(
+    pub fn solve_own<P: TwoStageProblem<Scenario = Prepared>>(
         &mut self,
         problem: &P,
         keys: &[Digest],
@@ -170,7 +170,7 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
     }
 
     /// Completes F among these scenarios, leaving out those without a feasible decision.
-    pub fn fill<P: TwoStageProblem<Prepared = Prepared>>(
+    pub fn fill<P: TwoStageProblem<Scenario = Prepared>>(
         &mut self,
         problem: &P,
         keys: &[Digest],
@@ -200,7 +200,7 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
         Ok(())
     }
 
-    fn fill_block<P: TwoStageProblem<Prepared = Prepared>>(
+    fn fill_block<P: TwoStageProblem<Scenario = Prepared>>(
         &mut self,
         problem: &P,
         rows: &[usize],

@@ -1,8 +1,10 @@
 //! Problem-driven scenario reduction for any two-stage problem. Nothing here knows a grid.
 
+pub mod baselines;
 pub mod cluster;
 pub mod costs;
 pub mod distance;
+mod guarded;
 pub mod indices;
 pub mod matrix;
 pub mod outliers;
@@ -11,5 +13,8 @@ pub mod reduced;
 pub mod refine;
 pub mod risk;
 pub mod sample;
+pub mod space;
+pub mod standalone;
+pub mod ties;
 #[cfg(test)]
 mod toy;

@@ -22,14 +22,17 @@ pub fn scores(costs: &Costs) -> Vec<f64> {
 
 /// The outliers of F, then the scenarios in which some decision has no recourse. At most a tenth, or one.
 pub fn worst_cases(costs: &Costs) -> Vec<usize> {
-    let mut flagged = above_knee(&scores(costs));
+    let outliers = above_knee(&scores(costs));
+    let failing = without_recourse(costs).into_iter().filter(|scenario| !outliers.contains(scenario));
+    outliers.iter().copied().chain(failing).take(most_flags(costs.count())).collect()
+}
+
+/// The scenarios in which some decision has no recourse, those with most such decisions first.
+pub fn without_recourse(costs: &Costs) -> Vec<usize> {
     let failures = |scenario| costs.column(scenario).iter().filter(|cost| cost.is_infinite()).count();
-    let mut failing: Vec<(usize, usize)> = (0..costs.count()).map(|scenario| (failures(scenario), scenario)).collect();
-    failing.retain(|(failures, scenario)| *failures > 0 && !flagged.contains(scenario));
-    failing.sort_by_key(|&(failures, _)| std::cmp::Reverse(failures));
-    flagged.extend(failing.into_iter().map(|(_, scenario)| scenario));
-    flagged.truncate(most_flags(costs.count()));
-    flagged
+    let mut failing: Vec<usize> = (0..costs.count()).filter(|&scenario| failures(scenario) > 0).collect();
+    failing.sort_by_cached_key(|&scenario| std::cmp::Reverse(failures(scenario)));
+    failing
 }
 
 pub fn most_flags(count: usize) -> usize {

@@ -24,7 +24,7 @@ pub enum Reduced {
 /// `clustered[i]` is the place among `scenarios` of the i-th scenario of `distances` and `probabilities`.
 pub fn solve<P: TwoStageProblem>(
     problem: &P,
-    scenarios: &[Weighted<'_, P::Prepared>],
+    scenarios: &[Weighted<'_, P::Scenario>],
     clustered: &[usize],
     (distances, probabilities): (&Distances, &[f64]),
     mut representatives: Vec<usize>,

@@ -32,6 +32,21 @@ impl Blend {
         threshold + dot(&excess, probabilities) / (1.0 - self.alpha)
     }
 
+    /// The weights under which the mean of these costs is their objective. Any other costs' objective is at least
+    /// their mean under them.
+    pub fn weights(self, costs: &[f64], probabilities: &[f64]) -> Vec<f64> {
+        let mut dearest_first: Vec<usize> = (0..costs.len()).collect();
+        dearest_first.sort_by(|&a, &b| costs[b].total_cmp(&costs[a]));
+        let (mut weights, mut tail_left) = (vec![0.0; costs.len()], 1.0 - self.alpha);
+        for scenario in dearest_first {
+            let in_tail = probabilities[scenario].min(tail_left);
+            weights[scenario] =
+                (1.0 - self.weight) * probabilities[scenario] + self.weight * in_tail / (1.0 - self.alpha);
+            tail_left -= in_tail;
+        }
+        weights
+    }
+
     pub fn objective(self, costs: &[f64], probabilities: &[f64]) -> f64 {
         let expected = dot(costs, probabilities);
         if self.weight == 0.0 || expected.is_infinite() {
@@ -51,5 +66,6 @@ mod tests {
         let cvar = |alpha| Blend { alpha, weight: 1.0 }.cvar(&costs, &probabilities);
         assert_eq!([cvar(0.0), cvar(0.75), cvar(0.9375)], [22.5, 50.0, 70.0]);
         assert_eq!(Blend { alpha: 0.75, weight: 0.5 }.objective(&costs, &probabilities), 36.25);
+        assert_eq!(dot(&Blend { alpha: 0.75, weight: 0.5 }.weights(&costs, &probabilities), &costs), 36.25);
     }
 }

@@ -48,7 +48,7 @@ impl<'a> Priorities<'a> {
 
 /// Fills F for ever larger samples, timing each to size the next, and gives the size of the largest that is complete.
 pub fn fill_within<P: TwoStageProblem>(
-    matrix: &mut Matrix<P::Prepared>,
+    matrix: &mut Matrix<P::Scenario>,
     problem: &P,
     (keys, priorities): (&[Digest], &Priorities<'_>),
     budget: &Budget,

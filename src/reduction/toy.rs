@@ -1,9 +1,9 @@
 //! A newsvendor with several papers: a problem whose answers are known in closed form.
 
-use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::problem::{Cut, Recourse, Solved, TwoStageProblem, Weighted};
+use super::problem::{Cut, Keyed, Recourse, Solved, TwoStageProblem, Weighted};
+use super::space::Space;
 use crate::domain::digest::{Digest, Digester};
 use crate::domain::error::Result;
 use crate::solver::Budget;
@@ -36,9 +36,8 @@ impl Newsvendor {
     }
 }
 
-impl TwoStageProblem for Newsvendor {
-    type Scenario = Vec<f64>;
-    type Prepared = Vec<f64>;
+impl Keyed for Newsvendor {
+    type Source = Vec<f64>;
 
     fn key(&self, demand: &Vec<f64>) -> Digest {
         Digester::default().numbers(&[self.shortage_price, self.max_shortage]).numbers(demand).finish()
@@ -47,6 +46,10 @@ impl TwoStageProblem for Newsvendor {
     fn prepare(&self, demand: &Vec<f64>) -> Result<Vec<f64>> {
         Ok(demand.clone())
     }
+}
+
+impl TwoStageProblem for Newsvendor {
+    type Scenario = Vec<f64>;
 
     fn solve(&self, scenarios: &[Weighted<'_, Vec<f64>>], _: &Budget) -> Result<Option<Solved>> {
         self.solved.fetch_add(1, Relaxed);
@@ -65,8 +68,8 @@ impl TwoStageProblem for Newsvendor {
         Ok(orders.iter().map(|order| self.cost(demand, order)).collect())
     }
 
-    fn ranges(&self) -> Vec<RangeInclusive<f64>> {
-        vec![0.0..=300.0; self.papers]
+    fn space(&self) -> Space {
+        Space::new(vec![0.0..=300.0; self.papers])
     }
 
     fn cut(&self, demand: &Vec<f64>, order: &[f64], _: Recourse, _: &Budget) -> Result<Option<Cut>> {

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use crate::domain::error::{Error, Result};
 
-/// A deadline, and switches to end the work early. Clones and shares have the same switches.
+/// How long work may go on: a deadline, and switches that end it early. Clones have the same switches.
 #[derive(Debug, Clone, Default)]
 pub struct Budget {
     deadline: Option<Instant>,
@@ -20,40 +20,42 @@ struct Switches {
 }
 
 impl Budget {
+    /// Never spent.
     pub fn unlimited() -> Self {
         Self::default()
     }
 
     /// The same budget, ending no later than `limit` from now.
-    pub fn at_most(&self, limit: Duration) -> Self {
+    pub(crate) fn at_most(&self, limit: Duration) -> Self {
         let deadline = [self.deadline, Instant::now().checked_add(limit)].into_iter().flatten().min();
         Self { deadline, switches: self.switches.clone() }
     }
 
     /// A fraction of the time that is left.
-    pub fn share(&self, fraction: f64) -> Self {
+    pub(crate) fn share(&self, fraction: f64) -> Self {
         self.remaining().map_or_else(|| self.clone(), |left| self.at_most(left.mul_f64(fraction)))
     }
 
     /// For work that must be finished whatever the time, unless it is cancelled.
-    pub fn without_deadline(&self) -> Self {
+    pub(crate) fn without_deadline(&self) -> Self {
         Self { deadline: None, switches: self.switches.clone() }
     }
 
     /// Brings every deadline forward to now, so that the best result so far is given.
-    pub fn hurry(&self) {
+    pub(crate) fn hurry(&self) {
         self.switches.hurried.store(true, Ordering::Relaxed);
     }
 
     /// No result is wanted any more.
-    pub fn cancel(&self) {
+    pub(crate) fn cancel(&self) {
         self.switches.cancelled.store(true, Ordering::Relaxed);
     }
 
-    pub fn is_cancelled(&self) -> bool {
+    pub(crate) fn is_cancelled(&self) -> bool {
         self.switches.cancelled.load(Ordering::Relaxed)
     }
 
+    /// The time until the deadline, if there is one.
     pub fn remaining(&self) -> Option<Duration> {
         let is_hurried = self.switches.hurried.load(Ordering::Relaxed);
         self.deadline.map(
@@ -61,10 +63,15 @@ impl Budget {
         )
     }
 
+    /// Whether to stop.
     pub fn is_spent(&self) -> bool {
         self.is_cancelled() || self.remaining() == Some(Duration::ZERO)
     }
 
+    /// The same as an error, for use with `?`.
+    ///
+    /// # Errors
+    /// [`Error::Stopped`] once it is spent.
     pub fn check(&self) -> Result<()> {
         if self.is_spent() { Err(Error::Stopped) } else { Ok(()) }
     }

@@ -50,6 +50,19 @@ impl Model {
         self.rows.push(row);
     }
 
+    /// Either end may be infinite.
+    pub fn require_within(&mut self, sum: Expression, min: f64, max: f64) {
+        if min == max {
+            return self.require(sum.eq(min));
+        }
+        if min != f64::NEG_INFINITY {
+            self.require(sum.clone().geq(min));
+        }
+        if max != f64::INFINITY {
+            self.require(sum.leq(max));
+        }
+    }
+
     fn inspect(&mut self, number: f64) {
         self.bad_number = self.bad_number.or(check_number(number).err().map(|_| number));
     }

@@ -97,6 +97,50 @@ impl Session {
         accepted(unsafe { sys::Highs_changeColBounds(self.model.as_mut_ptr(), column, min, max) }, "new bounds")
     }
 
+    /// The same for many variables in one call.
+    pub fn set_all_bounds(&mut self, bounds: impl IntoIterator<Item = (Variable, f64, f64)>) -> Result<()> {
+        let (mut columns, mut mins, mut maxes) = (Vec::new(), Vec::new(), Vec::new());
+        for (variable, min, max) in bounds {
+            check_bounds(min, max)?;
+            columns.push(self.columns[&variable] as sys::HighsInt);
+            mins.push(min);
+            maxes.push(max);
+        }
+        let (highs, count) = (self.model.as_mut_ptr(), columns.len() as sys::HighsInt);
+        // SAFETY: the three arrays hold `count` items and outlive the call.
+        let status =
+            unsafe { sys::Highs_changeColsBoundsBySet(highs, count, columns.as_ptr(), mins.as_ptr(), maxes.as_ptr()) };
+        accepted(status, "new bounds")
+    }
+
+    /// Makes these the model's only integers, or with `are_whole` false, leaves it without any.
+    pub fn set_integers(&mut self, variables: &[Variable], are_whole: bool) -> Result<()> {
+        let mut columns: Vec<sys::HighsInt> = variables.iter().map(|it| self.columns[it] as sys::HighsInt).collect();
+        columns.sort_unstable();
+        columns.dedup();
+        let (highs, kinds) = (self.model.as_mut_ptr(), vec![sys::VAR_TYPE_INTEGER; columns.len()]);
+        self.has_integers = are_whole && !columns.is_empty();
+        // SAFETY: the model is alive, and both arrays hold as many items as stated.
+        let status = unsafe {
+            sys::Highs_clearIntegrality(highs);
+            let count = if are_whole { columns.len() as sys::HighsInt } else { 0 };
+            sys::Highs_changeColsIntegralityBySet(highs, count, columns.as_ptr(), kinds.as_ptr())
+        };
+        accepted(status, "to change its integers")
+    }
+
+    /// For a tight model, where branching is quicker than the sub-searches and restarts that HiGHS would try first.
+    pub fn search_plainly(&mut self) -> Result<()> {
+        let heuristics =
+            ["feasibility_jump", "rins", "rens", "root_reduced_cost"].map(|it| format!("mip_heuristic_run_{it}"));
+        heuristics.iter().try_for_each(|option| self.set_option(option, false))?;
+        self.set_option("mip_allow_restart", false)
+    }
+
+    pub fn row_count(&self) -> usize {
+        self.model.num_rows()
+    }
+
     /// Appends `min ≤ Σ factor · variable ≤ max`. No variable may appear twice.
     pub fn add_row(&mut self, min: f64, terms: impl IntoIterator<Item = (Variable, f64)>, max: f64) -> Result<()> {
         check_bounds(min, max)?;

@@ -15,6 +15,9 @@ use crate::domain::site::Site;
 /// The paper's case: the 33-bus feeder with wind, PV and one storage.
 pub const SITE_FILE: &str = include_str!("../../config/feeder33.toml");
 pub const GRID_FILE: &str = include_str!("../../config/feeder33.m");
+/// The paper's unit commitment: five generators on the IEEE 14-bus system.
+pub const COMMITMENT_SITE_FILE: &str = include_str!("../../config/bus14.toml");
+pub const COMMITMENT_GRID_FILE: &str = include_str!("../../config/bus14.m");
 /// One scenario in this many has a cold, still and dear evening.
 const BAD_DAY_EVERY: usize = 67;
 

@@ -9,16 +9,17 @@ use super::rounded;
 use crate::domain::detail::{Response, StorageUse, Unattended};
 use crate::domain::scenario::{Profile, ScenarioSet};
 use crate::domain::schedule::{Flag, Schedule};
-use crate::problems::dispatch::Dispatch;
+use crate::problems::Problem;
 
-const SERIES_SHOWN: usize = 12;
+pub const SERIES_SHOWN: usize = 12;
 /// The map of voltage has a row for at most this many buses: those nearest to a limit.
 const BUSES_SHOWN: usize = 72;
 
 /// A case for each flag, and by name the spread of each series that any of them shows.
 pub fn all(set: &ScenarioSet, schedule: &Schedule) -> (Vec<Value>, BTreeMap<String, Value>) {
     let (site, profiles, probabilities) = (set.site(), set.profiles(), set.probabilities());
-    let (problem, mut fans) = (Dispatch::new(site, set.day()), BTreeMap::new());
+    let (problem, mut fans) = (Problem::new(site, set.day()), BTreeMap::new());
+    let Ok(decision) = problem.interpret(&schedule.decision) else { return Default::default() };
     let case = |(flag, response): (&Flag, &Response)| {
         let Some(profile) = set.find(&flag.id).map(|scenario| scenario.profile()) else { return Value::Null };
         let mut shown: Vec<usize> = (0..site.series().len()).collect();
@@ -32,7 +33,9 @@ pub fn all(set: &ScenarioSet, schedule: &Schedule) -> (Vec<Value>, BTreeMap<Stri
                 json!({"unit": series.quantity.unit(site.currency()), "fan": Fan::of(&paths, &probabilities)})
             });
         }
-        describe(set, profile, &shown, &problem.unattended(profile), response)
+        problem
+            .unattended(profile, &decision)
+            .map_or(Value::Null, |grid| describe(set, profile, &shown, &grid, response))
     };
     (schedule.flags.iter().zip(&schedule.detail.responses).map(case).collect(), fans)
 }
@@ -42,12 +45,13 @@ fn describe(set: &ScenarioSet, profile: &Profile, shown: &[usize], grid: &Unatte
     let of_bus = |bus: usize| grid.voltage_pu.iter().map(move |by_bus| by_bus[bus]);
     let beyond = |voltage_pu: f64| (network.v_min_pu - voltage_pu).max(voltage_pu - network.v_max_pu);
     let worst = |bus: usize| of_bus(bus).max_by(|a, b| beyond(*a).total_cmp(&beyond(*b))).unwrap_or(1.0);
-    let worst_pu: Vec<f64> = (0..site.grid().buses().len()).map(worst).collect();
+    let worst_pu: Vec<f64> = (0..grid.voltage_pu.first().map_or(0, Vec::len)).map(worst).collect();
     let mut rows: Vec<usize> = (0..worst_pu.len()).collect();
     rows.sort_by(|&a, &b| beyond(worst_pu[b]).total_cmp(&beyond(worst_pu[a])));
     rows.truncate(BUSES_SHOWN);
     rows.sort_unstable();
-    let most_loading = |branch: usize| grid.loading.iter().map(|by_branch| by_branch[branch]).fold(0.0, f64::max);
+    let loading = grid.loading(site.grid());
+    let most_loading = |branch: usize| loading.iter().map(|by_branch| by_branch[branch]).fold(0.0, f64::max);
     let series = |&index: &usize| json!({"name": site.series()[index].name, "values": rounded(profile.series(index))});
     let storage = |it: &StorageUse| json!({"name": it.name, "output_mw": rounded(&it.output_mw), "energy_mwh": rounded(&it.energy_mwh)});
     json!({
@@ -58,6 +62,7 @@ fn describe(set: &ScenarioSet, profile: &Profile, shown: &[usize], grid: &Unatte
         "voltage_buses": rows,
         "voltage_pu": rows.iter().map(|&bus| rounded(&of_bus(bus).collect::<Vec<_>>())).collect::<Vec<_>>(),
         "storages": response.storages.iter().map(storage).collect::<Vec<_>>(),
+        "generators": response.generators.iter().map(|it| json!({"name": it.name, "output_mw": rounded(&it.output_mw)})).collect::<Vec<_>>(),
         "shed_mw": rounded(&response.shed_mw),
         "curtailed_mw": rounded(&response.curtailed_mw),
         "shed_mwh_by_bus": response.shed_mwh_by_bus,

@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 use self::fan::Fan;
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::{Procurement, Schedule, Status};
+use crate::planner::compare::Comparison;
 
 /// A revision in a few figures.
 #[derive(Debug, Serialize)]
@@ -23,6 +24,8 @@ pub struct Headline {
     pub currency: String,
     pub scenario_count: usize,
     pub storage: Vec<Procurement>,
+    /// In a unit commitment, the steps that the generators are on, added up.
+    pub committed_steps: Option<usize>,
     pub expected_cost: f64,
     pub cvar: f64,
     pub gap: f64,
@@ -34,6 +37,7 @@ pub struct Headline {
 
 impl Headline {
     pub fn of(schedule: &Schedule) -> Self {
+        let states = || schedule.decision.steps.iter().flat_map(|step| step.generators.values());
         Self {
             day: schedule.day,
             revision: schedule.revision,
@@ -42,6 +46,7 @@ impl Headline {
             currency: schedule.currency.clone(),
             scenario_count: schedule.scenario_count,
             storage: schedule.decision.storage.clone(),
+            committed_steps: states().next().map(|_| states().filter(|state| state.on).count()),
             expected_cost: schedule.expected_cost,
             cvar: schedule.risk.cvar,
             gap: schedule.gap,
@@ -66,6 +71,7 @@ pub fn view(set: &ScenarioSet, schedule: &Schedule, previous: Option<&Schedule>)
         "schedule": schedule,
         "headline": Headline::of(schedule),
         "previous": previous.map(|it| json!({"headline": Headline::of(it), "steps": it.decision.steps, "flags": it.flags})),
+        "generators": site.settings().generator.iter().map(|it| json!({"name": it.name, "max_mw": it.max_mw})).collect::<Vec<_>>(),
         "timezone": site.settings().site.timezone,
         "step_hours": site.step_hours(),
         "times": (0..=day.step_count()).map(|step| day.clock_label(step)).collect::<Vec<_>>(),
@@ -78,6 +84,7 @@ pub fn view(set: &ScenarioSet, schedule: &Schedule, previous: Option<&Schedule>)
             "branches": grid.branches().iter().map(branch).collect::<Vec<_>>(),
             "supplies": (0..grid.buses().len()).filter(|&bus| site.supply_pu(bus).is_some()).collect::<Vec<_>>(),
             "storages": site.layout().storage_buses,
+            "generators": site.layout().generator_buses,
             "plants": site.layout().renewables.iter().map(|plant| plant.bus).collect::<Vec<_>>(),
             "v_min_pu": network.v_min_pu,
             "v_max_pu": network.v_max_pu,
@@ -85,6 +92,27 @@ pub fn view(set: &ScenarioSet, schedule: &Schedule, previous: Option<&Schedule>)
         "series": series,
         "cases": cases,
     })
+}
+
+/// The refined plan's view, with a comparison and each representative among its cluster.
+pub fn with_comparison(set: &ScenarioSet, schedule: &Schedule, comparison: &Comparison) -> Value {
+    let cluster = |(place, id): (usize, &str)| {
+        let members = schedule.detail.outcomes.iter().filter(|it| it.cluster == Some(place));
+        let (members, weights): (Vec<_>, Vec<f64>) =
+            members.filter_map(|it| Some((set.find(&it.id)?, it.probability))).unzip();
+        let shares: Vec<f64> = weights.iter().map(|weight| weight / weights.iter().sum::<f64>()).collect();
+        let series = set.site().series().iter().enumerate().take(case::SERIES_SHOWN).map(|(index, series)| {
+            let fan = Fan::of(&members.iter().map(|it| it.profile().series(index)).collect::<Vec<_>>(), &shares);
+            let values = set.find(id).map(|it| rounded(it.profile().series(index)));
+            json!({"name": series.name, "unit": series.quantity.unit(set.site().currency()), "fan": fan, "values": values})
+        });
+        json!({"id": id, "series": series.collect::<Vec<_>>()})
+    };
+    let mut document = view(set, schedule, None);
+    document["comparison"] = json!(comparison);
+    let ids = schedule.reduction.representatives.iter().map(|it| it.id.as_str());
+    document["comparison"]["clusters"] = ids.enumerate().map(cluster).collect();
+    document
 }
 
 /// Finer than a chart can show, and a third of the bytes.

@@ -18,6 +18,8 @@ const SCRIPTS: &[(&str, &str)] = &embedded![
     "api.js",
     "cases.js",
     "chart.js",
+    "commitment.js",
+    "comparison.js",
     "feeder.js",
     "format.js",
     "frame.js",

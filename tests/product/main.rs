@@ -2,6 +2,8 @@
 
 mod api;
 mod commands;
+mod commitment;
+mod compare;
 mod console;
 mod daemon;
 mod endurance;
@@ -9,3 +11,4 @@ mod faults;
 mod security;
 mod supervision;
 mod support;
+mod two_stage;

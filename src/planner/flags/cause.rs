@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::consequence::NOISE_MW;
 use crate::domain::detail::Response;
 use crate::domain::scenario::{Profile, ScenarioSet};
-use crate::domain::schedule::Unusual;
+use crate::domain::schedule::{FlagKind, Unusual};
 use crate::domain::series::Quantity;
 use crate::problems::dispatch::Prices;
 
@@ -36,16 +36,21 @@ impl<'a> Ensemble<'a> {
         Self { set, probabilities, mean, spread }
     }
 
-    /// By series and step: what one unit more adds to the cost if `is_dear`, and otherwise to the load or output lost.
-    fn harm_per_unit(&self, profile: &Profile, response: &Response, is_dear: bool) -> Vec<Vec<f64>> {
+    /// By series and step: what one unit more adds to the trouble that the scenario is flagged for.
+    fn harm_per_unit(&self, profile: &Profile, response: &Response, kinds: &[FlagKind]) -> Vec<Vec<f64>> {
         let (site, day) = (self.set.site(), self.set.day());
         let (market, price_series) = (&site.settings().market, site.layout().price_series);
         let (per_unit, net_demand_mw) = (site.demand_per_unit(), site.net_demand_mw(day, &self.mean));
         // For a MW of net demand, and for a unit of price.
         let of_step = |step: usize| {
-            let (price, is_shed) = (profile.series(price_series)[step], response.shed_mw[step] > NOISE_MW);
+            let (price, is_shed) = (site.price(profile, step), response.shed_mw[step] > NOISE_MW);
             let (is_curtailed, prices) = (response.curtailed_mw[step] > NOISE_MW, Prices::new(market, price));
-            let (per_mw, per_price) = if is_dear { (price, net_demand_mw[step]) } else { (0.0, 0.0) };
+            let (per_mw, per_price) = match kinds {
+                _ if kinds.contains(&FlagKind::Outlier) => (price, net_demand_mw[step]),
+                // Load can always be shed, so it is too little of it that leaves no dispatch.
+                [FlagKind::Infeasible] => (-market.curtailment_penalty, 0.0),
+                _ => (0.0, 0.0),
+            };
             match (is_shed, is_curtailed) {
                 (true, _) if prices.shedding_pays(market) => (per_mw, per_price + response.shed_mw[step]),
                 (true, _) => (market.shedding_penalty, per_price),
@@ -56,15 +61,15 @@ impl<'a> Ensemble<'a> {
         };
         let steps: Vec<(f64, f64)> = (0..day.step_count()).map(of_step).collect();
         let of_series = |series: usize| {
-            steps.iter().map(|it| if series == price_series { it.1 } else { per_unit[series] * it.0 }).collect()
+            steps.iter().map(|it| if Some(series) == price_series { it.1 } else { per_unit[series] * it.0 }).collect()
         };
         (0..site.series().len()).map(of_series).collect()
     }
 
     /// For each series, the spell in which it both stands out and does most harm. The most harmful come first.
-    pub fn unusual(&self, profile: &Profile, response: &Response, is_dear: bool) -> Vec<Unusual> {
+    pub fn unusual(&self, profile: &Profile, response: &Response, kinds: &[FlagKind]) -> Vec<Unusual> {
         let (site, step_count) = (self.set.site(), self.set.day().step_count());
-        let per_unit = self.harm_per_unit(profile, response, is_dear);
+        let per_unit = self.harm_per_unit(profile, response, kinds);
         let spell_of = |series: usize| {
             let one_way = |sign: f64| {
                 let harm = |step: usize| {

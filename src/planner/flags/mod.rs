@@ -28,12 +28,12 @@ pub struct Flagged {
 }
 
 impl Run<'_> {
-    /// `outliers` are worst first.
+    /// `outliers` and `without_recourse` are worst first.
     pub fn flag(
         &self,
         decision: &[f64],
         outcomes: &[Outcome],
-        outliers: Vec<usize>,
+        (outliers, without_recourse): (Vec<usize>, &[usize]),
         budget: &Budget,
     ) -> Result<Flagged> {
         let limits = &self.set.site().settings().flags;
@@ -46,6 +46,7 @@ impl Run<'_> {
             (FlagKind::Shedding, past(limits.shed_mwh, |it| it.shed_mwh)),
             (FlagKind::Outlier, outliers),
             (FlagKind::Curtailment, past(limits.curtailed_mwh, |it| it.curtailed_mwh)),
+            (FlagKind::Infeasible, without_recourse.to_vec()),
         ];
         // The kinds take turns, so that a long list of one does not crowd out the worst of another.
         let turns = (0..most_flags(outcomes.len())).flat_map(|rank| kinds.iter().filter_map(move |it| it.1.get(rank)));
@@ -59,11 +60,13 @@ impl Run<'_> {
         let explain = |&scenario: &usize| {
             let Outcome { id, probability, cost, shed_mwh, curtailed_mwh, .. } = outcomes[scenario].clone();
             let response = self.problem.respond(self.scenarios[scenario].0, decision, budget)?;
-            let unusual = ensemble.unusual(profiles[scenario], &response, kinds[1].1.contains(&scenario));
-            let stress = consequence::Stress::find(self.set, &self.problem.unattended(profiles[scenario]), &response);
+            let kinds: Vec<FlagKind> =
+                kinds.iter().filter(|(_, members)| members.contains(&scenario)).map(|it| it.0).collect();
+            let unusual = ensemble.unusual(profiles[scenario], &response, &kinds);
+            let stress =
+                consequence::Stress::find(self.set, &self.problem.unattended(profiles[scenario], decision)?, &response);
             let flag = Flag {
                 id,
-                kinds: kinds.iter().filter(|(_, members)| members.contains(&scenario)).map(|it| it.0).collect(),
                 probability,
                 cost,
                 excess_cost: cost - expected_cost,
@@ -71,10 +74,11 @@ impl Run<'_> {
                 curtailed_mwh,
                 cause: ensemble.in_words(&unusual),
                 unusual,
-                consequence: stress.in_words(self.set, &response),
-                bus: self.set.site().grid().buses()[stress.bus].name.clone(),
+                consequence: stress.in_words(self.set, &response, &kinds),
+                kinds,
+                bus: stress.bus.map(|bus| self.set.site().grid().buses()[bus].name.clone()),
                 at: self.set.day().step_start(stress.step),
-                voltage_pu: Some(stress.voltage_pu),
+                voltage_pu: stress.voltage_pu,
                 acknowledged: false,
             };
             Ok((flag, response))

@@ -2,32 +2,44 @@
 
 use rayon::prelude::*;
 
-use super::checker::{self, Claim, Totals};
+use super::checker::{self, Claim};
 use super::need::Need;
 use super::{Dispatch, Prepared};
 use crate::domain::error::{Result, failed};
-use crate::domain::text::quoted;
+use crate::problems::{Checked, Totals};
 use crate::reduction::problem::{Priced, Weighted};
 use crate::solver::Budget;
 
 /// Two solves of one MILP may differ by its gap.
 const COST_AGREEMENT: f64 = 1e-5;
 
-/// A decision whose cost and dispatch the checker has confirmed in every scenario.
-pub struct Audit {
-    pub totals: Vec<Totals>,
-    need: Need,
-}
+type Place<'a> = &'a (dyn Fn(usize) -> String + Sync);
 
 impl Dispatch {
-    /// `ids` name the scenarios in a finding.
-    pub fn audit(
+    /// Lets the free trades follow expected need, and checks the result. `place` names a scenario in a finding.
+    pub fn check(
         &self,
         scenarios: &[Weighted<'_, Prepared>],
-        ids: &[&str],
-        priced: &Priced,
+        priced: Priced,
+        place: Place<'_>,
         budget: &Budget,
-    ) -> Result<Audit> {
+    ) -> Result<Checked> {
+        let (totals, need) = self.audit(scenarios, &priced, place, budget)?;
+        let mut settled = priced.decision.clone();
+        if !need.follow(&mut settled, self.market().max_trade_mw) {
+            return Ok(Checked { priced, totals });
+        }
+        let priced = Priced::new(self, scenarios, settled, budget)?;
+        Ok(Checked { totals: self.audit(scenarios, &priced, place, budget)?.0, priced })
+    }
+
+    fn audit(
+        &self,
+        scenarios: &[Weighted<'_, Prepared>],
+        priced: &Priced,
+        place: Place<'_>,
+        budget: &Budget,
+    ) -> Result<(Vec<Totals>, Need)> {
         let (trade_mw, capacity_mwh) = priced.decision.split_at(self.step_count());
         let replay = |scenario: &Prepared, cost: f64| {
             budget.check()?;
@@ -41,21 +53,13 @@ impl Dispatch {
             }
             Ok((totals, operation.steps.iter().map(|step| step.exchange_mw).collect::<Vec<_>>()))
         };
-        let replays = scenarios.par_iter().zip(&priced.costs).zip(ids).map(|(((scenario, _), &cost), id)| {
-            let place = || format!("the independent check blocked a schedule: scenario {}", quoted(id));
-            replay(scenario, cost).map_err(|error| error.at(place()))
-        });
+        let replays = scenarios.par_iter().zip(&priced.costs).enumerate();
+        let replays = replays.map(|(index, ((it, _), &cost))| replay(it, cost).map_err(|error| error.at(place(index))));
         let (totals, exchanges): (Vec<_>, Vec<_>) = replays.collect::<Result<Vec<_>>>()?.into_iter().unzip();
         let mut need = Need::new(self.step_count());
         for ((scenario, probability), exchanges) in scenarios.iter().zip(exchanges) {
             need.add_exchanges(*probability, exchanges.into_iter(), |step| self.prices(&scenario.profile, step));
         }
-        Ok(Audit { totals, need })
-    }
-
-    /// The decision with its free trades following expected need, if that moves any.
-    pub fn settle_ties(&self, decision: &[f64], audit: &Audit) -> Option<Vec<f64>> {
-        let mut settled = decision.to_vec();
-        audit.need.follow(&mut settled, self.market().max_trade_mw).then_some(settled)
+        Ok((totals, need))
     }
 }

@@ -8,16 +8,10 @@ use crate::domain::error::{Result, failed};
 use crate::domain::scenario::Profile;
 use crate::domain::settings::Background;
 use crate::domain::site::Site;
+use crate::problems::Totals;
 
 /// In MW, MWh and per-unit voltage: ten times what HiGHS allows itself in a MILP.
 const TOLERANCE: f64 = 1e-5;
-
-/// What a dispatch that passed adds up to.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Totals {
-    pub shed_mwh: f64,
-    pub curtailed_mwh: f64,
-}
 
 pub struct Claim<'a> {
     pub trade_mw: &'a [f64],
@@ -48,7 +42,7 @@ pub fn check(site: &Site, day: &DeliveryDay, profile: &Profile, claim: &Claim<'_
             .and_then(|(mw, mvar)| check_network(site, mw, mvar, step.exchange_mw))
             .map_err(|error| error.at(day.step_label(index)))?;
 
-        let price = profile.series(site.layout().price_series)[index];
+        let price = site.layout().price_series.map_or(f64::NAN, |series| profile.series(series)[index]);
         let margin = if imbalance > 0.0 { market.imbalance_premium } else { market.imbalance_discount };
         let shed: f64 = step.shed_mw.iter().map(|(_, mw)| mw).sum();
         let curtailed: f64 = step.curtailed_mw.iter().map(|(_, mw)| mw).sum();

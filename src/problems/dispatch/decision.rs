@@ -12,8 +12,11 @@ impl Dispatch {
     pub fn describe(&self, decision: &[f64]) -> Decision {
         let (trades, capacities) = decision.split_at(self.step_count());
         let storage = self.storages().iter().zip(capacities);
-        let step =
-            |(step, trade_mw): (usize, &f64)| Step { start: self.day.step_start(step), trade_mw: trade_mw + 0.0 };
+        let step = |(step, trade_mw): (usize, &f64)| Step {
+            start: self.day.step_start(step),
+            trade_mw: Some(trade_mw + 0.0),
+            generators: Default::default(),
+        };
         Decision {
             storage: storage
                 .map(|(unit, it)| Procurement { name: unit.name.clone(), capacity_mwh: it + 0.0 })
@@ -40,11 +43,8 @@ impl Dispatch {
                 None => Ok(()),
             }
         };
-        for step in &given.steps {
-            let index = self.day.step_at(step.start).ok_or_else(|| {
-                bad_input!("no step of {}, the scenarios' day, starts at {}", self.day.date(), step.start)
-            })?;
-            set(index, step.trade_mw)?;
+        for (index, step) in given.in_order(&self.day)?.into_iter().enumerate() {
+            step.trade_mw.map_or(Ok(()), |trade_mw| set(index, trade_mw))?;
         }
         for procured in &given.storage {
             let unit = self.storages().iter().position(|unit| unit.name == procured.name).ok_or_else(|| {

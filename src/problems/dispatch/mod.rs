@@ -19,7 +19,6 @@ mod warnings;
 
 use std::ops::RangeInclusive;
 
-pub use self::checker::Totals;
 use self::feeder::{Demand, Feeder};
 use self::general::Column;
 use self::operation::Operation;
@@ -31,7 +30,8 @@ use crate::domain::error::{Error, Result};
 use crate::domain::scenario::Profile;
 use crate::domain::settings::{Evaluator, Market, Storage};
 use crate::domain::site::Site;
-use crate::reduction::problem::{Cut, Recourse, Solved, TwoStageProblem, Weighted};
+use crate::reduction::problem::{Cut, Keyed, Recourse, Solved, TwoStageProblem, Weighted};
+use crate::reduction::space::Space;
 use crate::solver::Budget;
 
 /// Part of every key. Change it with the model, or with the rule for ties, so that no stored entry outlives them.
@@ -149,9 +149,8 @@ fn digest(site: &Site, local_hours: &[usize]) -> Digest {
     Digester::default().text(MODEL_VERSION).text(&serde_json::json!(parts).to_string()).finish()
 }
 
-impl TwoStageProblem for Dispatch {
-    type Scenario = Profile;
-    type Prepared = Prepared;
+impl Keyed for Dispatch {
+    type Source = Profile;
 
     fn key(&self, profile: &Profile) -> Digest {
         Digester::default().digest(self.digest).digest(profile.digest()).finish()
@@ -164,6 +163,10 @@ impl TwoStageProblem for Dispatch {
         });
         Ok(Prepared { profile: profile.clone(), curves })
     }
+}
+
+impl TwoStageProblem for Dispatch {
+    type Scenario = Prepared;
 
     fn solve(&self, scenarios: &[Weighted<'_, Prepared>], budget: &Budget) -> Result<Option<Solved>> {
         if let [(only, _)] = scenarios {
@@ -186,8 +189,8 @@ impl TwoStageProblem for Dispatch {
         self.evaluate(scenario, |sweep| sweep.price(decisions, budget), by_highs)
     }
 
-    fn ranges(&self) -> Vec<RangeInclusive<f64>> {
-        self.decision_ranges()
+    fn space(&self) -> Space {
+        Space::new(self.decision_ranges())
     }
 
     fn cut(&self, scenario: &Prepared, decision: &[f64], recourse: Recourse, budget: &Budget) -> Result<Option<Cut>> {

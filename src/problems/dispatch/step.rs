@@ -79,7 +79,7 @@ impl Prices {
 
 impl Dispatch {
     pub(super) fn prices(&self, profile: &Profile, step: usize) -> Prices {
-        Prices::new(self.market(), profile.series(self.site.layout().price_series)[step])
+        Prices::new(self.market(), self.site.price(profile, step))
     }
 
     pub(super) fn step(&self, profile: &Profile, step: usize) -> Step {

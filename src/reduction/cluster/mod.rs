@@ -21,10 +21,13 @@ const FLAT_GAIN: f64 = 0.1;
 
 /// How the number of representatives is set.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
 pub enum Size {
+    /// This many; fewer if more would add nothing, and more if some scenarios cannot share a cluster.
     Count(usize),
     /// Minimise `SPDD + β·K/N`.
     Beta(f64),
+    /// A local minimum of PDDBI where SPDD has flattened.
     Automatic,
 }
 

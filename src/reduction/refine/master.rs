@@ -2,25 +2,37 @@
 
 use std::ops::RangeInclusive;
 
-use crate::domain::error::{Result, failed};
-use crate::reduction::problem::{Cut, dot};
+use crate::domain::error::{Error, Result, failed};
+use crate::reduction::problem::{Cut, Part, dot};
 use crate::reduction::risk::Blend;
-use crate::solver::{Budget, Model, Session, Variable};
+use crate::reduction::space::Space;
+use crate::solver::{Budget, Effort, Expression, Model, Session, Variable, constraint};
 
 /// More groups need fewer rounds, but each round's LP is slower.
 const GROUPS: usize = 32;
+/// Beside parts, whole cuts only mend what the split leaves out, and their dense rows slow the search.
+const GROUPS_BESIDE_PARTS: usize = 1;
+const MAX_NODES: i32 = 2000;
 /// A cut that has held up no solution for this many solves is dropped, which keeps the LP small.
 const IDLE_SOLVES: usize = 10;
 
 /// Scenarios share cuts in groups. CVaR is Rockafellar and Uryasev's: a threshold, plus the expected excess over it.
 pub struct Master {
     session: Session,
-    ranges: Vec<RangeInclusive<f64>>,
+    space: Space,
     decision: Vec<Variable>,
     threshold: Variable,
     groups: Vec<Variable>,
+    parts: Vec<Variable>,
     blend: Blend,
-    idle_solves: Vec<usize>,
+    /// The rows before the first cut.
+    fixed_rows: usize,
+    cuts: Vec<Row>,
+}
+
+struct Row {
+    idle_solves: usize,
+    is_whole: bool,
 }
 
 /// The least the model allows, and where.
@@ -28,19 +40,57 @@ pub struct Proposal {
     pub decision: Vec<f64>,
     pub objective: f64,
     threshold: f64,
+    parts: Vec<f64>,
+}
+
+fn no_optimum() -> Error {
+    failed!("the cutting-plane model has no optimum")
 }
 
 impl Master {
-    pub fn new(ranges: Vec<RangeInclusive<f64>>, scenario_count: usize, blend: Blend) -> Result<Self> {
+    /// Its integers are relaxed, except in `choose_integers`.
+    pub fn new(space: Space, scenario_count: usize, blend: Blend, part_count: usize) -> Result<Self> {
         let mut model = Model::default();
-        let decision = ranges.iter().map(|range| model.continuous(*range.start(), *range.end(), 0.0)).collect();
+        let decision = space.add_to(&mut model, |_| 0.0);
         let reach = if blend.weight > 0.0 { f64::INFINITY } else { 0.0 };
         let threshold = model.continuous(-reach, reach, blend.weight);
-        let free = |_| model.continuous(f64::NEG_INFINITY, f64::INFINITY, 1.0);
-        let groups = (0..GROUPS.min(scenario_count)).map(free).collect();
+        let mut free = |count: usize, unit_cost: f64| -> Vec<Variable> {
+            (0..count).map(|_| model.continuous(f64::NEG_INFINITY, f64::INFINITY, unit_cost)).collect()
+        };
+        let group_count = if part_count > 0 { GROUPS_BESIDE_PARTS } else { GROUPS };
+        let (groups, parts) = (free(group_count.min(scenario_count), 1.0), free(part_count, 0.0));
+        if part_count > 0 {
+            let objective = groups.iter().sum::<Expression>() + blend.weight * threshold;
+            model.require(constraint!(objective >= parts.iter().sum::<Expression>()));
+        }
         let mut session = model.load()?;
         session.set_option("presolve", "off")?;
-        Ok(Self { session, ranges, decision, threshold, groups, blend, idle_solves: Vec::new() })
+        let fixed_rows = session.row_count();
+        Ok(Self { session, space, decision, threshold, groups, parts, blend, fixed_rows, cuts: Vec::new() })
+    }
+
+    /// Adds the cuts of the parts, but for those that the proposal they were taken at already respects.
+    pub fn learn_parts(&mut self, point: &[f64], parts: &[Part], after: Option<&Proposal>) -> Result<()> {
+        if parts.len() != self.parts.len() {
+            return Err(failed!("the relaxation had {} parts, and now has {}", self.parts.len(), parts.len()));
+        }
+        for (index, (part, &variable)) in parts.iter().zip(&self.parts).enumerate() {
+            if after.is_none_or(|proposal| part.cost > proposal.parts[index] + 1e-7 * part.cost.abs()) {
+                let at_zero = part.cost - part.slopes.iter().map(|&(place, slope)| slope * point[place]).sum::<f64>();
+                let terms = part.slopes.iter().map(|&(place, slope)| (self.decision[place], -slope));
+                self.session.add_row(at_zero, terms.chain([(variable, 1.0)]), f64::INFINITY)?;
+                self.cuts.push(Row { idle_solves: 0, is_whole: false });
+            }
+        }
+        Ok(())
+    }
+
+    /// Rules out the decisions at which this cut is positive.
+    pub fn forbid(&mut self, point: &[f64], cut: &Cut) -> Result<()> {
+        let terms = self.decision.iter().copied().zip(cut.slopes.iter().copied());
+        self.session.add_row(f64::NEG_INFINITY, terms, dot(&cut.slopes, point) - cut.cost)?;
+        self.cuts.push(Row { idle_solves: 0, is_whole: false });
+        Ok(())
     }
 
     /// Adds what one cut per scenario, all taken at `point`, says of each group.
@@ -79,7 +129,7 @@ impl Master {
             let terms = self.decision.iter().zip(&slopes).map(|(&variable, slope)| (variable, -slope));
             let terms = terms.chain([(group, 1.0), (self.threshold, tail)]);
             self.session.add_row(cost - dot(&slopes, point), terms, f64::INFINITY)?;
-            self.idle_solves.push(0);
+            self.cuts.push(Row { idle_solves: 0, is_whole: true });
         }
         Ok(())
     }
@@ -89,35 +139,72 @@ impl Master {
         let near = |(range, (centre, reach)): (&RangeInclusive<f64>, (&f64, &f64))| {
             range.start().max(centre - reach)..=range.end().min(centre + reach)
         };
-        let ranges: Vec<_> = self.ranges.iter().zip(centre.iter().zip(reach)).map(near).collect();
-        self.solve(&ranges, budget)
+        let ranges: Vec<_> = self.space.ranges.iter().zip(centre.iter().zip(reach)).map(near).collect();
+        self.solve(&ranges, budget)?.ok_or_else(no_optimum)
     }
 
     /// The best decision anywhere. If every cut lies below the exact cost, its objective is a lower bound.
     pub fn propose_anywhere(&mut self, budget: &Budget) -> Result<Proposal> {
-        self.solve(&self.ranges.clone(), budget)
+        self.solve(&self.space.ranges.clone(), budget)?.ok_or_else(no_optimum)
     }
 
-    fn solve(&mut self, ranges: &[RangeInclusive<f64>], budget: &Budget) -> Result<Proposal> {
-        for (&variable, range) in self.decision.iter().zip(ranges) {
-            self.session.set_bounds(variable, *range.start(), *range.end())?;
-        }
-        let solution = self.session.solve(budget)?.into_solution();
-        let solution = solution.ok_or_else(|| failed!("the cutting-plane model has no optimum"))?;
-        for (idle, dual) in self.idle_solves.iter_mut().zip(solution.row_duals()) {
-            *idle = if *dual == 0.0 { *idle + 1 } else { 0 };
+    /// The best decision that has the same integers as `choice`, if any is left.
+    pub fn propose_with_integers(&mut self, choice: &[f64], budget: &Budget) -> Result<Option<Proposal>> {
+        let mut ranges = self.space.ranges.clone();
+        self.space.integers.iter().for_each(|&place| ranges[place] = choice[place].round()..=choice[place].round());
+        self.solve(&ranges, budget)
+    }
+
+    /// A decision with whole integers that is best to within `gap`, and a lower bound.
+    pub fn choose_integers(&mut self, gap: f64, budget: &Budget) -> Result<(Vec<f64>, f64)> {
+        let integers = self.space.integers_among(&self.decision);
+        self.confine(&self.space.ranges.clone())?;
+        self.session.set_integers(&integers, true)?;
+        self.session.set_effort(Effort { relative_gap: 0.0, absolute_gap: gap, max_nodes: MAX_NODES })?;
+        self.session.search_plainly()?;
+        self.session.set_option("presolve", "on")?;
+        let solution = self.session.solve(budget)?.into_solution().ok_or_else(no_optimum)?;
+        self.session.set_option("presolve", "off")?;
+        self.session.set_integers(&integers, false)?;
+        Ok((self.decision.iter().map(|&variable| solution.value(variable)).collect(), solution.bound))
+    }
+
+    fn confine(&mut self, ranges: &[RangeInclusive<f64>]) -> Result<()> {
+        self.session
+            .set_all_bounds(self.decision.iter().zip(ranges).map(|(&it, range)| (it, *range.start(), *range.end())))
+    }
+
+    fn solve(&mut self, ranges: &[RangeInclusive<f64>], budget: &Budget) -> Result<Option<Proposal>> {
+        self.confine(ranges)?;
+        let Some(solution) = self.session.solve(budget)?.into_solution() else { return Ok(None) };
+        for (cut, dual) in self.cuts.iter_mut().zip(&solution.row_duals()[self.fixed_rows..]) {
+            cut.idle_solves = if *dual == 0.0 { cut.idle_solves + 1 } else { 0 };
         }
         let within = |(&variable, range): (&Variable, &RangeInclusive<f64>)| {
             solution.value(variable).clamp(*range.start(), *range.end())
         };
-        let decision = self.decision.iter().zip(ranges).map(within).collect();
-        Ok(Proposal { decision, objective: solution.cost, threshold: solution.value(self.threshold) })
+        Ok(Some(Proposal {
+            decision: self.decision.iter().zip(ranges).map(within).collect(),
+            objective: solution.cost,
+            threshold: solution.value(self.threshold),
+            parts: self.parts.iter().map(|&part| solution.value(part)).collect(),
+        }))
     }
 
     pub fn forget_idle_cuts(&mut self) -> Result<()> {
-        let idle: Vec<usize> =
-            (0..self.idle_solves.len()).filter(|&row| self.idle_solves[row] >= IDLE_SOLVES).collect();
-        self.idle_solves.retain(|&solves| solves < IDLE_SOLVES);
-        if idle.is_empty() { Ok(()) } else { self.session.delete_rows(&idle) }
+        self.forget(|cut| cut.idle_solves >= IDLE_SOLVES)
+    }
+
+    /// Beside parts, a search is slowed more by idle dense rows than it is helped.
+    pub fn thin_out_whole_cuts(&mut self) -> Result<()> {
+        let has_parts = !self.parts.is_empty() && self.blend.weight == 0.0;
+        self.forget(|cut| has_parts && cut.is_whole && cut.idle_solves >= IDLE_SOLVES)
+    }
+
+    fn forget(&mut self, is_spent: impl Fn(&Row) -> bool) -> Result<()> {
+        let rows: Vec<usize> =
+            (0..self.cuts.len()).filter(|&cut| is_spent(&self.cuts[cut])).map(|cut| self.fixed_rows + cut).collect();
+        self.cuts.retain(|cut| !is_spent(cut));
+        if rows.is_empty() { Ok(()) } else { self.session.delete_rows(&rows) }
     }
 }

@@ -4,6 +4,7 @@
 //! without the box is a lower bound, so the work can stop at any moment with a valid decision and an honest gap.
 
 mod master;
+mod mixed;
 #[cfg(test)]
 mod tests;
 
@@ -21,6 +22,7 @@ const FIRST_RADIUS: f64 = 0.15;
 /// Rounds in which the gap may fail to close by a tenth.
 const PATIENCE: usize = 60;
 const POLISH_ROUNDS: usize = 30;
+const FENCES_PER_ROUND: usize = 8;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Goal {
@@ -44,7 +46,7 @@ pub struct Refined {
 /// What is being refined, and how.
 pub struct Refiner<'a, P: TwoStageProblem> {
     pub problem: &'a P,
-    pub scenarios: &'a [Weighted<'a, P::Prepared>],
+    pub scenarios: &'a [Weighted<'a, P::Scenario>],
     /// How far each coordinate of a decision typically moves, as from [`scales`].
     pub scales: &'a [f64],
     pub goal: Goal,
@@ -61,19 +63,19 @@ pub fn scales<P: TwoStageProblem>(problem: &P, decisions: &[&[f64]]) -> Vec<f64>
         let variance = decisions.iter().map(|decision| (decision[coordinate] - mean).powi(2)).sum::<f64>() / count;
         variance.sqrt().max(1e-3 * (range.end() - range.start()))
     };
-    problem.ranges().into_iter().enumerate().map(scale).collect()
+    problem.space().ranges.into_iter().enumerate().map(scale).collect()
 }
 
 /// A true but loose bound on the expected cost, from the cuts at one decision.
 pub fn bound_from<P: TwoStageProblem>(
     problem: &P,
-    scenarios: &[Weighted<'_, P::Prepared>],
+    scenarios: &[Weighted<'_, P::Scenario>],
     decision: &[f64],
     budget: &Budget,
 ) -> Result<f64> {
     let cuts = cuts_at(problem, scenarios, decision, Recourse::Relaxed, budget)?;
     let cuts = cuts.ok_or_else(|| failed!("a decision has a recourse, yet none in the relaxation"))?;
-    let mut master = Master::new(problem.ranges(), scenarios.len(), Blend::NEUTRAL)?;
+    let mut master = Master::new(problem.space(), scenarios.len(), Blend::NEUTRAL, 0)?;
     master.learn(decision, &cuts, &probabilities(scenarios), None)?;
     Ok(master.propose_anywhere(budget)?.objective)
 }
@@ -81,12 +83,12 @@ pub fn bound_from<P: TwoStageProblem>(
 /// One per scenario, or none if some scenario has no recourse.
 fn cuts_at<P: TwoStageProblem>(
     problem: &P,
-    scenarios: &[Weighted<'_, P::Prepared>],
+    scenarios: &[Weighted<'_, P::Scenario>],
     decision: &[f64],
     recourse: Recourse,
     budget: &Budget,
 ) -> Result<Option<Vec<Cut>>> {
-    let cut = |(scenario, _): &Weighted<'_, P::Prepared>| {
+    let cut = |(scenario, _): &Weighted<'_, P::Scenario>| {
         budget.check().and_then(|()| problem.cut(scenario, decision, recourse, budget))
     };
     scenarios.par_iter().map(cut).collect()
@@ -109,8 +111,11 @@ impl<P: TwoStageProblem> Refiner<'_, P> {
     pub fn refine(&self, start: Priced, known_bound: f64) -> Refined {
         let objective = self.objective(&start.costs);
         let mut state = Refined { best: start, objective, bound: known_bound, rounds: 0, ended: Ending::Stopped };
-        let result =
-            self.descend(&mut state, Recourse::Relaxed).and_then(|()| self.descend(&mut state, Recourse::Held));
+        let result = if self.problem.space().integers.is_empty() {
+            self.descend(&mut state, Recourse::Relaxed).and_then(|()| self.descend(&mut state, Recourse::Held))
+        } else {
+            self.descend_mixed(&mut state)
+        };
         state.bound = state.bound.min(state.objective);
         state.ended = match result {
             _ if self.is_proven(&state) => Ending::Proven,
@@ -157,7 +162,7 @@ impl<P: TwoStageProblem> Refiner<'_, P> {
             return Ok(());
         }
         let (probabilities, is_relaxed) = (probabilities(self.scenarios), recourse == Recourse::Relaxed);
-        let mut master = Master::new(self.problem.ranges(), self.scenarios.len(), self.goal.blend)?;
+        let mut master = Master::new(self.problem.space(), self.scenarios.len(), self.goal.blend, 0)?;
         let mut centre = state.best.decision.clone();
         let Some((cuts, mut centre_objective)) = self.cuts(&centre, recourse)? else { return Ok(()) };
         master.learn(&centre, &cuts, &probabilities, None)?;
@@ -200,6 +205,8 @@ impl<P: TwoStageProblem> Refiner<'_, P> {
                 if gained > 0.0 {
                     (centre, centre_objective) = (proposal.decision, objective);
                 }
+            } else {
+                self.fence(&mut master, &proposal.decision)?;
             }
             radius *= resizing(gained, promised, tolerance);
             (state.bound, state.rounds) = (bound, state.rounds + 1);
@@ -208,6 +215,14 @@ impl<P: TwoStageProblem> Refiner<'_, P> {
             }
         }
         Ok(())
+    }
+
+    /// Keeps the master from a decision without recourse, by the scenarios that it fails worst.
+    fn fence(&self, master: &mut Master, decision: &[f64]) -> Result<()> {
+        let shortfalls = self.scenarios.par_iter().map(|(it, _)| self.problem.shortfall(it, decision, self.budget));
+        let mut cuts: Vec<Cut> = shortfalls.filter_map(Result::transpose).collect::<Result<_>>()?;
+        cuts.sort_by(|a, b| b.cost.total_cmp(&a.cost));
+        cuts.iter().take(FENCES_PER_ROUND).try_for_each(|cut| master.forbid(decision, cut))
     }
 
     fn offer(&self, state: &mut Refined, decision: &[f64]) -> Result<()> {

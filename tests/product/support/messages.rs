@@ -33,7 +33,12 @@ pub fn check_against_description(topic: &str, payload: &Value) -> Result<(), Str
     let mut open = vec![payload];
     while let Some(value) = open.pop() {
         open.extend(value.as_array().and_then(|items| items.first()));
-        for (name, inner) in value.as_object().into_iter().flatten().filter(|(name, _)| *name != "series") {
+        for (name, inner) in value
+            .as_object()
+            .into_iter()
+            .flatten()
+            .filter(|(name, _)| !["series", "generators"].contains(&name.as_str()))
+        {
             TEXT.contains(&format!("\"{name}\":")).then_some(()).ok_or(format!("{name} is not described"))?;
             open.push(inner);
         }

@@ -61,7 +61,8 @@ fn a_stand_in_goes_out_only_if_nothing_better_comes() {
         assert_eq!((bench.last().status, bench.last().reduction.method.as_str()), (status, "mean-forecast"));
         assert_mentions(&bench.last().warnings[0], &["stand-in"]);
         assert!(
-            bench.last().lower_bound.is_finite() && bench.last().decision.steps.iter().all(|step| step.trade_mw > 1.0)
+            bench.last().lower_bound.is_finite()
+                && bench.last().decision.steps.iter().all(|step| step.trade_mw.unwrap() > 1.0)
         );
     }
 }

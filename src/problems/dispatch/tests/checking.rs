@@ -68,8 +68,8 @@ fn an_evaluator_that_is_wrong_about_the_grid_is_blocked() {
     let dispatch = Dispatch { feeder: Feeder::new(&lax), ..Dispatch::new(&site, set.day()) };
     let scenario = dispatch.prepare(set.profiles()[0]).unwrap();
     let priced = Priced::new(&dispatch, &[(&scenario, 1.0)], decision, &budget).unwrap();
-    let blocked = dispatch.audit(&[(&scenario, 1.0)], &["s1"], &priced, &budget).err().unwrap();
-    assert_mentions(blocked, &["the independent check blocked", "\"s1\"", "the voltage at bus"]);
+    let blocked = dispatch.check(&[(&scenario, 1.0)], priced, &|_| "in s1".into(), &budget).err().unwrap();
+    assert_mentions(blocked, &["in s1", "the voltage at bus"]);
 }
 
 #[test]
@@ -78,6 +78,7 @@ fn a_price_that_is_not_the_dispatchs_is_blocked() {
     let (set, decision, _) = heavy_day(&site);
     let dispatch = Dispatch::new(&site, set.day());
     let scenario = dispatch.prepare(set.profiles()[0]).unwrap();
-    let blocked = dispatch.audit(&[(&scenario, 1.0)], &["s1"], &Priced { decision, costs: vec![0.0] }, &budget);
+    let blocked =
+        dispatch.check(&[(&scenario, 1.0)], Priced { decision, costs: vec![0.0] }, &|_| "in s1".into(), &budget);
     assert_mentions(blocked.err().unwrap(), &["was priced at 0.0000"]);
 }

@@ -45,8 +45,10 @@ fn intraday(
         settings.storage.iter().zip(capacities).map(|(unit, &it)| unit.soc_initial * it).collect();
     let mut cost = Expression::default();
     for (step, &trade) in trades.iter().enumerate() {
-        let (price, factor) =
-            (profile.series(layout.price_series)[step], profile.series(layout.background_series.unwrap())[step]);
+        let (price, factor) = (
+            profile.series(layout.price_series.unwrap())[step],
+            profile.series(layout.background_series.unwrap())[step],
+        );
         let (bought, sold) = (model.continuous(0.0, limit, 0.0), model.continuous(0.0, limit, 0.0));
         cost += hours * price * (trade + bought - sold);
         cost += hours * price.abs() * (market.imbalance_premium * bought + market.imbalance_discount * sold);

@@ -25,7 +25,7 @@ fn agree(a: f64, b: f64, tolerance: f64) -> bool {
     a == b || (a - b).abs() <= tolerance * (100.0 + b.abs())
 }
 
-fn passes_the_checker(set: &ScenarioSet, decision: &[f64], operation: &Operation) -> Result<Totals> {
+fn passes_the_checker(set: &ScenarioSet, decision: &[f64], operation: &Operation) -> Result<crate::problems::Totals> {
     let (trade_mw, capacity_mwh) = decision.split_at(set.day().step_count());
     check(set.site(), set.day(), set.profiles()[0], &Claim { trade_mw, capacity_mwh, operation })
 }
@@ -66,8 +66,8 @@ fn the_sweep_equals_highs_and_the_literal_model_wherever_a_limit_binds() {
         let (dispatch, profile) = (Dispatch::new(&site, set.day()), set.profiles()[0]);
         let (curves, general) = (Curves::new(&dispatch, profile).unwrap(), by_highs(&dispatch, profile));
         let sweep = || Sweep::new(&dispatch, profile, &curves);
-        let decisions: Vec<Vec<f64>> = (0..3).map(|_| dice.decision(&dispatch.ranges())).collect();
-        let crowd: Vec<Vec<f64>> = (0..31).map(|_| dice.decision(&dispatch.ranges())).collect();
+        let decisions: Vec<Vec<f64>> = (0..3).map(|_| dice.decision(&dispatch.decision_ranges())).collect();
+        let crowd: Vec<Vec<f64>> = (0..31).map(|_| dice.decision(&dispatch.decision_ranges())).collect();
         let decisions: Vec<&[f64]> = decisions.iter().map(Vec::as_slice).collect();
         let (swept, solved) =
             (sweep().price(&decisions, &budget).unwrap(), dispatch.price(&general, &decisions, &budget).unwrap());
@@ -125,7 +125,7 @@ proptest! {
         let site = dice.site(storage_count);
         let set = dice.day(&site, 1);
         let dispatch = Dispatch::new(&site, set.day());
-        let (scenario, decision) = (by_highs(&dispatch, set.profiles()[0]), dice.decision(&dispatch.ranges()));
+        let (scenario, decision) = (by_highs(&dispatch, set.profiles()[0]), dice.decision(&dispatch.decision_ranges()));
         let operation = dispatch.operate(&scenario, &decision, &budget).unwrap();
         let (cost, literal) = (
             operation.as_ref().map_or(f64::INFINITY, |it| it.cost),
@@ -151,7 +151,7 @@ proptest! {
         let (scenario, general) = (dispatch.prepare(profile).unwrap(), by_highs(&dispatch, profile));
         // A scenario's own decision sits on a kink in every step, where a careless slope is most likely to be wrong.
         let own = dispatch.solve_own(&scenario, &budget).unwrap().filter(|_| dice.one_of(&[true, false]));
-        let point = own.map_or_else(|| dice.decision(&dispatch.ranges()), |own| own.decision);
+        let point = own.map_or_else(|| dice.decision(&dispatch.decision_ranges()), |own| own.decision);
         let cut_at = |scenario, decision: &[f64]| dispatch.cut(scenario, decision, Recourse::Relaxed, &budget).unwrap();
         let Some(cut) = cut_at(&scenario, &point) else { return Ok(()) };
         let exact = dispatch.price(&scenario, &[&point], &budget).unwrap()[0];
@@ -167,7 +167,7 @@ proptest! {
             prop_assert!(agree(held.cost, exact, 2e-6), "held: {}, exact: {exact}", held.cost);
         }
         for _ in 0..if storage_count <= 1 { 40 } else { 2 } {
-            let (far, share) = (dice.decision(&dispatch.ranges()), dice.one_of(&[1e-3, 0.03, 0.3, 1.0]));
+            let (far, share) = (dice.decision(&dispatch.decision_ranges()), dice.one_of(&[1e-3, 0.03, 0.3, 1.0]));
             let sparse = dice.one_of(&[&[1.0][..], &[1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]]);
             let shift: Vec<f64> =
                 far.iter().zip(&point).map(|(far, at)| share * dice.one_of(sparse) * (far - at)).collect();

@@ -1,0 +1,82 @@
+//! What a comparison finds. Field names are the JSON keys; a gap is measured from `lower_bound`.
+
+use serde::Serialize;
+
+#[derive(Debug, Serialize)]
+pub struct Comparison {
+    pub currency: String,
+    pub scenario_count: usize,
+    pub k: usize,
+    pub seeds: u64,
+    /// No decision has a lower expected cost. The last method comes within its own gap of this.
+    pub lower_bound: f64,
+    pub worst_cases: Vec<String>,
+    pub methods: Vec<Row>,
+    pub beta_sweep: Vec<BetaPoint>,
+    pub curves: Vec<Curve>,
+}
+
+#[derive(Debug, Default, Serialize)]
+pub struct Row {
+    pub name: &'static str,
+    pub expected_cost: f64,
+    pub gap: f64,
+    pub gap_percent: Option<f64>,
+    /// The least and greatest over the seeds, for a random method.
+    pub gap_percent_range: Option<[f64; 2]>,
+    /// The paper's κ.
+    pub worst_cases_captured: usize,
+    /// None in a unit commitment.
+    pub storage_mwh: Option<f64>,
+    pub penalty_cost: f64,
+    /// Regulation and penalties, in a unit commitment.
+    pub intraday_cost: Option<f64>,
+    pub preparation_seconds: f64,
+    pub clustering_seconds: f64,
+    /// None for an invented scenario, such as a mean.
+    pub representatives: Vec<Option<String>>,
+    pub weights: Vec<f64>,
+    /// By representative: how many points the gap rises without it.
+    pub effectiveness_percent: Vec<Option<f64>>,
+    /// Why a seed gave no clustering.
+    pub failure: Option<String>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct BetaPoint {
+    pub beta: f64,
+    pub k: usize,
+    pub spdd: f64,
+    pub pddbi: Option<f64>,
+    pub normalised: Normalised,
+}
+
+/// Each from 0 at its least in the sweep to 1 at its greatest.
+#[derive(Debug, Default, Serialize)]
+pub struct Normalised {
+    pub spdd: Option<f64>,
+    pub pddbi: Option<f64>,
+    pub k_over_n: Option<f64>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Curve {
+    pub method: &'static str,
+    /// The first so many, by id.
+    pub scenario_count: usize,
+    pub k: Vec<usize>,
+    pub gap_percent: Vec<Option<f64>>,
+}
+
+pub fn normalise(mut points: Vec<BetaPoint>) -> Vec<BetaPoint> {
+    let scaled = |of: fn(&BetaPoint) -> Option<f64>| {
+        let values = || points.iter().filter_map(of);
+        let (least, most) = (values().fold(f64::INFINITY, f64::min), values().fold(f64::NEG_INFINITY, f64::max));
+        points.iter().map(|it| of(it).map(|value| (value - least) / (most - least).max(1e-12))).collect::<Vec<_>>()
+    };
+    let (spdd, pddbi, share) = (scaled(|it| Some(it.spdd)), scaled(|it| it.pddbi), scaled(|it| Some(it.k as f64)));
+    for (at, point) in points.iter_mut().enumerate() {
+        point.normalised = Normalised { spdd: spdd[at], pddbi: pddbi[at], k_over_n: share[at] };
+    }
+    points
+}
