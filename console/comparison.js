@@ -5,6 +5,7 @@ import { amount, counted, greatest, mwh, number, percent } from "./format.js";
 import { panel, table } from "./parts.js";
 import { overTime, valueAxis } from "./plots.js";
 import { link, route } from "./state.js";
+import { uncontrolled } from "./uncontrolled.js";
 import { html } from "./vendor/lit-html.js";
 
 /** @type {(value: number | null) => string} */
@@ -209,4 +210,4 @@ function clusters(view, { clusters: all }) {
 
 /** @type {(view: View, found: Comparison) => Markup} */
 export const comparisonScreen = (view, found) =>
-  html`${methods(found)}${effectiveness(found)}${betas(found)}${curves(found)}${clusters(view, found)}`;
+  html`${methods(found)}${effectiveness(found)}${betas(found)}${curves(found)}${clusters(view, found)}${uncontrolled(view)}`;

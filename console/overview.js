@@ -19,7 +19,7 @@ function trade(view) {
   ]);
   return panel(
     "Day-ahead trade over forecast net demand",
-    html`${overTime(view, { name: "Trade", unit: "MW", lines, fan: view.net_demand_mw, fanOf: "Net demand", height: 262 })}
+    html`${overTime(view, { name: "Trade", unit: "MW", lines, fan: view.net_demand_mw, fanOf: view.schedule.ac_check?.corrected ? "Net demand with losses" : "Net demand", height: 262 })}
       <details><summary>All ${values.length} steps as a table</summary>
         <div class="tall" tabindex="0">${table(["From", ">Buy", ">Sell"], rows)}</div></details>`,
   );
@@ -27,7 +27,14 @@ function trade(view) {
 
 /** @type {(schedule: Schedule) => Markup} */
 function cost(schedule) {
-  const { currency, risk, gap_percent, mean_forecast_cost: onMean, perfect_foresight_cost: foresight } = schedule;
+  const {
+    currency,
+    risk,
+    ac_check: ac,
+    gap_percent,
+    mean_forecast_cost: onMean,
+    perfect_foresight_cost: foresight,
+  } = schedule;
   const share = gap_percent === null ? "" : ` (${amount(gap_percent, "%", 3)})`;
   return panel(
     "Cost",
@@ -43,6 +50,11 @@ function cost(schedule) {
       foresight === null ? null : ["Knowing the day in advance", amount(foresight, currency, 0)],
       ["Expected load shed", mwh(schedule.expected_shed_mwh)],
       ["Expected curtailment", mwh(schedule.expected_curtailed_mwh)],
+      ac && [
+        "Error of the grid model",
+        amount(ac.voltage_error_pu, "p.u.", 4),
+        `and ${amount(ac.energy_error_percent, "%", 2)} of the energy, against an AC power flow`,
+      ],
     ]),
   );
 }

@@ -6,6 +6,7 @@ import { panel, table } from "./parts.js";
 import { keyOf, overTime, valueAxis } from "./plots.js";
 import { consider } from "./review.js";
 import { canReview, link, route, state } from "./state.js";
+import { uncontrolled } from "./uncontrolled.js";
 import { html } from "./vendor/lit-html.js";
 import uPlot from "./vendor/uplot.js";
 
@@ -155,5 +156,5 @@ export function reduction(view) {
     ${againstK(view, "spdd", "SPDD: what is lost by standing in. Lower is better", view.schedule.currency)}
     ${againstK(view, "pddbi", "PDDBI: how far clusters overlap. Lower is better", "ratio")}</div>`;
   return html`${clusters}${view.sweep.length > 1 ? panel("How many representatives are enough?", indices) : ""}
-    ${distribution(view)}${state.isReport ? "" : anyScenario(view)}`;
+    ${distribution(view)}${uncontrolled(view)}${state.isReport ? "" : anyScenario(view)}`;
 }

@@ -86,6 +86,7 @@ interface Schedule {
     representatives: { id: string; weight: number; member_count: number }[];
   };
   flags: Flag[];
+  ac_check: { corrected: boolean; voltage_error_pu: number; energy_error_percent: number } | null;
   unlisted_flag_count: number;
   review: Entry[];
 }
@@ -126,6 +127,7 @@ interface View {
   net_demand_mw: Fan;
   representatives_mw: number[][];
   outcomes: { id: string; probability: number; cost: number; shed_mwh: number; cluster: number | null }[];
+  uncontrolled: { spread: Fan; collapsed: number }[];
   sweep: { k: number; spdd: number; pddbi: number | null }[];
   grid: Grid;
   series: Record<string, { unit: string; fan: Fan }>;
@@ -255,3 +257,19 @@ interface Line {
 }
 
 type Markup = import("lit-html").TemplateResult | string;
+
+interface Backtest {
+  site: string;
+  currency: string;
+  scenario_count: number;
+  plans: {
+    cost_per_day: number;
+    cost_interval: [number, number] | null;
+    saving_per_day: number;
+    saving_interval: [number, number] | null;
+    shed_mwh: number;
+    storage_mwh_per_day: number;
+  }[];
+  days: { day: string; expected_cost: number; plans: { cost: number; shed_mwh: number; storage_mwh: number }[] }[];
+  skipped: { day: string; reason: string }[];
+}

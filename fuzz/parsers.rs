@@ -7,8 +7,11 @@ use std::sync::LazyLock;
 use crate::domain::error::Result;
 use crate::domain::scenario::ScenarioSet;
 use crate::formats::messages::{self, Envelope};
-use crate::formats::{files, matpower, matrix_csv, review_request, scenarios_csv, schedule_files, site_file, topics};
+use crate::formats::{
+    files, grid_file, matrix_csv, review_request, scenarios_csv, schedule_files, series_csv, site_file, topics,
+};
 use crate::problems::Problem;
+use crate::problems::power_flow::{Demand, PowerFlow};
 use crate::synthetic::{self, GRID_FILE, SITE_FILE, Season};
 
 /// Two series in hourly steps on a day when the clocks go back, which keeps valid inputs short.
@@ -38,7 +41,13 @@ pub fn write_seed() {
             .filter(|it| !it.starts_with("beta"))
             .map(|it| format!("{}\n", it.trim()))
             .collect(),
-        "grid" => GRID_FILE.into(),
+        "grid" => format!(
+            "{GRID_FILE}[A, B] = idx_brch;\nk = sqrt(2)^-1;\nmpc.bus(2:3, [3, 4]) = mpc.bus(2:3, 3:4) .* k / (1 + A);"
+        ),
+        "net" => include_str!("../tests/data/net.json").into(),
+        "series" => {
+            "Date;Time;Wind 10 P10 [kW];wind_10 P90;price\n31/10/2027;2:00;1,5;0,3;-\n31/10/2027;2:00;2;0,4;7\n".into()
+        }
         "scenarios" => as_csv(&SAMPLE).replacen("2027-10-31T05:00:00+01:00", "10/31/2027 5:00 AM", 1),
         "matrix" => "Title\ndecision;a;\"b\"\na;1.234,5;inf\nb;(2);3e2\n".into(),
         "action" => {
@@ -67,17 +76,24 @@ fn file(text: &str) -> Result<()> {
             let site = site_file::parse(text, GRID_FILE)?;
             Problem::new(&site, &site.calendar().day(SAMPLE.date())?);
         }
-        "grid" => {
-            let grid = matpower::parse(text)?.grid;
-            assert_eq!(
-                matpower::write(&matpower::parse(&matpower::write(&grid)).unwrap().grid),
-                matpower::write(&grid)
-            );
-            crate::domain::radial::links(&grid)?;
+        "grid" | "net" => {
+            let grid = grid_file::parse(text)?.with_plants()?;
+            let written = serde_json::to_string(&grid).unwrap();
+            assert_eq!(serde_json::to_string(&grid_file::parse(&written).unwrap().grid).unwrap(), written);
+            let flow = PowerFlow::new(&grid, &crate::domain::radial::links(&grid)?, |bus| grid.buses()[bus].supply_pu);
+            flow.solve(&Demand::unloaded(&grid));
         }
         "scenarios" => {
             let set = scenarios_csv::parse(SAMPLE.site(), text)?;
             assert_eq!(scenarios_csv::parse(SAMPLE.site(), &as_csv(&set)).unwrap().digest(), set.digest());
+        }
+        "series" => {
+            let mut forecast = crate::forecast::Forecast::empty(SAMPLE.site());
+            series_csv::Mapping::default().parse(SAMPLE.site(), "fuzz", text, &mut forecast)?;
+            forecast.series[0]
+                .quantiles
+                .iter()
+                .try_for_each(|(_, it)| it.day(SAMPLE.site(), SAMPLE.day()).map(drop))?;
         }
         "action" => {
             let request = review_request::parse(text.as_bytes())?;
@@ -86,7 +102,7 @@ fn file(text: &str) -> Result<()> {
             assert!(review.apply(&SAMPLE).is_some());
         }
         "matrix" => {
-            let ((ids, costs), budget) = (matrix_csv::parse(text)?, crate::solver::Budget::unlimited());
+            let ((ids, costs), budget) = (matrix_csv::parse(text, None)?, crate::solver::Budget::unlimited());
             let distances = crate::reduction::distance::Distances::new(&costs, |_, _| 0.0);
             let (probabilities, size) =
                 (vec![1.0 / ids.len() as f64; ids.len()], crate::reduction::cluster::Size::Automatic);

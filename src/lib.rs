@@ -17,6 +17,7 @@ mod benchmarks;
 mod cli;
 mod daemon;
 mod domain;
+mod forecast;
 mod formats;
 #[cfg(feature = "fuzz")]
 #[doc(hidden)]
@@ -40,8 +41,8 @@ pub use cli::main as run_command_line;
 pub use domain::error::Error;
 pub use domain::scenario::ScenarioSet;
 pub use domain::schedule::{
-    Decision, Ending, Flag, FlagKind, Procurement, ReductionSummary, RefinementSummary, Representative, RiskSummary,
-    Schedule, Status, Step, UnitState, Unusual,
+    AcCheck, Decision, Ending, Flag, FlagKind, Procurement, ReductionSummary, RefinementSummary, Representative,
+    RiskSummary, Schedule, Status, Step, UnitState, Unusual,
 };
 pub use domain::site::Site;
 pub use planner::{Evaluation, ScenarioCost, evaluate, plan};

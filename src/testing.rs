@@ -22,9 +22,12 @@ pub fn seeded(cases: u32) -> Config {
     }
 }
 
-/// The site in `config/`.
+/// The site in `config/`, but lossless as in the paper, so that answers can be worked out by hand.
 pub fn site() -> Site {
-    site_file::parse(synthetic::SITE_FILE, synthetic::GRID_FILE).unwrap()
+    site_file::parse(synthetic::SITE_FILE, synthetic::GRID_FILE)
+        .unwrap()
+        .with(|it| it.network.ac_correction = false)
+        .unwrap()
 }
 
 /// The unit commitment in `config/`.

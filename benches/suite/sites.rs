@@ -11,9 +11,9 @@ pub fn day(site: &Site, season: Season, count: usize) -> Result<ScenarioSet> {
     synthetic::scenarios(site, jiff::civil::date(2027, 1, 19), season, count, 1)
 }
 
-/// The 33-bus feeder, with each bus's load spread along a short spur of further buses.
+/// The lossless 33-bus feeder, with each bus's load spread along a short spur of further buses.
 pub fn feeder(bus_count: usize) -> Result<Site> {
-    let site = site_file::parse(SITE_FILE, GRID_FILE)?;
+    let site = site_file::parse(SITE_FILE, GRID_FILE)?.with(|settings| settings.network.ac_correction = false)?;
     let (mut buses, mut branches) = (site.grid().buses().to_vec(), site.grid().branches().to_vec());
     let has_spur = |bus: &usize| site.layout().loads.iter().all(|load| load.bus != *bus);
     let (roots, extra): (Vec<usize>, _) = ((1..buses.len()).filter(has_spur).collect(), bus_count - buses.len());

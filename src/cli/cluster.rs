@@ -6,6 +6,7 @@ use serde_json::json;
 
 use super::output::{Output, money, percent, table};
 use crate::domain::error::{Result, bad_input};
+use crate::domain::settings::DecimalMark;
 use crate::domain::text::{counted, listed};
 use crate::formats::matrix_csv;
 use crate::reduction::cluster::{Clustering, Size, cluster};
@@ -33,6 +34,9 @@ pub struct Arguments {
     /// A CSV file with the columns `scenario` and `weight` [default: equal weights]
     #[arg(long, value_name = "FILE")]
     weights: Option<PathBuf>,
+    /// In place of a site's files.decimal_mark, for numbers like 1,234
+    #[arg(long, value_parser = ["point", "comma"], value_name = "MARK")]
+    decimal_mark: Option<String>,
     /// Give up the proof after this long, and report the bound reached
     #[arg(long, value_name = "SECONDS", default_value_t = 60.0)]
     time_limit: f64,
@@ -44,9 +48,10 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     }
     let limit = Duration::try_from_secs_f64(arguments.time_limit)
         .map_err(|_| bad_input!("--time-limit is {}; give a number of seconds", arguments.time_limit))?;
-    let (ids, costs) = matrix_csv::read(&arguments.matrix)?;
+    let mark = arguments.decimal_mark.map(|mark| if mark == "comma" { DecimalMark::Comma } else { DecimalMark::Point });
+    let (ids, costs) = matrix_csv::read(&arguments.matrix, mark)?;
     let probabilities = match &arguments.weights {
-        Some(path) => matrix_csv::read_probabilities(path, &ids)?,
+        Some(path) => matrix_csv::read_probabilities(path, &ids, mark)?,
         None => vec![1.0 / ids.len() as f64; ids.len()],
     };
     let size = arguments.k.map(|k| Size::Count(k.get())).or(arguments.beta.map(Size::Beta)).unwrap_or(Size::Automatic);

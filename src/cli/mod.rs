@@ -1,13 +1,16 @@
 //! The `pdsr` command: a file per subcommand.
 
+mod backtest;
 mod check;
 mod cluster;
 mod compare;
 mod demo;
 mod evaluate;
+mod init;
 mod logging;
 mod manual;
 mod matrix;
+mod network;
 mod operator;
 mod output;
 mod plan;
@@ -16,8 +19,10 @@ mod progress;
 mod rehearsal;
 mod replay;
 mod run;
+mod scenarios;
 mod schedule_view;
 mod send;
+mod sources;
 
 use std::process::ExitCode;
 
@@ -32,6 +37,7 @@ Examples:
   pdsr demo                               See it all work, with nothing to set up
   pdsr demo --write sample                Write a site and scenarios to try the commands on
   pdsr plan sample/feeder33.toml sample/scenarios.csv
+  pdsr init my_grid.json --out my-site    Start from a grid of your own
   pdsr run site.toml                      Plan every day from scenarios sent over MQTT
 
 Exit status: 0 done, 2 bad input or usage, 1 anything else.
@@ -50,11 +56,15 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    Network(network::Arguments),
+    Init(init::Arguments),
+    Scenarios(scenarios::Arguments),
     Plan(plan::Arguments),
     Evaluate(evaluate::Arguments),
     Matrix(matrix::Arguments),
     Cluster(cluster::Arguments),
     Compare(compare::Arguments),
+    Backtest(backtest::Arguments),
     Check(check::Arguments),
     Run(run::Arguments),
     Send(send::Arguments),
@@ -71,6 +81,10 @@ pub fn main() -> ExitCode {
     logging::start(if matches!(command, Command::Run(_)) { "info" } else { "warn" });
     let output = Output { json };
     let result = match command {
+        Command::Network(arguments) => network::run(arguments, output),
+        Command::Init(arguments) => init::run(arguments, output),
+        Command::Scenarios(arguments) => scenarios::run(arguments, output),
+        Command::Backtest(arguments) => backtest::run(arguments, output),
         Command::Plan(arguments) => plan::run(arguments, output),
         Command::Evaluate(arguments) => evaluate::run(arguments, output),
         Command::Matrix(arguments) => matrix::run(arguments, output),

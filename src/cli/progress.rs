@@ -19,6 +19,23 @@ impl Progress {
         progress
     }
 
+    pub fn counting(name: &str, total: usize) -> Self {
+        let progress = Self::new();
+        progress.count(name, total);
+        progress
+    }
+
+    pub fn advance(&self) {
+        self.0.inc(1);
+    }
+
+    fn count(&self, name: &str, total: usize) {
+        tracing::debug!("{name}: {total}");
+        self.0.reset();
+        self.0.set_length(total as u64);
+        self.show("{spinner} {msg:13} {bar:30} {human_pos} of {human_len}, {eta} left", name.into());
+    }
+
     fn show(&self, template: &str, message: String) {
         self.0.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
         self.0.set_message(message);
@@ -38,11 +55,7 @@ impl Drop for Progress {
 
 impl FillObserver for Progress {
     fn began(&self, stage: Stage, total: usize) {
-        let name = stage.name();
-        tracing::debug!("{name}: {total}");
-        self.0.reset();
-        self.0.set_length(total as u64);
-        self.show("{spinner} {msg:13} {bar:30} {human_pos} of {human_len}, {eta} left", name.into());
+        self.count(stage.name(), total);
     }
 
     fn advanced(&self, _: Stage, done: usize) {

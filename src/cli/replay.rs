@@ -55,7 +55,7 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let (stored, scenarios) = (&*revision.schedule, &revision.scenarios);
     if let Some(folder) = &arguments.export {
         export(folder, scenarios, stored)?;
-        note(&format!("Wrote site.toml, grid.m, scenarios.csv and the schedule into {}", folder.display()));
+        note(&format!("Wrote site.toml, grid.json, scenarios.csv and the schedule into {}", folder.display()));
     }
     let previous = (stored.reduction.method == "previous-schedule").then(|| stored.decision.clone());
     let options = Options { previous, retrace: Some(stored.clone()), ..Options::default() };

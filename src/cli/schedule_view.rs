@@ -1,7 +1,7 @@
 //! A schedule for people: what to do first, then what it costs, then why.
 
 use super::output::{money, percent, table};
-use crate::domain::schedule::{Flag, Schedule, Step, UnitState};
+use crate::domain::schedule::{AcCheck, Flag, Schedule, Step, UnitState};
 use crate::domain::settings::Generator;
 use crate::domain::site::Site;
 use crate::domain::text::counted;
@@ -28,6 +28,7 @@ pub fn render(site: &Site, schedule: &Schedule) -> String {
         costs(schedule),
         trade(site, schedule),
         reduction(schedule),
+        schedule.ac_check.as_ref().map(ac_check).unwrap_or_default(),
         flags(schedule),
     ];
     sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
@@ -121,6 +122,26 @@ fn reduction(Schedule { reduction, currency, .. }: &Schedule) -> String {
         "Representatives (SPDD {} {currency}{pddbi})\n{}",
         money(spdd),
         table(["scenario", ">weight", ">members"], rows)
+    )
+}
+
+fn ac_check(check: &AcCheck) -> String {
+    let rows = [
+        ("Voltage", Some(format!("{:.4} p.u.", check.voltage_error_pu))),
+        ("Loading", check.loading_error_percent.map(|percent| format!("{percent:.2} % of the rating"))),
+        (
+            "Import",
+            Some(format!(
+                "{:.3} MW in a step, {:.2} % over the day",
+                check.import_error_mw, check.energy_error_percent
+            )),
+        ),
+    ];
+    format!(
+        "Worst error against an AC power flow, in {}, {} correction\n{}",
+        counted(check.scenario_count, "scenario"),
+        if check.corrected { "with" } else { "without" },
+        table(["", ""], rows.into_iter().filter_map(|(what, error)| Some([what.into(), error?])))
     )
 }
 

@@ -17,8 +17,18 @@ pub struct Bus {
     /// Drawn at nominal voltage whatever the load; negative for a capacitor or a fixed generator.
     pub fixed_mw: f64,
     pub fixed_mvar: f64,
+    /// The part of that which an AC power flow scales with the squared voltage.
+    pub shunt_mw: f64,
+    pub shunt_mvar: f64,
     /// The voltage held here, if this is a supply point.
     pub supply_pu: Option<f64>,
+}
+
+impl Bus {
+    pub fn add_shunt(&mut self, mw: f64, mvar: f64) {
+        (self.fixed_mw, self.fixed_mvar) = (self.fixed_mw + mw, self.fixed_mvar + mvar);
+        (self.shunt_mw, self.shunt_mvar) = (self.shunt_mw + mw, self.shunt_mvar + mvar);
+    }
 }
 
 /// A line or transformer in service. The ratio sits at the `from` end, ahead of the impedance.
@@ -61,7 +71,9 @@ impl Grid {
             if !names.insert(name) {
                 return Err(bad_input!("bus {name} is listed twice; give each bus its own number"));
             }
-            if let Some(value) = out_of_range([bus.load_mw, bus.load_mvar, bus.fixed_mw, bus.fixed_mvar]) {
+            if let Some(value) =
+                out_of_range([bus.load_mw, bus.load_mvar, bus.fixed_mw, bus.fixed_mvar, bus.shunt_mw, bus.shunt_mvar])
+            {
                 return Err(bad_input!("bus {name} has a load or shunt of {value}; give it in MW and Mvar"));
             }
             if let Some(voltage) = bus.supply_pu.filter(|voltage| !(0.5..=1.5).contains(voltage)) {
@@ -69,7 +81,9 @@ impl Grid {
             }
         }
         if self.buses.iter().all(|bus| bus.supply_pu.is_none()) {
-            return Err(bad_input!("the grid has no supply point; mark the substation as the reference bus (type 3)"));
+            return Err(bad_input!(
+                "the grid has no supply point; make the substation a reference bus (type 3), or an ext_grid"
+            ));
         }
         Ok(())
     }

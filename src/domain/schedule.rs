@@ -69,6 +69,8 @@ pub struct Schedule {
     pub reduction: ReductionSummary,
     /// How the reduced problem's decision was improved; none if it was not.
     pub refinement: Option<RefinementSummary>,
+    /// How far the model is from an AC power flow; none if it has no voltages.
+    pub ac_check: Option<AcCheck>,
     /// The worst cases, dearest first.
     pub flags: Vec<Flag>,
     /// How many more scenarios would be flagged if the list were longer.
@@ -215,6 +217,32 @@ pub enum Ending {
     Stalled,
     /// Time ran out, or the work was cancelled.
     Stopped,
+}
+
+/// An AC power flow on the dispatch of the representatives and the flagged scenarios. Each figure is the worst found.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct AcCheck {
+    /// Whether the plan was made with `network.ac_correction`.
+    pub corrected: bool,
+    /// How many scenarios were run.
+    pub scenario_count: usize,
+    /// Steps in which the power flow has no solution. The other figures leave them out.
+    pub unsolved_steps: usize,
+    /// How far the model's voltage is from the true one.
+    pub voltage_error_pu: f64,
+    /// The lowest true voltage.
+    pub v_min_pu: Option<f64>,
+    /// The highest.
+    pub v_max_pu: Option<f64>,
+    /// How far the model's flow is from the true one, in percent of the rating; none if no branch has one.
+    pub loading_error_percent: Option<f64>,
+    /// The true apparent power in percent of the rating.
+    pub max_loading_percent: Option<f64>,
+    /// How far the model's exchange is from the true one in a step.
+    pub import_error_mw: f64,
+    /// The same over the day, in percent of the energy exchanged.
+    pub energy_error_percent: f64,
 }
 
 /// A scenario that an operator should look at.

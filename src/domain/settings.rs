@@ -31,6 +31,8 @@ pub struct Settings {
     #[serde(default)]
     pub solver: Solver,
     #[serde(default)]
+    pub files: Files,
+    #[serde(default)]
     pub mqtt: Mqtt,
     #[serde(default)]
     pub store: Store,
@@ -72,6 +74,8 @@ pub struct Network {
     #[serde(default = "percent::<110>")]
     pub v_max_pu: f64,
     pub slack_pu: Option<f64>,
+    #[serde(default)]
+    pub ac_correction: bool,
 }
 
 /// What scales the loads of the grid file.
@@ -169,6 +173,9 @@ pub struct Market {
     pub imbalance_premium: f64,
     #[serde(default = "percent::<30>")]
     pub imbalance_discount: f64,
+    #[serde(default)]
+    pub min_imbalance_spread: f64,
+    pub lot_mw: Option<f64>,
     #[serde(default = "amount::<280>")]
     pub curtailment_penalty: f64,
     #[serde(default = "amount::<1000>")]
@@ -213,6 +220,28 @@ pub struct Solver {
 pub enum Evaluator {
     Auto,
     Highs,
+}
+
+/// Settles what a table leaves in doubt.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Files {
+    pub date_order: Option<DateOrder>,
+    pub decimal_mark: Option<DecimalMark>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum DateOrder {
+    DayFirst,
+    MonthFirst,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum DecimalMark {
+    Point,
+    Comma,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -126,7 +126,7 @@ fn storage(unit: &Storage, key: impl Fn(&str) -> String) -> Checked {
 }
 
 /// What one problem needs, and the other must not be given.
-fn problem(Settings { site, storage, generator: units, market, .. }: &Settings) -> Checked {
+fn problem(Settings { site, network, storage, generator: units, market, .. }: &Settings) -> Checked {
     if site.problem == ProblemKind::DistributionDispatch {
         require(units.is_empty(), "generator", || "generators need problem = \"unit-commitment\" under [site]".into())?;
         require(market.max_trade_mw != 0.0, "market.max_trade_mw", || {
@@ -134,6 +134,9 @@ fn problem(Settings { site, storage, generator: units, market, .. }: &Settings) 
         })?;
         return within("market.max_trade_mw", market.max_trade_mw, 1e-3..=MAX_MW);
     }
+    require(!network.ac_correction, "network.ac_correction", || {
+        "a unit commitment has a DC power flow; remove it".into()
+    })?;
     require(storage.is_empty(), "storage", || "a unit commitment has no storage; remove it".into())?;
     require(market.max_trade_mw == 0.0, "market.max_trade_mw", || "a unit commitment has no trade; remove it".into())?;
     require((1..=MAX_GENERATORS).contains(&units.len()), "site.problem", || {
@@ -186,6 +189,8 @@ fn market(Settings { market, .. }: &Settings) -> Checked {
     within("market.max_price", market.max_price, market.min_price..=MAX_PRICE)?;
     share("market.imbalance_premium", market.imbalance_premium, 0.0..=10.0)?;
     share("market.imbalance_discount", market.imbalance_discount, 0.0..=10.0)?;
+    within("market.min_imbalance_spread", market.min_imbalance_spread, 0.0..=MAX_PRICE)?;
+    market.lot_mw.map_or(Ok(()), |lot_mw| within("market.lot_mw", lot_mw, 1e-6..=market.max_trade_mw))?;
     within("market.curtailment_penalty", market.curtailment_penalty, 0.0..=MAX_PRICE)?;
     within("market.shedding_penalty", market.shedding_penalty, 0.0..=MAX_PRICE)
 }

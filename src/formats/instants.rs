@@ -1,17 +1,22 @@
 //! Times as people and spreadsheets write them.
 
+use std::collections::HashSet;
+
 use jiff::Timestamp;
-use jiff::civil::DateTime;
+use jiff::civil::{Date, DateTime};
 use jiff::fmt::strtime;
 use jiff::tz::{AmbiguousOffset, TimeZone};
 
 use crate::domain::error::{Result, bad_input};
+use crate::domain::settings::DateOrder;
 use crate::domain::text::quoted;
 
-const DATES: [&str; 12] = [
-    "%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y", "%d %b %Y",
-    "%d-%b-%Y", "%b %d %Y", "%d %B %Y",
+const DATES: [&str; 11] = [
+    "%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y", "%d %b %Y", "%d-%b-%Y", "%b %d %Y", "%d %B %Y",
+    "%B %d %Y", "%d-%b-%y",
 ];
+const DAY_FIRST: [&str; 3] = ["%d/%m/%Y", "%d-%m-%Y", "%d/%m/%y"];
+const MONTH_FIRST: [&str; 3] = ["%m/%d/%Y", "%m-%d-%Y", "%m/%d/%y"];
 const TIMES: [&str; 5] = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S %p", "%I:%M %p", ""];
 
 /// What a written time can stand for.
@@ -24,13 +29,82 @@ pub enum Written {
     Never(DateTime),
 }
 
-/// A time without an offset is on the wall clock of `zone`.
-pub fn read(cell: &str, zone: &TimeZone) -> Result<Written> {
+impl Written {
+    pub fn date(self, zone: &TimeZone) -> Date {
+        match self {
+            Self::Once(instant) | Self::Twice(instant, _) => zone.to_datetime(instant).date(),
+            Self::Never(wall) => wall.date(),
+        }
+    }
+}
+
+/// Tells the two readings of the hour that autumn repeats apart, by the order of one day's rows.
+#[derive(Default)]
+pub struct Folds {
+    last: Option<Timestamp>,
+    last_plain: Option<Timestamp>,
+    rises: bool,
+    falls: bool,
+    met: HashSet<Timestamp>,
+}
+
+impl Folds {
+    /// None for a time that the clocks skip.
+    pub fn place(&mut self, written: Written) -> Option<Timestamp> {
+        let instant = match written {
+            Written::Never(_) => return None,
+            Written::Once(instant) => {
+                self.falls |= self.last_plain.replace(instant).is_some_and(|last| instant < last);
+                instant
+            }
+            Written::Twice(earlier, later) => {
+                let runs_backwards = self.last_plain.is_some_and(|last| last > later);
+                if self.met.insert(earlier) != runs_backwards { earlier } else { later }
+            }
+        };
+        self.rises |= self.last.replace(instant).is_some_and(|last| instant > last);
+        Some(instant)
+    }
+
+    pub fn check(&self) -> Result<()> {
+        match self.met.iter().min().filter(|_| self.rises && self.falls) {
+            None => Ok(()),
+            Some(first) => Err(bad_input!(
+                "the clocks repeat the hour from {first}, and the rows are not in order of time, so its two readings cannot \
+                 be told apart; keep the rows in their first order, or give each time its offset"
+            )),
+        }
+    }
+}
+
+pub fn looks_like_a_date(cell: &str) -> bool {
+    [DateOrder::DayFirst, DateOrder::MonthFirst]
+        .into_iter()
+        .any(|order| read(cell, &TimeZone::UTC, Some(order)).is_ok())
+}
+
+pub fn looks_like_a_clock(cell: &str) -> bool {
+    cell.contains(':') && looks_like_a_date(&format!("2000-01-01 {cell}"))
+}
+
+/// What a date such as 19/01/2027 gives away.
+pub fn order_of(cell: &str) -> Option<DateOrder> {
+    let mut numbers = cell.splitn(3, ['/', '-']).map(|part| part.parse::<u8>().ok());
+    match (numbers.next()??, numbers.next()??) {
+        (13..=31, ..=12) => Some(DateOrder::DayFirst),
+        (..=12, 13..=31) => Some(DateOrder::MonthFirst),
+        _ => None,
+    }
+}
+
+/// A time without an offset is on the wall clock of `zone`. Of an interval, the start is taken.
+pub fn read(cell: &str, zone: &TimeZone, order: Option<DateOrder>) -> Result<Written> {
+    let cell = cell.split_once(" - ").map(|(start, _)| start).filter(|start| start.contains(':')).unwrap_or(cell);
     let with_offset = cell.strip_suffix(" UTC").map_or_else(|| cell.replace(" +", "+"), |utc| format!("{utc}Z"));
     if let Ok(instant) = with_offset.parse() {
         return Ok(Written::Once(instant));
     }
-    let wall = wall_clock(cell)?;
+    let wall = wall_clock(cell, order)?;
     let local = zone.to_ambiguous_timestamp(wall);
     match (local.offset(), local.earlier(), local.later()) {
         (AmbiguousOffset::Gap { .. }, ..) => Ok(Written::Never(wall)),
@@ -40,12 +114,14 @@ pub fn read(cell: &str, zone: &TimeZone) -> Result<Written> {
     }
 }
 
-fn wall_clock(cell: &str) -> Result<DateTime> {
+fn wall_clock(cell: &str, order: Option<DateOrder>) -> Result<DateTime> {
     if let Ok(iso) = cell.parse() {
         return Ok(iso);
     }
     let plain = cell.replace([',', '\u{a0}', '\u{202f}'], " ");
-    let mut readings: Vec<DateTime> = (DATES.iter().chain(&["%B %d %Y"]))
+    let day_first = DAY_FIRST.iter().filter(|_| order != Some(DateOrder::MonthFirst));
+    let month_first = MONTH_FIRST.iter().filter(|_| order != Some(DateOrder::DayFirst));
+    let mut readings: Vec<DateTime> = (DATES.iter().chain(day_first).chain(month_first))
         .flat_map(|date| TIMES.map(|time| format!("{date} {time}")))
         .filter_map(|format| strtime::parse(format.trim_end(), &plain).and_then(|parts| parts.to_datetime()).ok())
         .filter(|reading| reading.year() >= 1000)
@@ -54,7 +130,7 @@ fn wall_clock(cell: &str) -> Result<DateTime> {
     match readings[..] {
         [only] => Ok(only),
         [first, second, ..] => Err(bad_input!(
-            "the time {} could be on {} or on {}; write dates as year-month-day",
+            "the time {} could be on {} or on {}; set files.date_order to \"day-first\" or \"month-first\"",
             quoted(cell),
             first.date(),
             second.date()
@@ -68,7 +144,7 @@ mod tests {
     use super::*;
 
     fn in_brussels(cell: &str) -> Result<Written> {
-        read(cell, &TimeZone::get("Europe/Brussels").unwrap())
+        read(cell, &TimeZone::get("Europe/Brussels").unwrap(), None)
     }
 
     #[test]
@@ -83,6 +159,9 @@ mod tests {
             "1/19/2027 1:15 PM",
             "Jan 19, 2027 1:15 PM",
             "2027/01/19 13:15",
+            "19.01.27 13:15",
+            "1/19/27 13:15",
+            "19.01.2027 13:15 - 19.01.2027 13:30",
         ];
         for cell in spellings {
             assert_eq!(in_brussels(cell).unwrap(), Written::Once("2027-01-19T12:15Z".parse().unwrap()), "{cell}");
@@ -92,7 +171,6 @@ mod tests {
     #[test]
     fn doubt_is_reported() {
         assert!(in_brussels("01/02/2027 00:00").unwrap_err().to_string().contains("2027-02-01 or on 2027-01-02"));
-        assert!(in_brussels("19/01/27 00:00").is_err());
         assert!(matches!(in_brussels("2027-10-31 02:15"), Ok(Written::Twice(..))));
         assert!(matches!(in_brussels("2027-03-28 02:15"), Ok(Written::Never(..))));
     }

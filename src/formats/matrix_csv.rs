@@ -7,6 +7,7 @@ use super::files::{MEGABYTE, name_of, read_text};
 use super::table::{self, Table};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::scenario::{MAX_SCENARIOS, check_id, check_weight};
+use crate::domain::settings::DecimalMark;
 use crate::domain::text::quoted;
 use crate::reduction::costs::Costs;
 
@@ -23,11 +24,11 @@ pub fn write(ids: &[&str], costs: &Costs, out: impl std::io::Write) -> std::io::
 }
 
 /// The ids in order, and F in that order, whatever the order of rows and columns in the file.
-pub fn read(path: &Path) -> Result<(Vec<String>, Costs)> {
-    parse(&read_text(path, MAX_FILE_BYTES)?).map_err(|error| error.at(name_of(path)))
+pub fn read(path: &Path, mark: Option<DecimalMark>) -> Result<(Vec<String>, Costs)> {
+    parse(&read_text(path, MAX_FILE_BYTES)?, mark).map_err(|error| error.at(name_of(path)))
 }
 
-pub fn parse(text: &str) -> Result<(Vec<String>, Costs)> {
+pub fn parse(text: &str, mark: Option<DecimalMark>) -> Result<(Vec<String>, Costs)> {
     let table = Table::find(text, "decision")?;
     let (key, at_header) = (table.required_column("decision")?, format!("line {}", table.header_line()));
     let named = table.header().iter().enumerate().filter(|(column, name)| *column != key && !name.is_empty());
@@ -43,7 +44,7 @@ pub fn parse(text: &str) -> Result<(Vec<String>, Costs)> {
     if let Some(pair) = ids.windows(2).find(|pair| pair[0] == pair[1]) {
         return Err(bad_input!("{at_header}: two columns are called {}; keep one", quoted(pair[0])));
     }
-    let (notation, mut rows) = (table.notation(&columns)?, vec![Vec::new(); ids.len()]);
+    let (notation, mut rows) = (table.notation(&columns, mark)?, vec![Vec::new(); ids.len()]);
     table.for_each_row(|row| {
         let id = table::as_typed(row.cell(key));
         let alike = || ids.iter().position(|known| known.eq_ignore_ascii_case(id));
@@ -90,12 +91,12 @@ fn remark_columns(table: &Table<'_>, key: usize) -> Result<HashSet<usize>> {
 }
 
 /// The probability of each id, from any table with the columns `scenario` and `weight`, such as a scenario file.
-pub fn read_probabilities(path: &Path, ids: &[String]) -> Result<Vec<f64>> {
+pub fn read_probabilities(path: &Path, ids: &[String], mark: Option<DecimalMark>) -> Result<Vec<f64>> {
     let text = read_text(path, super::scenarios_csv::MAX_FILE_BYTES)?;
     let read = || {
         let table = Table::find(&text, "scenario")?;
         let (key, column) = (table.required_column("scenario")?, table.required_column("weight")?);
-        let (notation, mut weights) = (table.notation(&[column])?, HashMap::new());
+        let (notation, mut weights) = (table.notation(&[column], mark)?, HashMap::new());
         table.for_each_row(|row| {
             let (id, weight) = (table::as_typed(row.cell(key)), notation.read(row.cell(column))?);
             check_weight(weight)?;

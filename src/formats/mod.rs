@@ -1,8 +1,9 @@
 //! Bytes to `domain` and back: site files, grids, tables and MQTT payloads.
 
 pub mod files;
+pub mod grid_file;
+pub mod headings;
 mod instants;
-pub mod matpower;
 pub mod matrix_csv;
 pub mod messages;
 mod numbers;
@@ -10,7 +11,11 @@ pub mod operators_file;
 pub mod review_request;
 pub mod scenarios_csv;
 pub mod schedule_files;
+pub mod series_csv;
+#[cfg(test)]
+mod series_tests;
 pub mod site_file;
+pub mod starter;
 mod table;
 #[cfg(test)]
 mod tests;

@@ -1,6 +1,7 @@
 //! Numbers as people and spreadsheets write them.
 
 use crate::domain::error::{Result, bad_input};
+use crate::domain::settings::DecimalMark;
 use crate::domain::text::quoted;
 
 /// What a file's cells say about its decimal mark. "1,234" alone says nothing.
@@ -45,6 +46,13 @@ fn read_as(cell: &str, decimal: char, thousands: char) -> Option<f64> {
 }
 
 impl Notation {
+    /// For a file whose own cells leave the doubt.
+    pub fn or(self, mark: DecimalMark) -> Self {
+        let declared =
+            Self { has_decimal_point: mark == DecimalMark::Point, has_decimal_comma: mark == DecimalMark::Comma };
+        if self.has_decimal_point == self.has_decimal_comma { declared } else { self }
+    }
+
     pub fn learn(&mut self, cell: &str) {
         let news = (!self.has_decimal_point && cell.contains('.')) || (!self.has_decimal_comma && cell.contains(','));
         if news {
@@ -67,7 +75,7 @@ impl Notation {
         match (with_point, read_as(cell, ',', '.')) {
             (Some(a), Some(b)) if a != b && !a.is_nan() && self.has_decimal_point == self.has_decimal_comma => {
                 Err(bad_input!(
-                    "{} could be {a} or {b}; save the file with one decimal mark and no thousands marks",
+                    "{} could be {a} or {b}; set files.decimal_mark to \"point\" or \"comma\", or save it without thousands marks",
                     quoted(cell)
                 ))
             }

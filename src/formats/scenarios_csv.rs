@@ -4,12 +4,13 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 use super::files::{MEGABYTE, name_of, read_text};
-use super::instants::{self, Written};
+use super::instants::{self, Folds, Written};
 use super::numbers::Notation;
 use super::table::{self, Row, Table};
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::error::{Result, bad_input, failed};
 use crate::domain::scenario::{MAX_SCENARIOS, Profile, Scenario, ScenarioSet, check_id, check_weight};
+use crate::domain::settings::DateOrder;
 use crate::domain::site::Site;
 use crate::domain::text::{likely_meant, listed, quoted};
 
@@ -36,6 +37,7 @@ struct Columns {
 /// A scenario as far as it has been read.
 struct Draft {
     weight: Option<f64>,
+    folds: Folds,
     /// By step; zero until its row is met.
     lines: Vec<u64>,
     /// By series, then step; NaN where there is no value.
@@ -46,6 +48,7 @@ struct Reader<'a> {
     site: &'a Site,
     columns: Columns,
     notation: Notation,
+    order: Option<DateOrder>,
     times: HashMap<String, Written>,
     day: Option<DeliveryDay>,
     drafts: BTreeMap<String, Draft>,
@@ -54,8 +57,13 @@ struct Reader<'a> {
 pub fn parse(site: &Site, text: &str) -> Result<ScenarioSet> {
     let table = Table::find(text, "scenario")?;
     let columns = Columns::find(site, &table)?;
-    let notation = table.notation(&columns.series.iter().copied().chain(columns.weight).collect::<Vec<_>>())?;
-    let mut reader = Reader { site, columns, notation, times: HashMap::new(), day: None, drafts: BTreeMap::new() };
+    let notation = table.notation(
+        &columns.series.iter().copied().chain(columns.weight).collect::<Vec<_>>(),
+        site.settings().files.decimal_mark,
+    )?;
+    let order = table.date_order(columns.time, site.settings().files.date_order)?;
+    let mut reader =
+        Reader { site, columns, notation, order, times: HashMap::new(), day: None, drafts: BTreeMap::new() };
     table.for_each_row(|row| reader.read(row))?;
     let day = reader.day.ok_or_else(|| bad_input!("there are no rows below the header"))?;
     let is_weighted = reader.drafts.values().any(|draft| draft.weight.is_some());
@@ -105,14 +113,11 @@ impl Reader<'_> {
         let calendar = self.site.calendar();
         let written = match self.times.get(time) {
             Some(written) => *written,
-            None => *self.times.entry(time.into()).or_insert(instants::read(time, &calendar.zone)?),
+            None => *self.times.entry(time.into()).or_insert(instants::read(time, &calendar.zone, self.order)?),
         };
-        let day = match (&mut self.day, written) {
-            (Some(day), _) => day,
-            (none, Written::Once(instant) | Written::Twice(instant, _)) => {
-                none.insert(calendar.day(calendar.date_of(instant))?)
-            }
-            (none, Written::Never(wall)) => none.insert(calendar.day(wall.date())?),
+        let day = match &mut self.day {
+            Some(day) => day,
+            none => none.insert(calendar.day(written.date(&calendar.zone))?),
         };
         let step_count = day.step_count();
         if !self.drafts.contains_key(id) && self.drafts.len() == MAX_SCENARIOS {
@@ -122,18 +127,12 @@ impl Reader<'_> {
             Some(draft) => draft,
             None => self.drafts.entry(id.into()).or_insert(Draft {
                 weight: None,
+                folds: Folds::default(),
                 lines: vec![0; step_count],
                 values: vec![f64::NAN; step_count * self.columns.series.len()],
             }),
         };
-        let step = match written {
-            Written::Once(instant) => day.step_at(instant),
-            Written::Twice(first, second) => {
-                day.step_at(first).filter(|&it| draft.lines[it] == 0).or(day.step_at(second))
-            }
-            Written::Never(_) => None,
-        };
-        let step = step.ok_or_else(|| {
+        let step = draft.folds.place(written).and_then(|instant| day.step_at(instant)).ok_or_else(|| {
             bad_input!(
                 "no step of {} starts at {}: this day has {step_count} steps, from {} to {}, and one file is one \
                  delivery day in the site's zone",
@@ -177,6 +176,7 @@ impl Draft {
             let line = self.lines[..=step].iter().rev().chain(&self.lines[step..]).find(|&&line| line != 0);
             format!("line {}: scenario {}", line.unwrap_or(&0), quoted(id))
         };
+        self.folds.check().map_err(|error| error.at(place(0)))?;
         let mut given = Vec::new();
         for (series, values) in site.series().iter().zip(self.values.chunks(step_count)) {
             let present: Vec<f64> = values.iter().copied().filter(|value| !value.is_nan()).collect();

@@ -6,15 +6,15 @@ use std::path::{Path, PathBuf};
 use toml::de::{DeTable, DeValue};
 
 use super::files::{MEGABYTE, name_of, read_text, write_atomically};
-use super::matpower::{self, Import};
+use super::grid_file::{self, Import};
+use super::schedule_files::pretty_json;
 use crate::domain::error::{Error, Result, bad_input, failed};
 use crate::domain::settings::Settings;
 use crate::domain::site::{KeyFault, Site};
-use crate::domain::text::{listed, quoted};
+use crate::domain::text::quoted;
 
 const PREFIX: &str = "PDSR_";
 const MAX_SITE_BYTES: u64 = MEGABYTE;
-const MAX_GRID_BYTES: u64 = 32 * MEGABYTE;
 
 /// Variables such as `PDSR_MQTT__URL`, which sets `url` under `[mqtt]`.
 pub type Overrides = BTreeMap<String, String>;
@@ -36,38 +36,23 @@ pub fn read(path: &Path, overrides: Overrides) -> Result<Site> {
     let source = Source { name: &name_of(path), text: &text, overrides };
     let mut settings = source.settings()?;
     source.resolve_paths(&mut settings, path.parent().unwrap_or(Path::new("")));
-    let grid_file = settings.network.file.clone();
-    let grid = read_text(&grid_file, MAX_GRID_BYTES)
-        .and_then(|text| matpower::parse(&text).map_err(|error| error.at(grid_file.display())));
-    let import = grid.map_err(|error| source.locate(KeyFault::new("network.file", error.to_string())))?;
-    assemble(settings, import).map_err(|fault| source.locate(fault))
-}
-
-fn assemble(settings: Settings, Import { grid, mut warnings, mut generator_buses }: Import) -> Result<Site, KeyFault> {
-    let modelled =
-        || settings.generator.iter().map(|it| &it.bus.0).chain(settings.renewable.iter().map(|it| &it.bus.0));
-    generator_buses.retain(|bus| modelled().all(|it| it != bus));
-    if !generator_buses.is_empty() {
-        let buses = listed(generator_buses);
-        warnings
-            .push(format!("The grid file's generators at bus {buses} are not modelled; list them in the site file."));
-    }
-    Site::new(settings, grid, warnings)
+    let import = grid_file::read(&settings.network.file);
+    source.site(settings, import)
 }
 
 /// A site from the texts of its two files, with no overrides.
 pub fn parse(site_text: &str, grid_text: &str) -> Result<Site> {
     let source = Source { name: "site", text: site_text, overrides: Overrides::new() };
-    assemble(source.settings()?, matpower::parse(grid_text)?).map_err(|fault| source.locate(fault))
+    source.site(source.settings()?, grid_file::parse(grid_text))
 }
 
-/// Writes `site.toml` and `grid.m`, from which the same plans follow. How a daemon was connected is left out.
+/// Writes `site.toml` and `grid.json`, from which the same plans follow. How a daemon was connected is left out.
 pub fn export(site: &Site, folder: &Path) -> Result<()> {
     let mut settings = site.settings().clone();
-    settings.network.file = "grid.m".into();
+    settings.network.file = "grid.json".into();
     (settings.mqtt, settings.store, settings.web) = Default::default();
     let text = toml::to_string(&settings).map_err(|error| failed!("cannot write the site: {error}"))?;
-    write_atomically(&folder.join("grid.m"), matpower::write(site.grid()).as_bytes())?;
+    write_atomically(&folder.join("grid.json"), pretty_json(site.grid())?.as_bytes())?;
     write_atomically(&folder.join("site.toml"), text.as_bytes())
 }
 
@@ -78,6 +63,12 @@ struct Source<'a> {
 }
 
 impl Source<'_> {
+    fn site(&self, settings: Settings, import: Result<Import>) -> Result<Site> {
+        let grid = import.and_then(|import| import.for_site(&settings));
+        let (grid, warnings) = grid.map_err(|error| self.locate(KeyFault::new("network.file", error.to_string())))?;
+        Site::new(settings, grid, warnings).map_err(|fault| self.locate(fault))
+    }
+
     fn settings(&self) -> Result<Settings> {
         // The file alone is read strictly first: `config` would round 10.5 to a whole number, and knows no lines.
         let at = |error: &toml::de::Error| {

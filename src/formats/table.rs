@@ -4,6 +4,7 @@ use csv::{ReaderBuilder, StringRecord};
 
 use super::numbers::Notation;
 use crate::domain::error::{Result, bad_input};
+use crate::domain::settings::{DateOrder, DecimalMark};
 use crate::domain::text::{likely_meant, listed, quoted};
 
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
@@ -45,18 +46,33 @@ fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
     ReaderBuilder::new().delimiter(separator).has_headers(false).flexible(true).from_reader(text.as_bytes())
 }
 
+fn cells(line: &str, separator: u8) -> Vec<String> {
+    let record = reader(line, separator).into_records().next().and_then(Result::ok).unwrap_or_default();
+    record.iter().map(|cell| clean(cell).to_owned()).collect()
+}
+
 impl<'a> Table<'a> {
     /// The header is the first line with a column called `key` and at least one more.
     pub fn find(text: &'a str, key: &str) -> Result<Self> {
+        let has_key = |header: &[String], _: &[String]| {
+            header.iter().any(|name| folded(name) == key) && header.iter().filter(|it| !it.is_empty()).count() > 1
+        };
+        Self::find_by(text, &format!("a column \"{key}\""), has_key)
+    }
+
+    /// `is_header` is given a line's cells and those of the first row below it. `wanted` says what it looks for.
+    pub fn find_by(text: &'a str, wanted: &str, is_header: impl Fn(&[String], &[String]) -> bool) -> Result<Self> {
         let mut start = 0;
         for (lines_above, line) in text.split_inclusive('\n').take(MAX_TITLE_LINES).enumerate() {
             for separator in SEPARATORS {
-                let Some(Ok(record)) = reader(line, separator).into_records().next() else { continue };
-                let header: Vec<String> = record.iter().map(|cell| clean(cell).to_owned()).collect();
-                if header.iter().any(|name| folded(name) == key)
-                    && header.iter().filter(|it| !it.is_empty()).count() > 1
-                {
-                    return Ok(Self { text: &text[start..], separator, lines_above: lines_above as u64, header });
+                let table = Self {
+                    text: &text[start..],
+                    separator,
+                    lines_above: lines_above as u64,
+                    header: cells(line, separator),
+                };
+                if table.header.len() > 1 && is_header(&table.header, &table.first_row()) {
+                    return Ok(table);
                 }
             }
             start += line.len();
@@ -64,7 +80,7 @@ impl<'a> Table<'a> {
         match text.lines().enumerate().find(|(_, line)| !line.trim().is_empty()) {
             None => Err(bad_input!("it is empty")),
             Some((index, line)) => Err(bad_input!(
-                "there is no header with a column \"{key}\"; line {} is {}. Put the column names in the first line, \
+                "there is no header with {wanted}; line {} is {}. Put the column names in the first line, \
                  set apart by commas, semicolons or tabs",
                 index + 1,
                 quoted(line)
@@ -74,6 +90,25 @@ impl<'a> Table<'a> {
 
     pub fn header(&self) -> &[String] {
         &self.header
+    }
+
+    /// The first below the header that is neither empty nor a note.
+    pub fn first_row(&self) -> Vec<String> {
+        let mut rows = self.text.lines().skip(1).take(MAX_TITLE_LINES).map(|line| cells(line, self.separator));
+        rows.find(|row| row.iter().find(|cell| !cell.is_empty()).is_some_and(|cell| !cell.starts_with('#')))
+            .unwrap_or_default()
+    }
+
+    /// As the column's own dates show, or else as declared.
+    pub fn date_order(&self, column: usize, declared: Option<DateOrder>) -> Result<Option<DateOrder>> {
+        let mut shown = None;
+        if self.first_row().get(column).is_some_and(|cell| cell.parse::<jiff::civil::Date>().is_err()) {
+            self.for_each_row(|row| {
+                shown = shown.or_else(|| super::instants::order_of(row.cell(column)));
+                Ok(())
+            })?;
+        }
+        Ok(shown.or(declared))
     }
 
     pub fn header_line(&self) -> u64 {
@@ -131,7 +166,7 @@ impl<'a> Table<'a> {
     }
 
     /// How the numbers in these columns are written.
-    pub fn notation(&self, columns: &[usize]) -> Result<Notation> {
+    pub fn notation(&self, columns: &[usize], declared: Option<DecimalMark>) -> Result<Notation> {
         let mut notation = Notation::default();
         // Without quotes, no cell of a comma-separated file can hold a comma.
         if self.separator != b',' || self.text.contains('"') {
@@ -140,6 +175,7 @@ impl<'a> Table<'a> {
                 Ok(())
             })?;
         }
+        notation = declared.map_or(notation, |mark| notation.or(mark));
         if !self.text.contains(if self.separator == b',' { '"' } else { ',' }) && self.separator != b';' {
             notation.assume_point();
         }

@@ -54,6 +54,11 @@ fn the_repeated_autumn_hour_is_resolved_by_order() {
     let set = synthetic::scenarios(&testing::site(), date(2027, 10, 31), Season::Winter, 2, 1).unwrap();
     let without_offsets = as_csv(&set).replace("+01:00", "").replace("+02:00", "");
     assert_eq!(scenarios_csv::parse(set.site(), &without_offsets).unwrap().digest(), set.digest());
+    let mut lines: Vec<&str> = without_offsets.lines().collect();
+    lines[1..].reverse();
+    assert_eq!(scenarios_csv::parse(set.site(), &lines.join("\n")).unwrap().digest(), set.digest());
+    lines.swap(1, 95);
+    assert_mentions(scenarios_csv::parse(set.site(), &lines.join("\n")).unwrap_err(), &["not in order of time"]);
 }
 
 #[test]
@@ -151,7 +156,7 @@ fn a_grid_that_cannot_be_modelled_is_refused_by_name() {
         (GRID_FILE.replace("     2   19 ", "%    2   19 "), &["19, 20, 21, 22"]),
         (GRID_FILE.replacen("12.66    1  1.1", "0    1  1.1", 1), &["line 10", "bus 1 ", "0 kV"]),
         (
-            format!("{GRID_FILE}mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;"),
+            format!("{GRID_FILE}mpc = scale_load(2, mpc);"),
             &[&format!("line {}", GRID_FILE.lines().count() + 1), "not understood"],
         ),
         (GRID_FILE.trim_end().trim_end_matches("];").into(), &["bracket"]),
@@ -160,12 +165,12 @@ fn a_grid_that_cannot_be_modelled_is_refused_by_name() {
         assert_mentions(site_file::parse(SITE_FILE, &grid).unwrap_err(), expected);
     }
     let site = site_file::parse(SITE_FILE, &format!("{GRID_FILE}mpc.gen = [7 1 0 0 0 1 10 1];")).unwrap();
-    assert_mentions(&site.warnings()[0], &["bus 7", "not modelled"]);
+    assert_mentions(&site.warnings()[0], &["bus 7", "held at the file's output"]);
 }
 
 #[test]
 fn a_matrix_is_read_by_id_with_its_infeasible_entries() {
-    let (ids, costs) = matrix_csv::parse("b;decision;'=a;Remarks\n4;b;inf;seen\n2,5;'=a;1\n").unwrap();
+    let (ids, costs) = matrix_csv::parse("b;decision;'=a;Remarks\n4;b;inf;seen\n2,5;'=a;1\n", None).unwrap();
     let mut written = Vec::new();
     matrix_csv::write(&[&ids[0], &ids[1]], &costs, &mut written).unwrap();
     assert_eq!((ids[0].as_str(), written.as_slice()), ("=a", &b"decision,'=a,b\n'=a,1,2.5\nb,inf,4\n"[..]));
@@ -174,7 +179,7 @@ fn a_matrix_is_read_by_id_with_its_infeasible_entries() {
         ("decision,a\na,NaN\n", "line 2"),
         ("decision,a\na,inf\n", "off the diagonal"),
     ] {
-        assert_mentions(matrix_csv::parse(text).unwrap_err(), &[expected]);
+        assert_mentions(matrix_csv::parse(text, None).unwrap_err(), &[expected]);
     }
 }
 

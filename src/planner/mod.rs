@@ -1,5 +1,6 @@
 //! Scenarios in, checked schedule out: the front door for the library, the commands and the daemon alike.
 
+pub mod backtest;
 pub mod compare;
 mod evaluation;
 mod flags;
@@ -108,6 +109,7 @@ pub fn inputs_digest(set: &ScenarioSet) -> String {
         &settings.reduction,
         settings.risk,
         &settings.flags,
+        settings.market.lot_mw,
         solver
     ));
     let problem = Problem::new(set.site(), set.day()).digest();

@@ -111,7 +111,10 @@ impl<'a> Run<'a> {
             mean.filter(|mean| self.expected(mean) < self.expected(&basis.priced)).unwrap_or(basis.priced.clone());
         let own = basis.clustered.iter().filter_map(|&scenario| matrix.own(self.keys[scenario]));
         let scales = refine::scales(self.problem, &own.map(|own| own.decision.as_slice()).collect::<Vec<_>>());
-        let best = self.refine(start, &scales, &mut findings, budget);
+        let refined = self.refine(start.clone(), &scales, &mut findings, budget);
+        let (unrounded, rounded) = (self.objective(&refined), self.in_lots(refined, &essential)?);
+        let best = if self.objective(&rounded) <= self.objective(&start) { rounded } else { start };
+        findings.rounding_cost = self.objective(&best) - unrounded;
         Ok(Attempt::Planned(self.schedule(best, &basis, &findings, &essential)?.into()))
     }
 
@@ -123,12 +126,22 @@ impl<'a> Run<'a> {
         Priced::new(self.problem, &self.scenarios, decision, budget)
     }
 
+    fn objective(&self, priced: &Priced) -> f64 {
+        let risk = self.set.site().settings().risk;
+        Blend { alpha: risk.cvar_alpha, weight: risk.cvar_weight }.objective(&priced.costs, &self.probabilities)
+    }
+
+    fn in_lots(&self, priced: Priced, budget: &Budget) -> Result<Priced> {
+        let rounded = self.problem.in_lots(&priced.decision);
+        if rounded == priced.decision { Ok(priced) } else { self.price(rounded, budget) }
+    }
+
     /// None if it fails in some scenario. Those are then tried alone, to see whether any decision would do.
     fn plan_on_mean(&self, matrix: &mut Matrix<Prepared>, budget: &Budget) -> Result<Option<Priced>> {
         let Some(solved) = self.problem.solve_own(&self.problem.prepare(&self.set.mean())?, budget)? else {
             return Ok(None);
         };
-        let priced = self.price(solved.decision, budget)?;
+        let priced = self.price(self.problem.in_lots(&solved.decision), budget)?;
         let failing: Vec<Digest> = priced.infeasible_in().map(|scenario| self.keys[scenario]).collect();
         matrix.solve_own(self.problem, &failing, budget, self.observer)?;
         Ok(failing.is_empty().then_some(priced))
@@ -228,6 +241,7 @@ impl<'a> Run<'a> {
             // Nothing was left out, so the reduced problem is the full one.
             findings.lower_bound = findings.lower_bound.max(bound);
         }
+        let priced = self.in_lots(priced, &budget.without_deadline())?;
         Ok(Some(Basis { method: "pdsr", priced, clustered: sample.scenarios, clustering: Some(clustering), clusters }))
     }
 

@@ -7,8 +7,10 @@ use crate::domain::detail::{Detail, Outcome, SweepPoint};
 use crate::domain::error::Result;
 use crate::domain::scenario::Scenario;
 use crate::domain::schedule::{
-    Ending, ReductionSummary, RefinementSummary, Representative, RiskSummary, SCHEMA, Schedule, Status, percent_of,
+    AcCheck, Ending, ReductionSummary, RefinementSummary, Representative, RiskSummary, SCHEMA, Schedule, Status,
+    percent_of,
 };
+use crate::domain::site::Site;
 use crate::domain::text::{counted, listed, quoted};
 use crate::problems::Checked;
 use crate::reduction::cluster::Clustering;
@@ -17,6 +19,9 @@ use crate::reduction::outliers::above_knee;
 use crate::reduction::problem::Priced;
 use crate::reduction::risk::Blend;
 use crate::solver::Budget;
+
+/// A true voltage this far beyond its limit is worth a warning.
+const VOLTAGE_SLACK_PU: f64 = 0.002;
 
 /// The decision before any refining, and where it came from.
 pub struct Basis {
@@ -35,6 +40,8 @@ pub struct Findings {
     /// None without the whole of F; the schedule's own costs then stand in for F's columns.
     pub outliers: Option<Vec<usize>>,
     pub without_recourse: Vec<usize>,
+    /// What whole lots add to the refined objective.
+    pub rounding_cost: f64,
     pub sweep: Vec<SweepPoint>,
     pub refinement: Option<RefinementSummary>,
 }
@@ -54,6 +61,7 @@ impl Findings {
             perfect_foresight_cost: None,
             outliers: None,
             without_recourse: Vec::new(),
+            rounding_cost: 0.0,
             sweep: Vec::new(),
             refinement: None,
         }
@@ -70,6 +78,13 @@ impl Run<'_> {
         let expected = |of: fn(&Outcome) -> f64| outcomes.iter().map(|it| of(it) * it.probability).sum();
         let outliers = findings.outliers.clone().unwrap_or_else(|| above_knee(&priced.costs));
         let flagged = self.flag(&priced.decision, &outcomes, (outliers, &findings.without_recourse), budget)?;
+        let is_shown = |(index, it): &(usize, &Outcome)| {
+            flagged.flags.iter().any(|flag| flag.id == it.id)
+                || basis.clusters.iter().any(|cluster| cluster.representative == *index)
+                || (basis.clusters.is_empty() && *index == 0)
+        };
+        let shown: Vec<_> =
+            outcomes.iter().enumerate().filter(is_shown).map(|(index, _)| self.scenarios[index].0).collect();
         // Without refining, the decision is the basis's own, with its ties settled.
         let unrefined = if findings.refinement.is_some() { &basis.priced } else { priced };
         let mut schedule = Schedule {
@@ -98,12 +113,13 @@ impl Run<'_> {
             risk: self.risk(priced, findings.objective_bound.unwrap_or(lower_bound)),
             reduction: self.reduction(basis, unrefined, lower_bound),
             refinement: findings.refinement.clone(),
+            ac_check: self.problem.ac_check(&shown, &priced.decision, budget)?,
             flags: flagged.flags,
             unlisted_flag_count: flagged.unlisted_count,
             review: Vec::new(),
             detail: Detail { outcomes, sweep: findings.sweep.clone(), responses: flagged.responses }.into(),
         };
-        schedule.warnings = self.warnings(&schedule);
+        schedule.warnings = self.warnings(&schedule, findings.rounding_cost);
         Ok(schedule)
     }
 
@@ -158,7 +174,7 @@ impl Run<'_> {
         }
     }
 
-    fn warnings(&self, schedule: &Schedule) -> Vec<String> {
+    fn warnings(&self, schedule: &Schedule, rounding_cost: f64) -> Vec<String> {
         let mut warnings = self.set.site().warnings().to_vec();
         if !self.left_out.is_empty() {
             warnings.push(format!(
@@ -198,7 +214,33 @@ impl Run<'_> {
             }
             Some(Ending::Proven) | None => {}
         }
+        if rounding_cost >= 0.005 {
+            let currency = &schedule.currency;
+            warnings
+                .push(format!("Trading in whole lots adds {rounding_cost:.2} {currency}, which is part of the gap."));
+        }
+        warnings.extend(schedule.ac_check.iter().flat_map(|check| ac_warnings(self.set.site(), check)));
         warnings.extend(self.problem.warnings(&self.set.profiles()));
         warnings
     }
+}
+
+fn ac_warnings(site: &Site, check: &AcCheck) -> Vec<String> {
+    let network = &site.settings().network;
+    let advice = if check.corrected { "Tighten the limit by that much." } else { "Set network.ac_correction = true." };
+    let voltages = [(check.v_min_pu, network.v_min_pu, -1.0), (check.v_max_pu, network.v_max_pu, 1.0)];
+    let voltages = voltages.into_iter().filter_map(|(found, limit, sign)| {
+        let found = found.filter(|found| sign * (found - limit) > VOLTAGE_SLACK_PU)?;
+        Some(format!("By AC power flow the voltage reaches {found:.4} p.u., beyond its limit of {limit}. {advice}"))
+    });
+    let loading = check.max_loading_percent.filter(|&percent| percent > 101.0).map(|percent| {
+        format!("By AC power flow a branch carries {percent:.0} % of its rating in MVA. The plan limits only MW.")
+    });
+    let unsolved = (check.unsolved_steps > 0).then(|| {
+        format!(
+            "The AC power flow has no solution in {}: the grid may not carry this dispatch.",
+            counted(check.unsolved_steps, "step")
+        )
+    });
+    voltages.chain(loading).chain(unsolved).collect()
 }

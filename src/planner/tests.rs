@@ -154,6 +154,48 @@ fn the_reduction_settings_take_effect() {
 }
 
 #[test]
+fn the_ac_correction_buys_the_losses_and_keeps_the_true_voltage_and_without_it_the_plan_warns() {
+    let [plain, corrected] = [false, true].map(|is_on| {
+        let set = day(&site(|settings| settings.network.ac_correction = is_on), Season::Winter, 10);
+        plan(&with_series(&set, "background", |it, _, old| if it == 7 { 1.2 * old } else { old })).unwrap()
+    });
+    let [before, after] = [&plain, &corrected].map(|it| it.ac_check.clone().unwrap());
+    assert!(before.voltage_error_pu > 0.003 && before.energy_error_percent > 3.0, "{before:?}");
+    assert!(
+        after.voltage_error_pu < 0.002 && after.energy_error_percent < 0.5 && after.v_min_pu > Some(0.899),
+        "{after:?}"
+    );
+    assert_mentions(plain.warnings.concat(), &["By AC power flow the voltage reaches 0.89", "ac_correction = true"]);
+    assert!(corrected.warnings.is_empty() && corrected.expected_cost > 1.03 * plain.expected_cost);
+}
+
+#[test]
+fn a_trade_in_lots_is_priced_as_rounded_and_the_bound_still_holds() {
+    let [free, rounded] =
+        [None, Some(0.25)].map(|lot_mw| day(&site(|it| it.market.lot_mw = lot_mw), Season::Winter, 10));
+    let (best, schedule) = (plan(&free).unwrap(), plan(&rounded).unwrap());
+    let mut trades = [&schedule.decision, &schedule.reduction.decision].into_iter().flat_map(|it| &it.steps);
+    assert!(trades.all(|step| step.trade_mw.unwrap() % 0.25 == 0.0));
+    assert_eq!(evaluate(&rounded, &schedule.decision).unwrap().expected_cost, schedule.expected_cost);
+    assert!(schedule.lower_bound <= best.expected_cost && best.expected_cost < schedule.expected_cost);
+    assert!(schedule.expected_cost <= schedule.reduction.expected_cost + 1e-9);
+    assert_mentions(schedule.warnings.concat(), &["whole lots adds"]);
+}
+
+#[test]
+fn a_least_spread_makes_imbalance_cost_at_a_price_of_zero() {
+    let cost_of_no_trade = |spread: f64| {
+        let site = site(|settings| (settings.market.min_imbalance_spread, settings.storage) = (spread, Vec::new()));
+        let set = with_series(&day(&site, Season::Summer, 1), "price", |_, _, _| 0.0);
+        let mut decision = plan(&set).unwrap().decision;
+        let traded_mwh: f64 =
+            decision.steps.iter_mut().map(|step| 0.25 * step.trade_mw.replace(0.0).unwrap().abs()).sum();
+        evaluate(&set, &decision).unwrap().expected_cost / traded_mwh
+    };
+    assert!(cost_of_no_trade(0.0).abs() < 1e-9 && (cost_of_no_trade(8.0) - 8.0).abs() < 1e-6);
+}
+
+#[test]
 fn a_scenario_without_any_dispatch_is_left_out_by_name() {
     // Reactive demand at a bus with no load cannot be shed.
     let grid = synthetic::GRID_FILE.replace("  18    1  0.090  0.040", "  18    1  0.000  0.300");

@@ -2,6 +2,7 @@
 
 pub mod commitment;
 pub mod dispatch;
+pub mod power_flow;
 
 use self::commitment::Commitment;
 use self::dispatch::Dispatch;
@@ -10,7 +11,7 @@ use crate::domain::detail::{Response, Unattended};
 use crate::domain::digest::Digest;
 use crate::domain::error::{Error, Result, failed};
 use crate::domain::scenario::Profile;
-use crate::domain::schedule::Decision;
+use crate::domain::schedule::{AcCheck, Decision};
 use crate::domain::settings::ProblemKind;
 use crate::domain::site::Site;
 use crate::domain::text::quoted;
@@ -104,6 +105,30 @@ impl Problem {
         let place =
             |scenario: usize| format!("the independent check blocked a schedule: scenario {}", quoted(ids[scenario]));
         each_kind!(self, |it, own| it.check(&all_as(scenarios, own)?, priced, &place, budget))
+    }
+
+    /// What a decision, exactly as it is, costs and loses in one scenario. None if it has no recourse there.
+    pub fn settle(&self, scenario: &Prepared, decision: &Decision, budget: &Budget) -> Result<Option<(f64, Totals)>> {
+        let (only, place) = ([(scenario, 1.0)], |_| "the independent check blocked a settlement".to_owned());
+        let priced = Priced::new(self, &only, self.interpret(decision)?, budget)?;
+        let Some(cost) = Some(priced.costs[0]).filter(|cost| cost.is_finite()) else { return Ok(None) };
+        let totals = match self {
+            Self::Dispatch(it) => it.audit(&all_as(&only, Prepared::for_dispatch)?, &priced, &place, budget)?.0,
+            Self::Commitment(it) => it.check(&all_as(&only, Prepared::for_commitment)?, priced, &place, budget)?.totals,
+        };
+        Ok(Some((cost, totals[0])))
+    }
+
+    /// The nearest decision that the market takes.
+    pub fn in_lots(&self, decision: &[f64]) -> Vec<f64> {
+        if let Self::Dispatch(it) = self { it.in_lots(decision) } else { decision.to_vec() }
+    }
+
+    /// None for a model without voltages.
+    pub fn ac_check(&self, scenarios: &[&Prepared], decision: &[f64], budget: &Budget) -> Result<Option<AcCheck>> {
+        let Self::Dispatch(it) = self else { return Ok(None) };
+        it.ac_check(&scenarios.iter().map(|it| it.for_dispatch()).collect::<Result<Vec<_>>>()?, decision, budget)
+            .map(Some)
     }
 
     pub fn respond(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Response> {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
+use super::ensemble::need_mw;
 use super::fan::Fan;
 use super::rounded;
 use crate::domain::detail::{Response, StorageUse, Unattended};
@@ -16,9 +17,9 @@ pub const SERIES_SHOWN: usize = 12;
 const BUSES_SHOWN: usize = 72;
 
 /// A case for each flag, and by name the spread of each series that any of them shows.
-pub fn all(set: &ScenarioSet, schedule: &Schedule) -> (Vec<Value>, BTreeMap<String, Value>) {
+pub fn all(problem: &Problem, set: &ScenarioSet, schedule: &Schedule) -> (Vec<Value>, BTreeMap<String, Value>) {
     let (site, profiles, probabilities) = (set.site(), set.profiles(), set.probabilities());
-    let (problem, mut fans) = (Problem::new(site, set.day()), BTreeMap::new());
+    let mut fans = BTreeMap::new();
     let Ok(decision) = problem.interpret(&schedule.decision) else { return Default::default() };
     let case = |(flag, response): (&Flag, &Response)| {
         let Some(profile) = set.find(&flag.id).map(|scenario| scenario.profile()) else { return Value::Null };
@@ -35,12 +36,19 @@ pub fn all(set: &ScenarioSet, schedule: &Schedule) -> (Vec<Value>, BTreeMap<Stri
         }
         problem
             .unattended(profile, &decision)
-            .map_or(Value::Null, |grid| describe(set, profile, &shown, &grid, response))
+            .map_or(Value::Null, |grid| describe(problem, set, profile, &shown, &grid, response))
     };
     (schedule.flags.iter().zip(&schedule.detail.responses).map(case).collect(), fans)
 }
 
-fn describe(set: &ScenarioSet, profile: &Profile, shown: &[usize], grid: &Unattended, response: &Response) -> Value {
+fn describe(
+    problem: &Problem,
+    set: &ScenarioSet,
+    profile: &Profile,
+    shown: &[usize],
+    grid: &Unattended,
+    response: &Response,
+) -> Value {
     let (site, network) = (set.site(), &set.site().settings().network);
     let of_bus = |bus: usize| grid.voltage_pu.iter().map(move |by_bus| by_bus[bus]);
     let beyond = |voltage_pu: f64| (network.v_min_pu - voltage_pu).max(voltage_pu - network.v_max_pu);
@@ -56,7 +64,7 @@ fn describe(set: &ScenarioSet, profile: &Profile, shown: &[usize], grid: &Unatte
     let storage = |it: &StorageUse| json!({"name": it.name, "output_mw": rounded(&it.output_mw), "energy_mwh": rounded(&it.energy_mwh)});
     json!({
         "series": shown.iter().map(series).collect::<Vec<_>>(),
-        "net_demand_mw": rounded(&site.net_demand_mw(set.day(), profile)),
+        "net_demand_mw": rounded(&need_mw(problem, set, profile)),
         "worst_voltage_pu": rounded(&worst_pu),
         "most_loading": rounded(&(0..site.grid().branches().len()).map(most_loading).collect::<Vec<_>>()),
         "voltage_buses": rows,

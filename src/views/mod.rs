@@ -1,6 +1,7 @@
 //! What the console and the HTML report show: a revision as one JSON document, and the page that draws it.
 
 mod case;
+mod ensemble;
 mod fan;
 pub mod page;
 
@@ -13,6 +14,7 @@ use self::fan::Fan;
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::{Procurement, Schedule, Status};
 use crate::planner::compare::Comparison;
+use crate::problems::Problem;
 
 /// A revision in a few figures.
 #[derive(Debug, Serialize)]
@@ -62,10 +64,11 @@ impl Headline {
 pub fn view(set: &ScenarioSet, schedule: &Schedule, previous: Option<&Schedule>) -> Value {
     let (site, day) = (set.site(), set.day());
     let (grid, network) = (site.grid(), &site.settings().network);
-    let net_demand: Vec<Vec<f64>> = set.profiles().iter().map(|profile| site.net_demand_mw(day, profile)).collect();
-    let net_demand_of = |id: &str| set.find(id).map(|it| rounded(&site.net_demand_mw(day, it.profile())));
+    let problem = Problem::new(site, day);
+    let (net_demand, uncontrolled) = ensemble::describe(&problem, set, schedule);
+    let net_demand_of = |id: &str| set.find(id).map(|it| rounded(&ensemble::need_mw(&problem, set, it.profile())));
     let representatives = schedule.reduction.representatives.iter();
-    let (cases, series) = case::all(set, schedule);
+    let (cases, series) = case::all(&problem, set, schedule);
     let branch = |it: &crate::domain::grid::Branch| [it.from, it.to];
     json!({
         "schedule": schedule,
@@ -75,7 +78,8 @@ pub fn view(set: &ScenarioSet, schedule: &Schedule, previous: Option<&Schedule>)
         "timezone": site.settings().site.timezone,
         "step_hours": site.step_hours(),
         "times": (0..=day.step_count()).map(|step| day.clock_label(step)).collect::<Vec<_>>(),
-        "net_demand_mw": Fan::of(&net_demand.iter().map(Vec::as_slice).collect::<Vec<_>>(), &set.probabilities()),
+        "net_demand_mw": net_demand,
+        "uncontrolled": uncontrolled,
         "representatives_mw": representatives.map(|it| net_demand_of(&it.id)).collect::<Vec<_>>(),
         "outcomes": schedule.detail.outcomes,
         "sweep": schedule.detail.sweep,

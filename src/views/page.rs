@@ -16,6 +16,7 @@ const SCRIPTS: &[(&str, &str)] = &embedded![
     "vendor/lit-html.js",
     "vendor/uplot.js",
     "api.js",
+    "backtest.js",
     "cases.js",
     "chart.js",
     "commitment.js",
@@ -33,6 +34,7 @@ const SCRIPTS: &[(&str, &str)] = &embedded![
     "review.js",
     "state.js",
     "status.js",
+    "uncontrolled.js",
     "voltage.js",
 ];
 const REPORT_POLICY: &str =
@@ -56,8 +58,16 @@ pub fn asset(name: &str) -> Option<(&'static str, &'static str)> {
     style.or_else(|| among(SCRIPTS).map(|text| ("text/javascript; charset=utf-8", text)))
 }
 
-/// One file that draws `document`.
+/// One file that draws a revision's view.
 pub fn report(document: &Value) -> String {
+    standalone("report.js", document)
+}
+
+pub fn backtest(document: &Value) -> String {
+    standalone("backtest.js", document)
+}
+
+fn standalone(entry: &str, document: &Value) -> String {
     // A module in a data URL cannot import by a relative path, so an import map gives each a name.
     let module = |(name, text): &(&str, &str)| {
         let text = STANDARD.encode(text.replace("from \"./", "from \"console/"));
@@ -71,6 +81,6 @@ pub fn report(document: &Value) -> String {
         "<meta http-equiv=\"Content-Security-Policy\" content=\"{REPORT_POLICY}\">\n<style>{styles}</style>\n\
          <script type=\"application/json\" id=\"document\">{document}</script>\n\
          <script type=\"importmap\">{imports}</script>\n\
-         <script type=\"module\">import \"console/report.js\";</script>\n"
+         <script type=\"module\">import \"console/{entry}\";</script>\n"
     ))
 }

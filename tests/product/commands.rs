@@ -149,9 +149,23 @@ fn bad_input_exits_with_2_and_other_failures_with_1() {
 
 #[test]
 fn every_command_has_examples() {
-    for command in
-        ["plan", "evaluate", "matrix", "cluster", "compare", "check", "run", "send", "replay", "operator", "demo"]
-    {
+    for command in [
+        "plan",
+        "evaluate",
+        "matrix",
+        "cluster",
+        "compare",
+        "network",
+        "init",
+        "scenarios",
+        "backtest",
+        "check",
+        "run",
+        "send",
+        "replay",
+        "operator",
+        "demo",
+    ] {
         assert_mentions(
             &Workspace::new().run(&format!("pdsr {command} --help")),
             &["Examples:", &format!("pdsr {command} ")],

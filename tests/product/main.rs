@@ -8,6 +8,7 @@ mod console;
 mod daemon;
 mod endurance;
 mod faults;
+mod newcomer;
 mod security;
 mod supervision;
 mod support;

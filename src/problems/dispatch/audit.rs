@@ -26,14 +26,17 @@ impl Dispatch {
     ) -> Result<Checked> {
         let (totals, need) = self.audit(scenarios, &priced, place, budget)?;
         let mut settled = priced.decision.clone();
-        if !need.follow(&mut settled, self.market().max_trade_mw) {
+        let has_moved = need.follow(&mut settled, self.market().max_trade_mw);
+        let settled = self.in_lots(if has_moved { &settled } else { &priced.decision });
+        if settled == priced.decision {
             return Ok(Checked { priced, totals });
         }
         let priced = Priced::new(self, scenarios, settled, budget)?;
         Ok(Checked { totals: self.audit(scenarios, &priced, place, budget)?.0, priced })
     }
 
-    fn audit(
+    /// Checks the decision as it is.
+    pub fn audit(
         &self,
         scenarios: &[Weighted<'_, Prepared>],
         priced: &Priced,

@@ -39,7 +39,7 @@ pub fn check(site: &Site, day: &DeliveryDay, profile: &Profile, claim: &Claim<'_
             .and_then(|()| between("the imbalance", imbalance, -limit, limit))
             .and_then(|()| between("the exchange", step.exchange_mw, -limit, limit))
             .and_then(|()| withdrawals(site, day, profile, index, step))
-            .and_then(|(mw, mvar)| check_network(site, mw, mvar, step.exchange_mw))
+            .and_then(|(mw, mvar)| check_network(site, mw, mvar, step))
             .map_err(|error| error.at(day.step_label(index)))?;
 
         let price = site.layout().price_series.map_or(f64::NAN, |series| profile.series(series)[index]);
@@ -47,7 +47,7 @@ pub fn check(site: &Site, day: &DeliveryDay, profile: &Profile, claim: &Claim<'_
         let shed: f64 = step.shed_mw.iter().map(|(_, mw)| mw).sum();
         let curtailed: f64 = step.curtailed_mw.iter().map(|(_, mw)| mw).sum();
         let per_hour = price * step.exchange_mw
-            + margin * (price * imbalance).abs()
+            + (margin * price.abs()).max(market.min_imbalance_spread) * imbalance.abs()
             + market.shedding_penalty * shed
             + market.curtailment_penalty * curtailed;
         cost += hours * per_hour;
@@ -134,9 +134,12 @@ fn withdrawals(
     Ok((mw, mvar))
 }
 
-fn check_network(site: &Site, mut mw: Vec<f64>, mut mvar: Vec<f64>, exchange_mw: f64) -> Result<()> {
+fn check_network(site: &Site, mut mw: Vec<f64>, mut mvar: Vec<f64>, step: &StepOperation) -> Result<()> {
     let (grid, network) = (site.grid(), &site.settings().network);
-    between("the exchange less what the grid takes", exchange_mw - mw.iter().sum::<f64>(), 0.0, 0.0)?;
+    // The fixed terms of an AC correction are taken as given here. The AC check judges those.
+    let terms = step.correction.as_ref().filter(|_| network.ac_correction);
+    let taken_mw = mw.iter().sum::<f64>() + terms.map_or(0.0, |it| it.loss_mw);
+    between("the exchange less what the grid takes", step.exchange_mw - taken_mw, 0.0, 0.0)?;
 
     // Strips leaves one at a time. The exclusive-or of a bus's branch numbers is, at a leaf, its one branch.
     let (mut degree, mut branch_at) = (vec![0usize; mw.len()], vec![0usize; mw.len()]);
@@ -159,8 +162,9 @@ fn check_network(site: &Site, mut mw: Vec<f64>, mut mvar: Vec<f64>, exchange_mw:
     }
     let mut squared: Vec<f64> = (0..mw.len()).map(|bus| site.supply_pu(bus).unwrap_or(f64::NAN).powi(2)).collect();
     for (bus, branch) in stripped.into_iter().rev() {
-        if let Some(rating) = branch.rating_mw.filter(|rating| mw[bus].abs() > *rating) {
-            between(format!("the flow on branch {}", grid.branch_name(branch)), mw[bus], -rating, rating)?;
+        let flow = mw[bus] + terms.map_or(0.0, |it| it.inflow_mw[bus]);
+        if let Some(rating) = branch.rating_mw.filter(|rating| flow.abs() > *rating) {
+            between(format!("the flow on branch {}", grid.branch_name(branch)), flow, -rating, rating)?;
         }
         let drop = 2.0 * (branch.r_pu * mw[bus] + branch.x_pu * mvar[bus]) / grid.base_mva();
         squared[bus] = if bus == branch.to {
@@ -169,6 +173,7 @@ fn check_network(site: &Site, mut mw: Vec<f64>, mut mvar: Vec<f64>, exchange_mw:
             (squared[branch.to] - drop) * branch.ratio.powi(2)
         };
     }
+    squared.iter_mut().zip(terms.iter().flat_map(|it| &it.squared_pu)).for_each(|(own, more)| *own += more);
     grid.buses().iter().zip(squared).try_for_each(|(bus, squared)| {
         between(format_args!("the voltage at bus {}", bus.name), squared.sqrt(), network.v_min_pu, network.v_max_pu)
     })

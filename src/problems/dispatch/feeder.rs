@@ -1,6 +1,8 @@
 //! LinDistFlow on a radial grid: flows, squared voltages, and how each limit feels a change of demand.
 
+use super::correction::Correction;
 use crate::domain::site::Site;
+use crate::problems::power_flow::{Demand, State};
 
 /// In squared per-unit voltage, or MW.
 const TOLERANCE: f64 = 1e-10;
@@ -22,13 +24,6 @@ pub enum Limit {
     Flow(usize),
 }
 
-/// By bus.
-#[derive(Debug, Clone, Default)]
-pub struct Demand {
-    pub mw: Vec<f64>,
-    pub mvar: Vec<f64>,
-}
-
 /// By bus: what flows into it from its parent, and its squared voltage.
 pub struct Flows {
     inflow: Demand,
@@ -36,6 +31,26 @@ pub struct Flows {
 }
 
 impl Flows {
+    pub fn short_of(&self, exact: &State, loss_mw: f64) -> Correction {
+        let apart = |exact: &[f64], own: &[f64]| exact.iter().zip(own).map(|(exact, own)| exact - own).collect();
+        Correction {
+            loss_mw,
+            squared_pu: apart(&exact.squared_pu, &self.squared_pu),
+            inflow_mw: apart(&exact.inflow_mw, &self.inflow.mw),
+        }
+    }
+
+    pub fn corrected(mut self, correction: Option<&Correction>) -> Self {
+        if let Some(Correction { squared_pu, inflow_mw, .. }) = correction {
+            self.squared_pu
+                .iter_mut()
+                .zip(squared_pu)
+                .chain(self.inflow.mw.iter_mut().zip(inflow_mw))
+                .for_each(|(own, more)| *own += more);
+        }
+        self
+    }
+
     pub fn inflow_mw(&self, bus: usize) -> f64 {
         self.inflow.mw[bus]
     }

@@ -1,9 +1,11 @@
 //! The paper's distribution dispatch. A decision is each step's trade in MW, then each storage's capacity in MWh.
 
+mod ac_check;
 mod audit;
 #[cfg(feature = "bench")]
 pub mod bench;
 mod checker;
+mod correction;
 mod decision;
 mod feeder;
 mod general;
@@ -19,7 +21,7 @@ mod warnings;
 
 use std::ops::RangeInclusive;
 
-use self::feeder::{Demand, Feeder};
+use self::feeder::Feeder;
 use self::general::Column;
 use self::operation::Operation;
 pub use self::step::Prices;
@@ -30,6 +32,7 @@ use crate::domain::error::{Error, Result};
 use crate::domain::scenario::Profile;
 use crate::domain::settings::{Evaluator, Market, Storage};
 use crate::domain::site::Site;
+use crate::problems::power_flow::{Demand, PowerFlow};
 use crate::reduction::problem::{Cut, Keyed, Recourse, Solved, TwoStageProblem, Weighted};
 use crate::reduction::space::Space;
 use crate::solver::Budget;
@@ -42,6 +45,7 @@ pub struct Dispatch {
     site: Site,
     day: DeliveryDay,
     feeder: Feeder,
+    power_flow: PowerFlow,
     /// Shunts and line charging.
     fixed_demand: Demand,
     /// By bus: the series that replaces its load.
@@ -61,15 +65,6 @@ pub struct Prepared {
 impl Dispatch {
     pub fn new(site: &Site, day: &DeliveryDay) -> Self {
         let (grid, feeder) = (site.grid(), Feeder::new(site));
-        let mut fixed_demand = feeder.no_demand();
-        for (index, bus) in grid.buses().iter().enumerate() {
-            (fixed_demand.mw[index], fixed_demand.mvar[index]) = (bus.fixed_mw, bus.fixed_mvar);
-        }
-        for branch in grid.branches() {
-            for end in [branch.from, branch.to] {
-                fixed_demand.mvar[end] -= 0.5 * branch.charging_pu * grid.base_mva();
-            }
-        }
         let mut load_series = vec![None; grid.buses().len()];
         site.layout().loads.iter().for_each(|load| load_series[load.bus] = Some(load.series));
         let local_hours: Vec<usize> = (0..day.step_count()).map(|step| day.local_hour(step)).collect();
@@ -79,7 +74,8 @@ impl Dispatch {
             site: site.clone(),
             day: day.clone(),
             feeder,
-            fixed_demand,
+            power_flow: PowerFlow::new(grid, &site.layout().links, |bus| site.supply_pu(bus)),
+            fixed_demand: Demand::unloaded(grid),
             load_series,
             local_hours,
             storage_mw,
@@ -140,8 +136,9 @@ impl Dispatch {
 /// Covers every setting that a cost depends on, and none that it does not, such as the gate or K.
 fn digest(site: &Site, local_hours: &[usize]) -> Digest {
     let (settings, market, network) = (site.settings(), &site.settings().market, &site.settings().network);
-    let voltages = (network.v_min_pu, network.v_max_pu, network.slack_pu);
-    let imbalance = (market.max_trade_mw, market.imbalance_premium, market.imbalance_discount);
+    let voltages = (network.v_min_pu, network.v_max_pu, network.slack_pu, network.ac_correction);
+    let imbalance =
+        (market.max_trade_mw, market.imbalance_premium, market.imbalance_discount, market.min_imbalance_spread);
     let penalties = (market.curtailment_penalty, market.shedding_penalty);
     let assets = (&settings.renewable, &settings.load, &settings.storage, &network.background_load);
     let time = (settings.site.step_minutes, local_hours);

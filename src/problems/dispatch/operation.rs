@@ -1,5 +1,6 @@
 //! An intraday dispatch, spelt out so that it can be checked.
 
+use super::correction::Correction;
 use super::step::{Action, Step};
 
 #[derive(Debug, Clone)]
@@ -20,12 +21,14 @@ pub struct StepOperation {
     pub curtailed_mw: Vec<(usize, f64)>,
     /// Imbalance bought is this less the trade.
     pub exchange_mw: f64,
+    pub correction: Option<Correction>,
 }
 
 impl StepOperation {
     pub(super) fn new(step: &Step, pulled_mw: &[f64], charge_mw: Vec<f64>, discharge_mw: Vec<f64>) -> Self {
         let exchange_mw = step.net_demand_mw + charge_mw.iter().sum::<f64>() - discharge_mw.iter().sum::<f64>();
-        let mut operation = Self { charge_mw, discharge_mw, exchange_mw, ..Self::default() };
+        let mut operation =
+            Self { charge_mw, discharge_mw, exchange_mw, correction: step.correction.clone(), ..Self::default() };
         for (lever, &amount) in step.levers.iter().zip(pulled_mw).filter(|(_, amount)| **amount != 0.0) {
             operation.exchange_mw += lever.mw * amount;
             match lever.action {

@@ -1,9 +1,11 @@
 //! One step of one scenario before anyone acts, and the levers that can be pulled in it.
 
 use super::Dispatch;
-use super::feeder::{Demand, Flows, Limit};
+use super::correction::Correction;
+use super::feeder::{Flows, Limit};
 use crate::domain::scenario::Profile;
 use crate::domain::settings::{Background, Market};
+use crate::problems::power_flow::Demand;
 
 /// Beyond the imbalance limit, a relaxed recourse may buy and sell at this many times the dearest price or penalty.
 const OVERRUN_FACTOR: f64 = 100.0;
@@ -40,6 +42,8 @@ pub struct Step {
     pub levers: Vec<Lever>,
     pub prices: Prices,
     pub flows: Flows,
+    /// Already part of the net demand and the flows.
+    pub correction: Option<Correction>,
     /// No limit of the grid or the exchange binds, whatever the storages do.
     is_clear: bool,
 }
@@ -54,8 +58,12 @@ pub struct LimitRow {
 
 impl Prices {
     pub fn new(market: &Market, day_ahead: f64) -> Self {
-        let (premium, discount) = (market.imbalance_premium, market.imbalance_discount);
-        Self { day_ahead, buy: day_ahead + premium * day_ahead.abs(), sell: day_ahead - discount * day_ahead.abs() }
+        let spread = |share: f64| (share * day_ahead.abs()).max(market.min_imbalance_spread);
+        Self {
+            day_ahead,
+            buy: day_ahead + spread(market.imbalance_premium),
+            sell: day_ahead - spread(market.imbalance_discount),
+        }
     }
 
     /// One price for any amount, as when the trade is still free to follow.
@@ -83,6 +91,17 @@ impl Dispatch {
     }
 
     pub(super) fn step(&self, profile: &Profile, step: usize) -> Step {
+        let mut step = self.linear_step(profile, step);
+        if self.site.settings().network.ac_correction {
+            self.correct(&mut step);
+        }
+        step.is_clear = self.feeder.is_clear(&step.flows)
+            && step.net_demand_mw.abs() + self.storage_mw <= self.market().max_trade_mw;
+        step
+    }
+
+    /// Without a correction, and not yet known to be clear.
+    pub(super) fn linear_step(&self, profile: &Profile, step: usize) -> Step {
         let (layout, market) = (self.site.layout(), self.market());
         let factor = match (&self.site.settings().network.background_load, layout.background_series) {
             (Background::Hourly(factors), _) => factors[self.local_hours[step]],
@@ -110,8 +129,15 @@ impl Dispatch {
             }
         }
         let (net_demand_mw, flows) = (demand.mw.iter().sum::<f64>(), self.feeder.flows(demand.clone()));
-        let is_clear = self.feeder.is_clear(&flows) && net_demand_mw.abs() + self.storage_mw <= market.max_trade_mw;
-        Step { demand, net_demand_mw, levers, prices: self.prices(profile, step), flows, is_clear }
+        Step {
+            demand,
+            net_demand_mw,
+            levers,
+            prices: self.prices(profile, step),
+            flows,
+            correction: None,
+            is_clear: false,
+        }
     }
 
     /// Whether no lever is worth pulling at these prices and this trade, whatever the storages do.
@@ -131,13 +157,18 @@ impl Dispatch {
         storage_mw: &[f64],
         held: &[Limit],
     ) -> Option<Limit> {
+        let flows = self.feeder.flows(self.demand_after(step, pulled_mw, storage_mw));
+        self.feeder.worst_violation(&flows.corrected(step.correction.as_ref()), held)
+    }
+
+    pub(super) fn demand_after(&self, step: &Step, pulled_mw: &[f64], storage_mw: &[f64]) -> Demand {
         let mut demand = step.demand.clone();
         for (lever, amount) in step.levers.iter().zip(pulled_mw) {
             demand.mw[lever.bus] += lever.mw * amount;
             demand.mvar[lever.bus] += lever.mvar * amount;
         }
         self.site.layout().storage_buses.iter().zip(storage_mw).for_each(|(&bus, drawn)| demand.mw[bus] += drawn);
-        self.feeder.worst_violation(&self.feeder.flows(demand), held)
+        demand
     }
 
     pub(super) fn limit_row(&self, step: &Step, limit: Limit) -> LimitRow {

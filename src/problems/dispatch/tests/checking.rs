@@ -56,6 +56,7 @@ fn a_dispatch_that_ignores_a_rating_is_found() {
     let rated =
         crate::synthetic::GRID_FILE.replacen("0     0     0     0     0     0      1", "0  3.5  0  0  0  0  1", 1);
     let site = crate::formats::site_file::parse(crate::synthetic::SITE_FILE, &rated).unwrap();
+    let site = site.with(|settings| settings.network.ac_correction = false).unwrap();
     let set = ScenarioSet::new(&site, set.day().clone(), set.scenarios().to_vec()).unwrap();
     assert_mentions(passes_the_checker(&set, &decision, &operation).unwrap_err(), &["the flow on branch 1–2"]);
 }

@@ -51,7 +51,9 @@ fn intraday(
         );
         let (bought, sold) = (model.continuous(0.0, limit, 0.0), model.continuous(0.0, limit, 0.0));
         cost += hours * price * (trade + bought - sold);
-        cost += hours * price.abs() * (market.imbalance_premium * bought + market.imbalance_discount * sold);
+        let [dearer, cheaper] = [market.imbalance_premium, market.imbalance_discount]
+            .map(|it| market.min_imbalance_spread.max(it * price.abs()));
+        cost += hours * (dearer * bought + cheaper * sold);
         model.require(constraint!(trade + bought - sold <= limit));
         model.require(constraint!(trade + bought - sold >= -limit));
 

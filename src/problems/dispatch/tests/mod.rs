@@ -120,6 +120,20 @@ proptest! {
     }
 
     #[test]
+    fn with_an_ac_correction_and_a_least_spread_the_sweep_still_equals_highs_and_passes_the_checker(seed: u64) {
+        let (mut dice, budget) = (Dice::new(seed), Budget::unlimited());
+        let site = dice.site(1).with(|it| (it.network.ac_correction, it.market.min_imbalance_spread) = (true, 20.0)).unwrap();
+        let set = dice.day(&site, 1);
+        let (dispatch, profile) = (Dispatch::new(&site, set.day()), set.profiles()[0]);
+        let (swept, decision) = (dispatch.prepare(profile).unwrap(), dice.decision(&dispatch.decision_ranges()));
+        let [ours, theirs] = [&swept, &by_highs(&dispatch, profile)].map(|it| dispatch.price(it, &[&decision], &budget).unwrap()[0]);
+        prop_assert!(agree(ours, theirs, 2e-6), "the sweep gives {ours}, HiGHS {theirs}");
+        if let Some(operation) = dispatch.operate(&swept, &decision, &budget).unwrap() {
+            prop_assert_eq!(passes_the_checker(&set, &decision, &operation).err(), None);
+        }
+    }
+
+    #[test]
     fn several_storages_cost_what_the_literal_model_says(seed: u64, storage_count in 2..4usize) {
         let (mut dice, budget) = (Dice::new(seed), Budget::unlimited());
         let site = dice.site(storage_count);

@@ -42,6 +42,7 @@ impl Dice {
                 fixed_mw,
                 fixed_mvar,
                 supply_pu: (index < supplies).then_some(1.0),
+                ..Bus::default()
             }
         };
         let buses = (0..count).map(bus).collect();

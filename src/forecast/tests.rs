@@ -1,0 +1,127 @@
+use jiff::ToSpan;
+use jiff::civil::date;
+
+use super::*;
+use crate::testing::{self, DAY, assert_mentions};
+
+const WIND: usize = 0;
+const LOAD: usize = 3;
+
+/// `value(date, step)` for each step of these days.
+fn timeline(
+    site: &Site,
+    name: &str,
+    dates: impl IntoIterator<Item = Date>,
+    value: impl Fn(Date, usize) -> f64,
+) -> Timeline {
+    let days: Vec<DeliveryDay> = dates.into_iter().map(|date| site.calendar().day(date).unwrap()).collect();
+    let steps = days.iter().flat_map(|day| (0..day.step_count()).map(move |step| (day, step)));
+    let values = steps.map(|(day, step)| (day.step_start(step), value(day.date(), step))).collect();
+    Timeline { source: name.into(), values, is_energy: false, declared_minutes: None }
+}
+
+fn flat_forecast(site: &Site, dates: impl IntoIterator<Item = Date> + Clone) -> Forecast {
+    let columns = |_| Columns { point: Some(timeline(site, "point", dates.clone(), |_, _| 0.5)), ..Columns::default() };
+    Forecast { series: site.series().iter().map(columns).collect() }
+}
+
+fn recipe(count: usize, pairs: Vec<([usize; 2], f64)>) -> Recipe {
+    Recipe { count, seed: 7, window_days: None, dependence: Dependence { memory_hours: 3.0, correlation: 0.0, pairs } }
+}
+
+fn draw(site: &Site, forecast: &Forecast, date: Date, recipe: &Recipe) -> Result<ScenarioSet> {
+    Ok(forecast.draw(&History::new(site, forecast)?, site, &site.calendar().day(date)?, recipe)?.0)
+}
+
+fn with_quantiles(site: &Site) -> Forecast {
+    let mut forecast = flat_forecast(site, [DAY]);
+    for (series, low, high) in [(WIND, 0.45, 0.7), (LOAD, 0.4, 0.6), (LOAD + 1, 0.4, 0.6)] {
+        let level =
+            |level: f64, value: f64| (level, timeline(site, &format!("{series} at {level}"), [DAY], |_, _| value));
+        forecast.series[series].quantiles = vec![level(0.9, high), level(0.1, low)];
+    }
+    forecast
+}
+
+#[test]
+fn skewed_quantiles_are_covered_in_every_step_with_the_stated_correlations() {
+    let (site, count) = (testing::site(), 4000);
+    let set = draw(&site, &with_quantiles(&site), DAY, &recipe(count, vec![([LOAD + 1, LOAD], 0.7)])).unwrap();
+    let values =
+        |series: usize, step: usize| set.profiles().iter().map(|it| it.series(series)[step]).collect::<Vec<_>>();
+    for (step, (quantile, level)) in
+        (0..96).flat_map(|step| [(0.45, 0.1f64), (0.5, 0.5), (0.7, 0.9)].map(|it| (step, it)))
+    {
+        let below = values(WIND, step).iter().filter(|&&it| it < quantile).count() as f64 / count as f64;
+        assert!(
+            (below - level).abs() < 4.0 * (level * (1.0 - level) / count as f64).sqrt(),
+            "step {step}: {below} for {level}"
+        );
+    }
+    let correlation = |a: Vec<f64>, b: Vec<f64>| {
+        let moment = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| (a - 0.5) * (b - 0.5)).sum::<f64>();
+        moment(&a, &b) / (moment(&a, &a) * moment(&b, &b)).sqrt()
+    };
+    assert!((correlation(values(LOAD, 40), values(LOAD + 1, 40)) - 0.7).abs() < 0.03);
+    assert!((correlation(values(LOAD, 40), values(LOAD, 52)) - (-1f64).exp()).abs() < 0.05);
+    assert!(correlation(values(LOAD, 40), values(WIND, 40)).abs() < 0.06 && values(1, 40).iter().all(|&it| it == 0.5));
+}
+
+#[test]
+fn crossed_quantiles_impossible_correlations_and_no_uncertainty_are_refused() {
+    let site = testing::site();
+    let (mut forecast, clash) =
+        (with_quantiles(&site), vec![([WIND, LOAD], 0.9), ([WIND, LOAD + 1], 0.9), ([LOAD, LOAD + 1], -0.9)]);
+    assert_mentions(draw(&site, &forecast, DAY, &recipe(5, clash)).unwrap_err(), &["contradict"]);
+    forecast.series[WIND].quantiles[0].1 = timeline(&site, "P90", [DAY], |_, step| if step == 5 { 0.2 } else { 0.7 });
+    assert_mentions(
+        draw(&site, &forecast, DAY, &recipe(5, Vec::new())).unwrap_err(),
+        &["wind_10, step 6", "0.45 against 0.2"],
+    );
+    assert_mentions(
+        draw(&site, &flat_forecast(&site, [DAY]), DAY, &recipe(5, Vec::new())).unwrap_err(),
+        &["--history"],
+    );
+}
+
+#[test]
+fn errors_are_whole_days_by_the_wall_clock_and_only_those_known_at_the_gate() {
+    let (site, long_day) = (testing::site(), date(2027, 10, 31));
+    let dates = || date(2027, 10, 20).series(1.day()).take(14);
+    let mut forecast = flat_forecast(&site, dates().collect::<Vec<_>>());
+    for (series, sign) in [(WIND, 1.0), (LOAD, -1.0)] {
+        let actual = |date: Date, step: usize| 0.5 + sign * (f64::from(date.day()) / 100.0 + step as f64 / 1e4);
+        forecast.series[series].actual = Some(timeline(&site, "actual", dates(), actual));
+    }
+    let set = draw(&site, &forecast, long_day, &recipe(20, Vec::new())).unwrap();
+    let mut days = Vec::new();
+    for profile in set.profiles() {
+        let (wind, load) = (profile.series(WIND), profile.series(LOAD));
+        assert!(wind.iter().zip(load).all(|(wind, load)| (wind + load - 1.0).abs() < 1e-9));
+        assert!(wind[9] == wind[13] && (wind[99] - wind[0] - 95e-4).abs() < 1e-9);
+        days.push((100.0 * (wind[0] - 0.5)).round() as i32);
+    }
+    days.sort();
+    assert_eq!(days, (20..=29).flat_map(|day| [day, day]).collect::<Vec<_>>());
+    assert_mentions(
+        draw(&site, &forecast, date(2027, 10, 24), &recipe(20, Vec::new())).unwrap_err(),
+        &["has 3 complete days"],
+    );
+}
+
+#[test]
+fn coarser_values_are_repeated_finer_ones_averaged_and_energy_becomes_power() {
+    let quarter_hourly = testing::site();
+    let hourly = quarter_hourly.with(|settings| settings.site.step_minutes = 60).unwrap();
+    let on = |site: &Site, timeline: &Timeline| timeline.day(site, &site.calendar().day(DAY).unwrap());
+    let mut fine = timeline(&quarter_hourly, "fine", [DAY], |_, step| step as f64);
+    assert_eq!(on(&hourly, &fine).unwrap()[..2], [1.5, 5.5]);
+    assert_eq!(
+        on(&quarter_hourly, &timeline(&hourly, "coarse", [DAY], |_, step| step as f64)).unwrap()[3..6],
+        [0.0, 1.0, 1.0]
+    );
+    fine.is_energy = true;
+    assert_eq!(on(&hourly, &fine).unwrap()[0], 6.0);
+    fine.values.retain(|_, value| *value != 6.0);
+    assert_mentions(on(&hourly, &fine).unwrap_err(), &["fine has no value for step 2 (01:00+01:00)"]);
+}

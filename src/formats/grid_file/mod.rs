@@ -1,0 +1,104 @@
+//! A grid from whichever kind of file it is in. What cannot be modelled is refused or warned of, by name.
+
+mod matlab;
+mod matpower;
+mod pandapower;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{BTreeSet, HashSet};
+use std::path::Path;
+
+use super::files::{MEGABYTE, name_of, read_text};
+use crate::domain::error::{Result, bad_input};
+use crate::domain::grid::Grid;
+use crate::domain::settings::{ProblemKind, Settings};
+use crate::domain::text::listed;
+
+pub const MAX_FILE_BYTES: u64 = 32 * MEGABYTE;
+const NO_VOLTAGE_CONTROL: &str = "Taken at fixed power, without voltage control";
+
+/// A grid file as it was read.
+#[derive(Debug)]
+pub struct Import {
+    /// Without the plants.
+    pub grid: Grid,
+    /// Away from the supply points. Only the site can say whether a series stands in for them.
+    pub plants: Vec<Plant>,
+    /// What the file holds that is not modelled as it says.
+    pub warnings: Vec<String>,
+    /// The branches that shift the phase, which matters only in a meshed grid.
+    pub phase_shifters: Vec<String>,
+    /// What the file itself switches off, or what has been merged.
+    pub notes: Vec<String>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Plant {
+    pub bus: usize,
+    pub output_mw: f64,
+    pub output_mvar: f64,
+    pub capacity_mw: f64,
+    /// As the file calls it, such as "PV" or "WP".
+    pub kind: String,
+}
+
+impl Import {
+    fn of(grid: Grid) -> Self {
+        Self { grid, plants: Vec::new(), warnings: Vec::new(), phase_shifters: Vec::new(), notes: Vec::new() }
+    }
+
+    /// The grid with its plants held at the file's output.
+    pub fn with_plants(&self) -> Result<Grid> {
+        let mut buses = self.grid.buses().to_vec();
+        for plant in &self.plants {
+            buses[plant.bus].fixed_mw -= plant.output_mw;
+            buses[plant.bus].fixed_mvar -= plant.output_mvar;
+        }
+        Grid::new(self.grid.base_mva(), buses, self.grid.branches().to_vec())
+    }
+
+    /// The grid for a site, and what every schedule must warn of. The site's own plants replace the file's at their bus.
+    pub fn for_site(mut self, settings: &Settings) -> Result<(Grid, Vec<String>)> {
+        let own = || settings.generator.iter().map(|it| &it.bus.0).chain(settings.renewable.iter().map(|it| &it.bus.0));
+        let own: HashSet<&String> = own().collect();
+        let buses = self.grid.buses();
+        self.plants.retain(|plant| !own.contains(&buses[plant.bus].name));
+        let others = listed(
+            self.plants.iter().map(|plant| plant.bus).collect::<BTreeSet<_>>().into_iter().map(|bus| &buses[bus].name),
+        );
+        let is_commitment = settings.site.problem == ProblemKind::UnitCommitment;
+        if !self.plants.is_empty() {
+            let fate = if is_commitment { "left out" } else { "held at the file's output all day" };
+            self.warnings.push(format!(
+                "The grid file's generators at bus {others} are {fate}; list them in the site file to plan with them."
+            ));
+        }
+        if !is_commitment {
+            return Ok((self.with_plants()?, self.warnings));
+        }
+        self.warnings.retain(|warning| !warning.starts_with(NO_VOLTAGE_CONTROL));
+        if !self.phase_shifters.is_empty() {
+            self.warnings.push(format!("The phase shift is not modelled: {}.", listed(&self.phase_shifters)));
+        }
+        Ok((self.grid, self.warnings))
+    }
+}
+
+pub fn read(path: &Path) -> Result<Import> {
+    parse(&read_text(path, MAX_FILE_BYTES)?).map_err(|error| error.at(name_of(path)))
+}
+
+/// A MATPOWER case, a pandapower net, or a grid as `replay --export` writes it.
+pub fn parse(text: &str) -> Result<Import> {
+    if !text.trim_start().starts_with('{') {
+        return matpower::parse(text);
+    }
+    let document: serde_json::Value =
+        serde_json::from_str(text).map_err(|error| bad_input!("it is not valid JSON: {error}"))?;
+    if document.get("base_mva").is_none() {
+        return pandapower::parse(&document);
+    }
+    let grid: Grid = serde_path_to_error::deserialize(document).map_err(|error| bad_input!("{error}"))?;
+    Grid::new(grid.base_mva(), grid.buses().to_vec(), grid.branches().to_vec()).map(Import::of)
+}

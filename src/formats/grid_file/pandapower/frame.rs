@@ -1,0 +1,119 @@
+//! The tables of a pandapower net, which pandas writes as JSON inside a JSON string.
+
+use std::fmt;
+
+use serde::Deserialize;
+use serde_json::Value;
+
+use crate::domain::error::{Error, Result, bad_input};
+use crate::domain::text::quoted;
+
+#[derive(Default, Deserialize)]
+pub struct Frame {
+    #[serde(skip)]
+    name: String,
+    columns: Vec<String>,
+    index: Vec<Value>,
+    data: Vec<Vec<Value>>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Element<'a> {
+    frame: &'a Frame,
+    pub index: i64,
+    cells: &'a [Value],
+}
+
+impl Frame {
+    /// A table that the net lacks is empty.
+    pub fn of(net: &Value, name: &str) -> Result<Self> {
+        let frame = match &net[name]["_object"] {
+            Value::Null => Ok(Self::default()),
+            Value::String(text) => serde_json::from_str(text),
+            other => Self::deserialize(other),
+        };
+        let reason = |error: serde_json::Error| error.to_string().chars().take(200).collect::<String>();
+        let frame = frame
+            .map_err(|it| bad_input!("the table {name} cannot be read: {}; save the net with to_json", reason(it)))?;
+        if frame.index.len() != frame.data.len() || frame.index.iter().any(|index| !index.is_i64()) {
+            return Err(bad_input!("the table {name} needs a whole number as the index of each row"));
+        }
+        Ok(Self { name: name.into(), ..frame })
+    }
+
+    pub fn elements(&self) -> impl Iterator<Item = Element<'_>> {
+        self.index.iter().zip(&self.data).map(|(index, cells)| Element {
+            frame: self,
+            index: index.as_i64().unwrap_or(0),
+            cells,
+        })
+    }
+}
+
+impl Element<'_> {
+    pub fn has(&self, column: &str) -> bool {
+        self.frame.columns.iter().any(|name| name == column)
+    }
+
+    fn cell(&self, column: &str) -> &Value {
+        self.frame
+            .columns
+            .iter()
+            .position(|name| name == column)
+            .and_then(|at| self.cells.get(at))
+            .unwrap_or(&Value::Null)
+    }
+
+    pub fn fault(&self, message: impl fmt::Display) -> Error {
+        bad_input!("{self}: {message}")
+    }
+
+    pub fn optional(&self, column: &str) -> Result<Option<f64>> {
+        match self.cell(column) {
+            Value::Null => Ok(None),
+            cell => cell
+                .as_f64()
+                .map(Some)
+                .ok_or_else(|| self.fault(format!("{column} is {}; give a number", quoted(&cell.to_string())))),
+        }
+    }
+
+    pub fn or(&self, column: &str, default: f64) -> Result<f64> {
+        Ok(self.optional(column)?.unwrap_or(default))
+    }
+
+    pub fn number(&self, column: &str) -> Result<f64> {
+        self.optional(column)?.ok_or_else(|| self.fault(format!("{column} is missing; give it")))
+    }
+
+    pub fn positive(&self, column: &str) -> Result<f64> {
+        let value = self.number(column)?;
+        if value > 0.0 { Ok(value) } else { Err(self.fault(format!("{column} is {value}; give a positive number"))) }
+    }
+
+    pub fn flag(&self, column: &str, default: bool) -> bool {
+        self.cell(column).as_bool().or(self.cell(column).as_f64().map(|it| it != 0.0)).unwrap_or(default)
+    }
+
+    pub fn text(&self, column: &str) -> &str {
+        self.cell(column).as_str().unwrap_or("")
+    }
+
+    /// On one line, and none if it is blank.
+    pub fn name(&self) -> Option<String> {
+        let name = if self.cell("name").is_number() { self.cell("name").to_string() } else { self.text("name").into() };
+        Some(name.replace(char::is_control, " ").trim().to_owned()).filter(|name| !name.is_empty())
+    }
+}
+
+impl fmt::Display for Element<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            out,
+            "{} {}{}",
+            self.frame.name,
+            self.index,
+            self.name().map_or(String::new(), |name| format!(" ({})", quoted(&name)))
+        )
+    }
+}

@@ -1,0 +1,122 @@
+use serde_json::{Value, json};
+
+use super::*;
+use crate::domain::radial;
+use crate::problems::power_flow::{Demand, PowerFlow};
+use crate::testing::assert_mentions;
+
+/// Written by `net.py` beside it.
+const NET: &str = include_str!("../../../tests/data/net.json");
+
+/// In ohms and in kVA at a power factor of 0.8, as published cases are.
+const IN_OHMS: &str = "function mpc = small
+mpc.baseMVA = 20/2;
+mpc.bus = [ 1 3 0 0 0 0 1 1 0 20 1 1.1 0.9; 2 1 500 0 0 0 1 1 0 40/sqrt(4) 1 1.1 0.9 ];
+mpc.branch = [ 1 2 4 8 0 0 0 0 0 0 1 ];
+[PQ, PV, REF, NONE, BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, ...
+    VA, BASE_KV] = idx_bus;
+[~, ~, BR_R, BR_X] = idx_brch;
+ohms = (mpc.bus(2, BASE_KV) * 1e3)^2 / (mpc.baseMVA * 1e6);   % the base impedance
+mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, BR_R:BR_X) / ohms;
+mpc.bus(:, QD) = mpc.bus(:, PD) * 10^-3 * sin(acos(0.8));
+mpc.bus(:, PD) = -2^2 * mpc.bus(:, PD) ./ -5e3;
+";
+
+#[test]
+fn the_statements_after_the_tables_convert_the_units() {
+    let grid = parse(IN_OHMS).unwrap().grid;
+    let (bus, branch) = (&grid.buses()[1], &grid.branches()[0]);
+    for (found, expected) in [(bus.load_mw, 0.4), (bus.load_mvar, 0.3), (branch.r_pu, 0.1), (branch.x_pu, 0.2)] {
+        assert!((found - expected).abs() < 1e-12, "{found} for {expected}");
+    }
+}
+
+#[test]
+fn a_statement_that_is_not_understood_is_refused_with_its_line_and_why() {
+    let nested = format!("x = {}1{}", "(".repeat(5000), ")".repeat(5000));
+    let cases = [
+        ("mpc.bus(:, PD) = mpc.bus(:, PD) / scale", "\"scale\" is not known"),
+        ("mpc.bus(:, PD) = mpc.bus(:, PD) * mpc.bus(:, QD)", "number by number"),
+        ("mpc.bus(3, PD) = 1", "no row or column 3"),
+        ("mpc.bus(:, [PD QD]) = mpc.bus(:, PD)", "differ in size"),
+        ("mpc.bus(mpc.bus(:, 1) > 1, PD) = 0", "not understood"),
+        ("mpc.dcline = [1 2 1]", "\"mpc.dcline\" is not known"),
+        ("if fixed", "assigns nothing"),
+        ("x = sqrt(-1)", "not a number"),
+        (&nested, "nested more than 40"),
+    ];
+    for (statement, reason) in cases {
+        assert_mentions(parse(&format!("{IN_OHMS}{statement};\n")).unwrap_err(), &["line 12", reason]);
+    }
+}
+
+#[test]
+fn a_pandapower_net_has_the_voltages_and_import_that_pandapower_finds() {
+    let import = parse(NET).unwrap();
+    let grid = import.with_plants().unwrap();
+    let mut demand = Demand::unloaded(&grid);
+    for (place, bus) in grid.buses().iter().enumerate() {
+        (demand.mw[place], demand.mvar[place]) = (demand.mw[place] + bus.load_mw, demand.mvar[place] + bus.load_mvar);
+    }
+    let flow = PowerFlow::new(&grid, &radial::links(&grid).unwrap(), |bus| grid.buses()[bus].supply_pu);
+    let state = flow.solve(&demand).unwrap();
+    let by_pandapower_3_5_6 = [1.02, 1.028274, 1.028274, 1.019887, 1.022186, 1.00267, 0.99, 0.961554];
+    for (squared, expected) in state.squared_pu.iter().zip(by_pandapower_3_5_6) {
+        assert!((squared.sqrt() - expected).abs() < 1e-5, "{} for {expected}", squared.sqrt());
+    }
+    assert!((state.import_mw - 11.106627).abs() < 1e-4, "{}", state.import_mw);
+    let names: Vec<&str> = grid.buses().iter().map(|bus| bus.name.as_str()).collect();
+    assert_eq!(names, ["Grid", "Town", "Town bar", "Mill", "Farm (4)", "Farm (5)", "Grid East", "Quarry"]);
+    assert_mentions(
+        import.notes.concat(),
+        &["bus 8 (\"Ruin\")", "line 4 (\"Spare\")", "Switched open: line 2", "parallel branch: trafo 1"],
+    );
+    assert!(
+        import.warnings.is_empty()
+            && grid.branches().iter().any(|it| it.rating_mw.is_some_and(|mw| (mw - 16.0).abs() < 1e-9))
+    );
+}
+
+/// The net with one cell of a table changed. The table is made if there is none.
+fn with_cell(table: &str, row: usize, column: &str, value: Value) -> Result<Import> {
+    let mut net: Value = serde_json::from_str(NET).unwrap();
+    let blank = json!({"columns": [column], "index": [0], "data": [[null]]});
+    let mut frame = net["_object"][table]["_object"].as_str().map_or(blank, |text| serde_json::from_str(text).unwrap());
+    let place = frame["columns"].as_array().unwrap().iter().position(|name| name == column).unwrap();
+    frame["data"][row][place] = value;
+    net["_object"][table] = json!({"_class": "DataFrame", "_object": frame.to_string()});
+    parse(&net.to_string()).and_then(|import| radial::links(&import.grid).map(|_| import))
+}
+
+#[test]
+fn what_a_net_holds_that_cannot_be_modelled_is_refused_or_warned_of_by_name() {
+    let refused = [
+        (with_cell("bus", 3, "vn_kv", json!(0.0)), "bus 3 (\"Mill\"): vn_kv is 0"),
+        (with_cell("line", 4, "in_service", json!(true)), "closes a loop through buses"),
+        (with_cell("switch", 0, "closed", json!(false)), "supply point: Town bar, Mill"),
+        (with_cell("trafo3w", 0, "in_service", json!(true)), "cannot be modelled: trafo3w 0"),
+        (with_cell("load", 1, "p_mw", json!("five")), "load 1: p_mw is"),
+        (with_cell("load", 1, "bus", json!(77)), "load 1: bus is 77"),
+        (parse("{\"type\": \"FeatureCollection\"}"), "not a pandapower net"),
+    ];
+    refused.into_iter().for_each(|(result, expected)| assert_mentions(result.unwrap_err(), &[expected]));
+    let warned = [
+        (with_cell("load", 1, "const_z_p_percent", json!(30.0)), "whatever the voltage: load 1."),
+        (with_cell("trafo", 2, "tap_changer_type", Value::Null), "ignored, as in pandapower: trafo 2."),
+        (with_cell("controller", 0, "in_service", json!(true)), "Controllers are not run"),
+    ];
+    warned.into_iter().for_each(|(result, expected)| assert_mentions(result.unwrap().warnings.concat(), &[expected]));
+}
+
+#[test]
+fn a_sites_plant_replaces_the_files_and_any_other_is_held_and_warned_of() {
+    let mut settings = crate::testing::site().settings().clone();
+    let at_farm = |settings: &Settings| {
+        let (grid, warnings) = parse(NET).unwrap().for_site(settings).unwrap();
+        (grid.buses()[4].fixed_mw - grid.buses()[4].shunt_mw, warnings.concat())
+    };
+    let (held_mw, warning) = at_farm(&settings);
+    assert!((held_mw + 0.8).abs() < 1e-12 && warning.contains("bus Farm (4) are held"));
+    settings.renewable[0].bus.0 = "Farm (4)".into();
+    assert_eq!(at_farm(&settings), (0.0, String::new()));
+}

@@ -1,0 +1,141 @@
+//! From a grid file and a forecast to a schedule, and the evidence for it.
+
+use jiff::ToSpan;
+use jiff::civil::date;
+use serde_json::{Value, json};
+
+use crate::support::broker::{Mosquitto, free_port};
+use crate::support::browser::Browser;
+use crate::support::{PDSR, Workspace, assert_mentions, project_file};
+
+#[test]
+fn the_tutorials_commands_end_with_a_schedule_on_mqtt() {
+    let (work, broker) = (Workspace::new(), Mosquitto::start());
+    let page = std::fs::read_to_string(project_file("docs/tutorial.md")).unwrap();
+    let commands: String = page.split("```sh\n").skip(1).map(|block| block.split("```").next().unwrap()).collect();
+    let commands = commands.replace("127.0.0.1:1883", &format!("127.0.0.1:{}", broker.port));
+    work.write("tutorial.sh", format!("set -euo pipefail\ntrap 'jobs -p | xargs -r kill' EXIT\n{commands}"));
+    std::os::unix::fs::symlink(project_file("config"), work.path("config")).unwrap();
+    let path = format!("{}:{}", std::path::Path::new(PDSR).parent().unwrap().display(), std::env::var("PATH").unwrap());
+    let mut shell = work.command("timeout 170 bash tutorial.sh");
+    let output =
+        shell.env("PATH", path).env("PDSR_WEB__LISTEN", format!("127.0.0.1:{}", free_port())).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let shown = String::from_utf8(output.stdout).unwrap();
+    assert_mentions(&shown, &["0.91309 p.u.", "proven within", "accepted them all"]);
+    let schedule: Value = serde_json::from_str(shown.lines().last().unwrap()).unwrap();
+    assert_eq!((&schedule["site"], &schedule["ac_check"]["corrected"]), (&json!("feeder33"), &json!(true)));
+}
+
+#[test]
+fn a_pandapower_net_is_planned_straight_away_at_any_step_and_in_any_zone() {
+    let work = Workspace::new();
+    std::fs::copy(project_file("tests/data/net.json"), work.path("net.json")).unwrap();
+    assert_mentions(&work.run("pdsr network net.json"), &["8 buses", "Grid and Grid East", "0.9615", "at bus Quarry"]);
+    work.run("pdsr init net.json --out own --timezone Asia/Kathmandu");
+    assert_mentions(&work.complaint(2, "pdsr init net.json --out own"), &["site.toml exists already"]);
+    assert_eq!(work.json("pdsr plan own/site.toml own/scenarios.csv --no-refine")["scenario_count"], 100);
+    for (minutes, steps) in [(30, 48), (60, 24)] {
+        work.write(
+            "own/coarse.toml",
+            work.read("own/site.toml").replace("step_minutes = 15", &format!("step_minutes = {minutes}")),
+        );
+        work.write("drawn.csv", work.run("pdsr scenarios own/coarse.toml own/forecast.csv -n 12"));
+        assert_eq!(work.read("drawn.csv"), work.run("pdsr scenarios own/coarse.toml own/forecast.csv -n 12"));
+        assert_ne!(work.read("drawn.csv"), work.run("pdsr scenarios own/coarse.toml own/forecast.csv -n 12 --seed 2"));
+        let schedule = work.json("pdsr plan own/coarse.toml drawn.csv");
+        assert_eq!(schedule["steps"].as_array().unwrap().len(), steps);
+        assert!(schedule["steps"][0]["start"].as_str().unwrap().ends_with("T18:15:00Z"));
+        assert!(schedule["ac_check"]["loading_error_percent"].is_f64());
+    }
+}
+
+/// Hourly, from 1 February 2027 for 30 days. `spoil` may change the outcomes from an instant on.
+fn history(spoil_from: Option<&str>) -> String {
+    let series = [
+        ("wind_10", 0.4),
+        ("pv_16", 0.2),
+        ("pv_24", 0.2),
+        ("load_10", 0.3),
+        ("load_16", 0.2),
+        ("load_24", 0.5),
+        ("background", 0.7),
+        ("price", 90.0),
+    ];
+    let mut text = format!("time,{}\n", series.map(|(name, _)| format!("{name}_forecast,{name}_actual")).join(","));
+    for (hour, start) in
+        date(2027, 2, 1).in_tz("Europe/Brussels").unwrap().timestamp().series(1.hour()).take(30 * 24).enumerate()
+    {
+        let spoilt = if spoil_from.is_some_and(|from| start >= from.parse().unwrap()) { 1.2 } else { 1.0 };
+        let cells = series.iter().enumerate().map(|(index, (_, mean))| {
+            let forecast = mean * (1.0 + 0.4 * (hour as f64 * 0.2618).sin());
+            format!(
+                "{forecast:.4},{:.4}",
+                spoilt * forecast * (1.0 + 0.2 * (hour as f64 * (0.05 + 0.013 * index as f64)).sin())
+            )
+        });
+        text += &format!("{start},{}\n", cells.collect::<Vec<_>>().join(","));
+    }
+    text
+}
+
+#[test]
+fn a_backtest_cannot_see_the_future() {
+    let work = Workspace::new();
+    let day_under = |spoil_from| {
+        work.write("history.csv", history(spoil_from));
+        work.json("pdsr backtest site.toml history.csv --from 2027-02-20 --to 2027-02-20 -n 18")["days"][0].take()
+    };
+    // The gate is at 11:00 UTC on the 19th. The last day that is over by then ends at 23:00 UTC on the 18th.
+    let [plain, after_gate, before_gate] = [None, Some("2027-02-19T11:00Z"), Some("2027-02-18T22:00Z")].map(day_under);
+    assert!(
+        plain["expected_cost"] == after_gate["expected_cost"] && plain["expected_cost"] != before_gate["expected_cost"]
+    );
+    for plan in 0..3 {
+        assert_eq!(plain["plans"][plan]["storage_mwh"], after_gate["plans"][plan]["storage_mwh"]);
+        assert_ne!(plain["plans"][plan]["cost"], after_gate["plans"][plan]["cost"]);
+    }
+
+    // The settled cost is that of the schedule which the user could have made at the gate.
+    work.write("history.csv", history(Some("2027-02-19T11:00Z")));
+    work.write("known.csv", history(None).lines().take(1 + 18 * 24).collect::<Vec<_>>().join("\n"));
+    work.write(
+        "drawn.csv",
+        work.run("pdsr scenarios site.toml history.csv --history known.csv --day 2027-02-20 -n 18"),
+    );
+    work.run("pdsr plan site.toml drawn.csv --out then");
+    let table = work.read("history.csv");
+    let rows = table.lines().skip(1 + 19 * 24).take(24).map(|line| format!("real,{line}\n"));
+    work.write(
+        "real.csv",
+        format!("scenario,{}\n{}", table.lines().next().unwrap().replace("_actual", ""), rows.collect::<String>()),
+    );
+    assert_eq!(
+        work.json("pdsr evaluate site.toml real.csv then/schedule.json")["expected_cost"],
+        after_gate["plans"][0]["cost"]
+    );
+}
+
+#[test]
+fn a_backtest_lists_what_it_left_out_and_draws_its_report() {
+    let mut work = Workspace::new();
+    work.variables.push(("PDSR_SOLVER__TARGET_GAP", "0.002".into()));
+    work.write("history.csv", history(None));
+    let shown = work.run("pdsr backtest site.toml history.csv --from 2027-02-08 --to 2027-02-23 -n 8 --out evidence");
+    assert_mentions(
+        &shown,
+        &["15 days from 2027-02-09", "perfect-foresight", "Left out: 1 day", "has 6 complete days"],
+    );
+    let found: Value = serde_json::from_str(&work.read("evidence/backtest.json")).unwrap();
+    for day in found["days"].as_array().unwrap() {
+        let cost = |plan: usize| day["plans"][plan]["cost"].as_f64().unwrap();
+        assert!((0..3).all(|plan| cost(3) <= cost(plan) + 1e-3), "{day}");
+    }
+    assert!(found["plans"][3]["saving_interval"][0].as_f64() > Some(0.0));
+    let browser = Browser::open(&format!("file://{}", work.path("evidence/report.html").display()));
+    browser.sees(&["15 days, each planned on 8 scenarios", "whole day known", "2027-02-08"]);
+    assert_eq!(
+        (browser.evaluate("document.querySelectorAll('canvas').length"), browser.errors()),
+        (json!(2), Vec::new())
+    );
+}
