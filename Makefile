@@ -1,20 +1,26 @@
 # Everything is built with the release profile: HiGHS takes minutes to compile, once per profile.
 CARGO_FLAGS = --release --locked
 
-.PHONY: demo test bench soak fuzz deb check-packages
+.PHONY: demo test bench bench-ranks soak fuzz deb check-packages
 
 demo:
 	@scripts/install-packages build
 	cargo run $(CARGO_FLAGS) -- demo
 
 test:
-	@scripts/install-packages build test
-	cargo test $(CARGO_FLAGS)
+	@scripts/install-packages build test mpi
+	cargo test $(CARGO_FLAGS) --features mpi
 
 # ARGS may be "SITE SCENARIOS", --full, --quick or --scale.
 bench:
 	@scripts/install-packages build
 	cargo bench --locked --features bench --bench ratios -- $(ARGS)
+
+# F on one MPI rank and on two. ARGS may be "SITE SCENARIOS".
+bench-ranks:
+	@scripts/install-packages build mpi
+	cargo build $(CARGO_FLAGS) --features mpi
+	scripts/bench-ranks $(ARGS)
 
 # The fault runs at length: 200 rounds of kills and cuts, and a disk that fails at every write in turn.
 soak:

@@ -35,8 +35,8 @@ function downloads({ day, revision }) {
 const figures = (it) => [
   it.status === "late" ? mark("alarm", "late") : it.status === "final" ? html`<b>final</b>` : it.status,
   number(it.scenario_count, 0),
-  amount(it.expected_cost, it.currency, 2),
-  amount(it.gap, it.currency, 2),
+  (it.exact ? "" : "≥ ") + amount(it.expected_cost, it.currency, 2),
+  it.exact ? amount(it.gap, it.currency, 2) : "none",
   storageOf(it),
   mwh(it.expected_shed_mwh),
 ];

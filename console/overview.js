@@ -35,9 +35,10 @@ function cost(schedule) {
     mean_forecast_cost: onMean,
     perfect_foresight_cost: foresight,
   } = schedule;
+  const atLeast = schedule.cone ? "≥ " : "";
   const share = gap_percent === null ? "" : ` (${amount(gap_percent, "%", 3)})`;
   return panel(
-    "Cost",
+    schedule.exact ? "Cost" : "Lower bounds on the cost",
     facts([
       ["Expected cost", html`<b>${amount(schedule.expected_cost, currency, 0)}</b>`],
       [
@@ -45,9 +46,11 @@ function cost(schedule) {
         amount(risk.cvar, currency, 0),
         `the mean of the dearest ${percent(1 - risk.cvar_alpha)} of outcomes`,
       ],
-      ["Proven gap", amount(schedule.gap, currency, 2) + share, "no schedule can save more than this"],
-      onMean === null ? null : ["Planning on the mean forecast", amount(onMean, currency, 0)],
-      foresight === null ? null : ["Knowing the day in advance", amount(foresight, currency, 0)],
+      schedule.exact
+        ? ["Proven gap", amount(schedule.gap, currency, 2) + share, "no schedule can save more than this"]
+        : ["Proven gap", "none", "the conic model is not exact on this day"],
+      onMean === null ? null : ["Planning on the mean forecast", atLeast + amount(onMean, currency, 0)],
+      foresight === null ? null : ["Knowing the day in advance", atLeast + amount(foresight, currency, 0)],
       ["Expected load shed", mwh(schedule.expected_shed_mwh)],
       ["Expected curtailment", mwh(schedule.expected_curtailed_mwh)],
       ac && [

@@ -44,7 +44,12 @@ export function comparison(before, after, names) {
   return table(
     ["", `>${names[0]}`, `>${names[1]}`, ">Change"],
     [
-      row("Expected cost", after.currency, 2, (it) => it.expected_cost),
+      row(
+        before.exact && after.exact ? "Expected cost" : "Expected cost, at least",
+        after.currency,
+        2,
+        (it) => it.expected_cost,
+      ),
       row("Tail cost", after.currency, 0, (it) => it.cvar),
       ...storages,
       ...(after.committed_steps === null

@@ -116,7 +116,7 @@ function effect({ preview, isBusy }, act) {
   if (act.action !== "release") return comparison(before, after, ["Now", "After"]);
   const open = state.view?.schedule.flags.filter((flag) => !flag.acknowledged).length;
   return html`${facts([
-    ["Expected cost", amount(before.expected_cost, before.currency, 2)],
+    ["Expected cost", (before.exact ? "" : "≥ ") + amount(before.expected_cost, before.currency, 2)],
     before.storage.length ? ["Storage", storageOf(before)] : null,
     ["Chance of shedding", percent(before.shedding_probability)],
   ])}${open ? html`<p>${mark("warn", `${counted(open, "worst case")} not acknowledged`)}</p>` : ""}`;

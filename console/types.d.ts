@@ -18,6 +18,7 @@ interface Headline {
   expected_cost: number;
   cvar: number;
   gap: number;
+  exact: boolean;
   expected_shed_mwh: number;
   shedding_probability: number;
   expected_curtailed_mwh: number;
@@ -70,6 +71,8 @@ interface Schedule {
   steps: Step[];
   expected_cost: number;
   gap: number;
+  exact: boolean;
+  cone: object | null;
   gap_percent: number | null;
   mean_forecast_cost: number | null;
   perfect_foresight_cost: number | null;

@@ -3,11 +3,21 @@
 //! Given a site and a day's forecast scenarios, [`plan`] says how much storage to procure and what to trade, and
 //! proves how close to optimal that is. [`evaluate`] prices any decision. [`two_stage`] offers the method for other problems.
 //!
-//! ```no_run
-//! let site = pdsr::Site::read("site.toml")?;
-//! let scenarios = pdsr::ScenarioSet::read(&site, "scenarios.csv")?;
+//! ```
+//! # let folder = tempfile::tempdir().unwrap();
+//! # let scenario_file = folder.path().join("scenarios.csv");
+//! # let mut rows = String::from("scenario,time,wind_10,pv_16,pv_24,load_10,load_16,load_24,background,price\n");
+//! # for (id, wind_mw) in [("calm", 0.1), ("windy", 0.8)] {
+//! #     (0..24).for_each(|hour| rows += &format!("{id},2027-01-19 {hour:02}:00,{wind_mw},0,0,0.2,0.2,0.4,0.6,90\n"));
+//! # }
+//! # std::fs::write(&scenario_file, rows).unwrap();
+//! let site = pdsr::Site::read("config/feeder33.toml")?;
+//! let scenarios = pdsr::ScenarioSet::read(&site, scenario_file)?;
 //! let schedule = pdsr::plan(&scenarios)?;
 //! println!("{} {}, at most {} above the optimum", schedule.expected_cost, schedule.currency, schedule.gap);
+//!
+//! let priced = pdsr::evaluate(&scenarios, &schedule.decision)?;
+//! assert!((priced.expected_cost - schedule.expected_cost).abs() < 0.01);
 //! # Ok::<(), pdsr::Error>(())
 //! ```
 
@@ -41,8 +51,8 @@ pub use cli::main as run_command_line;
 pub use domain::error::Error;
 pub use domain::scenario::ScenarioSet;
 pub use domain::schedule::{
-    AcCheck, Decision, Ending, Flag, FlagKind, Procurement, ReductionSummary, RefinementSummary, Representative,
-    RiskSummary, Schedule, Status, Step, UnitState, Unusual,
+    AcCheck, ConeCheck, Decision, Ending, Flag, FlagKind, Procurement, ReductionSummary, RefinementSummary,
+    Representative, RiskSummary, Schedule, Status, Step, UnitState, Unusual,
 };
 pub use domain::site::Site;
 pub use planner::{Evaluation, ScenarioCost, evaluate, plan};

@@ -56,6 +56,7 @@ fn day(name: &str, set: &ScenarioSet, arguments: &Arguments) -> Result<()> {
     }
     let workload = Workload::new(name, set)?;
     workload.entries()?;
+    workload.conic_entry()?;
     workload.own_decisions()?;
     workload.one_more_scenario_and_threads()?;
     workload.clustering(!arguments.quick)?;

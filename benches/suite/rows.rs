@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use crate::ScenarioSet;
 use crate::domain::digest::Digest;
 use crate::domain::error::{Result, failed};
+use crate::domain::settings::PowerFlowModel;
 use crate::problems::commitment::Commitment;
 use crate::problems::dispatch::{Dispatch, Prepared};
 use crate::reduction::cluster::{Size, cluster, literal};
@@ -118,6 +119,18 @@ impl<'a> Workload<'a> {
         let mean = |times: &[f64]| times.iter().sum::<f64>() / times.len() as f64;
         row("an entry of F, one core", ours, Some(("HiGHS, warm LP", mean(&warm))));
         row("", ours, Some(("HiGHS, MILP built afresh", mean(&fresh))));
+        Ok(())
+    }
+
+    /// The conic model has losses, so there is no answer to agree on.
+    pub fn conic_entry(&self) -> Result<()> {
+        let site = self.set.site().with(|settings| settings.network.power_flow = PowerFlowModel::Socp)?;
+        let (conic, rows) = (Dispatch::new(&site, self.set.day()), self.rows());
+        let entry = |(column, scenario): (usize, &Prepared)| {
+            conic.price(&conic.prepare(&scenario.profile)?, &[rows[(column + 1) % rows.len()]], &self.budget)
+        };
+        let (entries, seconds) = timed(|| self.sampled().map(entry).collect::<Result<Vec<_>>>())?;
+        row("an entry of the conic model, one core", seconds / entries.len() as f64, None);
         Ok(())
     }
 

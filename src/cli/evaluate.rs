@@ -37,8 +37,9 @@ fn render(site: &Site, evaluation: &Evaluation) -> String {
     let rows = dearest.iter().take(DEAREST_SHOWN).map(|it| [it.id.clone(), percent(it.probability), money(it.cost)]);
     let totals = [("Expected cost", evaluation.expected_cost), ("In the tail (CVaR)", evaluation.cvar)];
     format!(
-        "Over {}, in {currency}\n{}\nDearest first{}\n{}",
+        "Over {}, in {currency}{}\n{}\nDearest first{}\n{}",
         counted(count, "scenario"),
+        if evaluation.exact { "" } else { ". The conic model is not exact here, so every cost is only a lower bound." },
         table(["", ">"], totals.map(|(what, cost)| [what.into(), money(cost)])),
         if count > DEAREST_SHOWN { format!(" ({DEAREST_SHOWN} of {count}; --json gives all)") } else { String::new() },
         table(["scenario", ">probability", &format!(">cost {currency}")], rows)

@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
-use super::output::{self, Output};
-use super::progress::Progress;
+use super::job::{Job, Watcher};
+use super::output::{self, Output, note};
 use crate::domain::error::Result;
 use crate::formats::files::{file_name, write_atomically};
 use crate::formats::matrix_csv;
@@ -14,7 +14,8 @@ use crate::{ScenarioSet, Site};
 #[command(after_help = "\
 Examples:
   pdsr matrix site.toml scenarios.csv > matrix.csv
-  pdsr matrix site.toml scenarios.csv --decisions own > matrix.csv")]
+  pdsr matrix site.toml scenarios.csv --decisions own > matrix.csv
+  mpirun -n 8 pdsr matrix site.toml scenarios.csv --save columns > matrix.csv")]
 pub struct Arguments {
     /// The site file
     site: PathBuf,
@@ -26,18 +27,39 @@ pub struct Arguments {
     /// Write each scenario's own decision into this folder, as the schedule <id>.json
     #[arg(long, value_name = "DIR")]
     decisions: Option<PathBuf>,
+    #[command(flatten)]
+    job: Job,
 }
 
 #[derive(serde::Serialize)]
 struct Document<'a> {
     ids: &'a [&'a str],
+    /// False for a conic model, whose entries are not tested for tightness.
+    exact: bool,
     /// A row per decision.
     costs: Vec<Vec<f64>>,
 }
 
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
-    let scenarios = ScenarioSet::read(&Site::read(&arguments.site)?, &arguments.scenarios)?;
-    let (costs, decisions) = Planner::default().matrix(&scenarios, arguments.set_wide_ties, &Progress::new())?;
+    let read = || ScenarioSet::read(&Site::read(&arguments.site)?, &arguments.scenarios);
+    arguments.job.run(read, |scenarios, planner, watcher| solve(&arguments, output, scenarios, planner, watcher))
+}
+
+fn solve(
+    arguments: &Arguments,
+    output: Output,
+    scenarios: &ScenarioSet,
+    planner: &mut Planner,
+    watcher: Watcher,
+) -> Result<()> {
+    let (costs, decisions) = planner.matrix(scenarios, arguments.set_wide_ties, &watcher)?;
+    drop(watcher);
+    let exact = !scenarios.site().is_conic();
+    if !exact {
+        note(
+            "Each entry of a conic model is a lower bound. `pdsr evaluate` says whether a decision's costs are exact.",
+        );
+    }
     let ids: Vec<&str> = scenarios.scenarios().iter().map(|scenario| scenario.id()).collect();
     if let Some(folder) = &arguments.decisions {
         for (id, decision) in ids.iter().zip(&decisions) {
@@ -48,5 +70,5 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
         return output::write(|out| matrix_csv::write(&ids, &costs, out));
     }
     let row = |decision| (0..ids.len()).map(|scenario| costs.get(decision, scenario)).collect();
-    output.result(&Document { ids: &ids, costs: (0..ids.len()).map(row).collect() }, String::new)
+    output.result(&Document { ids: &ids, exact, costs: (0..ids.len()).map(row).collect() }, String::new)
 }

@@ -7,6 +7,7 @@ mod compare;
 mod demo;
 mod evaluate;
 mod init;
+mod job;
 mod logging;
 mod manual;
 mod matrix;
@@ -15,6 +16,8 @@ mod operator;
 mod output;
 mod plan;
 mod progress;
+#[cfg(feature = "mpi")]
+mod ranks;
 #[cfg(feature = "demo")]
 mod rehearsal;
 mod replay;

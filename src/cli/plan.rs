@@ -3,8 +3,8 @@ use std::path::PathBuf;
 
 use tokio::signal::unix::SignalKind;
 
+use super::job::{Job, Watcher};
 use super::output::{Output, note};
-use super::progress::Progress;
 use super::schedule_view;
 use crate::domain::error::Result;
 use crate::formats::files::write_atomically;
@@ -43,27 +43,44 @@ pub struct Arguments {
     /// Write schedule.json, schedule.csv and report.html into this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    #[command(flatten)]
+    job: Job,
 }
 
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
+    arguments
+        .job
+        .run(|| read(&arguments), |scenarios, planner, watcher| plan(&arguments, output, scenarios, planner, watcher))
+}
+
+fn read(arguments: &Arguments) -> Result<ScenarioSet> {
     let site = Site::read(&arguments.site)?.with(|settings| {
         settings.reduction.set_count(arguments.k);
         settings.solver.refine &= !arguments.no_refine;
         settings.solver.time_limit_seconds = arguments.time_limit.unwrap_or(settings.solver.time_limit_seconds);
     })?;
-    let scenarios = ScenarioSet::read(&site, &arguments.scenarios)?;
+    ScenarioSet::read(&site, &arguments.scenarios)
+}
+
+fn plan(
+    arguments: &Arguments,
+    output: Output,
+    scenarios: &ScenarioSet,
+    planner: &mut Planner,
+    watcher: Watcher,
+) -> Result<()> {
+    let site = scenarios.site();
     let options =
         Options { sweep: arguments.out.is_some(), set_wide_ties: arguments.set_wide_ties, ..Options::default() };
-    let schedule = super::block_on(async {
-        hurry_on_interrupt(options.budget.clone())?;
-        Planner::default().plan(&scenarios, &options, &Progress::new())
-    })?;
+    hurry_on_interrupt(options.budget.clone())?;
+    let schedule = planner.plan(scenarios, &options, &watcher)?;
+    drop(watcher);
     // Printed first, so that a folder that cannot be written does not cost the result.
-    output.result(&schedule, || schedule_view::render(&site, &schedule))?;
+    output.result(&schedule, || schedule_view::render(site, &schedule))?;
     if let Some(folder) = &arguments.out {
         let [csv, json] = schedule_files::write(folder, "schedule", site.calendar(), &schedule)?;
         let report = folder.join("report.html");
-        write_atomically(&report, page::report(&views::view(&scenarios, &schedule, None)).as_bytes())?;
+        write_atomically(&report, page::report(&views::view(scenarios, &schedule, None)).as_bytes())?;
         note(&format!("Wrote {}, {} and {}", json.display(), csv.display(), report.display()));
     }
     Ok(())

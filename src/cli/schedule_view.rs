@@ -68,8 +68,11 @@ fn costs(schedule: &Schedule) -> String {
     let (risk, currency) = (&schedule.risk, &schedule.currency);
     let within = |gap: f64, percent: Option<f64>| {
         let share = percent.map_or(String::new(), |percent| format!(" ({percent:.4} %)"));
-        format!("proven within {} {currency}{share} of the least possible", money(gap))
+        let proof = format!("proven within {} {currency}{share} of the least possible", money(gap));
+        if schedule.exact { proof } else { "not exact".into() }
     };
+    // Only the schedule's own decision is tested for tightness.
+    let relaxed = || if schedule.cone.is_some() { "at least" } else { "" }.to_owned();
     let blend_proof = risk
         .objective
         .zip(risk.objective_bound)
@@ -79,9 +82,9 @@ fn costs(schedule: &Schedule) -> String {
         ("Expected", Some(schedule.expected_cost), within(schedule.gap, schedule.gap_percent)),
         ("In the tail (CVaR)", Some(risk.cvar), tail),
         ("Blend of the two", risk.objective, blend_proof.unwrap_or_default()),
-        ("Without refining", schedule.refinement.as_ref().map(|_| schedule.reduction.expected_cost), String::new()),
-        ("On the mean forecast", schedule.mean_forecast_cost, String::new()),
-        ("With perfect foresight", schedule.perfect_foresight_cost, String::new()),
+        ("Without refining", schedule.refinement.as_ref().map(|_| schedule.reduction.expected_cost), relaxed()),
+        ("On the mean forecast", schedule.mean_forecast_cost, relaxed()),
+        ("With perfect foresight", schedule.perfect_foresight_cost, relaxed()),
     ];
     let costs = costs
         .into_iter()
@@ -89,7 +92,8 @@ fn costs(schedule: &Schedule) -> String {
     let energies =
         [("Expected load shed", schedule.expected_shed_mwh), ("Expected curtailment", schedule.expected_curtailed_mwh)];
     let energies = energies.map(|(what, mwh)| [what.into(), format!("{:.3} MWh", mwh + 0.0), String::new()]);
-    format!("Cost\n{}", table(["", ">", ""], costs.chain(energies)))
+    let title = if schedule.exact { "Cost" } else { "Lower bounds on the cost" };
+    format!("{title}\n{}", table(["", ">", ""], costs.chain(energies)))
 }
 
 fn trade(site: &Site, schedule: &Schedule) -> String {
@@ -138,7 +142,7 @@ fn ac_check(check: &AcCheck) -> String {
         ),
     ];
     format!(
-        "Worst error against an AC power flow, in {}, {} correction\n{}",
+        "Worst error against an AC power flow, in {}, {} losses\n{}",
         counted(check.scenario_count, "scenario"),
         if check.corrected { "with" } else { "without" },
         table(["", ""], rows.into_iter().filter_map(|(what, error)| Some([what.into(), error?])))

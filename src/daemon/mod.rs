@@ -3,6 +3,7 @@
 pub mod clock;
 mod desk;
 mod engine;
+mod launcher;
 pub mod mqtt;
 mod outbox;
 mod publisher;

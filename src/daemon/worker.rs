@@ -10,12 +10,14 @@ use tokio::sync::watch;
 
 use super::desk::Work;
 use super::engine::{Job, JobId, Task};
+use super::launcher;
 use crate::domain::digest::Digest;
 use crate::domain::error::{Result, failed};
+use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::Schedule;
 use crate::planner::{Activity, Grade, Observer, Options, Planner};
 use crate::reduction::matrix::{Addition, FillObserver, Stage};
-use crate::solver::Budget;
+use crate::solver::{Budget, release_memory};
 
 pub enum Report {
     Added(Date, Addition),
@@ -37,6 +39,7 @@ struct Reporter {
     progress: Progress,
     job: JobId,
     date: Date,
+    scenarios: ScenarioSet,
     reports: UnboundedSender<Report>,
 }
 
@@ -59,6 +62,20 @@ impl FillObserver for Reporter {
     fn added(&self, addition: Addition) {
         self.send(Report::Added(self.date, addition));
     }
+
+    fn fetch(&self, unsolved: usize, known: &dyn Fn() -> [Addition; 2], budget: &Budget) -> Vec<Addition> {
+        let settings = &self.scenarios.site().settings().launcher;
+        if settings.command.is_empty() || unsolved < settings.min_entries {
+            return Vec::new();
+        }
+        self.progress.send_replace(Work {
+            day: self.date,
+            activity: "Waiting for the launcher".into(),
+            done: 0,
+            total: 0,
+        });
+        launcher::fetch(&self.scenarios, &known(), budget)
+    }
 }
 
 impl Observer for Reporter {
@@ -79,7 +96,7 @@ impl Worker {
     /// `keys` are those of the job's held scenarios.
     pub fn start(&mut self, job: Job, mut planner: Planner, keys: HashSet<Digest>) {
         let budget = Budget::unlimited().at_most(job.limit);
-        self.spawn(job.id, job.scenarios.date(), budget.clone(), move |reporter| {
+        self.spawn(job.id, job.scenarios.clone(), budget.clone(), move |reporter| {
             planner.retain(&keys);
             let result = match job.task {
                 Task::Fill => planner.fill(&job.scenarios, &budget, reporter).map(drop),
@@ -98,20 +115,22 @@ impl Worker {
     fn spawn(
         &mut self,
         job: JobId,
-        date: Date,
+        scenarios: ScenarioSet,
         budget: Budget,
         work: impl FnOnce(&Reporter) -> (Planner, Result<()>) + Send + 'static,
     ) {
+        let date = scenarios.date();
         let starting = Work { day: date, activity: "Preparing the scenarios".into(), done: 0, total: 0 };
         let progress = Progress::new(watch::Sender::new(starting));
         self.running.insert(job, (budget, progress.clone()));
-        let reporter = Reporter { progress, job, date, reports: self.reports.clone() };
+        let reporter = Reporter { progress, job, date, scenarios, reports: self.reports.clone() };
         let run = move || {
             let (planner, result) = match catch_unwind(AssertUnwindSafe(|| work(&reporter))) {
                 Ok((planner, result)) => (Some(planner), result),
                 Err(_) => (None, Err(failed!("a solve panicked; the log has the details"))),
             };
             reporter.send(Report::Ended(job, date, planner, result));
+            release_memory();
         };
         // The pool's threads end by themselves once the work is done.
         match rayon::ThreadPoolBuilder::new().thread_name(move |index| format!("solve-{job}-{index}")).build() {
@@ -141,19 +160,21 @@ mod tests {
     use rayon::prelude::*;
 
     use super::*;
-    use crate::testing::{DAY, assert_mentions};
+    use crate::synthetic::Season;
+    use crate::testing::{self, assert_mentions};
 
     #[test]
     fn a_panic_or_a_hang_does_not_keep_the_next_job_from_running() {
         let (sender, mut reports) = tokio::sync::mpsc::unbounded_channel();
         let mut worker = Worker::new(sender);
+        let set = testing::day(&testing::site(), Season::Winter, 1);
         let gate = std::sync::Arc::new(std::sync::RwLock::new(()));
         let (_closed, waiting) = (gate.write().unwrap(), gate.clone());
-        worker.spawn(1, DAY, Budget::unlimited(), move |_| {
+        worker.spawn(1, set.clone(), Budget::unlimited(), move |_| {
             rayon::broadcast(|_| drop(waiting.read()));
             (Planner::default(), Ok(()))
         });
-        worker.spawn(2, DAY, Budget::unlimited(), |_| {
+        worker.spawn(2, set.clone(), Budget::unlimited(), |_| {
             (0..8).into_par_iter().for_each(|index| assert!(index < 5, "on purpose"));
             (Planner::default(), Ok(()))
         });
@@ -161,7 +182,7 @@ mod tests {
             panic!("no report of the panic")
         };
         assert_mentions(error, &["panicked"]);
-        worker.spawn(3, DAY, Budget::unlimited(), |_| {
+        worker.spawn(3, set, Budget::unlimited(), |_| {
             (Planner::default(), (0..8).into_par_iter().try_for_each(|_| Ok(())))
         });
         assert!(matches!(reports.blocking_recv(), Some(Report::Ended(3, _, Some(_), Ok(())))));

@@ -43,13 +43,15 @@ pub struct Schedule {
     /// What to procure and trade, or which generators to run.
     #[serde(flatten)]
     pub decision: Decision,
-    /// The exact cost of the decision, averaged over all scenarios.
+    /// False where a conic model is not tight. Every cost is then only a lower bound, and the gap is the relaxation's.
+    pub exact: bool,
+    /// The cost of the decision, averaged over all scenarios.
     pub expected_cost: f64,
     /// No decision has a lower expected cost.
     pub lower_bound: f64,
     /// `expected_cost` less `lower_bound`.
     pub gap: f64,
-    /// The gap in percent of the expected cost's size; none if that is zero.
+    /// The gap in percent of the expected cost's size; none if that is zero, or not exact.
     pub gap_percent: Option<f64>,
     /// The expected cost of planning on the mean forecast alone; none if that plan fails in some scenario.
     pub mean_forecast_cost: Option<f64>,
@@ -71,6 +73,8 @@ pub struct Schedule {
     pub refinement: Option<RefinementSummary>,
     /// How far the model is from an AC power flow; none if it has no voltages.
     pub ac_check: Option<AcCheck>,
+    /// How tight the conic model is; none for any other.
+    pub cone: Option<ConeCheck>,
     /// The worst cases, dearest first.
     pub flags: Vec<Flag>,
     /// How many more scenarios would be flagged if the list were longer.
@@ -223,7 +227,7 @@ pub enum Ending {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct AcCheck {
-    /// Whether the plan was made with `network.ac_correction`.
+    /// Whether the plan was made with losses: by `network.ac_correction`, or by the conic model.
     pub corrected: bool,
     /// How many scenarios were run.
     pub scenario_count: usize,
@@ -243,6 +247,18 @@ pub struct AcCheck {
     pub import_error_mw: f64,
     /// The same over the day, in percent of the energy exchanged.
     pub energy_error_percent: f64,
+}
+
+/// How far the conic relaxation is from a dispatch that can be carried out, over all scenarios.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ConeCheck {
+    /// The scenarios whose cost is only a lower bound.
+    pub inexact_count: usize,
+    /// The most that the lines lose in one step beyond what their flows explain.
+    pub slack_mva: f64,
+    /// The most that using each storage one way at a time adds to a scenario's cost.
+    pub repair_cost: f64,
 }
 
 /// A scenario that an operator should look at.

@@ -40,6 +40,8 @@ pub struct Settings {
     pub daemon: Daemon,
     #[serde(default)]
     pub web: Web,
+    #[serde(default)]
+    pub launcher: Launcher,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -76,6 +78,16 @@ pub struct Network {
     pub slack_pu: Option<f64>,
     #[serde(default)]
     pub ac_correction: bool,
+    #[serde(default)]
+    pub power_flow: PowerFlowModel,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum PowerFlowModel {
+    #[default]
+    LinDistFlow,
+    Socp,
 }
 
 /// What scales the loads of the grid file.
@@ -284,6 +296,15 @@ pub struct Web {
     pub operators_file: PathBuf,
 }
 
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Launcher {
+    /// Up to and including the path of pdsr. Empty for none.
+    pub command: Vec<String>,
+    pub min_entries: usize,
+    pub dir: Option<PathBuf>,
+}
+
 impl Reduction {
     /// A count that is given replaces both `k` and `beta`.
     pub fn set_count(&mut self, count: Option<std::num::NonZeroUsize>) {
@@ -355,6 +376,12 @@ impl Default for Daemon {
 impl Default for Web {
     fn default() -> Self {
         Self { listen: "127.0.0.1:8080".into(), hosts: Vec::new(), operators_file: "operators.toml".into() }
+    }
+}
+
+impl Default for Launcher {
+    fn default() -> Self {
+        Self { command: Vec::new(), min_entries: 1000, dir: None }
     }
 }
 

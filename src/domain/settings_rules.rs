@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::ops::RangeInclusive;
 
-use super::settings::{Background, Generator, ProblemKind, Settings, Storage};
+use super::settings::{Background, Generator, PowerFlowModel, ProblemKind, Settings, Storage};
 use super::site::KeyFault;
 use super::text::quoted;
 
@@ -137,6 +137,9 @@ fn problem(Settings { site, network, storage, generator: units, market, .. }: &S
     require(!network.ac_correction, "network.ac_correction", || {
         "a unit commitment has a DC power flow; remove it".into()
     })?;
+    require(network.power_flow != PowerFlowModel::Socp, "network.power_flow", || {
+        "a unit commitment has a DC power flow; remove it".into()
+    })?;
     require(storage.is_empty(), "storage", || "a unit commitment has no storage; remove it".into())?;
     require(market.max_trade_mw == 0.0, "market.max_trade_mw", || "a unit commitment has no trade; remove it".into())?;
     require((1..=MAX_GENERATORS).contains(&units.len()), "site.problem", || {
@@ -212,7 +215,7 @@ fn method(Settings { reduction, risk, flags, solver, .. }: &Settings) -> Checked
     within("solver.time_limit_seconds", solver.time_limit_seconds, 1e-3..=1e7)
 }
 
-fn service(Settings { mqtt, store, daemon, web, .. }: &Settings) -> Checked {
+fn service(Settings { mqtt, store, daemon, web, launcher, .. }: &Settings) -> Checked {
     // The URL is not repeated, as it would show the password.
     require(!mqtt.url.contains('@'), "mqtt.url", || {
         "it holds a login, which would end up in logs; use mqtt.username and mqtt.password_file".into()
@@ -232,6 +235,10 @@ fn service(Settings { mqtt, store, daemon, web, .. }: &Settings) -> Checked {
     within("daemon.max_message_bytes", daemon.max_message_bytes as f64, 1024.0..=16_777_216.0)?;
     within("daemon.max_scenarios_per_day", daemon.max_scenarios_per_day as f64, 1.0..=5000.0)?;
     within("daemon.max_days_ahead", daemon.max_days_ahead.into(), 1.0..=3650.0)?;
+    within("launcher.min_entries", launcher.min_entries as f64, 1.0..=1e9)?;
+    require(launcher.command.first().is_none_or(|it| !it.contains(" -")), "launcher.command", || {
+        "no shell reads it; give each word apart, like [\"mpirun\", \"-n\", \"8\", \"pdsr\"]".into()
+    })?;
     for host in &web.hosts {
         let is_name = !host.is_empty() && host.chars().all(|it| it.is_ascii_alphanumeric() || "-._".contains(it));
         require(is_name, "web.hosts", || {

@@ -11,7 +11,7 @@ use super::error::bad_input;
 use super::grid::Grid;
 use super::radial::{self, Link};
 use super::series::{Quantity, Series};
-use super::settings::{Background, BusName, ProblemKind, Settings};
+use super::settings::{Background, BusName, PowerFlowModel, ProblemKind, Settings};
 use super::settings_rules;
 use super::text::{listed, quoted};
 
@@ -118,6 +118,20 @@ impl Site {
 
     pub(crate) fn step_hours(&self) -> f64 {
         f64::from(self.settings().site.step_minutes) / 60.0
+    }
+
+    pub(crate) fn is_conic(&self) -> bool {
+        self.settings().network.power_flow == PowerFlowModel::Socp
+    }
+
+    /// For work that would pass a conic model's bounds off as costs.
+    pub(crate) fn refuse_conic(&self, work: &str) -> super::error::Result<()> {
+        if self.is_conic() {
+            return Err(bad_input!(
+                "network.power_flow: {work} needs exact costs, and \"socp\" may give only bounds; use \"lindistflow\""
+            ));
+        }
+        Ok(())
     }
 
     /// The voltage held at `bus`, if it is a supply point.

@@ -44,8 +44,8 @@ impl Timeline {
         let of_step = |step: usize| {
             let (start, end) = (day.step_start(step), day.step_start(step + 1));
             let (mut reached, mut sum) = (start.as_second(), 0.0);
-            for (at, value) in self.values.range(..=start).next_back().into_iter().chain(self.values.range(start..end))
-            {
+            let earlier = self.values.range(..=start).next_back().filter(|_| !starts.is_empty());
+            for (at, value) in earlier.into_iter().chain(self.values.range(start..end)) {
                 let until = (at.as_second() + seconds).min(end.as_second());
                 if at.as_second() <= reached && until > reached {
                     (sum, reached) = (sum + value * (until - reached) as f64, until);

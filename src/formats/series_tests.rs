@@ -32,7 +32,8 @@ fn hourly(site: &Site, forecast: &Forecast, series: usize, date: Date) -> Result
 fn every_layout_gives_the_same_25_hours_forwards_and_backwards() {
     let site = testing::site();
     let mapping = Mapping { columns: vec![("price".into(), "Belgien".into())], ..Mapping::default() };
-    let layouts: [(&str, &dyn Fn(&jiff::Zoned, usize) -> String); 6] = [
+    type Row<'a> = &'a dyn Fn(&jiff::Zoned, usize) -> String;
+    let layouts: [(&str, Row<'_>); 6] = [
         ("Datum von;Datum bis;Polen [€/MWh] Original;Belgien [€/MWh] Original", &|at, hour| {
             format!("{};30.10.2027 02:00;-;1.{hour:03},5", at.strftime("%d.%m.%Y %H:%M"))
         }),

@@ -50,7 +50,7 @@ pub fn parse(site_text: &str, grid_text: &str) -> Result<Site> {
 pub fn export(site: &Site, folder: &Path) -> Result<()> {
     let mut settings = site.settings().clone();
     settings.network.file = "grid.json".into();
-    (settings.mqtt, settings.store, settings.web) = Default::default();
+    (settings.mqtt, settings.store, settings.web, settings.launcher) = Default::default();
     let text = toml::to_string(&settings).map_err(|error| failed!("cannot write the site: {error}"))?;
     write_atomically(&folder.join("grid.json"), pretty_json(site.grid())?.as_bytes())?;
     write_atomically(&folder.join("site.toml"), text.as_bytes())
@@ -106,11 +106,12 @@ impl Source<'_> {
     }
 
     /// A path in the file is relative to the file; one from the environment, to the working folder.
-    fn resolve_paths(&self, Settings { network, store, mqtt, web, .. }: &mut Settings, folder: &Path) {
-        let paths: [(&str, Option<&mut PathBuf>); 7] = [
+    fn resolve_paths(&self, Settings { network, store, mqtt, web, launcher, .. }: &mut Settings, folder: &Path) {
+        let paths: [(&str, Option<&mut PathBuf>); 8] = [
             ("network.file", Some(&mut network.file)),
             ("store.dir", Some(&mut store.dir)),
             ("web.operators_file", Some(&mut web.operators_file)),
+            ("launcher.dir", launcher.dir.as_mut()),
             ("mqtt.password_file", mqtt.password_file.as_mut()),
             ("mqtt.ca_file", mqtt.ca_file.as_mut()),
             ("mqtt.cert_file", mqtt.cert_file.as_mut()),

@@ -108,6 +108,7 @@ pub fn backtest(
     dates: &[Date],
     on_day: &(dyn Fn() + Sync),
 ) -> Result<Backtest> {
+    site.refuse_conic("a backtest")?;
     let (site, next) = (&site.with(|settings| settings.solver.refine = true)?, AtomicUsize::new(0));
     let history = History::new(site, past)?;
     // A core to each day: much of one plan cannot be shared out, and its time limit must not count another's work.

@@ -2,16 +2,20 @@
 
 pub mod backtest;
 pub mod compare;
+pub mod crew;
 mod evaluation;
 mod flags;
 mod run;
 mod summary;
 #[cfg(test)]
 mod tests;
+mod warnings;
 
 use std::collections::HashSet;
+use std::sync::Arc;
 use std::time::Duration;
 
+use self::crew::{Crew, Shared};
 pub use self::evaluation::{Evaluation, ScenarioCost, evaluate};
 use self::run::{Attempt, Run};
 use crate::domain::digest::{Digest, Digester};
@@ -26,6 +30,9 @@ use crate::reduction::matrix::{Addition, FillObserver, Matrix};
 use crate::reduction::problem::Keyed;
 use crate::reduction::ties::settle_for_set;
 use crate::solver::Budget;
+
+/// The share of the time for F that work done elsewhere is waited for.
+const ELSEWHERE_SHARE: f64 = 0.5;
 
 /// How far a checked plan has come. Later is better.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -89,6 +96,7 @@ pub struct Options {
 #[derive(Default)]
 pub struct Planner {
     matrix: Matrix<Prepared>,
+    crew: Option<Arc<dyn Crew>>,
 }
 
 /// Plans one day as the site's settings say, and has the result checked.
@@ -117,12 +125,21 @@ pub fn inputs_digest(set: &ScenarioSet) -> String {
 }
 
 /// The keys under which F holds these scenarios of the set's site and day.
-pub fn keys(set: &ScenarioSet, profiles: &[Profile]) -> HashSet<Digest> {
+pub fn keys<'a>(set: &ScenarioSet, profiles: impl IntoIterator<Item = &'a Profile>) -> HashSet<Digest> {
     let problem = Problem::new(set.site(), set.day());
-    profiles.iter().map(|profile| problem.key(profile)).collect()
+    profiles.into_iter().map(|profile| problem.key(profile)).collect()
 }
 
 impl Planner {
+    #[cfg(feature = "mpi")]
+    pub fn with_crew(crew: Arc<dyn Crew>) -> Self {
+        Self { crew: Some(crew), ..Self::default() }
+    }
+
+    pub fn unsolved_entries(&self, keys: &HashSet<Digest>) -> usize {
+        self.matrix.unsolved(&keys.iter().copied().collect::<Vec<_>>()).1
+    }
+
     pub fn restore(&mut self, addition: &Addition, keys: &HashSet<Digest>) {
         self.matrix.restore(addition, |key| keys.contains(&key));
     }
@@ -134,8 +151,9 @@ impl Planner {
 
     /// Brings F up to date for these scenarios, and gives their keys.
     pub fn fill(&mut self, set: &ScenarioSet, budget: &Budget, observer: &dyn FillObserver) -> Result<Vec<Digest>> {
-        let problem = Problem::new(set.site(), set.day());
-        let keys: Vec<Digest> = self.matrix.admit(&problem, &set.profiles(), budget)?.iter().map(|it| it.0).collect();
+        let problem = Shared { problem: Problem::new(set.site(), set.day()), crew: self.crew.as_deref() };
+        let keys: Vec<Digest> = self.matrix.admit(&*problem, &set.profiles(), budget)?.iter().map(|it| it.0).collect();
+        self.matrix.fetch(&keys, &budget.share(ELSEWHERE_SHARE), observer);
         self.matrix.fill(&problem, &keys, budget, observer)?;
         Ok(keys)
     }
@@ -157,10 +175,11 @@ impl Planner {
     pub fn plan(&mut self, set: &ScenarioSet, options: &Options, observer: &dyn Observer) -> Result<Schedule> {
         let limit = Duration::from_secs_f64(set.site().settings().solver.time_limit_seconds);
         let budget = if options.retrace.is_some() { options.budget.clone() } else { options.budget.at_most(limit) };
-        let (problem, digest) = (Problem::new(set.site(), set.day()), inputs_digest(set));
+        let problem = Shared { problem: Problem::new(set.site(), set.day()), crew: self.crew.as_deref() };
+        let digest = inputs_digest(set);
         let (mut usable, mut left_out) = (set.clone(), Vec::<String>::new());
         loop {
-            let admitted = self.matrix.admit(&problem, &usable.profiles(), &budget.without_deadline())?;
+            let admitted = self.matrix.admit(&*problem, &usable.profiles(), &budget.without_deadline())?;
             let run = Run::new(&usable, &problem, &admitted, (&digest, &left_out), options, observer);
             if let Attempt::Planned(schedule) = run.plan(&mut self.matrix, &budget)? {
                 return Ok(*schedule);

@@ -5,14 +5,15 @@ use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
+use super::crew::Shared;
 use super::summary::{Basis, Findings};
-use super::{Activity, Grade, Observer, Options, distances_of, finished};
+use super::{Activity, ELSEWHERE_SHARE, Grade, Observer, Options, distances_of, finished};
 use crate::domain::digest::Digest;
 use crate::domain::error::{Error, Result, bad_input};
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::{Ending, RefinementSummary, Schedule, percent_of};
 use crate::domain::text::{listed, quoted};
-use crate::problems::{Checked, Prepared, Problem};
+use crate::problems::{Checked, Prepared};
 use crate::reduction::cluster::{Size, cluster, sweep};
 use crate::reduction::matrix::Matrix;
 use crate::reduction::outliers::{above_knee, scores, without_recourse};
@@ -40,7 +41,7 @@ pub enum Attempt {
 
 pub struct Run<'a> {
     pub set: &'a ScenarioSet,
-    pub problem: &'a Problem,
+    pub problem: &'a Shared<'a>,
     pub probabilities: Vec<f64>,
     pub inputs_digest: &'a str,
     pub left_out: &'a [String],
@@ -53,7 +54,7 @@ pub struct Run<'a> {
 impl<'a> Run<'a> {
     pub fn new(
         set: &'a ScenarioSet,
-        problem: &'a Problem,
+        problem: &'a Shared<'a>,
         admitted: &'a [(Digest, Arc<Prepared>)],
         (inputs_digest, left_out): (&'a str, &'a [String]),
         options: &'a Options,
@@ -165,6 +166,7 @@ impl<'a> Run<'a> {
 
     /// The scenarios among which F could be completed in time.
     fn fill(&self, matrix: &mut Matrix<Prepared>, budget: &Budget) -> Result<Sample> {
+        matrix.fetch(&self.keys, &budget.share(ELSEWHERE_SHARE), self.observer);
         let priorities = Priorities::new(&self.keys, &self.probabilities);
         let Some(retraced) = &self.options.retrace else {
             let size = fill_within(matrix, self.problem, (&self.keys, &priorities), budget, self.observer)?;

@@ -7,21 +7,15 @@ use crate::domain::detail::{Detail, Outcome, SweepPoint};
 use crate::domain::error::Result;
 use crate::domain::scenario::Scenario;
 use crate::domain::schedule::{
-    AcCheck, Ending, ReductionSummary, RefinementSummary, Representative, RiskSummary, SCHEMA, Schedule, Status,
-    percent_of,
+    ConeCheck, ReductionSummary, RefinementSummary, Representative, RiskSummary, SCHEMA, Schedule, Status, percent_of,
 };
-use crate::domain::site::Site;
-use crate::domain::text::{counted, listed, quoted};
-use crate::problems::Checked;
+use crate::problems::{Checked, Totals};
 use crate::reduction::cluster::Clustering;
 use crate::reduction::indices::Cluster;
 use crate::reduction::outliers::above_knee;
 use crate::reduction::problem::Priced;
 use crate::reduction::risk::Blend;
 use crate::solver::Budget;
-
-/// A true voltage this far beyond its limit is worth a warning.
-const VOLTAGE_SLACK_PU: f64 = 0.002;
 
 /// The decision before any refining, and where it came from.
 pub struct Basis {
@@ -87,6 +81,7 @@ impl Run<'_> {
             outcomes.iter().enumerate().filter(is_shown).map(|(index, _)| self.scenarios[index].0).collect();
         // Without refining, the decision is the basis's own, with its ties settled.
         let unrefined = if findings.refinement.is_some() { &basis.priced } else { priced };
+        let exact = checked.totals.iter().all(Totals::is_exact);
         let mut schedule = Schedule {
             schema: SCHEMA,
             site: site.name().into(),
@@ -100,10 +95,11 @@ impl Run<'_> {
             scenario_count: outcomes.len(),
             warnings: Vec::new(),
             decision: self.problem.describe(&priced.decision),
+            exact,
             expected_cost,
             lower_bound,
             gap: expected_cost - lower_bound,
-            gap_percent: percent_of(expected_cost - lower_bound, expected_cost),
+            gap_percent: percent_of(expected_cost - lower_bound, expected_cost).filter(|_| exact),
             mean_forecast_cost: findings.mean_forecast_cost,
             perfect_foresight_cost: findings.perfect_foresight_cost,
             expected_shed_mwh: expected(|outcome| outcome.shed_mwh),
@@ -114,6 +110,7 @@ impl Run<'_> {
             reduction: self.reduction(basis, unrefined, lower_bound),
             refinement: findings.refinement.clone(),
             ac_check: self.problem.ac_check(&shown, &priced.decision, budget)?,
+            cone: site.is_conic().then(|| cone_check(&checked.totals)),
             flags: flagged.flags,
             unlisted_flag_count: flagged.unlisted_count,
             review: Vec::new(),
@@ -173,74 +170,12 @@ impl Run<'_> {
             decision: self.problem.describe(&priced.decision),
         }
     }
-
-    fn warnings(&self, schedule: &Schedule, rounding_cost: f64) -> Vec<String> {
-        let mut warnings = self.set.site().warnings().to_vec();
-        if !self.left_out.is_empty() {
-            warnings.push(format!(
-                "Left out {} in which no dispatch keeps the grid within its limits: {}.",
-                counted(self.left_out.len(), "scenario"),
-                listed(self.left_out.iter().map(|id| quoted(id)))
-            ));
-        }
-        let (reduction, count) = (&schedule.reduction, schedule.scenario_count);
-        if reduction.spdd.is_none() {
-            let source = reduction.method.replace('-', " ");
-            warnings.push(format!(
-                "This is a stand-in from the {source}, made before F was ready. It is priced and checked on all {}.",
-                counted(count, "scenario")
-            ));
-        } else if reduction.clustered_count < count {
-            warnings.push(format!(
-                "There was no time for the whole of F, so a weighted sample of {} of the {count} scenarios was \
-                 clustered. The schedule is priced and checked on all of them.",
-                reduction.clustered_count
-            ));
-        }
-        let gap =
-            schedule.risk.objective.zip(schedule.risk.objective_bound).map_or(schedule.gap, |(at, bound)| at - bound);
-        let proof = format!("The schedule is proven only to within {gap:.2} {} of the optimum", schedule.currency);
-        match schedule.refinement.as_ref().map(|refinement| refinement.ended) {
-            Some(Ending::Stopped) => warnings.push(format!("{proof}: time ran out while refining.")),
-            Some(Ending::Stalled) => warnings.push({
-                let why = ", as it does where wasting energy in a storage would pay";
-                format!(
-                    "{proof}: the bound stopped rising{}.",
-                    if schedule.decision.storage.is_empty() { "" } else { why }
-                )
-            }),
-            None if schedule.risk.cvar_weight > 0.0 => {
-                warnings.push("Risk aversion is applied by refining, and this schedule is not refined.".into());
-            }
-            Some(Ending::Proven) | None => {}
-        }
-        if rounding_cost >= 0.005 {
-            let currency = &schedule.currency;
-            warnings
-                .push(format!("Trading in whole lots adds {rounding_cost:.2} {currency}, which is part of the gap."));
-        }
-        warnings.extend(schedule.ac_check.iter().flat_map(|check| ac_warnings(self.set.site(), check)));
-        warnings.extend(self.problem.warnings(&self.set.profiles()));
-        warnings
-    }
 }
 
-fn ac_warnings(site: &Site, check: &AcCheck) -> Vec<String> {
-    let network = &site.settings().network;
-    let advice = if check.corrected { "Tighten the limit by that much." } else { "Set network.ac_correction = true." };
-    let voltages = [(check.v_min_pu, network.v_min_pu, -1.0), (check.v_max_pu, network.v_max_pu, 1.0)];
-    let voltages = voltages.into_iter().filter_map(|(found, limit, sign)| {
-        let found = found.filter(|found| sign * (found - limit) > VOLTAGE_SLACK_PU)?;
-        Some(format!("By AC power flow the voltage reaches {found:.4} p.u., beyond its limit of {limit}. {advice}"))
-    });
-    let loading = check.max_loading_percent.filter(|&percent| percent > 101.0).map(|percent| {
-        format!("By AC power flow a branch carries {percent:.0} % of its rating in MVA. The plan limits only MW.")
-    });
-    let unsolved = (check.unsolved_steps > 0).then(|| {
-        format!(
-            "The AC power flow has no solution in {}: the grid may not carry this dispatch.",
-            counted(check.unsolved_steps, "step")
-        )
-    });
-    voltages.chain(loading).chain(unsolved).collect()
+fn cone_check(totals: &[Totals]) -> ConeCheck {
+    ConeCheck {
+        inexact_count: totals.iter().filter(|it| !it.is_exact()).count(),
+        slack_mva: totals.iter().map(|it| it.slack_mva).fold(0.0, f64::max),
+        repair_cost: totals.iter().map(|it| it.repair_cost).fold(0.0, f64::max),
+    }
 }

@@ -19,6 +19,9 @@ use crate::reduction::problem::{Cut, Keyed, Part, Priced, Recourse, Solved, TwoS
 use crate::reduction::space::Space;
 use crate::solver::Budget;
 
+/// Less slack than this is solver noise.
+const TIGHT_MVA: f64 = 1e-4;
+
 pub enum Problem {
     Dispatch(Dispatch),
     Commitment(Commitment),
@@ -34,6 +37,16 @@ pub enum Prepared {
 pub struct Totals {
     pub shed_mwh: f64,
     pub curtailed_mwh: f64,
+    /// Zero but in a conic model: the slack in the worst step's cones, and what one-way use of storage adds.
+    pub slack_mva: f64,
+    pub repair_cost: f64,
+}
+
+impl Totals {
+    /// Whether the cost that was priced is this dispatch's true one, and not only a lower bound.
+    pub fn is_exact(&self) -> bool {
+        self.slack_mva <= TIGHT_MVA && self.repair_cost == 0.0
+    }
 }
 
 /// A decision that has passed the checker in every scenario.
@@ -57,6 +70,13 @@ fn mismatch() -> Error {
 }
 
 impl Prepared {
+    pub fn profile(&self) -> &Profile {
+        match self {
+            Self::Dispatch(scenario) => &scenario.profile,
+            Self::Commitment(scenario) => &scenario.profile,
+        }
+    }
+
     fn for_dispatch(&self) -> Result<&dispatch::Prepared> {
         if let Self::Dispatch(scenario) = self { Ok(scenario) } else { Err(mismatch()) }
     }

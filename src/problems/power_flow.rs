@@ -109,7 +109,7 @@ impl PowerFlow {
         None
     }
 
-    fn state(&self, squared_pu: Vec<f64>, received: Demand, squared_current: &[f64]) -> State {
+    pub fn state(&self, squared_pu: Vec<f64>, received: Demand, squared_current: &[f64]) -> State {
         let import_mw =
             received.mw.iter().zip(&self.held_squared_pu).filter(|(_, held)| held.is_some()).map(|it| it.0).sum();
         let Demand { mw: mut inflow_mw, mvar: mut inflow_mva } = received;

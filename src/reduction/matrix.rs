@@ -11,7 +11,7 @@ use crate::domain::digest::Digest;
 use crate::domain::error::{Result, failed};
 use crate::solver::Budget;
 
-/// How many columns are solved between two reports of finished work.
+/// How many columns are solved between two reports of finished work, unless there are very many threads.
 const COLUMNS_PER_BLOCK: usize = 200;
 
 /// Finished work, in a form that can be saved and given back to [`Matrix::restore`].
@@ -19,7 +19,7 @@ const COLUMNS_PER_BLOCK: usize = 200;
 pub enum Addition {
     /// Own decisions; none for a scenario in which no decision is feasible.
     Decisions(Vec<(Digest, Option<Solved>)>),
-    /// A rectangle of F, column after column.
+    /// A rectangle of F, column after column; NaN where unsolved.
     Entries { decisions: Vec<Digest>, scenarios: Vec<Digest>, costs: Vec<f64> },
 }
 
@@ -42,7 +42,14 @@ impl Stage {
 pub trait FillObserver: Sync {
     fn began(&self, _stage: Stage, _total: usize) {}
     fn advanced(&self, _stage: Stage, _done: usize) {}
+    /// Many own decisions or columns at once.
     fn added(&self, _addition: Addition) {}
+    /// The same work, each own decision or column as soon as it is solved.
+    fn finished(&self, _piece: &dyn Fn() -> Addition) {}
+    /// A chance to have unsolved entries solved elsewhere, given what is known.
+    fn fetch(&self, _unsolved: usize, _known: &dyn Fn() -> [Addition; 2], _budget: &Budget) -> Vec<Addition> {
+        Vec::new()
+    }
 }
 
 impl FillObserver for () {}
@@ -84,7 +91,7 @@ impl<Prepared> Slot<Prepared> {
         let length = rows.iter().max().map_or(0, |last| last + 1).max(self.column.len());
         self.column.reserve_exact(length - self.column.len());
         self.column.resize(length, f64::NAN);
-        rows.iter().zip(costs).for_each(|(&row, &cost)| self.column[row] = cost);
+        rows.iter().zip(costs).filter(|(_, cost)| !cost.is_nan()).for_each(|(&row, &cost)| self.column[row] = cost);
     }
 
     fn solved(&self) -> Option<&Solved> {
@@ -151,12 +158,13 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
             return Ok(());
         }
         observer.began(Stage::OwnDecisions, missing.len());
-        let solve = |(_, prepared): &Member<Prepared>| {
+        let solve = |(place, prepared): &Member<Prepared>| {
             budget.check()?;
             let own = problem.solve_own(prepared, budget)?;
             // A search that was cut short is not the scenario's best, and must not be kept as such.
             budget.check()?;
             observer.advanced(Stage::OwnDecisions, 1);
+            observer.finished(&|| Addition::Decisions(vec![(self.slots[*place].key, own.clone())]));
             Ok(own)
         };
         let results: Vec<Result<Option<Solved>>> = missing.par_iter().with_max_len(1).map(solve).collect();
@@ -193,7 +201,7 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
         }
         observer.began(Stage::Entries, rectangles.iter().map(|(rows, columns)| rows.len() * columns.len()).sum());
         for (rows, columns) in rectangles {
-            for block in columns.chunks(COLUMNS_PER_BLOCK) {
+            for block in columns.chunks(COLUMNS_PER_BLOCK.max(8 * rayon::current_num_threads())) {
                 self.fill_block(problem, &rows, block, budget, observer)?;
             }
         }
@@ -212,13 +220,20 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
             rows.iter().filter_map(|&row| self.slots[row].solved()).map(|own| own.decision.as_slice()).collect();
         // With fewer columns than threads, the threads share a column's rows.
         let rows_per_task = rows.len().div_ceil(rayon::current_num_threads().div_ceil(columns.len()));
-        let solve = |(_, prepared): &&Member<Prepared>| {
+        let row_keys = || rows.iter().map(|&row| self.slots[row].key).collect();
+        let solve = |(place, prepared): &&Member<Prepared>| {
             let part = |decisions: &[&[f64]]| budget.check().and_then(|()| problem.price(prepared, decisions, budget));
             let costs = decisions.par_chunks(rows_per_task).map(part).collect::<Result<Vec<_>>>()?.concat();
             if costs.len() != rows.len() || costs.iter().any(|cost| cost.is_nan()) {
                 return Err(failed!("a column of F came back without a cost for every decision"));
             }
             observer.advanced(Stage::Entries, costs.len());
+            let scenarios = || vec![self.slots[*place].key];
+            observer.finished(&|| Addition::Entries {
+                decisions: row_keys(),
+                scenarios: scenarios(),
+                costs: costs.clone(),
+            });
             Ok(costs)
         };
         let results: Vec<Result<Vec<f64>>> = columns.par_iter().with_max_len(1).map(solve).collect();
@@ -235,6 +250,23 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
             observer.added(Addition::Entries { decisions, scenarios, costs });
         }
         results.into_iter().try_for_each(|result| result.map(drop))
+    }
+
+    /// Takes what the observer can get solved elsewhere among these scenarios.
+    pub fn fetch(&mut self, keys: &[Digest], budget: &Budget, observer: &dyn FillObserver) {
+        let known = || {
+            let places: Vec<usize> = keys.iter().filter_map(|key| self.places.get(key).copied()).collect();
+            let slots = || places.iter().map(|&place| &self.slots[place]);
+            let own = slots().filter_map(|slot| Some((slot.key, slot.own.clone()?))).collect();
+            let costs = slots().flat_map(|column| places.iter().map(|&row| column.entry(row))).collect();
+            let keys: Vec<Digest> = slots().map(|slot| slot.key).collect();
+            [Addition::Decisions(own), Addition::Entries { decisions: keys.clone(), scenarios: keys, costs }]
+        };
+        let wanted: HashSet<&Digest> = keys.iter().collect();
+        for addition in observer.fetch(self.unsolved(keys).1, &known, budget) {
+            self.restore(&addition, |key| wanted.contains(&key));
+            observer.added(addition);
+        }
     }
 
     /// Takes saved work back, for the scenarios that are still `wanted`.

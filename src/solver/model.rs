@@ -1,4 +1,4 @@
-//! States a linear or mixed-integer minimisation in good_lp's algebra.
+//! States a linear, mixed-integer or conic minimisation in good_lp's algebra.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -13,10 +13,11 @@ const LARGEST: f64 = 1e15;
 
 #[derive(Default)]
 pub struct Model {
-    variables: ProblemVariables,
-    columns: HashMap<Variable, usize>,
-    cost: Expression,
-    rows: Vec<Constraint>,
+    pub(super) variables: ProblemVariables,
+    pub(super) columns: HashMap<Variable, usize>,
+    pub(super) cost: Expression,
+    pub(super) rows: Vec<Constraint>,
+    pub(super) cones: Vec<Vec<Expression>>,
     has_integers: bool,
     bad_number: Option<f64>,
 }
@@ -44,10 +45,14 @@ impl Model {
     }
 
     pub fn require(&mut self, row: Constraint) {
-        let expression = row.expression();
-        self.inspect(expression.constant());
-        expression.linear_coefficients().for_each(|(_, factor)| self.inspect(factor));
+        self.inspect_sum(row.expression());
         self.rows.push(row);
+    }
+
+    /// The first sum is at least the Euclidean norm of the others. Such a model is for `solve_with_cones`.
+    pub fn require_cone(&mut self, sums: impl IntoIterator<Item = Expression>) {
+        let cone = sums.into_iter().inspect(|sum| self.inspect_sum(sum)).collect();
+        self.cones.push(cone);
     }
 
     /// Either end may be infinite.
@@ -63,13 +68,22 @@ impl Model {
         }
     }
 
+    fn inspect_sum(&mut self, sum: &Expression) {
+        self.inspect(sum.constant());
+        sum.linear_coefficients().for_each(|(_, factor)| self.inspect(factor));
+    }
+
+    pub(super) fn check_numbers(&self) -> Result<()> {
+        self.bad_number.map_or(Ok(()), check_number)
+    }
+
     fn inspect(&mut self, number: f64) {
         self.bad_number = self.bad_number.or(check_number(number).err().map(|_| number));
     }
 
     /// Hands the model to HiGHS, where it can be solved, changed and solved again.
     pub fn load(self) -> Result<Session> {
-        self.bad_number.map_or(Ok(()), check_number)?;
+        self.check_numbers()?;
         let mut problem = self.variables.minimise(self.cost).using(good_lp::highs);
         for row in self.rows {
             problem.add_constraint(row);

@@ -5,7 +5,7 @@ use std::ffi::{CStr, c_char, c_int, c_void};
 use std::ptr::null_mut;
 use std::sync::Arc;
 
-use good_lp::Variable;
+use good_lp::{Expression, IntoAffineExpression, Variable};
 use highs_sys as sys;
 
 use super::budget::Budget;
@@ -36,10 +36,10 @@ pub struct Solution {
     pub cost: f64,
     /// No feasible point costs less.
     pub bound: f64,
-    values: Vec<f64>,
-    reduced_costs: Vec<f64>,
-    row_duals: Vec<f64>,
-    columns: Arc<HashMap<Variable, usize>>,
+    pub(super) values: Vec<f64>,
+    pub(super) reduced_costs: Vec<f64>,
+    pub(super) row_duals: Vec<f64>,
+    pub(super) columns: Arc<HashMap<Variable, usize>>,
 }
 
 impl Outcome {
@@ -54,6 +54,10 @@ impl Outcome {
 impl Solution {
     pub fn value(&self, variable: Variable) -> f64 {
         self.values[self.columns[&variable]]
+    }
+
+    pub fn sum(&self, sum: &Expression) -> f64 {
+        sum.constant() + sum.linear_coefficients().map(|(variable, factor)| factor * self.value(variable)).sum::<f64>()
     }
 
     /// How the cost moves with a fixed variable. Zero in a model with integers.

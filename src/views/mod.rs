@@ -28,6 +28,7 @@ pub struct Headline {
     pub storage: Vec<Procurement>,
     /// In a unit commitment, the steps that the generators are on, added up.
     pub committed_steps: Option<usize>,
+    pub exact: bool,
     pub expected_cost: f64,
     pub cvar: f64,
     pub gap: f64,
@@ -49,6 +50,7 @@ impl Headline {
             scenario_count: schedule.scenario_count,
             storage: schedule.decision.storage.clone(),
             committed_steps: states().next().map(|_| states().filter(|state| state.on).count()),
+            exact: schedule.exact,
             expected_cost: schedule.expected_cost,
             cvar: schedule.risk.cvar,
             gap: schedule.gap,

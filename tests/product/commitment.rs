@@ -67,7 +67,7 @@ fn the_daemon_publishes_a_commitment_and_the_console_reviews_it() {
     let browser = Browser::open(&rig.url("/#case=s0006"));
     browser.sees(&["What are we running?", "Commitment over forecast net demand", "Revision 2,"]);
     browser.click("Worst cases");
-    browser.sees(&["Rules out other plans", "above demand", "on the day"]);
+    browser.sees(&["Rules out other plans", "short of demand", "on the day"]);
     browser.click("Exclude as bad data");
     browser.fill("credential", &format!("{credential}{ENTER}"));
     browser.sees(&["Generators on, added up"]);

@@ -8,7 +8,10 @@ mod console;
 mod daemon;
 mod endurance;
 mod faults;
+mod layout;
 mod newcomer;
+#[cfg(feature = "mpi")]
+mod ranks;
 mod security;
 mod supervision;
 mod support;

@@ -70,9 +70,12 @@ fn a_problem_with_integers_constraints_and_infeasible_entries_is_solved_to_its_k
 #[test]
 fn a_slip_in_a_problem_or_its_input_is_an_error_that_names_it() {
     let refusal = |slope_count, days: &[(f64, f64)]| {
-        reduce(&Fleet { slope_count }, days, &Options::default()).unwrap_err().to_string()
+        let mut options = Options::default();
+        options.size = Size::Count(1);
+        reduce(&Fleet { slope_count }, days, &options).unwrap_err().to_string()
     };
-    assert_mentions(&refusal(1, &[(9.0, 1.0), (14.0, 1.0)]), &["`cut` gave 1 numbers; a decision has 2"]);
+    let month: Vec<_> = (0..30).map(|day| (f64::from(day * day % 23), 1.0)).collect();
+    assert_mentions(&refusal(1, &month), &["`cut` gave 1 numbers; a decision has 2"]);
     assert_mentions(&refusal(2, &[(9.0, 1.0), (14.0, -1.0)]), &["scenario 1", "weight"]);
     assert_mentions(&refusal(2, &[(9.0, 1.0), (99.0, 1.0)]), &["no decision is feasible in scenario 1"]);
     assert_mentions(&refusal(2, &[]), &["0 scenarios"]);

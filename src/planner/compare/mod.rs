@@ -29,6 +29,7 @@ pub struct Request {
 
 /// Also gives the refined plan. Risk aversion is left aside, as no method but that one could follow it.
 pub fn compare(set: &ScenarioSet, request: &Request, observer: &dyn Observer) -> Result<(Comparison, Schedule)> {
+    set.site().refuse_conic("a comparison")?;
     if set.count() > MAX_SCENARIOS {
         return Err(bad_input!("there are {} scenarios; compare takes at most {MAX_SCENARIOS}", set.count()));
     }

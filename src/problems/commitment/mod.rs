@@ -50,7 +50,7 @@ pub struct Commitment {
 }
 
 pub struct Prepared {
-    profile: Profile,
+    pub profile: Profile,
     steps: Vec<Step>,
 }
 

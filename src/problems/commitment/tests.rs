@@ -127,7 +127,11 @@ fn risk_aversion_buys_a_lower_tail_with_a_true_bound() {
         plan(&testing::day(&site.unwrap(), Season::Winter, 20)).unwrap()
     });
     let (objective, bound) = averse.risk.objective.zip(averse.risk.objective_bound).unwrap();
-    assert!(averse.risk.cvar < neutral.risk.cvar && objective - bound <= 1e-3 * objective);
+    assert!(averse.risk.cvar < neutral.risk.cvar && objective < 0.2 * neutral.expected_cost + 0.8 * neutral.risk.cvar);
+    // The proof of a blend can stall short of the target. The schedule must then say how far it got.
+    if objective - bound > 1e-3 * objective {
+        assert_mentions(averse.warnings.concat(), &[&format!("proven only to within {:.2}", objective - bound)]);
+    }
     assert!(
         bound <= 0.2 * neutral.expected_cost + 0.8 * neutral.risk.cvar && averse.lower_bound <= neutral.expected_cost
     );

@@ -2,13 +2,17 @@
 
 use rayon::prelude::*;
 
-use super::operation::StepOperation;
+use super::operation::{Operation, StepOperation};
 use super::step::{Action, Lever};
 use super::{Dispatch, Prepared};
 use crate::domain::error::{Result, failed};
 use crate::domain::scenario::Profile;
 use crate::domain::schedule::AcCheck;
 use crate::solver::Budget;
+
+/// How closely tight cones must agree with the AC power flow, in p.u. and in MW.
+const TIGHT_PU: f64 = 1e-4;
+const TIGHT_MW: f64 = 1e-3;
 
 /// One scenario by AC power flow, with no storage used, no load shed and no output curtailed.
 pub struct Uncontrolled {
@@ -56,7 +60,7 @@ impl AcCheck {
 impl Dispatch {
     /// The worst over these scenarios' best dispatches under the decision.
     pub fn ac_check(&self, scenarios: &[&Prepared], decision: &[f64], budget: &Budget) -> Result<AcCheck> {
-        let nothing = AcCheck::of_nothing(self.site.settings().network.ac_correction);
+        let nothing = AcCheck::of_nothing(self.site.settings().network.ac_correction || self.site.is_conic());
         let of_scenario = |scenario: &&Prepared| {
             let operation =
                 self.operate(scenario, decision, budget)?.ok_or_else(|| failed!("there is no feasible dispatch"))?;
@@ -76,6 +80,17 @@ impl Dispatch {
         Ok(checks.into_iter().fold(nothing, AcCheck::worst_with))
     }
 
+    /// Fails unless the AC power flow finds the voltages and the exchange that the dispatch claims.
+    pub(super) fn confirm_tight(&self, profile: &Profile, operation: &Operation) -> Result<()> {
+        let agrees =
+            |(found, _): (AcCheck, f64)| found.voltage_error_pu <= TIGHT_PU && found.import_error_mw <= TIGHT_MW;
+        let differs =
+            |(index, done)| !self.replay(profile, index, done, &AcCheck::of_nothing(true)).is_some_and(agrees);
+        operation.steps.iter().enumerate().position(differs).map_or(Ok(()), |step| {
+            Err(failed!("{}: the cones are tight, but the AC power flow differs", self.day.step_label(step)))
+        })
+    }
+
     /// One step's errors, and its true import.
     fn replay(
         &self,
@@ -84,7 +99,7 @@ impl Dispatch {
         done: &StepOperation,
         nothing: &AcCheck,
     ) -> Option<(AcCheck, f64)> {
-        let (step, branches) = (self.step(profile, index), self.site.grid().branches());
+        let (step, branches) = (self.linear_step(profile, index), self.site.grid().branches());
         let pulled = |lever: &Lever| {
             let (amounts, place) = if let Action::Curtail { plant } = lever.action {
                 (&done.curtailed_mw, plant)
@@ -97,7 +112,7 @@ impl Dispatch {
             done.charge_mw.iter().zip(&done.discharge_mw).map(|(charge, discharge)| charge - discharge).collect();
         let demand = self.demand_after(&step, &step.levers.iter().map(pulled).collect::<Vec<_>>(), &drawn_mw);
         let (exact, model) =
-            (self.power_flow.solve(&demand)?, self.feeder.flows(demand).corrected(step.correction.as_ref()));
+            (self.power_flow.solve(&demand)?, self.feeder.flows(demand).corrected(done.correction.as_ref()));
         let voltages_pu = || exact.squared_pu.iter().map(|squared| squared.sqrt());
         let rated = || {
             self.site

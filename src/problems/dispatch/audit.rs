@@ -49,10 +49,19 @@ impl Dispatch {
             let operation = self.operate(scenario, &priced.decision, budget)?;
             let operation = operation.ok_or_else(|| failed!("there is no feasible dispatch"))?;
             let claim = Claim { trade_mw, capacity_mwh, operation: &operation };
-            let totals = checker::check(&self.site, &self.day, &scenario.profile, &claim)?;
-            let agrees = (operation.cost - cost).abs() <= COST_AGREEMENT * (operation.cost.abs() + 100.0);
+            let mut totals = checker::check(&self.site, &self.day, &scenario.profile, &claim)?;
+            let claimed = operation.relaxation.map_or(operation.cost, |relaxation| relaxation.cost);
+            let tolerance = COST_AGREEMENT * (claimed.abs() + 100.0);
+            let agrees = (claimed - cost).abs() <= tolerance;
             if !agrees {
-                return Err(failed!("the dispatch costs {:.4}, but was priced at {cost:.4}", operation.cost));
+                return Err(failed!("the dispatch costs {claimed:.4}, but was priced at {cost:.4}"));
+            }
+            if let Some(relaxation) = operation.relaxation {
+                totals.slack_mva = relaxation.slack_mva;
+                totals.repair_cost = Some(operation.cost - claimed).filter(|&more| more > tolerance).unwrap_or(0.0);
+                if totals.is_exact() {
+                    self.confirm_tight(&scenario.profile, &operation)?;
+                }
             }
             Ok((totals, operation.steps.iter().map(|step| step.exchange_mw).collect::<Vec<_>>()))
         };

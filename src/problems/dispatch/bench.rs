@@ -1,7 +1,8 @@
 //! HiGHS doing the evaluators' work in the plain ways, for the benchmarks to time against.
 
+use super::builder::Exclusivity;
 use super::general::outline_for;
-use super::model::{Exclusivity, Outline, Programme};
+use super::model::{Outline, Programme};
 use super::{Dispatch, Prepared};
 use crate::domain::error::{Result, failed};
 use crate::reduction::problem::Weighted;

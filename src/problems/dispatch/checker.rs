@@ -136,8 +136,8 @@ fn withdrawals(
 
 fn check_network(site: &Site, mut mw: Vec<f64>, mut mvar: Vec<f64>, step: &StepOperation) -> Result<()> {
     let (grid, network) = (site.grid(), &site.settings().network);
-    // The fixed terms of an AC correction are taken as given here. The AC check judges those.
-    let terms = step.correction.as_ref().filter(|_| network.ac_correction);
+    // The fixed terms of an AC correction or of the cones are taken as given here. The AC check judges those.
+    let terms = step.correction.as_ref().filter(|_| network.ac_correction || site.is_conic());
     let taken_mw = mw.iter().sum::<f64>() + terms.map_or(0.0, |it| it.loss_mw);
     between("the exchange less what the grid takes", step.exchange_mw - taken_mw, 0.0, 0.0)?;
 

@@ -1,7 +1,8 @@
 //! The general evaluator, on HiGHS: the linear programme first, and branching only if it burns energy.
 
 use super::Dispatch;
-use super::model::{Exclusivity, Outline, Programme};
+use super::builder::Exclusivity;
+use super::model::{Outline, Programme};
 use super::need::Need;
 use super::operation::Operation;
 use crate::domain::error::Result;

@@ -4,7 +4,9 @@ mod ac_check;
 mod audit;
 #[cfg(feature = "bench")]
 pub mod bench;
+mod builder;
 mod checker;
+mod conic;
 mod correction;
 mod decision;
 mod feeder;
@@ -21,6 +23,7 @@ mod warnings;
 
 use std::ops::RangeInclusive;
 
+use self::conic::Conic;
 use self::feeder::Feeder;
 use self::general::Column;
 use self::operation::Operation;
@@ -57,9 +60,10 @@ pub struct Dispatch {
 }
 
 pub struct Prepared {
-    profile: Profile,
-    /// None where HiGHS is the evaluator.
+    pub profile: Profile,
+    /// None unless the sweep is the evaluator.
     curves: Option<Curves>,
+    memory: conic::Memory,
 }
 
 impl Dispatch {
@@ -104,6 +108,15 @@ impl Dispatch {
         self.day.step_count()
     }
 
+    fn squared_limits(&self) -> [f64; 2] {
+        let network = &self.site.settings().network;
+        [network.v_min_pu.powi(2), network.v_max_pu.powi(2)]
+    }
+
+    fn conic<'a>(&'a self, scenario: &'a Prepared) -> Option<Conic<'a>> {
+        self.site.is_conic().then_some(Conic { dispatch: self, profile: &scenario.profile, memory: &scenario.memory })
+    }
+
     fn decision_ranges(&self) -> Vec<RangeInclusive<f64>> {
         let limit = self.market().max_trade_mw;
         let capacities = self.storages().iter().map(|unit| 0.0..=unit.max_capacity_mwh);
@@ -128,6 +141,9 @@ impl Dispatch {
 
     /// The cheapest intraday dispatch, if there is any.
     fn operate(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Option<Operation>> {
+        if let Some(conic) = self.conic(scenario) {
+            return conic.operate(decision, budget);
+        }
         let by_highs = |profile: &Profile| Column::new(self, profile, &[decision])?.operate(decision, budget);
         self.evaluate(scenario, |sweep| sweep.operate(decision), by_highs)
     }
@@ -136,7 +152,7 @@ impl Dispatch {
 /// Covers every setting that a cost depends on, and none that it does not, such as the gate or K.
 fn digest(site: &Site, local_hours: &[usize]) -> Digest {
     let (settings, market, network) = (site.settings(), &site.settings().market, &site.settings().network);
-    let voltages = (network.v_min_pu, network.v_max_pu, network.slack_pu, network.ac_correction);
+    let voltages = (network.v_min_pu, network.v_max_pu, network.slack_pu, network.ac_correction, network.power_flow);
     let imbalance =
         (market.max_trade_mw, market.imbalance_premium, market.imbalance_discount, market.min_imbalance_spread);
     let penalties = (market.curtailment_penalty, market.shedding_penalty);
@@ -154,11 +170,13 @@ impl Keyed for Dispatch {
     }
 
     fn prepare(&self, profile: &Profile) -> Result<Prepared> {
-        let can_sweep = self.storages().len() <= 1 && self.site.settings().solver.evaluator == Evaluator::Auto;
+        let can_sweep = self.storages().len() <= 1
+            && !self.site.is_conic()
+            && self.site.settings().solver.evaluator == Evaluator::Auto;
         let curves = can_sweep.then(|| Curves::new(self, profile)).and_then(|curves| {
             curves.inspect_err(|error| tracing::warn!("HiGHS takes a scenario from the sweep: {error}")).ok()
         });
-        Ok(Prepared { profile: profile.clone(), curves })
+        Ok(Prepared { profile: profile.clone(), curves, memory: conic::Memory::default() })
     }
 }
 
@@ -170,15 +188,24 @@ impl TwoStageProblem for Dispatch {
             return self.solve_own(only, budget);
         }
         let profiles: Vec<_> = scenarios.iter().map(|&(it, probability)| (&it.profile, probability)).collect();
+        if self.site.is_conic() {
+            return conic::solve(self, &profiles, budget);
+        }
         general::solve(self, &profiles, |index, decision| self.operate(scenarios[index].0, decision, budget), budget)
     }
 
     fn solve_own(&self, scenario: &Prepared, budget: &Budget) -> Result<Option<Solved>> {
+        if self.site.is_conic() {
+            return conic::solve(self, &[(&scenario.profile, 1.0)], budget);
+        }
         let operate = |_, decision: &[f64]| self.operate(scenario, decision, budget);
         self.evaluate(scenario, |sweep| sweep.own(), |profile| general::solve(self, &[(profile, 1.0)], operate, budget))
     }
 
     fn price(&self, scenario: &Prepared, decisions: &[&[f64]], budget: &Budget) -> Result<Vec<f64>> {
+        if let Some(conic) = self.conic(scenario) {
+            return decisions.iter().map(|decision| conic.price(decision, budget)).collect();
+        }
         let by_highs = |profile: &Profile| {
             let mut column = Column::new(self, profile, decisions)?;
             decisions.iter().map(|decision| column.price(decision, budget)).collect()
@@ -191,6 +218,9 @@ impl TwoStageProblem for Dispatch {
     }
 
     fn cut(&self, scenario: &Prepared, decision: &[f64], recourse: Recourse, budget: &Budget) -> Result<Option<Cut>> {
+        if let Some(conic) = self.conic(scenario) {
+            return conic.cut(decision, budget);
+        }
         let by_highs = |profile: &Profile| general::cut(self, profile, decision, recourse, budget);
         self.evaluate(scenario, |sweep| sweep.cut(decision, recourse), by_highs)
     }

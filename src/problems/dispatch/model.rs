@@ -4,13 +4,13 @@
 //! broken it. The optimum is that of the whole model.
 
 use super::Dispatch;
+use super::builder::{Builder, Exclusivity, StepVariables, is_lossless};
 use super::feeder::Limit;
 use super::operation::{Operation, StepOperation};
 use super::step::{Prices, Step};
 use crate::domain::error::Result;
 use crate::domain::scenario::Profile;
-use crate::domain::settings::Storage;
-use crate::solver::{Budget, Expression, Model, Session, Solution, Variable, constraint};
+use crate::solver::{Budget, Session, Solution, Variable};
 
 /// Less power than this in the opposite direction is solver noise.
 const TWO_WAY_MW: f64 = 1e-8;
@@ -19,29 +19,13 @@ const TWO_WAY_MW: f64 = 1e-8;
 #[derive(Clone)]
 pub struct Outline {
     pub probability: f64,
-    steps: std::sync::Arc<[Step]>,
-    has_levers: Vec<bool>,
+    pub steps: std::sync::Arc<[Step]>,
+    pub has_levers: Vec<bool>,
+    /// The exchange is then left for a power flow to tie to the demand.
+    pub has_losses: bool,
     /// Wasting energy can pay only where taking more from the grid can.
     pub may_burn: Vec<bool>,
     limits: Vec<Vec<Limit>>,
-}
-
-/// What keeps a storage from charging and discharging at once.
-#[derive(Clone, Copy)]
-pub enum Exclusivity<'a> {
-    Binary,
-    /// Only that both share the power rating.
-    Relaxed,
-    /// As `Relaxed`, and the imbalance limit may be overrun at a steep price, so that every trade has a cost.
-    Elastic,
-    /// Each storage keeps the direction it has in these dispatches, one per scenario.
-    Held(&'a [Operation]),
-}
-
-struct StepVariables {
-    /// Charging and discharging, by storage.
-    storages: Vec<(Variable, Variable)>,
-    levers: Vec<Variable>,
 }
 
 pub struct Programme<'a> {
@@ -75,8 +59,16 @@ impl Outline {
             limits: steps.iter().map(likely_limits).collect(),
             steps: steps.into(),
             has_levers,
+            has_losses: false,
             may_burn,
         }
+    }
+
+    /// With every lever, and nothing of LinDistFlow.
+    pub fn with_losses(dispatch: &Dispatch, profile: &Profile, probability: f64) -> Self {
+        let steps = (0..dispatch.step_count()).map(|step| dispatch.linear_step(profile, step)).collect();
+        let all = vec![true; dispatch.step_count()];
+        Self { probability, steps, has_levers: all.clone(), has_losses: true, may_burn: all, limits: Vec::new() }
     }
 
     /// Gives levers to the steps where this trade could reach the imbalance limit. Says whether there were any.
@@ -97,13 +89,8 @@ impl Outline {
 
 impl<'a> Programme<'a> {
     pub fn new(dispatch: &'a Dispatch, outlines: Vec<Outline>, exclusivity: Exclusivity<'_>) -> Result<Self> {
-        let mut builder = Builder { dispatch, model: Model::default(), exclusivity };
-        let (trades, capacities) = builder.day_ahead(&outlines);
-        let recourse = (outlines.iter().enumerate())
-            .map(|(scenario, outline)| builder.intraday(scenario, outline, &trades, &capacities))
-            .collect();
-        let session = builder.model.load()?;
-        let mut programme = Self { dispatch, outlines, session, decision: [trades, capacities].concat(), recourse };
+        let (model, decision, recourse) = Builder::build(dispatch, &outlines, exclusivity);
+        let mut programme = Self { dispatch, outlines, session: model.load()?, decision, recourse };
         for (scenario, step) in programme.steps_with_levers() {
             for limit in programme.outlines[scenario].limits[step].clone() {
                 programme.add_limit(scenario, step, limit)?;
@@ -119,7 +106,7 @@ impl<'a> Programme<'a> {
 
     fn add_limit(&mut self, scenario: usize, step: usize, limit: Limit) -> Result<()> {
         let row = self.dispatch.limit_row(&self.outlines[scenario].steps[step], limit);
-        let StepVariables { storages, levers } = &self.recourse[scenario][step];
+        let StepVariables { storages, levers, .. } = &self.recourse[scenario][step];
         let storages = storages.iter().zip(row.per_storage).flat_map(|(&(c, d), factor)| [(c, factor), (d, -factor)]);
         self.session.add_row(row.min, levers.iter().copied().zip(row.per_lever).chain(storages), row.max)
     }
@@ -164,143 +151,15 @@ impl<'a> Programme<'a> {
     /// One per scenario. Each carries the cost of the whole programme.
     pub fn operations(&self, solution: &Solution) -> Vec<Operation> {
         let of_step = |(step, variables): (&Step, &StepVariables)| {
-            let one_way = |(&(c, d), unit): (&(Variable, Variable), &Storage)| {
-                let (charge, discharge) = (solution.value(c), solution.value(d));
-                let both = if is_lossless(unit) { charge.min(discharge) } else { 0.0 };
-                (charge - both, discharge - both)
-            };
-            let (charge, discharge) = variables.storages.iter().zip(self.dispatch.storages()).map(one_way).unzip();
+            let (charge, discharge) = variables.storage_mw(self.dispatch.storages(), solution);
             let pulled: Vec<f64> = variables.levers.iter().map(|&lever| solution.value(lever)).collect();
             StepOperation::new(step, &pulled, charge, discharge)
         };
         let of_scenario = |(outline, variables): (&Outline, &Vec<StepVariables>)| Operation {
             cost: solution.cost,
+            relaxation: None,
             steps: outline.steps.iter().zip(variables).map(of_step).collect(),
         };
         self.outlines.iter().zip(&self.recourse).map(of_scenario).collect()
-    }
-}
-
-/// Without losses, charging and discharging at once is the same as their difference.
-fn is_lossless(unit: &Storage) -> bool {
-    unit.charge_efficiency * unit.discharge_efficiency == 1.0
-}
-
-struct Builder<'a> {
-    dispatch: &'a Dispatch,
-    model: Model,
-    exclusivity: Exclusivity<'a>,
-}
-
-impl Builder<'_> {
-    fn day_ahead(&mut self, outlines: &[Outline]) -> (Vec<Variable>, Vec<Variable>) {
-        let (limit, hours) = (self.dispatch.market().max_trade_mw, self.dispatch.hours());
-        let price =
-            |step: usize| outlines.iter().map(|it| it.probability * it.steps[step].prices.day_ahead).sum::<f64>();
-        let steps = 0..self.dispatch.step_count();
-        let trades = steps.map(|step| self.model.continuous(-limit, limit, hours * price(step))).collect();
-        let procure = |unit: &Storage| self.model.continuous(0.0, unit.max_capacity_mwh, unit.capacity_price);
-        (trades, self.dispatch.storages().iter().map(procure).collect())
-    }
-
-    fn intraday(
-        &mut self,
-        scenario: usize,
-        outline: &Outline,
-        trades: &[Variable],
-        capacities: &[Variable],
-    ) -> Vec<StepVariables> {
-        let by_storage: Vec<_> =
-            capacities.iter().enumerate().map(|(unit, &it)| self.storage(scenario, outline, unit, it)).collect();
-        let of_step = |(step, &trade): (usize, &Variable)| {
-            let storages: Vec<_> = by_storage.iter().map(|flows| flows[step]).collect();
-            StepVariables { levers: self.balance(outline, step, trade, &storages), storages }
-        };
-        trades.iter().enumerate().map(of_step).collect()
-    }
-
-    fn storage(
-        &mut self,
-        scenario: usize,
-        outline: &Outline,
-        index: usize,
-        capacity: Variable,
-    ) -> Vec<(Variable, Variable)> {
-        let (model, unit, hours) = (&mut self.model, &self.dispatch.storages()[index], self.dispatch.hours());
-        let power = unit.power_mw;
-        // Energy is counted from the level at which the day starts and ends.
-        let (floor, ceiling) =
-            ((unit.soc_min - unit.soc_initial) * capacity, (unit.soc_max - unit.soc_initial) * capacity);
-        let (mut before, mut flows) = (Expression::default(), Vec::new());
-        for step in 0..outline.steps.len() {
-            let may_burn = outline.may_burn[step] && !is_lossless(unit);
-            let (max_charge, max_discharge) = match self.exclusivity {
-                Exclusivity::Held(operations) if may_burn => {
-                    let held = &operations[scenario].steps[step];
-                    if held.charge_mw[index] > held.discharge_mw[index] { (power, 0.0) } else { (0.0, power) }
-                }
-                _ => (power, power),
-            };
-            let (charge, discharge) =
-                (model.continuous(0.0, max_charge, 0.0), model.continuous(0.0, max_discharge, 0.0));
-            let (gained, spent) =
-                (hours * unit.charge_efficiency * charge, hours / unit.discharge_efficiency * discharge);
-            let reach = if step + 1 == outline.steps.len() { 0.0 } else { f64::INFINITY };
-            let stored = model.continuous(-reach, reach, 0.0);
-            model.require(constraint!(stored == before.clone() + gained.clone() - spent.clone()));
-            if may_burn {
-                // Stronger than bounds on the energy afterwards, as only one of the two can happen.
-                model.require(constraint!(before.clone() + gained <= ceiling.clone()));
-                model.require(constraint!(before - spent >= floor.clone()));
-                if let Exclusivity::Binary = self.exclusivity {
-                    let charging = model.binary(0.0);
-                    model.require(constraint!(charge <= power * charging));
-                    model.require(constraint!(discharge + power * charging <= power));
-                } else {
-                    model.require(constraint!(charge + discharge <= power));
-                }
-            } else {
-                model.require(constraint!(stored <= ceiling.clone()));
-                model.require(constraint!(stored >= floor.clone()));
-            }
-            before = stored.into();
-            flows.push((charge, discharge));
-        }
-        flows
-    }
-
-    /// Gives the step's levers.
-    fn balance(
-        &mut self,
-        outline: &Outline,
-        index: usize,
-        trade: Variable,
-        storages: &[(Variable, Variable)],
-    ) -> Vec<Variable> {
-        let (model, market, step) = (&mut self.model, self.dispatch.market(), &outline.steps[index]);
-        let (scale, limit) = (outline.probability * self.dispatch.hours(), market.max_trade_mw);
-        // Without levers nothing could hold the imbalance to its limit; `Outline::allow_for` sees that none need to.
-        let max_imbalance = if outline.has_levers[index] { limit } else { 2.0 * limit };
-        let mut imbalance = model.continuous(0.0, max_imbalance, scale * step.prices.buy)
-            - model.continuous(0.0, max_imbalance, -scale * step.prices.sell);
-        let mut need = step.net_demand_mw + storages.iter().map(|&(c, d)| c - d).sum::<Expression>();
-        let mut levers = Vec::new();
-        if outline.has_levers[index] {
-            if let Exclusivity::Elastic = self.exclusivity {
-                let penalty = step.prices.overrun_penalty(market);
-                imbalance += model.continuous(0.0, limit, scale * (step.prices.buy + penalty));
-                imbalance -= model.continuous(0.0, limit, -scale * (step.prices.sell - penalty));
-            }
-            for lever in &step.levers {
-                let pulled = model.continuous(0.0, lever.max_mw, scale * lever.penalty);
-                need.add_mul(lever.mw, pulled);
-                levers.push(pulled);
-            }
-            let exchange = model.continuous(-limit, limit, 0.0);
-            model.require(constraint!(exchange == need));
-            need = exchange.into();
-        }
-        model.require(constraint!(trade + imbalance == need));
-        levers
     }
 }

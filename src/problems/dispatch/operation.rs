@@ -8,6 +8,16 @@ pub struct Operation {
     /// The whole cost that the evaluator claims.
     pub cost: f64,
     pub steps: Vec<StepOperation>,
+    /// From the conic evaluator.
+    pub relaxation: Option<Relaxation>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Relaxation {
+    /// Before two-way use of storage was repaired.
+    pub cost: f64,
+    /// The most that the lines lose in a step beyond what their flows explain.
+    pub slack_mva: f64,
 }
 
 #[derive(Debug, Clone, Default)]

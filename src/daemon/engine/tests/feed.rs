@@ -142,7 +142,8 @@ fn the_older_set_stays_in_use_while_a_batch_arrives_and_f_is_filled_meanwhile() 
     assert_eq!(bench.last().scenario_count, 3);
     bench.send_part(&new, 5..6, at("07:00"), true);
     bench.settle();
-    assert_eq!((bench.last().scenario_count, bench.last().warnings.len()), (6, 0));
+    let of_feed = bench.last().warnings.iter().filter(|it| !it.starts_with("By AC power flow")).count();
+    assert_eq!((bench.last().scenario_count, of_feed), (6, 0));
 }
 
 #[test]

@@ -3,6 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::f64::consts::PI;
 
+use nalgebra::Complex;
+
 use super::Net;
 use super::frame::{Element, Frame};
 use crate::domain::error::Result;
@@ -47,7 +49,10 @@ impl Net<'_> {
         }
         for (table, kind, ends) in [("line", "l", ["from_bus", "to_bus"]), ("trafo", "t", ["hv_bus", "lv_bus"])] {
             for element in Frame::of(self.tables, table)?.elements() {
-                let ends = self.bus_of(element, ends[0])?.zip(self.bus_of(element, ends[1])?);
+                let (from, to) = (self.bus_of(element, ends[0])?, self.bus_of(element, ends[1])?);
+                // A line to a bus that is out of service is still charged from its other end.
+                let ends = if table == "line" { from.or(to).zip(to.or(from)) } else { from.zip(to) };
+                let live = [from, to].into_iter().flatten();
                 let Some((from, to)) = ends.filter(|_| element.flag("in_service", true)) else {
                     self.note("Out of service", element);
                     continue;
@@ -55,7 +60,7 @@ impl Net<'_> {
                 let read =
                     if table == "line" { self.line(element, from, to) } else { self.transformer(element, from, to) }?;
                 let is_closed = |bus: &usize| !open.contains(&(kind.to_owned(), element.index, Some(*bus)));
-                self.add(element, read, &[from, to].into_iter().filter(is_closed).collect::<Vec<_>>(), &mut between);
+                self.add(element, read, &live.filter(is_closed).collect::<Vec<_>>(), &mut between);
             }
         }
         Ok(())
@@ -65,10 +70,10 @@ impl Net<'_> {
     fn add(&mut self, element: Element<'_>, read: Read, closed: &[usize], between: &mut HashMap<[usize; 2], usize>) {
         let Read { branch, idle_mw, idle_mvar } = read;
         if closed.len() < 2 {
-            // It is still live from its closed end.
-            closed
-                .iter()
-                .for_each(|&bus| self.buses[bus].add_shunt(idle_mw, idle_mvar - branch.charging_pu * self.base_mva));
+            // It is still live from its closed end, and feeds the far half of its shunt through its impedance.
+            let half = 0.5 * Complex::new(idle_mw, branch.charging_pu * self.base_mva - idle_mvar);
+            let seen = half + half / (1.0 + half * Complex::new(branch.r_pu, branch.x_pu) / self.base_mva);
+            closed.iter().for_each(|&bus| self.buses[bus].add_shunt(seen.re, -seen.im));
             return self.note("Switched open", element);
         }
         self.buses[branch.from].add_shunt(0.5 * idle_mw / branch.ratio.powi(2), 0.5 * idle_mvar / branch.ratio.powi(2));

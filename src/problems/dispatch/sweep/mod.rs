@@ -156,7 +156,7 @@ impl<'a> Sweep<'a> {
             Ok(StepOperation::new(&step, &pulled_mw, charge, discharge))
         };
         let steps = moves.into_iter().zip(decision).enumerate().map(of_step).collect::<Result<_>>()?;
-        Ok(Some(Operation { cost, steps }))
+        Ok(Some(Operation { cost, steps, relaxation: None }))
     }
 
     pub fn cut(mut self, decision: &[f64], recourse: Recourse) -> Result<Option<Cut>> {

@@ -1,6 +1,6 @@
 mod checking;
 mod literal;
-mod random;
+pub mod random;
 
 use std::collections::BTreeMap;
 

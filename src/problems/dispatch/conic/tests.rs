@@ -1,0 +1,70 @@
+use crate::domain::scenario::ScenarioSet;
+use crate::domain::settings::PowerFlowModel;
+use crate::domain::site::Site;
+use crate::problems::dispatch::Dispatch;
+use crate::problems::dispatch::tests::random::Dice;
+use crate::reduction::problem::{Keyed, Priced, Recourse, TwoStageProblem, dot};
+use crate::solver::Budget;
+use crate::synthetic::Season;
+use crate::testing::{self, assert_mentions};
+
+fn conic(site: &Site) -> Site {
+    site.with(|it| (it.network.power_flow, it.site.step_minutes) = (PowerFlowModel::Socp, 60)).unwrap()
+}
+
+fn hourly_day(season: Season, count: usize) -> ScenarioSet {
+    let site = conic(&testing::site()).with(|it| (it.reduction.k, it.solver.target_gap) = (Some(2), 1e-3)).unwrap();
+    testing::day(&site, season, count)
+}
+
+#[test]
+fn where_the_cones_are_tight_a_plan_is_exact_and_matches_the_ac_power_flow() {
+    let set = hourly_day(Season::Winter, 4);
+    let schedule = crate::plan(&set).unwrap();
+    let (cone, ac) = (schedule.cone.as_ref().unwrap(), schedule.ac_check.as_ref().unwrap());
+    assert!(schedule.exact && cone.inexact_count == 0 && schedule.gap_percent.unwrap() <= 0.1, "{schedule:?}");
+    assert!(ac.voltage_error_pu < 1e-4 && ac.import_error_mw < 1e-4 && ac.v_min_pu.unwrap() > 0.9 - 1e-4, "{ac:?}");
+    let evaluation = crate::evaluate(&set, &schedule.decision).unwrap();
+    assert!(evaluation.exact && (evaluation.expected_cost - schedule.expected_cost).abs() < 0.01);
+}
+
+#[test]
+fn at_negative_prices_the_cost_is_called_a_bound_and_the_lines_do_not_waste_all_that_may_be_bought() {
+    let set = testing::with_series(&hourly_day(Season::Summer, 3), "price", |_, step, price| match step {
+        10..15 => -150.0,
+        _ => price.abs() + 5.0,
+    });
+    let schedule = crate::plan(&set).unwrap();
+    let cone = schedule.cone.as_ref().unwrap();
+    assert!(!schedule.exact && cone.inexact_count == 3 && cone.slack_mva > 0.01 && cone.repair_cost > 0.0, "{cone:?}");
+    assert!(schedule.gap_percent.is_none() && schedule.ac_check.as_ref().unwrap().import_error_mw < 1.0);
+    assert_mentions(&schedule.warnings[0], &["not exact", "lower bound"]);
+    assert!(!crate::evaluate(&set, &schedule.decision).unwrap().exact);
+}
+
+/// The audit fails if a dispatch breaks a limit, or is called tight and differs from the AC power flow.
+#[test]
+fn on_random_grids_dispatches_pass_the_audit_and_cuts_lie_below_the_cost() {
+    let (budget, mut met) = (Budget::unlimited(), [0; 2]);
+    for seed in 0..u64::from(testing::seeded(60).cases) {
+        let mut dice = Dice::new(seed);
+        let site = conic(&dice.site(seed as usize % 3));
+        let set = dice.day(&site, 1);
+        let set = testing::with_series(&set, "price", |_, _, it| if seed % 2 == 0 { it.abs() + 5.0 } else { it });
+        let dispatch = Dispatch::new(&site, set.day());
+        let scenario = dispatch.prepare(set.profiles()[0]).unwrap();
+        let Some(own) = dispatch.solve_own(&scenario, &budget).unwrap() else { continue };
+        let priced = Priced::new(&dispatch, &[(&scenario, 1.0)], own.decision.clone(), &budget).unwrap();
+        let tolerance = 1e-5 * (100.0 + own.bound.abs());
+        assert!((priced.costs[0] - own.bound).abs() < tolerance, "seed {seed}: {priced:?}, {}", own.bound);
+        let (totals, _) = dispatch.audit(&[(&scenario, 1.0)], &priced, &|_| format!("seed {seed}"), &budget).unwrap();
+        met[usize::from(totals[0].is_exact())] += 1;
+
+        let other = dice.decision(&dispatch.decision_ranges());
+        let other: Vec<f64> = other.iter().zip(&own.decision).map(|(far, own)| 0.2 * far + 0.8 * own).collect();
+        let Some(cut) = dispatch.cut(&scenario, &other, Recourse::Relaxed, &budget).unwrap() else { continue };
+        let below = cut.cost + dot(&cut.slopes, &own.decision) - dot(&cut.slopes, &other);
+        assert!(below <= priced.costs[0] + tolerance && cut.cost >= own.bound - tolerance, "seed {seed}");
+    }
+    assert!(met.iter().all(|&count| count >= 5), "inexact and exact: {met:?}");
+}
