@@ -33,7 +33,7 @@ fn every_layout_gives_the_same_25_hours_forwards_and_backwards() {
     let site = testing::site();
     let mapping = Mapping { columns: vec![("price".into(), "Belgien".into())], ..Mapping::default() };
     type Row<'a> = &'a dyn Fn(&jiff::Zoned, usize) -> String;
-    let layouts: [(&str, Row<'_>); 6] = [
+    let layouts: [(&str, Row<'_>); 7] = [
         ("Datum von;Datum bis;Polen [€/MWh] Original;Belgien [€/MWh] Original", &|at, hour| {
             format!("{};30.10.2027 02:00;-;1.{hour:03},5", at.strftime("%d.%m.%Y %H:%M"))
         }),
@@ -45,6 +45,7 @@ fn every_layout_gives_the_same_25_hours_forwards_and_backwards() {
         }),
         ("belgien,Resolution,Datetime", &|at, hour| format!("1{hour:03}.5,PT60M,{}", at.strftime("%FT%T%:z"))),
         ("MTU (UTC),Belgien", &|at, hour| format!("{0} - {0},1{hour:03}.5", at.timestamp().strftime("%d.%m.%Y %H:%M"))),
+        ("time,Belgien\n-,ct/kWh", &|at, hour| format!("{},{}", at.strftime("%F %T"), 100.05 + hour as f64 / 10.0)),
         (",belgien_forecast", &|at, hour| format!("{},1{hour:03}.5", at.strftime("%F %T"))),
     ];
     for ((header, row), is_reversed) in layouts.into_iter().flat_map(|layout| [(layout, false), (layout, true)]) {

@@ -10,6 +10,7 @@ use crate::domain::text::{likely_meant, listed, quoted};
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// How many lines of titles and notes may stand above the header.
 const MAX_TITLE_LINES: usize = 50;
+const UNITS: [&str; 12] = ["", "mw", "kw", "mwh", "kwh", "%", "pu", "p.u.", "€", "$", "eur", "utc"];
 
 pub struct Table<'a> {
     /// From the header on.
@@ -62,7 +63,7 @@ impl<'a> Table<'a> {
 
     /// `is_header` is given a line's cells and those of the first row below it. `wanted` says what it looks for.
     pub fn find_by(text: &'a str, wanted: &str, is_header: impl Fn(&[String], &[String]) -> bool) -> Result<Self> {
-        let mut start = 0;
+        let (mut start, mut above) = (0, "");
         for (lines_above, line) in text.split_inclusive('\n').take(MAX_TITLE_LINES).enumerate() {
             for separator in SEPARATORS {
                 let table = Self {
@@ -72,10 +73,10 @@ impl<'a> Table<'a> {
                     header: cells(line, separator),
                 };
                 if table.header.len() > 1 && is_header(&table.header, &table.first_row()) {
-                    return Ok(table);
+                    return Ok(table.with_names_if_units(cells(above, separator)));
                 }
             }
-            start += line.len();
+            (start, above) = (start + line.len(), line);
         }
         match text.lines().enumerate().find(|(_, line)| !line.trim().is_empty()) {
             None => Err(bad_input!("it is empty")),
@@ -86,6 +87,21 @@ impl<'a> Table<'a> {
                 quoted(line)
             )),
         }
+    }
+
+    /// Where what looked like the header is a row of units, each joins the name above it.
+    fn with_names_if_units(mut self, names: Vec<String>) -> Self {
+        let bare = |cell: &str| cell.trim_matches(['[', ']', '(', ')', '-']).to_owned();
+        let is_unit = |cell: &String| {
+            let unit = bare(cell).to_lowercase();
+            UNITS.contains(&unit.as_str()) || (unit.chars().count() <= 7 && unit.ends_with("wh") && unit.contains('/'))
+        };
+        if names.len() == self.header.len() && self.header.iter().all(is_unit) {
+            for (cell, name) in self.header.iter_mut().zip(names) {
+                *cell = if bare(cell).is_empty() { name } else { format!("{name} [{}]", bare(cell)) };
+            }
+        }
+        self
     }
 
     pub fn header(&self) -> &[String] {
