@@ -280,12 +280,13 @@ impl Service {
             match change {
                 Change::Expire(before) => self.outbox.expire(before),
                 Change::Revision(revision) => {
-                    let Schedule { day, revision, status, scenario_count, expected_cost, gap, currency, .. } =
+                    let Schedule { day, revision, status, scenario_count, exact, expected_cost, gap, currency, .. } =
                         &*revision.schedule;
-                    let (status, cost) = (status.name(), format!("{expected_cost:.2} {currency}, within {gap:.2}"));
+                    let proof = if *exact { format!("within {gap:.2} of the optimum") } else { "a lower bound".into() };
                     tracing::info!(
-                        "{day}: revision {revision} is {status}, on {scenario_count} scenarios, at \
-                         {cost} of the optimum"
+                        "{day}: revision {revision} is {}, on {scenario_count} scenarios, at \
+                         {expected_cost:.2} {currency}, {proof}",
+                        status.name()
                     );
                     self.counters.revisions += 1;
                 }
