@@ -77,7 +77,7 @@ impl Mapping {
     pub fn parse(&self, site: &Site, name: &str, text: &str, forecast: &mut Forecast) -> Result<Vec<String>> {
         let table =
             Table::find_by(text, "a column of start times, such as \"time\", and dates below it", |header, below| {
-                time_column(header, below).is_some()
+                !super::table::are_units(below) && time_column(header, below).is_some()
             })?;
         let (header, below) = (table.header(), table.first_row());
         let time = time_column(header, &below).unwrap_or(0);

@@ -52,6 +52,17 @@ fn cells(line: &str, separator: u8) -> Vec<String> {
     record.iter().map(|cell| clean(cell).to_owned()).collect()
 }
 
+fn bare(unit: &str) -> &str {
+    unit.trim_matches(['[', ']', '(', ')', '-'])
+}
+
+pub fn are_units(cells: &[String]) -> bool {
+    let is_unit = |unit: String| {
+        UNITS.contains(&unit.as_str()) || (unit.contains('/') && unit.ends_with("wh") && unit.len() <= 7)
+    };
+    cells.iter().any(|cell| !cell.is_empty()) && cells.iter().map(|cell| bare(cell).to_lowercase()).all(is_unit)
+}
+
 impl<'a> Table<'a> {
     /// The header is the first line with a column called `key` and at least one more.
     pub fn find(text: &'a str, key: &str) -> Result<Self> {
@@ -72,8 +83,9 @@ impl<'a> Table<'a> {
                     lines_above: lines_above as u64,
                     header: cells(line, separator),
                 };
+                let table = table.with_names_if_units(above);
                 if table.header.len() > 1 && is_header(&table.header, &table.first_row()) {
-                    return Ok(table.with_names_if_units(cells(above, separator)));
+                    return Ok(table);
                 }
             }
             (start, above) = (start + line.len(), line);
@@ -90,13 +102,9 @@ impl<'a> Table<'a> {
     }
 
     /// Where what looked like the header is a row of units, each joins the name above it.
-    fn with_names_if_units(mut self, names: Vec<String>) -> Self {
-        let bare = |cell: &str| cell.trim_matches(['[', ']', '(', ')', '-']).to_owned();
-        let is_unit = |cell: &String| {
-            let unit = bare(cell).to_lowercase();
-            UNITS.contains(&unit.as_str()) || (unit.chars().count() <= 7 && unit.ends_with("wh") && unit.contains('/'))
-        };
-        if names.len() == self.header.len() && self.header.iter().all(is_unit) {
+    fn with_names_if_units(mut self, above: &str) -> Self {
+        let names = cells(above, self.separator);
+        if names.len() == self.header.len() && are_units(&self.header) {
             for (cell, name) in self.header.iter_mut().zip(names) {
                 *cell = if bare(cell).is_empty() { name } else { format!("{name} [{}]", bare(cell)) };
             }
