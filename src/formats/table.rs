@@ -172,7 +172,8 @@ impl<'a> Table<'a> {
             let row = Row { line: self.lines_above + line + empty_lines as u64, record: &record };
             let filled = || (0..record.len()).filter(|&column| !row.cell(column).is_empty());
             let is_note = filled().nth(1).is_none() && filled().all(|column| row.cell(column).starts_with('#'));
-            if is_note || self.header.iter().enumerate().all(|(column, name)| row.cell(column) == name) {
+            let repeats_header = || self.header.iter().enumerate().all(|(column, name)| row.cell(column) == name);
+            if byte == 0 || is_note || repeats_header() {
                 continue;
             }
             let visited = match filled().next_back().filter(|&last| last >= self.header.len()) {
