@@ -145,7 +145,8 @@ fn a_broker_that_lost_everything_is_subscribed_to_and_told_everything_again() {
     assert_eq!(newcomer.schedule(DAY, 5), before);
     newcomer.latest("flags/2027-01-19", |flags| flags["revision"] == before["revision"]);
     newcomer.latest("status", |status| status["online"] == true && status["alarms"] == json!([]));
-    rig.publish(&Forecast::new(DAY, 5..6).messages(&stamp(1), false));
+    // Retained, as the connection that listens may be back later than the one that publishes.
+    publish(rig.broker.port, &Forecast::new(DAY, 5..6).messages(&stamp(1), false), true);
     newcomer.schedule(DAY, 6);
 }
 
