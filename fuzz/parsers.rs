@@ -77,7 +77,7 @@ fn file(text: &str) -> Result<()> {
             Problem::new(&site, &site.calendar().day(SAMPLE.date())?);
         }
         "grid" | "net" => {
-            let grid = grid_file::parse(text)?.with_plants()?;
+            let grid = grid_file::parse(text)?.radial()?.with_plants()?;
             let written = serde_json::to_string(&grid).unwrap();
             assert_eq!(serde_json::to_string(&grid_file::parse(&written).unwrap().grid).unwrap(), written);
             let flow = PowerFlow::new(&grid, &crate::domain::radial::links(&grid)?, |bus| grid.buses()[bus].supply_pu);

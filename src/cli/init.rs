@@ -7,8 +7,9 @@ use super::network::survey;
 use super::output::{Output, note};
 use crate::domain::error::{Result, bad_input};
 use crate::formats::files::{name_of, read_text, write_atomically};
+use crate::formats::grid_file::{self, Import};
 use crate::formats::starter::{self, Findings};
-use crate::formats::{grid_file, headings, scenarios_csv, site_file};
+use crate::formats::{headings, scenarios_csv, site_file};
 use crate::synthetic::{self, Season};
 
 const SAMPLE_COUNT: usize = 100;
@@ -37,7 +38,7 @@ pub struct Arguments {
 
 pub fn run(Arguments { grid, out, name, timezone }: Arguments, output: Output) -> Result<()> {
     let grid_text = read_text(&grid, grid_file::MAX_FILE_BYTES)?;
-    let read = grid_file::parse(&grid_text).and_then(|import| Ok((survey(&import)?, import)));
+    let read = grid_file::parse(&grid_text).and_then(Import::radial).and_then(|import| Ok((survey(&import)?, import)));
     let (found, import) = read.map_err(|error| error.at(name_of(&grid)))?;
     let stem = headings::words(&grid.file_stem().unwrap_or_default().to_string_lossy()).join("_");
     let name = name.unwrap_or(if stem.is_empty() { "site".into() } else { stem });

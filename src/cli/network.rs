@@ -83,7 +83,8 @@ pub fn survey(import: &Import) -> Result<Survey> {
 }
 
 pub fn run(Arguments { file }: Arguments, output: Output) -> Result<()> {
-    let found = survey(&grid_file::read(&file)?).map_err(|error| error.at(name_of(&file)))?;
+    let found = grid_file::read(&file)?.radial().and_then(|import| survey(&import));
+    let found = found.map_err(|error| error.at(name_of(&file)))?;
     output.result(&found, || {
         let power = [
             ("Load", found.load_mw),

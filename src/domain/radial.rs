@@ -1,6 +1,6 @@
 //! The proof that a grid is radial: each bus has exactly one path to a supply point.
 
-use super::error::{Result, bad_input};
+use super::error::{Error, Result, bad_input};
 use super::grid::Grid;
 use super::text::listed;
 
@@ -14,63 +14,110 @@ pub struct Link {
 
 /// One link for each bus that is not a supply point, parents before their children.
 pub fn links(grid: &Grid) -> Result<Vec<Link>> {
-    walk(grid, false)
+    links_or_advice(grid, |branch| Some(format!("branch {}", grid.branch_name(&grid.branches()[branch]))))
+}
+
+/// As [`links`]. To a user with a loop, `opener` names what takes a branch out, if that can be done.
+pub fn links_or_advice(grid: &Grid, opener: impl Fn(usize) -> Option<String>) -> Result<Vec<Link>> {
+    let walk = Walk::from_supplies(grid);
+    if let Some(&closing) = walk.closing.first() {
+        return Err(walk.loop_fault(grid, closing, opener));
+    }
+    walk.check_connected(grid)?;
+    Ok(walk.order.iter().filter_map(|&bus| walk.fed_by[bus]).collect())
 }
 
 /// For a grid that may have loops.
 pub fn check_connected(grid: &Grid) -> Result<()> {
-    walk(grid, true).map(drop)
+    Walk::from_supplies(grid).check_connected(grid)
 }
 
-fn walk(grid: &Grid, allows_loops: bool) -> Result<Vec<Link>> {
-    let buses = grid.buses();
-    let mut neighbours = vec![Vec::new(); buses.len()];
-    for (index, branch) in grid.branches().iter().enumerate() {
-        neighbours[branch.from].push((branch.to, index));
-        neighbours[branch.to].push((branch.from, index));
-    }
-    let mut reached: Vec<bool> = buses.iter().map(|bus| bus.supply_pu.is_some()).collect();
-    let mut order: Vec<usize> = (0..buses.len()).filter(|&bus| reached[bus]).collect();
-    let mut fed_by: Vec<Option<Link>> = vec![None; buses.len()];
-    let mut next = 0;
-    while let Some(&parent) = order.get(next) {
-        next += 1;
-        for &(bus, branch) in &neighbours[parent] {
-            if fed_by[parent].is_some_and(|link| link.branch == branch) || (reached[bus] && allows_loops) {
-                continue;
-            }
-            if reached[bus] {
-                let names = loop_through(&fed_by, parent, bus).into_iter().map(|bus| &buses[bus].name);
-                return Err(bad_input!(
-                    "branch {} closes a loop through buses {}; the grid must be radial, so take one of these \
-                     branches out of service",
-                    grid.branch_name(&grid.branches()[branch]),
-                    listed(names)
-                ));
-            }
-            reached[bus] = true;
-            fed_by[bus] = Some(Link { bus, parent, branch });
-            order.push(bus);
+/// By bus: whether any path leads from it to a supply point.
+pub fn supplied(grid: &Grid) -> Vec<bool> {
+    Walk::from_supplies(grid).reached
+}
+
+/// A breadth-first search from all supply points at once.
+struct Walk {
+    reached: Vec<bool>,
+    order: Vec<usize>,
+    fed_by: Vec<Option<Link>>,
+    /// Each leads to a bus that was fed already.
+    closing: Vec<Link>,
+}
+
+impl Walk {
+    fn from_supplies(grid: &Grid) -> Self {
+        let buses = grid.buses();
+        let mut outgoing = vec![Vec::new(); buses.len()];
+        for (index, branch) in grid.branches().iter().enumerate() {
+            outgoing[branch.from].push(Link { bus: branch.to, parent: branch.from, branch: index });
+            outgoing[branch.to].push(Link { bus: branch.from, parent: branch.to, branch: index });
         }
+        let reached: Vec<bool> = buses.iter().map(|bus| bus.supply_pu.is_some()).collect();
+        let order = (0..buses.len()).filter(|&bus| reached[bus]).collect();
+        let mut walk = Self { reached, order, fed_by: vec![None; buses.len()], closing: Vec::new() };
+        let mut is_crossed = vec![false; grid.branches().len()];
+        let mut next = 0;
+        while let Some(&parent) = walk.order.get(next) {
+            next += 1;
+            for &link in &outgoing[parent] {
+                if std::mem::replace(&mut is_crossed[link.branch], true) {
+                    continue;
+                }
+                if std::mem::replace(&mut walk.reached[link.bus], true) {
+                    walk.closing.push(link);
+                } else {
+                    walk.fed_by[link.bus] = Some(link);
+                    walk.order.push(link.bus);
+                }
+            }
+        }
+        walk
     }
-    if order.len() < buses.len() {
-        let island = buses.iter().zip(&reached).filter(|(_, reached)| !**reached).map(|(bus, _)| &bus.name);
-        return Err(bad_input!(
+
+    fn check_connected(&self, grid: &Grid) -> Result<()> {
+        let buses = grid.buses();
+        if self.order.len() == buses.len() {
+            return Ok(());
+        }
+        let island = (0..buses.len()).filter(|&bus| !self.reached[bus]).map(|bus| &buses[bus].name);
+        Err(bad_input!(
             "no branch in service joins these buses to a supply point: {}; connect them or remove them",
             listed(island)
-        ));
+        ))
     }
-    Ok(order.into_iter().filter_map(|bus| fed_by[bus]).collect())
-}
 
-/// The buses from `first` up to where its path meets that of `second`, and down again.
-fn loop_through(fed_by: &[Option<Link>], first: usize, second: usize) -> Vec<usize> {
-    let path =
-        |bus: usize| std::iter::successors(Some(bus), |&bus| fed_by[bus].map(|link| link.parent)).collect::<Vec<_>>();
-    let (mut up, mut down) = (path(first), path(second));
-    let shared = up.iter().rev().zip(down.iter().rev()).take_while(|(a, b)| a == b).count();
-    up.truncate(up.len() - shared.saturating_sub(1));
-    down.truncate(down.len() - shared);
-    up.extend(down.into_iter().rev());
-    up
+    /// From `bus` up to its supply point.
+    fn path(&self, bus: usize) -> Vec<usize> {
+        std::iter::successors(Some(bus), |&bus| self.fed_by[bus].map(|link| link.parent)).collect()
+    }
+
+    fn loop_fault(&self, grid: &Grid, closing: Link, opener: impl Fn(usize) -> Option<String>) -> Error {
+        let mut up = self.path(closing.parent);
+        let mut down = self.path(closing.bus);
+        let shared = up.iter().rev().zip(down.iter().rev()).take_while(|(one, other)| one == other).count();
+        let junction = (shared > 0).then(|| up[up.len() - shared]);
+        up.truncate(up.len() - shared);
+        down.truncate(down.len() - shared);
+        let buses = up.iter().chain(&junction).chain(down.iter().rev());
+        // The far end first, as a ring is usually left open there.
+        let by_distance = (0..up.len().max(down.len())).flat_map(|step| [up.get(step), down.get(step)]).flatten();
+        let feeding = by_distance.filter_map(|&bus| self.fed_by[bus]);
+        let openers = std::iter::once(closing).chain(feeding).filter_map(|link| opener(link.branch));
+        let all_openers: Option<Vec<String>> = self.closing.iter().map(|link| opener(link.branch)).collect();
+        let others = match (self.closing.len(), all_openers) {
+            (1, _) => String::new(),
+            (count, Some(all)) => format!(". It has {count} loops, and these would open them all: {}", listed(all)),
+            (count, None) => format!(". It has {count} loops"),
+        };
+        bad_input!(
+            "branch {} closes a loop through buses {}{}; the grid must be radial, so open or take out of service one \
+             of: {}{others}",
+            grid.branch_name(&grid.branches()[closing.branch]),
+            listed(buses.map(|&bus| &grid.buses()[bus].name)),
+            if junction.is_none() { ", from one supply point to another" } else { "" },
+            listed(openers)
+        )
+    }
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::matlab::{Row, Workspace};
-use super::{Import, NO_VOLTAGE_CONTROL, Plant};
+use super::{Import, NO_VOLTAGE_CONTROL, Origin, Plant};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::grid::{Branch, Bus, Grid};
 use crate::domain::text::{listed, quoted};
@@ -157,9 +157,11 @@ fn assemble(base_mva: f64, bus_rows: &[Row], generators: &[Row], branch_rows: &[
         controlling.extend(bus_rows.iter().find(|row| row.cells[..2] == [cells[0], CONTROLLED_BUS]).map(|_| cells[0]));
     }
     let mut branches = Vec::new();
+    let mut origins = Vec::new();
     for Row { line, cells } in branch_rows.iter().filter(|row| row.cells[10] > 0.0) {
         let [from, to, r_pu, x_pu, charging_pu, rating, _, _, tap, shift, ..] = cells[..] else { continue };
         phase_shifters.extend((shift != 0.0).then(|| format!("branch {from}–{to}")));
+        origins.push(Origin { shift_degree: shift, ..Origin::named(format!("branch {from}–{to}")) });
         let (ratio, rating_mw) =
             (if tap == 0.0 { 1.0 } else { tap }, (rating != 0.0 && rating != f64::INFINITY).then_some(rating));
         branches.push(Branch {
@@ -190,5 +192,8 @@ fn assemble(base_mva: f64, bus_rows: &[Row], generators: &[Row], branch_rows: &[
         generators.iter().filter(|row| row.cells[7] <= 0.0).map(|row| format!("the generator at bus {}", row.cells[0])),
     ));
     let notes = (!off.is_empty()).then(|| format!("Out of service: {off}.")).into_iter().collect();
-    Ok(Import { grid: Grid::new(base_mva, buses, branches)?, plants, warnings, phase_shifters, notes })
+    let import =
+        Import { grid: Grid::new(base_mva, buses, branches)?, origins, plants, warnings, phase_shifters, notes };
+    // MATPOWER has no solution for an island with power on it, so that stays, to be refused.
+    if import.has_stranded_power() { Ok(import) } else { import.without_dead_sections() }
 }

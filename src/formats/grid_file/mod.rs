@@ -1,8 +1,12 @@
 //! A grid from whichever kind of file it is in. What cannot be modelled is refused or warned of, by name.
 
+mod dead_sections;
+mod fusing;
+mod groups;
 mod matlab;
 mod matpower;
 mod pandapower;
+mod parallel;
 #[cfg(test)]
 mod tests;
 
@@ -23,6 +27,8 @@ const NO_VOLTAGE_CONTROL: &str = "Taken at fixed power, without voltage control"
 pub struct Import {
     /// Without the plants.
     pub grid: Grid,
+    /// By branch.
+    origins: Vec<Origin>,
     /// Away from the supply points. Only the site can say whether a series stands in for them.
     pub plants: Vec<Plant>,
     /// What the file holds that is not modelled as it says.
@@ -31,6 +37,34 @@ pub struct Import {
     pub phase_shifters: Vec<String>,
     /// What the file itself switches off, or what has been merged.
     pub notes: Vec<String>,
+}
+
+/// What a branch is in the file.
+#[derive(Debug, Clone)]
+struct Origin {
+    name: String,
+    /// What a user would open to take it out: itself, or a switch on it.
+    opener: String,
+    shift_degree: f64,
+}
+
+impl Origin {
+    fn named(name: String) -> Self {
+        Self { opener: name.clone(), name, shift_degree: 0.0 }
+    }
+
+    fn shifts_by(&self, degree: f64) -> bool {
+        ((self.shift_degree - degree).to_radians() / 2.0).sin().abs() < 1e-9
+    }
+
+    /// Takes in a parallel branch. Of very many, a message names only the first.
+    fn absorb(&mut self, other: &Self) {
+        const MAX_BYTES: usize = 400;
+        if self.opener.len() < MAX_BYTES {
+            self.name += &format!(" and {}", other.name);
+            self.opener += &format!(" together with {}", other.opener);
+        }
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -45,7 +79,9 @@ pub struct Plant {
 
 impl Import {
     fn of(grid: Grid) -> Self {
-        Self { grid, plants: Vec::new(), warnings: Vec::new(), phase_shifters: Vec::new(), notes: Vec::new() }
+        let origin = |branch| Origin::named(format!("branch {}", grid.branch_name(branch)));
+        let origins = grid.branches().iter().map(origin).collect();
+        Self { grid, origins, plants: Vec::new(), warnings: Vec::new(), phase_shifters: Vec::new(), notes: Vec::new() }
     }
 
     /// The grid with its plants held at the file's output.
@@ -60,6 +96,10 @@ impl Import {
 
     /// The grid for a site, and what every schedule must warn of. The site's own plants replace the file's at their bus.
     pub fn for_site(mut self, settings: &Settings) -> Result<(Grid, Vec<String>)> {
+        let is_commitment = settings.site.problem == ProblemKind::UnitCommitment;
+        if !is_commitment {
+            self = self.radial()?;
+        }
         let own = || settings.generator.iter().map(|it| &it.bus.0).chain(settings.renewable.iter().map(|it| &it.bus.0));
         let own: HashSet<&String> = own().collect();
         let buses = self.grid.buses();
@@ -67,7 +107,6 @@ impl Import {
         let others = listed(
             self.plants.iter().map(|plant| plant.bus).collect::<BTreeSet<_>>().into_iter().map(|bus| &buses[bus].name),
         );
-        let is_commitment = settings.site.problem == ProblemKind::UnitCommitment;
         if !self.plants.is_empty() {
             let fate = if is_commitment { "left out" } else { "held at the file's output all day" };
             self.warnings.push(format!(

@@ -85,7 +85,7 @@ fn with_cell(table: &str, row: usize, column: &str, value: Value) -> Result<Impo
     let place = frame["columns"].as_array().unwrap().iter().position(|name| name == column).unwrap();
     frame["data"][row][place] = value;
     net["_object"][table] = json!({"_class": "DataFrame", "_object": frame.to_string()});
-    parse(&net.to_string()).and_then(|import| radial::links(&import.grid).map(|_| import))
+    parse(&net.to_string()).and_then(Import::radial)
 }
 
 #[test]
@@ -93,7 +93,6 @@ fn what_a_net_holds_that_cannot_be_modelled_is_refused_or_warned_of_by_name() {
     let refused = [
         (with_cell("bus", 3, "vn_kv", json!(0.0)), "bus 3 (\"Mill\"): vn_kv is 0"),
         (with_cell("line", 4, "in_service", json!(true)), "closes a loop through buses"),
-        (with_cell("switch", 0, "closed", json!(false)), "supply point: Town bar, Mill"),
         (with_cell("trafo3w", 0, "in_service", json!(true)), "cannot be modelled: trafo3w 0"),
         (with_cell("load", 1, "p_mw", json!("five")), "load 1: p_mw is"),
         (with_cell("load", 1, "bus", json!(77)), "load 1: bus is 77"),
@@ -101,6 +100,7 @@ fn what_a_net_holds_that_cannot_be_modelled_is_refused_or_warned_of_by_name() {
     ];
     refused.into_iter().for_each(|(result, expected)| assert_mentions(result.unwrap_err(), &[expected]));
     let warned = [
+        (with_cell("switch", 0, "closed", json!(false)), "generation: bus Town bar, Mill"),
         (with_cell("load", 1, "const_z_p_percent", json!(30.0)), "whatever the voltage: load 1."),
         (with_cell("trafo", 2, "tap_changer_type", Value::Null), "ignored, as in pandapower: trafo 2."),
         (with_cell("controller", 0, "in_service", json!(true)), "Controllers are not run"),

@@ -9,6 +9,7 @@ use super::Net;
 use super::frame::{Element, Frame};
 use crate::domain::error::Result;
 use crate::domain::grid::Branch;
+use crate::formats::grid_file::{Origin, parallel};
 
 /// Nets give 99999 kA where they mean no limit.
 const NO_LIMIT_MW: f64 = 1e5;
@@ -24,15 +25,6 @@ fn rating(element: Element<'_>, nominal_mva: Option<f64>) -> Result<Option<f64>>
     let share =
         element.or("df", 1.0)? * element.or("parallel", 1.0)? * element.or("max_loading_percent", 100.0)? / 100.0;
     Ok(nominal_mva.map(|mva| mva * share).filter(|&mw| mw > 0.0 && mw < NO_LIMIT_MW))
-}
-
-/// Two branches between the same buses, as one. The first to reach its rating sets the pair's.
-fn in_parallel(a: &Branch, b: &Branch) -> Branch {
-    let admittance = |r: f64, x: f64| (r / (r * r + x * x), -x / (r * r + x * x));
-    let (of_a, of_b) = (admittance(a.r_pu, a.x_pu), admittance(b.r_pu, b.x_pu));
-    let (r_pu, x_pu) = admittance(of_a.0 + of_b.0, of_a.1 + of_b.1);
-    let ratings = [a, b].into_iter().filter_map(|it| Some(it.rating_mw? * it.r_pu.hypot(it.x_pu) / r_pu.hypot(x_pu)));
-    Branch { r_pu, x_pu, charging_pu: a.charging_pu + b.charging_pu, rating_mw: ratings.reduce(f64::min), ..a.clone() }
 }
 
 impl Net<'_> {
@@ -80,15 +72,25 @@ impl Net<'_> {
         self.buses[branch.to].add_shunt(0.5 * idle_mw, 0.5 * idle_mvar);
         let place =
             *between.entry([branch.from.min(branch.to), branch.from.max(branch.to)]).or_insert(self.branches.len());
-        let is_twin = |it: &&mut Branch| {
-            (it.ratio - branch.ratio).abs() < 1e-9 && [&**it, &branch].iter().all(|it| it.r_pu.hypot(it.x_pu) > 0.0)
+        let origin = Origin {
+            shift_degree: element.or("shift_degree", 0.0).unwrap_or(0.0),
+            ..Origin::named(element.to_string())
+        };
+        let is_twin = |earlier: &&mut Branch| {
+            parallel::is_same_ratio(earlier.ratio, branch.ratio)
+                && parallel::has_impedance(earlier)
+                && parallel::has_impedance(&branch)
         };
         match self.branches.get_mut(place).filter(is_twin) {
             Some(twin) => {
-                *twin = in_parallel(twin, &branch);
+                *twin = parallel::twins(twin, &branch);
+                self.origins[place].absorb(&origin);
                 self.note("Merged with a parallel branch", element);
             }
-            None => self.branches.push(branch),
+            None => {
+                self.branches.push(branch);
+                self.origins.push(origin);
+            }
         }
     }
 
@@ -96,6 +98,7 @@ impl Net<'_> {
         if let Some((from, to)) = self.bus_of(switch, "bus")?.zip(self.bus_of(switch, "element")?) {
             // pandapower gives a switch's impedance twice as much resistance as reactance.
             let x_pu = switch.or("z_ohm", 0.0)? * self.base_mva / self.nominal_kv[from].powi(2) / 5f64.sqrt();
+            self.origins.push(Origin::named(switch.to_string()));
             self.branches.push(Branch {
                 from,
                 to,

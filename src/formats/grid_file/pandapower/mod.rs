@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, HashMap};
 use serde_json::Value;
 
 use self::frame::{Element, Frame};
-use super::{Import, NO_VOLTAGE_CONTROL, Plant};
+use super::{Import, NO_VOLTAGE_CONTROL, Origin, Plant};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::grid::{Branch, Bus, Grid};
 use crate::domain::text::listed;
@@ -26,6 +26,7 @@ struct Net<'a> {
     /// By pandapower's index; none for a bus that is out of service.
     places: HashMap<i64, Option<usize>>,
     branches: Vec<Branch>,
+    origins: Vec<Origin>,
     plants: Vec<Plant>,
     /// By what is to be said of them, the elements that it is said of.
     warnings: BTreeMap<&'static str, Vec<String>>,
@@ -39,10 +40,20 @@ pub fn parse(document: &Value) -> Result<Import> {
     if tables["bus"]["_object"].is_null() {
         return Err(bad_input!("it is JSON, but not a pandapower net; save the net with pandapower.to_json"));
     }
-    let (buses, nominal_kv, places, branches, plants, warnings, notes, phase_shifters) = Default::default();
     let base_mva = tables["sn_mva"].as_f64().unwrap_or(1.0);
-    let mut net =
-        Net { tables, base_mva, buses, nominal_kv, places, branches, plants, warnings, notes, phase_shifters };
+    let mut net = Net {
+        tables,
+        base_mva,
+        buses: Vec::new(),
+        nominal_kv: Vec::new(),
+        places: HashMap::new(),
+        branches: Vec::new(),
+        origins: Vec::new(),
+        plants: Vec::new(),
+        warnings: BTreeMap::new(),
+        notes: BTreeMap::new(),
+        phase_shifters: Vec::new(),
+    };
     net.refuse_the_unknown()?;
     net.read_buses()?;
     for table in ["ext_grid", "load", "sgen", "gen", "storage", "shunt", "ward"] {
@@ -56,13 +67,15 @@ pub fn parse(document: &Value) -> Result<Import> {
     net.read_branches()?;
     let sentences =
         |said: BTreeMap<&str, Vec<String>>| said.iter().map(|(what, of)| format!("{what}: {}.", listed(of))).collect();
-    Ok(Import {
+    let import = Import {
+        origins: net.origins,
         grid: Grid::new(base_mva, net.buses, net.branches)?,
         plants: net.plants,
         warnings: sentences(net.warnings),
         notes: sentences(net.notes),
         phase_shifters: net.phase_shifters,
-    })
+    };
+    import.without_dead_sections()
 }
 
 impl Net<'_> {
