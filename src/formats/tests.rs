@@ -154,7 +154,10 @@ fn a_grid_that_cannot_be_modelled_is_refused_by_name() {
         (with_branch("22 99 0.1 0.1 0 0 0 0 0 0 1"), &["bus 99"]),
         (with_branch("22 19 0,1 0,1 0 0 0 0 0 0 0"), &["decimal comma"]),
         (GRID_FILE.replace("     2   19 ", "%    2   19 "), &["19, 20, 21, 22"]),
-        (GRID_FILE.replacen("12.66    1  1.1", "0    1  1.1", 1), &["line 10", "bus 1 ", "0 kV"]),
+        (
+            GRID_FILE.replacen("12.66    1  1.1", "0    1  1.1", 1) + "ohms = mpc.bus(1, 10)^2 / mpc.baseMVA;",
+            &["line 10", "bus 1 ", "0 kV"],
+        ),
         (
             format!("{GRID_FILE}mpc = scale_load(2, mpc);"),
             &[&format!("line {}", GRID_FILE.lines().count() + 1), "not understood"],

@@ -6,6 +6,8 @@ use crate::domain::error::{Result, bad_input};
 use crate::domain::text::quoted;
 
 const MAX_DEPTH: usize = 40;
+/// The column of `mpc.bus`, counted from 0.
+const BASE_KV: usize = 9;
 /// How many numbers a file's statements may work through in all.
 const MAX_WORK: usize = 50_000_000;
 
@@ -39,6 +41,18 @@ struct Matrix {
     values: Vec<f64>,
 }
 
+impl Matrix {
+    fn of(rows: &[Row]) -> Self {
+        let width = rows.first().map_or(0, |row| row.cells.len());
+        Self { width, values: rows.iter().flat_map(|row| &row.cells).copied().collect() }
+    }
+
+    fn transposed(&self) -> Self {
+        let column = |first: usize| self.values.iter().skip(first).step_by(self.width).copied();
+        Self { width: self.values.len() / self.width.max(1), values: (0..self.width).flat_map(column).collect() }
+    }
+}
+
 #[derive(Default)]
 pub struct Workspace {
     /// By the name after `mpc.`.
@@ -70,9 +84,21 @@ impl Workspace {
             .parse()
             .ok()
             .or_else(|| self.evaluate(text).ok().filter(|it| it.values.len() == 1).map(|it| it.values[0]));
-        value
-            .filter(|it: &f64| !it.is_nan())
-            .ok_or_else(|| bad_input!("{} is not a number; write it like 0.0922", quoted(text)))
+        value.ok_or_else(|| bad_input!("{} is not a number; write it like 0.0922", quoted(text)))
+    }
+
+    /// None for a value that is not numbers, and so cannot be computed with.
+    pub fn set(&mut self, name: &str, rows: Option<&[Row]>) {
+        match rows {
+            Some(rows) => self.variables.insert(name.into(), Matrix::of(rows)),
+            None => self.variables.remove(name),
+        };
+    }
+
+    /// The value of an expression on that line, as a table. It may have blanks, as one that is written out may.
+    pub fn rows_of(&mut self, line: usize, expression: &str) -> Result<Vec<Row>> {
+        let value = self.value_of(expression)?;
+        Ok(value.values.chunks(value.width.max(1)).map(|cells| Row { line, cells: cells.to_vec() }).collect())
     }
 
     pub fn run(&mut self, statement: &str) -> Result<()> {
@@ -106,9 +132,13 @@ impl Workspace {
         Ok(())
     }
 
-    fn evaluate(&mut self, text: &str) -> Result<Matrix> {
+    fn value_of(&mut self, text: &str) -> Result<Matrix> {
         let mut parser = Parser { rest: text, workspace: self, depth: 0 };
-        let value = parser.sum().and_then(|value| parser.end().map(|()| value))?;
+        parser.sum().and_then(|value| parser.end().map(|()| value))
+    }
+
+    fn evaluate(&mut self, text: &str) -> Result<Matrix> {
+        let value = self.value_of(text)?;
         if value.values.iter().any(|it| it.is_nan()) {
             Err(bad_input!("its result is not a number"))
         } else {
@@ -117,7 +147,7 @@ impl Workspace {
     }
 }
 
-fn is_in_name(character: char) -> bool {
+pub fn is_in_name(character: char) -> bool {
     character.is_ascii_alphanumeric() || character == '_'
 }
 
@@ -232,7 +262,13 @@ impl<'a> Parser<'a, '_> {
             self.literal()
         };
         self.depth -= 1;
-        value
+        let mut value = value?;
+        while let Some(rest) = self.rest.strip_prefix(".'").or(self.rest.strip_prefix('\'')) {
+            self.rest = rest;
+            self.spend(value.values.len())?;
+            value = value.transposed();
+        }
+        Ok(value)
     }
 
     fn bracketed(&mut self) -> Result<Matrix> {
@@ -285,15 +321,33 @@ impl<'a> Parser<'a, '_> {
             "asin" => f64::asin,
             "acos" => f64::acos,
             "atan" => f64::atan,
-            _ => {
-                let (rows, columns) = self.selection(name)?;
-                let table = &self.workspace.tables[name.trim_start_matches("mpc.")];
-                let values = rows.iter().flat_map(|&row| columns.iter().map(move |&column| table[row].cells[column]));
-                return Ok(Matrix { width: columns.len(), values: values.collect() });
-            }
+            _ => return self.table_part(name),
         };
         let argument = self.expect("(").and_then(|()| self.bracketed())?;
         Ok(Matrix { width: argument.width, values: argument.values.into_iter().map(function).collect() })
+    }
+
+    fn table_part(&mut self, name: &str) -> Result<Matrix> {
+        let whole = name.strip_prefix("mpc.").and_then(|name| self.workspace.tables.get(name));
+        if let Some(table) = whole.filter(|_| !self.rest.trim_start().starts_with('(')) {
+            let value = Matrix::of(table);
+            return self.spend(value.values.len()).map(|()| value);
+        }
+        let (rows, columns) = self.selection(name)?;
+        let table = &self.workspace.tables[name.trim_start_matches("mpc.")];
+        // Per-unit data needs no base voltage, but a statement that asks for one is about to convert ohms with it.
+        if name == "mpc.bus"
+            && columns == [BASE_KV]
+            && let Some(Row { line, cells }) = rows.iter().map(|&row| &table[row]).find(|row| row.cells[BASE_KV] <= 0.0)
+        {
+            return Err(bad_input!(
+                "it needs the base voltage of bus {} on line {line}, which is {} kV; give its nominal voltage",
+                cells[0],
+                cells[BASE_KV]
+            ));
+        }
+        let values = rows.iter().flat_map(|&row| columns.iter().map(move |&column| table[row].cells[column]));
+        Ok(Matrix { width: columns.len(), values: values.collect() })
     }
 
     /// The rows and columns in the brackets after a table's name, counted from 0.

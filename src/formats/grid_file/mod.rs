@@ -1,5 +1,6 @@
 //! A grid from whichever kind of file it is in. What cannot be modelled is refused or warned of, by name.
 
+mod case_script;
 mod dead_sections;
 mod fusing;
 mod groups;
@@ -7,6 +8,7 @@ mod matlab;
 mod matpower;
 mod pandapower;
 mod parallel;
+mod statements;
 #[cfg(test)]
 mod tests;
 
@@ -21,6 +23,7 @@ use crate::domain::text::listed;
 
 pub const MAX_FILE_BYTES: u64 = 32 * MEGABYTE;
 const NO_VOLTAGE_CONTROL: &str = "Taken at fixed power, without voltage control";
+const STAND_IN: &str = "No reference bus has a generator running";
 
 /// A grid file as it was read.
 #[derive(Debug)]
@@ -37,6 +40,14 @@ pub struct Import {
     pub phase_shifters: Vec<String>,
     /// What the file itself switches off, or what has been merged.
     pub notes: Vec<String>,
+    idle_reference: Option<IdleReference>,
+}
+
+/// A reference bus whose generators are off, so that another bus has become the supply point.
+#[derive(Debug)]
+struct IdleReference {
+    bus_name: String,
+    supply_pu: Option<f64>,
 }
 
 /// What a branch is in the file.
@@ -81,7 +92,15 @@ impl Import {
     fn of(grid: Grid) -> Self {
         let origin = |branch| Origin::named(format!("branch {}", grid.branch_name(branch)));
         let origins = grid.branches().iter().map(origin).collect();
-        Self { grid, origins, plants: Vec::new(), warnings: Vec::new(), phase_shifters: Vec::new(), notes: Vec::new() }
+        Self {
+            grid,
+            origins,
+            plants: Vec::new(),
+            warnings: Vec::new(),
+            phase_shifters: Vec::new(),
+            notes: Vec::new(),
+            idle_reference: None,
+        }
     }
 
     /// The grid with its plants held at the file's output.
@@ -120,7 +139,21 @@ impl Import {
         if !self.phase_shifters.is_empty() {
             self.warnings.push(format!("The phase shift is not modelled: {}.", listed(&self.phase_shifters)));
         }
+        self.restore_reference()?;
         Ok((self.grid, self.warnings))
+    }
+
+    /// A DC power flow needs its reference only to measure angles from, so the file's serves without a generator.
+    fn restore_reference(&mut self) -> Result<()> {
+        let Some(idle) = self.idle_reference.take() else { return Ok(()) };
+        let Some(reference) = self.grid.bus_named(&idle.bus_name) else { return Ok(()) };
+        let mut buses = self.grid.buses().to_vec();
+        for (place, bus) in buses.iter_mut().enumerate() {
+            bus.supply_pu = idle.supply_pu.filter(|_| place == reference);
+        }
+        self.grid = Grid::new(self.grid.base_mva(), buses, self.grid.branches().to_vec())?;
+        self.warnings.retain(|warning| !warning.starts_with(STAND_IN));
+        Ok(())
     }
 }
 

@@ -40,7 +40,7 @@ fn a_statement_that_is_not_understood_is_refused_with_its_line_and_why() {
         ("mpc.bus(3, PD) = 1", "no row or column 3"),
         ("mpc.bus(:, [PD QD]) = mpc.bus(:, PD)", "differ in size"),
         ("mpc.bus(mpc.bus(:, 1) > 1, PD) = 0", "not understood"),
-        ("mpc.dcline = [1 2 1]", "\"mpc.dcline\" is not known"),
+        ("mpc.dcline = [1 2 1]", "mpc.dcline holds equipment that cannot be modelled"),
         ("if fixed", "assigns nothing"),
         ("x = sqrt(-1)", "not a number"),
         (&nested, "nested more than 40"),

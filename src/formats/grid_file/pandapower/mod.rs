@@ -69,6 +69,7 @@ pub fn parse(document: &Value) -> Result<Import> {
         |said: BTreeMap<&str, Vec<String>>| said.iter().map(|(what, of)| format!("{what}: {}.", listed(of))).collect();
     let import = Import {
         origins: net.origins,
+        idle_reference: None,
         grid: Grid::new(base_mva, net.buses, net.branches)?,
         plants: net.plants,
         warnings: sentences(net.warnings),
