@@ -23,7 +23,7 @@ Examples:
   pdsr init my_net.json --out my-site --timezone Europe/Berlin
   pdsr plan my-site/site.toml my-site/scenarios.csv")]
 pub struct Arguments {
-    /// A MATPOWER case or a pandapower net in JSON
+    /// A MATPOWER case (.m or .mat) or a pandapower net in JSON
     grid: PathBuf,
     /// The folder for site.toml, scenarios.csv, forecast.csv and a copy of the grid
     #[arg(long, value_name = "DIR", default_value = ".")]
@@ -37,8 +37,9 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { grid, out, name, timezone }: Arguments, output: Output) -> Result<()> {
-    let grid_text = read_text(&grid, grid_file::MAX_FILE_BYTES)?;
-    let read = grid_file::parse(&grid_text).and_then(Import::radial).and_then(|import| Ok((survey(&import)?, import)));
+    let source = grid_file::Source::read(&grid)?;
+    let read = source.parse().and_then(Import::radial).and_then(|import| Ok((survey(&import)?, import)));
+    let grid_text = source.text;
     let (found, import) = read.map_err(|error| error.at(name_of(&grid)))?;
     let stem = headings::words(&grid.file_stem().unwrap_or_default().to_string_lossy()).join("_");
     let name = name.unwrap_or(if stem.is_empty() { "site".into() } else { stem });

@@ -16,7 +16,7 @@ Examples:
   pdsr network case33bw.m
   pdsr network my_net.json --json")]
 pub struct Arguments {
-    /// A MATPOWER case or a pandapower net in JSON
+    /// A MATPOWER case (.m or .mat) or a pandapower net in JSON
     file: PathBuf,
 }
 

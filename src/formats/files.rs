@@ -17,6 +17,10 @@ pub fn name_of(path: &Path) -> String {
 
 /// The text of a file, or of standard input for `-`, with plain line ends.
 pub fn read_text(path: &Path, limit_bytes: u64) -> Result<String> {
+    decode(read_bytes(path, limit_bytes)?).map_err(|error| error.at(name_of(path)))
+}
+
+pub fn read_bytes(path: &Path, limit_bytes: u64) -> Result<Vec<u8>> {
     let too_large = || bad_input!("it is larger than the limit of {} MB", limit_bytes / MEGABYTE);
     let read = || {
         let unreadable = |error: io::Error| bad_input!("cannot read it: {error}");
@@ -29,7 +33,7 @@ pub fn read_text(path: &Path, limit_bytes: u64) -> Result<String> {
         };
         let mut bytes = Vec::new();
         source.take(limit_bytes + 1).read_to_end(&mut bytes).map_err(unreadable)?;
-        if bytes.len() as u64 > limit_bytes { Err(too_large()) } else { decode(bytes) }
+        if bytes.len() as u64 > limit_bytes { Err(too_large()) } else { Ok(bytes) }
     };
     read().map_err(|error| error.at(name_of(path)))
 }

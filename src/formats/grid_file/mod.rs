@@ -4,6 +4,7 @@ mod case_script;
 mod dead_sections;
 mod fusing;
 mod groups;
+mod mat_file;
 mod matlab;
 mod matpower;
 mod pandapower;
@@ -15,7 +16,7 @@ mod tests;
 use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
 
-use super::files::{MEGABYTE, name_of, read_text};
+use super::files::{MEGABYTE, decode, name_of, read_bytes};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::grid::Grid;
 use crate::domain::settings::{ProblemKind, Settings};
@@ -157,8 +158,34 @@ impl Import {
     }
 }
 
+/// A grid file as text.
+pub struct Source {
+    pub text: String,
+    is_from_mat_file: bool,
+}
+
+impl Source {
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::of(read_bytes(path, MAX_FILE_BYTES)?).map_err(|error| error.at(name_of(path)))
+    }
+
+    fn of(bytes: Vec<u8>) -> Result<Self> {
+        let is_from_mat_file = mat_file::is_one(&bytes);
+        let text = if is_from_mat_file { mat_file::as_case_text(&bytes) } else { decode(bytes) }?;
+        Ok(Self { text, is_from_mat_file })
+    }
+
+    pub fn parse(&self) -> Result<Import> {
+        parse(&self.text).map_err(|error| match error.to_string().split_once(": ") {
+            // The user has never seen those lines.
+            Some((place, reason)) if self.is_from_mat_file && place.starts_with("line ") => bad_input!("{reason}"),
+            _ => error,
+        })
+    }
+}
+
 pub fn read(path: &Path) -> Result<Import> {
-    parse(&read_text(path, MAX_FILE_BYTES)?).map_err(|error| error.at(name_of(path)))
+    Source::read(path)?.parse().map_err(|error| error.at(name_of(path)))
 }
 
 /// A MATPOWER case, a pandapower net, or a grid as `replay --export` writes it.
