@@ -194,7 +194,7 @@ pub fn parse(text: &str) -> Result<Import> {
         return matpower::parse(text);
     }
     let document: serde_json::Value =
-        serde_json::from_str(text).map_err(|error| bad_input!("it is not valid JSON: {error}"))?;
+        pandapower::json::parse(text).map_err(|error| bad_input!("it is not valid JSON: {error}"))?;
     if document.get("base_mva").is_none() {
         return pandapower::parse(&document);
     }

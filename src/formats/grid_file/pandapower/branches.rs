@@ -1,194 +1,251 @@
-//! A pandapower net's lines, transformers and switches, per unit.
+//! A pandapower net's lines and switches, per unit, and how switches connect a line or a transformer.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::f64::consts::PI;
 
 use nalgebra::Complex;
 
-use super::Net;
 use super::frame::{Element, Frame};
+use super::{ListedBus, Net};
 use crate::domain::error::Result;
 use crate::domain::grid::Branch;
 use crate::formats::grid_file::{Origin, parallel};
 
 /// Nets give 99999 kA where they mean no limit.
 const NO_LIMIT_MW: f64 = 1e5;
+/// Nominal voltages this close are one level, rounded twice.
+const ROUNDING_SHARE: f64 = 1e-3;
+/// Further apart, they cannot be two names for one level, as 10 and 10.5 kV are.
+const LEVEL_SHARE: f64 = 0.11;
+const DEFAULT_RESISTANCE_PER_KELVIN: f64 = 0.004;
 
-/// A branch, and what it draws at nominal voltage apart from line charging.
-struct Read {
-    branch: Branch,
-    idle_mw: f64,
-    idle_mvar: f64,
+/// A line or a transformer, before it is connected.
+pub struct Series {
+    pub r_pu: f64,
+    pub x_pu: f64,
+    pub charging_pu: f64,
+    pub ratio: f64,
+    pub rating_mw: Option<f64>,
+    pub shift_degree: f64,
+    /// The admittance of its core or its insulation: what it draws at nominal voltage, as `MW − j·Mvar`.
+    pub idle_mva: Complex<f64>,
+    pub idle_share_at_to: Complex<f64>,
 }
 
-fn rating(element: Element<'_>, nominal_mva: Option<f64>) -> Result<Option<f64>> {
-    let share =
-        element.or("df", 1.0)? * element.or("parallel", 1.0)? * element.or("max_loading_percent", 100.0)? / 100.0;
+#[derive(Clone, Copy)]
+struct Terminal {
+    bus: ListedBus,
+    is_open: bool,
+}
+
+impl Terminal {
+    fn connected_bus(self) -> Option<usize> {
+        self.bus.place.filter(|_| !self.is_open)
+    }
+}
+
+/// The switches on each line, or on each transformer, by its index.
+type Switches<'a> = HashMap<i64, Vec<Element<'a>>>;
+
+pub fn rating(element: Element<'_>, nominal_mva: Option<f64>) -> Result<Option<f64>> {
+    let share = element.or("df", 1.0)? * element.count("parallel")? * element.or("max_loading_percent", 100.0)? / 100.0;
     Ok(nominal_mva.map(|mva| mva * share).filter(|&mw| mw > 0.0 && mw < NO_LIMIT_MW))
+}
+
+fn origin(element: Element<'_>, switches: &[Element<'_>], shift_degree: f64) -> Origin {
+    let name = element.to_string();
+    let opener = switches.first().map_or(name.clone(), |switch| format!("{switch} on {name}"));
+    Origin { name, opener, shift_degree }
 }
 
 impl Net<'_> {
     pub(super) fn read_branches(&mut self) -> Result<()> {
-        let (mut open, mut between) = (HashSet::new(), HashMap::new());
-        for switch in Frame::of(self.tables, "switch")?.elements() {
-            match (switch.text("et"), switch.flag("closed", true)) {
-                ("b", true) => self.join(switch)?,
-                (kind, false) => {
-                    open.insert((kind.to_owned(), switch.number("element")? as i64, self.bus_of(switch, "bus")?));
-                }
-                _ => {}
+        let switches = Frame::of(self.tables, "switch")?;
+        let mut on_lines = Switches::new();
+        let mut on_transformers = Switches::new();
+        for switch in switches.elements() {
+            match switch.text("et") {
+                "b" if switch.flag("closed", true) => self.join(switch)?,
+                "b" | "t3" => {}
+                "l" => on_lines.entry(switch.number("element")? as i64).or_default().push(switch),
+                "t" => on_transformers.entry(switch.number("element")? as i64).or_default().push(switch),
+                _ => self.warn("Without effect, as et is none of b, l, t and t3", switch),
             }
         }
-        for (table, kind, ends) in [("line", "l", ["from_bus", "to_bus"]), ("trafo", "t", ["hv_bus", "lv_bus"])] {
-            for element in Frame::of(self.tables, table)?.elements() {
-                let (from, to) = (self.bus_of(element, ends[0])?, self.bus_of(element, ends[1])?);
-                // A line to a bus that is out of service is still charged from its other end.
-                let ends = if table == "line" { from.or(to).zip(to.or(from)) } else { from.zip(to) };
-                let live = [from, to].into_iter().flatten();
-                let Some((from, to)) = ends.filter(|_| element.flag("in_service", true)) else {
-                    self.note("Out of service", element);
-                    continue;
-                };
-                let read =
-                    if table == "line" { self.line(element, from, to) } else { self.transformer(element, from, to) }?;
-                let is_closed = |bus: &usize| !open.contains(&(kind.to_owned(), element.index, Some(*bus)));
-                self.add(element, read, &live.filter(is_closed).collect::<Vec<_>>(), &mut between);
-            }
+        for line in Frame::of(self.tables, "line")?.elements() {
+            self.read_line(line, on_lines.get(&line.index).map_or(&[], Vec::as_slice))?;
+        }
+        for unit in Frame::of(self.tables, "trafo")?.elements() {
+            self.read_transformer(unit, on_transformers.get(&unit.index).map_or(&[], Vec::as_slice))?;
         }
         Ok(())
     }
 
-    /// `closed` are the ends at which it is connected, and `between` finds an earlier branch by its ends.
-    fn add(&mut self, element: Element<'_>, read: Read, closed: &[usize], between: &mut HashMap<[usize; 2], usize>) {
-        let Read { branch, idle_mw, idle_mvar } = read;
-        if closed.len() < 2 {
-            // It is still live from its closed end, and feeds the far half of its shunt through its impedance.
-            let half = 0.5 * Complex::new(idle_mw, branch.charging_pu * self.base_mva - idle_mvar);
-            let seen = half + half / (1.0 + half * Complex::new(branch.r_pu, branch.x_pu) / self.base_mva);
-            closed.iter().for_each(|&bus| self.buses[bus].add_shunt(seen.re, -seen.im));
-            return self.note("Switched open", element);
+    /// As in pandapower, an open switch that is not at the bus in the first column opens the other end.
+    fn terminals(
+        &mut self,
+        element: Element<'_>,
+        columns: [&str; 2],
+        switches: &[Element<'_>],
+    ) -> Result<[Terminal; 2]> {
+        let mut first = Terminal { bus: self.bus_of(element, columns[0])?, is_open: false };
+        let mut other = Terminal { bus: self.bus_of(element, columns[1])?, is_open: false };
+        for &switch in switches.iter().filter(|switch| !switch.flag("closed", true)) {
+            let index = self.bus_of(switch, "bus")?.index;
+            if index == first.bus.index {
+                first.is_open = true;
+                continue;
+            }
+            other.is_open = true;
+            if index != other.bus.index {
+                self.warn("At neither end of its branch, so taken as open at from_bus or lv_bus", switch);
+            }
         }
-        self.buses[branch.from].add_shunt(0.5 * idle_mw / branch.ratio.powi(2), 0.5 * idle_mvar / branch.ratio.powi(2));
-        self.buses[branch.to].add_shunt(0.5 * idle_mw, 0.5 * idle_mvar);
-        let place =
-            *between.entry([branch.from.min(branch.to), branch.from.max(branch.to)]).or_insert(self.branches.len());
-        let origin = Origin {
-            shift_degree: element.or("shift_degree", 0.0).unwrap_or(0.0),
-            ..Origin::named(element.to_string())
+        Ok([first, other])
+    }
+
+    fn read_line(&mut self, line: Element<'_>, switches: &[Element<'_>]) -> Result<()> {
+        let [to, from] = self.terminals(line, ["to_bus", "from_bus"], switches)?;
+        // A line to a bus that is out of service is still charged from its other end.
+        let in_service = [from.bus, to.bus].into_iter().find(|bus| bus.place.is_some());
+        let Some(base) = in_service.filter(|_| line.flag("in_service", true)) else {
+            self.note("Out of service", line);
+            return Ok(());
         };
-        let is_twin = |earlier: &&mut Branch| {
+        if to.bus.place.is_some() && self.differ_in_level(line, base, to.bus) {
+            let levels = format!("{} and {} kV", base.nominal_kv, to.bus.nominal_kv);
+            return Err(line.fault(format!("it joins buses of {levels}; use a transformer")));
+        }
+        let series = self.line(line, base.nominal_kv)?;
+        self.add(line, &series, [from, to], switches);
+        Ok(())
+    }
+
+    fn read_transformer(&mut self, unit: Element<'_>, switches: &[Element<'_>]) -> Result<()> {
+        let [high, low] = self.terminals(unit, ["hv_bus", "lv_bus"], switches)?;
+        // A bus that is out of service takes a transformer with it, unless an open switch parts them.
+        let is_cut_off = |end: Terminal| end.bus.place.is_none() && !(end.is_open && end.bus.nominal_kv > 0.0);
+        if !unit.flag("in_service", true) || is_cut_off(high) || is_cut_off(low) {
+            self.note("Out of service", unit);
+            return Ok(());
+        }
+        let series = self.transformer(unit, high.bus, low.bus)?;
+        self.add(unit, &series, [high, low], switches);
+        Ok(())
+    }
+
+    /// Warns unless the two voltages are the same but for rounding.
+    fn differ_in_level(&mut self, element: Element<'_>, one: ListedBus, other: ListedBus) -> bool {
+        let share = (one.nominal_kv - other.nominal_kv).abs() / one.nominal_kv.min(other.nominal_kv);
+        if share > ROUNDING_SHARE {
+            self.warn("Between buses of unequal vn_kv, which are taken as one level, as in pandapower", element);
+        }
+        share > LEVEL_SHARE
+    }
+
+    fn add(&mut self, element: Element<'_>, series: &Series, [from, to]: [Terminal; 2], switches: &[Element<'_>]) {
+        let &Series { r_pu, x_pu, charging_pu, ratio, rating_mw, shift_degree, idle_mva, idle_share_at_to } = series;
+        let idle_at_from = idle_mva * (1.0 - idle_share_at_to);
+        let idle_at_to = idle_mva * idle_share_at_to;
+        if let Some((from, to)) = from.connected_bus().zip(to.connected_bus()) {
+            self.add_admittance(Some(from), idle_at_from / ratio.powi(2));
+            self.add_admittance(Some(to), idle_at_to);
+            let branch = Branch { from, to, r_pu, x_pu, charging_pu, ratio, rating_mw };
+            return self.add_or_merge(element, branch, origin(element, switches, shift_degree));
+        }
+        self.note("Switched open", element);
+        if self.options.drops_open_branches && (from.is_open || to.is_open) {
+            return;
+        }
+        // It is still live from its closed end, and feeds the far shunt through its impedance.
+        let base_mva = self.options.base_mva;
+        let charging = Complex::new(0.0, 0.5 * (charging_pu * base_mva));
+        let seen =
+            |near: Complex<f64>, far: Complex<f64>| near + far / (1.0 + far * Complex::new(r_pu, x_pu) / base_mva);
+        let at_from = idle_at_from + charging;
+        let at_to = idle_at_to + charging;
+        self.add_admittance(from.connected_bus(), seen(at_from, at_to) / ratio.powi(2));
+        self.add_admittance(to.connected_bus(), seen(at_to, at_from));
+    }
+
+    fn add_admittance(&mut self, bus: Option<usize>, admittance_mva: Complex<f64>) {
+        if let Some(bus) = bus {
+            self.buses[bus].add_shunt(admittance_mva.re, -admittance_mva.im);
+        }
+    }
+
+    /// Twins are one branch in any problem, as they are where the net gives them as `parallel = 2`.
+    fn add_or_merge(&mut self, element: Element<'_>, branch: Branch, origin: Origin) {
+        let ends = [branch.from.min(branch.to), branch.from.max(branch.to)];
+        let place = *self.first_between.entry(ends).or_insert(self.branches.len());
+        let is_twin = |earlier: &Branch| {
+            let is_aligned = earlier.from == branch.from;
             parallel::is_same_ratio(earlier.ratio, branch.ratio)
+                && (is_aligned || parallel::is_same_ratio(branch.ratio, 1.0))
+                && self.origins[place].shifts_by(if is_aligned { origin.shift_degree } else { -origin.shift_degree })
                 && parallel::has_impedance(earlier)
                 && parallel::has_impedance(&branch)
         };
-        match self.branches.get_mut(place).filter(is_twin) {
-            Some(twin) => {
-                *twin = parallel::twins(twin, &branch);
-                self.origins[place].absorb(&origin);
-                self.note("Merged with a parallel branch", element);
-            }
-            None => {
-                self.branches.push(branch);
-                self.origins.push(origin);
-            }
+        if self.branches.get(place).is_some_and(is_twin) {
+            self.branches[place] = parallel::twins(&self.branches[place], &branch);
+            self.origins[place].absorb(&origin);
+            self.note("Merged with a parallel branch", element);
+        } else {
+            self.branches.push(branch);
+            self.origins.push(origin);
         }
     }
 
+    /// A closed switch between two buses.
     fn join(&mut self, switch: Element<'_>) -> Result<()> {
-        if let Some((from, to)) = self.bus_of(switch, "bus")?.zip(self.bus_of(switch, "element")?) {
-            // pandapower gives a switch's impedance twice as much resistance as reactance.
-            let x_pu = switch.or("z_ohm", 0.0)? * self.base_mva / self.nominal_kv[from].powi(2) / 5f64.sqrt();
-            self.origins.push(Origin::named(switch.to_string()));
-            self.branches.push(Branch {
-                from,
-                to,
-                r_pu: 2.0 * x_pu,
-                x_pu,
-                charging_pu: 0.0,
-                ratio: 1.0,
-                rating_mw: None,
-            });
-        }
+        let near = self.bus_of(switch, "bus")?;
+        let far = self.bus_of(switch, "element")?;
+        let Some((from, to)) = near.place.zip(far.place) else { return Ok(()) };
+        self.differ_in_level(switch, near, far);
+        let r_per_x = self.options.switch_r_per_x;
+        let impedance_pu = switch.or("z_ohm", 0.0)?.max(0.0) * self.options.base_mva / near.nominal_kv.powi(2);
+        let x_pu = impedance_pu / (1.0 + r_per_x.powi(2)).sqrt();
+        self.branches.push(Branch {
+            from,
+            to,
+            r_pu: r_per_x * x_pu,
+            x_pu,
+            charging_pu: 0.0,
+            ratio: 1.0,
+            rating_mw: None,
+        });
+        self.origins.push(Origin::named(switch.to_string()));
         Ok(())
     }
 
-    fn line(&self, line: Element<'_>, from: usize, to: usize) -> Result<Read> {
-        let (kv, length_km, parallel) = (self.nominal_kv[from], line.number("length_km")?, line.or("parallel", 1.0)?);
-        if (self.nominal_kv[to] - kv).abs() > 1e-6 * kv {
-            return Err(line.fault(format!("it joins buses of {kv} and {} kV; use a transformer", self.nominal_kv[to])));
-        }
-        let per_ohm_per_km = length_km / parallel * self.base_mva / (kv * kv);
-        let mva_per_siemens_per_km = length_km * parallel * kv * kv;
-        let siemens_per_km =
-            2.0 * PI * self.tables["f_hz"].as_f64().unwrap_or(50.0) * 1e-9 * line.or("c_nf_per_km", 0.0)?;
-        let branch = Branch {
-            from,
-            to,
-            r_pu: line.number("r_ohm_per_km")? * per_ohm_per_km,
-            x_pu: line.number("x_ohm_per_km")? * per_ohm_per_km,
-            charging_pu: siemens_per_km * mva_per_siemens_per_km / self.base_mva,
+    fn line(&self, line: Element<'_>, kv: f64) -> Result<Series> {
+        let length_km = line.number("length_km")?;
+        let circuits = line.count("parallel")?;
+        let base_mva = self.options.base_mva;
+        let pu_per_ohm_per_km = length_km / circuits * base_mva / (kv * kv);
+        let mva_per_siemens_per_km = length_km * circuits * kv * kv;
+        let siemens_per_km = 2.0 * PI * self.options.frequency_hz * 1e-9 * line.or("c_nf_per_km", 0.0)?;
+        Ok(Series {
+            r_pu: line.number("r_ohm_per_km")? * pu_per_ohm_per_km * self.warming(line)?,
+            x_pu: line.number("x_ohm_per_km")? * pu_per_ohm_per_km,
+            charging_pu: siemens_per_km * mva_per_siemens_per_km / base_mva,
             ratio: 1.0,
             rating_mw: rating(line, line.optional("max_i_ka")?.map(|ka| 3f64.sqrt() * kv * ka))?,
-        };
-        Ok(Read { branch, idle_mw: 1e-6 * line.or("g_us_per_km", 0.0)? * mva_per_siemens_per_km, idle_mvar: 0.0 })
+            shift_degree: 0.0,
+            idle_mva: Complex::new(1e-6 * line.or("g_us_per_km", 0.0)? * mva_per_siemens_per_km, 0.0),
+            idle_share_at_to: Complex::new(0.5, 0.0),
+        })
     }
 
-    /// The voltages of the high and the low winding, in kV, with the taps as they stand.
-    fn windings(&mut self, unit: Element<'_>) -> Result<[f64; 2]> {
-        let mut kv = [unit.positive("vn_hv_kv")?, unit.positive("vn_lv_kv")?];
-        if unit.flag("tap_dependency_table", false) || unit.flag("tap_dependent_impedance", false) {
-            return Err(unit.fault("its taps follow a table; give tap_step_percent instead"));
+    /// The factor `1 + α · (T − 20 °C)` on a line's resistance.
+    fn warming(&self, line: Element<'_>) -> Result<f64> {
+        if !self.options.uses_line_temperature {
+            return Ok(1.0);
         }
-        for tap in ["tap", "tap2"] {
-            let (column, neutral) = (|name: &str| format!("{tap}_{name}"), unit.or(&format!("{tap}_neutral"), 0.0)?);
-            let steps = unit.or(&column("pos"), neutral)? - neutral;
-            let (rise, angle) = (
-                steps * unit.or(&column("step_percent"), 0.0)? / 100.0,
-                unit.or(&column("step_degree"), 0.0)?.to_radians(),
-            );
-            let side = ["hv", "lv"].iter().position(|&side| side == unit.text(&column("side")));
-            // Before version 3 there was no column for the kind of changer.
-            let kind = if unit.has(&column("changer_type")) { unit.text(&column("changer_type")) } else { "Ratio" };
-            match side {
-                _ if steps == 0.0 => {}
-                _ if kind == "Ideal" || unit.flag(&column("phase_shifter"), false) => {
-                    self.phase_shifters.push(unit.to_string())
-                }
-                Some(side) if ["Ratio", "Symmetrical"].contains(&kind) => {
-                    kv[side] *= (1.0 + rise * angle.cos()).hypot(rise * angle.sin())
-                }
-                _ => self.warn(
-                    "A tap is off neutral but has no side or changer type, so it is ignored, as in pandapower",
-                    unit,
-                ),
-            }
-        }
-        Ok(kv)
-    }
-
-    fn transformer(&mut self, unit: Element<'_>, from: usize, to: usize) -> Result<Read> {
-        let ([high_kv, low_kv], mva, parallel) =
-            (self.windings(unit)?, unit.positive("sn_mva")?, unit.or("parallel", 1.0)?);
-        let (impedance, resistance) = (unit.positive("vk_percent")?, unit.or("vkr_percent", 0.0)?);
-        if resistance > impedance {
-            return Err(unit.fault(format!("vkr_percent is {resistance}, above its vk_percent of {impedance}")));
-        }
-        if unit.or("shift_degree", 0.0)? != 0.0 {
-            self.phase_shifters.push(unit.to_string());
-        }
-        let referred = (low_kv / self.nominal_kv[to]).powi(2) / parallel;
-        let per_percent = referred * self.base_mva / mva / 100.0;
-        let (iron_mw, magnetising_mva) = (unit.or("pfe_kw", 0.0)? / 1e3, unit.or("i0_percent", 0.0)? / 100.0 * mva);
-        let branch = Branch {
-            from,
-            to,
-            r_pu: resistance * per_percent,
-            x_pu: (impedance.powi(2) - resistance.powi(2)).sqrt() * per_percent,
-            charging_pu: 0.0,
-            ratio: (high_kv / self.nominal_kv[from]) / (low_kv / self.nominal_kv[to]),
-            rating_mw: rating(unit, Some(mva))?,
-        };
-        let idle_mvar = (magnetising_mva.powi(2) - iron_mw.powi(2)).max(0.0).sqrt() / referred;
-        Ok(Read { branch, idle_mw: iron_mw / referred, idle_mvar })
+        let per_kelvin = if line.has("alpha") { line.or("alpha", 0.0)? } else { DEFAULT_RESISTANCE_PER_KELVIN };
+        let celsius = line.optional("temperature_degree_celsius")?.ok_or_else(|| {
+            line.fault("temperature_degree_celsius is missing; give it, or switch consider_line_temperature off")
+        })?;
+        Ok(1.0 + per_kelvin * (celsius - 20.0))
     }
 }

@@ -29,7 +29,7 @@ impl Frame {
     pub fn of(net: &Value, name: &str) -> Result<Self> {
         let frame = match &net[name]["_object"] {
             Value::Null => Ok(Self::default()),
-            Value::String(text) => serde_json::from_str(text),
+            Value::String(text) => super::json::parse(text),
             other => Self::deserialize(other),
         };
         let reason = |error: serde_json::Error| error.to_string().chars().take(200).collect::<String>();
@@ -89,6 +89,11 @@ impl Element<'_> {
     pub fn positive(&self, column: &str) -> Result<f64> {
         let value = self.number(column)?;
         if value > 0.0 { Ok(value) } else { Err(self.fault(format!("{column} is {value}; give a positive number"))) }
+    }
+
+    /// Of circuits or units; 1 if it is blank.
+    pub fn count(&self, column: &str) -> Result<f64> {
+        self.optional(column)?.map_or(Ok(1.0), |_| self.positive(column))
     }
 
     pub fn flag(&self, column: &str, default: bool) -> bool {

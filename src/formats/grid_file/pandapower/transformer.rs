@@ -1,0 +1,138 @@
+//! A two-winding transformer with its taps as they stand, as pandapower's `build_branch` models it.
+
+use nalgebra::Complex;
+
+use super::branches::{Series, rating};
+use super::frame::Element;
+use super::{ListedBus, Net};
+use crate::domain::error::Result;
+
+struct Windings {
+    high_kv: f64,
+    low_kv: f64,
+    shift_degree: f64,
+}
+
+enum Changer {
+    /// Adds a voltage, at an angle, to its winding's.
+    Voltage,
+    /// Only turns the phase.
+    Phase,
+}
+
+impl Net<'_> {
+    pub(super) fn transformer(&mut self, unit: Element<'_>, high: ListedBus, low: ListedBus) -> Result<Series> {
+        let Windings { high_kv, low_kv, shift_degree } = self.windings(unit)?;
+        let rated_mva = unit.positive("sn_mva")?;
+        let impedance_percent = unit.number("vk_percent")?;
+        let resistance_percent = unit.or("vkr_percent", 0.0)?;
+        if impedance_percent == 0.0 {
+            return Err(unit.fault("vk_percent is 0; give its short-circuit voltage"));
+        }
+        if resistance_percent.abs() > impedance_percent.abs() {
+            return Err(unit.fault(format!(
+                "vkr_percent is {resistance_percent}, beyond its vk_percent of {impedance_percent}; it is a part of that"
+            )));
+        }
+        // A leg of a three-winding transformer's star equivalent may have a negative reactance.
+        let reactance_percent =
+            (impedance_percent.powi(2) - resistance_percent.powi(2)).sqrt().copysign(impedance_percent);
+        let referred = (low_kv / low.nominal_kv).powi(2) / unit.count("parallel")?;
+        let pu_per_percent = referred * self.options.base_mva / rated_mva / 100.0;
+        let iron_mw = unit.or("pfe_kw", 0.0)? / 1e3;
+        let magnetising_mva = unit.or("i0_percent", 0.0)? / 100.0 * rated_mva;
+        let magnetising_mvar = (magnetising_mva.powi(2) - iron_mw.powi(2)).max(0.0).sqrt();
+        Ok(Series {
+            r_pu: resistance_percent * pu_per_percent,
+            x_pu: reactance_percent * pu_per_percent,
+            charging_pu: 0.0,
+            ratio: (high_kv / high.nominal_kv) / (low_kv / low.nominal_kv),
+            rating_mw: rating(unit, Some(rated_mva))?,
+            shift_degree: if self.options.shifts_phase { shift_degree } else { 0.0 },
+            idle_mva: Complex::new(iron_mw / referred, -magnetising_mvar / referred),
+            idle_share_at_to: self.leakage_share(unit, Complex::new(resistance_percent, reactance_percent))?,
+        })
+    }
+
+    /// The share of the impedance that lies on the high side of the core. To first order, that share of the core's
+    /// current is drawn at the low side.
+    fn leakage_share(&self, unit: Element<'_>, impedance: Complex<f64>) -> Result<Complex<f64>> {
+        let half = Complex::new(0.5, 0.0);
+        if !self.options.uses_t_model {
+            return Ok(half);
+        }
+        let beyond_half = Complex::new(
+            impedance.re * (unit.or("leakage_resistance_ratio_hv", 0.5)? - 0.5),
+            impedance.im * (unit.or("leakage_reactance_ratio_hv", 0.5)? - 0.5),
+        );
+        Ok(half + beyond_half / impedance)
+    }
+
+    fn windings(&mut self, unit: Element<'_>) -> Result<Windings> {
+        if ["tap_dependency_table", "tap_dependent_impedance"].into_iter().any(|column| unit.flag(column, false)) {
+            return Err(unit.fault("its taps follow a table; give tap_step_percent instead"));
+        }
+        let mut windings = Windings {
+            high_kv: unit.positive("vn_hv_kv")?,
+            low_kv: unit.positive("vn_lv_kv")?,
+            shift_degree: unit.or("shift_degree", 0.0)?,
+        };
+        for tap in ["tap", "tap2"] {
+            self.apply_tap(unit, tap, &mut windings)?;
+        }
+        if windings.shift_degree != 0.0 {
+            self.phase_shifters.push(unit.to_string());
+        }
+        Ok(windings)
+    }
+
+    fn changer(&self, unit: Element<'_>, tap: &str) -> Option<Changer> {
+        let type_column = format!("{tap}_changer_type");
+        let shifter_column = format!("{tap}_phase_shifter");
+        // Before version 3, every tap had a changer, and a flag said whether it only turned the phase.
+        let is_old = self.options.format.map_or(!unit.has("tap_changer_type"), |major| major < 3);
+        if unit.has(&type_column) && !is_old {
+            return match unit.text(&type_column) {
+                "Ratio" | "Symmetrical" => Some(Changer::Voltage),
+                "Ideal" => Some(Changer::Phase),
+                _ => None,
+            };
+        }
+        let kind = if unit.flag(&shifter_column, false) { Changer::Phase } else { Changer::Voltage };
+        (is_old || unit.has(&shifter_column)).then_some(kind)
+    }
+
+    /// A winding's voltage is multiplied by `1 + steps · step_percent / 100 · e^(j · step_degree)`.
+    fn apply_tap(&mut self, unit: Element<'_>, tap: &str, windings: &mut Windings) -> Result<()> {
+        let column = |name: &str| format!("{tap}_{name}");
+        let neutral = unit.optional(&column("neutral"))?;
+        let steps = unit.optional(&column("pos"))?.map_or(0.0, |position| position - neutral.unwrap_or(0.0));
+        if steps == 0.0 {
+            return Ok(());
+        }
+        let side = unit.text(&column("side"));
+        let Some(changer) = self.changer(unit, tap).filter(|_| neutral.is_some() && ["hv", "lv"].contains(&side))
+        else {
+            self.warn(
+                "A tap is set but has no neutral, side or changer type, so it is ignored, as in pandapower",
+                unit,
+            );
+            return Ok(());
+        };
+        let rise = steps * unit.or(&column("step_percent"), 0.0)? / 100.0;
+        let step_degree = unit.or(&column("step_degree"), 0.0)?;
+        let turn_degree = match changer {
+            Changer::Phase if step_degree != 0.0 => steps * step_degree,
+            Changer::Phase => 2.0 * (rise / 2.0).clamp(-1.0, 1.0).asin().to_degrees(),
+            Changer::Voltage => {
+                let in_phase = 1.0 + rise * step_degree.to_radians().cos();
+                let across = rise * step_degree.to_radians().sin();
+                let winding_kv = if side == "hv" { &mut windings.high_kv } else { &mut windings.low_kv };
+                *winding_kv *= in_phase.hypot(across);
+                across.atan2(in_phase).to_degrees()
+            }
+        };
+        windings.shift_degree += if side == "hv" { turn_degree } else { -turn_degree };
+        Ok(())
+    }
+}
