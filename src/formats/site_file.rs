@@ -63,9 +63,11 @@ struct Source<'a> {
 }
 
 impl Source<'_> {
-    fn site(&self, settings: Settings, import: Result<Import>) -> Result<Site> {
-        let grid = import.and_then(|import| import.for_site(&settings));
-        let (grid, warnings) = grid.map_err(|error| self.locate(KeyFault::new("network.file", error.to_string())))?;
+    fn site(&self, mut settings: Settings, import: Result<Import>) -> Result<Site> {
+        let in_grid_file = |error: Error| self.locate(KeyFault::new("network.file", error.to_string()));
+        let mut import = import.map_err(in_grid_file)?;
+        import.name_buses(&mut settings).map_err(|fault| self.locate(fault))?;
+        let (grid, warnings) = import.for_site(&settings).map_err(in_grid_file)?;
         Site::new(settings, grid, warnings).map_err(|fault| self.locate(fault))
     }
 

@@ -57,7 +57,7 @@ fn renewables(import: &Import) -> String {
         format!(
             "[[renewable]]\nseries = {}\nbus = {}\ncapacity_mw = {:?}\n\n",
             text(&series),
-            bus(name),
+            bus(&import.unambiguous(name)),
             (capacity_mw * 1e6).round() / 1e6
         )
     };
@@ -134,7 +134,7 @@ url = "mqtt://127.0.0.1:1883"  # CHECK
         v_min = found.v_min_pu,
         v_max = found.v_max_pu,
         renewables = renewables(import),
-        weakest = bus(found.weakest_bus),
+        weakest = bus(&import.unambiguous(found.weakest_bus)),
         capacity_mwh = 2.0 * power_mw,
         trade_mw = tidy(2.0 * largest_mw),
     ))

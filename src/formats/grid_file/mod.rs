@@ -1,5 +1,6 @@
 //! A grid from whichever kind of file it is in. What cannot be modelled is refused or warned of, by name.
 
+mod bus_names;
 mod case_script;
 mod dead_sections;
 mod fusing;
@@ -16,6 +17,7 @@ mod tests;
 use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
 
+use self::bus_names::IndexedBus;
 use super::files::{MEGABYTE, decode, name_of, read_bytes};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::grid::Grid;
@@ -42,6 +44,8 @@ pub struct Import {
     /// What the file itself switches off, or what has been merged.
     pub notes: Vec<String>,
     idle_reference: Option<IdleReference>,
+    /// Empty unless the file gives its buses an index beside their name.
+    indexed_buses: Vec<IndexedBus>,
 }
 
 /// A reference bus whose generators are off, so that another bus has become the supply point.
@@ -101,6 +105,7 @@ impl Import {
             phase_shifters: Vec::new(),
             notes: Vec::new(),
             idle_reference: None,
+            indexed_buses: Vec::new(),
         }
     }
 

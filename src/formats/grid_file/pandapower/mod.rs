@@ -13,6 +13,7 @@ use serde_json::Value;
 
 use self::frame::{Element, Frame};
 use self::options::Options;
+use super::bus_names::IndexedBus;
 use super::{Import, Origin, Plant};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::grid::{Branch, Bus, Grid};
@@ -43,6 +44,7 @@ struct Net<'a> {
     options: Options,
     buses: Vec<Bus>,
     by_index: HashMap<i64, ListedBus>,
+    indexed_buses: Vec<IndexedBus>,
     branches: Vec<Branch>,
     origins: Vec<Origin>,
     /// By its ends, the place of the first line or transformer.
@@ -66,6 +68,7 @@ pub fn parse(document: &Value) -> Result<Import> {
     net.read_branches()?;
     let import = Import {
         origins: net.origins,
+        indexed_buses: net.indexed_buses,
         plants: net.plants,
         warnings: sentences(&net.warnings),
         notes: sentences(&net.notes),
@@ -91,6 +94,7 @@ impl<'a> Net<'a> {
             options,
             buses: Vec::new(),
             by_index: HashMap::new(),
+            indexed_buses: Vec::new(),
             branches: Vec::new(),
             origins: Vec::new(),
             first_between: HashMap::new(),
@@ -151,6 +155,7 @@ impl<'a> Net<'a> {
         for bus in frame.elements() {
             let index = bus.index;
             let name = if uses[&name_of(bus)] == 1 { name_of(bus) } else { format!("{} ({index})", name_of(bus)) };
+            self.indexed_buses.push(IndexedBus { index, name: name.clone() });
             let listed = if bus.flag("in_service", true) {
                 self.buses.push(Bus { name, ..Bus::default() });
                 ListedBus { index, place: Some(self.buses.len() - 1), nominal_kv: bus.positive("vn_kv")? }
