@@ -50,6 +50,24 @@ fn a_pandapower_net_is_planned_straight_away_at_any_step_and_in_any_zone() {
     }
 }
 
+#[test]
+fn a_double_circuit_is_planned_and_what_was_left_out_is_in_every_result() {
+    let work = Workspace::new();
+    work.write(
+        "double.m",
+        "mpc.baseMVA = 10;
+         mpc.bus = [1 3 0 0 0 0 1 1 0 20; 2 1 3 1 0 0 1 1 0 20; 3 1 0 0 0 0 1 1 0 20];
+         mpc.branch = [1 2 0.02 0.04 0 5 0 0 0 0 1; 2 1 0.04 0.08 0 5 0 0 0 0 1];",
+    );
+    assert_eq!(work.json("pdsr network double.m")["branches"], 1);
+    work.run("pdsr init double.m --out own --timezone UTC");
+    work.write("drawn.csv", work.run("pdsr scenarios own/site.toml own/forecast.csv -n 4"));
+    for command in ["network double.m", "check own/site.toml", "plan own/site.toml drawn.csv"] {
+        let warnings = work.json(&format!("pdsr {command}"))["warnings"].to_string();
+        assert_mentions(&warnings, &["no supply point reaches them", "bus 3."]);
+    }
+}
+
 /// Hourly, from 1 February 2027 for 30 days. `spoil` may change the outcomes from an instant on.
 fn history(spoil_from: Option<&str>) -> String {
     let series = [

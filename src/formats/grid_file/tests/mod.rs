@@ -1,3 +1,7 @@
+mod cases;
+mod nets;
+mod topology;
+
 use serde_json::{Value, json};
 
 use super::*;
@@ -5,8 +9,31 @@ use crate::domain::radial;
 use crate::problems::power_flow::{Demand, PowerFlow};
 use crate::testing::assert_mentions;
 
+struct Flow {
+    voltages_pu: Vec<f64>,
+    import_mw: f64,
+}
+
+fn flow(import: &Import) -> Flow {
+    let grid = import.with_plants().unwrap();
+    let mut demand = Demand::unloaded(&grid);
+    for (place, bus) in grid.buses().iter().enumerate() {
+        demand.mw[place] += bus.load_mw;
+        demand.mvar[place] += bus.load_mvar;
+    }
+    let equations = PowerFlow::new(&grid, &radial::links(&grid).unwrap(), |bus| grid.buses()[bus].supply_pu);
+    let state = equations.solve(&demand).unwrap();
+    Flow { voltages_pu: state.squared_pu.iter().map(|squared| squared.sqrt()).collect(), import_mw: state.import_mw }
+}
+
+#[track_caller]
+fn assert_near(found: &[f64], expected: &[f64]) {
+    let is_near = found.iter().zip(expected).all(|(found, expected)| (found - expected).abs() < 1e-9);
+    assert!(is_near && found.len() == expected.len(), "{found:?} for {expected:?}");
+}
+
 /// Written by `net.py` beside it.
-const NET: &str = include_str!("../../../tests/data/net.json");
+const NET: &str = include_str!("../../../../tests/data/net.json");
 
 /// In ohms and in kVA at a power factor of 0.8, as published cases are.
 const IN_OHMS: &str = "function mpc = small
@@ -54,15 +81,10 @@ fn a_statement_that_is_not_understood_is_refused_with_its_line_and_why() {
 fn a_pandapower_net_has_the_voltages_and_import_that_pandapower_finds() {
     let import = parse(NET).unwrap();
     let grid = import.with_plants().unwrap();
-    let mut demand = Demand::unloaded(&grid);
-    for (place, bus) in grid.buses().iter().enumerate() {
-        (demand.mw[place], demand.mvar[place]) = (demand.mw[place] + bus.load_mw, demand.mvar[place] + bus.load_mvar);
-    }
-    let flow = PowerFlow::new(&grid, &radial::links(&grid).unwrap(), |bus| grid.buses()[bus].supply_pu);
-    let state = flow.solve(&demand).unwrap();
+    let state = flow(&import);
     let by_pandapower_3_5_6 = [1.02, 1.028274, 1.028274, 1.019887, 1.022186, 1.00267, 0.99, 0.961554];
-    for (squared, expected) in state.squared_pu.iter().zip(by_pandapower_3_5_6) {
-        assert!((squared.sqrt() - expected).abs() < 1e-5, "{} for {expected}", squared.sqrt());
+    for (found, expected) in state.voltages_pu.iter().zip(by_pandapower_3_5_6) {
+        assert!((found - expected).abs() < 1e-5, "{found} for {expected}");
     }
     assert!((state.import_mw - 11.106627).abs() < 1e-4, "{}", state.import_mw);
     let names: Vec<&str> = grid.buses().iter().map(|bus| bus.name.as_str()).collect();
