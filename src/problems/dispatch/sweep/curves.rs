@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::step_cost::{Part, StepCost};
-use super::step_lp::{Point, SAME_MW, Terms, exchange_on, piece_at, same_when_selling, trace};
+use super::step_lp::{Point, SAME_MW, Terms, cost_on, exchange_on, piece_at, same_when_selling, slope_on, trace};
 use crate::domain::error::Result;
 use crate::domain::scenario::Profile;
 use crate::problems::dispatch::Dispatch;
@@ -103,13 +103,15 @@ impl Curves {
         let mut curve =
             StepCurve { prices, trades_mw: (1.0, -1.0), pieces: first..first, lowest_mw: 0.0, lines: [unused; 3] };
         if let (Some(bought), Some(sold)) = (buying.first(), selling.first()) {
-            let (gap_sheds, gap_curtails) = self.add_pieces(&buying, &selling);
-            (curve.pieces.end, curve.lowest_mw) = (self.pieces.len(), bought.power_mw);
-            curve.lines[0] = TradeLine { intercept: bought.cost, price: prices.buy };
-            curve.lines[1] = TradeLine { intercept: sold.cost, price: prices.sell };
+            // Rounding may set the two traces' ends a little apart, and there the cost can be all but vertical.
+            curve.lowest_mw = bought.power_mw.max(sold.power_mw);
+            let (gap_sheds, gap_curtails) = self.add_pieces(&buying, &selling, curve.lowest_mw);
+            curve.pieces.end = self.pieces.len();
+            curve.lines[0] = TradeLine { intercept: cost_on(&buying, curve.lowest_mw), price: prices.buy };
+            curve.lines[1] = TradeLine { intercept: cost_on(&selling, curve.lowest_mw), price: prices.sell };
             if gap_sheds != gap_curtails {
                 let price = if gap_sheds { market.shedding_penalty } else { -market.curtailment_penalty };
-                curve.lines[2] = TradeLine { intercept: price * (step.net_demand_mw + bought.power_mw), price };
+                curve.lines[2] = TradeLine { intercept: price * (step.net_demand_mw + curve.lowest_mw), price };
             }
             // With both kinds of lever in the gap, the best mix depends on the trade.
             let gap_is_simple = !(gap_sheds || gap_curtails)
@@ -131,8 +133,8 @@ impl Curves {
     }
 
     /// Cuts both curves at each other's corners and at zero. Says whether there is shedding, and curtailing, in a gap.
-    fn add_pieces(&mut self, buying: &[Point], selling: &[Point]) -> (bool, bool) {
-        let (lowest, highest) = (buying[0].power_mw, buying[buying.len() - 1].power_mw);
+    fn add_pieces(&mut self, buying: &[Point], selling: &[Point], lowest: f64) -> (bool, bool) {
+        let highest = buying[buying.len() - 1].power_mw.min(selling[selling.len() - 1].power_mw).max(lowest);
         let mut corners: Vec<f64> = buying.iter().chain(selling).map(|point| point.power_mw).collect();
         corners.retain(|&power| power > lowest + SAME_MW && power < highest - SAME_MW && power.abs() > SAME_MW);
         corners.extend((lowest < 0.0 && highest > 0.0).then_some(0.0));
@@ -152,8 +154,8 @@ impl Curves {
                 length_mw: to - from,
                 is_charging: middle > 0.0,
                 has_gap,
-                buying: Regime::new(bought.0.slope, buys[0].max(buys[1]), buys[0].min(buys[1]), -1.0),
-                selling: Regime::new(sold.0.slope, sells[0].min(sells[1]), sells[0].max(sells[1]), 1.0),
+                buying: Regime::new(slope_on(buying, from, to), buys[0].max(buys[1]), buys[0].min(buys[1]), -1.0),
+                selling: Regime::new(slope_on(selling, from, to), sells[0].min(sells[1]), sells[0].max(sells[1]), 1.0),
             });
             from = to;
         }

@@ -3,6 +3,7 @@
 //! Steps are coupled only by the stored energy. So each step's cost is a piecewise-linear curve in the change of that
 //! energy, and dynamic programming over such curves gives the day's cost.
 
+mod basis;
 mod burning;
 mod capacity;
 mod curves;

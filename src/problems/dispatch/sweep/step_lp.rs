@@ -1,6 +1,13 @@
-//! What one step costs at each storage power: a parametric LP, traced exactly by intersecting tangents.
+//! What one step costs at each storage power `p`: a parametric LP, traced exactly from corner to corner.
+//!
+//! ```text
+//! min  Σ penalty · pulled + buy · bought − sell · sold
+//! with net demand + p + Σ ±pulled = trade + bought − sold,  and every limit of the grid
+//! ```
+//!
+//! A limit becomes a row only once a solution has broken it.
 
-use super::simplex::Simplex;
+use super::simplex::{Column, Simplex};
 use crate::domain::error::{Result, failed};
 use crate::domain::settings::Market;
 use crate::problems::dispatch::Dispatch;
@@ -9,7 +16,10 @@ use crate::problems::dispatch::step::{Action, Lever, Prices, Step};
 
 /// Storage powers closer than this are one point.
 pub const SAME_MW: f64 = 1e-9;
-const MAX_POINTS: usize = 100_000;
+const MAX_ROUNDS: usize = 100_000;
+/// A shorter move of the storage power may be lost in rounding.
+const LEAST_SHIFT_MW: f64 = 1e-13;
+const STRIDES_PER_CHECK: usize = 32;
 
 /// The terms on which a step is settled.
 #[derive(Clone, Copy)]
@@ -37,6 +47,7 @@ pub struct Point {
     pub balance_price: f64,
 }
 
+#[derive(Clone)]
 pub struct StepLp<'a> {
     dispatch: &'a Dispatch,
     step: &'a Step,
@@ -58,22 +69,30 @@ impl Terms {
 impl<'a> StepLp<'a> {
     /// The columns are the levers, the storage power, then imbalance bought and sold, within the limit and beyond.
     pub fn new(dispatch: &'a Dispatch, step: &'a Step, Terms { prices, trade_mw, elastic }: Terms) -> Self {
-        let (limit, penalty) = (dispatch.market().max_trade_mw, prices.overrun_penalty(dispatch.market()));
-        let (bought, sold) = (trade_mw.max(0.0), (-trade_mw).max(0.0));
-        let overrun = if elastic { 1.0 } else { 0.0 };
-        let others = [
-            (0.0, 0.0, 0.0),
-            (prices.buy, 0.0, limit - bought),
-            (-prices.sell, 0.0, limit - sold),
-            (prices.buy + penalty, 0.0, overrun * sold),
-            (penalty - prices.sell, 0.0, overrun * bought),
-        ];
-        let mut simplex = Simplex::new(step.levers.iter().map(|it| (it.penalty, 0.0, it.max_mw)).chain(others));
-        let factors: Vec<f64> = step.levers.iter().map(|lever| lever.mw).chain([1.0, -1.0, 1.0, -1.0, 1.0]).collect();
-        let surplus = trade_mw - step.net_demand_mw;
-        let balance_row = simplex.add_row(surplus, &factors, surplus);
-        let beyond = |room: f64| if room > 0.0 { penalty } else { 0.0 };
-        let balance_prices = (prices.sell - beyond(bought), prices.buy + beyond(sold));
+        let limit_mw = dispatch.market().max_trade_mw;
+        let penalty = prices.overrun_penalty(dispatch.market());
+        let bought_mw = trade_mw.max(0.0);
+        let sold_mw = (-trade_mw).max(0.0);
+        let surplus_mw = trade_mw - step.net_demand_mw;
+        // No imbalance comes near this. A limit far beyond it would only cost digits.
+        let levers_mw: f64 = step.levers.iter().map(|lever| lever.max_mw).sum();
+        let reach_mw = 1.0 + surplus_mw.abs() + dispatch.storage_mw + levers_mw;
+        let imbalance = |cost: f64, max_mw: f64| Column { cost, min: 0.0, max: max_mw.min(reach_mw).max(0.0) };
+        let power = Column { cost: 0.0, min: -dispatch.storage_mw, max: dispatch.storage_mw };
+        let shortfall = imbalance(prices.buy, limit_mw - bought_mw);
+        let surplus = imbalance(-prices.sell, limit_mw - sold_mw);
+        let shortfall_overrun = imbalance(prices.buy + penalty, if elastic { sold_mw } else { 0.0 });
+        let surplus_overrun = imbalance(penalty - prices.sell, if elastic { bought_mw } else { 0.0 });
+        // Each with its factor in the balance.
+        let others =
+            [(power, 1.0), (shortfall, -1.0), (surplus, 1.0), (shortfall_overrun, -1.0), (surplus_overrun, 1.0)];
+
+        let levers = step.levers.iter().map(|lever| Column { cost: lever.penalty, min: 0.0, max: lever.max_mw });
+        let mut simplex = Simplex::new(levers.chain(others.map(|(column, _)| column)), step.levers.len());
+        let factors = step.levers.iter().map(|lever| lever.mw).chain(others.map(|(_, factor)| factor));
+        let balance_row = simplex.add_row(surplus_mw, factors, surplus_mw);
+        let beyond = |room_mw: f64| if room_mw > 0.0 { penalty } else { 0.0 };
+        let balance_prices = (prices.sell - beyond(bought_mw), prices.buy + beyond(sold_mw));
         Self { dispatch, step, prices, simplex, balance_row, limits: Vec::new(), balance_prices }
     }
 
@@ -86,26 +105,37 @@ impl<'a> StepLp<'a> {
         &self.simplex.values()[..self.power_column()]
     }
 
+    fn power_mw(&self) -> f64 {
+        self.simplex.values()[self.power_column()]
+    }
+
+    /// Adds a row for the limit that is furthest exceeded. Says whether there was one.
+    fn hold_broken_limit(&mut self) -> bool {
+        let broken = self.dispatch.violation(self.step, self.pulled_mw(), &[self.power_mw()], &self.limits);
+        let Some(limit) = broken else { return false };
+        let row = self.dispatch.limit_row(self.step, limit);
+        self.simplex.add_row(row.min, row.per_lever.into_iter().chain(row.per_storage), row.max);
+        self.limits.push(limit);
+        true
+    }
+
     /// The feasible point nearest to `power_mw`, looking no further than `min_mw` and `max_mw`.
     pub fn nearest(&mut self, mut power_mw: f64, mut min_mw: f64, mut max_mw: f64) -> Result<Option<Point>> {
-        let column = self.power_column();
-        for _ in 0..MAX_POINTS {
-            self.simplex.fix(column, power_mw);
+        self.simplex.move_parameter(power_mw - self.power_mw());
+        for _ in 0..MAX_ROUNDS {
             if let Err(infeasible) = self.simplex.solve()? {
-                let Some(shift) = self.simplex.remedy(&infeasible, column) else { return Ok(None) };
-                power_mw += shift;
-                if !(min_mw..=max_mw).contains(&power_mw) {
+                let Some(remedy_mw) = infeasible.remedy else { return Ok(None) };
+                let shift_mw = remedy_mw.abs().max(LEAST_SHIFT_MW).copysign(remedy_mw);
+                let next_mw = (power_mw + shift_mw).max(min_mw).min(max_mw);
+                if next_mw == power_mw {
                     return Ok(None);
                 }
-                *if shift > 0.0 { &mut min_mw } else { &mut max_mw } = power_mw;
-                continue;
-            }
-            let Some(limit) = self.dispatch.violation(self.step, self.pulled_mw(), &[power_mw], &self.limits) else {
+                power_mw = next_mw;
+                *if shift_mw > 0.0 { &mut min_mw } else { &mut max_mw } = power_mw;
+                self.simplex.move_parameter(power_mw - self.power_mw());
+            } else if !self.hold_broken_limit() && self.simplex.confirm()? {
                 return Ok(Some(self.point(power_mw)));
-            };
-            let row = self.dispatch.limit_row(self.step, limit);
-            self.simplex.add_row(row.min, &[row.per_lever, row.per_storage].concat(), row.max);
-            self.limits.push(limit);
+            }
         }
         Err(failed!("the search for a feasible storage power did not end"))
     }
@@ -122,7 +152,7 @@ impl<'a> StepLp<'a> {
         };
         Point {
             power_mw,
-            needs_no_curtailing: curtailed == 0.0 && self.step.levers.iter().enumerate().all(is_useless),
+            needs_no_curtailing: curtailed <= SAME_MW && self.step.levers.iter().enumerate().all(is_useless),
             cost: self.simplex.cost(),
             exchange_mw: self.step.net_demand_mw + power_mw - shed + curtailed,
             sheds: shed > SAME_MW,
@@ -133,38 +163,98 @@ impl<'a> StepLp<'a> {
         }
     }
 
-    fn trace(&mut self) -> Result<Vec<Point>> {
-        let rating = self.dispatch.storage_mw;
-        let Some(lowest) = self.nearest(-rating, -rating, rating)? else { return Ok(Vec::new()) };
-        let highest = self.nearest(rating, lowest.power_mw, rating)?.unwrap_or(lowest);
-        let (mut traced, mut left, mut ahead) = (Vec::<Point>::new(), lowest, vec![highest]);
-        while let Some(&right) = ahead.last() {
-            let width = right.power_mw - left.power_mw;
-            // How far each end's tangent passes below the other end.
-            let below_right = right.cost - left.cost - left.slope * width;
-            let below_left = left.cost - right.cost + right.slope * width;
-            let noise =
-                1e-11 * (1.0 + left.cost.abs() + right.cost.abs() + (left.slope.abs() + right.slope.abs()) * width);
-            let to_kink = width * below_left / (below_left + below_right);
-            if below_left.min(below_right) > noise && to_kink.min(width - to_kink) > SAME_MW {
-                let between = self.nearest(left.power_mw + to_kink, left.power_mw, right.power_mw)?;
-                let between = between.filter(|_| ahead.len() + traced.len() < MAX_POINTS);
-                ahead.push(between.ok_or_else(|| failed!("a step's cost could not be traced"))?);
-                continue;
+    /// A point away from the ends of the feasible powers, if there is room. Towards an end only levers that hardly
+    /// help are left, so the cost is steep and the LP ill-conditioned.
+    fn inner_point(&mut self) -> Result<Option<Point>> {
+        let rating_mw = self.dispatch.storage_mw;
+        let near = self.nearest(0.0, -rating_mw, rating_mw)?;
+        let Some(near_mw) = near.map(|near| near.power_mw).filter(|&near_mw| near_mw != 0.0) else { return Ok(near) };
+        let end_mw = rating_mw.copysign(near_mw);
+        let min_mw = near_mw.min(end_mw);
+        let max_mw = near_mw.max(end_mw);
+        let at_near = self.clone();
+        if let Some(far) = self.nearest(end_mw, min_mw, max_mw)?
+            && let Some(middle) = self.nearest(0.5 * (near_mw + far.power_mw), min_mw, max_mw)?
+        {
+            return Ok(Some(middle));
+        }
+        // The feasible powers are one point, up to rounding.
+        *self = at_near;
+        Ok(near)
+    }
+
+    /// The corners from `start`, where the LP is solved, to `end_mw` or as near to it as is feasible.
+    /// Each has the slope and prices of the stretch that leads to it.
+    fn walk(mut self, start: Point, end_mw: f64) -> Result<Vec<Point>> {
+        let mut corners = Vec::new();
+        let mut last = start;
+        // The slope and the balance price, each times the way gone since the last corner.
+        let mut cost_gained = 0.0;
+        let mut balance_gained = 0.0;
+        let mut gone_mw = 0.0;
+        let mut needs_no_curtailing = !start.curtails;
+        for round in 1..MAX_ROUNDS {
+            let stride = self.simplex.stride(end_mw - self.power_mw());
+            if stride.amount != 0.0 {
+                self.simplex.move_parameter(stride.amount);
+                if self.hold_broken_limit() {
+                    self.simplex.move_parameter(-stride.amount);
+                    continue;
+                }
+                let point = self.point(if stride.blocked.is_some() { self.power_mw() } else { end_mw });
+                let is_one_stride = gone_mw == 0.0;
+                gone_mw += stride.amount;
+                cost_gained += stride.amount * point.slope;
+                balance_gained += stride.amount * point.balance_price;
+                needs_no_curtailing &= point.needs_no_curtailing;
+                // Shorter stretches are joined to the next at their mean slope, so that none of their cost is lost.
+                if gone_mw.abs() > SAME_MW {
+                    let slope = if is_one_stride { point.slope } else { cost_gained / gone_mw };
+                    let balance_price = if is_one_stride { point.balance_price } else { balance_gained / gone_mw };
+                    let cost = last.cost + slope * (point.power_mw - last.power_mw);
+                    last = Point { cost, slope, balance_price, needs_no_curtailing, ..point };
+                    corners.push(last);
+                    [cost_gained, balance_gained, gone_mw] = [0.0; 3];
+                    needs_no_curtailing = !point.curtails;
+                }
             }
-            let Point { slope, balance_price, .. } = if below_right <= below_left { left } else { right };
+            let goes_on = stride.blocked.map_or(Ok(false), |blocked| self.simplex.unblock(blocked))?;
+            if round % STRIDES_PER_CHECK == 0 || (!goes_on && round > 1) {
+                self.simplex.verify()?;
+            }
+            if !goes_on {
+                return Ok(corners);
+            }
+        }
+        Err(failed!("a step's cost could not be traced"))
+    }
+
+    fn trace(mut self) -> Result<Vec<Point>> {
+        let Some(start) = self.inner_point()? else { return Ok(Vec::new()) };
+        let rating_mw = self.dispatch.storage_mw;
+        let below = self.clone().walk(start, -rating_mw)?;
+        let above = self.walk(start, rating_mw)?;
+        let points = below.iter().rev().chain([&start]).chain(&above);
+        let stretches = below.iter().rev().chain(&above);
+        let mut traced: Vec<Point> = Vec::with_capacity(below.len() + above.len() + 2);
+        for (left, &Point { slope, balance_price, needs_no_curtailing, .. }) in points.zip(stretches) {
             let continues = |last: &Point| {
                 (last.slope - slope).abs() <= 1e-11 * slope.abs()
                     && (last.balance_price - balance_price).abs() <= 1e-11 * balance_price.abs()
             };
             match traced.last_mut().filter(|last| continues(last)) {
-                Some(last) => last.needs_no_curtailing &= left.needs_no_curtailing,
-                None => traced.push(Point { slope, balance_price, ..left }),
+                Some(last) => {
+                    last.needs_no_curtailing &= needs_no_curtailing;
+                    last.sheds |= left.sheds;
+                    last.curtails |= left.curtails;
+                }
+                None => traced.push(Point { slope, balance_price, needs_no_curtailing, ..*left }),
             }
-            left = right;
-            ahead.pop();
         }
-        traced.push(left);
+        if traced.is_empty() {
+            traced.push(start);
+        }
+        traced.push(*above.last().unwrap_or(&start));
         Ok(traced)
     }
 }
@@ -218,4 +308,21 @@ pub fn exchange_on((left, right): (Point, Point), power_mw: f64) -> f64 {
     let width = right.power_mw - left.power_mw;
     let share = if width > 0.0 { ((power_mw - left.power_mw) / width).clamp(0.0, 1.0) } else { 0.0 };
     left.exchange_mw + share * (right.exchange_mw - left.exchange_mw)
+}
+
+/// The cost at a storage power within a trace.
+pub fn cost_on(trace: &[Point], power_mw: f64) -> f64 {
+    let (left, _) = piece_at(trace, power_mw);
+    left.cost + left.slope * (power_mw - left.power_mw)
+}
+
+/// The mean slope between two storage powers within a trace.
+pub fn slope_on(trace: &[Point], from_mw: f64, to_mw: f64) -> f64 {
+    let first = trace.partition_point(|point| point.power_mw <= from_mw).clamp(1, trace.len() - 1) - 1;
+    if trace[first + 1].power_mw >= to_mw || from_mw >= to_mw {
+        return trace[first].slope;
+    }
+    let pieces = trace[first..].windows(2).take_while(|ends| ends[0].power_mw < to_mw);
+    let gained = pieces.map(|ends| ends[0].slope * (ends[1].power_mw.min(to_mw) - ends[0].power_mw.max(from_mw)));
+    gained.sum::<f64>() / (to_mw - from_mw)
 }
