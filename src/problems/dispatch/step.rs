@@ -54,6 +54,8 @@ pub struct LimitRow {
     pub max: f64,
     pub per_lever: Vec<f64>,
     pub per_storage: Vec<f64>,
+    /// One unit of the row, in squared voltage or MW of flow.
+    pub scale: f64,
 }
 
 impl Prices {
@@ -179,6 +181,6 @@ impl Dispatch {
         let largest = per_lever.iter().chain(&per_storage).fold(1e-9, |largest, factor| factor.abs().max(largest));
         per_lever.iter_mut().chain(&mut per_storage).for_each(|factor| *factor /= largest);
         let (down, up) = self.feeder.room(limit, &step.flows);
-        LimitRow { min: down / largest, max: up / largest, per_lever, per_storage }
+        LimitRow { min: down / largest, max: up / largest, per_lever, per_storage, scale: largest }
     }
 }

@@ -8,6 +8,7 @@ mod burning;
 mod capacity;
 mod curves;
 mod day;
+mod edge;
 mod lanes;
 mod simplex;
 mod step_cost;
@@ -16,9 +17,10 @@ mod value;
 
 pub use self::curves::Curves;
 use self::day::Sweeper;
+use self::edge::WIDEST_SLACK;
 use self::lanes::LaneSweeper;
 use self::step_cost::{Battery, StepCost};
-use self::step_lp::{StepLp, Terms, exchange_on, piece_at, trace};
+use self::step_lp::{Point, StepLp, Terms, exchange_on, piece_at, trace};
 use super::Dispatch;
 use super::operation::{Operation, StepOperation};
 use crate::domain::error::{Result, failed};
@@ -39,16 +41,30 @@ pub struct Sweep<'a> {
     battery: Battery,
     steps: Vec<StepCost>,
     sweeper: Sweeper,
+    /// How far the limits of the loaded steps are widened, in MW, and the capacity, in MWh.
+    slack: f64,
 }
 
 impl<'a> Sweep<'a> {
     pub fn new(dispatch: &'a Dispatch, profile: &'a Profile, curves: &'a Curves) -> Self {
         let steps = vec![StepCost::default(); dispatch.step_count()];
-        Self { dispatch, profile, curves, battery: Battery::new(dispatch), steps, sweeper: Sweeper::default() }
+        Self {
+            dispatch,
+            profile,
+            curves,
+            battery: Battery::new(dispatch),
+            steps,
+            sweeper: Sweeper::default(),
+            slack: 0.0,
+        }
     }
 
     fn capacity_mwh(&self, decision: &[f64]) -> f64 {
         decision.get(self.steps.len()).copied().unwrap_or(0.0)
+    }
+
+    fn usable_mwh(&self, decision: &[f64]) -> f64 {
+        self.capacity_mwh(decision) + self.slack
     }
 
     fn day_ahead_cost(&self, decision: &[f64]) -> f64 {
@@ -56,52 +72,57 @@ impl<'a> Sweep<'a> {
         traded * self.battery.hours + self.battery.capacity_price * self.capacity_mwh(decision)
     }
 
-    /// Sets each step's cost against power. False if a step is infeasible whatever the storage does.
-    fn load(&mut self, decision: &[f64], elastic: bool) -> Result<bool> {
-        for (step, (cost, &trade_mw)) in self.steps.iter_mut().zip(decision).enumerate() {
-            let curve = &self.curves.steps[step];
-            if curve.covers(trade_mw) {
-                self.curves.cost(step, trade_mw, cost);
-            } else {
-                let terms = Terms { prices: curve.prices, trade_mw, elastic };
-                let traced = trace(self.dispatch, &self.dispatch.step(self.profile, step), terms)?;
-                if traced.is_empty() {
-                    return Ok(false);
-                }
-                cost.set_from_trace(&traced);
-            }
-        }
-        Ok(true)
+    fn trace_afresh(&self, step: usize, trade_mw: f64, elastic: bool, slack_mw: f64) -> Result<Vec<Point>> {
+        let terms = Terms { prices: self.curves.steps[step].prices, trade_mw, elastic, slack_mw };
+        trace(self.dispatch, &self.dispatch.step(self.profile, step), terms)
     }
 
-    /// The same against stored energy, with the storage used one way only.
+    /// Sets each step's cost against power, or gives the first step that is infeasible whatever the storage does.
+    fn load(&mut self, decision: &[f64], elastic: bool) -> Result<Result<(), usize>> {
+        for (step, &trade_mw) in decision.iter().enumerate().take(self.steps.len()) {
+            if self.slack == 0.0 && self.curves.steps[step].covers(trade_mw) {
+                self.curves.cost(step, trade_mw, &mut self.steps[step]);
+            } else {
+                let traced = self.trace_afresh(step, trade_mw, elastic, self.slack)?;
+                if traced.is_empty() {
+                    return Ok(Err(step));
+                }
+                self.steps[step].set_from_trace(&traced);
+            }
+        }
+        Ok(Ok(()))
+    }
+
+    /// Sets each step's cost against stored energy, with the storage used one way only. False if there is no dispatch.
     fn load_exact(&mut self, decision: &[f64]) -> Result<bool> {
-        let is_feasible = self.load(decision, false)?;
+        let is_feasible = self.load_with_least_slack(decision)?;
         self.steps.iter_mut().for_each(|cost| cost.convert(&self.battery));
         Ok(is_feasible)
     }
 
     /// The whole cost and each step's change of stored energy, leaving the step costs loaded.
     fn path(&mut self, decision: &[f64]) -> Result<Option<(f64, Vec<f64>)>> {
-        let capacity_mwh = self.capacity_mwh(decision);
-        let path = self.load_exact(decision)?.then(|| self.sweeper.path(&self.battery, &self.steps, capacity_mwh));
+        let is_feasible = self.load_exact(decision)?;
+        let usable_mwh = self.usable_mwh(decision);
+        let path = is_feasible.then(|| self.sweeper.path(&self.battery, &self.steps, usable_mwh));
         Ok(path.flatten().map(|(cost, moves)| (cost + self.day_ahead_cost(decision), moves)))
     }
 
     pub fn price(mut self, decisions: &[&[f64]], budget: &Budget) -> Result<Vec<f64>> {
         let is_covered =
             |&row: &usize| self.curves.steps.iter().zip(decisions[row]).all(|(it, &trade)| it.covers(trade));
-        let (mut covered, others): (Vec<usize>, Vec<usize>) = (0..decisions.len()).partition(is_covered);
+        let mut covered: Vec<usize> = (0..decisions.len()).filter(is_covered).collect();
         // Similar capacities keep similar slopes, which keeps the lanes' shared list short.
         covered.sort_by(|&a, &b| self.capacity_mwh(decisions[a]).total_cmp(&self.capacity_mwh(decisions[b])));
         let (mut costs, (batches, rest)) = (vec![None; decisions.len()], covered.as_chunks::<LANES>());
         self.price_in_lanes(decisions, batches, &mut costs);
         self.price_in_lanes(decisions, rest.as_chunks::<1>().0, &mut costs);
-        for row in others {
+        // What the lanes found infeasible may lie on the edge.
+        for (cost, decision) in costs.iter_mut().zip(decisions).filter(|(cost, _)| cost.is_none()) {
             budget.check()?;
-            if self.load_exact(decisions[row])? {
-                let capacity_mwh = self.capacity_mwh(decisions[row]);
-                costs[row] = self.sweeper.cost(&self.battery, &self.steps, capacity_mwh);
+            if self.load_exact(decision)? {
+                let usable_mwh = self.usable_mwh(decision);
+                *cost = self.sweeper.cost(&self.battery, &self.steps, usable_mwh);
             }
         }
         let whole = |(cost, decision): (Option<f64>, &&[f64])| {
@@ -147,7 +168,8 @@ impl<'a> Sweep<'a> {
             let (step, mut power_mw) = (self.dispatch.step(self.profile, index), self.battery.power_mw(stored_mwh));
             let mut pulled_mw = Vec::new();
             if !self.dispatch.is_plain(&step, step.prices, trade_mw) {
-                let mut lp = StepLp::new(self.dispatch, &step, Terms { prices: step.prices, trade_mw, elastic: false });
+                let terms = Terms { prices: step.prices, trade_mw, elastic: false, slack_mw: self.slack };
+                let mut lp = StepLp::new(self.dispatch, &step, terms);
                 let point = lp.nearest(power_mw, power_mw - ROUNDING_MW, power_mw + ROUNDING_MW)?;
                 power_mw = point.ok_or_else(|| failed!("the storage's path leaves what the grid allows"))?.power_mw;
                 pulled_mw = lp.pulled_mw().to_vec();
@@ -165,7 +187,7 @@ impl<'a> Sweep<'a> {
         if recourse == Recourse::Held {
             let Some((_, moves)) = self.path(decision)? else { return Ok(None) };
             self.steps.iter_mut().zip(moves).for_each(|(step, stored_mwh)| step.hold_direction(stored_mwh));
-        } else if self.load(decision, true)? {
+        } else if self.load_relaxed(decision)? {
             for (step, burns) in self.steps.iter_mut().zip(&mut burns) {
                 *burns = self.battery.can_burn() && step.parts.first().is_some_and(|part| part.slope < 0.0);
                 if !*burns {
@@ -175,9 +197,10 @@ impl<'a> Sweep<'a> {
         } else {
             return Ok(None);
         }
-        let (capacity_mwh, market) = (self.capacity_mwh(decision), self.dispatch.market());
+        let usable_mwh = self.usable_mwh(decision);
+        let market = self.dispatch.market();
         let steep = |step: usize| burns[step].then(|| self.curves.steps[step].prices.overrun_penalty(market));
-        Ok(self.sweeper.dual(&self.battery, &self.steps, capacity_mwh, steep).map(|dual| {
+        Ok(self.sweeper.dual(&self.battery, &self.steps, usable_mwh, steep).map(|dual| {
             let trades = self.curves.steps.iter().zip(dual.balance_prices);
             let trades =
                 trades.map(|(curve, balance_price)| self.battery.hours * (curve.prices.day_ahead - balance_price));
@@ -189,13 +212,17 @@ impl<'a> Sweep<'a> {
 
     /// With the day known there is no imbalance: the trade is whatever the best dispatch at day-ahead prices exchanges.
     pub fn own(mut self) -> Result<Option<Solved>> {
+        self.own_with(0.0)?.map_or_else(|| self.own_with(WIDEST_SLACK), |own| Ok(Some(own)))
+    }
+
+    fn own_with(&mut self, slack_mw: f64) -> Result<Option<Solved>> {
         let mut traces = Vec::with_capacity(self.steps.len());
         for (index, cost) in self.steps.iter_mut().enumerate() {
             let afresh = || {
                 let step = self.dispatch.step(self.profile, index);
-                trace(self.dispatch, &step, Terms::flat(step.prices.day_ahead))
+                trace(self.dispatch, &step, Terms { slack_mw, ..Terms::flat(step.prices.day_ahead) })
             };
-            let traced = self.curves.at_day_ahead_price(index).map_or_else(afresh, Ok)?;
+            let traced = self.curves.at_day_ahead_price(index).filter(|_| slack_mw == 0.0).map_or_else(afresh, Ok)?;
             if traced.is_empty() {
                 return Ok(None);
             }

@@ -28,6 +28,8 @@ pub struct Terms {
     pub trade_mw: f64,
     /// Whether the imbalance limit may be overrun at a steep price.
     pub elastic: bool,
+    /// How far every limit is widened.
+    pub slack_mw: f64,
 }
 
 /// The best dispatch at one storage power, and a plane through its cost that lies below all others.
@@ -52,6 +54,7 @@ pub struct StepLp<'a> {
     dispatch: &'a Dispatch,
     step: &'a Step,
     prices: Prices,
+    slack_mw: f64,
     simplex: Simplex,
     balance_row: usize,
     limits: Vec<Limit>,
@@ -62,14 +65,14 @@ pub struct StepLp<'a> {
 impl Terms {
     /// The whole exchange at one price.
     pub fn flat(price: f64) -> Self {
-        Self { prices: Prices::flat(price), trade_mw: 0.0, elastic: false }
+        Self { prices: Prices::flat(price), trade_mw: 0.0, elastic: false, slack_mw: 0.0 }
     }
 }
 
 impl<'a> StepLp<'a> {
     /// The columns are the levers, the storage power, then imbalance bought and sold, within the limit and beyond.
-    pub fn new(dispatch: &'a Dispatch, step: &'a Step, Terms { prices, trade_mw, elastic }: Terms) -> Self {
-        let limit_mw = dispatch.market().max_trade_mw;
+    pub fn new(dispatch: &'a Dispatch, step: &'a Step, Terms { prices, trade_mw, elastic, slack_mw }: Terms) -> Self {
+        let limit_mw = dispatch.market().max_trade_mw + slack_mw;
         let penalty = prices.overrun_penalty(dispatch.market());
         let bought_mw = trade_mw.max(0.0);
         let sold_mw = (-trade_mw).max(0.0);
@@ -93,7 +96,7 @@ impl<'a> StepLp<'a> {
         let balance_row = simplex.add_row(surplus_mw, factors, surplus_mw);
         let beyond = |room_mw: f64| if room_mw > 0.0 { penalty } else { 0.0 };
         let balance_prices = (prices.sell - beyond(bought_mw), prices.buy + beyond(sold_mw));
-        Self { dispatch, step, prices, simplex, balance_row, limits: Vec::new(), balance_prices }
+        Self { dispatch, step, prices, slack_mw, simplex, balance_row, limits: Vec::new(), balance_prices }
     }
 
     fn power_column(&self) -> usize {
@@ -114,7 +117,9 @@ impl<'a> StepLp<'a> {
         let broken = self.dispatch.violation(self.step, self.pulled_mw(), &[self.power_mw()], &self.limits);
         let Some(limit) = broken else { return false };
         let row = self.dispatch.limit_row(self.step, limit);
-        self.simplex.add_row(row.min, row.per_lever.into_iter().chain(row.per_storage), row.max);
+        // On a weak grid a MW moves a voltage by more than 1, and the checker counts in voltage.
+        let slack = self.slack_mw / row.scale.max(1.0);
+        self.simplex.add_row(row.min - slack, row.per_lever.into_iter().chain(row.per_storage), row.max + slack);
         self.limits.push(limit);
         true
     }

@@ -2,8 +2,8 @@
 
 use super::step_cost::{Part, StepCost};
 
-/// Energy that may be missing before a day counts as infeasible.
-pub const FEASIBLE_MWH: f64 = 1e-8;
+/// Energy that may be missing by rounding alone. A day that lacks more needs slack, or is infeasible.
+pub const FEASIBLE_MWH: f64 = 2e-11;
 /// A shorter segment is rounding, and joins its neighbour.
 const SLIVER_MWH: f64 = 1e-12;
 
