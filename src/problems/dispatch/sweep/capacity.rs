@@ -2,6 +2,7 @@
 
 use super::day::Sweeper;
 use super::step_cost::{Battery, StepCost};
+use crate::solver::Budget;
 
 /// Where the day is not convex, the search ends once no capacity can be better by more than this.
 const RELATIVE_GAP: f64 = 2e-5;
@@ -38,6 +39,8 @@ impl Tangent {
 pub struct Search<'a> {
     pub battery: &'a Battery,
     pub sweeper: &'a mut Sweeper,
+    /// Once it is spent the search ends early, and its result means nothing.
+    pub budget: &'a Budget,
 }
 
 impl Search<'_> {
@@ -54,10 +57,12 @@ impl Search<'_> {
     }
 
     fn exact(&mut self, steps: &[StepCost], mwh: f64) -> Option<Tried> {
+        self.budget.check().ok()?;
         Some(Tried { mwh, cost: self.sweeper.cost(self.battery, steps, mwh)? + self.battery.capacity_price * mwh })
     }
 
     fn tangent(&mut self, steps: &[StepCost], mwh: f64) -> Option<Tangent> {
+        self.budget.check().ok()?;
         let (dual, price) = (self.sweeper.dual(self.battery, steps, mwh, |_| None)?, self.battery.capacity_price);
         Some(Tangent { at: Tried { mwh, cost: dual.cost + price * mwh }, slope: dual.capacity_slope + price })
     }

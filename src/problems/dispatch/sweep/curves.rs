@@ -11,7 +11,7 @@ use crate::domain::error::Result;
 use crate::domain::scenario::Profile;
 use crate::problems::dispatch::Dispatch;
 use crate::problems::dispatch::step::{Prices, Step};
-use crate::solver::{greater, lesser};
+use crate::solver::{Budget, greater, lesser};
 
 /// A range of storage power on one side of zero, over which both curves are straight.
 #[derive(Debug, Clone, Copy)]
@@ -85,8 +85,14 @@ impl StepCurve {
 
 impl Curves {
     pub fn new(dispatch: &Dispatch, profile: &Profile) -> Result<Self> {
+        Self::within(dispatch, profile, &Budget::unlimited())
+    }
+
+    /// Looks at the budget before each step.
+    pub fn within(dispatch: &Dispatch, profile: &Profile, budget: &Budget) -> Result<Self> {
         let mut curves = Self { steps: Vec::new(), pieces: Vec::new(), may_burn: Vec::new() };
         for step in 0..dispatch.step_count() {
+            budget.check()?;
             curves.add(dispatch, &dispatch.step(profile, step))?;
         }
         curves.steps.shrink_to_fit();

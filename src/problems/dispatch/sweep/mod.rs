@@ -41,6 +41,7 @@ pub struct Sweep<'a> {
     battery: Battery,
     steps: Vec<StepCost>,
     sweeper: Sweeper,
+    budget: Budget,
     /// How far the limits of the loaded steps are widened, in MW, and the capacity, in MWh.
     slack: f64,
 }
@@ -55,8 +56,14 @@ impl<'a> Sweep<'a> {
             battery: Battery::new(dispatch),
             steps,
             sweeper: Sweeper::default(),
+            budget: Budget::unlimited(),
             slack: 0.0,
         }
+    }
+
+    /// The work then ends within one step's LP, or one pass over the day, of this budget being spent.
+    pub fn within(self, budget: &Budget) -> Self {
+        Self { budget: budget.clone(), ..self }
     }
 
     fn capacity_mwh(&self, decision: &[f64]) -> f64 {
@@ -73,6 +80,7 @@ impl<'a> Sweep<'a> {
     }
 
     fn trace_afresh(&self, step: usize, trade_mw: f64, elastic: bool, slack_mw: f64) -> Result<Vec<Point>> {
+        self.budget.check()?;
         let terms = Terms { prices: self.curves.steps[step].prices, trade_mw, elastic, slack_mw };
         trace(self.dispatch, &self.dispatch.step(self.profile, step), terms)
     }
@@ -109,14 +117,15 @@ impl<'a> Sweep<'a> {
     }
 
     pub fn price(mut self, decisions: &[&[f64]], budget: &Budget) -> Result<Vec<f64>> {
+        self = self.within(budget);
         let is_covered =
             |&row: &usize| self.curves.steps.iter().zip(decisions[row]).all(|(it, &trade)| it.covers(trade));
         let mut covered: Vec<usize> = (0..decisions.len()).filter(is_covered).collect();
         // Similar capacities keep similar slopes, which keeps the lanes' shared list short.
         covered.sort_by(|&a, &b| self.capacity_mwh(decisions[a]).total_cmp(&self.capacity_mwh(decisions[b])));
         let (mut costs, (batches, rest)) = (vec![None; decisions.len()], covered.as_chunks::<LANES>());
-        self.price_in_lanes(decisions, batches, &mut costs);
-        self.price_in_lanes(decisions, rest.as_chunks::<1>().0, &mut costs);
+        self.price_in_lanes(decisions, batches, &mut costs)?;
+        self.price_in_lanes(decisions, rest.as_chunks::<1>().0, &mut costs)?;
         // What the lanes found infeasible may lie on the edge.
         for (cost, decision) in costs.iter_mut().zip(decisions).filter(|(cost, _)| cost.is_none()) {
             budget.check()?;
@@ -138,13 +147,14 @@ impl<'a> Sweep<'a> {
         decisions: &[&[f64]],
         batches: &[[usize; WIDTH]],
         costs: &mut [Option<f64>],
-    ) {
+    ) -> Result<()> {
         let (curves, step_count) = (self.curves, self.steps.len());
         let first_burn = curves.may_burn.iter().position(|&it| it).unwrap_or(step_count);
         let between = first_burn..curves.may_burn.iter().rposition(|&it| it).map_or(step_count, |last| last + 1);
         let (mut early, mut late) = (LaneSweeper::new(), LaneSweeper::new());
         let mut day = vec![StepCost::default(); between.len() + 2];
         for rows in batches {
+            self.budget.check()?;
             let batch = rows.map(|row| decisions[row]);
             early.sweep(curves, &self.battery, batch, 0..between.start);
             late.sweep(curves, &self.battery, batch, between.end..step_count);
@@ -159,6 +169,7 @@ impl<'a> Sweep<'a> {
                 }
             }
         }
+        Ok(())
     }
 
     pub fn operate(mut self, decision: &[f64]) -> Result<Option<Operation>> {
@@ -168,6 +179,7 @@ impl<'a> Sweep<'a> {
             let (step, mut power_mw) = (self.dispatch.step(self.profile, index), self.battery.power_mw(stored_mwh));
             let mut pulled_mw = Vec::new();
             if !self.dispatch.is_plain(&step, step.prices, trade_mw) {
+                self.budget.check()?;
                 let terms = Terms { prices: step.prices, trade_mw, elastic: false, slack_mw: self.slack };
                 let mut lp = StepLp::new(self.dispatch, &step, terms);
                 let point = lp.nearest(power_mw, power_mw - ROUNDING_MW, power_mw + ROUNDING_MW)?;
@@ -219,6 +231,7 @@ impl<'a> Sweep<'a> {
         let mut traces = Vec::with_capacity(self.steps.len());
         for (index, cost) in self.steps.iter_mut().enumerate() {
             let afresh = || {
+                self.budget.check()?;
                 let step = self.dispatch.step(self.profile, index);
                 trace(self.dispatch, &step, Terms { slack_mw, ..Terms::flat(step.prices.day_ahead) })
             };
@@ -230,8 +243,10 @@ impl<'a> Sweep<'a> {
             cost.convert(&self.battery);
             traces.push(traced);
         }
-        let mut search = capacity::Search { battery: &self.battery, sweeper: &mut self.sweeper };
-        let Some((capacity_mwh, bound)) = search.best(&self.steps) else { return Ok(None) };
+        let mut search = capacity::Search { battery: &self.battery, sweeper: &mut self.sweeper, budget: &self.budget };
+        let best = search.best(&self.steps);
+        self.budget.check()?;
+        let Some((capacity_mwh, bound)) = best else { return Ok(None) };
         let Some((_, moves)) = self.sweeper.path(&self.battery, &self.steps, capacity_mwh) else { return Ok(None) };
         let limit = self.dispatch.market().max_trade_mw;
         let trades = traces.iter().zip(moves).map(|(traced, stored_mwh)| {
