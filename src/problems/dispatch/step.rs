@@ -48,14 +48,14 @@ pub struct Step {
     is_clear: bool,
 }
 
-/// A limit as a row: `min ≤ Σ factor · amount ≤ max`, scaled so that its largest factor is 1.
+/// A limit as a row: `min ≤ Σ factor · amount ≤ max`, scaled up until its largest factor is 1.
+///
+/// It is never scaled down: on a weak grid, a solver's tolerance on the row would be more voltage than the checker's.
 pub struct LimitRow {
     pub min: f64,
     pub max: f64,
     pub per_lever: Vec<f64>,
     pub per_storage: Vec<f64>,
-    /// One unit of the row, in squared voltage or MW of flow.
-    pub scale: f64,
 }
 
 impl Prices {
@@ -179,8 +179,9 @@ impl Dispatch {
         let mut per_lever: Vec<f64> = step.levers.iter().map(of_lever).collect();
         let mut per_storage: Vec<f64> = self.site.layout().storage_buses.iter().map(|&bus| felt.mw[bus]).collect();
         let largest = per_lever.iter().chain(&per_storage).fold(1e-9, |largest, factor| factor.abs().max(largest));
-        per_lever.iter_mut().chain(&mut per_storage).for_each(|factor| *factor /= largest);
+        let scale = largest.min(1.0);
+        per_lever.iter_mut().chain(&mut per_storage).for_each(|factor| *factor /= scale);
         let (down, up) = self.feeder.room(limit, &step.flows);
-        LimitRow { min: down / largest, max: up / largest, per_lever, per_storage, scale: largest }
+        LimitRow { min: down / scale, max: up / scale, per_lever, per_storage }
     }
 }

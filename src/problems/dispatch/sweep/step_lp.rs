@@ -13,6 +13,7 @@ use crate::domain::settings::Market;
 use crate::problems::dispatch::Dispatch;
 use crate::problems::dispatch::feeder::Limit;
 use crate::problems::dispatch::step::{Action, Lever, Prices, Step};
+use crate::solver::greater;
 
 /// Storage powers closer than this are one point.
 pub const SAME_MW: f64 = 1e-9;
@@ -117,9 +118,11 @@ impl<'a> StepLp<'a> {
         let broken = self.dispatch.violation(self.step, self.pulled_mw(), &[self.power_mw()], &self.limits);
         let Some(limit) = broken else { return false };
         let row = self.dispatch.limit_row(self.step, limit);
-        // On a weak grid a MW moves a voltage by more than 1, and the checker counts in voltage.
-        let slack = self.slack_mw / row.scale.max(1.0);
-        self.simplex.add_row(row.min - slack, row.per_lever.into_iter().chain(row.per_storage), row.max + slack);
+        let factors = row.per_lever.iter().chain(&row.per_storage);
+        let largest = factors.clone().fold(1.0, |largest, factor| greater(factor.abs(), largest));
+        let min = (row.min - self.slack_mw) / largest;
+        let max = (row.max + self.slack_mw) / largest;
+        self.simplex.add_row(min, factors.map(|factor| factor / largest), max);
         self.limits.push(limit);
         true
     }
