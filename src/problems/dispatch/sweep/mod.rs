@@ -32,6 +32,8 @@ use crate::solver::Budget;
 const LANES: usize = 8;
 /// How far rounding may have moved a storage power off the edge of what is feasible.
 const ROUNDING_MW: f64 = 1e-6;
+/// As a share of the day's turnover. No looser than the checker, so that HiGHS is asked before that would object.
+const COST_AGREEMENT: f64 = 1e-6;
 
 /// One scenario, ready to be swept.
 pub struct Sweep<'a> {
@@ -172,25 +174,40 @@ impl<'a> Sweep<'a> {
         Ok(())
     }
 
+    /// Each step's LP is solved again at the storage power of the best path, which must bear out the path's cost.
     pub fn operate(mut self, decision: &[f64]) -> Result<Option<Operation>> {
         let Some((cost, moves)) = self.path(decision)? else { return Ok(None) };
         let storage_count = self.dispatch.storages().len();
-        let of_step = |(index, (stored_mwh, &trade_mw)): (usize, (f64, &f64))| {
-            let (step, mut power_mw) = (self.dispatch.step(self.profile, index), self.battery.power_mw(stored_mwh));
+        let mut steps = Vec::with_capacity(moves.len());
+        let mut replayed_cost = self.day_ahead_cost(decision);
+        let mut turnover = 1.0 + (cost - self.battery.capacity_price * self.capacity_mwh(decision)).abs();
+        for (index, (stored_mwh, &trade_mw)) in moves.into_iter().zip(decision).enumerate() {
+            let step = self.dispatch.step(self.profile, index);
+            let mut power_mw = self.battery.power_mw(stored_mwh);
             let mut pulled_mw = Vec::new();
-            if !self.dispatch.is_plain(&step, step.prices, trade_mw) {
+            let cost_per_hour = if self.dispatch.is_plain(&step, step.prices, trade_mw) {
+                let imbalance_mw = step.net_demand_mw + power_mw - trade_mw;
+                imbalance_mw * if imbalance_mw > 0.0 { step.prices.buy } else { step.prices.sell }
+            } else {
                 self.budget.check()?;
                 let terms = Terms { prices: step.prices, trade_mw, elastic: false, slack_mw: self.slack };
                 let mut lp = StepLp::new(self.dispatch, &step, terms);
                 let point = lp.nearest(power_mw, power_mw - ROUNDING_MW, power_mw + ROUNDING_MW)?;
-                power_mw = point.ok_or_else(|| failed!("the storage's path leaves what the grid allows"))?.power_mw;
+                let point = point.ok_or_else(|| failed!("the storage's path leaves what the grid allows"))?;
+                power_mw = point.power_mw;
                 pulled_mw = lp.pulled_mw().to_vec();
-            }
-            let (charge, discharge) =
-                (vec![power_mw.max(0.0); storage_count], vec![(-power_mw).max(0.0); storage_count]);
-            Ok(StepOperation::new(&step, &pulled_mw, charge, discharge))
-        };
-        let steps = moves.into_iter().zip(decision).enumerate().map(of_step).collect::<Result<_>>()?;
+                point.cost
+            };
+            replayed_cost += self.battery.hours * cost_per_hour;
+            turnover += self.battery.hours * step.prices.day_ahead.abs();
+            let charge_mw = vec![power_mw.max(0.0); storage_count];
+            let discharge_mw = vec![(-power_mw).max(0.0); storage_count];
+            steps.push(StepOperation::new(&step, &pulled_mw, charge_mw, discharge_mw));
+        }
+        let agrees = (replayed_cost - cost).abs() <= COST_AGREEMENT * turnover;
+        if !agrees {
+            return Err(failed!("the steps cost {replayed_cost:.4}, but their curves gave {cost:.4}"));
+        }
         Ok(Some(Operation { cost, steps, relaxation: None }))
     }
 
