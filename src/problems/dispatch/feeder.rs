@@ -3,9 +3,14 @@
 use super::correction::Correction;
 use crate::domain::site::Site;
 use crate::problems::power_flow::{Demand, State};
+use crate::solver::greater;
 
 /// In squared per-unit voltage, or MW.
 const TOLERANCE: f64 = 1e-10;
+/// Close to a supply point a voltage hardly moves, and that tolerance would be worth a lot of power. So it is also
+/// kept to what this much power does, down to the rounding of a squared voltage.
+const TOLERANCE_MW: f64 = 1e-9;
+const VOLTAGE_ROUNDING: f64 = 4e-15;
 
 /// How a bus is fed: `v = gain · v[parent] − per_mw · P − per_mvar · Q`, in squared voltage.
 struct Line {
@@ -68,6 +73,8 @@ pub struct Feeder {
     squared_limits: (f64, f64),
     /// Each limit, with how far the storages together can move it either way.
     limits: Vec<(Limit, f64)>,
+    /// By bus: how far its squared voltage may pass a limit unnoticed.
+    voltage_tolerances: Vec<f64>,
 }
 
 impl Feeder {
@@ -88,7 +95,13 @@ impl Feeder {
         let limits = (0..lines.len()).map(Limit::Voltage).chain(rated).map(|limit| (limit, 0.0)).collect();
         let held_squared_pu = (0..grid.buses().len()).map(|bus| site.supply_pu(bus).unwrap_or(0.0).powi(2)).collect();
         let squared_limits = (network.v_min_pu.powi(2), network.v_max_pu.powi(2));
-        let mut feeder = Self { lines, held_squared_pu, squared_limits, limits };
+        let mut drop_per_mva = vec![0.0; grid.buses().len()];
+        for line in &lines {
+            drop_per_mva[line.bus] = drop_per_mva[line.parent] + line.per_mw.abs() + line.per_mvar.abs();
+        }
+        let voltage_tolerances =
+            drop_per_mva.iter().map(|drop| (TOLERANCE_MW * drop).clamp(VOLTAGE_ROUNDING, TOLERANCE)).collect();
+        let mut feeder = Self { lines, held_squared_pu, squared_limits, limits, voltage_tolerances };
 
         let unloaded = feeder.flows(feeder.no_demand());
         for (unit, &bus) in site.settings().storage.iter().zip(&site.layout().storage_buses) {
@@ -147,14 +160,24 @@ impl Feeder {
 
     /// The limit that is furthest exceeded, other than those already `held`.
     pub fn worst_violation(&self, flows: &Flows, held: &[Limit]) -> Option<Limit> {
-        let mut worst = (TOLERANCE, None);
+        let mut worst = None;
+        let mut worst_excess = 0.0;
         for &(limit, _) in &self.limits {
             let (down, up) = self.room(limit, flows);
-            if down.max(-up) > worst.0 && !held.contains(&limit) {
-                worst = (down.max(-up), Some(limit));
+            let excess = greater(down, -up);
+            if excess > worst_excess && excess > self.tolerance(limit) && !held.contains(&limit) {
+                worst = Some(limit);
+                worst_excess = excess;
             }
         }
-        worst.1
+        worst
+    }
+
+    fn tolerance(&self, limit: Limit) -> f64 {
+        match limit {
+            Limit::Voltage(line) => self.voltage_tolerances[self.lines[line].bus],
+            Limit::Flow(_) => TOLERANCE,
+        }
     }
 
     /// How the limited quantity moves per MW and per Mvar of further demand at each bus.
