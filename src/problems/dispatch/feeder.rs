@@ -133,6 +133,7 @@ impl Feeder {
         Flows { inflow, squared_pu }
     }
 
+    #[inline]
     fn value(&self, limit: Limit, flows: &Flows) -> f64 {
         match limit {
             Limit::Voltage(line) => flows.squared_pu[self.lines[line].bus],
@@ -141,6 +142,7 @@ impl Feeder {
     }
 
     /// How far the limited quantity may move from its value in `flows`: down, as a negative number, and up.
+    #[inline]
     pub fn room(&self, limit: Limit, flows: &Flows) -> (f64, f64) {
         let (min, max) = match limit {
             Limit::Voltage(_) => self.squared_limits,

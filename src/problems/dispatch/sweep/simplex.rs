@@ -19,7 +19,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::basis::{Basis, Move, add_scaled, sum_of_products};
 use crate::domain::error::{Result, failed};
-use crate::solver::greater;
+use crate::solver::{greater, lesser};
 
 /// In MW: rows are scaled to a largest factor of 1.
 const FEASIBLE: f64 = 1e-10;
@@ -100,26 +100,6 @@ struct Helper {
     price: f64,
 }
 
-impl Helper {
-    /// The highest price at which another may be preferred.
-    fn tolerated_price(&self) -> f64 {
-        self.price + PRICE_OVERSHOOT / self.pivot
-    }
-}
-
-/// Of the helpers that are as good as cheapest, the one with the largest pivot.
-fn safest(helpers: impl Iterator<Item = Helper>) -> Option<Helper> {
-    let mut tolerated = f64::INFINITY;
-    let mut close = Vec::new();
-    for helper in helpers {
-        if helper.price <= tolerated {
-            tolerated = tolerated.min(helper.tolerated_price());
-            close.push(helper);
-        }
-    }
-    close.into_iter().filter(|helper| helper.price <= tolerated).max_by(|one, other| one.pivot.total_cmp(&other.pivot))
-}
-
 impl Simplex {
     /// The parameter starts at zero. Its bounds only say how far it may be moved.
     pub fn new(columns: impl Iterator<Item = Column> + Clone, parameter: usize) -> Self {
@@ -167,6 +147,11 @@ impl Simplex {
     /// The columns' values.
     pub fn values(&self) -> &[f64] {
         &self.values[..self.costs.len()]
+    }
+
+    /// Of the row whose value this variable holds.
+    pub fn factors(&self, variable: usize) -> &[f64] {
+        self.basis.factors(variable - self.costs.len())
     }
 
     pub fn cost(&self) -> f64 {
@@ -238,7 +223,7 @@ impl Simplex {
     /// Changes the basis so that the parameter can go on. False if this is the end of its feasible range.
     pub fn unblock(&mut self, blocked: Blocked) -> Result<bool> {
         let noise = self.basis.express(blocked.place, &mut self.pivot_row)?;
-        let Some(entering) = safest(self.helpers(blocked, noise)) else { return Ok(false) };
+        let Some(entering) = self.safest(blocked, noise) else { return Ok(false) };
         let enough = NEGLIGIBLE_RANGE * self.pivot_row[self.parameter].abs();
         let mut relief = 0.0;
         let goes_on = [entering].into_iter().chain(self.helpers(blocked, noise)).any(|helper| {
@@ -300,6 +285,24 @@ impl Simplex {
         effects.enumerate().filter(move |&(_, effect)| effect < -noise).map(|(variable, _)| self.helper(variable))
     }
 
+    /// Of the helpers that are as good as cheapest, the one with the largest pivot.
+    fn safest(&self, blocked: Blocked, noise: f64) -> Option<Helper> {
+        let mut tolerated_price = f64::MAX;
+        let mut close = Vec::new();
+        let variables = self.pivot_row.iter().zip(&self.freedom).zip(&self.reduced_costs);
+        for (variable, ((rate, free), cost)) in variables.enumerate() {
+            let relief = -blocked.side * rate * free;
+            // One test that nearly always fails, and no division: this runs at every corner, over every lever.
+            if lesser(relief - noise, tolerated_price * relief - cost * free) > 0.0 {
+                let helper = self.helper(variable);
+                tolerated_price = lesser(tolerated_price, helper.price + PRICE_OVERSHOOT / helper.pivot);
+                close.push(helper);
+            }
+        }
+        close.retain(|helper| helper.price <= tolerated_price);
+        close.into_iter().max_by(|one, other| one.pivot.total_cmp(&other.pivot))
+    }
+
     /// Brings a variable to its bound by the cheapest means: each is used up in turn, and the last enters the basis.
     fn repair(&mut self, blocked: Blocked, mut excess: f64) -> Result<Result<(), Infeasible>> {
         let noise = self.basis.express(blocked.place, &mut self.pivot_row)?;
@@ -322,12 +325,11 @@ impl Simplex {
             excess -= relief;
             used_up.push(Move { variable, amount });
         };
-        let others = ranked.into_iter().map(|(_, _, variable)| self.helper(variable));
-        let safer = (last.pivot < SAFE_PIVOT).then(|| safest([last].into_iter().chain(others)));
-        let entering = safer.flatten().unwrap_or(last);
         if !used_up.is_empty() {
             self.flip(&used_up);
         }
+        let safer = (last.pivot < SAFE_PIVOT).then(|| self.safest(blocked, noise));
+        let entering = safer.flatten().unwrap_or(last);
         self.pivot(blocked, entering.variable, self.freedom[entering.variable] * excess / entering.pivot).map(Ok)
     }
 

@@ -7,12 +7,13 @@
 //!
 //! A limit becomes a row only once a solution has broken it.
 
+use super::basis::sum_of_products;
 use super::simplex::{Column, Simplex};
 use crate::domain::error::{Result, failed};
 use crate::domain::settings::Market;
 use crate::problems::dispatch::Dispatch;
 use crate::problems::dispatch::feeder::Limit;
-use crate::problems::dispatch::step::{Action, Lever, Prices, Step};
+use crate::problems::dispatch::step::{Action, Prices, Step};
 use crate::solver::greater;
 
 /// Storage powers closer than this are one point.
@@ -59,6 +60,8 @@ pub struct StepLp<'a> {
     simplex: Simplex,
     balance_row: usize,
     limits: Vec<Limit>,
+    /// The levers that curtail. On a large grid they are few among many.
+    curtailing: Vec<usize>,
     /// Beyond these, the balance row's dual prices the exchange limit, which does not move with the trade.
     balance_prices: (f64, f64),
 }
@@ -97,7 +100,8 @@ impl<'a> StepLp<'a> {
         let balance_row = simplex.add_row(surplus_mw, factors, surplus_mw);
         let beyond = |room_mw: f64| if room_mw > 0.0 { penalty } else { 0.0 };
         let balance_prices = (prices.sell - beyond(bought_mw), prices.buy + beyond(sold_mw));
-        Self { dispatch, step, prices, slack_mw, simplex, balance_row, limits: Vec::new(), balance_prices }
+        let curtailing = (0..step.levers.len()).filter(|&lever| step.levers[lever].action != Action::Shed).collect();
+        Self { dispatch, step, prices, slack_mw, simplex, balance_row, limits: Vec::new(), curtailing, balance_prices }
     }
 
     fn power_column(&self) -> usize {
@@ -149,22 +153,23 @@ impl<'a> StepLp<'a> {
     }
 
     fn point(&self, power_mw: f64) -> Point {
-        let (mut shed, mut curtailed) = (0.0, 0.0);
-        for (lever, amount) in self.step.levers.iter().zip(self.pulled_mw()) {
-            *if lever.action == Action::Shed { &mut shed } else { &mut curtailed } += amount;
-        }
+        let pulled_mw = self.pulled_mw();
+        let curtailed_mw: f64 = self.curtailing.iter().map(|&lever| pulled_mw[lever]).sum();
+        // The balance row's factors are the levers' changes of demand.
+        let added_mw = sum_of_products(pulled_mw, self.simplex.factors(self.balance_row));
+        let shed_mw = curtailed_mw - added_mw;
         let Prices { buy, .. } = self.prices;
-        let is_useless = |(column, lever): (usize, &Lever)| {
-            lever.action == Action::Shed
-                || self.simplex.marginal(column) >= (lever.penalty + buy) - 1e-9 * (lever.penalty + buy.abs())
+        let is_useless = |&lever: &usize| {
+            let penalty = self.step.levers[lever].penalty;
+            self.simplex.marginal(lever) >= (penalty + buy) - 1e-9 * (penalty + buy.abs())
         };
         Point {
             power_mw,
-            needs_no_curtailing: curtailed <= SAME_MW && self.step.levers.iter().enumerate().all(is_useless),
+            needs_no_curtailing: curtailed_mw <= SAME_MW && self.curtailing.iter().all(is_useless),
             cost: self.simplex.cost(),
-            exchange_mw: self.step.net_demand_mw + power_mw - shed + curtailed,
-            sheds: shed > SAME_MW,
-            curtails: curtailed > SAME_MW,
+            exchange_mw: self.step.net_demand_mw + power_mw + added_mw,
+            sheds: shed_mw > SAME_MW,
+            curtails: curtailed_mw > SAME_MW,
             slope: self.simplex.marginal(self.power_column()),
             balance_price: (-self.simplex.marginal(self.balance_row))
                 .clamp(self.balance_prices.0, self.balance_prices.1),
