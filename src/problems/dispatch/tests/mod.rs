@@ -1,4 +1,5 @@
 mod checking;
+mod large_grids;
 mod literal;
 pub mod random;
 
