@@ -68,6 +68,8 @@ pub struct Simplex {
     /// By place in the basis: the response to the last moves.
     rates: Vec<f64>,
     corrections: usize,
+    /// Whether the basis is worked out afresh after every pivot, which is slow but lets no rounding gather.
+    pub is_careful: bool,
 }
 
 /// A variable that stays beyond its bound even with every other at its most helpful.
@@ -117,6 +119,7 @@ impl Simplex {
             pivot_row: Vec::with_capacity(capacity),
             rates: Vec::new(),
             corrections: 0,
+            is_careful: false,
             costs,
         };
         for (variable, Column { cost, min, max }) in columns.enumerate() {
@@ -355,7 +358,7 @@ impl Simplex {
         let Bounds { min, max } = self.bounds[leaving];
         self.freedom[leaving] = if min < max { -blocked.side } else { 0.0 };
         self.basis.exchange(blocked.place, entering, &self.rates);
-        Ok(())
+        if self.is_careful { self.basis.rebuild() } else { Ok(()) }
     }
 
     /// `max |A·x − s|`, or NaN if any is.

@@ -277,7 +277,11 @@ impl<'a> StepLp<'a> {
 pub fn trace(dispatch: &Dispatch, step: &Step, terms: Terms) -> Result<Vec<Point>> {
     let Terms { prices, trade_mw, .. } = terms;
     if prices.buy != prices.sell || !dispatch.is_plain(step, prices, trade_mw) {
-        return StepLp::new(dispatch, step, terms).trace();
+        return StepLp::new(dispatch, step, terms).trace().or_else(|_| {
+            let mut again = StepLp::new(dispatch, step, terms);
+            again.simplex.is_careful = true;
+            again.trace()
+        });
     }
     let (slope, balance_price) = (prices.buy, prices.buy);
     let at = |power_mw: f64| {
