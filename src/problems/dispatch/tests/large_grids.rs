@@ -98,7 +98,7 @@ fn grid(dice: &mut Dice, bus_count: usize, total_mw: f64, depth: f64) -> Grid {
 }
 
 /// One scenario with one storage. Only a few hours are heavily loaded or sunny, which keeps HiGHS quick.
-fn stressed_day(dice: &mut Dice) -> ScenarioSet {
+fn stressed_day(dice: &mut Dice, upper_limits_pu: &[f64]) -> ScenarioSet {
     let bus_count = dice.one_of(&[150, 500, 700]);
     let total_mw = dice.one_of(&[0.3, 5.0, 60.0]);
     let depth = dice.one_of(&[1.1, 2.0, 6.0]);
@@ -111,7 +111,7 @@ fn stressed_day(dice: &mut Dice) -> ScenarioSet {
          [[storage]]\nname = 'storage'\nbus = {}\npower_mw = {power_mw:?}\nmax_capacity_mwh = {:?}\n\
          capacity_price = 60.0\ncharge_efficiency = 0.95\ndischarge_efficiency = 0.95\n\
          soc_min = 0.1\nsoc_initial = 0.5\nsoc_max = 0.9\n",
-        dice.one_of(&[1.0, 1.02, 1.05]),
+        dice.one_of(upper_limits_pu),
         total_mw * dice.one_of(&[0.8, 4.0, 4.0]),
         below(dice, bus_count),
         4.0 * power_mw,
@@ -201,10 +201,10 @@ fn part_way(from: &[f64], to: &[f64], share: f64) -> Vec<f64> {
     from.iter().zip(to).map(|(from, to)| from + share * (to - from)).collect()
 }
 
-fn holds_on_a_large_grid(seed: u64) {
+fn holds_on_a_large_grid(seed: u64, upper_limits_pu: &[f64]) {
     let mut dice = Dice::new(seed);
     let budget = Budget::unlimited();
-    let set = stressed_day(&mut dice);
+    let set = stressed_day(&mut dice, upper_limits_pu);
     let swept = Swept::new(&set);
     let dispatch = &swept.dispatch;
     let general = by_highs(dispatch, set.profiles()[0]);
@@ -311,12 +311,25 @@ fn holds_on_the_edge(seed: u64) -> bool {
 }
 
 proptest! {
-    #![proptest_config(seeded(24))]
+    #![proptest_config(seeded(12))]
 
     #[test]
     fn the_sweep_equals_highs_on_large_and_badly_scaled_grids(seed: u64) {
-        holds_on_a_large_grid(seed);
+        // At 1.0 the supply point itself is on the limit.
+        holds_on_a_large_grid(seed, &[1.0, 1.02, 1.05]);
     }
+}
+
+/// Only about one grid in fifteen is awkward enough for a careless simplex, so these are always drawn.
+#[test]
+fn the_sweep_equals_highs_on_grids_that_are_known_to_be_awkward() {
+    let endless_searches = [3, 22, 91];
+    let cuts_above_the_cost = [87, 174];
+    let costs_that_the_checker_refutes = [129, 221];
+    let rows_too_coarse_for_highs = [16, 110];
+    let seeds =
+        [&endless_searches[..], &cuts_above_the_cost, &costs_that_the_checker_refutes, &rows_too_coarse_for_highs];
+    seeds.concat().into_iter().for_each(|seed| holds_on_a_large_grid(seed, &[1.02, 1.05]));
 }
 
 #[test]
@@ -333,7 +346,7 @@ fn a_decision_within_a_solvers_tolerance_of_the_edge_is_feasible_at_the_same_cos
 
 #[test]
 fn every_part_of_the_sweep_stops_once_its_budget_is_spent() {
-    let set = stressed_day(&mut Dice::new(1));
+    let set = stressed_day(&mut Dice::new(1), &[1.05]);
     let swept = Swept::new(&set);
     let decision = swept.sweep().own().unwrap().unwrap().decision;
     let spent = Budget::unlimited();
