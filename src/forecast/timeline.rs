@@ -43,18 +43,21 @@ impl Timeline {
         }
         let of_step = |step: usize| {
             let (start, end) = (day.step_start(step), day.step_start(step + 1));
-            let (mut reached, mut sum) = (start.as_second(), 0.0);
+            let step_seconds = (end.as_second() - start.as_second()) as f64;
+            let mut reached = start.as_second();
+            let mut mean = 0.0;
             let earlier = self.values.range(..=start).next_back().filter(|_| !starts.is_empty());
             for (at, value) in earlier.into_iter().chain(self.values.range(start..end)) {
                 let until = (at.as_second() + seconds).min(end.as_second());
                 if at.as_second() <= reached && until > reached {
-                    (sum, reached) = (sum + value * (until - reached) as f64, until);
+                    // The share comes first, so that a value that covers the whole step is kept to its last bit.
+                    mean += value * ((until - reached) as f64 / step_seconds);
+                    reached = until;
                 }
             }
             if reached < end.as_second() {
                 return Err(self.gap(site, day, step, seconds));
             }
-            let mean = sum / (end.as_second() - start.as_second()) as f64;
             Ok(if self.is_energy { mean * 3600.0 / seconds as f64 } else { mean })
         };
         (0..day.step_count()).map(of_step).collect()
