@@ -2,6 +2,8 @@
 
 mod budget;
 mod conic;
+pub mod dense;
+mod lanes;
 #[allow(unsafe_code)]
 mod memory;
 mod model;
@@ -12,6 +14,7 @@ mod vectors;
 
 pub use budget::Budget;
 pub use good_lp::{Expression, Variable, constraint};
+pub use lanes::Lanes;
 pub use memory::release_memory;
 pub use model::Model;
 pub use session::{Effort, Session, Solution};
