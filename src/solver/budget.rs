@@ -1,7 +1,7 @@
 //! How long work may go on.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use crate::domain::error::{Error, Result};
@@ -10,13 +10,15 @@ use crate::domain::error::{Error, Result};
 #[derive(Debug, Clone, Default)]
 pub struct Budget {
     deadline: Option<Instant>,
+    /// How long work may go on after it is hurried.
+    grace: Duration,
     switches: Arc<Switches>,
 }
 
 #[derive(Debug, Default)]
 struct Switches {
     cancelled: AtomicBool,
-    hurried: AtomicBool,
+    hurried_at: OnceLock<Instant>,
 }
 
 impl Budget {
@@ -28,7 +30,7 @@ impl Budget {
     /// The same budget, ending no later than `limit` from now.
     pub(crate) fn at_most(&self, limit: Duration) -> Self {
         let deadline = [self.deadline, Instant::now().checked_add(limit)].into_iter().flatten().min();
-        Self { deadline, switches: self.switches.clone() }
+        Self { deadline, ..self.clone() }
     }
 
     /// A fraction of the time that is left.
@@ -38,12 +40,17 @@ impl Budget {
 
     /// For work that must be finished whatever the time, unless it is cancelled.
     pub(crate) fn without_deadline(&self) -> Self {
-        Self { deadline: None, switches: self.switches.clone() }
+        Self { deadline: None, ..self.clone() }
+    }
+
+    /// For finishing off: the same budget, ending this much later, whether by its deadline or by being hurried.
+    pub(crate) fn with_grace(&self, grace: Duration) -> Self {
+        Self { deadline: self.deadline.and_then(|deadline| deadline.checked_add(grace)), grace, ..self.clone() }
     }
 
     /// Brings every deadline forward to now, so that the best result so far is given.
     pub(crate) fn hurry(&self) {
-        self.switches.hurried.store(true, Ordering::Relaxed);
+        self.switches.hurried_at.get_or_init(Instant::now);
     }
 
     /// No result is wanted any more.
@@ -57,10 +64,9 @@ impl Budget {
 
     /// The time until the deadline, if there is one.
     pub fn remaining(&self) -> Option<Duration> {
-        let is_hurried = self.switches.hurried.load(Ordering::Relaxed);
-        self.deadline.map(
-            |deadline| if is_hurried { Duration::ZERO } else { deadline.saturating_duration_since(Instant::now()) },
-        )
+        let deadline = self.deadline?;
+        let end = self.switches.hurried_at.get().map_or(deadline, |&hurried_at| deadline.min(hurried_at + self.grace));
+        Some(end.saturating_duration_since(Instant::now()))
     }
 
     /// Whether to stop.
