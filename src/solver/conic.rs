@@ -1,6 +1,8 @@
 //! Solves a model with second-order cones, on Clarabel.
 
 use std::collections::HashMap;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
 
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
@@ -13,6 +15,7 @@ use crate::domain::error::{Error, Result, failed};
 
 /// Clarabel aims at 1e-8. Where it can get no further, this is still far inside what the checker allows.
 const ACCEPTABLE: f64 = 1e-6;
+const MANY_CONES: usize = 10_000;
 
 /// In Clarabel's form: `constants − factors · x` lies in the cones.
 #[derive(Default)]
@@ -50,6 +53,27 @@ impl Rows {
 impl Model {
     /// With some variables `fixed`, whose reduced costs the solution then has. None if the model is infeasible.
     pub fn solve_with_cones(self, fixed: &[(Variable, f64)], budget: &Budget) -> Result<Option<Solution>> {
+        if self.cones.len() < MANY_CONES {
+            return self.solve_here(fixed, budget);
+        }
+        // Clarabel cannot be interrupted while it orders and factors, which takes seconds at this size. So it works on
+        // a thread of its own, which is left behind to end at its next iteration.
+        let (sender, receiver) = mpsc::channel();
+        let (fixed, own_budget) = (fixed.to_vec(), budget.clone());
+        let solve = move || drop(sender.send(self.solve_here(&fixed, &own_budget)));
+        std::thread::Builder::new().spawn(solve).map_err(|error| failed!("cannot start a solve: {error}"))?;
+        loop {
+            match receiver.recv_timeout(Duration::from_millis(20)) {
+                Ok(solved) => return solved,
+                Err(RecvTimeoutError::Timeout) => budget.check()?,
+                Err(RecvTimeoutError::Disconnected) => {
+                    return Err(failed!("Clarabel panicked; the log has the details"));
+                }
+            }
+        }
+    }
+
+    fn solve_here(self, fixed: &[(Variable, f64)], budget: &Budget) -> Result<Option<Solution>> {
         self.check_numbers()?;
         let (rows, count) = (self.conic_rows(fixed), self.columns.len());
         let mut unit_costs = vec![0.0; count];
