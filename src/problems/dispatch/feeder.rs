@@ -3,7 +3,7 @@
 use super::correction::Correction;
 use crate::domain::site::Site;
 use crate::problems::power_flow::{Demand, State};
-use crate::solver::greater;
+use crate::solver::{Lanes, greater, with_wide_vectors};
 
 /// In squared per-unit voltage, or MW.
 const TOLERANCE: f64 = 1e-10;
@@ -11,6 +11,8 @@ const TOLERANCE: f64 = 1e-10;
 /// kept to what this much power does, down to the rounding of a squared voltage.
 const TOLERANCE_MW: f64 = 1e-9;
 const VOLTAGE_ROUNDING: f64 = 4e-15;
+/// The tolerance for an interior point, which meets its rows less exactly.
+const BREACH: f64 = 1e-8;
 
 /// How a bus is fed: `v = gain · v[parent] − per_mw · P − per_mvar · Q`, in squared voltage.
 struct Line {
@@ -27,6 +29,22 @@ struct Line {
 pub enum Limit {
     Voltage(usize),
     Flow(usize),
+}
+
+/// Further demand at a bus, in several steps, and how its squared voltage moves with all of that.
+#[derive(Clone, Copy, Default)]
+pub struct Added<const WIDTH: usize> {
+    pub mw: Lanes<WIDTH>,
+    pub mvar: Lanes<WIDTH>,
+    squared_pu: Lanes<WIDTH>,
+}
+
+pub struct Breach {
+    pub limit: Limit,
+    pub is_above: bool,
+    /// The same limit is not exceeded by more on a neighbouring line.
+    pub is_peak: bool,
+    excess: f64,
 }
 
 /// By bus: what flows into it from its parent, and its squared voltage.
@@ -180,6 +198,61 @@ impl Feeder {
             Limit::Voltage(line) => self.voltage_tolerances[self.lines[line].bus],
             Limit::Flow(_) => TOLERANCE,
         }
+    }
+
+    /// For several steps at once: whether every limit holds once `added` is drawn on top of their `flows`.
+    pub fn holds<const WIDTH: usize>(&self, flows: [&Flows; WIDTH], added: &mut [Added<WIDTH>]) -> [bool; WIDTH] {
+        with_wide_vectors(
+            #[inline(always)]
+            || {
+                for line in self.lines.iter().rev() {
+                    let Added { mw, mvar, .. } = added[line.bus];
+                    added[line.parent].mw += mw;
+                    added[line.parent].mvar += mvar;
+                }
+                let mut excess = Lanes::ZERO;
+                for line in &self.lines {
+                    let Added { mw, mvar, .. } = added[line.bus];
+                    let risen = added[line.parent].squared_pu * line.gain - (mw * line.per_mw + mvar * line.per_mvar);
+                    added[line.bus].squared_pu = risen;
+                    let squared_pu = risen + Lanes::from_fn(|lane| flows[lane].squared_pu[line.bus]);
+                    excess =
+                        excess.max((squared_pu - self.squared_limits.1).max(-(squared_pu - self.squared_limits.0)));
+                    if line.rating_mw.is_finite() {
+                        let flow_mw = mw + Lanes::from_fn(|lane| flows[lane].inflow.mw[line.bus]);
+                        excess = excess.max(flow_mw.abs() - line.rating_mw);
+                    }
+                }
+                excess.0.map(|excess| excess <= BREACH)
+            },
+        )
+    }
+
+    /// The limits that are exceeded: the peaks first, and then the worst.
+    pub fn breaches(&self, flows: &Flows) -> Vec<Breach> {
+        let mut breaches = Vec::new();
+        for &(limit, _) in &self.limits {
+            let (down, up) = self.room(limit, flows);
+            if down.max(-up) > BREACH {
+                breaches.push(Breach { limit, is_above: up < 0.0, is_peak: true, excess: down.max(-up) });
+            }
+        }
+        if breaches.len() < 2 {
+            return breaches;
+        }
+        breaches.sort_by(|a, b| b.excess.total_cmp(&a.excess));
+        // By bus and kind of breach: whether a worse one is on a line that touches it.
+        let mut is_touched = vec![[false; 4]; self.held_squared_pu.len()];
+        for breach in &mut breaches {
+            let (line, kind) = match breach.limit {
+                Limit::Voltage(line) => (&self.lines[line], usize::from(breach.is_above)),
+                Limit::Flow(line) => (&self.lines[line], 2 + usize::from(breach.is_above)),
+            };
+            let was_touched = [line.bus, line.parent].map(|bus| std::mem::replace(&mut is_touched[bus][kind], true));
+            breach.is_peak = !was_touched.contains(&true);
+        }
+        breaches.sort_by_key(|breach| !breach.is_peak);
+        breaches
     }
 
     /// How the limited quantity moves per MW and per Mvar of further demand at each bus.

@@ -2,7 +2,7 @@
 
 use super::Dispatch;
 use super::correction::Correction;
-use super::feeder::{Flows, Limit};
+use super::feeder::{Breach, Flows, Limit};
 use crate::domain::scenario::Profile;
 use crate::domain::settings::{Background, Market};
 use crate::problems::power_flow::Demand;
@@ -87,6 +87,12 @@ impl Prices {
     }
 }
 
+impl Step {
+    pub fn is_clear(&self) -> bool {
+        self.is_clear
+    }
+}
+
 impl Dispatch {
     pub(super) fn prices(&self, profile: &Profile, step: usize) -> Prices {
         Prices::new(self.market(), self.site.price(profile, step))
@@ -161,6 +167,15 @@ impl Dispatch {
     ) -> Option<Limit> {
         let flows = self.feeder.flows(self.demand_after(step, pulled_mw, storage_mw));
         self.feeder.worst_violation(&flows.corrected(step.correction.as_ref()), held)
+    }
+
+    /// Every limit of the grid that is exceeded, the worst first.
+    pub(super) fn breaches(&self, step: &Step, pulled_mw: &[f64], storage_mw: &[f64]) -> Vec<Breach> {
+        if step.is_clear && pulled_mw.is_empty() {
+            return Vec::new();
+        }
+        let flows = self.feeder.flows(self.demand_after(step, pulled_mw, storage_mw));
+        self.feeder.breaches(&flows.corrected(step.correction.as_ref()))
     }
 
     pub(super) fn demand_after(&self, step: &Step, pulled_mw: &[f64], storage_mw: &[f64]) -> Demand {
