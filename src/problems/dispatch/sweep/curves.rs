@@ -84,6 +84,7 @@ impl StepCurve {
 }
 
 impl Curves {
+    #[cfg(test)]
     pub fn new(dispatch: &Dispatch, profile: &Profile) -> Result<Self> {
         Self::within(dispatch, profile, &Budget::unlimited())
     }
@@ -168,10 +169,10 @@ impl Curves {
         (gap_sheds, gap_curtails)
     }
 
-    /// The step's trace at the day-ahead price, if the curves give it: a dispatch that is best at the buying and the
-    /// selling price is best in between, and the difference of its two costs is its exchange.
-    pub fn at_day_ahead_price(&self, step: usize) -> Option<Vec<Point>> {
-        let (curve, Prices { day_ahead, buy, sell }) = (&self.steps[step], self.steps[step].prices);
+    /// The step's trace at a price between the two, if the curves give it: a dispatch that is best at the buying and
+    /// the selling price is best in between, and the difference of its two costs is its exchange.
+    pub fn at_price(&self, step: usize, price: f64) -> Option<Vec<Point>> {
+        let (curve, Prices { buy, sell, .. }) = (&self.steps[step], self.steps[step].prices);
         let pieces = &self.pieces[curve.pieces.clone()];
         if pieces.is_empty() || pieces.iter().any(|piece| piece.has_gap) || buy - sell < 1.0 {
             return None;
@@ -180,14 +181,14 @@ impl Curves {
         let [bought, sold] = [0, 1].map(|line| curve.lines[line].intercept);
         let mut point = Point {
             power_mw: curve.lowest_mw,
-            cost: sold + (day_ahead - sell) * exchange(bought, sold),
+            cost: sold + (price - sell) * exchange(bought, sold),
             exchange_mw: exchange(bought, sold),
             ..Point::default()
         };
         let mut traced = Vec::with_capacity(pieces.len() + 1);
         for Piece { length_mw, buying, selling, .. } in pieces {
             let per_mw = exchange(buying.slope, selling.slope);
-            point.slope = selling.slope + (day_ahead - sell) * per_mw;
+            point.slope = selling.slope + (price - sell) * per_mw;
             traced.push(point);
             let end_mw = point.power_mw + length_mw;
             point.power_mw = if end_mw.abs() < SAME_MW { 0.0 } else { end_mw };

@@ -3,6 +3,7 @@
 //! Steps are coupled only by the stored energy. So each step's cost is a piecewise-linear curve in the change of that
 //! energy, and dynamic programming over such curves gives the day's cost.
 
+pub mod alone;
 mod basis;
 mod burning;
 mod capacity;
@@ -10,7 +11,7 @@ mod curves;
 mod day;
 mod edge;
 mod lanes;
-mod simplex;
+pub mod simplex;
 mod step_cost;
 mod step_lp;
 mod value;
@@ -208,7 +209,7 @@ impl<'a> Sweep<'a> {
         if !agrees {
             return Err(failed!("the steps cost {replayed_cost:.4}, but their curves gave {cost:.4}"));
         }
-        Ok(Some(Operation { cost, steps, relaxation: None }))
+        Ok(Some(Operation { cost, unproven_cost: 0.0, steps, relaxation: None }))
     }
 
     pub fn cut(mut self, decision: &[f64], recourse: Recourse) -> Result<Option<Cut>> {
@@ -241,18 +242,26 @@ impl<'a> Sweep<'a> {
 
     /// With the day known there is no imbalance: the trade is whatever the best dispatch at day-ahead prices exchanges.
     pub fn own(mut self) -> Result<Option<Solved>> {
-        self.own_with(0.0)?.map_or_else(|| self.own_with(WIDEST_SLACK), |own| Ok(Some(own)))
+        self.own_with(None, 0.0)?.map_or_else(|| self.own_with(None, WIDEST_SLACK), |own| Ok(Some(own)))
     }
 
-    fn own_with(&mut self, slack_mw: f64) -> Result<Option<Solved>> {
+    /// The same if each number of the decision has the given price.
+    pub fn own_at(mut self, prices: &[f64]) -> Result<Option<Solved>> {
+        self.battery.capacity_price = prices.get(self.steps.len()).copied().unwrap_or(0.0);
+        self.own_with(Some(prices), 0.0)
+    }
+
+    fn own_with(&mut self, prices: Option<&[f64]>, slack_mw: f64) -> Result<Option<Solved>> {
         let mut traces = Vec::with_capacity(self.steps.len());
         for (index, cost) in self.steps.iter_mut().enumerate() {
+            let price =
+                prices.map_or(self.curves.steps[index].prices.day_ahead, |prices| prices[index] / self.battery.hours);
             let afresh = || {
                 self.budget.check()?;
                 let step = self.dispatch.step(self.profile, index);
-                trace(self.dispatch, &step, Terms { slack_mw, ..Terms::flat(step.prices.day_ahead) })
+                trace(self.dispatch, &step, Terms { slack_mw, ..Terms::flat(price) })
             };
-            let traced = self.curves.at_day_ahead_price(index).filter(|_| slack_mw == 0.0).map_or_else(afresh, Ok)?;
+            let traced = self.curves.at_price(index, price).filter(|_| slack_mw == 0.0).map_or_else(afresh, Ok)?;
             if traced.is_empty() {
                 return Ok(None);
             }

@@ -1,6 +1,7 @@
 //! One step's cost as a piecewise-linear curve: first against storage power, then against the change of stored energy.
 
 use super::step_lp::Point;
+use crate::domain::settings::Storage;
 use crate::problems::dispatch::Dispatch;
 
 /// The site's one storage. A site without any has one with no power.
@@ -49,10 +50,13 @@ pub struct StepCost {
 
 impl Battery {
     pub fn new(dispatch: &Dispatch) -> Self {
-        let unit = dispatch.storages().first();
+        Self::of(dispatch.storages().first(), dispatch.hours())
+    }
+
+    pub fn of(unit: Option<&Storage>, hours: f64) -> Self {
         Self {
-            power_mw: dispatch.storage_mw,
-            hours: dispatch.hours(),
+            power_mw: unit.map_or(0.0, |unit| unit.power_mw),
+            hours,
             charge_rate: unit.map_or(1.0, |unit| unit.charge_efficiency),
             discharge_rate: unit.map_or(1.0, |unit| 1.0 / unit.discharge_efficiency),
             floor: unit.map_or(0.0, |unit| unit.soc_min - unit.soc_initial),
