@@ -9,7 +9,7 @@ use super::text::quoted;
 
 const MAX_MW: f64 = 1e6;
 const MAX_PRICE: f64 = 1e9;
-const MAX_STORAGES: usize = 64;
+const MAX_STORAGES: usize = 500;
 const MAX_GENERATORS: usize = 200;
 const MAX_SERIES: usize = 2000;
 const MAX_NAME_BYTES: usize = 100;
