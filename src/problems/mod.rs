@@ -16,6 +16,7 @@ use crate::domain::settings::ProblemKind;
 use crate::domain::site::Site;
 use crate::domain::text::quoted;
 use crate::reduction::problem::{Cut, Keyed, Part, Priced, Recourse, Solved, TwoStageProblem, Weighted};
+use crate::reduction::refine::{Enough, Shortcuts, Whole};
 use crate::reduction::space::Space;
 use crate::solver::Budget;
 
@@ -23,8 +24,8 @@ use crate::solver::Budget;
 const TIGHT_MVA: f64 = 1e-4;
 
 pub enum Problem {
-    Dispatch(Dispatch),
-    Commitment(Commitment),
+    Dispatch(Box<Dispatch>),
+    Commitment(Box<Commitment>),
 }
 
 pub enum Prepared {
@@ -40,6 +41,8 @@ pub struct Totals {
     /// Zero but in a conic model: the slack in the worst step's cones, and what one-way use of storage adds.
     pub slack_mva: f64,
     pub repair_cost: f64,
+    /// How much less the best dispatch could cost.
+    pub unproven_cost: f64,
 }
 
 impl Totals {
@@ -96,8 +99,8 @@ fn all_as<'a, Own>(
 impl Problem {
     pub fn new(site: &Site, day: &DeliveryDay) -> Self {
         match site.settings().site.problem {
-            ProblemKind::DistributionDispatch => Self::Dispatch(Dispatch::new(site, day)),
-            ProblemKind::UnitCommitment => Self::Commitment(Commitment::new(site, day)),
+            ProblemKind::DistributionDispatch => Self::Dispatch(Dispatch::new(site, day).into()),
+            ProblemKind::UnitCommitment => Self::Commitment(Commitment::new(site, day).into()),
         }
     }
 
@@ -139,9 +142,31 @@ impl Problem {
         Ok(Some((cost, totals[0])))
     }
 
-    /// The nearest decision that the market takes.
-    pub fn in_lots(&self, decision: &[f64]) -> Vec<f64> {
-        if let Self::Dispatch(it) = self { it.in_lots(decision) } else { decision.to_vec() }
+    /// The nearest decision that the market takes, whether or not it can be followed.
+    pub fn nearest_lots(&self, decision: &[f64]) -> Vec<f64> {
+        if let Self::Dispatch(it) = self { it.nearest_lots(decision) } else { decision.to_vec() }
+    }
+
+    /// The nearest that every scenario can follow, given a decision that they all can.
+    pub fn in_lots(&self, scenarios: &[Weighted<'_, Prepared>], priced: Priced, budget: &Budget) -> Result<Priced> {
+        let Self::Dispatch(dispatch) = self else { return Ok(priced) };
+        dispatch.in_lots(&all_as(scenarios, Prepared::for_dispatch)?, priced, budget)
+    }
+
+    /// Whether refining does as well from any start, and an entry of F is too slow to make it wait for them all.
+    pub fn refines_without_matrix(&self) -> bool {
+        matches!(self, Self::Dispatch(dispatch) if dispatch.is_fleet())
+    }
+
+    /// How many solves HiGHS has taken over from a fast evaluator.
+    pub fn fallback_count(&self) -> usize {
+        if let Self::Dispatch(dispatch) = self { dispatch.fallback_count() } else { 0 }
+    }
+
+    /// A bound on the expected cost that rests on no solver.
+    pub fn least_conceivable_cost(&self, scenarios: &[Weighted<'_, Prepared>]) -> f64 {
+        let least = |profile: &Profile| each_kind!(self, |it, _| it.least_conceivable_cost(profile));
+        scenarios.iter().map(|(scenario, probability)| probability * least(scenario.profile())).sum()
     }
 
     /// None for a model without voltages.
@@ -175,8 +200,12 @@ impl Keyed for Problem {
     }
 
     fn prepare(&self, profile: &Profile) -> Result<Prepared> {
+        self.prepare_within(profile, &Budget::unlimited())
+    }
+
+    fn prepare_within(&self, profile: &Profile, budget: &Budget) -> Result<Prepared> {
         match self {
-            Self::Dispatch(it) => it.prepare(profile).map(Prepared::Dispatch),
+            Self::Dispatch(it) => it.prepare_within(profile, budget).map(Prepared::Dispatch),
             Self::Commitment(it) => it.prepare(profile).map(Prepared::Commitment),
         }
     }
@@ -211,5 +240,31 @@ impl TwoStageProblem for Problem {
 
     fn parts(&self, scenario: &Prepared, decision: &[f64]) -> Vec<Part> {
         each_kind!(self, |it, own| own(scenario).map_or(Vec::new(), |scenario| it.parts(scenario, decision)))
+    }
+}
+
+impl Shortcuts for Problem {
+    fn when_whole(&self, scenario_count: usize) -> Whole {
+        if let Self::Dispatch(dispatch) = self { dispatch.when_whole(scenario_count) } else { Whole::Never }
+    }
+
+    fn solve_whole(
+        &self,
+        scenarios: &[Weighted<'_, Prepared>],
+        enough: Option<Enough>,
+        budget: &Budget,
+    ) -> Result<Option<Solved>> {
+        let Self::Dispatch(dispatch) = self else { return Ok(None) };
+        dispatch.solve_whole(&all_as(scenarios, Prepared::for_dispatch)?, enough, budget)
+    }
+
+    fn polish(
+        &self,
+        scenarios: &[Weighted<'_, Prepared>],
+        decision: &[f64],
+        budget: &Budget,
+    ) -> Result<Option<Vec<f64>>> {
+        let Self::Dispatch(dispatch) = self else { return Ok(None) };
+        dispatch.polish(&all_as(scenarios, Prepared::for_dispatch)?, decision, budget)
     }
 }

@@ -126,7 +126,7 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
         let places: Vec<usize> = keys.iter().map(|&key| self.place(key)).collect();
         let prepare = |(scenario, &place): (&&P::Source, &usize)| match &self.slots[place].prepared {
             Some(prepared) => Ok(prepared.clone()),
-            None => budget.check().and_then(|()| problem.prepare(scenario)).map(Arc::new),
+            None => budget.check().and_then(|()| problem.prepare_within(scenario, budget)).map(Arc::new),
         };
         let prepared: Vec<Result<Arc<Prepared>>> = scenarios.par_iter().zip(&places).map(prepare).collect();
         for (prepared, &place) in prepared.iter().zip(&places) {

@@ -61,6 +61,11 @@ pub trait Keyed: TwoStageProblem {
 
     /// Works out whatever is worth working out once per scenario.
     fn prepare(&self, source: &Self::Source) -> Result<Self::Scenario>;
+
+    /// The same, where that can take long enough to be called off.
+    fn prepare_within(&self, source: &Self::Source, budget: &Budget) -> Result<Self::Scenario> {
+        budget.check().and_then(|()| self.prepare(source))
+    }
 }
 
 /// A scenario and its probability.
@@ -153,6 +158,10 @@ impl Priced {
         };
         let costs = scenarios.par_iter().map(price).collect::<Result<_>>()?;
         Ok(Self { decision, costs })
+    }
+
+    pub fn is_feasible(&self) -> bool {
+        self.infeasible_in().next().is_none()
     }
 
     pub fn infeasible_in(&self) -> impl Iterator<Item = usize> {

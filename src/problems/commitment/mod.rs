@@ -80,6 +80,13 @@ impl Commitment {
         self.digest
     }
 
+    /// Only energy can have a negative cost.
+    pub fn least_conceivable_cost(&self, _: &Profile) -> f64 {
+        let per_hour: f64 =
+            self.site.settings().generator.iter().map(|unit| unit.energy_cost.min(0.0) * unit.max_mw).sum();
+        per_hour * self.site.step_hours() * self.day.step_count() as f64
+    }
+
     pub fn day_ahead_cost(&self, decision: &[f64]) -> f64 {
         dot(&self.day_ahead_costs, decision)
     }
@@ -186,7 +193,8 @@ impl TwoStageProblem for Commitment {
         Ok(parts.map(|parts| Cut::of_parts(&parts, decision.len())).filter(|cut| cut.cost > 0.0))
     }
 
-    /// Each step by itself, without intraday ramps. The merit order's cuts are true in any case, but weak in congestion.
+    /// Each step by itself, without intraday ramps. The merit order's cuts are true in any case, but weak in
+    /// congestion.
     fn parts(&self, scenario: &Prepared, decision: &[f64]) -> Vec<Part> {
         let by_merit = scenario.steps.iter().enumerate().map(|(index, step)| self.part(index, step, decision));
         let (parts, keeps_limits): (Vec<Part>, Vec<bool>) = by_merit.unzip();

@@ -1,31 +1,70 @@
 //! The general evaluator, on HiGHS: the linear programme first, and branching only if it burns energy.
 
-use super::Dispatch;
 use super::builder::Exclusivity;
+use super::evaluator::{Case, Evaluator, each_or_all};
 use super::model::{Outline, Programme};
 use super::need::Need;
 use super::operation::Operation;
+use super::{Dispatch, Prepared};
 use crate::domain::error::Result;
 use crate::domain::scenario::Profile;
-use crate::reduction::problem::{Cut, Recourse, Solved};
+use crate::reduction::problem::{Cut, Recourse, Solved, Weighted};
 use crate::solver::{Budget, Effort, Solution};
 
-/// For a cost that is reported as exact.
-const EXACT: Effort = Effort { relative_gap: 1e-6, absolute_gap: 1e-4, max_nodes: i32::MAX };
+/// For a cost. One that the nodes do not prove is given with how far off it may be.
+const EXACT: Effort = Effort { relative_gap: 1e-6, absolute_gap: 1e-4, max_nodes: 2000 };
 /// For several scenarios at once. The decision is priced exactly afterwards, so a proof here is worth little time.
 const JOINT: Effort = Effort { relative_gap: 1e-4, absolute_gap: 1e-3, max_nodes: 100 };
 /// How often directions are held and then chosen afresh, in search of a good joint decision.
 const ALTERNATIONS: usize = 3;
 
+/// With more storages a node costs more, and no number of them that can be waited for would give a proof.
+fn exact_effort(dispatch: &Dispatch) -> Effort {
+    if dispatch.storages().len() <= 3 { EXACT } else { Effort { max_nodes: 20, ..EXACT } }
+}
+
+pub struct Highs;
+
+impl Evaluator for Highs {
+    fn solve(
+        &self,
+        dispatch: &Dispatch,
+        scenarios: &[Weighted<'_, Prepared>],
+        budget: &Budget,
+    ) -> Result<Option<Solved>> {
+        let profiles: Vec<_> =
+            scenarios.iter().map(|&(scenario, probability)| (&scenario.profile, probability)).collect();
+        solve(dispatch, &profiles, |index, decision| dispatch.operate(scenarios[index].0, decision, budget), budget)
+    }
+
+    fn own(&self, case: Case<'_>, budget: &Budget) -> Result<Option<Solved>> {
+        self.solve(case.dispatch, &[(case.scenario, 1.0)], budget)
+    }
+
+    fn price(&self, case: Case<'_>, decisions: &[&[f64]], budget: &Budget) -> Vec<Result<f64>> {
+        let costs = Column::new(case.dispatch, &case.scenario.profile, decisions)
+            .and_then(|mut column| decisions.iter().map(|decision| column.price(decision, budget)).collect());
+        each_or_all(costs, decisions.len())
+    }
+
+    fn cut(&self, case: Case<'_>, decision: &[f64], recourse: Recourse, budget: &Budget) -> Result<Option<Cut>> {
+        cut(case.dispatch, &case.scenario.profile, decision, recourse, budget)
+    }
+
+    fn operate(&self, case: Case<'_>, decision: &[f64], budget: &Budget) -> Result<Option<Operation>> {
+        Column::new(case.dispatch, &case.scenario.profile, &[decision])?.operate(decision, budget)
+    }
+}
+
 /// One scenario's programme, kept warm while decisions change.
-pub struct Column<'a> {
+struct Column<'a> {
     dispatch: &'a Dispatch,
     relaxed: Programme<'a>,
 }
 
 impl<'a> Column<'a> {
     /// Only these decisions may be asked for afterwards.
-    pub fn new(dispatch: &'a Dispatch, profile: &Profile, decisions: &[&[f64]]) -> Result<Self> {
+    fn new(dispatch: &'a Dispatch, profile: &Profile, decisions: &[&[f64]]) -> Result<Self> {
         let outline = outline_for(dispatch, profile, decisions);
         Ok(Self { dispatch, relaxed: Programme::new(dispatch, vec![outline], Exclusivity::Relaxed)? })
     }
@@ -43,19 +82,33 @@ impl<'a> Column<'a> {
         }
         let mut exact = Programme::new(self.dispatch, self.relaxed.outlines.clone(), Exclusivity::Binary)?;
         exact.fix(decision)?;
-        exact.session.set_effort(EXACT)?;
+        exact.session.set_effort(exact_effort(self.dispatch))?;
         let solution = exact.solve(budget)?;
         // A search that was cut short has not found the cost.
         budget.check()?;
         Ok(solution.map(|solution| read(&exact, &solution)))
     }
 
-    pub fn price(&mut self, decision: &[f64], budget: &Budget) -> Result<f64> {
+    fn price(&mut self, decision: &[f64], budget: &Budget) -> Result<f64> {
         Ok(self.solve(decision, budget, |_, solution| solution.cost)?.unwrap_or(f64::INFINITY))
     }
 
-    pub fn operate(&mut self, decision: &[f64], budget: &Budget) -> Result<Option<Operation>> {
+    fn operate(&mut self, decision: &[f64], budget: &Budget) -> Result<Option<Operation>> {
         self.solve(decision, budget, |programme, solution| programme.operations(solution).swap_remove(0))
+    }
+}
+
+#[cfg(any(test, feature = "bench"))]
+impl Dispatch {
+    /// One LP, re-solved for each decision. Too cheap where burning energy pays.
+    pub fn by_warm_lp(&self, scenario: &Prepared, decisions: &[&[f64]]) -> Result<Vec<f64>> {
+        let mut programme =
+            Programme::new(self, vec![outline_for(self, &scenario.profile, decisions)], Exclusivity::Relaxed)?;
+        let cost = |decision: &&[f64]| {
+            programme.fix(decision)?;
+            Ok(programme.solve(&Budget::unlimited())?.map_or(f64::INFINITY, |solution| solution.cost))
+        };
+        decisions.iter().map(cost).collect()
     }
 }
 
@@ -67,7 +120,7 @@ pub fn outline_for(dispatch: &Dispatch, profile: &Profile, decisions: &[&[f64]])
     outline
 }
 
-pub fn cut(
+fn cut(
     dispatch: &Dispatch,
     profile: &Profile,
     decision: &[f64],
@@ -127,7 +180,7 @@ fn solve_jointly(
 }
 
 /// The best decision for the scenarios together. `operate` gives the exact dispatch of one of them under a decision.
-pub fn solve(
+fn solve(
     dispatch: &Dispatch,
     scenarios: &[(&Profile, f64)],
     operate: impl Fn(usize, &[f64]) -> Result<Option<Operation>>,
@@ -135,7 +188,7 @@ pub fn solve(
 ) -> Result<Option<Solved>> {
     let mut outlines =
         scenarios.iter().map(|&(profile, probability)| Outline::new(dispatch, profile, probability)).collect();
-    let effort = if scenarios.len() == 1 { EXACT } else { JOINT };
+    let effort = if scenarios.len() == 1 { exact_effort(dispatch) } else { JOINT };
     let Some(relaxed) = solve_jointly(dispatch, &mut outlines, Exclusivity::Relaxed, effort, budget)? else {
         return Ok(None);
     };

@@ -9,12 +9,18 @@ mod checker;
 mod conic;
 mod correction;
 mod decision;
+mod evaluator;
 mod feeder;
+pub mod fleet;
 mod general;
+mod lagrangian;
+mod lots;
 mod model;
 mod need;
 mod operation;
+mod recent;
 mod response;
+mod shortcuts;
 mod step;
 mod sweep;
 #[cfg(test)]
@@ -22,18 +28,18 @@ mod tests;
 mod warnings;
 
 use std::ops::RangeInclusive;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-use self::conic::Conic;
+use self::evaluator::{Case, Evaluator, Method};
 use self::feeder::Feeder;
-use self::general::Column;
 use self::operation::Operation;
 pub use self::step::Prices;
-use self::sweep::{Curves, Sweep};
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::digest::{Digest, Digester};
 use crate::domain::error::{Error, Result};
 use crate::domain::scenario::Profile;
-use crate::domain::settings::{Evaluator, Market, Storage};
+use crate::domain::settings::{Market, Storage};
 use crate::domain::site::Site;
 use crate::problems::power_flow::{Demand, PowerFlow};
 use crate::reduction::problem::{Cut, Keyed, Recourse, Solved, TwoStageProblem, Weighted};
@@ -42,6 +48,8 @@ use crate::solver::Budget;
 
 /// Part of every key. Change it with the model, or with the rule for ties, so that no stored entry outlives them.
 const MODEL_VERSION: &str = "distribution-dispatch 1";
+/// The same for the search with several storages, whose costs depend on how it searches.
+const FLEET_VERSION: &str = "fleet 1";
 
 /// The problem for one site and delivery day.
 pub struct Dispatch {
@@ -56,14 +64,17 @@ pub struct Dispatch {
     local_hours: Vec<usize>,
     /// The power of all storages together.
     storage_mw: f64,
+    method: Method,
+    /// How many solves HiGHS has taken over from a fast evaluator.
+    fallback_count: AtomicUsize,
     digest: Digest,
 }
 
 pub struct Prepared {
     pub profile: Profile,
-    /// None unless the sweep is the evaluator.
-    curves: Option<Curves>,
-    memory: conic::Memory,
+    evaluator: Box<dyn Evaluator>,
+    /// The levers and limits that the interior point starts from, once it has been needed.
+    selections: OnceLock<Vec<fleet::Selection>>,
 }
 
 impl Dispatch {
@@ -83,6 +94,8 @@ impl Dispatch {
             load_series,
             local_hours,
             storage_mw,
+            method: Method::of(site),
+            fallback_count: AtomicUsize::new(0),
             digest,
         }
     }
@@ -90,6 +103,20 @@ impl Dispatch {
     /// Covers everything but the scenario that a cost depends on.
     pub fn digest(&self) -> Digest {
         self.digest
+    }
+
+    pub fn fallback_count(&self) -> usize {
+        self.fallback_count.load(Ordering::Relaxed)
+    }
+
+    pub fn is_fleet(&self) -> bool {
+        self.method == Method::Fleet
+    }
+
+    /// The greatest exchange, the right way round, in every step.
+    pub fn least_conceivable_cost(&self, profile: &Profile) -> f64 {
+        let prices = (0..self.step_count()).map(|step| self.prices(profile, step).day_ahead.abs());
+        -self.hours() * self.market().max_trade_mw * prices.sum::<f64>()
     }
 
     fn market(&self) -> &Market {
@@ -113,8 +140,8 @@ impl Dispatch {
         [network.v_min_pu.powi(2), network.v_max_pu.powi(2)]
     }
 
-    fn conic<'a>(&'a self, scenario: &'a Prepared) -> Option<Conic<'a>> {
-        self.site.is_conic().then_some(Conic { dispatch: self, profile: &scenario.profile, memory: &scenario.memory })
+    fn case<'a>(&'a self, scenario: &'a Prepared) -> Case<'a> {
+        Case { dispatch: self, scenario }
     }
 
     fn decision_ranges(&self) -> Vec<RangeInclusive<f64>> {
@@ -123,29 +150,9 @@ impl Dispatch {
         std::iter::repeat_n(-limit..=limit, self.step_count()).chain(capacities).collect()
     }
 
-    /// The sweep's answer where it applies, otherwise that of HiGHS, which also covers for a step LP that fails.
-    fn evaluate<T>(
-        &self,
-        scenario: &Prepared,
-        by_sweep: impl FnOnce(Sweep<'_>) -> Result<T>,
-        by_highs: impl FnOnce(&Profile) -> Result<T>,
-    ) -> Result<T> {
-        let swept = scenario.curves.as_ref().map(|curves| by_sweep(Sweep::new(self, &scenario.profile, curves)));
-        match swept {
-            Some(Err(Error::Failed(reason))) => tracing::warn!("HiGHS takes over from the sweep: {reason}"),
-            Some(answer) => return answer,
-            None => {}
-        }
-        by_highs(&scenario.profile)
-    }
-
     /// The cheapest intraday dispatch, if there is any.
     fn operate(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Option<Operation>> {
-        if let Some(conic) = self.conic(scenario) {
-            return conic.operate(decision, budget);
-        }
-        let by_highs = |profile: &Profile| Column::new(self, profile, &[decision])?.operate(decision, budget);
-        self.evaluate(scenario, |sweep| sweep.operate(decision), by_highs)
+        scenario.evaluator.operate(self.case(scenario), decision, budget)
     }
 }
 
@@ -166,17 +173,18 @@ impl Keyed for Dispatch {
     type Source = Profile;
 
     fn key(&self, profile: &Profile) -> Digest {
-        Digester::default().digest(self.digest).digest(profile.digest()).finish()
+        let mut digester = Digester::default();
+        let key = digester.digest(self.digest).digest(profile.digest());
+        if self.is_fleet() { key.text(FLEET_VERSION) } else { key }.finish()
     }
 
     fn prepare(&self, profile: &Profile) -> Result<Prepared> {
-        let can_sweep = self.storages().len() <= 1
-            && !self.site.is_conic()
-            && self.site.settings().solver.evaluator == Evaluator::Auto;
-        let curves = can_sweep.then(|| Curves::new(self, profile)).and_then(|curves| {
-            curves.inspect_err(|error| tracing::warn!("HiGHS takes a scenario from the sweep: {error}")).ok()
-        });
-        Ok(Prepared { profile: profile.clone(), curves, memory: conic::Memory::default() })
+        self.prepare_within(profile, &Budget::unlimited())
+    }
+
+    fn prepare_within(&self, profile: &Profile, budget: &Budget) -> Result<Prepared> {
+        let evaluator = self.method.prepare(self, profile, budget)?;
+        Ok(Prepared { profile: profile.clone(), evaluator, selections: OnceLock::new() })
     }
 }
 
@@ -184,33 +192,19 @@ impl TwoStageProblem for Dispatch {
     type Scenario = Prepared;
 
     fn solve(&self, scenarios: &[Weighted<'_, Prepared>], budget: &Budget) -> Result<Option<Solved>> {
-        if let [(only, _)] = scenarios {
-            return self.solve_own(only, budget);
+        match scenarios {
+            [] => Ok(None),
+            [(only, _)] => self.solve_own(only, budget),
+            [(first, _), ..] => first.evaluator.solve(self, scenarios, budget),
         }
-        let profiles: Vec<_> = scenarios.iter().map(|&(it, probability)| (&it.profile, probability)).collect();
-        if self.site.is_conic() {
-            return conic::solve(self, &profiles, budget);
-        }
-        general::solve(self, &profiles, |index, decision| self.operate(scenarios[index].0, decision, budget), budget)
     }
 
     fn solve_own(&self, scenario: &Prepared, budget: &Budget) -> Result<Option<Solved>> {
-        if self.site.is_conic() {
-            return conic::solve(self, &[(&scenario.profile, 1.0)], budget);
-        }
-        let operate = |_, decision: &[f64]| self.operate(scenario, decision, budget);
-        self.evaluate(scenario, |sweep| sweep.own(), |profile| general::solve(self, &[(profile, 1.0)], operate, budget))
+        scenario.evaluator.own(self.case(scenario), budget)
     }
 
     fn price(&self, scenario: &Prepared, decisions: &[&[f64]], budget: &Budget) -> Result<Vec<f64>> {
-        if let Some(conic) = self.conic(scenario) {
-            return decisions.iter().map(|decision| conic.price(decision, budget)).collect();
-        }
-        let by_highs = |profile: &Profile| {
-            let mut column = Column::new(self, profile, decisions)?;
-            decisions.iter().map(|decision| column.price(decision, budget)).collect()
-        };
-        self.evaluate(scenario, |sweep| sweep.price(decisions, budget), by_highs)
+        scenario.evaluator.price(self.case(scenario), decisions, budget).into_iter().collect()
     }
 
     fn space(&self) -> Space {
@@ -218,10 +212,14 @@ impl TwoStageProblem for Dispatch {
     }
 
     fn cut(&self, scenario: &Prepared, decision: &[f64], recourse: Recourse, budget: &Budget) -> Result<Option<Cut>> {
-        if let Some(conic) = self.conic(scenario) {
-            return conic.cut(decision, budget);
+        scenario.evaluator.cut(self.case(scenario), decision, recourse, budget)
+    }
+
+    fn shortfall(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Option<Cut>> {
+        match scenario.evaluator.shortfall(self.case(scenario), decision, budget) {
+            // Refining can do without, by backing away.
+            Err(Error::Failed(_)) => Ok(None),
+            cut => cut,
         }
-        let by_highs = |profile: &Profile| general::cut(self, profile, decision, recourse, budget);
-        self.evaluate(scenario, |sweep| sweep.cut(decision, recourse), by_highs)
     }
 }

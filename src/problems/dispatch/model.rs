@@ -157,6 +157,7 @@ impl<'a> Programme<'a> {
         };
         let of_scenario = |(outline, variables): (&Outline, &Vec<StepVariables>)| Operation {
             cost: solution.cost,
+            unproven_cost: solution.cost - solution.bound,
             relaxation: None,
             steps: outline.steps.iter().zip(variables).map(of_step).collect(),
         };

@@ -7,6 +7,8 @@ use super::step::{Action, Step};
 pub struct Operation {
     /// The whole cost that the evaluator claims.
     pub cost: f64,
+    /// How much less the best dispatch could cost; zero if this is proven to be it.
+    pub unproven_cost: f64,
     pub steps: Vec<StepOperation>,
     /// From the conic evaluator.
     pub relaxation: Option<Relaxation>,

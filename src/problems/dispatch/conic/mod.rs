@@ -7,27 +7,24 @@ mod branch_flow;
 #[cfg(test)]
 mod tests;
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use self::branch_flow::BranchFlow;
-use super::Dispatch;
 use super::builder::{Builder, Exclusivity, StepVariables};
+use super::evaluator::{Case, Evaluator};
 use super::model::Outline;
 use super::need::Need;
 use super::operation::{Operation, Relaxation, StepOperation};
+use super::recent::Recent;
 use super::step::Step;
+use super::{Dispatch, Prepared};
 use crate::domain::error::Result;
-use crate::domain::scenario::Profile;
-use crate::reduction::problem::{Cut, Solved};
+use crate::reduction::problem::{Cut, Recourse, Solved, Weighted};
 use crate::solver::{Budget, Solution};
 
 /// An interior point leaves this much of what should be nothing.
 const NOISE_MW: f64 = 1e-7;
 const TWO_WAY_MW: f64 = 1e-6;
-
-/// A scenario's last solve, as a decision is often cut, priced and checked in turn.
-#[derive(Default)]
-pub struct Memory(Mutex<Option<Arc<Optimum>>>);
 
 struct Optimum {
     decision: Vec<f64>,
@@ -37,41 +34,75 @@ struct Optimum {
     operations: Vec<Operation>,
 }
 
-pub struct Conic<'a> {
-    pub dispatch: &'a Dispatch,
-    pub profile: &'a Profile,
-    pub memory: &'a Memory,
+#[derive(Default)]
+pub struct Conic {
+    relaxations: Recent<Option<Optimum>>,
+    repairs: Recent<Option<Optimum>>,
 }
 
-impl Conic<'_> {
-    fn solve(&self, decision: &[f64], exclusivity: Exclusivity<'_>, budget: &Budget) -> Result<Option<Optimum>> {
-        optimum(self.dispatch, &[Outline::with_losses(self.dispatch, self.profile, 1.0)], decision, exclusivity, budget)
+fn solve_for(
+    case: Case<'_>,
+    decision: &[f64],
+    exclusivity: Exclusivity<'_>,
+    budget: &Budget,
+) -> Result<Option<Optimum>> {
+    let outline = Outline::with_losses(case.dispatch, &case.scenario.profile, 1.0);
+    optimum(case.dispatch, &[outline], decision, exclusivity, budget)
+}
+
+impl Conic {
+    fn relaxed(&self, case: Case<'_>, decision: &[f64], budget: &Budget) -> Result<Arc<Option<Optimum>>> {
+        self.relaxations.get_or_make(decision, || solve_for(case, decision, Exclusivity::Relaxed, budget))
+    }
+}
+
+impl Evaluator for Conic {
+    fn solve(
+        &self,
+        dispatch: &Dispatch,
+        scenarios: &[Weighted<'_, Prepared>],
+        budget: &Budget,
+    ) -> Result<Option<Solved>> {
+        let outline =
+            |&(scenario, share): &Weighted<'_, Prepared>| Outline::with_losses(dispatch, &scenario.profile, share);
+        let outlines: Vec<Outline> = scenarios.iter().map(outline).collect();
+        Ok(optimum(dispatch, &outlines, &[], Exclusivity::Relaxed, budget)?.map(|mut found| {
+            let mut need = Need::new(dispatch.step_count());
+            for (outline, operation) in outlines.iter().zip(&found.operations) {
+                need.add(outline.probability, operation, |step| outline.prices(step));
+            }
+            need.follow(&mut found.decision, dispatch.market().max_trade_mw);
+            Solved { decision: found.decision, bound: found.bound }
+        }))
     }
 
-    fn relaxed(&self, decision: &[f64], budget: &Budget) -> Result<Option<Arc<Optimum>>> {
-        let last = || self.memory.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(known) = last().as_ref().filter(|known| known.decision == decision) {
-            return Ok(Some(known.clone()));
-        }
-        let found = self.solve(decision, Exclusivity::Relaxed, budget)?.map(Arc::new);
-        last().clone_from(&found);
-        Ok(found)
+    fn own(&self, case: Case<'_>, budget: &Budget) -> Result<Option<Solved>> {
+        self.solve(case.dispatch, &[(case.scenario, 1.0)], budget)
     }
 
-    pub fn cut(&self, decision: &[f64], budget: &Budget) -> Result<Option<Cut>> {
-        Ok(self.relaxed(decision, budget)?.map(|found| found.cut.clone()))
+    fn price(&self, case: Case<'_>, decisions: &[&[f64]], budget: &Budget) -> Vec<Result<f64>> {
+        let cost = |decision: &&[f64]| {
+            Ok(self.cut(case, decision, Recourse::Relaxed, budget)?.map_or(f64::INFINITY, |cut| cut.cost))
+        };
+        decisions.iter().map(cost).collect()
     }
 
-    pub fn price(&self, decision: &[f64], budget: &Budget) -> Result<f64> {
-        Ok(self.relaxed(decision, budget)?.map_or(f64::INFINITY, |found| found.cut.cost))
+    fn cut(&self, case: Case<'_>, decision: &[f64], _: Recourse, budget: &Budget) -> Result<Option<Cut>> {
+        Ok(Option::as_ref(&*self.relaxed(case, decision, budget)?).map(|found| found.cut.clone()))
+    }
+
+    /// What LinDistFlow rules out need not be ruled out here.
+    fn shortfall(&self, _: Case<'_>, _: &[f64], _: &Budget) -> Result<Option<Cut>> {
+        Ok(None)
     }
 
     /// If a storage is used both ways, each step keeps the direction in which its energy moved, and is solved again.
-    pub fn operate(&self, decision: &[f64], budget: &Budget) -> Result<Option<Operation>> {
-        let Some(relaxed) = self.relaxed(decision, budget)? else { return Ok(None) };
+    fn operate(&self, case: Case<'_>, decision: &[f64], budget: &Budget) -> Result<Option<Operation>> {
+        let relaxed = self.relaxed(case, decision, budget)?;
+        let Some(relaxed) = relaxed.as_ref() else { return Ok(None) };
         let (mut operation, mut is_two_way) = (relaxed.operations[0].clone(), false);
         for StepOperation { charge_mw, discharge_mw, .. } in &mut operation.steps {
-            for ((charge, discharge), unit) in charge_mw.iter_mut().zip(discharge_mw).zip(self.dispatch.storages()) {
+            for ((charge, discharge), unit) in charge_mw.iter_mut().zip(discharge_mw).zip(case.dispatch.storages()) {
                 let round_trip = unit.charge_efficiency * unit.discharge_efficiency;
                 let wasted = charge.min(*discharge / round_trip);
                 if wasted > TWO_WAY_MW {
@@ -82,25 +113,14 @@ impl Conic<'_> {
         if !is_two_way {
             return Ok(Some(operation));
         }
-        let repaired = self.solve(decision, Exclusivity::Held(&[operation]), budget)?;
-        Ok(repaired.and_then(|mut found| found.operations.pop()).map(|operation| Operation {
+        let repaired = self
+            .repairs
+            .get_or_make(decision, || solve_for(case, decision, Exclusivity::Held(&[operation]), budget))?;
+        Ok(Option::as_ref(&repaired).and_then(|found| found.operations.last().cloned()).map(|operation| Operation {
             relaxation: operation.relaxation.map(|it| Relaxation { cost: relaxed.cut.cost, ..it }),
             ..operation
         }))
     }
-}
-
-/// The best decision for the scenarios together.
-pub fn solve(dispatch: &Dispatch, scenarios: &[(&Profile, f64)], budget: &Budget) -> Result<Option<Solved>> {
-    let outlines: Vec<_> = scenarios.iter().map(|&(it, share)| Outline::with_losses(dispatch, it, share)).collect();
-    Ok(optimum(dispatch, &outlines, &[], Exclusivity::Relaxed, budget)?.map(|mut found| {
-        let mut need = Need::new(dispatch.step_count());
-        for (outline, operation) in outlines.iter().zip(&found.operations) {
-            need.add(outline.probability, operation, |step| outline.prices(step));
-        }
-        need.follow(&mut found.decision, dispatch.market().max_trade_mw);
-        Solved { decision: found.decision, bound: found.bound }
-    }))
 }
 
 /// The decision is free if `given` is empty.
@@ -113,13 +133,15 @@ fn optimum(
 ) -> Result<Option<Optimum>> {
     let (mut model, decision, recourse) = Builder::build(dispatch, outlines, exclusivity);
     let steps = || outlines.iter().zip(&recourse).flat_map(|(outline, actions)| outline.steps.iter().zip(actions));
-    let flows: Vec<_> = steps().map(|(step, actions)| BranchFlow::new(dispatch, &mut model, step, actions)).collect();
+    let flow_of = |(step, actions)| budget.check().map(|()| BranchFlow::new(dispatch, &mut model, step, actions));
+    let flows = steps().map(flow_of).collect::<Result<Vec<_>>>()?;
     let fixed: Vec<_> = decision.iter().copied().zip(given.iter().copied()).collect();
     let Some(solution) = model.solve_with_cones(&fixed, budget)? else { return Ok(None) };
 
     let done: Vec<_> = steps().zip(&flows).map(|(step, flow)| read(dispatch, step, flow, &solution)).collect();
     let operation = |steps: &[(StepOperation, f64)]| Operation {
         cost: solution.cost,
+        unproven_cost: 0.0,
         steps: steps.iter().map(|(step, _)| step.clone()).collect(),
         relaxation: Some(Relaxation {
             cost: solution.cost,
