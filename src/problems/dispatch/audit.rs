@@ -7,11 +7,13 @@ use super::need::Need;
 use super::{Dispatch, Prepared};
 use crate::domain::error::{Result, failed};
 use crate::problems::{Checked, Totals};
-use crate::reduction::problem::{Priced, Weighted};
+use crate::reduction::problem::{Priced, Weighted, dot, probabilities};
 use crate::solver::Budget;
 
 /// Two solves of one MILP may differ by its gap.
 const COST_AGREEMENT: f64 = 1e-5;
+/// Two solves of one LP, by this much.
+const NOISE_SHARE: f64 = 1e-7;
 
 type Place<'a> = &'a (dyn Fn(usize) -> String + Sync);
 
@@ -27,12 +29,17 @@ impl Dispatch {
         let (totals, need) = self.audit(scenarios, &priced, place, budget)?;
         let mut settled = priced.decision.clone();
         let has_moved = need.follow(&mut settled, self.market().max_trade_mw);
-        let settled = self.in_lots(if has_moved { &settled } else { &priced.decision });
+        let settled = self.nearest_lots(if has_moved { &settled } else { &priced.decision });
         if settled == priced.decision {
             return Ok(Checked { priced, totals });
         }
-        let priced = Priced::new(self, scenarios, settled, budget)?;
-        Ok(Checked { totals: self.audit(scenarios, &priced, place, budget)?.0, priced })
+        let settled = Priced::new(self, scenarios, settled, budget)?;
+        // Rounding to lots, or a search that ends elsewhere, can undo what following the need would gain.
+        let [before, after] = [&priced, &settled].map(|priced| dot(&priced.costs, &probabilities(scenarios)));
+        if after > before + NOISE_SHARE * (before.abs() + 100.0) {
+            return Ok(Checked { priced, totals });
+        }
+        Ok(Checked { totals: self.audit(scenarios, &settled, place, budget)?.0, priced: settled })
     }
 
     /// Checks the decision as it is.
@@ -56,6 +63,7 @@ impl Dispatch {
             if !agrees {
                 return Err(failed!("the dispatch costs {claimed:.4}, but was priced at {cost:.4}"));
             }
+            totals.unproven_cost = Some(operation.unproven_cost).filter(|&less| less > 0.2 * tolerance).unwrap_or(0.0);
             if let Some(relaxation) = operation.relaxation {
                 totals.slack_mva = relaxation.slack_mva;
                 totals.repair_cost = Some(operation.cost - claimed).filter(|&more| more > tolerance).unwrap_or(0.0);

@@ -25,18 +25,6 @@ impl Dispatch {
         }
     }
 
-    /// With each trade at the nearest of the exchange's lots, if it has any.
-    pub fn in_lots(&self, decision: &[f64]) -> Vec<f64> {
-        let mut rounded = decision.to_vec();
-        if let Some(lot_mw) = self.market().lot_mw {
-            let most = (self.market().max_trade_mw / lot_mw + 1e-9).floor();
-            // The second rounding keeps 3 lots of 0.1 from being 0.30000000000000004.
-            let in_lots = |mw: f64| ((mw / lot_mw).round().clamp(-most, most) * lot_mw * 1e9).round() / 1e9 + 0.0;
-            rounded[..self.step_count()].iter_mut().for_each(|mw| *mw = in_lots(*mw));
-        }
-        rounded
-    }
-
     /// Matches steps by instant and storages by name. Anything missing, repeated or out of its limits is refused.
     pub fn interpret(&self, given: &Decision) -> Result<Vec<f64>> {
         let ranges = self.decision_ranges();

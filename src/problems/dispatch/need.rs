@@ -38,6 +38,11 @@ impl Need {
         }
     }
 
+    /// By step: the trades that leave every scenario's imbalance within its limit.
+    pub fn safe_trades_mw(&self, max_trade_mw: f64) -> impl Iterator<Item = std::ops::RangeInclusive<f64>> {
+        self.0.iter().map(move |need| need.max_mw - max_trade_mw..=need.min_mw + max_trade_mw)
+    }
+
     /// Brings each trade within what some scenario exchanges, and to the expected exchange where imbalance is free.
     /// No scenario's cost rises. Says whether a trade moved by more than solver noise.
     pub fn follow(&self, decision: &mut [f64], max_trade_mw: f64) -> bool {
