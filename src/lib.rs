@@ -51,7 +51,7 @@ pub use cli::main as run_command_line;
 pub use domain::error::Error;
 pub use domain::scenario::ScenarioSet;
 pub use domain::schedule::{
-    AcCheck, ConeCheck, Decision, Ending, Flag, FlagKind, Procurement, ReductionSummary, RefinementSummary,
+    AcCheck, Cause, ConeCheck, Decision, Ending, Flag, FlagKind, Procurement, ReductionSummary, RefinementSummary,
     Representative, RiskSummary, Schedule, Status, Step, UnitState, Unusual,
 };
 pub use domain::site::Site;

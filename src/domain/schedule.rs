@@ -53,6 +53,13 @@ pub struct Schedule {
     pub gap: f64,
     /// The gap in percent of the expected cost's size; none if that is zero, or not exact.
     pub gap_percent: Option<f64>,
+    /// How much lower `expected_cost` could be with the best dispatch in every scenario; zero if each is proven best.
+    /// It is part of `gap`.
+    #[serde(default)]
+    pub dispatch_gap: f64,
+    /// How many solves HiGHS took over from a fast evaluator while this was planned.
+    #[serde(default)]
+    pub fallback_count: usize,
     /// The expected cost of planning on the mean forecast alone; none if that plan fails in some scenario.
     pub mean_forecast_cost: Option<f64>,
     /// The expected cost if the day were known at the gate; none if time ran out first.
@@ -208,6 +215,26 @@ pub struct RefinementSummary {
     pub rounds: usize,
     /// Why it ended.
     pub ended: Ending,
+    /// Why it stalled, if it did.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cause: Option<Cause>,
+}
+
+/// Why a gap stays wider than its target.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Cause {
+    /// The bound comes from a relaxation that is solved, but cheaper than any real decision.
+    Relaxation,
+    /// The bound rose too slowly to go on.
+    SlowProgress,
+    /// The decision was proven before its trades were rounded to lots.
+    Lots,
+    /// A solver failed. The bound found before that still holds.
+    SolverError,
+    /// A bound lay above a cost that was reached, so none of them is trusted.
+    FalseBound,
 }
 
 /// Why refining ended.
@@ -326,6 +353,13 @@ pub struct Unusual {
     pub typical: f64,
     /// The probability of the scenarios in which it is less extreme.
     pub milder_probability: f64,
+}
+
+impl Schedule {
+    /// What was minimised.
+    pub(crate) fn objective(&self) -> f64 {
+        self.risk.objective.unwrap_or(self.expected_cost)
+    }
 }
 
 impl Decision {

@@ -6,6 +6,7 @@ use crate::domain::error::Result;
 use crate::domain::scenario::Profile;
 use crate::problems::{Prepared, Problem};
 use crate::reduction::problem::{Cut, Part, Recourse, Solved, TwoStageProblem, Weighted};
+use crate::reduction::refine::{Enough, Shortcuts, Whole};
 use crate::reduction::space::Space;
 use crate::solver::Budget;
 
@@ -101,5 +102,29 @@ impl TwoStageProblem for Shared<'_> {
 
     fn parts(&self, scenario: &Prepared, decision: &[f64]) -> Vec<Part> {
         self.problem.parts(scenario, decision)
+    }
+}
+
+impl Shortcuts for Shared<'_> {
+    fn when_whole(&self, scenario_count: usize) -> Whole {
+        self.problem.when_whole(scenario_count)
+    }
+
+    fn solve_whole(
+        &self,
+        scenarios: &[Weighted<'_, Prepared>],
+        enough: Option<Enough>,
+        budget: &Budget,
+    ) -> Result<Option<Solved>> {
+        self.problem.solve_whole(scenarios, enough, budget)
+    }
+
+    fn polish(
+        &self,
+        scenarios: &[Weighted<'_, Prepared>],
+        decision: &[f64],
+        budget: &Budget,
+    ) -> Result<Option<Vec<f64>>> {
+        self.problem.polish(scenarios, decision, budget)
     }
 }

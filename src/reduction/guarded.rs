@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use super::problem::{Cut, Part, Recourse, Solved, TwoStageProblem, Weighted};
+use super::refine::Shortcuts;
 use super::space::Space;
 use crate::domain::error::{Error, Result, bad_input};
 use crate::solver::Budget;
@@ -102,3 +103,5 @@ impl<P: TwoStageProblem> TwoStageProblem for Guarded<'_, P> {
         }
     }
 }
+
+impl<P: TwoStageProblem> Shortcuts for Guarded<'_, P> {}

@@ -19,6 +19,13 @@ pub enum Reduced {
     Irreconcilable(Vec<usize>),
 }
 
+/// A search may use all of its time and still have a decision, so pricing that has time of its own.
+#[derive(Clone, Copy)]
+pub struct Time<'a> {
+    pub solving: &'a Budget,
+    pub pricing: &'a Budget,
+}
+
 /// Solves for the representatives. A scenario in which their decision has no recourse joins them, until none is left.
 ///
 /// `clustered[i]` is the place among `scenarios` of the i-th scenario of `distances` and `probabilities`.
@@ -28,7 +35,7 @@ pub fn solve<P: TwoStageProblem>(
     clustered: &[usize],
     (distances, probabilities): (&Distances, &[f64]),
     mut representatives: Vec<usize>,
-    budget: &Budget,
+    time: Time<'_>,
 ) -> Result<Reduced> {
     let mut outsiders: Vec<Cluster> = Vec::new();
     loop {
@@ -41,10 +48,10 @@ pub fn solve<P: TwoStageProblem>(
         }
         clusters.extend(outsiders.iter().cloned());
         let chosen: Vec<_> = clusters.iter().map(|it| (scenarios[it.representative].0, it.probability)).collect();
-        let Some(solved) = problem.solve(&chosen, budget)? else {
+        let Some(solved) = problem.solve(&chosen, time.solving)? else {
             return Ok(Reduced::Irreconcilable(clusters.iter().map(|cluster| cluster.representative).collect()));
         };
-        let priced = Priced::new(problem, scenarios, solved.decision, &budget.without_deadline())?;
+        let priced = Priced::new(problem, scenarios, solved.decision, time.pricing)?;
         let Some(failing) = priced.infeasible_in().next() else {
             return Ok(Reduced::Solved { priced, clusters, bound: solved.bound });
         };
@@ -78,7 +85,8 @@ mod tests {
         for clustered in [&[0, 1, 2, 3, 4][..], &[0, 1, 2, 3]] {
             let probabilities = vec![1.0 / clustered.len() as f64; clustered.len()];
             let space = (&distances, probabilities.as_slice());
-            let reduced = solve(&problem, &scenarios, clustered, space, vec![1], &Budget::unlimited()).unwrap();
+            let time = Time { solving: &Budget::unlimited(), pricing: &Budget::unlimited() };
+            let reduced = solve(&problem, &scenarios, clustered, space, vec![1], time).unwrap();
             let Reduced::Solved { priced, clusters, .. } = reduced else { panic!("no decision") };
             assert_eq!(priced.decision, [70.0]);
             assert_eq!(clusters.iter().map(|it| it.representative).collect::<Vec<_>>(), [1, 4]);

@@ -46,19 +46,22 @@ impl<'a> Priorities<'a> {
     }
 }
 
-/// Fills F for ever larger samples, timing each to size the next, and gives the size of the largest that is complete.
+/// Fills F for ever larger samples up to `most`, timing each to size the next, and gives the size of the largest that
+/// is complete.
 pub fn fill_within<P: TwoStageProblem>(
     matrix: &mut Matrix<P::Scenario>,
     problem: &P,
     (keys, priorities): (&[Digest], &Priorities<'_>),
+    most: usize,
     budget: &Budget,
     observer: &dyn FillObserver,
 ) -> Result<usize> {
     let keys_of = |size| priorities.sample(size).scenarios.into_iter().map(|i| keys[i]).collect::<Vec<_>>();
-    let (mut complete, mut size) = (0, if budget.remaining().is_some() { FIRST_SIZE } else { keys.len() });
+    let most = most.min(keys.len());
+    let (mut complete, mut size) = (0, if budget.remaining().is_some() { FIRST_SIZE } else { most });
     let (mut own_pace, mut entry_pace) = (Pace::default(), Pace::default());
-    while size.min(keys.len()) > complete {
-        let members = keys_of(size);
+    while size.min(most) > complete {
+        let members = keys_of(size.min(most));
         let (own, entries) = matrix.unsolved(&members);
         let filled = (own_pace.time(own, || matrix.solve_own(problem, &members, budget, observer)))
             .and_then(|()| entry_pace.time(entries, || matrix.fill(problem, &members, budget, observer)));
@@ -69,12 +72,12 @@ pub fn fill_within<P: TwoStageProblem>(
         }
         let seconds_left = budget.remaining().map_or(f64::INFINITY, |left| left.as_secs_f64());
         let fits = |size: usize| {
-            let (own, entries) = matrix.unsolved(&keys_of(size));
+            let (own, entries) = matrix.unsolved(&keys_of(size.min(most)));
             SAFETY * (own_pace.seconds_for(own) + entry_pace.seconds_for(entries)) <= seconds_left
         };
         // A pace that is not yet known fits anything, so it is first tried on a doubling.
         let is_timed = entry_pace.count > 0 || matrix.unsolved(keys).1 <= 4 * keys.len();
-        let sizes = [if is_timed { keys.len() } else { 2 * complete }, 2 * complete, complete + complete.div_ceil(8)];
+        let sizes = [if is_timed { most } else { 2 * complete }, 2 * complete, complete + complete.div_ceil(8)];
         size = sizes.into_iter().find(|&size| fits(size)).unwrap_or(complete);
     }
     Ok(complete)

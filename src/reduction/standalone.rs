@@ -10,8 +10,8 @@ use super::distance::Distances;
 use super::guarded::Guarded;
 use super::outliers::worst_cases;
 use super::problem::{TwoStageProblem, dot};
-use super::reduced::{self, Reduced};
-use super::refine::{Goal, Refiner, scales};
+use super::reduced::{self, Reduced, Time};
+use super::refine::{Goal, Refiner, held_against, scales};
 use super::risk::Blend;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::scenario::{MAX_SCENARIOS, check_weight};
@@ -56,7 +56,8 @@ pub struct Reduction {
     pub decision: Vec<f64>,
     /// Its exact cost, averaged over all scenarios.
     pub expected_cost: f64,
-    /// No decision has a lower expected cost, if the problem's bounds and cuts are true.
+    /// No decision has a lower expected cost, if the problem's bounds and cuts are true. Negative infinity if they are
+    /// seen to be false, by lying above a cost that was reached.
     pub lower_bound: f64,
 }
 
@@ -89,15 +90,16 @@ pub fn reduce<P: TwoStageProblem>(
     let distances = Distances::new(&costs, |_, _| 0.0);
     let clustering = cluster(&distances, &probabilities, options.size, &budget.share(0.25));
     let (all, space) = ((0..own.len()).collect::<Vec<_>>(), (&distances, probabilities.as_slice()));
-    let (priced, clusters) =
-        match reduced::solve(problem, &weighted, &all, space, clustering.representatives(), budget)? {
-            Reduced::Solved { priced, clusters, .. } => (priced, clusters),
-            Reduced::Irreconcilable(places) => {
-                return Err(bad_input!("no one decision suits scenarios {}", listed(places)));
-            }
-        };
+    let time = Time { solving: budget, pricing: &budget.without_deadline() };
+    let (priced, clusters) = match reduced::solve(problem, &weighted, &all, space, clustering.representatives(), time)?
+    {
+        Reduced::Solved { priced, clusters, .. } => (priced, clusters),
+        Reduced::Irreconcilable(places) => {
+            return Err(bad_input!("no one decision suits scenarios {}", listed(places)));
+        }
+    };
     let reduced_cost = dot(&priced.costs, &probabilities);
-    let foresight = own.iter().zip(&probabilities).map(|(own, share)| share * own.bound).sum::<f64>().min(reduced_cost);
+    let foresight = own.iter().zip(&probabilities).map(|(own, share)| share * own.bound).sum::<f64>();
     let (decision, expected_cost, lower_bound) = if options.refine {
         let goal = Goal { blend: Blend::NEUTRAL, target_gap: options.target_gap, gap_floor: 1e-6 };
         let scales = &scales(problem, &decisions);
@@ -108,6 +110,7 @@ pub fn reduce<P: TwoStageProblem>(
     } else {
         (priced.decision, reduced_cost, foresight)
     };
+    let lower_bound = held_against(lower_bound, expected_cost).unwrap_or(f64::NEG_INFINITY);
     let (spdd, pddbi, worst_cases) = (clustering.spdd, clustering.pddbi, worst_cases(&costs));
     Ok(Reduction { clusters, spdd, pddbi, worst_cases, reduced_cost, decision, expected_cost, lower_bound })
 }

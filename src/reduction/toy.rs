@@ -78,3 +78,5 @@ impl TwoStageProblem for Newsvendor {
         Ok(cut.cost.is_finite().then_some(cut))
     }
 }
+
+impl super::refine::Shortcuts for Newsvendor {}

@@ -7,9 +7,9 @@
 use rayon::prelude::*;
 
 use super::master::{Master, Proposal};
-use super::{Refined, Refiner};
-use crate::domain::error::{Error, Result};
-use crate::reduction::problem::{Part, Recourse, TwoStageProblem, Weighted, probabilities};
+use super::{Refined, Refiner, Shortcuts};
+use crate::domain::error::Result;
+use crate::reduction::problem::{Part, Recourse, Weighted, probabilities};
 
 const RELAXED_ROUNDS: usize = 60;
 const HELD_ROUNDS: usize = 40;
@@ -19,7 +19,7 @@ const PATIENCE: usize = 2;
 const WHOLE_AT_ONCE: usize = 16;
 const WHOLE_AT_LAST: usize = 150;
 
-impl<P: TwoStageProblem> Refiner<'_, P> {
+impl<P: Shortcuts> Refiner<'_, P> {
     pub(super) fn descend_mixed(&self, state: &mut Refined) -> Result<()> {
         if self.scenarios.len() <= WHOLE_AT_ONCE {
             self.solve_whole(state)?;
@@ -107,11 +107,6 @@ impl<P: TwoStageProblem> Refiner<'_, P> {
             self.end_round(state)?;
         }
         Ok(())
-    }
-
-    fn end_round(&self, state: &mut Refined) -> Result<()> {
-        state.rounds += 1;
-        if (self.on_round)(state) { Ok(()) } else { Err(Error::Stopped) }
     }
 
     /// Gives how far the parts lie above what the master expected of its proposal.

@@ -5,16 +5,18 @@
 
 mod master;
 mod mixed;
+mod shortcuts;
 #[cfg(test)]
 mod tests;
 
 use rayon::prelude::*;
 
 use self::master::Master;
+pub use self::shortcuts::{Enough, Shortcuts, Whole};
 use super::problem::{Cut, Priced, Recourse, TwoStageProblem, Weighted, probabilities};
 use super::risk::Blend;
 use crate::domain::error::{Error, Result, failed};
-use crate::domain::schedule::Ending;
+use crate::domain::schedule::{Cause, Ending};
 use crate::solver::Budget;
 
 /// The box's first half-width, in units of each coordinate's scale.
@@ -23,6 +25,10 @@ const FIRST_RADIUS: f64 = 0.15;
 const PATIENCE: usize = 60;
 const POLISH_ROUNDS: usize = 30;
 const FENCES_PER_ROUND: usize = 8;
+/// Where cuts have solved the relaxation, only a gap of this many times the target is worth a solve in one piece; or
+/// any gap, with this few scenarios.
+const WIDE_GAP: f64 = 10.0;
+const FEW_SCENARIOS: usize = 50;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Goal {
@@ -37,10 +43,25 @@ pub struct Goal {
 pub struct Refined {
     pub best: Priced,
     pub objective: f64,
-    /// No decision has a lower objective.
+    /// No decision has a lower objective, unless the cause says that this is false.
     pub bound: f64,
     pub rounds: usize,
     pub ended: Ending,
+    pub cause: Option<Cause>,
+    /// What a solver said, if that is the cause.
+    pub error: Option<String>,
+    is_relaxation_solved: bool,
+}
+
+impl Goal {
+    pub fn allowed_gap(&self, objective: f64) -> f64 {
+        (self.target_gap * objective.abs()).max(self.gap_floor)
+    }
+}
+
+/// The bound, cleared of the solvers' rounding. None if it lies above a cost that was reached, and so is false.
+pub fn held_against(bound: f64, reached: f64) -> Option<f64> {
+    (bound <= reached + 0.01 + 1e-5 * reached.abs()).then_some(bound.min(reached))
 }
 
 /// What is being refined, and how.
@@ -106,27 +127,66 @@ fn resizing(gained: f64, promised: f64, tolerance: f64) -> f64 {
     }
 }
 
-impl<P: TwoStageProblem> Refiner<'_, P> {
+impl<P: Shortcuts> Refiner<'_, P> {
     /// `start` must have a recourse in every scenario. The result is never worse, however the work ends.
     pub fn refine(&self, start: Priced, known_bound: f64) -> Refined {
         let objective = self.objective(&start.costs);
-        let mut state = Refined { best: start, objective, bound: known_bound, rounds: 0, ended: Ending::Stopped };
-        let result = if self.problem.space().integers.is_empty() {
-            self.descend(&mut state, Recourse::Relaxed).and_then(|()| self.descend(&mut state, Recourse::Held))
-        } else {
-            self.descend_mixed(&mut state)
+        let mut state = Refined {
+            best: start,
+            objective,
+            bound: known_bound,
+            rounds: 0,
+            ended: Ending::Stopped,
+            cause: None,
+            error: None,
+            is_relaxation_solved: false,
         };
-        state.bound = state.bound.min(state.objective);
-        state.ended = match result {
-            _ if self.is_proven(&state) => Ending::Proven,
-            Err(Error::Stopped) => Ending::Stopped,
+        let is_continuous = self.problem.space().integers.is_empty();
+        let result = if is_continuous { self.descend_continuous(&mut state) } else { self.descend_mixed(&mut state) };
+        let bound = held_against(state.bound, state.objective);
+        state.bound = bound.unwrap_or(state.bound);
+        state.cause = match result {
+            _ if bound.is_none() => Some(Cause::FalseBound),
+            _ if self.is_proven(&state) => None,
+            Err(Error::Stopped) => return state,
             Err(error) => {
                 tracing::warn!("refining ended early: {error}");
-                Ending::Stalled
+                state.error = Some(error.to_string());
+                Some(Cause::SolverError)
             }
-            Ok(()) => Ending::Stalled,
+            Ok(()) if state.is_relaxation_solved => Some(Cause::Relaxation),
+            Ok(()) => Some(Cause::SlowProgress),
         };
+        state.ended = if state.cause.is_some() { Ending::Stalled } else { Ending::Proven };
         state
+    }
+
+    /// First the relaxation, for the bound and a good decision. Then that decision is polished against exact costs.
+    fn descend_continuous(&self, state: &mut Refined) -> Result<()> {
+        let whole = self.problem.when_whole(self.scenarios.len());
+        if whole == Whole::First {
+            // Cuts can do the same work, so a failure here costs only time.
+            self.relax_whole(state, false)
+                .or_else(|error| if error == Error::Stopped { Err(error) } else { Ok(()) })?;
+        }
+        let mut by_cuts = if state.is_relaxation_solved { Ok(()) } else { self.descend(state, Recourse::Relaxed) };
+        if whole == Whole::First {
+            return by_cuts.and_then(|()| self.polish_whole(state));
+        }
+        by_cuts = by_cuts.and_then(|()| self.descend(state, Recourse::Held));
+        if whole == Whole::Never || by_cuts == Err(Error::Stopped) {
+            return by_cuts;
+        }
+        let is_wide = state.objective - state.bound > WIDE_GAP * self.allowed_gap(state);
+        if is_wide || !state.is_relaxation_solved || self.scenarios.len() <= FEW_SCENARIOS {
+            self.relax_whole(state, true)?;
+        }
+        by_cuts
+    }
+
+    fn end_round(&self, state: &mut Refined) -> Result<()> {
+        state.rounds += 1;
+        if (self.on_round)(state) { Ok(()) } else { Err(Error::Stopped) }
     }
 
     fn objective(&self, costs: &[f64]) -> f64 {
@@ -134,7 +194,7 @@ impl<P: TwoStageProblem> Refiner<'_, P> {
     }
 
     fn allowed_gap(&self, state: &Refined) -> f64 {
-        (self.goal.target_gap * state.objective.abs()).max(self.goal.gap_floor)
+        self.goal.allowed_gap(state.objective)
     }
 
     fn is_proven(&self, state: &Refined) -> bool {
@@ -186,6 +246,7 @@ impl<P: TwoStageProblem> Refiner<'_, P> {
             let gap = if is_relaxed { centre_objective - bound } else { 10.0 * promised };
             if gap <= tolerance || state.objective - bound <= self.allowed_gap(state) {
                 state.bound = bound;
+                state.is_relaxation_solved |= is_relaxed;
                 break;
             }
             patience -= 1;
@@ -209,10 +270,8 @@ impl<P: TwoStageProblem> Refiner<'_, P> {
                 self.fence(&mut master, &proposal.decision)?;
             }
             radius *= resizing(gained, promised, tolerance);
-            (state.bound, state.rounds) = (bound, state.rounds + 1);
-            if !(self.on_round)(state) {
-                return Err(Error::Stopped);
-            }
+            state.bound = bound;
+            self.end_round(state)?;
         }
         Ok(())
     }

@@ -37,3 +37,59 @@ fn stopping_after_any_round_leaves_a_true_interval_that_only_narrows() {
         widest = stopped.objective - stopped.bound;
     }
 }
+
+/// A newsvendor whose cuts are spoilt.
+struct Faulty(fn(Cut) -> Result<Cut>, Newsvendor);
+
+impl Shortcuts for Faulty {}
+
+impl TwoStageProblem for Faulty {
+    type Scenario = Vec<f64>;
+
+    fn space(&self) -> crate::reduction::space::Space {
+        self.1.space()
+    }
+
+    fn solve(
+        &self,
+        scenarios: &[Weighted<'_, Vec<f64>>],
+        budget: &Budget,
+    ) -> Result<Option<crate::reduction::problem::Solved>> {
+        self.1.solve(scenarios, budget)
+    }
+
+    fn price(&self, demand: &Vec<f64>, decisions: &[&[f64]], budget: &Budget) -> Result<Vec<f64>> {
+        self.1.price(demand, decisions, budget)
+    }
+
+    fn cut(&self, demand: &Vec<f64>, decision: &[f64], recourse: Recourse, budget: &Budget) -> Result<Option<Cut>> {
+        self.1.cut(demand, decision, recourse, budget)?.map(self.0).transpose()
+    }
+}
+
+fn refined_with(spoil: fn(Cut) -> Result<Cut>) -> Refined {
+    let problem = Faulty(spoil, Newsvendor::new(1));
+    let budget = Budget::unlimited();
+    let demands = [vec![50.0], vec![80.0]];
+    let scenarios: Vec<_> = demands.iter().map(|demand| (demand, 0.5)).collect();
+    let goal = Goal { blend: Blend::NEUTRAL, target_gap: 1e-6, gap_floor: 1e-6 };
+    let start = Priced::new(&problem, &scenarios, vec![40.0], &budget).unwrap();
+    Refiner { problem: &problem, scenarios: &scenarios, scales: &[20.0], goal, budget: &budget, on_round: &|_| true }
+        .refine(start, 0.0)
+}
+
+#[test]
+fn a_bound_above_a_cost_that_was_reached_proves_nothing() {
+    let refined = refined_with(|cut| Ok(Cut { cost: cut.cost + 500.0, ..cut }));
+    assert_eq!((refined.ended, refined.cause), (Ending::Stalled, Some(Cause::FalseBound)));
+    assert!(refined.bound > refined.objective + 1.0);
+}
+
+#[test]
+fn a_solvers_error_is_given_as_the_cause() {
+    let refined = refined_with(|_| Err(failed!("out of order")));
+    assert_eq!(
+        (refined.cause, refined.error.as_deref(), refined.bound),
+        (Some(Cause::SolverError), Some("out of order"), 0.0)
+    );
+}
