@@ -36,11 +36,13 @@ fn render(site: &Site, evaluation: &Evaluation) -> String {
     dearest.sort_by(|a, b| b.cost.total_cmp(&a.cost));
     let rows = dearest.iter().take(DEAREST_SHOWN).map(|it| [it.id.clone(), percent(it.probability), money(it.cost)]);
     let totals = [("Expected cost", evaluation.expected_cost), ("In the tail (CVaR)", evaluation.cvar)];
+    let unproven =
+        (evaluation.dispatch_gap >= 0.005).then_some(("Better dispatches could save at most", evaluation.dispatch_gap));
     format!(
         "Over {}, in {currency}{}\n{}\nDearest first{}\n{}",
         counted(count, "scenario"),
         if evaluation.exact { "" } else { ". The conic model is not exact here, so every cost is only a lower bound." },
-        table(["", ">"], totals.map(|(what, cost)| [what.into(), money(cost)])),
+        table(["", ">"], totals.into_iter().chain(unproven).map(|(what, cost)| [what.into(), money(cost)])),
         if count > DEAREST_SHOWN { format!(" ({DEAREST_SHOWN} of {count}; --json gives all)") } else { String::new() },
         table(["scenario", ">probability", &format!(">cost {currency}")], rows)
     )

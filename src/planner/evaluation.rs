@@ -4,11 +4,12 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::domain::error::Result;
-use crate::domain::scenario::ScenarioSet;
+use crate::domain::scenario::{Scenario, ScenarioSet};
 use crate::domain::schedule::Decision;
-use crate::problems::{Prepared, Problem};
+use crate::domain::text::quoted;
+use crate::problems::{Prepared, Problem, Totals};
 use crate::reduction::matrix::Matrix;
-use crate::reduction::problem::{Priced, Weighted, dot};
+use crate::reduction::problem::{Weighted, dot};
 use crate::reduction::risk::Blend;
 use crate::solver::Budget;
 
@@ -22,6 +23,8 @@ pub struct Evaluation {
     pub expected_cost: f64,
     /// The mean cost of the dearest `1 − cvar_alpha` of the probability, with the site's `cvar_alpha`.
     pub cvar: f64,
+    /// How much lower `expected_cost` could be with the best dispatch in every scenario; zero if each is proven best.
+    pub dispatch_gap: f64,
     /// In order of id.
     pub scenarios: Vec<ScenarioCost>,
 }
@@ -36,33 +39,43 @@ pub struct ScenarioCost {
     pub probability: f64,
     /// The whole cost, day-ahead and intraday.
     pub cost: f64,
+    /// How much less the best dispatch could cost.
+    pub dispatch_gap: f64,
 }
 
-/// Prices a decision in each scenario, with the best intraday dispatch.
+/// Prices a decision in each scenario, with the best intraday dispatch that is found, and has that checked.
 ///
 /// # Errors
-/// If the decision is for another day or other storages, or lies outside the site's limits.
+/// If the decision is for another day or other storages, or lies outside the site's limits; or if the independent check
+/// blocks a dispatch.
 pub fn evaluate(scenarios: &ScenarioSet, decision: &Decision) -> Result<Evaluation> {
     let (problem, budget) = (Problem::new(scenarios.site(), scenarios.day()), Budget::unlimited());
-    let vector = problem.interpret(decision)?;
+    problem.interpret(decision)?;
     let (admitted, probabilities) =
         (Matrix::default().admit(&problem, &scenarios.profiles(), &budget)?, scenarios.probabilities());
     let weighted: Vec<_> =
         admitted.iter().zip(&probabilities).map(|((_, it), &probability)| (&**it, probability)).collect();
-    let costs = Priced::new(&problem, &weighted, vector, &budget)?.costs;
-    let is_exact = |(scenario, _): &Weighted<'_, Prepared>| {
-        Ok(problem.settle(scenario, decision, &budget)?.is_none_or(|(_, totals)| totals.is_exact()))
+    let settle = |(&(scenario, _), given): (&Weighted<'_, Prepared>, &Scenario)| {
+        let settled = problem
+            .settle(scenario, decision, &budget)
+            .map_err(|error| error.at(format!("scenario {}", quoted(given.id()))))?;
+        Ok(settled.unwrap_or((f64::INFINITY, Totals::default())))
     };
-    let to_check = if scenarios.site().is_conic() { weighted.as_slice() } else { &[] };
-    let exact = !to_check.par_iter().map(is_exact).collect::<Result<Vec<bool>>>()?.contains(&false);
+    let settled = weighted.par_iter().zip(scenarios.scenarios()).map(settle).collect::<Result<Vec<_>>>()?;
+    let (costs, totals): (Vec<f64>, Vec<Totals>) = settled.into_iter().unzip();
     let tail = Blend { alpha: scenarios.site().settings().risk.cvar_alpha, weight: 1.0 };
-    let rows = scenarios.scenarios().iter().zip(&probabilities).zip(&costs);
+    let row = |(index, scenario): (usize, &Scenario)| ScenarioCost {
+        id: scenario.id().into(),
+        probability: probabilities[index],
+        cost: costs[index],
+        dispatch_gap: totals[index].unproven_cost,
+    };
+    let rows: Vec<ScenarioCost> = scenarios.scenarios().iter().enumerate().map(row).collect();
     Ok(Evaluation {
-        exact,
+        exact: totals.iter().all(Totals::is_exact),
         expected_cost: dot(&costs, &probabilities),
         cvar: tail.objective(&costs, &probabilities),
-        scenarios: rows
-            .map(|((it, &probability), &cost)| ScenarioCost { id: it.id().into(), probability, cost })
-            .collect(),
+        dispatch_gap: rows.iter().map(|row| row.probability * row.dispatch_gap).sum(),
+        scenarios: rows,
     })
 }
