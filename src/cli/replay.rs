@@ -57,7 +57,7 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
         export(folder, scenarios, stored)?;
         note(&format!("Wrote site.toml, grid.json, scenarios.csv and the schedule into {}", folder.display()));
     }
-    let previous = (stored.reduction.method == "previous-schedule").then(|| stored.decision.clone());
+    let previous = (stored.reduction.method == "previous-schedule").then(|| stored.reduction.decision.clone());
     let options = Options { previous, retrace: Some(stored.clone()), ..Options::default() };
     let replayed = Planner::default().plan(scenarios, &options, &Progress::new())?;
     let differences = differences(stored, &replayed);

@@ -5,7 +5,10 @@ pub mod compare;
 pub mod crew;
 mod evaluation;
 mod flags;
+mod reducing;
+mod refining;
 mod run;
+mod stand_in;
 mod summary;
 #[cfg(test)]
 mod tests;
@@ -39,7 +42,7 @@ const ELSEWHERE_SHARE: f64 = 0.5;
 pub enum Grade {
     /// Made without F, so that there is something to publish whatever happens next.
     StandIn,
-    /// The reduced problem's schedule, while refining goes on.
+    /// The reduced problem's schedule while refining goes on, or a refined one while F is being completed.
     Reduced,
     Finished,
 }

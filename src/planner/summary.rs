@@ -7,17 +7,19 @@ use crate::domain::detail::{Detail, Outcome, SweepPoint};
 use crate::domain::error::Result;
 use crate::domain::scenario::Scenario;
 use crate::domain::schedule::{
-    ConeCheck, ReductionSummary, RefinementSummary, Representative, RiskSummary, SCHEMA, Schedule, Status, percent_of,
+    Cause, ConeCheck, Ending, ReductionSummary, RefinementSummary, Representative, RiskSummary, SCHEMA, Schedule,
+    Status, percent_of,
 };
 use crate::problems::{Checked, Totals};
 use crate::reduction::cluster::Clustering;
 use crate::reduction::indices::Cluster;
 use crate::reduction::outliers::above_knee;
 use crate::reduction::problem::Priced;
-use crate::reduction::risk::Blend;
+use crate::reduction::refine::held_against;
 use crate::solver::Budget;
 
 /// The decision before any refining, and where it came from.
+#[derive(Clone)]
 pub struct Basis {
     pub method: &'static str,
     pub priced: Priced,
@@ -26,6 +28,7 @@ pub struct Basis {
     pub clusters: Vec<Cluster>,
 }
 
+#[derive(Clone)]
 pub struct Findings {
     pub lower_bound: f64,
     pub objective_bound: Option<f64>,
@@ -38,6 +41,16 @@ pub struct Findings {
     pub rounding_cost: f64,
     pub sweep: Vec<SweepPoint>,
     pub refinement: Option<RefinementSummary>,
+    pub solver_error: Option<String>,
+}
+
+/// What a schedule may claim.
+struct Proof {
+    lower_bound: f64,
+    objective_bound: f64,
+    refinement: Option<RefinementSummary>,
+    /// A bound was found above a cost that was reached.
+    has_false_bound: bool,
 }
 
 impl Basis {
@@ -58,6 +71,7 @@ impl Findings {
             rounding_cost: 0.0,
             sweep: Vec::new(),
             refinement: None,
+            solver_error: None,
         }
     }
 }
@@ -68,7 +82,8 @@ impl Run<'_> {
         let checked = self.check(priced, budget)?;
         let (site, priced, outcomes) = (self.set.site(), &checked.priced, self.outcomes(&checked, basis));
         let expected_cost = self.expected(priced);
-        let lower_bound = findings.lower_bound.min(expected_cost);
+        let proof = self.proof(priced, findings);
+        let lower_bound = proof.lower_bound;
         let expected = |of: fn(&Outcome) -> f64| outcomes.iter().map(|it| of(it) * it.probability).sum();
         let outliers = findings.outliers.clone().unwrap_or_else(|| above_knee(&priced.costs));
         let flagged = self.flag(&priced.decision, &outcomes, (outliers, &findings.without_recourse), budget)?;
@@ -100,15 +115,22 @@ impl Run<'_> {
             lower_bound,
             gap: expected_cost - lower_bound,
             gap_percent: percent_of(expected_cost - lower_bound, expected_cost).filter(|_| exact),
+            dispatch_gap: checked
+                .totals
+                .iter()
+                .zip(&self.probabilities)
+                .map(|(totals, share)| share * totals.unproven_cost)
+                .sum(),
+            fallback_count: self.problem.fallback_count(),
             mean_forecast_cost: findings.mean_forecast_cost,
             perfect_foresight_cost: findings.perfect_foresight_cost,
             expected_shed_mwh: expected(|outcome| outcome.shed_mwh),
             expected_curtailed_mwh: expected(|outcome| outcome.curtailed_mwh),
             shedding_probability: flagged.shedding_probability,
             curtailment_probability: flagged.curtailment_probability,
-            risk: self.risk(priced, findings.objective_bound.unwrap_or(lower_bound)),
+            risk: self.risk(priced, proof.objective_bound),
             reduction: self.reduction(basis, unrefined, lower_bound),
-            refinement: findings.refinement.clone(),
+            refinement: proof.refinement,
             ac_check: self.problem.ac_check(&shown, &priced.decision, budget)?,
             cone: site.is_conic().then(|| cone_check(&checked.totals)),
             flags: flagged.flags,
@@ -116,8 +138,30 @@ impl Run<'_> {
             review: Vec::new(),
             detail: Detail { outcomes, sweep: findings.sweep.clone(), responses: flagged.responses }.into(),
         };
-        schedule.warnings = self.warnings(&schedule, findings.rounding_cost);
+        schedule.warnings = self.warnings(&schedule, findings, proof.has_false_bound);
         Ok(schedule)
+    }
+
+    /// Holds the bounds, and the claim of a proof, against the decision as it is published.
+    fn proof(&self, priced: &Priced, findings: &Findings) -> Proof {
+        let objective = self.objective(priced);
+        let claimed = findings.objective_bound.unwrap_or(findings.lower_bound);
+        let stalled = |cause: Cause| {
+            let summary = findings.refinement.clone();
+            summary.map(|summary| RefinementSummary { ended: Ending::Stalled, cause: Some(cause), ..summary })
+        };
+        let cause = findings.refinement.as_ref().and_then(|summary| summary.cause);
+        let bounds = held_against(findings.lower_bound, self.expected(priced)).zip(held_against(claimed, objective));
+        let Some((lower_bound, objective_bound)) = bounds.filter(|_| cause != Some(Cause::FalseBound)) else {
+            let floor = self.problem.least_conceivable_cost(&self.scenarios);
+            let refinement = stalled(Cause::FalseBound);
+            return Proof { lower_bound: floor, objective_bound: floor, refinement, has_false_bound: true };
+        };
+        let was_proven = findings.refinement.as_ref().is_some_and(|summary| summary.ended == Ending::Proven);
+        let is_broken = findings.rounding_cost > 0.0
+            && objective - objective_bound > self.goal(self.blend()).allowed_gap(objective);
+        let refinement = if was_proven && is_broken { stalled(Cause::Lots) } else { findings.refinement.clone() };
+        Proof { lower_bound, objective_bound, refinement, has_false_bound: false }
     }
 
     fn outcomes(&self, Checked { priced, totals }: &Checked, basis: &Basis) -> Vec<Outcome> {
@@ -137,15 +181,14 @@ impl Run<'_> {
     }
 
     fn risk(&self, priced: &Priced, bound: f64) -> RiskSummary {
-        let risk = self.set.site().settings().risk;
-        let blend = Blend { alpha: risk.cvar_alpha, weight: risk.cvar_weight };
+        let blend = self.blend();
         let objective = (blend.weight > 0.0).then(|| blend.objective(&priced.costs, &self.probabilities));
         RiskSummary {
             cvar_alpha: blend.alpha,
             cvar_weight: blend.weight,
             cvar: blend.cvar(&priced.costs, &self.probabilities),
             objective,
-            objective_bound: objective.map(|objective| bound.min(objective)),
+            objective_bound: objective.map(|_| bound),
         }
     }
 

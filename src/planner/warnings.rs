@@ -1,7 +1,8 @@
 //! What to know before acting on a schedule, in words.
 
 use super::run::Run;
-use crate::domain::schedule::{AcCheck, Ending, Schedule};
+use super::summary::Findings;
+use crate::domain::schedule::{AcCheck, Cause, Ending, Schedule};
 use crate::domain::site::Site;
 use crate::domain::text::{counted, listed, quoted};
 
@@ -9,7 +10,8 @@ use crate::domain::text::{counted, listed, quoted};
 const VOLTAGE_SLACK_PU: f64 = 0.002;
 
 impl Run<'_> {
-    pub fn warnings(&self, schedule: &Schedule, rounding_cost: f64) -> Vec<String> {
+    pub fn warnings(&self, schedule: &Schedule, findings: &Findings, has_false_bound: bool) -> Vec<String> {
+        let rounding_cost = findings.rounding_cost;
         let mut warnings: Vec<String> = inexactness(schedule).into_iter().collect();
         warnings.extend_from_slice(self.set.site().warnings());
         if !self.left_out.is_empty() {
@@ -20,15 +22,21 @@ impl Run<'_> {
             ));
         }
         let (reduction, count) = (&schedule.reduction, schedule.scenario_count);
-        if reduction.spdd.is_none() {
-            let source = reduction.method.replace('-', " ");
+        let source = reduction.method.replace('-', " ");
+        if reduction.spdd.is_none() && schedule.refinement.is_some() {
+            warnings.push(format!(
+                "There was no time for F, so this was refined from the {source}, and has no representatives. It is priced \
+                 and checked on all {}.",
+                counted(count, "scenario")
+            ));
+        } else if reduction.spdd.is_none() {
             warnings.push(format!(
                 "This is a stand-in from the {source}, made before F was ready. It is priced and checked on all {}.",
                 counted(count, "scenario")
             ));
         } else if reduction.clustered_count < count {
             warnings.push(format!(
-                "There was no time for the whole of F, so a weighted sample of {} of the {count} scenarios was \
+                "So as not to wait for the whole of F, a weighted sample of {} of the {count} scenarios was \
                  clustered. The schedule is priced and checked on all of them.",
                 reduction.clustered_count
             ));
@@ -36,20 +44,24 @@ impl Run<'_> {
         let gap =
             schedule.risk.objective.zip(schedule.risk.objective_bound).map_or(schedule.gap, |(at, bound)| at - bound);
         let proof = format!("The schedule is proven only to within {gap:.2} {} of the optimum", schedule.currency);
-        match schedule.refinement.as_ref().map(|refinement| refinement.ended) {
+        match schedule.refinement.as_ref() {
+            _ if has_false_bound => warnings.push(
+                "Nothing is proven of this schedule: a lower bound was found above a cost that is reached, so a solver is at \
+                 fault. The schedule itself has passed the check.".into()),
             Some(_) if !schedule.exact => {}
-            Some(Ending::Stopped) => warnings.push(format!("{proof}: time ran out while refining.")),
-            Some(Ending::Stalled) => warnings.push({
-                let why = ", as it does where wasting energy in a storage would pay";
-                format!(
-                    "{proof}: the bound stopped rising{}.",
-                    if schedule.decision.storage.is_empty() { "" } else { why }
-                )
-            }),
+            Some(summary) if summary.ended == Ending::Stopped => warnings.push(format!("{proof}: time ran out while refining.")),
+            Some(summary) => warnings.extend(summary.cause.map(|cause| format!("{proof}: {}.", in_words(cause, findings)))),
             None if schedule.risk.cvar_weight > 0.0 => {
                 warnings.push("Risk aversion is applied by refining, and this schedule is not refined.".into());
             }
-            Some(Ending::Proven) | None => {}
+            None => {}
+        }
+        if schedule.dispatch_gap >= 0.005 {
+            warnings.push(format!(
+                "Each cost is that of a checked dispatch, but not every dispatch is proven the best. Better ones could \
+                 lower this schedule's expected cost by at most {:.2} {}, which is part of the gap.",
+                schedule.dispatch_gap, schedule.currency
+            ));
         }
         if rounding_cost >= 0.005 {
             let currency = &schedule.currency;
@@ -59,6 +71,20 @@ impl Run<'_> {
         warnings.extend(schedule.ac_check.iter().flat_map(|check| ac_warnings(self.set.site(), check)));
         warnings.extend(self.problem.warnings(&self.set.profiles()));
         warnings
+    }
+}
+
+fn in_words(cause: Cause, findings: &Findings) -> String {
+    match cause {
+        Cause::Relaxation => "the bound lets a storage waste energy, which would pay on this day".into(),
+        Cause::SlowProgress => "the bound stopped rising".into(),
+        Cause::Lots => "the bound does not know of lots".into(),
+        Cause::SolverError | Cause::FalseBound => {
+            format!(
+                "a solver failed while refining ({})",
+                findings.solver_error.as_deref().unwrap_or("no reason given")
+            )
+        }
     }
 }
 

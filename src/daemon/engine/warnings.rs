@@ -31,7 +31,11 @@ impl Day {
                 "The newer batch issued at {issued_at} is left out: only {held} of {expected} scenarios arrived."
             ));
         }
-        if plan.grade == Grade::Reduced && status != Status::Provisional && plan.schedule.exact {
+        if plan.grade == Grade::Reduced
+            && plan.schedule.refinement.is_none()
+            && status != Status::Provisional
+            && plan.schedule.exact
+        {
             warnings.push(format!(
                 "Refining had not finished; the gap is at most {:.2} {}.",
                 plan.schedule.gap, plan.schedule.currency

@@ -1,3 +1,6 @@
+mod fleets;
+mod proofs;
+
 use proptest::prelude::*;
 
 use super::*;
@@ -182,7 +185,9 @@ fn a_trade_in_lots_is_priced_as_rounded_and_the_bound_still_holds() {
     assert_eq!(evaluate(&rounded, &schedule.decision).unwrap().expected_cost, schedule.expected_cost);
     assert!(schedule.lower_bound <= best.expected_cost && best.expected_cost < schedule.expected_cost);
     assert!(schedule.expected_cost <= schedule.reduction.expected_cost + 1e-9);
-    assert_mentions(schedule.warnings.concat(), &["whole lots adds"]);
+    assert_mentions(schedule.warnings.concat(), &["whole lots adds", "proven only to within"]);
+    let refinement = schedule.refinement.unwrap();
+    assert_eq!((refinement.ended, refinement.cause), (Ending::Stalled, Some(crate::Cause::Lots)));
 }
 
 #[test]
@@ -237,7 +242,7 @@ fn a_sample_is_clustered_but_all_scenarios_are_priced_and_refined_on() {
     assert_eq!(evaluate(&set, &sampled.decision).unwrap().expected_cost, sampled.expected_cost);
     assert!(sampled.lower_bound <= optimum && sampled.gap_percent.unwrap() <= 0.01);
 
-    template.refinement = Some(crate::RefinementSummary { rounds: 3, ended: Ending::Stopped });
+    template.refinement = Some(crate::RefinementSummary { rounds: 3, ended: Ending::Stopped, cause: None });
     let stopped = retrace(&template).unwrap();
     assert!(stopped.refinement == template.refinement && stopped.gap > sampled.gap);
     assert_mentions(&stopped.warnings[1], &["time ran out"]);
