@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use crate::support::daemon::{Rig, assert_same_plan};
 use crate::support::forecast::{DAY, Forecast, MORNING};
 use crate::support::messages::Subscriber;
-use crate::support::{assert_mentions, wait_for};
+use crate::support::{Workspace, assert_mentions, wait_for};
 
 #[test]
 fn a_batch_gives_a_retained_schedule_and_each_change_solves_only_what_is_new() {
@@ -137,4 +137,42 @@ fn a_bad_reload_keeps_the_old_site_and_a_good_one_rebuilds_f() {
     wait_for("a new plan", || Some(rig.subscriber.schedule(DAY, 8)).filter(|it| *it != before));
     assert_same_plan(&rig.subscriber.schedule(DAY, 8), &rig.cold_plan(&forecast));
     rig.subscriber.latest("status", |status| status["entries_solved"] == 128 && status["alarms"] == json!([]));
+}
+
+/// Three more storages for the shipped site.
+fn add_storages(work: &Workspace) {
+    let storage = |bus: usize| {
+        format!(
+            "\n[[storage]]\nname = 'es_{bus}'\nbus = {bus}\npower_mw = 0.2\nmax_capacity_mwh = 0.6\ncapacity_price = 40.0\n\
+             charge_efficiency = 0.95\ndischarge_efficiency = 0.95\nsoc_min = 0.1\nsoc_max = 0.9\nsoc_initial = 0.5\n"
+        )
+    };
+    work.write("site.toml", work.read("site.toml") + &[18, 25, 32].map(storage).concat());
+}
+
+/// Starts this many seconds before the cut-off, and gives the final schedule, which must come before the gate.
+fn final_schedule(rig: &mut Rig, forecast: &Forecast, seconds_left: u32) -> Value {
+    let _daemon = rig.start_daemon(&format!("2027-01-18T10:44:{:02}Z", 60 - seconds_left));
+    rig.publish(&forecast.messages("2027-01-18T10:00:00Z", true));
+    let schedule = rig.subscriber.latest(&format!("schedule/{DAY}"), |schedule| schedule["status"] == "final");
+    assert!(schedule["created_at"].as_str() < schedule["gate_at"].as_str());
+    assert_eq!(schedule["scenario_count"], forecast.seeds.len());
+    schedule
+}
+
+#[test]
+fn a_fleet_is_planned_through_the_gate_and_the_final_can_be_replayed() {
+    let mut rig = Rig::new();
+    add_storages(&rig.work);
+    let schedule = final_schedule(&mut rig, &Forecast::new(DAY, 0..30), 20);
+    assert_eq!((schedule["storage"].as_array().unwrap().len(), &schedule["fallback_count"]), (4, &json!(0)));
+    assert_eq!(rig.work.json(&format!("pdsr replay site.toml {DAY}"))["identical"], true);
+}
+
+#[test]
+fn the_conic_model_gives_a_final_before_the_gate() {
+    let mut rig = Rig::new();
+    rig.work.variables.push(("PDSR_NETWORK__POWER_FLOW", "socp".into()));
+    let schedule = final_schedule(&mut rig, &Forecast::new(DAY, 0..3), 15);
+    assert_eq!((&schedule["exact"], &schedule["cone"]["inexact_count"]), (&json!(true), &json!(0)));
 }

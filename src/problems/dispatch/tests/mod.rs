@@ -1,4 +1,5 @@
 mod checking;
+mod fleet;
 mod large_grids;
 mod literal;
 pub mod random;
@@ -10,6 +11,7 @@ use proptest::test_runner::TestRunner;
 
 use self::random::Dice;
 use super::checker::{Claim, check};
+use super::sweep::{Curves, Sweep};
 use super::*;
 use crate::domain::scenario::ScenarioSet;
 use crate::reduction::problem::dot;
@@ -18,8 +20,8 @@ use crate::testing::seeded;
 
 fn by_highs(dispatch: &Dispatch, profile: &Profile) -> Prepared {
     let prepared = dispatch.prepare(profile).unwrap();
-    assert_eq!(prepared.curves.is_some(), dispatch.storages().len() <= 1, "the sweep gave up");
-    Prepared { curves: None, ..prepared }
+    assert_eq!(dispatch.fallback_count(), 0, "the sweep gave up");
+    Prepared { evaluator: Box::new(general::Highs), ..prepared }
 }
 
 fn agree(a: f64, b: f64, tolerance: f64) -> bool {
@@ -105,7 +107,8 @@ proptest! {
         let site = dice.site(storage_count);
         let set = dice.day(&site, 1);
         let dispatch = Dispatch::new(&site, set.day());
-        let scenario = dispatch.prepare(set.profiles()[0]).unwrap();
+        let profile = set.profiles()[0];
+        let scenario = if storage_count > 1 { by_highs(&dispatch, profile) } else { dispatch.prepare(profile).unwrap() };
         let optimum = literal::optimum(&set, None, Blend::NEUTRAL);
         let Some(own) = dispatch.solve_own(&scenario, &budget).unwrap() else {
             prop_assert!(optimum.is_infinite());
@@ -163,7 +166,8 @@ proptest! {
         let site = dice.site(storage_count);
         let set = dice.day(&site, 1);
         let (dispatch, profile) = (Dispatch::new(&site, set.day()), set.profiles()[0]);
-        let (scenario, general) = (dispatch.prepare(profile).unwrap(), by_highs(&dispatch, profile));
+        let scenario = if storage_count > 1 { by_highs(&dispatch, profile) } else { dispatch.prepare(profile).unwrap() };
+        let general = by_highs(&dispatch, profile);
         // A scenario's own decision sits on a kink in every step, where a careless slope is most likely to be wrong.
         let own = dispatch.solve_own(&scenario, &budget).unwrap().filter(|_| dice.one_of(&[true, false]));
         let point = own.map_or_else(|| dice.decision(&dispatch.decision_ranges()), |own| own.decision);
