@@ -11,10 +11,11 @@ test:
 	@scripts/install-packages build test mpi
 	cargo test $(CARGO_FLAGS) --features mpi
 
-# ARGS may be "SITE SCENARIOS", --full, --quick or --scale.
+# ARGS may be "SITE SCENARIOS", --full, --quick, --scale or --fleets. DATA is a folder with the manual's named days.
+DATA ?= $(if $(wildcard ../shared/fleet-cases),../shared)
 bench:
 	@scripts/install-packages build
-	cargo bench --locked --features bench --bench ratios -- $(ARGS)
+	cargo bench --locked --features bench --bench ratios -- $(if $(DATA),--data $(DATA)) $(ARGS)
 
 # F on one MPI rank and on two. ARGS may be "SITE SCENARIOS".
 bench-ranks:
@@ -22,9 +23,10 @@ bench-ranks:
 	cargo build $(CARGO_FLAGS) --features mpi
 	scripts/bench-ranks $(ARGS)
 
-# The fault runs at length: 200 rounds of kills and cuts, and a disk that fails at every write in turn.
+# The long runs: the gaps of 500 random days, 200 rounds of kills and cuts, and a disk that fails at every write in turn.
 soak:
 	@scripts/install-packages build test
+	cargo test $(CARGO_FLAGS) --lib -- --ignored --nocapture survey
 	PDSR_TEST_EFFORT=20 cargo test $(CARGO_FLAGS) --test product -- --nocapture faults::kills faults::a_disk
 
 # ARGS is the number of seconds for each parser.

@@ -1,5 +1,6 @@
 //! The benchmarks. Each row times the product and its peer in the same run, and fails if their answers differ.
 
+mod fleets;
 mod rows;
 mod sites;
 
@@ -28,6 +29,12 @@ struct Arguments {
     /// Instead, time whole plans of up to 4,000 scenarios, and entries of F on up to 1,000 buses
     #[arg(long)]
     scale: bool,
+    /// Only the rows for several storages; with --scale, whole plans for up to 500 of them
+    #[arg(long)]
+    fleets: bool,
+    /// A folder with the named days of the manual's table for several storages, in place of generated ones
+    #[arg(long, value_name = "DIR")]
+    data: Option<PathBuf>,
     /// Passed by `cargo bench`
     #[arg(long, hide = true)]
     bench: bool,
@@ -36,6 +43,9 @@ struct Arguments {
 /// Runs the benchmarks that this process's command line asks for.
 pub fn main() -> Result<()> {
     let arguments = Arguments::parse();
+    if arguments.fleets {
+        return if arguments.scale { fleets::scale() } else { fleets::run(arguments.data.as_deref()) };
+    }
     if arguments.scale {
         return scale();
     }
@@ -44,8 +54,7 @@ pub fn main() -> Result<()> {
     }
     day("a congested winter day", &sites::day(&sites::feeder(33)?, Season::Winter, 400)?, &arguments)?;
     day("a summer day with negative prices", &sites::day(&sites::feeder(33)?, Season::Summer, 400)?, &arguments)?;
-    let three = sites::day(&sites::with_three_storages(&sites::feeder(69)?)?, Season::Winter, 40)?;
-    Workload::new("three storages", &three)?.entries()?;
+    fleets::run(arguments.data.as_deref())?;
     let site = site_file::parse(COMMITMENT_SITE_FILE, COMMITMENT_GRID_FILE)?;
     day("unit commitment", &sites::day(&site, Season::Winter, 400)?, &arguments)
 }

@@ -12,7 +12,7 @@ use crate::problems::dispatch::{Dispatch, Prepared};
 use crate::reduction::cluster::{Size, cluster, literal};
 use crate::reduction::distance::Distances;
 use crate::reduction::matrix::Matrix;
-use crate::reduction::problem::{Keyed, TwoStageProblem};
+use crate::reduction::problem::{Keyed, TwoStageProblem, Weighted};
 use crate::solver::Budget;
 
 /// The peers are slow, so they get a sample: this many columns, and this many rows of each.
@@ -23,20 +23,20 @@ const MILP_ROWS: usize = 2;
 const AGREEMENT: f64 = 2e-4;
 
 pub struct Workload<'a> {
-    set: &'a ScenarioSet,
-    problem: Dispatch,
+    pub set: &'a ScenarioSet,
+    pub problem: Dispatch,
     scenarios: Vec<(Digest, Arc<Prepared>)>,
     decisions: Vec<Vec<f64>>,
-    budget: Budget,
+    pub budget: Budget,
 }
 
-fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(T, f64)> {
+pub fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(T, f64)> {
     let began = Instant::now();
     work().map(|result| (result, began.elapsed().as_secs_f64()))
 }
 
 /// Other work on the machine only ever adds time.
-fn fastest<T>(mut work: impl FnMut() -> Result<T>) -> Result<(T, f64)> {
+pub fn fastest<T>(mut work: impl FnMut() -> Result<T>) -> Result<(T, f64)> {
     let (result, first) = timed(&mut work)?;
     let repeats = if first < 5.0 { 2 } else { 0 };
     (0..repeats).try_fold((result, first), |(result, best), _| Ok((result, best.min(timed(&mut work)?.1))))
@@ -50,13 +50,13 @@ fn shown(seconds: f64) -> String {
     format!("{:.1?}", Duration::from_secs_f64(seconds))
 }
 
-fn row(work: &str, seconds: f64, peer: Option<(&str, f64)>) {
+pub fn row(work: &str, seconds: f64, peer: Option<(&str, f64)>) {
     let peer = peer
         .map_or(String::new(), |(peer, theirs)| format!("{:>9}  {:>8.1}×  {peer}", shown(theirs), theirs / seconds));
     println!("  {work:<44}{:>9}  {peer}", shown(seconds));
 }
 
-fn agree(what: &str, ours: f64, theirs: f64) -> Result<()> {
+pub fn agree(what: &str, ours: f64, theirs: f64) -> Result<()> {
     let agrees = ours == theirs || (ours - theirs).abs() <= AGREEMENT * ours.abs() + 0.01;
     if agrees { Ok(()) } else { Err(failed!("{what} is {ours}, but {theirs} by its peer")) }
 }
@@ -80,12 +80,16 @@ impl<'a> Workload<'a> {
         })
     }
 
-    fn rows(&self) -> Vec<&[f64]> {
+    pub fn rows(&self) -> Vec<&[f64]> {
         self.decisions.iter().map(Vec::as_slice).collect()
     }
 
-    fn sampled(&self) -> impl Iterator<Item = (usize, &Prepared)> {
-        self.scenarios.iter().map(|(_, it)| &**it).enumerate().step_by(self.scenarios.len().div_ceil(SAMPLED_COLUMNS))
+    pub fn weighted(&self) -> Vec<Weighted<'_, Prepared>> {
+        self.scenarios.iter().map(|(_, scenario)| &**scenario).zip(self.set.probabilities()).collect()
+    }
+
+    pub fn sampled(&self, count: usize) -> impl Iterator<Item = (usize, &Prepared)> {
+        self.scenarios.iter().map(|(_, it)| &**it).enumerate().step_by(self.scenarios.len().div_ceil(count))
     }
 
     /// The columns of F, and the time of one entry on one core.
@@ -103,7 +107,7 @@ impl<'a> Workload<'a> {
     pub fn entries(&self) -> Result<()> {
         let ((columns, ours), rows) = (self.columns()?, self.rows());
         let (warm_rows, mut warm, mut fresh) = (&rows[..WARM_ROWS.min(rows.len())], Vec::new(), Vec::new());
-        for (column, scenario) in self.sampled() {
+        for (column, scenario) in self.sampled(SAMPLED_COLUMNS) {
             let (relaxed, seconds) = timed(|| self.problem.by_warm_lp(scenario, warm_rows))?;
             warm.push(seconds / warm_rows.len() as f64);
             relaxed
@@ -129,7 +133,7 @@ impl<'a> Workload<'a> {
         let entry = |(column, scenario): (usize, &Prepared)| {
             conic.price(&conic.prepare(&scenario.profile)?, &[rows[(column + 1) % rows.len()]], &self.budget)
         };
-        let (entries, seconds) = timed(|| self.sampled().map(entry).collect::<Result<Vec<_>>>())?;
+        let (entries, seconds) = timed(|| self.sampled(SAMPLED_COLUMNS).map(entry).collect::<Result<Vec<_>>>())?;
         row("an entry of the conic model, one core", seconds / entries.len() as f64, None);
         Ok(())
     }
@@ -142,7 +146,7 @@ impl<'a> Workload<'a> {
             matrix.solve_own(&self.problem, &keys, &self.budget, &())
         })?;
         let mut times = Vec::new();
-        for (index, scenario) in self.sampled() {
+        for (index, scenario) in self.sampled(SAMPLED_COLUMNS) {
             let (cost, seconds) = timed(|| self.problem.by_milp(scenario, None))?;
             agree("an own cost", self.problem.price(scenario, &[&self.decisions[index]], &self.budget)?[0], cost)?;
             times.push(seconds);
@@ -188,8 +192,7 @@ impl<'a> Workload<'a> {
 
     pub fn whole_plan(&self, with_peer: bool) -> Result<()> {
         let (schedule, ours) = fastest(|| crate::plan(self.set))?;
-        let weighted: Vec<_> = self.scenarios.iter().map(|(_, it)| &**it).zip(self.set.probabilities()).collect();
-        let peer = with_peer.then(|| timed(|| self.problem.by_interior_point(&weighted))).transpose()?;
+        let peer = with_peer.then(|| timed(|| self.problem.by_interior_point(&self.weighted()))).transpose()?;
         peer.iter().try_for_each(|(relaxed, _)| {
             agree("the optimum", schedule.expected_cost, relaxed.max(schedule.expected_cost))
         })?;
@@ -200,13 +203,22 @@ impl<'a> Workload<'a> {
     }
 }
 
-pub fn plan_alone(set: &ScenarioSet) -> Result<()> {
-    // Resets the record of peak memory, where the system allows it.
+/// Where the system allows it.
+pub fn reset_peak_memory() {
+    crate::solver::release_memory();
     let _ = std::fs::write("/proc/self/clear_refs", "5");
-    let (schedule, seconds) = timed(|| crate::plan(set))?;
+}
+
+pub fn peak_mb() -> String {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let peak_kb =
         status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse::<usize>().ok());
+    peak_kb.map_or("?".into(), |kb| (kb / 1024).to_string())
+}
+
+pub fn plan_alone(set: &ScenarioSet) -> Result<()> {
+    reset_peak_memory();
+    let (schedule, seconds) = timed(|| crate::plan(set))?;
     let reduction = &schedule.reduction;
     println!(
         "a whole plan of {} scenarios on {} buses: {}, {} MB, within {:.4} %; {} clustered into \
@@ -214,7 +226,7 @@ pub fn plan_alone(set: &ScenarioSet) -> Result<()> {
         set.count(),
         set.site().grid().buses().len(),
         shown(seconds),
-        peak_kb.map_or("?".into(), |kb| (kb / 1024).to_string()),
+        peak_mb(),
         schedule.gap_percent.unwrap_or(f64::NAN),
         reduction.clustered_count,
         reduction.representatives.len(),

@@ -41,3 +41,18 @@ pub fn with_three_storages(site: &Site) -> Result<Site> {
         }
     })
 }
+
+/// The same power and capacity in all, spread over this many storages that differ in place, size and price.
+pub fn with_fleet(site: &Site, count: usize) -> Result<Site> {
+    site.with(|settings| {
+        let unit = |index: usize| Storage {
+            name: format!("es{index}"),
+            bus: BusName((2 + 7 * index % 32).to_string()),
+            power_mw: 1.2 / count as f64,
+            max_capacity_mwh: (2.0 + (index % 3) as f64) / count as f64,
+            capacity_price: 40.0 + 10.0 * (index % 5) as f64,
+            ..settings.storage[0].clone()
+        };
+        settings.storage = (0..count).map(unit).collect();
+    })
+}
