@@ -119,7 +119,8 @@ impl Import {
         Grid::new(self.grid.base_mva(), buses, self.grid.branches().to_vec())
     }
 
-    /// The grid for a site, and what every schedule must warn of. The site's own plants replace the file's at their bus.
+    /// The grid for a site, and what every schedule must warn of. The site's own plants replace the file's at their
+    /// bus.
     pub fn for_site(mut self, settings: &Settings) -> Result<(Grid, Vec<String>)> {
         let is_commitment = settings.site.problem == ProblemKind::UnitCommitment;
         if !is_commitment {

@@ -1,6 +1,7 @@
 //! Branches between the same two points, as one branch that carries the same currents at every voltage.
 //!
-//! Branch k has the series admittance yₖ behind the ratio tₖ. Between the voltages U and V at its ends, the bundle draws
+//! Branch k has the series admittance yₖ behind the ratio tₖ. Between the voltages U and V at its ends, the bundle
+//! draws
 //!
 //! ```text
 //! at `from`:  U·Σ yₖ/tₖ² − V·M        at `to`:  V·Σ yₖ − U·M        with M = Σ yₖ/tₖ
