@@ -34,6 +34,7 @@ pub fn dot<const WIDTH: usize, const FACTORS: usize>(
     sum
 }
 
+/// For a small matrix.
 #[inline(always)]
 pub fn factor<const WIDTH: usize>(matrix: &mut [Lanes<WIDTH>], size: usize) {
     for index in 0..size {
@@ -47,7 +48,55 @@ pub fn factor<const WIDTH: usize>(matrix: &mut [Lanes<WIDTH>], size: usize) {
             pivot -= scaled * row[column];
             row[column] = scaled;
         }
-        row[index] = (pivot.max(Lanes::ZERO) + diagonal.abs() * PIVOT_FLOOR + f64::MIN_POSITIVE.sqrt()).inverse();
+        row[index] = inverse_pivot(pivot, diagonal);
+    }
+}
+
+#[inline(always)]
+fn inverse_pivot<const WIDTH: usize>(pivot: Lanes<WIDTH>, diagonal: Lanes<WIDTH>) -> Lanes<WIDTH> {
+    (pivot.max(Lanes::ZERO) + diagonal.abs() * PIVOT_FLOOR + f64::MIN_POSITIVE.sqrt()).inverse()
+}
+
+/// As [`factor`], but for several rows at once, which then read each finished row only once between them. Every sum
+/// runs in the same order however many rows that is.
+#[inline(always)]
+pub fn factor_large<const WIDTH: usize>(matrix: &mut [Lanes<WIDTH>], size: usize) {
+    // As many as the vector registers hold.
+    if WIDTH == 1 { factor_in_panels::<WIDTH, 24>(matrix, size) } else { factor_in_panels::<WIDTH, 8>(matrix, size) }
+}
+
+#[inline(always)]
+fn factor_in_panels<const WIDTH: usize, const ROWS: usize>(matrix: &mut [Lanes<WIDTH>], size: usize) {
+    #[derive(Clone, Copy)]
+    #[repr(align(32))]
+    struct Across<const WIDTH: usize, const ROWS: usize>([Lanes<WIDTH>; ROWS]);
+
+    // By column: the panel's entries of `L·D`.
+    let mut panel = vec![Across([Lanes::<WIDTH>::ZERO; ROWS]); size];
+    // The short panel comes first, where it wastes least.
+    for left in (0..size).step_by(ROWS).rev() {
+        let end = size - left;
+        let first = end.saturating_sub(ROWS);
+        for column in 0..end {
+            let below = first.max(column)..end;
+            panel[column].0 = [Lanes::ZERO; ROWS];
+            below.clone().for_each(|row| panel[column].0[row - first] = matrix[row * size + column]);
+            let mut sums = panel[column].0;
+            for (entries, &factor) in panel[..column].iter().zip(&matrix[column * size..]) {
+                for row in 0..ROWS {
+                    sums[row] -= entries.0[row] * factor;
+                }
+            }
+            panel[column].0 = sums;
+            let entries = &panel[column].0;
+            let diagonal = column * size + column;
+            if column >= first {
+                matrix[diagonal] = inverse_pivot(entries[column - first], matrix[diagonal]);
+            }
+            for row in first.max(column + 1)..end {
+                matrix[row * size + column] = entries[row - first] * matrix[diagonal];
+            }
+        }
     }
 }
 
@@ -99,24 +148,47 @@ mod tests {
 
     use super::*;
 
+    /// Around the lengths at which a sum or a panel is split.
+    const SIZES: [usize; 8] = [1, 2, 5, 8, LONG + 1, 24, 31, 50];
+
+    fn draw(count: usize, random: &mut impl Rng) -> Vec<Lanes<4>> {
+        (0..count).map(|_| Lanes::from_fn(|_| random.random_range(-1.0..1.0))).collect()
+    }
+
+    fn positive_definite(size: usize, random: &mut impl Rng) -> Vec<Lanes<4>> {
+        let root = draw(size * (size + 2), random);
+        let row = |index: usize| &root[index * (size + 2)..][..size + 2];
+        (0..size * size).map(|at| dot(row(at / size), row(at % size))).collect()
+    }
+
     #[test]
     fn a_solution_satisfies_its_system_at_every_size() {
         let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(3);
-        for size in [1, 2, 5, LONG + 1, 31] {
-            let mut draw = |count: usize| -> Vec<Lanes<2>> {
-                (0..count).map(|_| Lanes::from_fn(|_| random.random_range(-1.0..1.0))).collect()
-            };
-            let root = draw(size * (size + 2));
-            let row = |index: usize| &root[index * (size + 2)..][..size + 2];
-            let matrix: Vec<_> = (0..size * size).map(|at| dot(row(at / size), row(at % size))).collect();
-            let wanted = draw(size);
-            let mut factored = matrix.clone();
-            let mut found = wanted.clone();
-            factor(&mut factored, size);
-            solve(&factored, &mut found);
-            for (row, wanted) in matrix.chunks(size).zip(wanted) {
-                assert!((dot(row, &found) - wanted).0.iter().all(|error| error.abs() < 1e-9), "size {size}");
+        for size in SIZES {
+            for factor in [factor, factor_large] {
+                let matrix = positive_definite(size, &mut random);
+                let wanted = draw(size, &mut random);
+                let mut factored = matrix.clone();
+                let mut found = wanted.clone();
+                factor(&mut factored, size);
+                solve(&factored, &mut found);
+                for (row, wanted) in matrix.chunks(size).zip(wanted) {
+                    assert!((dot(row, &found) - wanted).0.iter().all(|error| error.abs() < 1e-9), "size {size}");
+                }
             }
+        }
+    }
+
+    #[test]
+    fn a_large_factor_has_the_same_bits_alone_as_in_a_lane() {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(4);
+        let one_lane = |matrix: &[Lanes<4>]| -> Vec<Lanes<1>> { matrix.iter().map(|all| Lanes([all[2]])).collect() };
+        for size in SIZES {
+            let mut together = positive_definite(size, &mut random);
+            let mut alone = one_lane(&together);
+            factor_large(&mut together, size);
+            factor_large(&mut alone, size);
+            assert_eq!(one_lane(&together), alone, "size {size}");
         }
     }
 }
