@@ -9,7 +9,10 @@
 //! ```
 //!
 //! A limit on one feeder feels the storages on all other feeders alike, through the lines that they share. So its row
-//! is taken as that common factor times the balance, plus a remainder that has few storages in it.
+//! is taken as that common factor times the balance, plus a remainder that has few storages in it. The storages are
+//! ranked so that those of a remainder stand together.
+
+use std::ops::Range;
 
 use super::system::{CapacityColumns, Matrices, Vector, add_drawn, felt_by};
 use crate::problems::dispatch::fleet::programme::Programme;
@@ -19,35 +22,56 @@ use crate::solver::{Lanes, with_wide_vectors};
 /// Adding this and taking it off again rounds a long product of carries to zero before it turns subnormal, and slow.
 const NEGLIGIBLE: f64 = 1e-100;
 
-/// A row's factors, as `common` for every storage plus those in `rest`. The balance is all rest.
+/// A row's factors, as `common` for every storage plus a rest. The balance is all rest.
 struct Split {
     common: f64,
-    rest: Vec<Factor>,
-}
-
-struct Factor {
-    storage: usize,
-    value: f64,
+    /// By rank. It is zero outside the span.
+    rest: Vec<Lanes<1>>,
+    span: Range<usize>,
 }
 
 impl Split {
-    fn new(factors: &[f64], is_balance: bool) -> Self {
-        let mut sorted = factors.to_vec();
-        sorted.sort_unstable_by(f64::total_cmp);
-        let commonest = sorted.chunk_by(|a, b| a == b).max_by_key(|equal| equal.len());
-        let common = commonest.filter(|_| !is_balance).map_or(0.0, |equal| equal[0]);
-        let rest = factors.iter().enumerate().map(|(storage, factor)| Factor { storage, value: factor - common });
-        Self { common, rest: rest.filter(|factor| factor.value != 0.0).collect() }
+    fn new(factors: &[f64], common: f64, ranked: &[usize]) -> Self {
+        let rest: Vec<f64> = ranked.iter().map(|&storage| factors[storage] - common).collect();
+        let start = rest.iter().position(|&factor| factor != 0.0).unwrap_or(0);
+        let end = rest.iter().rposition(|&factor| factor != 0.0).map_or(0, |last| last + 1);
+        Self { common, rest: rest.into_iter().map(Lanes::all).collect(), span: start..end }
+    }
+
+    /// Each storage's value times its factor, within the span.
+    #[inline(always)]
+    fn scale<const WIDTH: usize>(&self, values: &[Lanes<WIDTH>], scaled: &mut [Lanes<WIDTH>]) {
+        let factors = values[self.span.clone()].iter().zip(&self.rest[self.span.clone()]);
+        for (scaled, (value, &factor)) in scaled[self.span.clone()].iter_mut().zip(factors) {
+            *scaled = value.times(factor);
+        }
+    }
+
+    /// The ranks that are in both rests.
+    #[inline(always)]
+    fn shared_with(&self, other: &Self) -> Range<usize> {
+        let start = self.span.start.max(other.span.start);
+        start..self.span.end.min(other.span.end).max(start)
     }
 }
 
+fn commonest(factors: &[f64]) -> f64 {
+    let mut sorted = factors.to_vec();
+    sorted.sort_unstable_by(f64::total_cmp);
+    sorted.chunk_by(|a, b| a == b).max_by_key(|equal| equal.len()).map_or(0.0, |equal| equal[0])
+}
+
 pub struct ByStorage<const WIDTH: usize> {
+    /// The storage of each rank.
+    ranked: Vec<usize>,
     /// By row.
     splits: Vec<Split>,
     /// These two go by step and storage, for the boundary before the step.
     inverse_pivots: Vec<Lanes<WIDTH>>,
     carries: Vec<Lanes<WIDTH>>,
-    /// By row and storage: how the row's rest feels a push on the energy after its step, once the energy before has
+    /// The carries again, by step and rank.
+    ranked_carries: Vec<Lanes<WIDTH>>,
+    /// By row and rank: how the row's rest feels a push on the energy after its step, once the energy before has
     /// followed.
     felt: Vec<Lanes<WIDTH>>,
     /// `K + B·H⁻¹·Bᵀ`, factored.
@@ -63,11 +87,27 @@ impl<const WIDTH: usize> ByStorage<WIDTH> {
 
     pub fn new(programme: &Programme) -> Self {
         let cells = vec![Lanes::ZERO; programme.steps.len() * programme.units.len()];
-        let rows =
-            programme.steps.iter().flat_map(|step| step.per_storage.chunks_exact(programme.units.len()).enumerate());
+        let rows: Vec<_> = programme
+            .steps
+            .iter()
+            .flat_map(|step| step.per_storage.chunks_exact(programme.units.len()).enumerate())
+            .collect();
+        let commons: Vec<f64> =
+            rows.iter().map(|&(row, factors)| if row == 0 { 0.0 } else { commonest(factors) }).collect();
+        let first_rest = |storage: usize| {
+            rows.iter().zip(&commons).position(|(&(row, factors), &common)| row > 0 && factors[storage] != common)
+        };
+        let mut ranked: Vec<usize> = (0..programme.units.len()).collect();
+        ranked.sort_by_cached_key(|&storage| first_rest(storage));
         Self {
-            splits: rows.map(|(row, factors)| Split::new(factors, row == 0)).collect(),
+            splits: rows
+                .iter()
+                .zip(commons)
+                .map(|(&(_, factors), common)| Split::new(factors, common, &ranked))
+                .collect(),
+            ranked,
             inverse_pivots: cells.clone(),
+            ranked_carries: cells.clone(),
             carries: cells,
             felt: vec![Lanes::ZERO; programme.row_count() * programme.units.len()],
             coupled: vec![Lanes::ZERO; programme.row_count().pow(2)],
@@ -80,7 +120,7 @@ impl<const WIDTH: usize> ByStorage<WIDTH> {
             || {
                 self.factor_chains(programme, matrices);
                 self.couple(programme, matrices);
-                dense::factor(&mut self.coupled, programme.row_count());
+                dense::factor_large(&mut self.coupled, programme.row_count());
             },
         );
     }
@@ -97,14 +137,17 @@ impl<const WIDTH: usize> ByStorage<WIDTH> {
             self.inverse_pivots[place] = (pivot + diagonal * PIVOT_FLOOR).inverse();
             self.carries[place] = -link.across * self.inverse_pivots[place];
         }
+        let mut of_balance = vec![Lanes::ZERO; count];
         let mut rows = self.splits.iter().zip(self.felt.chunks_exact_mut(count));
         for (index, step) in programme.steps.iter().enumerate() {
+            let links = &matrices.links[index * count..][..count];
+            let carries = &mut self.ranked_carries[index * count..][..count];
+            for (rank, &storage) in self.ranked.iter().enumerate() {
+                carries[rank] = self.carries[index * count + storage];
+                of_balance[rank] = links[storage].drawn_before * carries[rank] + links[storage].drawn_after;
+            }
             for (split, felt) in rows.by_ref().take(step.row_count()) {
-                for &Factor { storage, value } in &split.rest {
-                    let link = &matrices.links[index * count + storage];
-                    felt[storage] =
-                        (link.drawn_before * self.carries[index * count + storage] + link.drawn_after) * value;
-                }
+                split.scale(&of_balance, felt);
             }
         }
     }
@@ -114,71 +157,59 @@ impl<const WIDTH: usize> ByStorage<WIDTH> {
     fn couple(&mut self, programme: &Programme, matrices: &Matrices<WIDTH>) {
         let count = programme.units.len();
         let size = programme.row_count();
-        // The diagonal of `H⁻¹` at the boundary after the step.
+        // All by rank. The diagonal of `H⁻¹` at the boundary after the step:
         let mut give = vec![Lanes::<WIDTH>::ZERO; count];
-        // How the energies of a row's storages, at some boundary, follow a push on its rest.
-        let mut moved = Vec::with_capacity(count);
+        // How the power in the step, and the energy before it, follow a push on the balance:
+        let mut drawn = give.clone();
+        let mut stored = give.clone();
+        // How they, and then the energies of earlier boundaries, follow a push on one row's rest:
+        let mut moved = give.clone();
         let mut first_row = size;
         let mut first_entry = matrices.blocks.len();
         for (index, step) in programme.steps.iter().enumerate().rev() {
             let row_count = step.row_count();
             first_row -= row_count;
             first_entry -= row_count * row_count;
-            let links = &matrices.links[index * count..][..count];
-            let inverse_pivots = &self.inverse_pivots[index * count..][..count];
-            let carries = &self.carries[index * count..][..count];
+            for (rank, &storage) in self.ranked.iter().enumerate() {
+                let place = index * count + storage;
+                let link = &matrices.links[place];
+                let felt = self.felt[first_row * count + rank];
+                let direct = link.drawn_before * self.inverse_pivots[place];
+                drawn[rank] = felt * felt * give[rank] + link.drawn_before * direct;
+                stored[rank] = direct + self.carries[place] * give[rank] * felt;
+                give[rank] = self.inverse_pivots[place] + self.carries[place] * self.carries[place] * give[rank];
+            }
             for row in 0..row_count {
-                let Split { common, rest } = &self.splits[first_row + row];
-                let felt = &self.felt[(first_row + row) * count..][..count];
+                let split = &self.splits[first_row + row];
                 let (above, out) = self.coupled[first_row * size..].split_at_mut(row * size);
-                for other in 0..=row {
-                    let other_common = self.splits[first_row + other].common;
-                    let other_felt = &self.felt[(first_row + other) * count..][..count];
-                    let mut sum = Lanes::ZERO;
-                    for &Factor { storage, value } in rest {
-                        let drawn = links[storage].drawn_before;
-                        let factors = value * (step.per_storage[other * count + storage] - other_common);
-                        sum += felt[storage] * other_felt[storage] * give[storage]
-                            + drawn * drawn * inverse_pivots[storage] * factors;
-                    }
-                    out[first_row + other] = if other == 0 { sum } else { sum + out[first_row] * other_common };
+                split.scale(&drawn, &mut moved);
+                for (other, other_split) in self.splits[first_row..][..=row].iter().enumerate() {
+                    let shared = split.shared_with(other_split);
+                    let sum = dense::dot(&moved[shared.clone()], &other_split.rest[shared]);
+                    out[first_row + other] = if other == 0 { sum } else { sum + out[first_row] * other_split.common };
                 }
-                moved.clear();
-                for &Factor { storage, value } in rest {
-                    let direct = links[storage].drawn_before * inverse_pivots[storage] * value;
-                    moved.push(direct + carries[storage] * give[storage] * felt[storage]);
-                }
+                split.scale(&stored, &mut moved);
                 let mut balance = first_row;
                 for (earlier, step) in programme.steps[..index].iter().enumerate().rev() {
                     balance -= step.row_count();
                     for other in balance..balance + step.row_count() {
-                        let other_felt = &self.felt[other * count..][..count];
-                        let mut sum = Lanes::ZERO;
-                        if other > balance {
-                            sum = out[balance] * self.splits[other].common;
-                        }
-                        if rest.len() == count && other > balance {
-                            for factor in &self.splits[other].rest {
-                                sum += moved[factor.storage] * other_felt[factor.storage];
-                            }
-                        } else {
-                            for (&moved, factor) in moved.iter().zip(rest) {
-                                sum += moved * other_felt[factor.storage];
-                            }
-                        }
-                        out[other] = sum;
+                        let other_split = &self.splits[other];
+                        let shared = split.shared_with(other_split);
+                        let sum = dense::dot(&moved[shared.clone()], &self.felt[other * count..][shared]);
+                        out[other] = if other == balance { sum } else { sum + out[balance] * other_split.common };
                     }
-                    for (moved, factor) in moved.iter_mut().zip(rest) {
-                        *moved = (*moved * self.carries[earlier * count + factor.storage] + NEGLIGIBLE) - NEGLIGIBLE;
+                    let carries = &self.ranked_carries[earlier * count..][split.span.clone()];
+                    for (moved, &carry) in moved[split.span.clone()].iter_mut().zip(carries) {
+                        *moved = (*moved * carry + NEGLIGIBLE) - NEGLIGIBLE;
                     }
                 }
                 if row > 0 {
                     for (entry, &of_balance) in out[..=first_row].iter_mut().zip(above.iter()) {
-                        *entry += of_balance * *common;
+                        *entry += of_balance * split.common;
                     }
                     for other in 1..=row {
                         let of_balance = if other == row { out[first_row] } else { above[other * size + first_row] };
-                        out[first_row + other] += of_balance * *common;
+                        out[first_row + other] += of_balance * split.common;
                     }
                 }
             }
@@ -187,9 +218,6 @@ impl<const WIDTH: usize> ByStorage<WIDTH> {
                     self.coupled[(first_row + row) * size + first_row + other] +=
                         matrices.blocks[first_entry + row * row_count + other];
                 }
-            }
-            for storage in 0..count {
-                give[storage] = inverse_pivots[storage] + carries[storage] * carries[storage] * give[storage];
             }
         }
     }
