@@ -60,58 +60,59 @@ impl<const WIDTH: usize> ByStep<WIDTH> {
         let area = count * count;
         let mut blocks = matrices.blocks.as_mut_slice();
         for (index, step) in programme.steps.iter().enumerate() {
-            let row_count = step.row_count();
-            let block;
-            (block, blocks) = blocks.split_at_mut(row_count * row_count);
-            dense::factor(block, row_count);
-            for storage in 0..count {
-                let felt = &mut self.felt[storage * row_count..][..row_count];
-                for (row, factor) in felt.iter_mut().enumerate() {
-                    *factor = Lanes::all(step.per_storage[row * count + storage]);
-                }
-                dense::forward(block, row_count, felt);
-            }
-            let links = &matrices.links[index * count..][..count];
-            let (before, after) = self.diagonal[index * area..][..2 * area].split_at_mut(area);
-            let below = &mut self.below[index * area..][..area];
-            for (first, one) in links.iter().enumerate() {
-                for (second, other) in links[..=first].iter().enumerate() {
-                    let mut shared = Lanes::ZERO;
-                    for row in 0..row_count {
-                        let both = self.felt[first * row_count + row] * self.felt[second * row_count + row];
-                        shared += both * block[row * row_count + row];
+            with_row_count!(step, |row_count| {
+                let block;
+                (block, blocks) = blocks.split_at_mut(row_count * row_count);
+                dense::factor(block, row_count);
+                for storage in 0..count {
+                    let felt = &mut self.felt[storage * row_count..][..row_count];
+                    for (row, factor) in felt.iter_mut().enumerate() {
+                        *factor = Lanes::all(step.per_storage[row * count + storage]);
                     }
-                    let shared_before = shared * one.drawn_before;
-                    let shared_after = shared * one.drawn_after;
-                    before[first * count + second] += shared_before * other.drawn_before;
-                    after[first * count + second] = shared_after * other.drawn_after;
-                    below[first * count + second] = shared_after * other.drawn_before;
-                    below[second * count + first] = shared_before * other.drawn_after;
+                    dense::forward(block, row_count, felt);
                 }
-                before[first * count + first] += one.before;
-                after[first * count + first] += one.after;
-                below[first * count + first] += one.across;
-            }
-            if index == 0 {
-                // The day's start is fixed.
-                before.fill(Lanes::ZERO);
-                below.fill(Lanes::ZERO);
-                continue;
-            }
-            dense::factor(before, count);
-            for first in 0..count {
-                let (earlier, rest) = below.split_at_mut(first * count);
-                let row = &mut rest[..count];
-                dense::forward(before, count, row);
-                for second in 0..first {
-                    after[first * count + second] -= dense::dot(row, &earlier[second * count..][..count]);
+                let links = &matrices.links[index * count..][..count];
+                let (before, after) = self.diagonal[index * area..][..2 * area].split_at_mut(area);
+                let below = &mut self.below[index * area..][..area];
+                for (first, one) in links.iter().enumerate() {
+                    for (second, other) in links[..=first].iter().enumerate() {
+                        let mut shared = Lanes::ZERO;
+                        for row in 0..row_count {
+                            let both = self.felt[first * row_count + row] * self.felt[second * row_count + row];
+                            shared += both * block[row * row_count + row];
+                        }
+                        let shared_before = shared * one.drawn_before;
+                        let shared_after = shared * one.drawn_after;
+                        before[first * count + second] += shared_before * other.drawn_before;
+                        after[first * count + second] = shared_after * other.drawn_after;
+                        below[first * count + second] = shared_after * other.drawn_before;
+                        below[second * count + first] = shared_before * other.drawn_after;
+                    }
+                    before[first * count + first] += one.before;
+                    after[first * count + first] += one.after;
+                    below[first * count + first] += one.across;
                 }
-                for (column, entry) in row.iter_mut().enumerate() {
-                    let scaled = *entry * before[column * count + column];
-                    after[first * count + first] -= scaled * *entry;
-                    *entry = scaled;
+                if index == 0 {
+                    // The day's start is fixed.
+                    before.fill(Lanes::ZERO);
+                    below.fill(Lanes::ZERO);
+                    continue;
                 }
-            }
+                dense::factor(before, count);
+                for first in 0..count {
+                    let (earlier, rest) = below.split_at_mut(first * count);
+                    let row = &mut rest[..count];
+                    dense::forward(before, count, row);
+                    for second in 0..first {
+                        after[first * count + second] -= dense::dot(row, &earlier[second * count..][..count]);
+                    }
+                    for (column, entry) in row.iter_mut().enumerate() {
+                        let scaled = *entry * before[column * count + column];
+                        after[first * count + first] -= scaled * *entry;
+                        *entry = scaled;
+                    }
+                }
+            });
         }
     }
 
@@ -137,48 +138,50 @@ impl<const WIDTH: usize> ByStep<WIDTH> {
         let mut first_entry = 0;
         let mut solved = vec![Lanes::ZERO; self.felt.len() / count.max(1) + 1];
         for (index, step) in programme.steps.iter().enumerate() {
-            let row_count = step.row_count();
-            solved.clear();
-            solved.extend_from_slice(&vector.rows[first_row..][..row_count]);
-            dense::solve(&matrices.blocks[first_entry..], &mut solved);
-            let (before, after) = vector.energies[index * count..][..2 * count].split_at_mut(count);
-            for (storage, link) in matrices.links[index * count..][..count].iter().enumerate() {
-                let felt = felt_by(storage, count, &step.per_storage, &solved);
-                before[storage] += felt.times(link.drawn_before);
-                after[storage] += felt.times(link.drawn_after);
-            }
-            dense::forward(&self.diagonal[index * area..][..area], count, before);
-            let below = &self.below[index * area..][..area];
-            for (storage, energy) in after.iter_mut().enumerate() {
-                *energy -= dense::dot(before, &below[storage * count..][..count]);
-            }
-            first_row += row_count;
-            first_entry += row_count * row_count;
+            with_row_count!(step, |row_count| {
+                let solved = &mut solved[..row_count];
+                solved.copy_from_slice(&vector.rows[first_row..][..row_count]);
+                dense::solve(&matrices.blocks[first_entry..], solved);
+                let (before, after) = vector.energies[index * count..][..2 * count].split_at_mut(count);
+                for (storage, link) in matrices.links[index * count..][..count].iter().enumerate() {
+                    let felt = felt_by(storage, count, &step.per_storage, solved);
+                    before[storage] += felt.times(link.drawn_before);
+                    after[storage] += felt.times(link.drawn_after);
+                }
+                dense::forward(&self.diagonal[index * area..][..area], count, before);
+                let below = &self.below[index * area..][..area];
+                for (storage, energy) in after.iter_mut().enumerate() {
+                    *energy -= dense::dot(before, &below[storage * count..][..count]);
+                }
+                first_row += row_count;
+                first_entry += row_count * row_count;
+            });
         }
         vector.energies[programme.steps.len() * count..].fill(Lanes::ZERO);
         for (index, step) in programme.steps.iter().enumerate().rev() {
-            let row_count = step.row_count();
-            first_row -= row_count;
-            first_entry -= row_count * row_count;
-            let (before, after) = vector.energies[index * count..][..2 * count].split_at_mut(count);
-            let block = &self.diagonal[index * area..][..area];
-            dense::scale(block, before);
-            let below = &self.below[index * area..][..area];
-            for (storage, later) in after.iter().enumerate() {
-                for (energy, &factor) in before.iter_mut().zip(&below[storage * count..][..count]) {
-                    *energy -= later.times(factor);
+            with_row_count!(step, |row_count| {
+                first_row -= row_count;
+                first_entry -= row_count * row_count;
+                let (before, after) = vector.energies[index * count..][..2 * count].split_at_mut(count);
+                let block = &self.diagonal[index * area..][..area];
+                dense::scale(block, before);
+                let below = &self.below[index * area..][..area];
+                for (storage, later) in after.iter().enumerate() {
+                    for (energy, &factor) in before.iter_mut().zip(&below[storage * count..][..count]) {
+                        *energy -= later.times(factor);
+                    }
                 }
-            }
-            dense::backward(block, before);
-            let rows = &mut vector.rows[first_row..][..row_count];
-            for row in rows.iter_mut() {
-                *row = -*row;
-            }
-            for (storage, link) in matrices.links[index * count..][..count].iter().enumerate() {
-                let drawn = before[storage].times(link.drawn_before) + after[storage].times(link.drawn_after);
-                add_drawn(storage, count, &step.per_storage, drawn, rows);
-            }
-            dense::solve(&matrices.blocks[first_entry..], rows);
+                dense::backward(block, before);
+                let rows = &mut vector.rows[first_row..][..row_count];
+                for row in rows.iter_mut() {
+                    *row = -*row;
+                }
+                for (storage, link) in matrices.links[index * count..][..count].iter().enumerate() {
+                    let drawn = before[storage].times(link.drawn_before) + after[storage].times(link.drawn_after);
+                    add_drawn(storage, count, &step.per_storage, drawn, rows);
+                }
+                dense::solve(&matrices.blocks[first_entry..], rows);
+            });
         }
     }
 }

@@ -5,7 +5,7 @@
 
 use super::bound::{Bound, Phase, Reach, Stride};
 use super::point::Shift;
-use super::system::{CapacityColumns, Link, Vector, add_drawn, felt_by};
+use super::system::{CapacityColumns, Link, Vector, felt_by};
 use super::{CHARGED, DISCHARGED, HEADROOM, Interior, POWER, RESERVE};
 use crate::problems::dispatch::fleet::programme::{Programme, Unit};
 use crate::solver::dense::PIVOT_FLOOR;
@@ -106,74 +106,91 @@ impl<const WIDTH: usize> Interior<'_, WIDTH> {
         let programme = self.programme;
         let count = programme.units.len();
         let work = &mut self.workspace;
-        let mut cells = self.point.cells.iter_mut().zip(&mut work.peaks).zip(&mut self.system.matrices.links);
-        let mut columns = self.point.columns.iter_mut().zip(&mut work.springs);
-        let mut limits = self.point.limits.iter_mut();
         let mut blocks = self.system.matrices.blocks.as_mut_slice();
         let least_stiffness = LEAST_STIFFNESS * programme.typical_price;
         let mut products = Lanes::ZERO;
         let mut worst_mw = Lanes::ZERO;
         let mut overrun_cost = Lanes::ZERO;
         let mut first_row = 0;
-        for (step, &trade_mw) in programme.steps.iter().zip(&self.trades_mw) {
-            let row_count = step.row_count();
-            let row_prices = &self.point.row_prices[first_row..][..row_count];
-            let residuals = &mut work.residuals_mw[first_row..][..row_count];
-            let block;
-            (block, blocks) = blocks.split_at_mut(row_count * row_count);
-            // The balance is kept apart, as most steps have no other row.
-            let mut balance_mw = trade_mw + step.targets_mw[0];
-            let mut balance_give = Lanes::ZERO;
-            for (row, [slack, overrun]) in (1..row_count).zip(&mut limits) {
-                products += slack.advance(stride) + overrun.advance(stride);
-                overrun_cost += overrun.room * step.overrun_price;
-                residuals[row] = overrun.room - slack.room + step.targets_mw[row];
-                block[row * row_count..][..row].fill(Lanes::ZERO);
-                block[row * row_count + row] = slack.give() + overrun.give();
-            }
-            for ((storage, &rates), ((cell, peak), link)) in work.rates.iter().enumerate().zip(&mut cells) {
+        let mut first_column = 0;
+        for (index, (step, &trade_mw)) in programme.steps.iter().zip(&self.trades_mw).enumerate() {
+            let cells = &mut self.point.cells[index * count..][..count];
+            let peaks = &mut work.peaks[index * count..][..count];
+            let links = &mut self.system.matrices.links[index * count..][..count];
+            let columns = &mut self.point.columns[first_column..][..step.columns.len()];
+            let springs = &mut work.springs[first_column..][..step.columns.len()];
+            // Divisions are slow to answer, so each kind has a loop of its own, and is used in the next.
+            for cell in cells.iter_mut() {
                 let mut sum = Lanes::ZERO;
                 for bound in cell.iter_mut() {
                     sum += bound.advance(stride);
                 }
                 products += sum;
-                *link = eliminate_peak(cell, rates, least_stiffness, peak);
-                peak.local_price = felt_by(storage, count, &step.per_storage, row_prices);
-                let drawn_mw =
-                    cell[CHARGED].room * rates.charge_per_mwh - cell[DISCHARGED].room * rates.discharge_per_mwh;
-                let give = peak.give * (rates.net() * rates.net());
-                balance_mw -= drawn_mw;
-                balance_give += give;
-                for row in 1..row_count {
-                    let factor = step.per_storage[row * count + storage];
-                    residuals[row] -= drawn_mw * factor;
-                    for other in 0..=row {
-                        block[row * row_count + other] += give * (factor * step.per_storage[other * count + storage]);
-                    }
-                }
             }
-            for ((column, factors), ([lower, upper], spring)) in step.columns_with_factors().zip(&mut columns) {
+            for ([lower, upper], spring) in columns.iter_mut().zip(springs.iter_mut()) {
                 products += lower.advance(stride) + upper.advance(stride);
-                let give = (lower.stiffness() + upper.stiffness() + least_stiffness).inverse();
-                let mut reduced_cost = row_prices[0] * factors[0] + column.cost;
-                balance_mw -= lower.room * factors[0];
-                balance_give += give * (factors[0] * factors[0]);
-                for row in 1..row_count {
-                    reduced_cost += row_prices[row] * factors[row];
-                    residuals[row] -= lower.room * factors[row];
-                    for other in 0..=row {
-                        block[row * row_count + other] += give * (factors[row] * factors[other]);
+                let rooms = lower.room * upper.room;
+                spring.give = rooms / (lower.price * upper.room + upper.price * lower.room + rooms * least_stiffness);
+            }
+            for (((cell, &rates), peak), link) in cells.iter().zip(&work.rates).zip(peaks.iter_mut()).zip(links) {
+                *link = eliminate_peak(cell, rates, least_stiffness, peak);
+            }
+            with_row_count!(step, |row_count| {
+                let row_prices = &self.point.row_prices[first_row..][..row_count];
+                let residuals = &mut work.residuals_mw[first_row..][..row_count];
+                let limits = &mut self.point.limits[first_row - index..][..row_count - 1];
+                let block;
+                (block, blocks) = blocks.split_at_mut(row_count * row_count);
+                // The balance is kept apart, as most steps have no other row.
+                let mut balance_mw = trade_mw + step.targets_mw[0];
+                let mut balance_give = Lanes::ZERO;
+                for (row, [slack, overrun]) in (1..row_count).zip(limits) {
+                    products += slack.advance(stride) + overrun.advance(stride);
+                    overrun_cost += overrun.room * step.overrun_price;
+                    residuals[row] = overrun.room - slack.room + step.targets_mw[row];
+                    block[row * row_count..][..row].fill(Lanes::ZERO);
+                    block[row * row_count + row] = slack.give() + overrun.give();
+                }
+                let per_column = &step.per_column[..step.columns.len() * row_count];
+                for (((column, factors), [lower, _]), spring) in
+                    step.columns.iter().zip(per_column.chunks_exact(row_count)).zip(&*columns).zip(springs)
+                {
+                    let mut reduced_cost = row_prices[0] * factors[0] + column.cost;
+                    balance_mw -= lower.room * factors[0];
+                    balance_give += spring.give * (factors[0] * factors[0]);
+                    for row in 1..row_count {
+                        reduced_cost += row_prices[row] * factors[row];
+                        residuals[row] -= lower.room * factors[row];
+                        for other in 0..=row {
+                            block[row * row_count + other] += spring.give * (factors[row] * factors[other]);
+                        }
+                    }
+                    spring.reduced_cost = reduced_cost;
+                }
+                let per_storage = &step.per_storage[..count * row_count];
+                for (storage, ((cell, &rates), peak)) in cells.iter().zip(&work.rates).zip(peaks).enumerate() {
+                    peak.local_price = felt_by(storage, count, per_storage, row_prices);
+                    let drawn_mw =
+                        cell[CHARGED].room * rates.charge_per_mwh - cell[DISCHARGED].room * rates.discharge_per_mwh;
+                    let give = peak.give * (rates.net() * rates.net());
+                    balance_mw -= drawn_mw;
+                    balance_give += give;
+                    for row in 1..row_count {
+                        let factor = per_storage[row * count + storage];
+                        residuals[row] -= drawn_mw * factor;
+                        for other in 0..=row {
+                            block[row * row_count + other] += give * (factor * per_storage[other * count + storage]);
+                        }
                     }
                 }
-                spring.give = give;
-                spring.reduced_cost = reduced_cost;
-            }
-            residuals[0] = balance_mw;
-            block[0] = balance_give;
-            for residual in residuals.iter() {
-                worst_mw = worst_mw.max(residual.abs());
-            }
-            first_row += row_count;
+                residuals[0] = balance_mw;
+                block[0] = balance_give;
+                for residual in residuals.iter() {
+                    worst_mw = worst_mw.max(residual.abs());
+                }
+                first_row += row_count;
+            });
+            first_column += step.columns.len();
         }
         work.worst_residual_mw = worst_mw;
         work.overrun_cost = overrun_cost;
@@ -216,25 +233,22 @@ impl<const WIDTH: usize> Interior<'_, WIDTH> {
         let programme = self.programme;
         let count = programme.units.len();
         let work = &mut self.workspace;
-        let mut cells = self.point.cells.iter().zip(&mut work.peaks).zip(&self.surcharges);
-        let mut columns = self.point.columns.iter();
-        let mut all_springs = work.springs.as_mut_slice();
-        let mut limits = self.point.limits.iter();
         let mut first_row = 0;
+        let mut first_column = 0;
         work.changes.energies[..count].fill(Lanes::ZERO);
         for (index, step) in programme.steps.iter().enumerate() {
-            let row_count = step.row_count();
-            let residuals = &work.residuals_mw[first_row..][..row_count];
-            let rows = &mut work.changes.rows[first_row..][..row_count];
-            rows[0] = residuals[0] + trade_changes.get(index).copied().unwrap_or_default();
-            for (row, [slack, overrun]) in (1..row_count).zip(&mut limits) {
-                let (slack_mw, overrun_mw) = limit_changes(phase, slack, overrun, Lanes::ZERO);
-                rows[row] = residuals[row] - slack_mw + overrun_mw;
-            }
+            let cells = &self.point.cells[index * count..][..count];
+            let peaks = &mut work.peaks[index * count..][..count];
+            let surcharges = &self.surcharges[index * count..][..count];
+            let rates = &work.rates[..count];
+            let shifts = &shifts[..count];
             let (before, after) = work.changes.energies[index * count..][..2 * count].split_at_mut(count);
-            for ((storage, (&rates, shift)), ((cell, peak), surcharge)) in
-                work.rates.iter().zip(shifts).enumerate().zip(&mut cells)
-            {
+            for storage in 0..count {
+                let cell = &cells[storage];
+                let peak = &mut peaks[storage];
+                let surcharge = &surcharges[storage];
+                let rates = rates[storage];
+                let shift = &shifts[storage];
                 let charging_gain = (surcharge.charging + peak.local_price) * -rates.charge_per_mwh;
                 let discharging_gain = (peak.local_price - surcharge.discharging) * rates.discharge_per_mwh;
                 let charged = phase.aimed(&cell[CHARGED], charging_gain);
@@ -242,24 +256,41 @@ impl<const WIDTH: usize> Interior<'_, WIDTH> {
                 let power = phase.price_after(&cell[POWER], shift.power_mw);
                 let headroom = phase.price_after(&cell[HEADROOM], shift.headroom_mwh);
                 let reserve = phase.price_after(&cell[RESERVE], shift.reserve_mwh);
-                peak.force = charged + discharged - power * rates.both() - headroom - reserve;
+                peak.force = charged + discharged - power * rates.both() - (headroom + reserve);
                 before[storage] += power * rates.charge_per_mwh + reserve - charged + peak.per_before * peak.force;
                 after[storage] = power * rates.discharge_per_mwh + reserve - discharged + peak.per_after * peak.force;
-                add_drawn(storage, count, &step.per_storage, peak.give * peak.force * -rates.net(), rows);
             }
-            let springs;
-            (springs, all_springs) = all_springs.split_at_mut(step.columns.len());
-            for (spring, [lower, upper]) in springs.iter_mut().zip(&mut columns) {
+            let columns = &self.point.columns[first_column..][..step.columns.len()];
+            let springs = &mut work.springs[first_column..][..step.columns.len()];
+            for (spring, [lower, upper]) in springs.iter_mut().zip(columns) {
                 spring.force = phase.aimed(lower, -phase.aimed(upper, spring.reduced_cost));
             }
-            for (row, sum) in rows.iter_mut().enumerate() {
-                let mut moved_mw = Lanes::ZERO;
-                for (column, spring) in springs.iter().enumerate() {
-                    moved_mw += spring.give * spring.force * step.per_column[column * row_count + row];
+            with_row_count!(step, |row_count| {
+                let residuals = &work.residuals_mw[first_row..][..row_count];
+                let limits = &self.point.limits[first_row - index..][..row_count - 1];
+                let rows = &mut work.changes.rows[first_row..][..row_count];
+                let per_column = &step.per_column[..springs.len() * row_count];
+                for row in 0..row_count {
+                    let mut left_mw = if row == 0 {
+                        residuals[0] + trade_changes.get(index).copied().unwrap_or_default()
+                    } else {
+                        let [slack, overrun] = &limits[row - 1];
+                        let (slack_mw, overrun_mw) = limit_changes(phase, slack, overrun, Lanes::ZERO);
+                        residuals[row] - slack_mw + overrun_mw
+                    };
+                    let per_storage = &step.per_storage[row * count..][..count];
+                    for ((peak, rates), factor) in peaks.iter().zip(rates).zip(per_storage) {
+                        left_mw -= peak.give * peak.force * (rates.net() * factor);
+                    }
+                    let mut moved_mw = Lanes::ZERO;
+                    for (spring, factors) in springs.iter().zip(per_column.chunks_exact(row_count)) {
+                        moved_mw += spring.give * spring.force * factors[row];
+                    }
+                    rows[row] = left_mw - moved_mw;
                 }
-                *sum -= moved_mw;
-            }
-            first_row += row_count;
+                first_row += row_count;
+            });
+            first_column += step.columns.len();
         }
     }
 
@@ -269,42 +300,55 @@ impl<const WIDTH: usize> Interior<'_, WIDTH> {
         let programme = self.programme;
         let count = programme.units.len();
         let work = &self.workspace;
-        let mut cells = self.point.cells.iter_mut().zip(&work.peaks);
-        let mut columns = self.point.columns.iter_mut().zip(&work.springs);
-        let mut limits = self.point.limits.iter_mut();
         let mut reach = Reach::default();
         let mut first_row = 0;
+        let mut first_column = 0;
         for (index, step) in programme.steps.iter().enumerate() {
-            let row_count = step.row_count();
-            let rows = &work.changes.rows[first_row..][..row_count];
-            for (row, [slack, overrun]) in (1..row_count).zip(&mut limits) {
-                let (slack_mw, overrun_mw) = limit_changes(phase, slack, overrun, rows[row]);
-                phase.follow(slack, slack_mw, &mut reach);
-                phase.follow(overrun, overrun_mw, &mut reach);
-            }
+            let cells = &mut self.point.cells[index * count..][..count];
+            let peaks = &work.peaks[index * count..][..count];
+            let columns = &mut self.point.columns[first_column..][..step.columns.len()];
+            let springs = &work.springs[first_column..][..step.columns.len()];
             let (before, after) = work.changes.energies[index * count..][..2 * count].split_at(count);
-            for ((storage, (&rates, shift)), (cell, peak)) in work.rates.iter().zip(shifts).enumerate().zip(&mut cells)
-            {
-                let price_change = felt_by(storage, count, &step.per_storage, rows);
-                let peak_mwh = peak.change(rates, before[storage], after[storage], price_change);
-                let charged = peak_mwh - before[storage];
-                let discharged = peak_mwh - after[storage];
-                let used_mw = charged * rates.charge_per_mwh + discharged * rates.discharge_per_mwh;
-                phase.follow(&mut cell[CHARGED], charged, &mut reach);
-                phase.follow(&mut cell[DISCHARGED], discharged, &mut reach);
-                phase.follow(&mut cell[POWER], shift.power_mw - used_mw, &mut reach);
-                phase.follow(&mut cell[HEADROOM], shift.headroom_mwh - peak_mwh, &mut reach);
-                phase.follow(&mut cell[RESERVE], shift.reserve_mwh + before[storage] - discharged, &mut reach);
-            }
-            for (factors, ([lower, upper], spring)) in step.per_column.chunks_exact(row_count).zip(&mut columns) {
-                let mut force = spring.force - rows[0] * factors[0];
-                for (&change, &factor) in rows[1..].iter().zip(&factors[1..]) {
-                    force -= change * factor;
+            let rates = &work.rates[..count];
+            let shifts = &shifts[..count];
+            with_row_count!(step, |row_count| {
+                let rows = &work.changes.rows[first_row..][..row_count];
+                let limits = &mut self.point.limits[first_row - index..][..row_count - 1];
+                for ([slack, overrun], &price_change) in limits.iter_mut().zip(&rows[1..]) {
+                    let (slack_mw, overrun_mw) = limit_changes(phase, slack, overrun, price_change);
+                    phase.follow(slack, slack_mw, &mut reach);
+                    phase.follow(overrun, overrun_mw, &mut reach);
                 }
-                phase.follow(lower, spring.give * force, &mut reach);
-                phase.follow(upper, -(spring.give * force), &mut reach);
-            }
-            first_row += row_count;
+                let per_storage = &step.per_storage[..count * row_count];
+                for storage in 0..count {
+                    let cell = &mut cells[storage];
+                    let rates = rates[storage];
+                    let shift = &shifts[storage];
+                    let price_change = felt_by(storage, count, per_storage, rows);
+                    let peak_mwh = peaks[storage].change(rates, before[storage], after[storage], price_change);
+                    let charged = peak_mwh - before[storage];
+                    let discharged = peak_mwh - after[storage];
+                    let used_mw = charged * rates.charge_per_mwh + discharged * rates.discharge_per_mwh;
+                    phase.follow(&mut cell[CHARGED], charged, &mut reach);
+                    phase.follow(&mut cell[DISCHARGED], discharged, &mut reach);
+                    phase.follow(&mut cell[POWER], shift.power_mw - used_mw, &mut reach);
+                    phase.follow(&mut cell[HEADROOM], shift.headroom_mwh - peak_mwh, &mut reach);
+                    phase.follow(&mut cell[RESERVE], shift.reserve_mwh + before[storage] - discharged, &mut reach);
+                }
+                let per_column = &step.per_column[..springs.len() * row_count];
+                for (([lower, upper], spring), factors) in
+                    columns.iter_mut().zip(springs).zip(per_column.chunks_exact(row_count))
+                {
+                    let mut force = spring.force - rows[0] * factors[0];
+                    for (&change, &factor) in rows[1..].iter().zip(&factors[1..]) {
+                        force -= change * factor;
+                    }
+                    phase.follow(lower, spring.give * force, &mut reach);
+                    phase.follow(upper, -(spring.give * force), &mut reach);
+                }
+                first_row += row_count;
+            });
+            first_column += step.columns.len();
         }
         reach
     }

@@ -14,6 +14,19 @@
 //!
 //! Each Newton step eliminates `m` and the columns, which leaves the system in [`system`].
 
+/// Compiles a step's work apart for the commonest numbers of rows, so that the short loops over them unroll.
+macro_rules! with_row_count {
+    ($step:expr, |$row_count:ident| $work:block) => {
+        match $step.row_count() {
+            $row_count @ 1 => $work,
+            $row_count @ 2 => $work,
+            $row_count @ 3 => $work,
+            $row_count @ 4 => $work,
+            $row_count => $work,
+        }
+    };
+}
+
 mod bound;
 mod by_step;
 mod by_storage;
