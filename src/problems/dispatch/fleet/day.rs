@@ -9,7 +9,7 @@ use super::programme::{FIRST_LEVER, Limited, Objective, Programme, Row, Selectio
 use crate::problems::dispatch::Dispatch;
 use crate::problems::dispatch::feeder::Added;
 use crate::problems::dispatch::step::Step;
-use crate::solver::lesser;
+use crate::solver::with_wide_vectors;
 
 /// An interior point leaves this much of what should be nothing.
 pub const NOISE_MW: f64 = 1e-7;
@@ -19,7 +19,7 @@ const MOST_NEW_LIMITS: usize = 4;
 const LEAST_NEW_LEVERS: usize = 3;
 const SPARE_RELIEF: f64 = 1.3;
 /// How many steps are held against the grid's limits at once.
-const SCREENED: usize = 4;
+const SCREENED: usize = 8;
 
 #[derive(Clone)]
 pub struct Day<'a> {
@@ -29,6 +29,8 @@ pub struct Day<'a> {
     pub selections: Vec<Selection>,
     /// By step: the balance, then the selected limits.
     rows: Vec<Vec<Row>>,
+    /// By step and lever, selected or not.
+    lever_costs: Vec<Vec<f64>>,
     pub programme: Programme,
 }
 
@@ -83,7 +85,9 @@ impl<'a> Day<'a> {
         let step_rows =
             |step: usize| StepRows::new(dispatch, &steps[step], &rows[step], &selections[step].levers, objective);
         let programme = Programme::new(dispatch, (0..steps.len()).map(step_rows).collect());
-        Self { dispatch, steps, objective, selections, rows, programme }
+        let costs_of = |step: &Step| step.levers.iter().map(|lever| objective.cost(lever.penalty)).collect();
+        let lever_costs = steps.iter().map(costs_of).collect();
+        Self { dispatch, steps, objective, selections, rows, lever_costs, programme }
     }
 
     fn step_rows(&self, step: usize) -> StepRows {
@@ -121,12 +125,9 @@ impl<'a> Day<'a> {
         let mut reduced_costs = Vec::new();
         let mut done = Vec::with_capacity(self.steps.len());
         for (step, solved) in solution.steps(&self.programme).enumerate() {
-            reduced_costs.clear();
-            reduced_costs.extend(self.steps[step].levers.iter().map(|lever| self.objective.cost(lever.penalty)));
-            for (row, price) in self.rows[step].iter().zip(solved.row_prices) {
-                reduced_costs.iter_mut().zip(&row.per_lever).for_each(|(sum, factor)| *sum += price * factor);
+            if self.price_levers(step, &solved, &mut reduced_costs) {
+                self.find_paying_levers(step, &solved, &reduced_costs, &mut omissions);
             }
-            self.find_paying_levers(step, &solved, &reduced_costs, &mut omissions);
             let actions = Actions { step, columns_mw: solved.columns_mw, drawn_mw: &drawn_mw[step * count..][..count] };
             self.find_broken_market_limits(&actions, trades_mw[step], &mut omissions);
             done.push(actions);
@@ -159,6 +160,21 @@ impl<'a> Day<'a> {
         step.net_demand_mw + by_levers_mw + actions.drawn_mw.iter().sum::<f64>()
     }
 
+    /// Gives the levers that are not selected their reduced costs, and the others none. Says whether any would pay.
+    fn price_levers(&self, step: usize, solved: &SolvedStep<'_>, reduced_costs: &mut Vec<f64>) -> bool {
+        reduced_costs.clone_from(&self.lever_costs[step]);
+        with_wide_vectors(
+            #[inline(always)]
+            || {
+                for (row, &price) in self.rows[step].iter().zip(solved.row_prices) {
+                    reduced_costs.iter_mut().zip(&row.per_lever).for_each(|(sum, factor)| *sum += price * factor);
+                }
+                self.selections[step].levers.iter().for_each(|&lever| reduced_costs[lever] = 0.0);
+                reduced_costs.iter().fold(false, |pays, &cost| pays | (cost < 0.0))
+            },
+        )
+    }
+
     fn find_paying_levers(
         &self,
         step: usize,
@@ -167,26 +183,19 @@ impl<'a> Day<'a> {
         omissions: &mut Omissions,
     ) {
         let levers = &self.steps[step].levers;
-        if reduced_costs.iter().fold(0.0, |least, &cost| lesser(least, cost)) == 0.0 {
-            return;
-        }
         let mut candidates = Vec::new();
         for (lever, &reduced_cost) in reduced_costs.iter().enumerate() {
-            if reduced_cost < 0.0 && !self.selections[step].levers.contains(&lever) {
+            if reduced_cost < 0.0 {
                 omissions.saving -= self.programme.hours * levers[lever].max_mw * reduced_cost;
                 candidates.push(Candidate { lever, reduced_cost });
             }
-        }
-        if candidates.is_empty() {
-            return;
         }
         // Under the steep price of an overrun nearly every lever pays, but only the best few will be needed.
         candidates.sort_by(|a, b| a.reduced_cost.total_cmp(&b.reduced_cost));
         let mut unmended_mw: Vec<f64> = solved.overruns_mw.iter().map(|mw| SPARE_RELIEF * mw).collect();
         let least_count = LEAST_NEW_LEVERS.max(self.selections[step].levers.len() / 2);
         for (taken, Candidate { lever, .. }) in candidates.into_iter().enumerate() {
-            let pays_by_itself =
-                self.objective.cost(levers[lever].penalty) + solved.row_prices[0] * levers[lever].mw < 0.0;
+            let pays_by_itself = self.lever_costs[step][lever] + solved.row_prices[0] * levers[lever].mw < 0.0;
             let mends = |(row, &left_mw): (&Row, &f64)| left_mw > 1e-4 && row.per_lever[lever] < 0.0;
             if taken < least_count || pays_by_itself || self.rows[step].iter().zip(&unmended_mw).any(mends) {
                 omissions.levers.push(Omitted { step, what: lever });
