@@ -198,13 +198,14 @@ impl<'a> Search<'a> {
 
     fn review_relaxation(&mut self, day: &Day<'_>, solution: Solution) -> Result<Next> {
         let tolerance = SAME_COST * day.programme.turnover();
-        let one_way = OneWay::new(day, &solution, self.decision);
-        let relaxed_cost = solution.plane.at(self.decision);
-        let is_dispatch = one_way.excess_mw <= FEASIBLE_MW && one_way.cost <= relaxed_cost + tolerance;
-        let omissions = if is_dispatch {
-            day.omissions(&solution, self.decision, &one_way.drawn_mw)
-        } else {
-            day.omissions(&solution, self.decision, &solution.drawn_mw())
+        let is_dispatch = |one_way: &OneWay| {
+            one_way.excess_mw <= FEASIBLE_MW && one_way.cost <= solution.plane.at(self.decision) + tolerance
+        };
+        let one_way =
+            (self.wanted == Wanted::Dispatch).then(|| OneWay::new(day, &solution, self.decision)).filter(is_dispatch);
+        let omissions = match &one_way {
+            Some(one_way) => day.omissions(&solution, self.decision, &one_way.drawn_mw),
+            None => day.omissions(&solution, self.decision, &solution.drawn_mw()),
         };
         if omissions.matter(0.1 * tolerance) {
             return Ok(Next::Grow(omissions));
@@ -213,7 +214,7 @@ impl<'a> Search<'a> {
         if self.wanted == Wanted::Bound || solution.worst_overrun_mw() > FEASIBLE_MW {
             return Ok(self.done(None));
         }
-        if is_dispatch {
+        if let Some(one_way) = one_way {
             return Ok(self.done(Some((one_way, solution))));
         }
         self.stage = Stage::Diving;
