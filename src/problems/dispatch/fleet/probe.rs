@@ -18,40 +18,78 @@ const MOST_MENDED: usize = 12;
 
 /// Made-up decisions are solved in batches of this many, until a batch needs nothing new.
 const BATCH: usize = 4;
-const MOST_BATCHES: usize = 3;
 const GAP: f64 = 1e-5;
+
+/// How decisions are made up, and what is kept of them.
+struct Probing {
+    most_batches: usize,
+    /// How far a trade strays from the net demand, in units of the storages' whole power.
+    error_size: f64,
+    /// The correlation of that error from one hour to the next.
+    persistence: f64,
+    /// A limit is dropped again if its price never reached this share of a typical one.
+    least_price: f64,
+}
+
+/// A spare limit costs little, so the errors are wild ones that meet every limit.
+const FOR_FEW_STORAGES: Probing = Probing { most_batches: 3, error_size: 1.0, persistence: 0.0, least_price: 0.0 };
+/// The work is cubic in the limits, so the errors are like a forecast's, and only the limits that they meet are kept.
+const FOR_MANY_STORAGES: Probing = Probing { most_batches: 6, error_size: 2.0, persistence: 0.7, least_price: 1e-4 };
 
 /// They depend on the scenario alone. Whatever they miss is added for the decision that needs it.
 pub fn select(dispatch: &Dispatch, steps: &[Step], budget: &Budget) -> Result<Vec<Selection>> {
     let guesses = steps.iter().map(|step| guess(dispatch, step)).collect();
     let mut day = Day::new(dispatch, steps, guesses, Objective::Intraday);
+    let probing = if day.programme.has_many_storages() { FOR_MANY_STORAGES } else { FOR_FEW_STORAGES };
     let mut random = ChaCha8Rng::seed_from_u64(0);
-    for _ in 0..MOST_BATCHES {
-        let decisions: [_; BATCH] = [0.1, 0.5, 1.0, 1.0].map(|share| made_up(dispatch, steps, share, &mut random));
+    // By step and limit.
+    let mut highest_prices = vec![Vec::new(); steps.len()];
+    for _ in 0..probing.most_batches {
+        let decisions: [_; BATCH] =
+            [0.1, 0.5, 1.0, 1.0].map(|share| probing.made_up(dispatch, steps, share, &mut random));
         let mut interior = Interior::new(&day.programme, decisions.each_ref().map(Vec::as_slice));
         let has_arrived = interior.solve([Some(GAP); BATCH], budget)?;
-        let omitted_in = |lane: usize| {
+        let mut found = Vec::new();
+        for lane in (0..BATCH).filter(|&lane| has_arrived[lane]) {
             let solution = interior.solution(lane);
-            day.omissions(&solution, &decisions[lane], &solution.drawn_mw())
-        };
-        let mut found: Vec<_> = (0..BATCH).filter(|&lane| has_arrived[lane]).map(omitted_in).collect();
+            for (highest, solved) in highest_prices.iter_mut().zip(solution.steps(&day.programme)) {
+                highest.resize(solved.row_prices.len() - 1, 0.0);
+                highest
+                    .iter_mut()
+                    .zip(&solved.row_prices[1..])
+                    .for_each(|(highest, price)| *highest = price.max(*highest));
+            }
+            found.push(day.omissions(&solution, &decisions[lane], &solution.drawn_mw()));
+        }
         found.retain(|omissions| omissions.matter(0.1 * SAME_COST * day.programme.turnover()));
         if found.is_empty() {
             break;
         }
         found.iter().for_each(|omissions| _ = day.include(omissions));
     }
+    let least_price = probing.least_price * day.programme.typical_price;
+    for (selection, highest) in day.selections.iter_mut().zip(highest_prices) {
+        // Those that the last batch broke have no price yet.
+        let mut highest = highest.into_iter();
+        selection.limits.retain(|_| highest.next().is_none_or(|price| price >= least_price));
+    }
     Ok(day.selections)
 }
 
-/// Trades that are as far from the net demand as the storages could make up, and this share of every capacity.
-fn made_up(dispatch: &Dispatch, steps: &[Step], capacity_share: f64, random: &mut impl Rng) -> Vec<f64> {
-    let limit_mw = dispatch.market().max_trade_mw;
-    let trade_mw = |step: &Step| {
-        (step.net_demand_mw + random.random_range(-1.0..1.0) * dispatch.storage_mw).clamp(-limit_mw, limit_mw)
-    };
-    let capacities_mwh = dispatch.storages().iter().map(|unit| capacity_share * unit.max_capacity_mwh);
-    steps.iter().map(trade_mw).chain(capacities_mwh).collect()
+impl Probing {
+    /// Trades around the net demand, and this share of every capacity.
+    fn made_up(&self, dispatch: &Dispatch, steps: &[Step], capacity_share: f64, random: &mut impl Rng) -> Vec<f64> {
+        let limit_mw = dispatch.market().max_trade_mw;
+        let kept = libm::pow(self.persistence, dispatch.hours());
+        let mut error = random.random_range(-1.0..1.0);
+        let trade_mw = |step: &Step| {
+            let trade_mw = step.net_demand_mw + self.error_size * error * dispatch.storage_mw;
+            error = kept * error + (1.0 - kept * kept).sqrt() * random.random_range(-1.0..1.0);
+            trade_mw.clamp(-limit_mw, limit_mw)
+        };
+        let capacities_mwh = dispatch.storages().iter().map(|unit| capacity_share * unit.max_capacity_mwh);
+        steps.iter().map(trade_mw).chain(capacities_mwh).collect()
+    }
 }
 
 /// The levers that pay by themselves; those that mend the limits while the storages are idle; and the limits that stop
