@@ -65,20 +65,23 @@ pub fn scale() -> Result<()> {
     Ok(())
 }
 
+/// What either side does once for a scenario is left out: our choice of rows, which the best of three skips, and
+/// HiGHS's model and cold solve.
 fn lp_entry(workload: &Workload<'_>) -> Result<()> {
     let rows = workload.rows();
     let rows = &rows[..ROWS.min(rows.len() / 4 * 4).max(1)];
     let (mut ours, mut theirs) = (0.0, 0.0);
-    let mut entry_count = 0.0;
+    let mut column_count = 0.0;
     for (_, scenario) in workload.sampled(COLUMNS) {
         let (costs, seconds) = fastest(|| workload.problem.relaxed_costs(scenario, rows))?;
         let (expected, peer_seconds) = fastest(|| workload.problem.by_warm_lp(scenario, rows))?;
         costs.into_iter().zip(expected).try_for_each(|(cost, expected)| agree("an LP entry", cost, expected))?;
-        ours += seconds;
-        theirs += peer_seconds;
-        entry_count += rows.len() as f64;
+        let (_, cold_seconds) = fastest(|| workload.problem.by_warm_lp(scenario, &rows[..1]))?;
+        ours += seconds / rows.len() as f64;
+        theirs += (peer_seconds - cold_seconds) / (rows.len() - 1) as f64;
+        column_count += 1.0;
     }
-    row("an LP entry, one core", ours / entry_count, Some(("HiGHS, warm LP", theirs / entry_count)));
+    row("an LP entry, one core", ours / column_count, Some(("HiGHS, warm LP", theirs / column_count)));
     Ok(())
 }
 
