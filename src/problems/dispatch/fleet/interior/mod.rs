@@ -27,6 +27,7 @@ macro_rules! with_row_count {
     };
 }
 
+mod assemble;
 mod bound;
 mod by_step;
 mod by_storage;
@@ -35,13 +36,14 @@ mod joint;
 mod point;
 mod solution;
 mod system;
+mod workspace;
 
 use self::bound::{Corrector, Predictor, Stride};
-use self::direction::Workspace;
 pub use self::joint::{FirstStage, Joint, Member, solve_jointly};
 use self::point::{Point, StepSize};
 pub use self::solution::{Plane, Solution, SolvedStep, Use};
 use self::system::System;
+use self::workspace::Workspace;
 use super::programme::{Programme, StepRows};
 use crate::domain::error::Result;
 use crate::solver::{Budget, Lanes, with_wide_vectors};
