@@ -227,9 +227,11 @@ impl<'a> Search<'a> {
 
     fn review_dive(&mut self, day: &Day<'_>, solution: &Solution) -> Next {
         let programme = &day.programme;
-        if solution.worst_overrun_mw() > COARSE_NOISE {
+        let overruns = solution.worst_overrun_mw() > COARSE_NOISE;
+        // Replanned directions often break another limit. Found only at the end, that would mean a second dive.
+        if overruns || self.replans > 0 {
             let omissions = day.omissions(solution, self.decision, &solution.drawn_mw());
-            if omissions.matter(0.0) {
+            if omissions.matter(if overruns { 0.0 } else { COARSE_GAP * programme.turnover() }) {
                 return Next::Grow(omissions);
             }
         }
@@ -242,8 +244,6 @@ impl<'a> Search<'a> {
             self.replans += 1;
             if has_improved {
                 self.directions = replanned;
-            } else if !has_dived {
-                self.replans = usize::MAX;
             }
         }
         if has_dived || has_improved {
