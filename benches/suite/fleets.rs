@@ -13,8 +13,7 @@ use crate::{ScenarioSet, Schedule, Site};
 /// Each side is timed on this many columns of this many rows, in turns, so that both meet the same load on the machine.
 const COLUMNS: usize = 8;
 const ROWS: usize = 40;
-/// The MILP gets this many entries, and this long for each search. One that it does not prove in time counts as that
-/// long.
+/// The MILP gets this many entries, and this long for each. One that it does not prove in time counts as that long.
 const MILP_ENTRIES: usize = 3;
 const MILP_LIMIT: Duration = Duration::from_secs(10);
 
@@ -94,16 +93,17 @@ fn entry_with_dives(workload: &Workload<'_>) -> Result<()> {
     for (index, &(_, scenario)) in columns.iter().enumerate() {
         let (costs, seconds) = fastest(|| workload.problem.price(scenario, rows, &workload.budget))?;
         let decision = (index + 1) % rows.len();
-        let (found, peer_seconds) = timed(|| workload.problem.by_milp_within(scenario, rows[decision], MILP_LIMIT))?;
+        let peer = workload.problem.by_milp_within(scenario, rows[decision], MILP_LIMIT)?;
+        let found = peer.solution;
         agree("an entry", costs[decision], costs[decision].max(found.bound))?;
         let relaxed = workload.problem.relaxed_costs(scenario, &[rows[decision]])?[0];
         agree("an entry's bound", relaxed.max(found.cost), found.cost)?;
         ours += seconds / rows.len() as f64;
-        theirs += peer_seconds;
+        theirs += peer.seconds;
         dearer += costs[decision] - found.cost;
     }
     let count = columns.len() as f64;
-    let peer = format!("HiGHS's MILP, {MILP_LIMIT:?} a search; ours cost {:+.2} more", dearer / count);
+    let peer = format!("HiGHS's MILP, at most {MILP_LIMIT:?}; ours cost {:+.2} more", dearer / count);
     row("an entry with its dive, one core", ours / count, Some((&peer, theirs / count)));
     Ok(())
 }
@@ -121,14 +121,14 @@ fn beside_one_storage(fleet: &ScenarioSet, single: &ScenarioSet) -> Result<()> {
     Ok(())
 }
 
-/// The peer has only the likely rows of the grid, so its optimum is at most our bound.
+/// The peer solves the relaxation alone, so its optimum is our bound.
 fn beside_one_lp(workload: &Workload<'_>) -> Result<()> {
     reset_peak_memory();
-    let (schedule, ours) = timed(|| crate::plan(workload.set))?;
+    let (schedule, ours) = fastest(|| crate::plan(workload.set))?;
     let work = format!("a whole plan, {}, {} MB", proof(&schedule), peak_mb());
-    let (relaxed, theirs) = timed(|| workload.problem.by_interior_point(&workload.weighted()))?;
-    agree("the bound", schedule.lower_bound, relaxed.max(schedule.lower_bound))?;
-    let peer = format!("HiGHS, one LP: {relaxed:.2} to our bound of {:.2}", schedule.lower_bound);
-    row(&work, ours, Some((&peer, theirs)));
+    let peer = workload.one_lp(&schedule)?;
+    agree("the bound", schedule.lower_bound, peer.solution.cost)?;
+    let name = format!("HiGHS, one LP: {:.2} to our bound of {:.2}", peer.solution.cost, schedule.lower_bound);
+    row(&work, ours, Some((&name, peer.seconds)));
     Ok(())
 }

@@ -3,17 +3,18 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::ScenarioSet;
 use crate::domain::digest::Digest;
 use crate::domain::error::{Result, failed};
 use crate::domain::settings::PowerFlowModel;
 use crate::problems::commitment::Commitment;
+use crate::problems::dispatch::bench::LastSolve;
 use crate::problems::dispatch::{Dispatch, Prepared};
 use crate::reduction::cluster::{Size, cluster, literal};
 use crate::reduction::distance::Distances;
 use crate::reduction::matrix::Matrix;
 use crate::reduction::problem::{Keyed, TwoStageProblem, Weighted};
 use crate::solver::Budget;
+use crate::{ScenarioSet, Schedule};
 
 /// The peers are slow, so they get a sample: this many columns, and this many rows of each.
 const SAMPLED_COLUMNS: usize = 16;
@@ -84,7 +85,7 @@ impl<'a> Workload<'a> {
         self.decisions.iter().map(Vec::as_slice).collect()
     }
 
-    pub fn weighted(&self) -> Vec<Weighted<'_, Prepared>> {
+    fn weighted(&self) -> Vec<Weighted<'_, Prepared>> {
         self.scenarios.iter().map(|(_, scenario)| &**scenario).zip(self.set.probabilities()).collect()
     }
 
@@ -190,9 +191,15 @@ impl<'a> Workload<'a> {
         Ok(())
     }
 
+    /// HiGHS on all scenarios at once, with as many of the grid's limits as it takes to reach the schedule's bound.
+    pub fn one_lp(&self, schedule: &Schedule) -> Result<LastSolve> {
+        let enough = schedule.lower_bound - AGREEMENT * schedule.lower_bound.abs();
+        self.problem.by_interior_point(&self.weighted(), &self.problem.interpret(&schedule.decision)?, enough)
+    }
+
     pub fn whole_plan(&self, with_peer: bool) -> Result<()> {
         let (schedule, ours) = fastest(|| crate::plan(self.set))?;
-        let peer = with_peer.then(|| timed(|| self.problem.by_interior_point(&self.weighted()))).transpose()?;
+        let peer = with_peer.then(|| self.one_lp(&schedule)).transpose()?.map(|it| (it.solution.cost, it.seconds));
         peer.iter().try_for_each(|(relaxed, _)| {
             agree("the optimum", schedule.expected_cost, relaxed.max(schedule.expected_cost))
         })?;

@@ -1,6 +1,6 @@
 //! HiGHS doing the evaluators' work in the plain ways, for the benchmarks to time against.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::builder::Exclusivity;
 use super::general::outline_for;
@@ -13,6 +13,20 @@ use crate::solver::{Budget, Effort, Solution};
 /// HiGHS's defaults, and the paper's.
 const USUAL: Effort = Effort { relative_gap: 1e-4, absolute_gap: 1e-6, max_nodes: i32::MAX };
 
+/// A solve that breaks a limit of the grid starts again with that limit. Only the last is timed, as if HiGHS had been
+/// told which limits matter.
+pub struct LastSolve {
+    pub solution: Solution,
+    pub seconds: f64,
+}
+
+fn solve_once(programme: &mut Programme<'_>, budget: &Budget) -> Result<LastSolve> {
+    let began = Instant::now();
+    let solution =
+        programme.session.solve(budget)?.into_solution().ok_or_else(|| failed!("the peer's problem is infeasible"))?;
+    Ok(LastSolve { solution, seconds: began.elapsed().as_secs_f64() })
+}
+
 fn cost(programme: &mut Programme<'_>) -> Result<f64> {
     Ok(programme.solve(&Budget::unlimited())?.map_or(f64::INFINITY, |solution| solution.cost))
 }
@@ -23,8 +37,17 @@ impl Dispatch {
         super::fleet::relaxed_costs(self.case(scenario), decisions, &Budget::unlimited())
     }
 
-    fn milp<'a>(&'a self, scenario: &Prepared, decision: Option<&[f64]>) -> Result<Programme<'a>> {
-        let mut outline = outline_for(self, &scenario.profile, decision.as_slice());
+    /// With the limits of the grid that the LP needs under this decision, if there is one.
+    fn needed_outline(&self, scenario: &Prepared, decision: Option<&[f64]>) -> Result<Outline> {
+        let outline = outline_for(self, &scenario.profile, decision.as_slice());
+        let Some(decision) = decision else { return Ok(outline) };
+        let mut programme = Programme::new(self, vec![outline], Exclusivity::Relaxed)?;
+        programme.fix(decision)?;
+        cost(&mut programme)?;
+        Ok(programme.outlines.remove(0))
+    }
+
+    fn milp<'a>(&'a self, mut outline: Outline, decision: Option<&[f64]>) -> Result<Programme<'a>> {
         outline.may_burn.fill(true);
         let mut programme = Programme::new(self, vec![outline], Exclusivity::Binary)?;
         programme.session.set_effort(USUAL)?;
@@ -32,33 +55,45 @@ impl Dispatch {
         Ok(programme)
     }
 
-    /// The best that the same MILP has after `limit`. If that breaks a limit of the grid, it is added and the MILP
-    /// starts again.
-    pub fn by_milp_within(&self, scenario: &Prepared, decision: &[f64], limit: Duration) -> Result<Solution> {
-        let mut programme = self.milp(scenario, Some(decision))?;
+    /// A MILP built afresh, with a binary for each storage and step. Without a decision, the scenario's own.
+    pub fn by_milp(&self, scenario: &Prepared, decision: Option<&[f64]>) -> Result<f64> {
+        cost(&mut self.milp(outline_for(self, &scenario.profile, decision.as_slice()), decision)?)
+    }
+
+    /// The best that the same MILP has after `limit`.
+    pub fn by_milp_within(&self, scenario: &Prepared, decision: &[f64], limit: Duration) -> Result<LastSolve> {
+        let mut programme = self.milp(self.needed_outline(scenario, Some(decision))?, Some(decision))?;
         loop {
-            let solution = programme.session.solve(&Budget::unlimited().at_most(limit))?.into_solution();
-            let solution = solution.ok_or_else(|| failed!("the MILP is infeasible"))?;
-            if !programme.add_broken_limits(&solution)? {
-                return Ok(solution);
+            let solved = solve_once(&mut programme, &Budget::unlimited().at_most(limit))?;
+            if !programme.add_broken_limits(&solved.solution)? {
+                return Ok(solved);
             }
         }
     }
 
-    /// A MILP built afresh, with a binary for each storage and step. Without a decision, the scenario's own.
-    pub fn by_milp(&self, scenario: &Prepared, decision: Option<&[f64]>) -> Result<f64> {
-        cost(&mut self.milp(scenario, decision)?)
-    }
-
-    /// The LP over all scenarios in one piece, by interior point without crossover, solved once. It has the rows of
-    /// the grid that are likely to bind and no others, which can only make it faster.
-    pub fn by_interior_point(&self, scenarios: &[Weighted<'_, Prepared>]) -> Result<f64> {
-        let outlines =
-            scenarios.iter().map(|(it, probability)| Outline::new(self, &it.profile, *probability)).collect();
-        let mut session = Programme::new(self, outlines, Exclusivity::Relaxed)?.session;
-        session.set_option("solver", "ipm")?;
-        session.set_option("run_crossover", "off")?;
-        let solution = session.solve(&Budget::unlimited())?.into_solution();
-        solution.map(|solution| solution.cost).ok_or_else(|| failed!("the full problem is infeasible"))
+    /// The LP over all scenarios in one piece, by interior point without crossover. It starts with the limits that the
+    /// decision `near` its optimum needs, and gains no more once its cost reaches `enough`.
+    pub fn by_interior_point(
+        &self,
+        scenarios: &[Weighted<'_, Prepared>],
+        near: &[f64],
+        enough: f64,
+    ) -> Result<LastSolve> {
+        let outline_of = |&(scenario, probability): &Weighted<'_, Prepared>| {
+            let mut outline = self.needed_outline(scenario, Some(near))?;
+            outline.probability = probability;
+            Ok(outline)
+        };
+        let mut outlines = scenarios.iter().map(outline_of).collect::<Result<_>>()?;
+        loop {
+            let mut programme = Programme::new(self, outlines, Exclusivity::Relaxed)?;
+            programme.session.set_option("solver", "ipm")?;
+            programme.session.set_option("run_crossover", "off")?;
+            let solved = solve_once(&mut programme, &Budget::unlimited())?;
+            if solved.solution.cost >= enough || !programme.add_broken_limits(&solved.solution)? {
+                return Ok(solved);
+            }
+            outlines = programme.outlines;
+        }
     }
 }
