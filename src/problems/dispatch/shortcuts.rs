@@ -7,8 +7,8 @@ use crate::reduction::problem::{Solved, Weighted};
 use crate::reduction::refine::{Enough, Shortcuts, Whole};
 use crate::solver::Budget;
 
-/// Scenarios × steps × storages, with a step's own rows counted as this many more storages. One piece of this size
-/// takes about 2 GB; a larger problem is refined by cuts, which hold one scenario at a time.
+/// Scenarios × steps × storages, with a step's own rows counted as this many more storages. One piece takes about
+/// 0.6 kB for each; a larger problem is refined by cuts, which hold one scenario at a time.
 const MOST_CELLS: usize = 2_500_000;
 const CELLS_PER_STEP: usize = 4;
 
