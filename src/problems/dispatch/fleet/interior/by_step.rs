@@ -31,6 +31,7 @@ pub struct ByStep<const WIDTH: usize> {
     below: Vec<Lanes<WIDTH>>,
     /// By storage and row of one step: its factors, times `L⁻¹` of that step's block of `K`.
     felt: Vec<Lanes<WIDTH>>,
+    most_rows: usize,
 }
 
 impl<const WIDTH: usize> ByStep<WIDTH> {
@@ -46,6 +47,7 @@ impl<const WIDTH: usize> ByStep<WIDTH> {
         Self {
             diagonal: vec![Lanes::ZERO; (programme.steps.len() + 1) * block],
             below: vec![Lanes::ZERO; programme.steps.len() * block],
+            most_rows,
             felt: vec![Lanes::ZERO; most_rows * programme.units.len()],
         }
     }
@@ -136,7 +138,7 @@ impl<const WIDTH: usize> ByStep<WIDTH> {
         let area = count * count;
         let mut first_row = 0;
         let mut first_entry = 0;
-        let mut solved = vec![Lanes::ZERO; self.felt.len() / count.max(1) + 1];
+        let mut solved = vec![Lanes::ZERO; self.most_rows];
         for (index, step) in programme.steps.iter().enumerate() {
             with_row_count!(step, |row_count| {
                 let solved = &mut solved[..row_count];
