@@ -19,7 +19,7 @@ use crate::problems::dispatch::fleet::programme::Programme;
 use crate::solver::{Budget, Lanes, dense, with_wide_vectors};
 
 const MAX_ITERATIONS: usize = 200;
-/// How many iterations are spent on the rows alone, once the gap is closed.
+/// After this many iterations on the rows alone, once the gap is closed, near enough will do.
 const MOST_LINGERING: usize = 5;
 /// The scenarios' curvatures are summed in at most this many parts, whatever the number of threads.
 const PARTS: usize = 16;
@@ -145,12 +145,13 @@ impl<'a> Solver<'a> {
                 products[0] <= gap * turnover_per_hour
                     && self.scenarios.iter().all(|scenario| scenario.interior.is_feasible(0, gap))
             };
-            let is_stuck = iteration == MAX_ITERATIONS || lingered == MOST_LINGERING;
+            let is_stuck = iteration == MAX_ITERATIONS || lingered >= MOST_LINGERING;
             lingered += usize::from(products[0] <= relative_gap * turnover_per_hour);
             if is_within(relative_gap) || (is_stuck && is_within(NEAR_ENOUGH * relative_gap)) {
                 break;
             }
-            if is_stuck || !products[0].is_finite() {
+            // A vast overrun closes the gap long before the rows are met, so lingering alone is no failure.
+            if iteration == MAX_ITERATIONS || !products[0].is_finite() {
                 return Err(failed!("the interior point did not settle on {} scenarios", self.scenarios.len()));
             }
             self.factor()?;
