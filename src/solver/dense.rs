@@ -83,8 +83,8 @@ fn factor_in_panels<const WIDTH: usize, const ROWS: usize>(matrix: &mut [Lanes<W
             below.clone().for_each(|row| panel[column].0[row - first] = matrix[row * size + column]);
             let mut sums = panel[column].0;
             for (entries, &factor) in panel[..column].iter().zip(&matrix[column * size..]) {
-                for row in 0..ROWS {
-                    sums[row] -= entries.0[row] * factor;
+                for (sum, &entry) in sums.iter_mut().zip(&entries.0) {
+                    *sum -= entry * factor;
                 }
             }
             panel[column].0 = sums;
