@@ -196,13 +196,17 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// Whether netting the two-way use has kept the limits, and cost nothing.
+    fn is_dispatch(&self, day: &Day<'_>, solution: &Solution, one_way: &OneWay) -> bool {
+        let most_cost = solution.plane.at(self.decision) + SAME_COST * day.programme.turnover();
+        one_way.excess_mw <= FEASIBLE_MW && one_way.cost <= most_cost
+    }
+
     fn review_relaxation(&mut self, day: &Day<'_>, solution: Solution) -> Result<Next> {
         let tolerance = SAME_COST * day.programme.turnover();
-        let is_dispatch = |one_way: &OneWay| {
-            one_way.excess_mw <= FEASIBLE_MW && one_way.cost <= solution.plane.at(self.decision) + tolerance
-        };
-        let one_way =
-            (self.wanted == Wanted::Dispatch).then(|| OneWay::new(day, &solution, self.decision)).filter(is_dispatch);
+        let one_way = (self.wanted == Wanted::Dispatch)
+            .then(|| OneWay::new(day, &solution, self.decision))
+            .filter(|one_way| self.is_dispatch(day, &solution, one_way));
         let omissions = match &one_way {
             Some(one_way) => day.omissions(&solution, self.decision, &one_way.drawn_mw),
             None => day.omissions(&solution, self.decision, &solution.drawn_mw()),
@@ -256,8 +260,7 @@ impl<'a> Search<'a> {
     fn review_dispatch(&mut self, day: &Day<'_>, solution: Solution) -> Result<Next> {
         let tolerance = SAME_COST * day.programme.turnover();
         let one_way = OneWay::new(day, &solution, self.decision);
-        let is_dispatch =
-            one_way.excess_mw <= FEASIBLE_MW && one_way.cost <= solution.plane.at(self.decision) + tolerance;
+        let is_dispatch = self.is_dispatch(day, &solution, &one_way);
         if !is_dispatch && self.directions.dive(&day.programme, &solution, FINE_NOISE) {
             return Ok(Next::Solve { back_off: SMALL_BACK_OFF });
         }
