@@ -199,13 +199,15 @@ impl<'a> Workload<'a> {
 
     pub fn whole_plan(&self, with_peer: bool) -> Result<()> {
         let (schedule, ours) = fastest(|| crate::plan(self.set))?;
-        let peer = with_peer.then(|| self.one_lp(&schedule)).transpose()?.map(|it| (it.solution.cost, it.seconds));
-        peer.iter().try_for_each(|(relaxed, _)| {
-            agree("the optimum", schedule.expected_cost, relaxed.max(schedule.expected_cost))
-        })?;
+        let peer = with_peer.then(|| self.one_lp(&schedule)).transpose()?;
         let work = format!("a whole plan, cold, within {:.4} %", schedule.gap_percent.unwrap_or(f64::NAN));
-        let name = peer.map(|(relaxed, _)| format!("HiGHS, one LP: {relaxed:.2} to our {:.2}", schedule.expected_cost));
-        row(&work, ours, name.as_deref().zip(peer.map(|(_, seconds)| seconds)));
+        let Some(LastSolve { solution, seconds }) = peer else {
+            row(&work, ours, None);
+            return Ok(());
+        };
+        agree("the optimum", schedule.expected_cost, solution.cost.max(schedule.expected_cost))?;
+        let name = format!("HiGHS, one LP: {:.2} to our {:.2}", solution.cost, schedule.expected_cost);
+        row(&work, ours, Some((&name, seconds)));
         Ok(())
     }
 }

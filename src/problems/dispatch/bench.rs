@@ -37,10 +37,9 @@ impl Dispatch {
         super::fleet::relaxed_costs(self.case(scenario), decisions, &Budget::unlimited())
     }
 
-    /// With the limits of the grid that the LP needs under this decision, if there is one.
-    fn needed_outline(&self, scenario: &Prepared, decision: Option<&[f64]>) -> Result<Outline> {
-        let outline = outline_for(self, &scenario.profile, decision.as_slice());
-        let Some(decision) = decision else { return Ok(outline) };
+    /// With the limits of the grid that the LP needs under this decision.
+    fn needed_outline(&self, scenario: &Prepared, decision: &[f64]) -> Result<Outline> {
+        let outline = outline_for(self, &scenario.profile, &[decision]);
         let mut programme = Programme::new(self, vec![outline], Exclusivity::Relaxed)?;
         programme.fix(decision)?;
         cost(&mut programme)?;
@@ -62,7 +61,7 @@ impl Dispatch {
 
     /// The best that the same MILP has after `limit`.
     pub fn by_milp_within(&self, scenario: &Prepared, decision: &[f64], limit: Duration) -> Result<LastSolve> {
-        let mut programme = self.milp(self.needed_outline(scenario, Some(decision))?, Some(decision))?;
+        let mut programme = self.milp(self.needed_outline(scenario, decision)?, Some(decision))?;
         loop {
             let solved = solve_once(&mut programme, &Budget::unlimited().at_most(limit))?;
             if !programme.add_broken_limits(&solved.solution)? {
@@ -80,7 +79,7 @@ impl Dispatch {
         enough: f64,
     ) -> Result<LastSolve> {
         let outline_of = |&(scenario, probability): &Weighted<'_, Prepared>| {
-            let mut outline = self.needed_outline(scenario, Some(near))?;
+            let mut outline = self.needed_outline(scenario, near)?;
             outline.probability = probability;
             Ok(outline)
         };
