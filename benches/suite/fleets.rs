@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use super::rows::{Workload, agree, fastest, peak_mb, reset_peak_memory, row, timed};
 use super::sites;
-use crate::domain::error::Result;
+use crate::domain::error::{Result, failed};
+use crate::problems::dispatch::fleet::LANES;
 use crate::reduction::problem::TwoStageProblem;
 use crate::synthetic::Season;
 use crate::{ScenarioSet, Schedule, Site};
@@ -68,7 +69,10 @@ pub fn scale() -> Result<()> {
 /// HiGHS's model and cold solve.
 fn lp_entry(workload: &Workload<'_>) -> Result<()> {
     let rows = workload.rows();
-    let rows = &rows[..ROWS.min(rows.len() / 4 * 4).max(1)];
+    if rows.len() < LANES {
+        return Err(failed!("an LP entry is timed on {LANES} scenarios or more, and this day has {}", rows.len()));
+    }
+    let rows = &rows[..ROWS.min(rows.len() / LANES * LANES)];
     let (mut ours, mut theirs) = (0.0, 0.0);
     let mut column_count = 0.0;
     for (_, scenario) in workload.sampled(COLUMNS) {

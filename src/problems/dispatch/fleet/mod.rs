@@ -35,7 +35,7 @@ use crate::reduction::problem::{Cut, Recourse, Solved, Weighted, dot};
 use crate::solver::Budget;
 
 /// How many decisions share a solve.
-const LANES: usize = 4;
+pub const LANES: usize = 4;
 /// A cut is taken with at least this capacity, as at zero the slope is not unique and can come out needlessly steep.
 const LEAST_CUT_MWH: f64 = 1e-5;
 
