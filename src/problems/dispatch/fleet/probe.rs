@@ -4,8 +4,8 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::day::{Day, NOISE_MW};
-use super::interior::Interior;
-use super::programme::{Objective, Row, Selection, Side};
+use super::interior::{Interior, Solution};
+use super::programme::{Objective, Programme, Row, Selection, Side};
 use super::search::SAME_COST;
 use crate::domain::error::Result;
 use crate::problems::dispatch::Dispatch;
@@ -42,8 +42,7 @@ pub fn select(dispatch: &Dispatch, steps: &[Step], budget: &Budget) -> Result<Ve
     let mut day = Day::new(dispatch, steps, guesses, Objective::Intraday);
     let probing = if day.programme.has_many_storages() { FOR_MANY_STORAGES } else { FOR_FEW_STORAGES };
     let mut random = ChaCha8Rng::seed_from_u64(0);
-    // By step and limit.
-    let mut highest_prices = vec![Vec::new(); steps.len()];
+    let mut highest_prices = HighestPrices { by_step: vec![Vec::new(); steps.len()] };
     for _ in 0..probing.most_batches {
         let decisions: [_; BATCH] =
             [0.1, 0.5, 1.0, 1.0].map(|share| probing.made_up(dispatch, steps, share, &mut random));
@@ -52,13 +51,7 @@ pub fn select(dispatch: &Dispatch, steps: &[Step], budget: &Budget) -> Result<Ve
         let mut found = Vec::new();
         for lane in (0..BATCH).filter(|&lane| has_arrived[lane]) {
             let solution = interior.solution(lane);
-            for (highest, solved) in highest_prices.iter_mut().zip(solution.steps(&day.programme)) {
-                highest.resize(solved.row_prices.len() - 1, 0.0);
-                highest
-                    .iter_mut()
-                    .zip(&solved.row_prices[1..])
-                    .for_each(|(highest, price)| *highest = price.max(*highest));
-            }
+            highest_prices.note(&day.programme, &solution);
             found.push(day.omissions(&solution, &decisions[lane], &solution.drawn_mw()));
         }
         found.retain(|omissions| omissions.matter(0.1 * SAME_COST * day.programme.turnover()));
@@ -67,13 +60,33 @@ pub fn select(dispatch: &Dispatch, steps: &[Step], budget: &Budget) -> Result<Ve
         }
         found.iter().for_each(|omissions| _ = day.include(omissions));
     }
-    let least_price = probing.least_price * day.programme.typical_price;
-    for (selection, highest) in day.selections.iter_mut().zip(highest_prices) {
-        // Those that the last batch broke have no price yet.
-        let mut highest = highest.into_iter();
-        selection.limits.retain(|_| highest.next().is_none_or(|price| price >= least_price));
-    }
+    highest_prices.drop_limits_below(probing.least_price * day.programme.typical_price, &mut day.selections);
     Ok(day.selections)
+}
+
+/// The highest price that each selected limit has had.
+struct HighestPrices {
+    by_step: Vec<Vec<f64>>,
+}
+
+impl HighestPrices {
+    fn note(&mut self, programme: &Programme, solution: &Solution) {
+        for (highest, solved) in self.by_step.iter_mut().zip(solution.steps(programme)) {
+            let limit_prices = &solved.row_prices[1..];
+            highest.resize(limit_prices.len(), 0.0);
+            for (highest, price) in highest.iter_mut().zip(limit_prices) {
+                *highest = price.max(*highest);
+            }
+        }
+    }
+
+    /// Those that the last batch broke have no price yet, and stay.
+    fn drop_limits_below(self, least_price: f64, selections: &mut [Selection]) {
+        for (selection, highest) in selections.iter_mut().zip(self.by_step) {
+            let mut highest = highest.into_iter();
+            selection.limits.retain(|_| highest.next().is_none_or(|price| price >= least_price));
+        }
+    }
 }
 
 impl Probing {
