@@ -65,6 +65,13 @@ pub fn factor_large<const WIDTH: usize>(matrix: &mut [Lanes<WIDTH>], size: usize
     if WIDTH == 1 { factor_in_panels::<WIDTH, 24>(matrix, size) } else { factor_in_panels::<WIDTH, 8>(matrix, size) }
 }
 
+/// With `W = L·D`, each panel of `ROWS` rows is filled column by column:
+///
+/// ```text
+/// W[row][column] = A[row][column] − Σ W[row][k] · L[column][k]      over k < column
+/// D[column]      = W[column][column]
+/// L[row][column] = W[row][column] / D[column]
+/// ```
 #[inline(always)]
 fn factor_in_panels<const WIDTH: usize, const ROWS: usize>(matrix: &mut [Lanes<WIDTH>], size: usize) {
     #[derive(Clone, Copy)]

@@ -90,7 +90,13 @@ impl HighestPrices {
 }
 
 impl Probing {
-    /// Trades around the net demand, and this share of every capacity.
+    /// Trades around the net demand, and this share of every capacity. The error is autoregressive, with `draw`
+    /// uniform between −1 and 1:
+    ///
+    /// ```text
+    /// trade[t]   = net demand[t] + error size · storage power · error[t]
+    /// error[t+1] = kept · error[t] + √(1 − kept²) · draw            kept = persistence ^ hours
+    /// ```
     fn made_up(&self, dispatch: &Dispatch, steps: &[Step], capacity_share: f64, random: &mut impl Rng) -> Vec<f64> {
         let limit_mw = dispatch.market().max_trade_mw;
         let kept = libm::pow(self.persistence, dispatch.hours());

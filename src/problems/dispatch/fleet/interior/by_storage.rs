@@ -9,8 +9,8 @@
 //! ```
 //!
 //! A limit on one feeder feels the storages on all other feeders alike, through the lines that they share. So its row
-//! is taken as that common factor times the balance, plus a remainder that has few storages in it. The storages are
-//! ranked so that those of a remainder stand together.
+//! is taken as that common factor times the balance, plus a rest that has few storages in it. The storages are
+//! ranked so that those of a rest stand together.
 
 use std::ops::Range;
 
