@@ -11,7 +11,7 @@ use crate::solver::{Lanes, dense, with_wide_vectors};
 const COLUMNS: usize = 8;
 
 /// Calls a method with the number of storages as its first argument: a constant where it is small, so that the loops
-/// over it unroll.
+/// over it unroll. The constant must stand inside the closure, as one that is captured is no longer known there.
 macro_rules! unrolled {
     ($count:expr, |$known:ident| $call:expr) => {
         unrolled!($count, $known, $call, 1 2 3 4 5)
