@@ -30,7 +30,7 @@ use super::operation::Operation;
 use super::recent::Recent;
 use super::step::Step;
 use super::{Dispatch, Prepared};
-use crate::domain::error::{Result, failed};
+use crate::domain::error::{Error, Result, failed};
 use crate::reduction::problem::{Cut, Recourse, Solved, Weighted, dot};
 use crate::solver::Budget;
 
@@ -106,17 +106,20 @@ fn optimum<'a>(
     budget: &Budget,
 ) -> Result<Option<(Together<'a>, Optimum)>> {
     let mut together = Together::new(dispatch, scenarios, objective, budget)?;
-    let found = together.solve(budget)?;
-    if !found.overruns {
-        return Ok(Some((together, found)));
-    }
-    // Whether the limits can be kept does not depend on the probabilities.
+    let failure = match together.solve(budget) {
+        Ok(found) if !found.overruns => return Ok(Some((together, found))),
+        Ok(_) => failed!("the limits can be kept, but only at a higher price than an overrun has"),
+        Err(Error::Stopped) => return Err(Error::Stopped),
+        Err(error) => error,
+    };
+    // An overrun can cost so much that the rest of the day is lost in its rounding. So whether the limits can be kept is
+    // asked of the overruns alone, with no prices and no probabilities.
     let alike: Vec<_> = scenarios.iter().map(|&(scenario, _)| (scenario, 1.0 / scenarios.len() as f64)).collect();
     let least = Together::new(dispatch, &alike, Objective::Overrun, budget)?.solve(budget)?;
     if least.solved.bound > 0.25 * FEASIBLE_MW * dispatch.hours() / scenarios.len() as f64 {
         return Ok(None);
     }
-    Err(failed!("the limits can be kept, but only at a higher price than an overrun has"))
+    Err(failure)
 }
 
 /// The best decision if every storage keeps the directions that it has under `decision`.

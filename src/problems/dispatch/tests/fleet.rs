@@ -179,3 +179,34 @@ fn a_shortfall_is_positive_where_it_is_taken_and_nowhere_that_can_be_followed() 
     }
     assert!(cut_off_count >= 5, "{cut_off_count}");
 }
+
+#[test]
+fn a_limit_far_out_of_reach_is_found_infeasible_however_much_its_overrun_costs() {
+    let budget = Budget::unlimited();
+    let mut infeasible_count = 0;
+    for seed in 0..u64::from(seeded(60).cases) {
+        let mut dice = Dice::new(seed);
+        let storage_count = dice.one_of(&[1, 2, 3]);
+        let site = dice.site(storage_count).with(|settings| {
+            settings.market.max_trade_mw = dice.one_of(&[0.01, 0.3, 20.0]);
+            settings.market.shedding_penalty = dice.one_of(&[1000.0, 50_000.0]);
+            settings.network.v_max_pu = dice.one_of(&[1.0, 1.002, 1.1]);
+        });
+        let site = site.unwrap();
+        let set = dice.day(&site, 2);
+        let dispatch = Dispatch::new(&site, set.day());
+        let prepared: Vec<_> = set.profiles().iter().map(|profile| dispatch.prepare(profile).unwrap()).collect();
+        // An unlikely scenario's overrun has a steeper price still.
+        let unlikely = dice.one_of(&[0.5, 1e-3, 1e-6]);
+        let scenarios: Vec<_> = prepared.iter().zip([unlikely, 1.0 - unlikely]).collect();
+        let relaxed = fleet::relax(&dispatch, &scenarios, &budget);
+        if matches!(relaxed, Ok(Some(_))) {
+            continue;
+        }
+        // A day that can be served may be left to HiGHS, and one that cannot may not.
+        let is_infeasible = literal::optimum(&set, None, Blend::NEUTRAL).is_infinite();
+        assert_eq!(relaxed.is_ok(), is_infeasible, "seed {seed}");
+        infeasible_count += u32::from(is_infeasible);
+    }
+    assert!(infeasible_count >= 10, "{infeasible_count}");
+}
