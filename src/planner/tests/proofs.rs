@@ -35,23 +35,26 @@ fn where_wasting_energy_would_pay_the_bound_rises_above_the_relaxation() {
 }
 
 /// Prints each day's gap and how it came about. The only cause allowed for one over 0.1 % is a relaxation that is
-/// solved and not tight.
+/// solved and not tight. `PDSR_SURVEY_DAYS=14..18` picks the days.
 #[test]
 #[ignore = "takes minutes; `make soak` runs it"]
 fn survey_of_gaps_on_random_days() {
-    let day_count = std::env::var("PDSR_SURVEY_DAYS").map_or(500, |count| count.parse().unwrap());
-    let findings: Vec<Finding> = (0..day_count).map(survey).collect();
+    let days = std::env::var("PDSR_SURVEY_DAYS").unwrap_or("0..500".into());
+    let (first, end) = days.split_once("..").expect("PDSR_SURVEY_DAYS is a range, such as 14..18");
+    let findings: Vec<Finding> = (first.parse().unwrap()..end.parse().unwrap()).map(survey).collect();
     let mut endings = BTreeMap::<&str, usize>::new();
     findings.iter().for_each(|finding| *endings.entry(&finding.ending).or_default() += 1);
     println!(
         "{endings:#?}\n{} solves went to HiGHS",
         findings.iter().map(|finding| finding.fallback_count).sum::<usize>()
     );
-    let unexplained: Vec<usize> = (0..findings.len()).filter(|&day| !findings[day].is_explained).collect();
+    let unexplained: Vec<u64> =
+        findings.iter().filter(|finding| !finding.is_explained).map(|finding| finding.day).collect();
     assert_eq!(unexplained, [0; 0]);
 }
 
 struct Finding {
+    day: u64,
     ending: String,
     fallback_count: usize,
     is_explained: bool,
@@ -97,5 +100,5 @@ fn survey(seed: u64) -> Finding {
     );
     let is_explained =
         !is_wide || (refinement.cause == Some(Cause::Relaxation) && schedule.lower_bound >= relaxed - 0.01);
-    Finding { ending, fallback_count: schedule.fallback_count, is_explained }
+    Finding { day: seed, ending, fallback_count: schedule.fallback_count, is_explained }
 }
