@@ -106,6 +106,10 @@ impl TwoStageProblem for Shared<'_> {
 }
 
 impl Shortcuts for Shared<'_> {
+    fn solve_for_start(&self, scenarios: &[Weighted<'_, Prepared>], budget: &Budget) -> Result<Option<Solved>> {
+        self.problem.solve_for_start(scenarios, budget)
+    }
+
     fn when_whole(&self, scenario_count: usize) -> Whole {
         self.problem.when_whole(scenario_count)
     }

@@ -1,5 +1,6 @@
 //! The paper's method: F, clusters, and the reduced problem.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use rayon::prelude::*;
@@ -15,9 +16,9 @@ use crate::problems::Prepared;
 use crate::reduction::cluster::{Size, cluster, sweep};
 use crate::reduction::matrix::Matrix;
 use crate::reduction::outliers::{above_knee, scores, without_recourse};
-use crate::reduction::problem::{TwoStageProblem, Weighted, dot};
-use crate::reduction::reduced::{self, Reduced, Time};
-use crate::reduction::refine;
+use crate::reduction::problem::{Solved, TwoStageProblem, Weighted, dot};
+use crate::reduction::reduced::{self, Reduced};
+use crate::reduction::refine::{self, Shortcuts};
 use crate::reduction::sample::{Priorities, Sample, fill_within};
 use crate::solver::Budget;
 
@@ -99,9 +100,10 @@ impl Run<'_> {
 
         self.observer.busy(Activity::SolvingReduced);
         let (space, chosen) = ((&distances, sample.probabilities.as_slice()), clustering.representatives());
-        let time = Time { solving: &budget.share(REDUCED_SHARE), pricing: budget };
+        let solving = budget.share(REDUCED_SHARE);
+        let solve_for = |chosen: &[Weighted<'_, Prepared>]| self.solve_reduced(chosen, &solving);
         let (priced, clusters, bound) =
-            match reduced::solve(self.problem, &self.scenarios, &sample.scenarios, space, chosen, time)? {
+            match reduced::solve(self.problem, &self.scenarios, &sample.scenarios, space, chosen, solve_for, budget)? {
                 Reduced::Solved { priced, clusters, bound } => (priced, clusters, bound),
                 Reduced::Irreconcilable(scenarios) => {
                     return self.irreconcilable(matrix, &scenarios, budget).map(|()| None);
@@ -121,6 +123,16 @@ impl Run<'_> {
         }
         let priced = self.in_lots(priced, budget)?;
         Ok(Some(Basis { method: "pdsr", priced, clustered: sample.scenarios, clustering: Some(clustering), clusters }))
+    }
+
+    /// Where refining follows, the reduced problem's own proof is of no use, unless it has left nothing out.
+    fn solve_reduced(&self, chosen: &[Weighted<'_, Prepared>], budget: &Budget) -> Result<Option<Solved>> {
+        let distinct_count = self.keys.iter().collect::<HashSet<_>>().len();
+        if self.refines() && chosen.len() < distinct_count {
+            self.problem.solve_for_start(chosen, budget)
+        } else {
+            self.problem.solve(chosen, budget)
+        }
     }
 
     /// Succeeds if one of these scenarios is to blame by itself.

@@ -186,7 +186,7 @@ impl<'a> Run<'a> {
         self.refine(&start, reserve, work, limit).map(Some)
     }
 
-    fn refines(&self) -> bool {
+    pub fn refines(&self) -> bool {
         let retraced = self.options.retrace.as_ref();
         retraced.map_or(self.set.site().settings().solver.refine, |schedule| schedule.refinement.is_some())
     }

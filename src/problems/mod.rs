@@ -244,6 +244,11 @@ impl TwoStageProblem for Problem {
 }
 
 impl Shortcuts for Problem {
+    fn solve_for_start(&self, scenarios: &[Weighted<'_, Prepared>], budget: &Budget) -> Result<Option<Solved>> {
+        let Self::Dispatch(dispatch) = self else { return self.solve(scenarios, budget) };
+        dispatch.solve_for_start(&all_as(scenarios, Prepared::for_dispatch)?, budget)
+    }
+
     fn when_whole(&self, scenario_count: usize) -> Whole {
         if let Self::Dispatch(dispatch) = self { dispatch.when_whole(scenario_count) } else { Whole::Never }
     }

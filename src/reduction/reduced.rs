@@ -2,7 +2,7 @@
 
 use super::distance::Distances;
 use super::indices::{Cluster, assign};
-use super::problem::{Priced, TwoStageProblem, Weighted};
+use super::problem::{Priced, Solved, TwoStageProblem, Weighted};
 use crate::domain::error::{Result, failed};
 use crate::solver::Budget;
 
@@ -19,23 +19,18 @@ pub enum Reduced {
     Irreconcilable(Vec<usize>),
 }
 
-/// A search may use all of its time and still have a decision, so pricing that has time of its own.
-#[derive(Clone, Copy)]
-pub struct Time<'a> {
-    pub solving: &'a Budget,
-    pub pricing: &'a Budget,
-}
-
 /// Solves for the representatives. A scenario in which their decision has no recourse joins them, until none is left.
 ///
-/// `clustered[i]` is the place among `scenarios` of the i-th scenario of `distances` and `probabilities`.
+/// `clustered[i]` is the place among `scenarios` of the i-th scenario of `distances` and `probabilities`. A search may
+/// use all of its time and still have a decision, so `pricing` is a budget apart from that of `solve_for`.
 pub fn solve<P: TwoStageProblem>(
     problem: &P,
     scenarios: &[Weighted<'_, P::Scenario>],
     clustered: &[usize],
     (distances, probabilities): (&Distances, &[f64]),
     mut representatives: Vec<usize>,
-    time: Time<'_>,
+    solve_for: impl Fn(&[Weighted<'_, P::Scenario>]) -> Result<Option<Solved>>,
+    pricing: &Budget,
 ) -> Result<Reduced> {
     let mut outsiders: Vec<Cluster> = Vec::new();
     loop {
@@ -48,10 +43,10 @@ pub fn solve<P: TwoStageProblem>(
         }
         clusters.extend(outsiders.iter().cloned());
         let chosen: Vec<_> = clusters.iter().map(|it| (scenarios[it.representative].0, it.probability)).collect();
-        let Some(solved) = problem.solve(&chosen, time.solving)? else {
+        let Some(solved) = solve_for(&chosen)? else {
             return Ok(Reduced::Irreconcilable(clusters.iter().map(|cluster| cluster.representative).collect()));
         };
-        let priced = Priced::new(problem, scenarios, solved.decision, time.pricing)?;
+        let priced = Priced::new(problem, scenarios, solved.decision, pricing)?;
         let Some(failing) = priced.infeasible_in().next() else {
             return Ok(Reduced::Solved { priced, clusters, bound: solved.bound });
         };
@@ -85,8 +80,17 @@ mod tests {
         for clustered in [&[0, 1, 2, 3, 4][..], &[0, 1, 2, 3]] {
             let probabilities = vec![1.0 / clustered.len() as f64; clustered.len()];
             let space = (&distances, probabilities.as_slice());
-            let time = Time { solving: &Budget::unlimited(), pricing: &Budget::unlimited() };
-            let reduced = solve(&problem, &scenarios, clustered, space, vec![1], time).unwrap();
+            let budget = Budget::unlimited();
+            let reduced = solve(
+                &problem,
+                &scenarios,
+                clustered,
+                space,
+                vec![1],
+                |chosen| problem.solve(chosen, &budget),
+                &budget,
+            )
+            .unwrap();
             let Reduced::Solved { priced, clusters, .. } = reduced else { panic!("no decision") };
             assert_eq!(priced.decision, [70.0]);
             assert_eq!(clusters.iter().map(|it| it.representative).collect::<Vec<_>>(), [1, 4]);

@@ -9,8 +9,8 @@ use super::costs::Costs;
 use super::distance::Distances;
 use super::guarded::Guarded;
 use super::outliers::worst_cases;
-use super::problem::{TwoStageProblem, dot};
-use super::reduced::{self, Reduced, Time};
+use super::problem::{TwoStageProblem, Weighted, dot};
+use super::reduced::{self, Reduced};
 use super::refine::{Goal, Refiner, held_against, scales};
 use super::risk::Blend;
 use crate::domain::error::{Result, bad_input};
@@ -90,9 +90,10 @@ pub fn reduce<P: TwoStageProblem>(
     let distances = Distances::new(&costs, |_, _| 0.0);
     let clustering = cluster(&distances, &probabilities, options.size, &budget.share(0.25));
     let (all, space) = ((0..own.len()).collect::<Vec<_>>(), (&distances, probabilities.as_slice()));
-    let time = Time { solving: budget, pricing: &budget.without_deadline() };
-    let (priced, clusters) = match reduced::solve(problem, &weighted, &all, space, clustering.representatives(), time)?
-    {
+    let solve_for = |chosen: &[Weighted<'_, P::Scenario>]| problem.solve(chosen, budget);
+    let chosen = clustering.representatives();
+    let reduced = reduced::solve(problem, &weighted, &all, space, chosen, solve_for, &budget.without_deadline())?;
+    let (priced, clusters) = match reduced {
         Reduced::Solved { priced, clusters, .. } => (priced, clusters),
         Reduced::Irreconcilable(places) => {
             return Err(bad_input!("no one decision suits scenarios {}", listed(places)));

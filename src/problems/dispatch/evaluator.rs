@@ -29,6 +29,13 @@ pub struct Case<'a> {
     pub scenario: &'a Prepared,
 }
 
+/// Whether to branch, where wasting energy leaves a joint decision unproven. That can take minutes and gain cents.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Proof {
+    Sought,
+    Spared,
+}
+
 /// One way to solve the dispatch, with whatever it has worked out for one scenario. Costs are whole, of both stages.
 pub trait Evaluator: Send + Sync {
     /// The best decision for several scenarios, of which this is the first.
@@ -36,6 +43,7 @@ pub trait Evaluator: Send + Sync {
         &self,
         dispatch: &Dispatch,
         scenarios: &[Weighted<'_, Prepared>],
+        proof: Proof,
         budget: &Budget,
     ) -> Result<Option<Solved>>;
 
@@ -134,9 +142,12 @@ impl<Fast: Evaluator> Evaluator for Covered<Fast> {
         &self,
         dispatch: &Dispatch,
         scenarios: &[Weighted<'_, Prepared>],
+        proof: Proof,
         budget: &Budget,
     ) -> Result<Option<Solved>> {
-        or_highs(dispatch, self.0.solve(dispatch, scenarios, budget), || Highs.solve(dispatch, scenarios, budget))
+        or_highs(dispatch, self.0.solve(dispatch, scenarios, proof, budget), || {
+            Highs.solve(dispatch, scenarios, proof, budget)
+        })
     }
 
     fn own(&self, case: Case<'_>, budget: &Budget) -> Result<Option<Solved>> {
@@ -180,15 +191,16 @@ impl Evaluator for Curves {
         &self,
         dispatch: &Dispatch,
         scenarios: &[Weighted<'_, Prepared>],
+        proof: Proof,
         budget: &Budget,
     ) -> Result<Option<Solved>> {
         let is_small = scenarios.len() <= MOST_SCENARIOS_FOR_HIGHS
             && dispatch.step_count() <= MOST_STEPS_FOR_HIGHS
             && dispatch.site.grid().buses().len() <= MOST_BUSES_FOR_HIGHS;
         if is_small {
-            Highs.solve(dispatch, scenarios, budget)
+            Highs.solve(dispatch, scenarios, proof, budget)
         } else {
-            Fleet::default().solve(dispatch, scenarios, budget)
+            Fleet::default().solve(dispatch, scenarios, proof, budget)
         }
     }
 

@@ -31,7 +31,7 @@ use std::ops::RangeInclusive;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use self::evaluator::{Case, Evaluator, Method};
+use self::evaluator::{Case, Evaluator, Method, Proof};
 use self::feeder::Feeder;
 use self::operation::Operation;
 pub use self::step::Prices;
@@ -140,6 +140,19 @@ impl Dispatch {
         [network.v_min_pu.powi(2), network.v_max_pu.powi(2)]
     }
 
+    fn solve_together(
+        &self,
+        scenarios: &[Weighted<'_, Prepared>],
+        proof: Proof,
+        budget: &Budget,
+    ) -> Result<Option<Solved>> {
+        match scenarios {
+            [] => Ok(None),
+            [(only, _)] => self.solve_own(only, budget),
+            [(first, _), ..] => first.evaluator.solve(self, scenarios, proof, budget),
+        }
+    }
+
     fn case<'a>(&'a self, scenario: &'a Prepared) -> Case<'a> {
         Case { dispatch: self, scenario }
     }
@@ -192,11 +205,7 @@ impl TwoStageProblem for Dispatch {
     type Scenario = Prepared;
 
     fn solve(&self, scenarios: &[Weighted<'_, Prepared>], budget: &Budget) -> Result<Option<Solved>> {
-        match scenarios {
-            [] => Ok(None),
-            [(only, _)] => self.solve_own(only, budget),
-            [(first, _), ..] => first.evaluator.solve(self, scenarios, budget),
-        }
+        self.solve_together(scenarios, Proof::Sought, budget)
     }
 
     fn solve_own(&self, scenario: &Prepared, budget: &Budget) -> Result<Option<Solved>> {

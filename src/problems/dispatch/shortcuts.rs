@@ -1,6 +1,6 @@
-//! Refining in one piece, on the interior point.
+//! Quicker ways to a refined plan: a start without a proof, and refining in one piece on the interior point.
 
-use super::evaluator::Method;
+use super::evaluator::{Method, Proof};
 use super::{Dispatch, Prepared, fleet, lagrangian};
 use crate::domain::error::Result;
 use crate::reduction::problem::{Solved, Weighted};
@@ -13,6 +13,10 @@ const MOST_CELLS: usize = 2_500_000;
 const CELLS_PER_STEP: usize = 4;
 
 impl Shortcuts for Dispatch {
+    fn solve_for_start(&self, scenarios: &[Weighted<'_, Prepared>], budget: &Budget) -> Result<Option<Solved>> {
+        self.solve_together(scenarios, Proof::Spared, budget)
+    }
+
     fn when_whole(&self, scenario_count: usize) -> Whole {
         let fits = scenario_count * self.step_count() * (self.storages().len() + CELLS_PER_STEP) <= MOST_CELLS;
         match self.method {

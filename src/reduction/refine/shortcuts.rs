@@ -20,6 +20,11 @@ pub enum Whole {
 }
 
 pub trait Shortcuts: TwoStageProblem {
+    /// As [`TwoStageProblem::solve`], for a decision that will be refined, and so is worth no long proof.
+    fn solve_for_start(&self, scenarios: &[Weighted<'_, Self::Scenario>], budget: &Budget) -> Result<Option<Solved>> {
+        self.solve(scenarios, budget)
+    }
+
     fn when_whole(&self, _scenario_count: usize) -> Whole {
         Whole::Never
     }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use self::branch_flow::BranchFlow;
 use super::builder::{Builder, Exclusivity, StepVariables};
-use super::evaluator::{Case, Evaluator};
+use super::evaluator::{Case, Evaluator, Proof};
 use super::model::Outline;
 use super::need::Need;
 use super::operation::{Operation, Relaxation, StepOperation};
@@ -61,6 +61,7 @@ impl Evaluator for Conic {
         &self,
         dispatch: &Dispatch,
         scenarios: &[Weighted<'_, Prepared>],
+        _: Proof,
         budget: &Budget,
     ) -> Result<Option<Solved>> {
         let outline =
@@ -77,7 +78,7 @@ impl Evaluator for Conic {
     }
 
     fn own(&self, case: Case<'_>, budget: &Budget) -> Result<Option<Solved>> {
-        self.solve(case.dispatch, &[(case.scenario, 1.0)], budget)
+        self.solve(case.dispatch, &[(case.scenario, 1.0)], Proof::Spared, budget)
     }
 
     fn price(&self, case: Case<'_>, decisions: &[&[f64]], budget: &Budget) -> Vec<Result<f64>> {

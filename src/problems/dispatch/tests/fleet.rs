@@ -8,7 +8,8 @@ use proptest::test_runner::TestRunner;
 use super::random::Dice;
 use super::{agree, by_highs, literal, passes_the_checker};
 use crate::problems::dispatch::{Dispatch, Prepared, fleet};
-use crate::reduction::problem::{Keyed, Recourse, TwoStageProblem, dot};
+use crate::reduction::problem::{Keyed, Priced, Recourse, TwoStageProblem, dot};
+use crate::reduction::refine::Shortcuts;
 use crate::reduction::risk::Blend;
 use crate::solver::Budget;
 use crate::testing::seeded;
@@ -209,4 +210,26 @@ fn a_limit_far_out_of_reach_is_found_infeasible_however_much_its_overrun_costs()
         infeasible_count += u32::from(is_infeasible);
     }
     assert!(infeasible_count >= 10, "{infeasible_count}");
+}
+
+#[test]
+fn a_start_for_refining_can_be_followed_and_spares_the_proof() {
+    let budget = Budget::unlimited();
+    let mut spared_count = 0;
+    for seed in 0..u64::from(seeded(25).cases) {
+        let mut dice = Dice::new(seed);
+        let site = dice.site(1);
+        let set = dice.day(&site, 2);
+        let dispatch = Dispatch::new(&site, set.day());
+        let prepared: Vec<_> = set.profiles().iter().map(|profile| dispatch.prepare(profile).unwrap()).collect();
+        let scenarios: Vec<_> = prepared.iter().zip(set.probabilities()).collect();
+        let start = dispatch.solve_for_start(&scenarios, &budget).unwrap();
+        let proven = dispatch.solve(&scenarios, &budget).unwrap();
+        assert_eq!(start.is_some(), proven.is_some(), "seed {seed}");
+        let Some((start, proven)) = start.zip(proven) else { continue };
+        assert!(Priced::new(&dispatch, &scenarios, start.decision, &budget).unwrap().is_feasible(), "seed {seed}");
+        assert!(start.bound <= proven.bound, "seed {seed}");
+        spared_count += u32::from(start.bound < proven.bound - noise(proven.bound));
+    }
+    assert!(spared_count >= 2, "{spared_count}");
 }
