@@ -8,7 +8,7 @@ use crate::domain::schedule::Schedule;
 use crate::problems::Prepared;
 use crate::reduction::matrix::Matrix;
 use crate::reduction::problem::{Keyed, Priced, TwoStageProblem, Weighted};
-use crate::reduction::refine;
+use crate::reduction::refine::{self, Shortcuts};
 use crate::solver::Budget;
 
 /// How many of the scenarios that a decision fails join the mean forecast at once.
@@ -50,7 +50,7 @@ impl Run<'_> {
             chosen.extend((mean.is_some() && rest > 1e-9).then_some((&forecast, rest)));
             let total: f64 = chosen.iter().map(|(_, probability)| probability).sum();
             chosen.iter_mut().for_each(|(_, probability)| *probability /= total);
-            let Some(solved) = self.problem.solve(&chosen, budget)? else { break };
+            let Some(solved) = self.problem.solve_for_start(&chosen, budget)? else { break };
             let priced = self.price(solved.decision, budget)?;
             if priced.is_feasible() {
                 return Ok(Some(Basis::stand_in("mean-forecast", self.in_lots(priced, budget)?)));
