@@ -47,6 +47,8 @@ pub struct Run<'a> {
 struct Opening<'a> {
     /// The mean forecast's decision, whether or not every scenario can follow it.
     mean: Option<Priced>,
+    /// From the cuts at that decision, if the stand-in has needed them.
+    mean_bound: Option<f64>,
     stand_in: Option<Basis>,
     reserve: Reserve,
     /// It ends early enough for a last check to fit into `limit`.
@@ -115,9 +117,12 @@ impl<'a> Run<'a> {
             stand_in = self.mended_stand_in(mean.as_ref(), &essential)?;
         }
         let reserve = Reserve::default();
+        let mut mean_bound = None;
         if let Some(stand_in) = stand_in.as_ref().filter(|_| self.options.interim || self.is_slow()) {
             let began = Instant::now();
             let findings = self.stand_in_findings(stand_in, self.mean_forecast_cost(mean.as_ref()), &essential)?;
+            let is_mean = mean.as_ref().is_some_and(|mean| mean.decision == stand_in.priced.decision);
+            mean_bound = is_mean.then_some(findings.lower_bound);
             let schedule = reserve.renew(limit, |budget| self.unrefined(stand_in, &findings, budget))?;
             kept_for_checking = (pricing + began.elapsed()).saturating_sub(GRACE);
             if self.options.interim {
@@ -126,7 +131,7 @@ impl<'a> Run<'a> {
         }
         let work =
             limit.remaining().map_or(limit.clone(), |left| limit.at_most(left.saturating_sub(kept_for_checking)));
-        Ok(Some(Opening { mean, stand_in, reserve, work, limit }))
+        Ok(Some(Opening { mean, mean_bound, stand_in, reserve, work, limit }))
     }
 
     /// The paper's method on at most this many scenarios, then refining. None if some scenario turns out to be
@@ -145,6 +150,7 @@ impl<'a> Run<'a> {
             Err(Error::Stopped)
         } else {
             self.reduce(matrix, most_clustered, &mut findings, work)
+                .and_then(|basis| self.keep_mean_bound(opening, &mut findings).map(|()| basis))
         };
         let basis = match reduced {
             Ok(Some(basis)) => basis,
@@ -184,6 +190,16 @@ impl<'a> Run<'a> {
             findings: &findings,
         };
         self.refine(&start, reserve, work, limit).map(Some)
+    }
+
+    /// Without foresight the bound comes from the cuts at one decision, and could be looser than the stand-in's was.
+    fn keep_mean_bound(&self, opening: &Opening<'_>, findings: &mut Findings) -> Result<()> {
+        let mean = opening.mean.as_ref().filter(|mean| mean.is_feasible());
+        if let (Some(mean), None) = (mean, findings.perfect_foresight_cost) {
+            let from_cuts = || refine::bound_from(self.problem, &self.scenarios, &mean.decision, &opening.work);
+            findings.lower_bound = findings.lower_bound.max(opening.mean_bound.map_or_else(from_cuts, Ok)?);
+        }
+        Ok(())
     }
 
     pub fn refines(&self) -> bool {

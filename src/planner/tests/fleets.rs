@@ -73,6 +73,25 @@ fn a_proven_plan_comes_before_the_whole_of_f_and_each_can_be_retraced() {
     }
 }
 
+#[test]
+fn a_plan_cut_short_keeps_the_bound_of_its_stand_in() {
+    let mut kept_count = 0;
+    for seed in 0..6 {
+        let set = synthetic::scenarios(&fleet(2), testing::DAY, Season::Summer, 14, seed).unwrap();
+        let hurried = Schedule { perfect_foresight_cost: None, refinement: None, ..plan(&set).unwrap() };
+        let listener = Listener::default();
+        let options = Options { retrace: Some(hurried), interim: true, ..Options::default() };
+        let reduced = Planner::default().plan(&set, &options, &listener).unwrap();
+        let stand_in = listener.0.into_inner().unwrap().remove(0);
+        assert!(reduced.lower_bound >= stand_in.lower_bound, "seed {seed}");
+        kept_count += usize::from(reduced.lower_bound == stand_in.lower_bound);
+
+        let replayed = Planner::default().plan(&set, &Options { interim: false, ..options }, &()).unwrap();
+        assert_eq!(timeless(replayed), timeless(reduced), "seed {seed}");
+    }
+    assert!(kept_count > 0);
+}
+
 /// In one unlikely scenario, a plant exports so much in the evening that the usual trade would pass the imbalance
 /// limit.
 fn with_one_hard_scenario(site: &Site, lot_mw: Option<f64>) -> ScenarioSet {
