@@ -6,6 +6,7 @@ use proptest::test_runner::{Config, RngSeed};
 use crate::domain::scenario::{Profile, Scenario, ScenarioSet};
 use crate::domain::site::Site;
 use crate::formats::site_file;
+use crate::reduction::problem::Keyed;
 use crate::synthetic::{self, Season};
 
 pub const DAY: Date = date(2027, 1, 19);
@@ -51,6 +52,10 @@ pub fn with_series(set: &ScenarioSet, name: &str, value: impl Fn(usize, usize, f
         Scenario::new(scenario.id(), scenario.weight(), Profile::new(site, set.day(), &given).unwrap()).unwrap()
     };
     ScenarioSet::new(site, set.day().clone(), set.scenarios().iter().enumerate().map(changed).collect()).unwrap()
+}
+
+pub fn prepare_all<P: Keyed<Source = Profile>>(problem: &P, set: &ScenarioSet) -> Vec<P::Scenario> {
+    set.profiles().into_iter().map(|profile| problem.prepare(profile).unwrap()).collect()
 }
 
 #[track_caller]

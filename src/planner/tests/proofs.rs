@@ -17,7 +17,7 @@ fn glut(site: &Site, count: usize, seed: u64, depth: f64) -> ScenarioSet {
 
 fn relaxed_optimum(set: &ScenarioSet) -> f64 {
     let dispatch = Dispatch::new(set.site(), set.day());
-    let prepared: Vec<_> = set.profiles().iter().map(|profile| dispatch.prepare(profile).unwrap()).collect();
+    let prepared = testing::prepare_all(&dispatch, set);
     let scenarios: Vec<_> = prepared.iter().zip(set.probabilities()).collect();
     fleet::relax(&dispatch, &scenarios, &Budget::unlimited()).unwrap().unwrap().solved.bound
 }

@@ -13,7 +13,7 @@ use crate::{ScenarioSet, plan};
 
 fn prepared(set: &ScenarioSet) -> (Commitment, Vec<Prepared>) {
     let problem = Commitment::new(set.site(), set.day());
-    let scenarios = set.profiles().into_iter().map(|profile| problem.prepare(profile).unwrap()).collect();
+    let scenarios = testing::prepare_all(&problem, set);
     (problem, scenarios)
 }
 

@@ -12,7 +12,7 @@ use crate::reduction::problem::{Keyed, Priced, Recourse, TwoStageProblem, dot};
 use crate::reduction::refine::Shortcuts;
 use crate::reduction::risk::Blend;
 use crate::solver::Budget;
-use crate::testing::seeded;
+use crate::testing::{prepare_all, seeded};
 
 fn noise(cost: f64) -> f64 {
     2e-6 * (1000.0 + cost.abs())
@@ -196,7 +196,7 @@ fn a_limit_far_out_of_reach_is_found_infeasible_however_much_its_overrun_costs()
         let site = site.unwrap();
         let set = dice.day(&site, 2);
         let dispatch = Dispatch::new(&site, set.day());
-        let prepared: Vec<_> = set.profiles().iter().map(|profile| dispatch.prepare(profile).unwrap()).collect();
+        let prepared = prepare_all(&dispatch, &set);
         // An unlikely scenario's overrun has a steeper price still.
         let unlikely = dice.one_of(&[0.5, 1e-3, 1e-6]);
         let scenarios: Vec<_> = prepared.iter().zip([unlikely, 1.0 - unlikely]).collect();
@@ -221,7 +221,7 @@ fn a_start_for_refining_can_be_followed_and_spares_the_proof() {
         let site = dice.site(1);
         let set = dice.day(&site, 2);
         let dispatch = Dispatch::new(&site, set.day());
-        let prepared: Vec<_> = set.profiles().iter().map(|profile| dispatch.prepare(profile).unwrap()).collect();
+        let prepared = prepare_all(&dispatch, &set);
         let scenarios: Vec<_> = prepared.iter().zip(set.probabilities()).collect();
         let start = dispatch.solve_for_start(&scenarios, &budget).unwrap();
         let proven = dispatch.solve(&scenarios, &budget).unwrap();
