@@ -29,11 +29,13 @@ pub struct Case<'a> {
     pub scenario: &'a Prepared,
 }
 
-/// Whether to branch, where wasting energy leaves a joint decision unproven. That can take minutes and gain cents.
+/// When HiGHS branches on the storages' directions in a solve for several scenarios. That can take minutes and gain
+/// cents. The other evaluators never do.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Proof {
-    Sought,
-    Spared,
+pub enum Branching {
+    IfUnproven,
+    /// Only if the linear programmes gave no decision that every scenario can follow.
+    IfInfeasible,
 }
 
 /// One way to solve the dispatch, with whatever it has worked out for one scenario. Costs are whole, of both stages.
@@ -43,7 +45,7 @@ pub trait Evaluator: Send + Sync {
         &self,
         dispatch: &Dispatch,
         scenarios: &[Weighted<'_, Prepared>],
-        proof: Proof,
+        branching: Branching,
         budget: &Budget,
     ) -> Result<Option<Solved>>;
 
@@ -142,11 +144,11 @@ impl<Fast: Evaluator> Evaluator for Covered<Fast> {
         &self,
         dispatch: &Dispatch,
         scenarios: &[Weighted<'_, Prepared>],
-        proof: Proof,
+        branching: Branching,
         budget: &Budget,
     ) -> Result<Option<Solved>> {
-        or_highs(dispatch, self.0.solve(dispatch, scenarios, proof, budget), || {
-            Highs.solve(dispatch, scenarios, proof, budget)
+        or_highs(dispatch, self.0.solve(dispatch, scenarios, branching, budget), || {
+            Highs.solve(dispatch, scenarios, branching, budget)
         })
     }
 
@@ -191,16 +193,16 @@ impl Evaluator for Curves {
         &self,
         dispatch: &Dispatch,
         scenarios: &[Weighted<'_, Prepared>],
-        proof: Proof,
+        branching: Branching,
         budget: &Budget,
     ) -> Result<Option<Solved>> {
         let is_small = scenarios.len() <= MOST_SCENARIOS_FOR_HIGHS
             && dispatch.step_count() <= MOST_STEPS_FOR_HIGHS
             && dispatch.site.grid().buses().len() <= MOST_BUSES_FOR_HIGHS;
         if is_small {
-            Highs.solve(dispatch, scenarios, proof, budget)
+            Highs.solve(dispatch, scenarios, branching, budget)
         } else {
-            Fleet::default().solve(dispatch, scenarios, proof, budget)
+            Fleet::default().solve(dispatch, scenarios, branching, budget)
         }
     }
 

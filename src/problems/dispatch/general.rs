@@ -1,7 +1,7 @@
 //! The general evaluator, on HiGHS: the linear programme first, and branching only if it burns energy.
 
 use super::builder::Exclusivity;
-use super::evaluator::{Case, Evaluator, Proof, each_or_all};
+use super::evaluator::{Branching, Case, Evaluator, each_or_all};
 use super::model::{Outline, Programme};
 use super::need::Need;
 use super::operation::Operation;
@@ -30,7 +30,7 @@ impl Evaluator for Highs {
         &self,
         dispatch: &Dispatch,
         scenarios: &[Weighted<'_, Prepared>],
-        proof: Proof,
+        branching: Branching,
         budget: &Budget,
     ) -> Result<Option<Solved>> {
         let profiles: Vec<_> =
@@ -39,13 +39,13 @@ impl Evaluator for Highs {
             dispatch,
             &profiles,
             |index, decision| dispatch.operate(scenarios[index].0, decision, budget),
-            proof,
+            branching,
             budget,
         )
     }
 
     fn own(&self, case: Case<'_>, budget: &Budget) -> Result<Option<Solved>> {
-        self.solve(case.dispatch, &[(case.scenario, 1.0)], Proof::Sought, budget)
+        self.solve(case.dispatch, &[(case.scenario, 1.0)], Branching::IfUnproven, budget)
     }
 
     fn price(&self, case: Case<'_>, decisions: &[&[f64]], budget: &Budget) -> Vec<Result<f64>> {
@@ -191,7 +191,7 @@ fn solve(
     dispatch: &Dispatch,
     scenarios: &[(&Profile, f64)],
     operate: impl Fn(usize, &[f64]) -> Result<Option<Operation>>,
-    proof: Proof,
+    branching: Branching,
     budget: &Budget,
 ) -> Result<Option<Solved>> {
     let mut outlines =
@@ -216,7 +216,7 @@ fn solve(
         }
     }
     let is_proven = best_cost - best.bound <= effort.absolute_gap.max(effort.relative_gap * best.bound.abs());
-    if is_proven || (proof == Proof::Spared && best_cost.is_finite()) {
+    if is_proven || (branching == Branching::IfInfeasible && best_cost.is_finite()) {
         return Ok(Some(best));
     }
     match solve_jointly(dispatch, &mut outlines, Exclusivity::Binary, effort, budget) {

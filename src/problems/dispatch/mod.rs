@@ -31,7 +31,7 @@ use std::ops::RangeInclusive;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use self::evaluator::{Case, Evaluator, Method, Proof};
+use self::evaluator::{Branching, Case, Evaluator, Method};
 use self::feeder::Feeder;
 use self::operation::Operation;
 pub use self::step::Prices;
@@ -143,13 +143,13 @@ impl Dispatch {
     fn solve_together(
         &self,
         scenarios: &[Weighted<'_, Prepared>],
-        proof: Proof,
+        branching: Branching,
         budget: &Budget,
     ) -> Result<Option<Solved>> {
         match scenarios {
             [] => Ok(None),
             [(only, _)] => self.solve_own(only, budget),
-            [(first, _), ..] => first.evaluator.solve(self, scenarios, proof, budget),
+            [(first, _), ..] => first.evaluator.solve(self, scenarios, branching, budget),
         }
     }
 
@@ -205,7 +205,7 @@ impl TwoStageProblem for Dispatch {
     type Scenario = Prepared;
 
     fn solve(&self, scenarios: &[Weighted<'_, Prepared>], budget: &Budget) -> Result<Option<Solved>> {
-        self.solve_together(scenarios, Proof::Sought, budget)
+        self.solve_together(scenarios, Branching::IfUnproven, budget)
     }
 
     fn solve_own(&self, scenario: &Prepared, budget: &Budget) -> Result<Option<Solved>> {

@@ -1,6 +1,6 @@
 //! Quicker ways to a refined plan: a start without a proof, and refining in one piece on the interior point.
 
-use super::evaluator::{Method, Proof};
+use super::evaluator::{Branching, Method};
 use super::{Dispatch, Prepared, fleet, lagrangian};
 use crate::domain::error::Result;
 use crate::reduction::problem::{Solved, Weighted};
@@ -14,7 +14,7 @@ const CELLS_PER_STEP: usize = 4;
 
 impl Shortcuts for Dispatch {
     fn solve_for_start(&self, scenarios: &[Weighted<'_, Prepared>], budget: &Budget) -> Result<Option<Solved>> {
-        self.solve_together(scenarios, Proof::Spared, budget)
+        self.solve_together(scenarios, Branching::IfInfeasible, budget)
     }
 
     fn when_whole(&self, scenario_count: usize) -> Whole {

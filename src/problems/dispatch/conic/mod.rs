@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use self::branch_flow::BranchFlow;
 use super::builder::{Builder, Exclusivity, StepVariables};
-use super::evaluator::{Case, Evaluator, Proof};
+use super::evaluator::{Branching, Case, Evaluator};
 use super::model::Outline;
 use super::need::Need;
 use super::operation::{Operation, Relaxation, StepOperation};
@@ -61,7 +61,7 @@ impl Evaluator for Conic {
         &self,
         dispatch: &Dispatch,
         scenarios: &[Weighted<'_, Prepared>],
-        _: Proof,
+        _: Branching,
         budget: &Budget,
     ) -> Result<Option<Solved>> {
         let outline =
@@ -78,7 +78,7 @@ impl Evaluator for Conic {
     }
 
     fn own(&self, case: Case<'_>, budget: &Budget) -> Result<Option<Solved>> {
-        self.solve(case.dispatch, &[(case.scenario, 1.0)], Proof::Spared, budget)
+        self.solve(case.dispatch, &[(case.scenario, 1.0)], Branching::IfUnproven, budget)
     }
 
     fn price(&self, case: Case<'_>, decisions: &[&[f64]], budget: &Budget) -> Vec<Result<f64>> {

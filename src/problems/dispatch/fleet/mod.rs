@@ -25,7 +25,7 @@ use self::programme::Objective;
 pub use self::programme::Selection;
 use self::search::{FEASIBLE_MW, Found, Wanted, search};
 use self::together::{Optimum, Together};
-use super::evaluator::{Case, Evaluator, Proof};
+use super::evaluator::{Branching, Case, Evaluator};
 use super::operation::Operation;
 use super::recent::Recent;
 use super::step::Step;
@@ -172,7 +172,7 @@ impl Evaluator for Fleet {
         &self,
         dispatch: &Dispatch,
         scenarios: &[Weighted<'_, Prepared>],
-        _: Proof,
+        _: Branching,
         budget: &Budget,
     ) -> Result<Option<Solved>> {
         Ok(solve(dispatch, scenarios, budget)?.map(|found| found.solved))
