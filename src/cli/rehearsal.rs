@@ -110,9 +110,9 @@ impl Stage {
     }
 
     fn subscribe(&self, client_id: &str, topic: String) -> Result<Link> {
-        let (client_id, subscription) = (client_id.into(), Some(topic));
+        let (client_id, subscriptions) = (client_id.into(), vec![topic]);
         let options =
-            LinkOptions { client_id, subscription, is_persistent: false, will: None, max_payload_bytes: 1 << 20 };
+            LinkOptions { client_id, subscriptions, is_persistent: false, will: None, max_payload_bytes: 1 << 20 };
         Ok(Link::open(&Broker::new(&self.site.settings().mqtt)?, options))
     }
 

@@ -80,10 +80,10 @@ pub async fn send(
     let messages: Vec<Outgoing> = set.scenarios().iter().map(message).collect::<Result<_>>()?;
     let broker = Broker::new(&site.settings().mqtt)?;
     let client_id = format!("pdsr-send-{}-{}", std::process::id(), Timestamp::now().subsec_nanosecond());
-    let subscription = Some(topics.all_receipts(day));
+    let subscriptions = vec![topics.all_receipts(day)];
     let mut link = Link::open(
         &broker,
-        LinkOptions { client_id, subscription, is_persistent: false, will: None, max_payload_bytes: 1 << 16 },
+        LinkOptions { client_id, subscriptions, is_persistent: false, will: None, max_payload_bytes: 1 << 16 },
     );
     messages.into_iter().for_each(|message| link.publish(message));
 

@@ -40,7 +40,10 @@ fn client_id(site: &Site, suffix: &str) -> String {
 
 fn open_outlet(site: &Site, broker: &Broker) -> Link {
     let (client_id, will) = (client_id(site, "out"), Some((Topics::new(site).status(), OFFLINE)));
-    Link::open(broker, LinkOptions { client_id, subscription: None, is_persistent: false, will, max_payload_bytes: 0 })
+    Link::open(
+        broker,
+        LinkOptions { client_id, subscriptions: Vec::new(), is_persistent: false, will, max_payload_bytes: 0 },
+    )
 }
 
 /// Leaves word on the status topic of why the daemon could not start.
@@ -56,7 +59,7 @@ impl Publisher {
         let topics = Topics::new(site);
         let intake = LinkOptions {
             client_id: client_id(site, "in"),
-            subscription: Some(topics.all_scenarios()),
+            subscriptions: vec![topics.all_scenarios()],
             is_persistent: true,
             will: None,
             max_payload_bytes: site.settings().daemon.max_message_bytes,

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rumqttc::v5::mqttbytes::QoS;
-use rumqttc::v5::mqttbytes::v5::{LastWill, Packet, PubAckReason, Publish, PublishProperties, SubscribeReasonCode};
+use rumqttc::v5::mqttbytes::v5::{
+    Filter, LastWill, Packet, PubAckReason, Publish, PublishProperties, SubscribeReasonCode,
+};
 use rumqttc::v5::{AsyncClient, Event, EventLoop, MqttOptions};
 use tokio::sync::Semaphore;
 use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
@@ -152,11 +154,11 @@ impl Keeper {
                 line.max_packet_bytes = Some(limit.map_or(usize::MAX, |limit| limit as usize));
                 self.queue.reconnected();
                 // Even into a session that survived: it may date from before a subscription went through.
-                match &self.options.subscription {
-                    Some(filter) => {
-                        line.client.subscribe(filter, QoS::AtLeastOnce).await.map_err(|it| it.to_string())?
-                    }
-                    None => self.tell(LinkEvent::Up),
+                if self.options.subscriptions.is_empty() {
+                    self.tell(LinkEvent::Up);
+                } else {
+                    let filters = self.options.subscriptions.iter().map(|topic| Filter::new(topic, QoS::AtLeastOnce));
+                    line.client.subscribe_many(filters.collect::<Vec<_>>()).await.map_err(|it| it.to_string())?;
                 }
             }
             Event::Incoming(Packet::SubAck(answer)) => match answer.return_codes.first() {
@@ -219,7 +221,7 @@ async fn poll(
 ) {
     loop {
         match event_loop.poll().await {
-            Ok(Event::Incoming(Packet::Publish(Publish { topic, payload, pkid, qos, .. }))) => {
+            Ok(Event::Incoming(Packet::Publish(Publish { topic, payload, pkid, qos, retain, .. }))) => {
                 let payload = if payload.len() > max_payload_bytes { Err(payload.len()) } else { Ok(payload.to_vec()) };
                 let ticket = Ticket { connection, packet_id: (qos != QoS::AtMostOnce).then_some(pkid) };
                 let size = 256 + topic.len() + payload.as_ref().map_or(0, Vec::len);
@@ -228,6 +230,7 @@ async fn poll(
                 let _ = inbox.messages.send(Incoming {
                     topic: String::from_utf8_lossy(&topic).into_owned(),
                     payload,
+                    is_retained: retain,
                     ticket,
                     _room,
                 });

@@ -14,7 +14,7 @@ pub use self::broker::Broker;
 
 pub struct LinkOptions {
     pub client_id: String,
-    pub subscription: Option<String>,
+    pub subscriptions: Vec<String>,
     /// Whether the broker keeps messages for us while we are away.
     pub is_persistent: bool,
     /// A retained topic and payload, for the broker to publish if we vanish.
@@ -36,6 +36,8 @@ pub struct Incoming {
     pub topic: String,
     /// Or the size of one that was too large.
     pub payload: Result<Vec<u8>, usize>,
+    /// The broker had kept it, and sends it because of a new subscription.
+    pub is_retained: bool,
     pub ticket: Ticket,
     /// Its share of the inbox, given back when this is dropped.
     _room: Option<OwnedSemaphorePermit>,
