@@ -44,7 +44,15 @@ pub enum Grade {
     StandIn,
     /// The reduced problem's schedule while refining goes on, or a refined one while F is being completed.
     Reduced,
+    /// The planner's last word, but more time would have let it do more.
+    CutShort,
     Finished,
+}
+
+/// A checked schedule, and how far it has come.
+pub struct Graded {
+    pub grade: Grade,
+    pub schedule: Schedule,
 }
 
 /// What the planner is busy with, once F is filled.
@@ -83,6 +91,8 @@ impl Observer for () {}
 #[derive(Debug, Clone, Default)]
 pub struct Options {
     pub budget: Budget,
+    /// Whether the budget alone ends the work, even if `solver.time_limit_seconds` is shorter.
+    pub outlasts_time_limit: bool,
     /// Whether to check and report the plans on the way.
     pub interim: bool,
     /// Whether to try other numbers of representatives too, for the console to show.
@@ -174,10 +184,15 @@ impl Planner {
         Ok((costs, decisions.iter().map(|decision| problem.describe(decision)).collect()))
     }
 
-    /// Scenarios that have no feasible dispatch under any decision are left out, with a warning.
     pub fn plan(&mut self, set: &ScenarioSet, options: &Options, observer: &dyn Observer) -> Result<Schedule> {
+        Ok(self.plan_graded(set, options, observer)?.schedule)
+    }
+
+    /// Scenarios that have no feasible dispatch under any decision are left out, with a warning.
+    pub fn plan_graded(&mut self, set: &ScenarioSet, options: &Options, observer: &dyn Observer) -> Result<Graded> {
         let limit = Duration::from_secs_f64(set.site().settings().solver.time_limit_seconds);
-        let budget = if options.retrace.is_some() { options.budget.clone() } else { options.budget.at_most(limit) };
+        let is_limited = options.retrace.is_none() && !options.outlasts_time_limit;
+        let budget = if is_limited { options.budget.at_most(limit) } else { options.budget.clone() };
         let problem = Shared { problem: Problem::new(set.site(), set.day()), crew: self.crew.as_deref() };
         let digest = inputs_digest(set);
         let (mut usable, mut left_out) = (set.clone(), Vec::<String>::new());
@@ -185,7 +200,7 @@ impl Planner {
             let admitted = self.matrix.admit(&*problem, &usable.profiles(), &budget.without_deadline())?;
             let run = Run::new(&usable, &problem, &admitted, (&digest, &left_out), options, observer);
             if let Attempt::Planned(schedule) = run.plan(&mut self.matrix, &budget)? {
-                return Ok(*schedule);
+                return Ok(Graded { grade: run.grade(&schedule), schedule: *schedule });
             }
             let (hopeless, kept): (Vec<_>, Vec<_>) = (usable.scenarios().iter().cloned())
                 .partition(|scenario| self.matrix.is_hopeless(problem.key(scenario.profile())));

@@ -41,6 +41,7 @@ impl Run<'_> {
             let is_nearly_known = matrix.unsolved(&self.keys).1 <= most.saturating_mul(most);
             let most = if is_nearly_known { self.keys.len() } else { most };
             let size = fill_within(matrix, self.problem, (&self.keys, &priorities), most, budget, self.observer)?;
+            self.note_cut_short(size < most.min(self.keys.len()));
             return Ok(priorities.sample(size));
         };
         let sample = priorities.sample(retraced.reduction.clustered_count);
@@ -92,7 +93,9 @@ impl Run<'_> {
         let distances = distances_of(self.set, &costs, &sampled.profiles());
         drop(costs);
         let size = settings.k.map(Size::Count).or(settings.beta.map(Size::Beta)).unwrap_or(Size::Automatic);
-        let clustering = cluster(&distances, &sample.probabilities, size, &budget.share(CLUSTERING_SHARE));
+        let clustering_time = budget.share(CLUSTERING_SHARE);
+        let clustering = cluster(&distances, &sample.probabilities, size, &clustering_time);
+        self.note_cut_short(foresight.is_none() || clustering_time.is_spent());
         if self.options.sweep {
             let time = budget.share(SWEEP_SHARE).at_most(SWEEP_LIMIT);
             findings.sweep = sweep(&distances, &sample.probabilities, clustering.clusters.len(), &time);
@@ -109,6 +112,7 @@ impl Run<'_> {
                     return self.irreconcilable(matrix, &scenarios, budget).map(|()| None);
                 }
             };
+        self.note_cut_short(solving.is_spent());
         findings.perfect_foresight_cost = foresight.map(|(cost, _)| cost);
         findings.lower_bound = match foresight {
             Some((_, bound)) => bound,

@@ -41,6 +41,8 @@ pub struct Run<'a> {
     pub options: &'a Options,
     pub observer: &'a dyn Observer,
     is_slow: AtomicBool,
+    /// Some stage was left unfinished for lack of time.
+    was_cut_short: AtomicBool,
 }
 
 /// What each way of improving on the stand-in starts from.
@@ -79,6 +81,7 @@ impl<'a> Run<'a> {
             options,
             observer,
             is_slow: AtomicBool::new(false),
+            was_cut_short: AtomicBool::new(false),
         }
     }
 
@@ -98,6 +101,7 @@ impl<'a> Run<'a> {
         let Some(second) = self.improve(matrix, &opening, count)? else { return Ok(Attempt::FoundHopeless) };
         let is_complete = second.refinement.as_ref().is_some_and(|refinement| refinement.ended != Ending::Stopped);
         let is_better = is_complete && second.reduction.clustered_count > first_sample;
+        self.note_cut_short(!is_better);
         Ok(Attempt::Planned(if is_better { second } else { first }.into()))
     }
 
@@ -200,6 +204,17 @@ impl<'a> Run<'a> {
             findings.lower_bound = findings.lower_bound.max(opening.mean_bound.map_or_else(from_cuts, Ok)?);
         }
         Ok(())
+    }
+
+    pub fn note_cut_short(&self, is_cut_short: bool) {
+        self.was_cut_short.fetch_or(is_cut_short, Ordering::Relaxed);
+    }
+
+    /// Of the schedule that [`Self::plan`] gave.
+    pub fn grade(&self, schedule: &Schedule) -> Grade {
+        let is_refined = schedule.refinement.as_ref().is_some_and(|summary| summary.ended != Ending::Stopped);
+        let has_every_stage = schedule.reduction.spdd.is_some() && (is_refined || !self.refines());
+        if has_every_stage && !self.was_cut_short.load(Ordering::Relaxed) { Grade::Finished } else { Grade::CutShort }
     }
 
     pub fn refines(&self) -> bool {

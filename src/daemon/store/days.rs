@@ -18,7 +18,7 @@ use crate::planner::Grade;
 
 const NO_BATCH: i64 = -1;
 /// A grade is stored as its place here.
-const GRADES: [Grade; 3] = [Grade::StandIn, Grade::Reduced, Grade::Finished];
+const GRADES: [Grade; 4] = [Grade::StandIn, Grade::Reduced, Grade::Finished, Grade::CutShort];
 
 fn nanoseconds(instant: Timestamp) -> i64 {
     i64::try_from(instant.as_nanosecond()).unwrap_or(i64::MAX)
