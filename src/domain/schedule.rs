@@ -335,6 +335,8 @@ pub enum FlagKind {
     Curtailment,
     /// The best decision for some other scenario has no feasible dispatch in it.
     Infeasible,
+    /// No decision at all keeps the grid within its limits in it.
+    Unservable,
 }
 
 /// A spell in which one series of a scenario stands out, and adds to the cost.
