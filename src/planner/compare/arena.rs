@@ -151,8 +151,10 @@ impl<'a> Arena<'a> {
         let (scenarios, budget) = (self.scenarios(), Budget::unlimited());
         for _ in 0..=scenarios.len() {
             let Some(solved) = self.problem.solve(&chosen, &budget)? else { break };
-            let priced = Priced::new(&self.problem, &scenarios, self.problem.nearest_lots(&solved.decision), &budget)?;
-            let Some(failing) = priced.infeasible_in().next() else { return Ok(priced) };
+            let priced = Priced::new(&self.problem, &scenarios, solved.decision, &budget)?;
+            let Some(failing) = priced.infeasible_in().next() else {
+                return self.problem.in_lots(&scenarios, priced, &budget);
+            };
             chosen.iter_mut().for_each(|(_, probability)| *probability *= 1.0 - scenarios[failing].1);
             chosen.push(scenarios[failing]);
         }
