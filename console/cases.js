@@ -132,6 +132,11 @@ function response(view, flag, found) {
   );
 }
 
+/** @type {(view: View, flag: Flag, found: Case) => Markup} */
+const details = (view, flag, found) => html`${series(view, flag, found)}
+  <div class="columns">${panel("Where", feeder(view.grid, flag, found))}${found.voltage_pu.length ? panel("Voltage without action", voltageMap(view, flag.id, found)) : ""}</div>
+  ${response(view, flag, found)}`;
+
 /** @type {(view: View) => Markup} */
 export function cases(view) {
   const { flags } = view.schedule;
@@ -146,9 +151,6 @@ export function cases(view) {
   }
   return html`<div class="columns narrow-first">
     <div class="stack">${list(view.schedule, flag)}${reviewed(view)}</div>
-    <div class="stack">${summary(view, flag)}${series(view, flag, found)}
-      <div class="columns">${panel("Where", feeder(view.grid, flag, found))}${found.voltage_pu.length ? panel("Voltage without action", voltageMap(view, flag.id, found)) : ""}</div>
-      ${response(view, flag, found)}
-    </div>
+    <div class="stack">${summary(view, flag)}${found ? details(view, flag, found) : ""}</div>
   </div>`;
 }

@@ -1,13 +1,17 @@
 // Numbers and times as people read them. Every number gets its unit, and every time its offset.
 
+/** A stored schedule may have null for a figure. */
+const UNKNOWN = "unknown";
+
 /** @type {(value: number, digits: number) => string} */
 export function number(value, digits) {
+  if (!Number.isFinite(value)) return UNKNOWN;
   const shown = Math.abs(value) < 0.5 * 10 ** -digits ? 0 : value;
   return shown.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }).replace("-", "−");
 }
 
 /** @type {(value: number, unit: string, digits: number) => string} */
-export const amount = (value, unit, digits) => `${number(value, digits)}\u00a0${unit}`;
+export const amount = (value, unit, digits) => Number.isFinite(value) ? `${number(value, digits)}\u00a0${unit}` : UNKNOWN;
 
 /** @type {(value: number, unit: string, digits: number) => string} */
 export const signed = (value, unit, digits) => (value > 0 ? "+" : "") + amount(value, unit, digits);
@@ -16,7 +20,7 @@ export const signed = (value, unit, digits) => (value > 0 ? "+" : "") + amount(v
 export const mwh = (value) => amount(value, "MWh", Math.abs(value) < 10 ? 3 : 1);
 
 /** @type {(share: number) => string} */
-export const percent = (share) => amount(100 * share, "%", share > 0 && share < 0.01 ? 2 : 1);
+export const percent = (share) => amount(100 * (share ?? NaN), "%", share > 0 && share < 0.01 ? 2 : 1);
 
 /** @type {(count: number, noun: string) => string} */
 export const counted = (count, noun) => `${number(count, 0)} ${noun}${count === 1 ? "" : "s"}`;
@@ -72,4 +76,4 @@ export function duration(from, until) {
 export const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 /** @type {(values: number[]) => number} */
-export const greatest = (values) => values.reduce((most, value) => Math.max(most, value), -Infinity);
+export const greatest = (values) => values.reduce((most, value) => Math.max(most, value ?? NaN), -Infinity);

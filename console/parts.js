@@ -32,7 +32,7 @@ export function comparison(before, after, names) {
   const row = (name, unit, digits, of) => {
     const [was, is] = [amount(of(before), unit, digits), amount(of(after), unit, digits)];
     const change = signed(
-      Number(of(after).toFixed(digits)) - Number(of(before).toFixed(digits)),
+      Number(of(after)?.toFixed(digits)) - Number(of(before)?.toFixed(digits)),
       unit === "%" ? "points" : unit,
       digits,
     );
@@ -56,7 +56,7 @@ export function comparison(before, after, names) {
         ? []
         : [row("Generators on, added up", "steps", 0, (it) => it.committed_steps ?? 0)]),
       row("Expected load shed", "MWh", 3, (it) => it.expected_shed_mwh),
-      row("Chance of shedding", "%", 1, (it) => 100 * it.shedding_probability),
+      row("Chance of shedding", "%", 1, (it) => 100 * (it.shedding_probability ?? NaN)),
       row("Expected curtailment", "MWh", 3, (it) => it.expected_curtailed_mwh),
       ["Scenarios", number(before.scenario_count, 0), number(after.scenario_count, 0), ""],
     ],

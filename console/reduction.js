@@ -27,13 +27,13 @@ function representatives(view) {
     html`<a class="id" href=${link({ cluster: id })} aria-current=${place === chosenPlace(view)}>${id}</a>`,
     html`${percent(weight)} <meter max=${greatest(all.map((it) => it.weight))} value=${weight}></meter>`,
     number(member_count, 0),
-    amount(outcomes.find((it) => it.id === id)?.cost ?? 0, schedule.currency, 0),
+    amount(outcomes.find((it) => it.id === id)?.cost ?? NaN, schedule.currency, 0),
   ]);
-  const gain = expected_cost - schedule.expected_cost;
+  const gain = (expected_cost ?? NaN) - (schedule.expected_cost ?? NaN);
   return panel(
     `${counted(all.length, "representative")} for ${counted(clustered_count, "scenario")}`,
     html`<p>Scenarios that call for much the same decision share a representative. Planning on these alone would cost
-      ${amount(expected_cost, schedule.currency, 0)}${gain >= 0.005 ? `; refining against all scenarios saved ${amount(gain, schedule.currency, 2)}` : ""}.</p>
+      ${expected_cost === null ? "an unknown amount" : amount(expected_cost, schedule.currency, 0)}${gain >= 0.005 ? `; refining against all scenarios saved ${amount(gain, schedule.currency, 2)}` : ""}.</p>
       ${table(["Scenario", ">Weight", ">Members", ">Its cost"], rows)}`,
   );
 }
@@ -79,6 +79,7 @@ function againstK(view, index, title, unit) {
 function distribution(view) {
   const { expected_cost, risk, currency } = view.schedule;
   const costs = view.outcomes.map((it) => it.cost);
+  if (![expected_cost, risk.cvar, ...costs].every(Number.isFinite)) return "";
   const least = -greatest(costs.map((cost) => -cost));
   const width = Math.max(greatest(costs) - least, 1) / BINS;
   /** @type {(cost: number) => number} */

@@ -83,7 +83,7 @@ interface Schedule {
   risk: { cvar_alpha: number; cvar: number };
   reduction: {
     clustered_count: number;
-    expected_cost: number;
+    expected_cost: number | null;
     spdd: number | null;
     pddbi: number | null;
     representatives: { id: string; weight: number; member_count: number }[];
@@ -134,7 +134,7 @@ interface View {
   sweep: { k: number; spdd: number; pddbi: number | null }[];
   grid: Grid;
   series: Record<string, { unit: string; fan: Fan }>;
-  cases: Case[];
+  cases: (Case | null)[];
   generators: { name: string; max_mw: number }[];
   comparison?: Comparison;
 }

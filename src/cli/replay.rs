@@ -115,7 +115,8 @@ fn differences(stored: &Schedule, replayed: &Schedule) -> Vec<Difference> {
         ]
     };
     let texts = texts(stored).into_iter().zip(texts(replayed)).filter(|(was, is)| was != is);
-    let numbers = numbers(stored).into_iter().zip(numbers(replayed)).filter(|(was, is)| (was.1 - is.1).abs() > was.2);
+    let numbers = numbers(stored).into_iter().zip(numbers(replayed));
+    let numbers = numbers.filter(|(was, is)| was.1.is_nan() || (was.1 - is.1).abs() > was.2);
     (texts.map(|(was, is)| Difference { field: was.0.into(), stored: was.1.into(), replayed: is.1.into() }))
         .chain(numbers.map(|(was, is)| Difference { field: was.0, stored: was.1.into(), replayed: is.1.into() }))
         .collect()

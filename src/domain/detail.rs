@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::grid::Grid;
+use super::nullable;
 use super::site::Site;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -21,9 +22,13 @@ pub struct Detail {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Outcome {
     pub id: String,
+    #[serde(deserialize_with = "nullable::number")]
     pub probability: f64,
+    #[serde(deserialize_with = "nullable::number")]
     pub cost: f64,
+    #[serde(deserialize_with = "nullable::number")]
     pub shed_mwh: f64,
+    #[serde(deserialize_with = "nullable::number")]
     pub curtailed_mwh: f64,
     /// The place of its representative; none if it was not clustered.
     pub cluster: Option<usize>,
@@ -33,6 +38,7 @@ pub struct Outcome {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct SweepPoint {
     pub k: usize,
+    #[serde(deserialize_with = "nullable::number")]
     pub spdd: f64,
     pub pddbi: Option<f64>,
 }
@@ -43,10 +49,14 @@ pub struct SweepPoint {
 pub struct Response {
     pub storages: Vec<StorageUse>,
     pub generators: Vec<UnitUse>,
+    #[serde(deserialize_with = "nullable::numbers")]
     pub shed_mw: Vec<f64>,
+    #[serde(deserialize_with = "nullable::numbers")]
     pub curtailed_mw: Vec<f64>,
     /// By the bus's place in the grid, where there is any.
+    #[serde(deserialize_with = "nullable::numbers_by_place")]
     pub shed_mwh_by_bus: Vec<(usize, f64)>,
+    #[serde(deserialize_with = "nullable::numbers_by_place")]
     pub curtailed_mwh_by_bus: Vec<(usize, f64)>,
 }
 
@@ -54,14 +64,17 @@ pub struct Response {
 pub struct StorageUse {
     pub name: String,
     /// Negative while charging.
+    #[serde(deserialize_with = "nullable::numbers")]
     pub output_mw: Vec<f64>,
     /// At the start of each step, and at the day's end.
+    #[serde(deserialize_with = "nullable::numbers")]
     pub energy_mwh: Vec<f64>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct UnitUse {
     pub name: String,
+    #[serde(deserialize_with = "nullable::numbers")]
     pub output_mw: Vec<f64>,
 }
 

@@ -6,6 +6,7 @@ pub mod detail;
 pub mod digest;
 pub mod error;
 pub mod grid;
+mod nullable;
 pub mod radial;
 pub mod review;
 pub mod scenario;

@@ -8,6 +8,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::error::{Result, bad_input};
+use super::nullable;
 use super::scenario::{Scenario, ScenarioSet};
 use super::text::quoted;
 
@@ -18,10 +19,20 @@ const MAX_SET_PROBABILITY: f64 = 0.99;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "action", rename_all = "lowercase")]
 pub enum Act {
-    Acknowledge { scenario: String },
-    Exclude { scenario: String },
-    Reweight { scenario: String, probability: f64 },
-    Undo { undoes: u32 },
+    Acknowledge {
+        scenario: String,
+    },
+    Exclude {
+        scenario: String,
+    },
+    Reweight {
+        scenario: String,
+        #[serde(deserialize_with = "nullable::number")]
+        probability: f64,
+    },
+    Undo {
+        undoes: u32,
+    },
     Release,
 }
 

@@ -5,11 +5,13 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use jiff::civil::Date;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::calendar::DeliveryDay;
 use super::detail::Detail;
 use super::error::{Result, bad_input};
+use super::nullable;
 use super::review::Entry;
 
 pub const SCHEMA: u32 = 1;
@@ -46,16 +48,19 @@ pub struct Schedule {
     /// False where a conic model is not tight. Every cost is then only a lower bound, and the gap is the relaxation's.
     pub exact: bool,
     /// The cost of the decision, averaged over all scenarios.
+    #[serde(deserialize_with = "nullable::number")]
     pub expected_cost: f64,
     /// No decision has a lower expected cost.
+    #[serde(deserialize_with = "nullable::number")]
     pub lower_bound: f64,
     /// `expected_cost` less `lower_bound`.
+    #[serde(deserialize_with = "nullable::number")]
     pub gap: f64,
     /// The gap in percent of the expected cost's size; none if that is zero, or not exact.
     pub gap_percent: Option<f64>,
     /// How much lower `expected_cost` could be with the best dispatch in every scenario; zero if each is proven best.
     /// It is part of `gap`.
-    #[serde(default)]
+    #[serde(default, deserialize_with = "nullable::number")]
     pub dispatch_gap: f64,
     /// How many solves HiGHS took over from a fast evaluator while this was planned.
     #[serde(default)]
@@ -65,12 +70,16 @@ pub struct Schedule {
     /// The expected cost if the day were known at the gate; none if time ran out first.
     pub perfect_foresight_cost: Option<f64>,
     /// Load shed, averaged over all scenarios.
+    #[serde(deserialize_with = "nullable::number")]
     pub expected_shed_mwh: f64,
     /// Renewable output curtailed, averaged over all scenarios.
+    #[serde(deserialize_with = "nullable::number")]
     pub expected_curtailed_mwh: f64,
     /// The probability that more load is shed than the site's `flags.shed_mwh`.
+    #[serde(deserialize_with = "nullable::number")]
     pub shedding_probability: f64,
     /// The probability that more output is curtailed than the site's `flags.curtailed_mwh`.
+    #[serde(deserialize_with = "nullable::number")]
     pub curtailment_probability: f64,
     /// The cost of the worst days.
     pub risk: RiskSummary,
@@ -123,6 +132,7 @@ pub struct Procurement {
     /// The storage's name in the site file.
     pub name: String,
     /// The capacity, for the whole day.
+    #[serde(deserialize_with = "nullable::number")]
     pub capacity_mwh: f64,
 }
 
@@ -147,6 +157,7 @@ pub struct UnitState {
     /// Whether it runs.
     pub on: bool,
     /// Zero while it is off.
+    #[serde(deserialize_with = "nullable::number")]
     pub output_mw: f64,
 }
 
@@ -155,10 +166,13 @@ pub struct UnitState {
 #[non_exhaustive]
 pub struct RiskSummary {
     /// The tail is the dearest `1 − cvar_alpha` of the probability.
+    #[serde(deserialize_with = "nullable::number")]
     pub cvar_alpha: f64,
     /// The share of `cvar` in what was minimised.
+    #[serde(deserialize_with = "nullable::number")]
     pub cvar_weight: f64,
     /// The mean cost within the tail.
+    #[serde(deserialize_with = "nullable::number")]
     pub cvar: f64,
     /// The blend of expected cost and `cvar`, if `cvar_weight` is above zero.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -183,8 +197,10 @@ pub struct ReductionSummary {
     /// The problem-driven Davies–Bouldin index; none for a single cluster.
     pub pddbi: Option<f64>,
     /// The exact cost of the reduced problem's decision, averaged over all scenarios.
+    #[serde(deserialize_with = "nullable::number")]
     pub expected_cost: f64,
     /// How far that lies above the schedule's `lower_bound`: the paper's optimality gap, at most.
+    #[serde(deserialize_with = "nullable::number")]
     pub gap: f64,
     /// The same in percent.
     pub gap_percent: Option<f64>,
@@ -202,6 +218,7 @@ pub struct Representative {
     /// The scenario's id.
     pub id: String,
     /// The cluster's probability.
+    #[serde(deserialize_with = "nullable::number")]
     pub weight: f64,
     /// How many scenarios the cluster holds, this one included.
     pub member_count: usize,
@@ -261,6 +278,7 @@ pub struct AcCheck {
     /// Steps in which the power flow has no solution. The other figures leave them out.
     pub unsolved_steps: usize,
     /// How far the model's voltage is from the true one.
+    #[serde(deserialize_with = "nullable::number")]
     pub voltage_error_pu: f64,
     /// The lowest true voltage.
     pub v_min_pu: Option<f64>,
@@ -271,8 +289,10 @@ pub struct AcCheck {
     /// The true apparent power in percent of the rating.
     pub max_loading_percent: Option<f64>,
     /// How far the model's exchange is from the true one in a step.
+    #[serde(deserialize_with = "nullable::number")]
     pub import_error_mw: f64,
     /// The same over the day, in percent of the energy exchanged.
+    #[serde(deserialize_with = "nullable::number")]
     pub energy_error_percent: f64,
 }
 
@@ -283,8 +303,10 @@ pub struct ConeCheck {
     /// The scenarios whose cost is only a lower bound.
     pub inexact_count: usize,
     /// The most that the lines lose in one step beyond what their flows explain.
+    #[serde(deserialize_with = "nullable::number")]
     pub slack_mva: f64,
     /// The most that using each storage one way at a time adds to a scenario's cost.
+    #[serde(deserialize_with = "nullable::number")]
     pub repair_cost: f64,
 }
 
@@ -297,14 +319,19 @@ pub struct Flag {
     /// Why it is flagged.
     pub kinds: Vec<FlagKind>,
     /// The scenario's probability.
+    #[serde(deserialize_with = "nullable::number")]
     pub probability: f64,
     /// What this schedule costs in it.
+    #[serde(deserialize_with = "nullable::number")]
     pub cost: f64,
     /// That cost less the expected cost.
+    #[serde(deserialize_with = "nullable::number")]
     pub excess_cost: f64,
     /// Load shed in it.
+    #[serde(deserialize_with = "nullable::number")]
     pub shed_mwh: f64,
     /// Renewable output curtailed in it.
+    #[serde(deserialize_with = "nullable::number")]
     pub curtailed_mwh: f64,
     /// Which series are unusual, and when, in words.
     pub cause: String,
@@ -350,10 +377,13 @@ pub struct Unusual {
     /// When it ends.
     pub until: Timestamp,
     /// The series' mean over the spell, in its own unit.
+    #[serde(deserialize_with = "nullable::number")]
     pub value: f64,
     /// The same over all scenarios.
+    #[serde(deserialize_with = "nullable::number")]
     pub typical: f64,
     /// The probability of the scenarios in which it is less extreme.
+    #[serde(deserialize_with = "nullable::number")]
     pub milder_probability: f64,
 }
 
@@ -361,6 +391,15 @@ impl Schedule {
     /// What was minimised.
     pub(crate) fn objective(&self) -> f64 {
         self.risk.objective.unwrap_or(self.expected_cost)
+    }
+
+    /// Whether every number in it, and in its detail, reads back from JSON as it is.
+    pub(crate) fn is_finite(&self) -> bool {
+        fn through_json<T: Serialize + DeserializeOwned>(value: &T) -> Option<T> {
+            serde_json::from_slice(&serde_json::to_vec(value).ok()?).ok()
+        }
+        let read = through_json(self).zip(through_json(&self.detail));
+        read.is_some_and(|(schedule, detail)| Self { detail, ..schedule } == *self)
     }
 }
 

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use super::run::Run;
 use crate::domain::detail::{Detail, Outcome, SweepPoint};
-use crate::domain::error::Result;
+use crate::domain::error::{Result, failed};
 use crate::domain::scenario::Scenario;
 use crate::domain::schedule::{
     Cause, ConeCheck, Ending, ReductionSummary, RefinementSummary, Representative, RiskSummary, SCHEMA, Schedule,
@@ -123,7 +123,7 @@ impl Run<'_> {
                 .sum(),
             fallback_count: self.problem.fallback_count(),
             mean_forecast_cost: findings.mean_forecast_cost,
-            perfect_foresight_cost: findings.perfect_foresight_cost,
+            perfect_foresight_cost: findings.perfect_foresight_cost.filter(|cost| cost.is_finite()),
             expected_shed_mwh: expected(|outcome| outcome.shed_mwh),
             expected_curtailed_mwh: expected(|outcome| outcome.curtailed_mwh),
             shedding_probability: flagged.shedding_probability,
@@ -139,23 +139,29 @@ impl Run<'_> {
             detail: Detail { outcomes, sweep: findings.sweep.clone(), responses: flagged.responses }.into(),
         };
         schedule.warnings = self.warnings(&schedule, findings, proof.has_false_bound);
+        if !schedule.is_finite() {
+            return Err(failed!("a solver left a figure of the schedule infinite, so it is blocked"));
+        }
         Ok(schedule)
     }
 
     /// Holds the bounds, and the claim of a proof, against the decision as it is published.
     fn proof(&self, priced: &Priced, findings: &Findings) -> Proof {
         let objective = self.objective(priced);
-        let claimed = findings.objective_bound.unwrap_or(findings.lower_bound);
+        let floor = || self.problem.least_conceivable_cost(&self.scenarios);
+        // A search that is stopped before its first node has no bound.
+        let or_floor = |bound: f64| if bound == f64::NEG_INFINITY { floor() } else { bound };
+        let lower_bound = or_floor(findings.lower_bound);
+        let claimed = findings.objective_bound.map_or(lower_bound, or_floor);
         let stalled = |cause: Cause| {
             let summary = findings.refinement.clone();
             summary.map(|summary| RefinementSummary { ended: Ending::Stalled, cause: Some(cause), ..summary })
         };
         let cause = findings.refinement.as_ref().and_then(|summary| summary.cause);
-        let bounds = held_against(findings.lower_bound, self.expected(priced)).zip(held_against(claimed, objective));
+        let bounds = held_against(lower_bound, self.expected(priced)).zip(held_against(claimed, objective));
         let Some((lower_bound, objective_bound)) = bounds.filter(|_| cause != Some(Cause::FalseBound)) else {
-            let floor = self.problem.least_conceivable_cost(&self.scenarios);
             let refinement = stalled(Cause::FalseBound);
-            return Proof { lower_bound: floor, objective_bound: floor, refinement, has_false_bound: true };
+            return Proof { lower_bound: floor(), objective_bound: floor(), refinement, has_false_bound: true };
         };
         let was_proven = findings.refinement.as_ref().is_some_and(|summary| summary.ended == Ending::Proven);
         let is_broken = findings.rounding_cost > 0.0

@@ -4,6 +4,8 @@ mod case;
 mod ensemble;
 mod fan;
 pub mod page;
+#[cfg(test)]
+mod tests;
 
 use jiff::Timestamp;
 use jiff::civil::Date;

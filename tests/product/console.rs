@@ -163,6 +163,34 @@ fn the_report_draws_every_screen_offline_on_a_phone_and_in_the_dark() {
     assert_stayed_text(&browser);
 }
 
+#[test]
+fn a_schedule_with_null_for_its_costs_is_drawn_with_those_unknown() {
+    let work = Workspace::new();
+    work.write("day.csv", Forecast::new(DAY, 0..12).csv());
+    work.edit_site("v_min_pu = 0.9 ", "v_min_pu = 0.93 ");
+    work.run("pdsr plan site.toml day.csv --out tomorrow");
+    let report = work.read("tomorrow/report.html");
+    let written = report.split_once("id=\"document\">").unwrap().1.split_once("</script>").unwrap().0;
+    let mut view: Value = serde_json::from_str(written).unwrap();
+    view["previous"] = json!({"headline": view["headline"], "steps": view["schedule"]["steps"], "flags": []});
+    let costs = "/schedule/expected_cost /schedule/gap /schedule/risk/cvar /schedule/reduction/expected_cost \
+                 /schedule/flags/0/cost /schedule/flags/0/excess_cost /headline/expected_cost /outcomes/0/cost";
+    costs.split(' ').for_each(|cost| *view.pointer_mut(cost).unwrap() = Value::Null);
+    work.write("stored.html", report.replace(written, &view.to_string()));
+    let browser = Browser::open(&format!("file://{}", work.path("stored.html").display()));
+    for (screen, text) in [
+        ("Overview", "At worst the day costs unknown"),
+        ("Worst cases", "unknown, against an expected unknown"),
+        ("Reduction", "would cost an unknown amount"),
+        ("History", "\tunknown\t"),
+    ] {
+        browser.click(screen);
+        browser.sees(&[text]);
+        assert!(!["NaN", "undefined", "Infinity"].iter().any(|it| browser.text().contains(it)), "{screen}");
+    }
+    assert_stayed_text(&browser);
+}
+
 #[cfg(feature = "demo")]
 #[test]
 fn the_demo_stays_up_with_a_credential_that_works() {

@@ -1,11 +1,9 @@
 //! Plans with several storages, and on the edge of what can be followed.
 
-use std::sync::Mutex;
-
 use super::*;
 use crate::domain::settings::{BusName, Storage};
 
-fn fleet(count: usize) -> Site {
+pub fn fleet(count: usize) -> Site {
     site(|settings| {
         let first = settings.storage[0].clone();
         let unit = |index: usize| Storage {
@@ -47,17 +45,6 @@ fn where_wasting_energy_would_pay_the_schedule_says_how_far_off_its_dispatches_m
     );
 }
 
-#[derive(Default)]
-struct Listener(Mutex<Vec<Schedule>>);
-
-impl FillObserver for Listener {}
-
-impl Observer for Listener {
-    fn interim(&self, _: Grade, schedule: Schedule) {
-        self.0.lock().unwrap().push(schedule);
-    }
-}
-
 #[test]
 fn a_proven_plan_comes_before_the_whole_of_f_and_each_can_be_retraced() {
     let set = day(&fleet(2), Season::Winter, 40);
@@ -94,7 +81,7 @@ fn a_plan_cut_short_keeps_the_bound_of_its_stand_in() {
 
 /// In one unlikely scenario, a plant exports so much in the evening that the usual trade would pass the imbalance
 /// limit.
-fn with_one_hard_scenario(site: &Site, lot_mw: Option<f64>) -> ScenarioSet {
+pub fn with_one_hard_scenario(site: &Site, lot_mw: Option<f64>) -> ScenarioSet {
     let site = site.with(|settings| {
         settings.market.lot_mw = lot_mw;
         settings.market.max_trade_mw = 4.5;

@@ -1,5 +1,9 @@
+mod finite;
 mod fleets;
+mod lots;
 mod proofs;
+
+use std::sync::Mutex;
 
 use proptest::prelude::*;
 
@@ -15,6 +19,33 @@ const NOON: usize = 52;
 
 fn site(change: impl FnOnce(&mut Settings)) -> Site {
     testing::site().with(change).unwrap()
+}
+
+/// Keeps the plans on the way.
+#[derive(Default)]
+struct Listener(Mutex<Vec<Schedule>>);
+
+impl FillObserver for Listener {}
+
+impl Observer for Listener {
+    fn interim(&self, _: Grade, schedule: Schedule) {
+        self.0.lock().unwrap().push(schedule);
+    }
+}
+
+/// Every schedule that the daemon would be given, the last word last.
+fn every_plan(set: &ScenarioSet) -> Vec<Schedule> {
+    let listener = Listener::default();
+    let last = Planner::default().plan(set, &Options { interim: true, ..Options::default() }, &listener).unwrap();
+    listener.0.into_inner().unwrap().into_iter().chain([last]).collect()
+}
+
+fn with_no_time() -> Options {
+    Options { budget: Budget::unlimited().at_most(Duration::ZERO), ..Options::default() }
+}
+
+fn changed(set: &ScenarioSet, change: impl FnOnce(&mut Settings)) -> ScenarioSet {
+    ScenarioSet::new(&set.site().with(change).unwrap(), set.day().clone(), set.scenarios().to_vec()).unwrap()
 }
 
 /// Without the moment it was made.
