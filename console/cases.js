@@ -2,7 +2,7 @@
 
 import { feeder } from "./feeder.js";
 import { amount, counted, mwh, percent, signed, stamp } from "./format.js";
-import { inWords, mark, panel } from "./parts.js";
+import { inWords, isUnservable, mark, panel } from "./parts.js";
 import { overTime } from "./plots.js";
 import { consider } from "./review.js";
 import { canReview, link, route, state } from "./state.js";
@@ -14,6 +14,7 @@ const KINDS = {
   outlier: "Unusually dear",
   curtailment: "Curtails output",
   infeasible: "Rules out other plans",
+  unservable: "Cannot be served",
 };
 
 /** @type {(schedule: Schedule, chosen: Flag) => Markup} */
@@ -23,12 +24,15 @@ function list({ flags, currency, unlisted_flag_count: more }, chosen) {
       flag.shed_mwh >= 5e-4 ? `${mwh(flag.shed_mwh)} shed` : "",
       flag.curtailed_mwh >= 5e-4 ? `${mwh(flag.curtailed_mwh)} curtailed` : "",
     ];
+    const figures = isUnservable(flag)
+      ? [KINDS.unservable, percent(flag.probability)]
+      : [signed(flag.excess_cost, currency, 0), ...losses];
     return html`<li><a href=${link({ case: flag.id })} aria-current=${flag === chosen}>
-      <b class="id">${flag.id}</b>${flag.acknowledged ? mark("good", "Seen") : mark("warn", "Open")}
-      <small>${[signed(flag.excess_cost, currency, 0), ...losses].filter(Boolean).join(" · ")}</small></a></li>`;
+      <b class="id">${flag.id}</b>${flag.acknowledged ? mark("good", "Seen") : mark(isUnservable(flag) ? "alarm" : "warn", "Open")}
+      <small>${figures.filter(Boolean).join(" · ")}</small></a></li>`;
   });
   return panel(
-    "Dearest first",
+    flags.some(isUnservable) ? "Worst first" : "Dearest first",
     html`<ol class="flags">${items}</ol>${more ? html`<p><small>Not listed: ${counted(more, "milder case")}.</small></p>` : ""}`,
   );
 }
@@ -51,11 +55,14 @@ function summary({ schedule: { currency, expected_cost } }, flag) {
   /** @type {(action: Act["action"], name: string, isDone?: boolean) => Markup} */
   const button = (action, name, isDone) =>
     html`<button ?disabled=${!canReview() || isDone} @click=${() => consider({ action, scenario: flag.id })}>${name}</button>`;
+  const cost = isUnservable(flag)
+    ? mark("alarm", "Unknown: no schedule covers this scenario")
+    : html`<b>${amount(flag.cost, currency, 0)}</b>, against an expected ${amount(expected_cost, currency, 0)}`;
   return html`<section class="panel">
     <h2 class="title"><span class="id">${flag.id}</span>${flag.kinds.map((kind) => html`<span class="tag">${KINDS[kind]}</span>`)}</h2>
     <dl class="story">
       <dt>Chance</dt><dd>${percent(flag.probability)}</dd>
-      <dt>Cost</dt><dd><b>${amount(flag.cost, currency, 0)}</b>, against an expected ${amount(expected_cost, currency, 0)}</dd>
+      <dt>Cost</dt><dd>${cost}</dd>
       <dt>Cause</dt><dd class="note">${flag.cause.replaceAll(". ", ".\n")}</dd>
       <dt>Consequence</dt><dd>${flag.consequence}</dd>
     </dl>

@@ -2,7 +2,7 @@
 
 import { download, explain } from "./api.js";
 import { amount, dayName, mwh, number, stamp } from "./format.js";
-import { inWords, mark, panel, storageOf, table } from "./parts.js";
+import { inWords, mark, panel, storageOf, table, unlessUnservable } from "./parts.js";
 import { consider } from "./review.js";
 import { canReview, link, redraw, state } from "./state.js";
 import { html } from "./vendor/lit-html.js";
@@ -38,7 +38,7 @@ const figures = (it) => [
   (it.exact ? "" : "≥ ") + amount(it.expected_cost, it.currency, 2),
   it.exact ? amount(it.gap, it.currency, 2) : "none",
   storageOf(it),
-  mwh(it.expected_shed_mwh),
+  unlessUnservable(it, mwh(it.expected_shed_mwh)),
 ];
 const FIGURES = ["Status", ">Scenarios", ">Expected cost", ">Proven gap", ">Storage", ">Expected shed"];
 

@@ -2,7 +2,7 @@
 
 import { commitment, plannedMw } from "./commitment.js";
 import { amount, clock, greatest, mwh, percent } from "./format.js";
-import { comparison, facts, inWords, mark, panel, table } from "./parts.js";
+import { comparison, facts, inWords, mark, panel, table, unlessUnservable } from "./parts.js";
 import { overTime } from "./plots.js";
 import { openDay, state } from "./state.js";
 import { answers, feed } from "./status.js";
@@ -38,7 +38,7 @@ function cost(schedule) {
   const atLeast = schedule.cone ? "≥ " : "";
   const share = gap_percent === null ? "" : ` (${amount(gap_percent, "%", 3)})`;
   return panel(
-    schedule.exact ? "Cost" : "Lower bounds on the cost",
+    (schedule.exact ? "Cost" : "Lower bounds on the cost") + (schedule.unservable_probability ? ", if the day can be served" : ""),
     facts([
       ["Expected cost", html`<b>${amount(schedule.expected_cost, currency, 0)}</b>`],
       [
@@ -51,8 +51,8 @@ function cost(schedule) {
         : ["Proven gap", "none", "the conic model is not exact on this day"],
       onMean === null ? null : ["Planning on the mean forecast", atLeast + amount(onMean, currency, 0)],
       foresight === null ? null : ["Knowing the day in advance", atLeast + amount(foresight, currency, 0)],
-      ["Expected load shed", mwh(schedule.expected_shed_mwh)],
-      ["Expected curtailment", mwh(schedule.expected_curtailed_mwh)],
+      ["Expected load shed", unlessUnservable(schedule, mwh(schedule.expected_shed_mwh))],
+      ["Expected curtailment", unlessUnservable(schedule, mwh(schedule.expected_curtailed_mwh))],
       ac && [
         "Error of the grid model",
         amount(ac.voltage_error_pu, "p.u.", 4),

@@ -26,6 +26,13 @@ export function table(headings, rows) {
   </table></div>`;
 }
 
+/** @type {(flag: Flag) => boolean} */
+export const isUnservable = (flag) => flag.kinds.includes("unservable");
+
+/** Nothing is known of what is lost in a scenario that cannot be served.
+ * @type {(of: {unservable_probability?: number}, figure: string) => string} */
+export const unlessUnservable = (of, figure) => (of.unservable_probability ? "unknown" : figure);
+
 /** @type {(before: Headline, after: Headline, names: [string, string]) => Markup} */
 export function comparison(before, after, names) {
   /** @type {(name: string, unit: string, digits: number, of: (it: Headline) => number) => Markup[]} */
@@ -36,14 +43,18 @@ export function comparison(before, after, names) {
       unit === "%" ? "points" : unit,
       digits,
     );
-    return [name, was, is, was === is ? "none" : html`<b>${change}</b>`];
+    return [name, was, is, was === is && Number.isFinite(of(after)) ? "none" : html`<b>${change}</b>`];
   };
+  const isPartial = before.unservable_probability || after.unservable_probability;
+  /** @type {(of: (it: Headline) => number) => (it: Headline) => number} */
+  const ifServed = (of) => (it) => (it.unservable_probability ? NaN : of(it));
   const storages = after.storage.map(({ name }) =>
     row(`Storage ${name}`, "MWh", 3, (it) => it.storage.find((unit) => unit.name === name)?.capacity_mwh ?? 0),
   );
   return table(
     ["", `>${names[0]}`, `>${names[1]}`, ">Change"],
     [
+      ...(isPartial ? [row("Chance of a day that cannot be served", "%", 1, (it) => 100 * it.unservable_probability)] : []),
       row(
         before.exact && after.exact ? "Expected cost" : "Expected cost, at least",
         after.currency,
@@ -55,9 +66,9 @@ export function comparison(before, after, names) {
       ...(after.committed_steps === null
         ? []
         : [row("Generators on, added up", "steps", 0, (it) => it.committed_steps ?? 0)]),
-      row("Expected load shed", "MWh", 3, (it) => it.expected_shed_mwh),
-      row("Chance of shedding", "%", 1, (it) => 100 * (it.shedding_probability ?? NaN)),
-      row("Expected curtailment", "MWh", 3, (it) => it.expected_curtailed_mwh),
+      row("Expected load shed", "MWh", 3, ifServed((it) => it.expected_shed_mwh)),
+      row("Chance of shedding", "%", 1, ifServed((it) => 100 * (it.shedding_probability ?? NaN))),
+      row("Expected curtailment", "MWh", 3, ifServed((it) => it.expected_curtailed_mwh)),
       ["Scenarios", number(before.scenario_count, 0), number(after.scenario_count, 0), ""],
     ],
   );

@@ -118,8 +118,17 @@ function effect({ preview, isBusy }, act) {
   return html`${facts([
     ["Expected cost", (before.exact ? "" : "≥ ") + amount(before.expected_cost, before.currency, 2)],
     before.storage.length ? ["Storage", storageOf(before)] : null,
-    ["Chance of shedding", percent(before.shedding_probability)],
+    before.unservable_probability
+      ? ["Chance of a day that cannot be served", mark("alarm", percent(before.unservable_probability))]
+      : ["Chance of shedding", percent(before.shedding_probability)],
   ])}${open ? html`<p>${mark("warn", `${counted(open, "worst case")} not acknowledged`)}</p>` : ""}`;
+}
+
+/** Among all scenarios, while an outcome's is among those that can be served.
+ * @type {(view: View, id?: string) => number} */
+function probabilityOf({ schedule, outcomes }, id) {
+  const served = outcomes.find((it) => it.id === id)?.probability ?? 0;
+  return schedule.flags.find((it) => it.id === id)?.probability ?? served * (1 - (schedule.unservable_probability ?? 0));
 }
 
 /** @type {(dialog: Dialog, act: Act) => Markup} */
@@ -135,7 +144,7 @@ function actionForm(dialog, act) {
     Object.assign(dialog, { act: { ...act, probability: event.target.valueAsNumber / 100 }, preview: null });
     redraw();
   };
-  const now = state.view?.outcomes.find((it) => it.id === act.scenario)?.probability ?? 0;
+  const now = state.view ? probabilityOf(state.view, act.scenario) : 0;
   const probability = html`<label>New probability in %, now ${percent(now)}
     <input name="probability" type="number" min="0" max="99" step="any" required @input=${setProbability}></label>`;
   const isFinal = state.view?.schedule.status === "final";

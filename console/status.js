@@ -15,7 +15,7 @@ import {
   stamp,
   sum,
 } from "./format.js";
-import { facts, mark, panel, table } from "./parts.js";
+import { facts, isUnservable, mark, panel, table } from "./parts.js";
 import { consider } from "./review.js";
 import { canReview, link, openDay, state } from "./state.js";
 import { html } from "./vendor/lit-html.js";
@@ -43,6 +43,7 @@ function covered(view) {
       ? html`Gate closes in <b>${duration(live.now, gate)}</b>, at ${clock(gate, zone)}.`
       : when && `Gate: ${when}.`,
     schedule ? `Revision ${schedule.revision}, checked in ${counted(schedule.scenario_count, "scenario")}.` : "",
+    schedule?.unservable_probability ? mark("alarm", `Not for ${percent(schedule.unservable_probability)} of the forecast`) : "",
     live && live.next_day !== state.day && !live.status.ready
       ? `The next gate, for ${live.next_day}, has no schedule yet.`
       : "",
@@ -71,6 +72,14 @@ function buying({ schedule, step_hours, generators }) {
 /** @type {(view: View) => Markup} */
 function risks({ schedule, outcomes }) {
   const { shedding_probability: shedding, curtailment_probability: curtailment, currency } = schedule;
+  if (schedule.unservable_probability) {
+    const [likeliest, ...others] = schedule.flags.filter(isUnservable);
+    return card("What could go wrong?", mark("alarm", `${percent(schedule.unservable_probability)} risk that limits cannot be kept`), [
+      html`<span class="id">${likeliest.id}</span>: ${likeliest.consequence}`,
+      others.length ? `${counted(others.length, "other scenario")} cannot be served either.` : "",
+      shedding > 0 ? `If the day can be served, ${percent(shedding)} risk of shedding.` : "",
+    ]);
+  }
   const dearest = greatest(outcomes.map((it) => it.cost));
   return card(
     "What could go wrong?",

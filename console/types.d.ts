@@ -21,13 +21,14 @@ interface Headline {
   exact: boolean;
   expected_shed_mwh: number;
   shedding_probability: number;
+  unservable_probability: number;
   expected_curtailed_mwh: number;
   flag_count: number;
 }
 
 interface Flag {
   id: string;
-  kinds: ("shedding" | "outlier" | "curtailment" | "infeasible")[];
+  kinds: ("shedding" | "outlier" | "curtailment" | "infeasible" | "unservable")[];
   probability: number;
   cost: number;
   excess_cost: number;
@@ -80,6 +81,7 @@ interface Schedule {
   expected_curtailed_mwh: number;
   shedding_probability: number;
   curtailment_probability: number;
+  unservable_probability?: number;
   risk: { cvar_alpha: number; cvar: number };
   reduction: {
     clustered_count: number;

@@ -107,7 +107,9 @@ fn differences(stored: &Schedule, replayed: &Schedule) -> Vec<Difference> {
     };
     let texts = |schedule: &Schedule| {
         let representatives: Vec<&str> = schedule.reduction.representatives.iter().map(|it| it.id.as_str()).collect();
-        let flags: Vec<&str> = schedule.flags.iter().map(|it| it.id.as_str()).collect();
+        // A store may hold revisions that leave a scenario out without flagging it.
+        let flags = schedule.flags.iter().filter(|flag| stored.unservable_probability > 0.0 || !flag.is_unservable());
+        let flags: Vec<&str> = flags.map(|it| it.id.as_str()).collect();
         [
             ("inputs_digest", schedule.inputs_digest.clone()),
             ("representatives", representatives.join(", ")),

@@ -89,11 +89,21 @@ fn costs(schedule: &Schedule) -> String {
     let costs = costs
         .into_iter()
         .filter_map(|(what, cost, note)| Some([what.into(), format!("{} {currency}", money(cost?)), note]));
-    let energies =
-        [("Expected load shed", schedule.expected_shed_mwh), ("Expected curtailment", schedule.expected_curtailed_mwh)];
-    let energies = energies.map(|(what, mwh)| [what.into(), format!("{:.3} MWh", mwh + 0.0), String::new()]);
+    let is_partial = schedule.unservable_probability > 0.0;
+    let energy = |what: &str, mwh: f64| match format!("{:.3} MWh", mwh + 0.0) {
+        known if is_partial => [what.into(), "unknown".into(), format!("{known} in the scenarios that can be served")],
+        known => [what.into(), known, String::new()],
+    };
+    let energies = [
+        energy("Expected load shed", schedule.expected_shed_mwh),
+        energy("Expected curtailment", schedule.expected_curtailed_mwh),
+    ];
     let title = if schedule.exact { "Cost" } else { "Lower bounds on the cost" };
-    format!("{title}\n{}", table(["", ">", ""], costs.chain(energies)))
+    let scope = match percent(schedule.unservable_probability) {
+        share if is_partial => format!(", leaving out the {share} that cannot be served"),
+        _ => String::new(),
+    };
+    format!("{title}{scope}\n{}", table(["", ">", ""], costs.chain(energies)))
 }
 
 fn trade(site: &Site, schedule: &Schedule) -> String {
@@ -155,14 +165,13 @@ fn flags(schedule: &Schedule) -> String {
     }
     let currency = &schedule.currency;
     let entry = |(rank, flag): (usize, &Flag)| {
-        let headline = format!(
-            "{}: probability {}, cost {} {currency}, {} {} the expected cost",
-            flag.id,
-            percent(flag.probability),
-            money(flag.cost),
-            money(flag.excess_cost.abs()),
-            if flag.excess_cost < 0.0 { "below" } else { "above" },
-        );
+        let outcome = if flag.is_unservable() {
+            "cannot be served by any schedule".into()
+        } else {
+            let side = if flag.excess_cost < 0.0 { "below" } else { "above" };
+            format!("cost {} {currency}, {} {side} the expected cost", money(flag.cost), money(flag.excess_cost.abs()))
+        };
+        let headline = format!("{}: probability {}, {outcome}", flag.id, percent(flag.probability));
         format!("  {}. {headline}\n{}{}", rank + 1, paragraph(&flag.cause), paragraph(&flag.consequence))
     };
     let more = match schedule.unlisted_flag_count {

@@ -14,7 +14,7 @@ pub struct Detail {
     /// In order of id.
     pub outcomes: Vec<Outcome>,
     pub sweep: Vec<SweepPoint>,
-    /// One for each flag.
+    /// One for each flag; empty for a scenario that no decision suits.
     pub responses: Vec<Response>,
 }
 

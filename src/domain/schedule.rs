@@ -81,6 +81,10 @@ pub struct Schedule {
     /// The probability that more output is curtailed than the site's `flags.curtailed_mwh`.
     #[serde(deserialize_with = "nullable::number")]
     pub curtailment_probability: f64,
+    /// The probability of the scenarios that no decision suits. Each has a flag of the kind [`FlagKind::Unservable`].
+    /// Every other figure but a flag's probability is taken over the remaining scenarios alone.
+    #[serde(default, skip_serializing_if = "is_zero", deserialize_with = "nullable::number")]
+    pub unservable_probability: f64,
     /// The cost of the worst days.
     pub risk: RiskSummary,
     /// How the scenarios were reduced, and what that alone achieved.
@@ -91,7 +95,7 @@ pub struct Schedule {
     pub ac_check: Option<AcCheck>,
     /// How tight the conic model is; none for any other.
     pub cone: Option<ConeCheck>,
-    /// The worst cases, dearest first.
+    /// The worst cases: those that no decision suits, the likeliest first, and then the dearest first.
     pub flags: Vec<Flag>,
     /// How many more scenarios would be flagged if the list were longer.
     pub unlisted_flag_count: usize,
@@ -318,10 +322,10 @@ pub struct Flag {
     pub id: String,
     /// Why it is flagged.
     pub kinds: Vec<FlagKind>,
-    /// The scenario's probability.
+    /// The scenario's probability, among all scenarios.
     #[serde(deserialize_with = "nullable::number")]
     pub probability: f64,
-    /// What this schedule costs in it.
+    /// What this schedule costs in it. An unservable scenario has no dispatch, and zero for this and the next three.
     #[serde(deserialize_with = "nullable::number")]
     pub cost: f64,
     /// That cost less the expected cost.
@@ -337,7 +341,7 @@ pub struct Flag {
     pub cause: String,
     /// The same in figures, the most harmful first.
     pub unusual: Vec<Unusual>,
-    /// What happens to the grid, in words.
+    /// What happens to the grid, in words. If it is unservable: which limit cannot be kept, where and when.
     pub consequence: String,
     /// Where the grid is under most strain; none if no bus stands out.
     pub bus: Option<String>,
@@ -403,6 +407,12 @@ impl Schedule {
     }
 }
 
+impl Flag {
+    pub(crate) fn is_unservable(&self) -> bool {
+        self.kinds.contains(&FlagKind::Unservable)
+    }
+}
+
 impl Decision {
     /// Each step of the day once, matched by instant.
     pub(crate) fn in_order(&self, day: &DeliveryDay) -> Result<Vec<&Step>> {
@@ -433,6 +443,10 @@ impl Status {
             Self::Late => "late",
         }
     }
+}
+
+fn is_zero(number: &f64) -> bool {
+    *number == 0.0
 }
 
 /// A day's cost can be near or below zero, so a share of it is not always defined.

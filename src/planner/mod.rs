@@ -20,12 +20,12 @@ use std::time::Duration;
 
 use self::crew::{Crew, Shared};
 pub use self::evaluation::{Evaluation, ScenarioCost, evaluate};
+use self::flags::unservable;
 use self::run::{Attempt, Run};
 use crate::domain::digest::{Digest, Digester};
-use crate::domain::error::{Result, bad_input};
+use crate::domain::error::Result;
 use crate::domain::scenario::{Profile, ScenarioSet};
 use crate::domain::schedule::{Decision, Schedule};
-use crate::domain::text::{listed, quoted};
 use crate::problems::{Prepared, Problem};
 use crate::reduction::costs::Costs;
 use crate::reduction::distance::{Distances, euclidean};
@@ -188,27 +188,27 @@ impl Planner {
         Ok(self.plan_graded(set, options, observer)?.schedule)
     }
 
-    /// Scenarios that have no feasible dispatch under any decision are left out, with a warning.
+    /// Scenarios that have no feasible dispatch under any decision are flagged, and left out of the costs.
     pub fn plan_graded(&mut self, set: &ScenarioSet, options: &Options, observer: &dyn Observer) -> Result<Graded> {
         let limit = Duration::from_secs_f64(set.site().settings().solver.time_limit_seconds);
         let is_limited = options.retrace.is_none() && !options.outlasts_time_limit;
         let budget = if is_limited { options.budget.at_most(limit) } else { options.budget.clone() };
         let problem = Shared { problem: Problem::new(set.site(), set.day()), crew: self.crew.as_deref() };
         let digest = inputs_digest(set);
-        let (mut usable, mut left_out) = (set.clone(), Vec::<String>::new());
+        let (mut usable, mut left_out) = (set.clone(), Vec::new());
         loop {
             let admitted = self.matrix.admit(&*problem, &usable.profiles(), &budget.without_deadline())?;
             let run = Run::new(&usable, &problem, &admitted, (&digest, &left_out), options, observer);
             if let Attempt::Planned(schedule) = run.plan(&mut self.matrix, &budget)? {
                 return Ok(Graded { grade: run.grade(&schedule), schedule: *schedule });
             }
-            let (hopeless, kept): (Vec<_>, Vec<_>) = (usable.scenarios().iter().cloned())
-                .partition(|scenario| self.matrix.is_hopeless(problem.key(scenario.profile())));
-            left_out.extend(hopeless.iter().map(|scenario| scenario.id().to_owned()));
+            let mut kept = usable.scenarios().to_vec();
+            kept.retain(|scenario| !self.matrix.is_hopeless(problem.key(scenario.profile())));
             if kept.is_empty() {
-                return Err(no_dispatch(left_out.iter().map(String::as_str)));
+                return Err(unservable::refusal(&problem, set, set.scenarios(), &budget));
             }
             usable = ScenarioSet::new(set.site(), set.day().clone(), kept)?;
+            left_out = unservable::flags(&problem, set, &usable, &budget)?;
         }
     }
 }
@@ -223,7 +223,8 @@ fn finished(
 ) -> Result<(Costs, Vec<Vec<f64>>)> {
     let (keys, prepared): (Vec<Digest>, Vec<_>) = matrix.admit(problem, &set.profiles(), budget)?.into_iter().unzip();
     let own = |place: usize| {
-        Ok(matrix.own(keys[place]).ok_or_else(|| no_dispatch([set.scenarios()[place].id()]))?.decision.clone())
+        let refusal = || unservable::refusal(problem, set, &set.scenarios()[place..=place], budget);
+        Ok(matrix.own(keys[place]).ok_or_else(refusal)?.decision.clone())
     };
     let (decisions, costs) = ((0..keys.len()).map(own).collect::<Result<_>>()?, matrix.costs(&keys)?);
     if !set_wide_ties {
@@ -239,13 +240,5 @@ fn distances_of(set: &ScenarioSet, costs: &Costs, profiles: &[&Profile]) -> Dist
     Distances::new(
         costs,
         |i, j| if mu > 0.0 { mu * euclidean(profiles[i].values(), profiles[j].values()) } else { 0.0 },
-    )
-}
-
-fn no_dispatch<'a>(ids: impl IntoIterator<Item = &'a str>) -> crate::Error {
-    bad_input!(
-        "no dispatch keeps the grid within its limits in scenario {}, even with all load shed or all output \
-         curtailed; check the voltage limits, the ratings and any fixed injections",
-        listed(ids.into_iter().map(quoted))
     )
 }

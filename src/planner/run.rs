@@ -11,7 +11,7 @@ use super::{Activity, Grade, Observer, Options};
 use crate::domain::digest::Digest;
 use crate::domain::error::{Error, Result};
 use crate::domain::scenario::ScenarioSet;
-use crate::domain::schedule::{Ending, Schedule};
+use crate::domain::schedule::{Ending, Flag, Schedule};
 use crate::problems::{Checked, Prepared};
 use crate::reduction::matrix::Matrix;
 use crate::reduction::problem::{Priced, Weighted, dot};
@@ -35,7 +35,8 @@ pub struct Run<'a> {
     pub problem: &'a Shared<'a>,
     pub probabilities: Vec<f64>,
     pub inputs_digest: &'a str,
-    pub left_out: &'a [String],
+    /// For the scenarios that were left out of `set`, as no decision suits them.
+    pub unservable: &'a [Flag],
     pub keys: Vec<Digest>,
     pub scenarios: Vec<Weighted<'a, Prepared>>,
     pub options: &'a Options,
@@ -63,7 +64,7 @@ impl<'a> Run<'a> {
         set: &'a ScenarioSet,
         problem: &'a Shared<'a>,
         admitted: &'a [(Digest, Arc<Prepared>)],
-        (inputs_digest, left_out): (&'a str, &'a [String]),
+        (inputs_digest, unservable): (&'a str, &'a [Flag]),
         options: &'a Options,
         observer: &'a dyn Observer,
     ) -> Self {
@@ -75,7 +76,7 @@ impl<'a> Run<'a> {
             problem,
             probabilities,
             inputs_digest,
-            left_out,
+            unservable,
             keys,
             scenarios,
             options,

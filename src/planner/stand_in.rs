@@ -18,12 +18,29 @@ impl Run<'_> {
     /// The mean forecast's decision. Scenarios in which it fails are tried alone, to see whether any decision would do.
     pub fn plan_on_mean(&self, matrix: &mut Matrix<Prepared>, budget: &Budget) -> Result<Option<Priced>> {
         let Some(solved) = self.problem.solve_own(&self.problem.prepare(&self.set.mean())?, budget)? else {
-            return Ok(None);
+            return self.find_hopeless(matrix, budget).map(|()| None);
         };
         let priced = self.price(self.problem.nearest_lots(&solved.decision), budget)?;
-        let failing: Vec<Digest> = priced.infeasible_in().map(|scenario| self.keys[scenario]).collect();
-        matrix.solve_own(self.problem, &failing, budget, self.observer)?;
+        self.try_failing_alone(matrix, &priced, budget)?;
         Ok(Some(priced))
+    }
+
+    fn try_failing_alone(&self, matrix: &mut Matrix<Prepared>, priced: &Priced, budget: &Budget) -> Result<()> {
+        let failing: Vec<Digest> = priced.infeasible_in().map(|scenario| self.keys[scenario]).collect();
+        matrix.solve_own(self.problem, &failing, budget, self.observer)
+    }
+
+    /// For when the scenarios that no decision suits are likely enough to spoil the mean forecast too. Any decision
+    /// fails in all of them, so that of the first scenario to have one will do.
+    fn find_hopeless(&self, matrix: &mut Matrix<Prepared>, budget: &Budget) -> Result<()> {
+        for keys in self.keys.chunks(rayon::current_num_threads()) {
+            matrix.solve_own(self.problem, keys, budget, self.observer)?;
+            if let Some(own) = keys.iter().find_map(|&key| matrix.own(key)) {
+                let priced = self.price(own.decision.clone(), budget)?;
+                return self.try_failing_alone(matrix, &priced, budget);
+            }
+        }
+        Ok(())
     }
 
     /// The better of the mean forecast's decision and the one last published, of those that every scenario can follow.

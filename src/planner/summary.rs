@@ -2,6 +2,7 @@
 
 use jiff::Timestamp;
 
+use super::flags::unservable;
 use super::run::Run;
 use crate::domain::detail::{Detail, Outcome, SweepPoint};
 use crate::domain::error::{Result, failed};
@@ -128,6 +129,7 @@ impl Run<'_> {
             expected_curtailed_mwh: expected(|outcome| outcome.curtailed_mwh),
             shedding_probability: flagged.shedding_probability,
             curtailment_probability: flagged.curtailment_probability,
+            unservable_probability: unservable::probability(self.unservable),
             risk: self.risk(priced, proof.objective_bound),
             reduction: self.reduction(basis, unrefined, lower_bound),
             refinement: proof.refinement,

@@ -1,10 +1,11 @@
 //! What to know before acting on a schedule, in words.
 
+use super::flags::unservable;
 use super::run::Run;
 use super::summary::Findings;
 use crate::domain::schedule::{AcCheck, Cause, Ending, Schedule};
 use crate::domain::site::Site;
-use crate::domain::text::{counted, listed, quoted};
+use crate::domain::text::counted;
 
 /// A true voltage this far beyond its limit is worth a warning.
 const VOLTAGE_SLACK_PU: f64 = 0.002;
@@ -12,15 +13,9 @@ const VOLTAGE_SLACK_PU: f64 = 0.002;
 impl Run<'_> {
     pub fn warnings(&self, schedule: &Schedule, findings: &Findings, has_false_bound: bool) -> Vec<String> {
         let rounding_cost = findings.rounding_cost;
-        let mut warnings: Vec<String> = inexactness(schedule).into_iter().collect();
+        let mut warnings: Vec<String> = unservable::warning(self.unservable).into_iter().collect();
+        warnings.extend(inexactness(schedule));
         warnings.extend_from_slice(self.set.site().warnings());
-        if !self.left_out.is_empty() {
-            warnings.push(format!(
-                "Left out {} in which no dispatch keeps the grid within its limits: {}.",
-                counted(self.left_out.len(), "scenario"),
-                listed(self.left_out.iter().map(|id| quoted(id)))
-            ));
-        }
         let (reduction, count) = (&schedule.reduction, schedule.scenario_count);
         let source = reduction.method.replace('-', " ");
         if reduction.spdd.is_none() && schedule.refinement.is_some() {

@@ -3,9 +3,11 @@
 pub mod commitment;
 pub mod dispatch;
 pub mod power_flow;
+pub mod unkept;
 
 use self::commitment::Commitment;
 use self::dispatch::Dispatch;
+use self::unkept::Unkept;
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::detail::{Response, Unattended};
 use crate::domain::digest::Digest;
@@ -185,6 +187,11 @@ impl Problem {
             Self::Dispatch(it) => Ok(it.unattended(profile)),
             Self::Commitment(it) => it.unattended(profile, decision),
         }
+    }
+
+    /// Why no decision suits this scenario, in order of step. Empty if it fails by too little to tell.
+    pub fn unkept_limits(&self, profile: &Profile, budget: &Budget) -> Result<Vec<Unkept>> {
+        each_kind!(self, |it, _| it.unkept_limits(profile, budget))
     }
 
     pub fn warnings(&self, profiles: &[&Profile]) -> Vec<String> {

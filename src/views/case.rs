@@ -15,13 +15,18 @@ use crate::problems::Problem;
 pub const SERIES_SHOWN: usize = 12;
 /// The map of voltage has a row for at most this many buses: those nearest to a limit.
 const BUSES_SHOWN: usize = 72;
+/// Any number of scenarios can be flagged as unservable, and a case takes some 50 kB.
+const UNSERVABLE_SHOWN: usize = 20;
 
-/// A case for each flag, and by name the spread of each series that any of them shows.
+/// A case or null for each flag, and by name the spread of each series that any of them shows.
 pub fn all(problem: &Problem, set: &ScenarioSet, schedule: &Schedule) -> (Vec<Value>, BTreeMap<String, Value>) {
     let (site, profiles, probabilities) = (set.site(), set.profiles(), set.probabilities());
     let mut fans = BTreeMap::new();
     let Ok(decision) = problem.interpret(&schedule.decision) else { return Default::default() };
-    let case = |(flag, response): (&Flag, &Response)| {
+    let case = |(rank, (flag, response)): (usize, (&Flag, &Response))| {
+        if flag.is_unservable() && rank >= UNSERVABLE_SHOWN {
+            return Value::Null;
+        }
         let Some(profile) = set.find(&flag.id).map(|scenario| scenario.profile()) else { return Value::Null };
         let mut shown: Vec<usize> = (0..site.series().len()).collect();
         let rank = |series: &usize| flag.unusual.iter().position(|it| it.series == site.series()[*series].name);
@@ -38,7 +43,7 @@ pub fn all(problem: &Problem, set: &ScenarioSet, schedule: &Schedule) -> (Vec<Va
             .unattended(profile, &decision)
             .map_or(Value::Null, |grid| describe(problem, set, profile, &shown, &grid, response))
     };
-    (schedule.flags.iter().zip(&schedule.detail.responses).map(case).collect(), fans)
+    (schedule.flags.iter().zip(&schedule.detail.responses).enumerate().map(case).collect(), fans)
 }
 
 fn describe(

@@ -36,6 +36,7 @@ pub struct Headline {
     pub gap: f64,
     pub expected_shed_mwh: f64,
     pub shedding_probability: f64,
+    pub unservable_probability: f64,
     pub expected_curtailed_mwh: f64,
     pub flag_count: usize,
 }
@@ -58,6 +59,7 @@ impl Headline {
             gap: schedule.gap,
             expected_shed_mwh: schedule.expected_shed_mwh,
             shedding_probability: schedule.shedding_probability,
+            unservable_probability: schedule.unservable_probability,
             expected_curtailed_mwh: schedule.expected_curtailed_mwh,
             flag_count: schedule.flags.len(),
         }

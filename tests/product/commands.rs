@@ -182,3 +182,25 @@ fn the_demo_ends_with_the_final_schedule_of_the_files_that_it_writes() {
     let planned = work.json("pdsr plan sample/feeder33.toml sample/scenarios.csv");
     assert_eq!((&received["status"], &received["expected_cost"]), (&json!("final"), &planned["expected_cost"]));
 }
+
+#[test]
+fn a_plan_says_which_limit_cannot_be_kept_and_does_not_claim_that_no_load_is_shed() {
+    let work = Workspace::new();
+    let feeding_in = |row: &str| {
+        let mut cells: Vec<&str> = row.split(',').collect();
+        if row.starts_with("s0001,2027-01-19T19:") {
+            cells[6] = "-7";
+        }
+        cells.join(",") + "\n"
+    };
+    work.write("day.csv", Forecast::new(DAY, 0..4).csv().lines().map(feeding_in).collect::<String>());
+    let text = work.run("pdsr plan site.toml day.csv").split_whitespace().collect::<Vec<_>>().join(" ");
+    let expected = [
+        "Warning: Left out 1 scenario, with 25.00 % of the probability",
+        "Cost, leaving out the 25.00 % that cannot be served",
+        "Expected load shed unknown",
+        "Worst cases 1. s0001: probability 25.00 %, cannot be served",
+        "the voltage at bus 16 below 1.1 p.u. from 19:00 to 20:00+01:00",
+    ];
+    assert_mentions(&text, &expected);
+}

@@ -125,6 +125,43 @@ fn an_approval_does_not_pass_to_a_revision_that_was_not_seen() {
 }
 
 #[test]
+fn a_scenario_that_cannot_be_served_comes_first_and_is_acknowledged_and_excluded() {
+    let mut rig = Rig::new();
+    let (credential, _daemon) = (rig.add_operator("day shift"), rig.start_daemon(MORNING));
+    let mut messages = Forecast::new(DAY, 0..4).with_peak("2027-01-18T07:00:00Z", "s0002", -7.0);
+    messages[2].1["weight"] = 27.into();
+    rig.publish(&messages);
+    let (schedule, topic) = (rig.subscriber.schedule(DAY, 3), format!("schedule/{DAY}"));
+    let limit = "No dispatch keeps the voltage at bus 16 below 1.1 p.u. from 19:00 to 21:00+01:00";
+    assert_eq!(schedule["flags"][0]["kinds"], json!(["unservable"]));
+    assert_mentions(&schedule["warnings"].to_string(), &[limit]);
+
+    let browser = Browser::open(&rig.url("/"));
+    browser.click("Sign in");
+    browser.fill("credential", &format!("{credential}{ENTER}"));
+    let revision = format!("Revision {},", schedule["revision"]);
+    browser.sees(&["Sign out", &revision, "90.0 % risk that limits cannot be kept", limit, "load shed\nunknown"]);
+    assert!(!browser.text().contains("No load is shed"));
+    browser.click("Worst cases");
+    browser.sees(&[
+        "Cannot be served · 90.0 %",
+        "no schedule covers this scenario",
+        "load_16 is low",
+        "Voltage without",
+    ]);
+    browser.click("Acknowledge");
+    browser.click("Confirm");
+    rig.subscriber.latest(&topic, |it| it["flags"][0]["acknowledged"] == true);
+    browser.sees(&["Seen"]);
+    browser.click("Exclude as bad data");
+    browser.sees(&["Chance of a day that cannot be served\t90.0 %\t0.0 %"]);
+    browser.click("Confirm");
+    let excluded = rig.subscriber.latest(&topic, |it| it.get("unservable_probability").is_none());
+    assert_eq!((&excluded["scenario_count"], &excluded["steps"]), (&json!(3), &schedule["steps"]));
+    assert_stayed_text(&browser);
+}
+
+#[test]
 fn the_report_draws_every_screen_offline_on_a_phone_and_in_the_dark() {
     let work = Workspace::new();
     work.write("day.csv", Forecast::new(DAY, 0..12).csv().replace("s0003", "</script><img src=x>"));

@@ -68,14 +68,27 @@ impl<'a> Ensemble<'a> {
 
     /// For each series, the spell in which it both stands out and does most harm. The most harmful come first.
     pub fn unusual(&self, profile: &Profile, response: &Response, kinds: &[FlagKind]) -> Vec<Unusual> {
-        let (site, step_count) = (self.set.site(), self.set.day().step_count());
         let per_unit = self.harm_per_unit(profile, response, kinds);
+        self.most_harmful(profile, |series, step, apart| apart * per_unit[series][step])
+    }
+
+    /// The same where the harm is any MW away from the usual in these steps.
+    pub fn unusual_in(&self, profile: &Profile, steps: Range<usize>) -> Vec<Unusual> {
+        let per_unit = self.set.site().demand_per_unit();
+        self.most_harmful(profile, |series, step, apart| {
+            f64::from(steps.contains(&step)) * (apart * per_unit[series]).abs()
+        })
+    }
+
+    /// `harm` is given a series, a step, and how far the value there lies above the mean.
+    fn most_harmful(&self, profile: &Profile, harm: impl Fn(usize, usize, f64) -> f64) -> Vec<Unusual> {
+        let (site, step_count) = (self.set.site(), self.set.day().step_count());
         let spell_of = |series: usize| {
             let one_way = |sign: f64| {
                 let harm = |step: usize| {
                     let apart = profile.series(series)[step] - self.mean.series(series)[step];
                     let stands_out = sign * apart >= self.spread[series * step_count + step];
-                    if stands_out { apart * per_unit[series][step] } else { 0.0 }
+                    if stands_out { harm(series, step, apart) } else { 0.0 }
                 };
                 heaviest_spell(&(0..step_count).map(harm).collect::<Vec<_>>())
             };

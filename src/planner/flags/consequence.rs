@@ -74,7 +74,7 @@ impl Stress {
             loss(set, "of output is curtailed", &response.curtailed_mw, &response.curtailed_mwh_by_bus),
         ];
         if losses.iter().all(Option::is_none) {
-            sentences.push("With this schedule nothing is shed or curtailed.".into());
+            sentences.push("With this schedule nothing is shed or curtailed in this scenario.".into());
         }
         sentences.extend(losses.into_iter().flatten());
         if kinds.contains(&FlagKind::Infeasible) {

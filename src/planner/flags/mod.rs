@@ -4,6 +4,7 @@ mod cause;
 mod consequence;
 #[cfg(test)]
 mod tests;
+pub mod unservable;
 
 use std::collections::HashSet;
 
@@ -18,7 +19,7 @@ use crate::reduction::outliers::most_flags;
 use crate::solver::Budget;
 
 pub struct Flagged {
-    /// Dearest first.
+    /// Those that no decision suits, then the dearest first.
     pub flags: Vec<Flag>,
     pub responses: Vec<Response>,
     /// How many more scenarios are of some kind.
@@ -57,6 +58,7 @@ impl Run<'_> {
 
         let (ensemble, expected_cost) =
             (Ensemble::new(self.set), outcomes.iter().map(|it| it.probability * it.cost).sum::<f64>());
+        let served_probability = 1.0 - unservable::probability(self.unservable);
         let explain = |&scenario: &usize| {
             let Outcome { id, probability, cost, shed_mwh, curtailed_mwh, .. } = outcomes[scenario].clone();
             let response = self.problem.respond(self.scenarios[scenario].0, decision, budget)?;
@@ -67,7 +69,7 @@ impl Run<'_> {
                 consequence::Stress::find(self.set, &self.problem.unattended(profiles[scenario], decision)?, &response);
             let flag = Flag {
                 id,
-                probability,
+                probability: probability * served_probability,
                 cost,
                 excess_cost: cost - expected_cost,
                 shed_mwh,
@@ -83,7 +85,8 @@ impl Run<'_> {
             };
             Ok((flag, response))
         };
-        let (flags, responses) = chosen.par_iter().map(explain).collect::<Result<Vec<_>>>()?.into_iter().unzip();
+        let unservable = self.unservable.iter().map(|flag| (flag.clone(), Response::default()));
+        let (flags, responses) = unservable.chain(chosen.par_iter().map(explain).collect::<Result<Vec<_>>>()?).unzip();
         let probability = |members: &[usize]| members.iter().map(|&it| outcomes[it].probability).sum::<f64>().min(1.0);
         Ok(Flagged {
             flags,

@@ -2,6 +2,7 @@ mod finite;
 mod fleets;
 mod lots;
 mod proofs;
+mod unservable;
 
 use std::sync::Mutex;
 
@@ -232,20 +233,6 @@ fn a_least_spread_makes_imbalance_cost_at_a_price_of_zero() {
         evaluate(&set, &decision).unwrap().expected_cost / traded_mwh
     };
     assert!(cost_of_no_trade(0.0).abs() < 1e-9 && (cost_of_no_trade(8.0) - 8.0).abs() < 1e-6);
-}
-
-#[test]
-fn a_scenario_without_any_dispatch_is_left_out_by_name() {
-    // Reactive demand at a bus with no load cannot be shed.
-    let grid = synthetic::GRID_FILE.replace("  18    1  0.090  0.040", "  18    1  0.000  0.300");
-    let site = crate::formats::site_file::parse(synthetic::SITE_FILE, &grid).unwrap();
-    let spoilt = |which: fn(usize) -> bool| {
-        with_series(&day(&site, Season::Summer, 4), "background", |it, _, old| if which(it) { 9.0 } else { old })
-    };
-    let schedule = plan(&spoilt(|scenario| scenario == 2)).unwrap();
-    assert_eq!(schedule.scenario_count, 3);
-    assert_mentions(&schedule.warnings[0], &["Left out 1 scenario", "s0003"]);
-    assert_mentions(plan(&spoilt(|_| true)).unwrap_err(), &["no dispatch", "s0004"]);
 }
 
 #[test]

@@ -13,6 +13,7 @@ mod rules;
 mod step;
 #[cfg(test)]
 mod tests;
+mod unkept;
 
 use std::sync::OnceLock;
 

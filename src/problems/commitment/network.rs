@@ -11,6 +11,13 @@ pub const MAX_ANGLE: f64 = std::f64::consts::FRAC_PI_3;
 pub struct Limit {
     pub per_mw: Vec<f64>,
     pub bound: f64,
+    pub subject: Subject,
+}
+
+#[derive(Clone, Copy)]
+pub enum Subject {
+    Rating { branch: usize },
+    Angle { bus: usize },
 }
 
 pub struct Network {
@@ -41,13 +48,20 @@ impl Network {
             bad_input!("the grid's reactances cancel out, so it has no DC power flow; check those that are negative")
         })?;
         angle_per_mw[(reference, reference)] = 0.0;
-        let flows = grid.branches().iter().filter_map(|branch| {
+        let flows = grid.branches().iter().enumerate().filter_map(|(index, branch)| {
             let per_mw = (angle_per_mw.row(branch.from) - angle_per_mw.row(branch.to)) * mw_per_radian(grid, branch);
-            Some(Limit { per_mw: per_mw.iter().copied().collect(), bound: branch.rating_mw? })
+            Some(Limit {
+                per_mw: per_mw.iter().copied().collect(),
+                bound: branch.rating_mw?,
+                subject: Subject::Rating { branch: index },
+            })
         });
-        let angles = angle_per_mw.row_iter().filter(|row| row.amax() > 0.0);
-        let angles = angles
-            .map(|row| Limit { per_mw: (row / row.amax()).iter().copied().collect(), bound: MAX_ANGLE / row.amax() });
+        let angles = angle_per_mw.row_iter().enumerate().filter(|(_, row)| row.amax() > 0.0);
+        let angles = angles.map(|(bus, row)| Limit {
+            per_mw: (row / row.amax()).iter().copied().collect(),
+            bound: MAX_ANGLE / row.amax(),
+            subject: Subject::Angle { bus },
+        });
         let limits = flows.chain(angles).collect();
         Ok(Self { angle_per_mw, limits })
     }

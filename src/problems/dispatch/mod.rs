@@ -25,6 +25,7 @@ mod step;
 mod sweep;
 #[cfg(test)]
 mod tests;
+mod unkept;
 mod warnings;
 
 use std::ops::RangeInclusive;

@@ -1,0 +1,163 @@
+//! The scenarios that no decision suits: which limit cannot be kept, where and when.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use rayon::prelude::*;
+
+use super::cause::Ensemble;
+use crate::domain::error::{Error, Result, bad_input};
+use crate::domain::scenario::{Scenario, ScenarioSet};
+use crate::domain::schedule::{Flag, FlagKind};
+use crate::domain::text::{counted, listed, quoted};
+use crate::problems::Problem;
+use crate::problems::unkept::{Kind, Unkept};
+use crate::solver::Budget;
+
+/// For all solves that look for a limit. The first schedule waits for them, so they are given up after this.
+const SEARCH_LIMIT: Duration = Duration::from_secs(20);
+/// A warning gives the limit for this many scenarios, and leaves the rest to their flags.
+const MOST_IN_WARNING: usize = 3;
+const UNLOCATED: &str = "No dispatch keeps the grid within its limits, and it was not found which of them fails.";
+
+/// The worst breach in a scenario, and the run of steps around it in which that kind of limit is broken.
+struct Spell {
+    worst: Unkept,
+    steps: Range<usize>,
+    /// Those outside it in which any limit is broken.
+    other_step_count: usize,
+}
+
+impl Spell {
+    fn find(problem: &Problem, scenario: &Scenario, budget: &Budget) -> Result<Option<Self>> {
+        let unkept = match problem.unkept_limits(scenario.profile(), budget) {
+            Err(Error::Stopped) if budget.is_cancelled() => return Err(Error::Stopped),
+            Err(error) => {
+                tracing::warn!("the limit that fails in scenario {} was not found: {error}", quoted(scenario.id()));
+                return Ok(None);
+            }
+            Ok(unkept) => unkept,
+        };
+        // Of equals, the first.
+        let Some(&worst) = unkept.iter().min_by(|a, b| b.severity.total_cmp(&a.severity)) else { return Ok(None) };
+        let is_broken = |step: &usize| unkept.iter().any(|it| it.step == *step && it.kind == worst.kind);
+        let first = (0..worst.step).rev().take_while(is_broken).last().unwrap_or(worst.step);
+        let steps = first..first + (first..).take_while(is_broken).count();
+        let mut others: Vec<usize> = unkept.iter().map(|it| it.step).filter(|step| !steps.contains(step)).collect();
+        others.dedup();
+        Ok(Some(Self { worst, steps, other_step_count: others.len() }))
+    }
+
+    fn in_words(&self, set: &ScenarioSet) -> String {
+        let (site, day, Unkept { kind, step, bus, at_best, .. }) = (set.site(), set.day(), self.worst);
+        let (settings, grid) = (site.settings(), site.grid());
+        let bus = &grid.buses()[bus].name;
+        let voltage = |side: &str, limit_pu: f64| {
+            (format!("keeps the voltage at bus {bus} {side} {limit_pu} p.u."), format!("it is {at_best:.4} p.u."))
+        };
+        let exchange = |way: &str| {
+            let limit_mw = settings.market.max_trade_mw;
+            let aim = format!("keeps the {way} at bus {bus} within the {limit_mw} MW of market.max_trade_mw");
+            (aim, format!("it is {at_best:.3} MW"))
+        };
+        let left_over = format!("{at_best:.3} MW is left over");
+        let (aim, closest) = match kind {
+            Kind::LowVoltage => voltage("above", settings.network.v_min_pu),
+            Kind::HighVoltage => voltage("below", settings.network.v_max_pu),
+            Kind::Import => exchange("import"),
+            Kind::Export => exchange("export"),
+            Kind::Rating { branch } => {
+                let branch = &grid.branches()[branch];
+                let (name, rating_mw) = (grid.branch_name(branch), branch.rating_mw.unwrap_or_default());
+                let aim = format!("keeps branch {name} within its rating of {rating_mw:.3} MW");
+                (aim, format!("it carries {at_best:.3} MW"))
+            }
+            Kind::Angle => {
+                (format!("keeps the angle at bus {bus} within 60 degrees"), format!("it is {at_best:.1} degrees"))
+            }
+            Kind::Surplus { unit: Some(unit) } => (
+                format!("brings generator {} at bus {bus} down to the demand", settings.generator[unit].name),
+                left_over,
+            ),
+            Kind::Surplus { unit: None } => (format!("finds demand for what is fed in at bus {bus}"), left_over),
+            Kind::Shortage => {
+                (format!("meets the demand at bus {bus} that cannot be shed"), format!("{at_best:.3} MW is missing"))
+            }
+        };
+        let when = site.calendar().spell(day.step_start(self.steps.start), day.step_start(self.steps.end));
+        let others = match self.other_step_count {
+            0 => String::new(),
+            count => format!(" A limit also fails in {}.", counted(count, "other step")),
+        };
+        format!("No dispatch {aim} {when}: at best {closest} at {}.{others}", day.clock_label(step))
+    }
+}
+
+fn search_time(budget: &Budget) -> Budget {
+    budget.without_deadline().at_most(SEARCH_LIMIT)
+}
+
+/// A flag for each scenario of `all` that is not in `served`, the likeliest first.
+pub fn flags(problem: &Problem, all: &ScenarioSet, served: &ScenarioSet, budget: &Budget) -> Result<Vec<Flag>> {
+    let weighted = all.scenarios().iter().zip(all.probabilities());
+    let mut left_out: Vec<_> = weighted.filter(|(scenario, _)| served.find(scenario.id()).is_none()).collect();
+    left_out.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let (ensemble, budget) = (Ensemble::new(served), search_time(budget));
+    let flag = |&(scenario, probability): &(&Scenario, f64)| {
+        let spell = Spell::find(problem, scenario, &budget)?;
+        let steps = spell.as_ref().map_or(0..all.day().step_count(), |spell| spell.steps.clone());
+        let (unusual, worst) = (ensemble.unusual_in(scenario.profile(), steps), spell.as_ref().map(|it| it.worst));
+        Ok(Flag {
+            id: scenario.id().into(),
+            kinds: vec![FlagKind::Unservable],
+            probability,
+            cost: 0.0,
+            excess_cost: 0.0,
+            shed_mwh: 0.0,
+            curtailed_mwh: 0.0,
+            cause: ensemble.in_words(&unusual),
+            unusual,
+            consequence: spell.map_or(UNLOCATED.into(), |spell| spell.in_words(all)),
+            bus: worst.map(|worst| all.site().grid().buses()[worst.bus].name.clone()),
+            at: all.day().step_start(worst.map_or(0, |worst| worst.step)),
+            voltage_pu: worst.and_then(|worst| worst.unattended_pu),
+            acknowledged: false,
+        })
+    };
+    left_out.par_iter().map(flag).collect()
+}
+
+pub fn probability(flags: &[Flag]) -> f64 {
+    flags.iter().map(|flag| flag.probability).sum::<f64>().min(1.0) + 0.0
+}
+
+pub fn warning(flags: &[Flag]) -> Option<String> {
+    let limit = |flag: &Flag| format!(" Scenario {}: {}", quoted(&flag.id), flag.consequence);
+    let share = match 100.0 * probability(flags) {
+        ..0.01 => "under 0.01".to_owned(),
+        percent => format!("{percent:.2}"),
+    };
+    (!flags.is_empty()).then(|| {
+        format!(
+            "Left out {}, with {share} % of the probability, in which no dispatch keeps the grid within its limits: {}. \
+             Every cost and risk is taken over the rest alone.{}",
+            counted(flags.len(), "scenario"),
+            listed(flags.iter().map(|flag| quoted(&flag.id))),
+            flags.iter().take(MOST_IN_WARNING).map(limit).collect::<String>(),
+        )
+    })
+}
+
+/// For work that cannot do without these scenarios of the set. It gives the limit that fails in the first.
+pub fn refusal(problem: &Problem, set: &ScenarioSet, scenarios: &[Scenario], budget: &Budget) -> Error {
+    let limit = scenarios.first().and_then(|first| {
+        let spell = Spell::find(problem, first, &search_time(budget)).ok()??;
+        Some(format!(". Scenario {}: {}", quoted(first.id()), spell.in_words(set)))
+    });
+    bad_input!(
+        "no dispatch keeps the grid within its limits in scenario {}, even with all load shed or all output \
+         curtailed; check the voltage limits, the ratings and any fixed injections{}",
+        listed(scenarios.iter().map(|scenario| quoted(scenario.id()))),
+        limit.unwrap_or_default()
+    )
+}
