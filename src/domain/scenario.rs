@@ -105,7 +105,8 @@ pub fn check_id(id: &str) -> Result<()> {
 
 pub fn check_weight(weight: f64) -> Result<()> {
     if !WEIGHTS.contains(&weight) {
-        return Err(bad_input!("the weight is {weight}; give a positive number, or leave the scenario out"));
+        let (least, most) = WEIGHTS.into_inner();
+        return Err(bad_input!("the weight is {weight:?}; give {least:e} to {most:e}, or leave the scenario out"));
     }
     Ok(())
 }

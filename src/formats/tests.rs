@@ -73,11 +73,13 @@ fn hourly_prices_beside_quarter_hours_are_repeated() {
 
 #[test]
 fn a_bad_scenario_file_is_refused_by_line() {
-    let cases: [(String, &[&str]); 13] = [
+    let cases: [(String, &[&str]); 15] = [
         (with_cell((140, 4), "NaN"), &["line 140", "\"s0002\"", "pv_16", "step 43 (10:30+01:00)"]),
         (with_cell((140, 4), ""), &["line 140", "pv_16", "95 values", "96 steps"]),
         (with_cell((5, 3), "800"), &["line 5", "wind_10", "kW"]),
         (with_cell((5, 3), "0,5"), &["line 5", "decimal commas"]),
+        (with_cell((5, 1), "1e31"), &["line 5", "the weight is 1e31; give 1e-30 to 1e30"]),
+        (with_cell((5, 1), "0"), &["line 5", "the weight is 0.0; give 1e-30 to 1e30"]),
         (with_cell((5, 1), "2"), &["line 5", "weight is 2 here but 1"]),
         (with_cell((5, 2), "2027-01-19T00:00:00+01:00"), &["line 5", "already on line 2"]),
         (with_cell((5, 2), "2027-01-20T00:45:00+01:00"), &["line 5", "one file is one delivery day"]),

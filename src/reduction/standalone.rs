@@ -64,8 +64,8 @@ pub struct Reduction {
 /// Fills F, clusters, solves the reduced problem and refines. Each scenario comes with a relative weight.
 ///
 /// # Errors
-/// If a weight is not positive, if no decision suits the scenarios, if an answer of the problem has the wrong length or
-/// is not a number, or if time runs out before there is a decision. The problem's own errors are passed on.
+/// If a weight is outside 1e-30 to 1e30, if no decision suits the scenarios, if an answer of the problem has the wrong
+/// length or is not a number, or if time runs out before there is a decision. The problem's own errors are passed on.
 pub fn reduce<P: TwoStageProblem>(
     problem: &P,
     scenarios: &[(P::Scenario, f64)],
