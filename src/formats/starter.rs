@@ -143,7 +143,8 @@ url = "mqtt://127.0.0.1:1883"  # CHECK
 /// The 10th, 50th and 90th percentile of each series of equally likely scenarios, as `pdsr scenarios` reads them.
 pub fn quantiles(set: &ScenarioSet) -> Result<Vec<u8>> {
     let (site, levels) = (set.site(), [10, 50, 90]);
-    let headings = site.series().iter().flat_map(|series| levels.map(|level| format!("{} P{level}", series.name)));
+    let headings =
+        site.series().iter().flat_map(|series| levels.map(|level| table::inert(&format!("{} P{level}", series.name))));
     let row = |step: usize| {
         let of_series = |series: usize| {
             let mut values: Vec<f64> = set.profiles().iter().map(|profile| profile.series(series)[step]).collect();

@@ -10,6 +10,8 @@ use crate::domain::text::{likely_meant, listed, quoted};
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// How many lines of titles and notes may stand above the header.
 const MAX_TITLE_LINES: usize = 50;
+/// With their full-width forms, which East Asian spreadsheets take too.
+const FORMULA_SIGNS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
 const UNITS: [&str; 12] = ["", "mw", "kw", "mwh", "kwh", "%", "pu", "p.u.", "€", "$", "eur", "utc"];
 
 pub struct Table<'a> {
@@ -141,7 +143,7 @@ impl<'a> Table<'a> {
 
     pub fn column(&self, name: &str) -> Result<Option<usize>> {
         let wanted = folded(name);
-        let mut found = (0..self.header.len()).filter(|&column| folded(&self.header[column]) == wanted);
+        let mut found = (0..self.header.len()).filter(|&column| folded(as_typed(&self.header[column])) == wanted);
         match (found.next(), found.next()) {
             (_, Some(_)) => {
                 Err(bad_input!("line {}: two columns are called {}; keep one", self.header_line(), quoted(name)))
@@ -210,8 +212,16 @@ impl<'a> Table<'a> {
 
 /// A user's text as a cell that no spreadsheet will run as a formula.
 pub fn inert(text: &str) -> String {
-    let is_formula = text.trim_start_matches('\'').starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err();
+    // A spreadsheet may trim what is blank or invisible before it looks.
+    let visible =
+        text.trim_start_matches(|it: char| it == '\'' || it.is_whitespace() || it.is_control() || is_invisible(it));
+    let is_formula = visible.starts_with(FORMULA_SIGNS) && !text.parse().is_ok_and(f64::is_finite);
     if is_formula { format!("'{text}") } else { text.to_owned() }
+}
+
+/// Soft hyphens, spaces of no width, joiners and marks of direction.
+fn is_invisible(character: char) -> bool {
+    matches!(character, '\u{ad}' | '\u{180e}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{206f}' | '\u{feff}')
 }
 
 /// Undoes [`inert`].
@@ -253,5 +263,10 @@ mod tests {
         for (text, cell) in [("=1+1", "'=1+1"), ("@x", "'@x"), ("'=1", "''=1"), ("-5", "-5"), ("'a", "'a")] {
             assert_eq!((inert(text).as_str(), as_typed(cell)), (cell, text));
         }
+        for text in [" =1", "\t+A1", "\r-A1", "\u{a0}@x", "\u{3000} =1", "\u{200b}=1", "' =1", "＝1", "-inf"] {
+            let cell = format!("'{text}");
+            assert_eq!((&inert(text), as_typed(clean(&cell))), (&cell, text));
+        }
+        assert_eq!(inert(" a=1"), " a=1");
     }
 }

@@ -209,3 +209,15 @@ proptest! {
         );
     }
 }
+
+#[test]
+fn a_series_named_like_a_formula_is_disarmed_in_every_table_and_read_back() {
+    let site = testing::site().with(|settings| settings.renewable[0].series = "=wind".into()).unwrap();
+    let set = testing::day(&site, Season::Winter, 2);
+    let (scenarios, quantiles) = (as_csv(&set), String::from_utf8(super::starter::quantiles(&set).unwrap()).unwrap());
+    assert!([&scenarios, &quantiles].iter().all(|text| text.contains(",'=wind") && !text.contains(",=")));
+    assert_eq!(scenarios_csv::parse(&site, &scenarios).unwrap().digest(), set.digest());
+    let mut forecast = crate::forecast::Forecast::empty(&site);
+    let unused = super::series_csv::Mapping::default().parse(&site, "quantiles", &quantiles, &mut forecast).unwrap();
+    assert_eq!(unused, Vec::<String>::new());
+}
