@@ -79,9 +79,19 @@ impl Calendar {
 
     /// "from 18:00 to 20:00+01:00", with both offsets if the clocks change in between.
     pub fn spell(&self, from: Timestamp, until: Timestamp) -> String {
-        let (from, until) = (from.to_zoned(self.zone.clone()), until.to_zoned(self.zone.clone()));
-        let start = from.strftime(if from.offset() == until.offset() { "%H:%M" } else { "%H:%M%:z" });
-        format!("from {start} to {}", until.strftime(if until.date() > from.date() { "24:%M%:z" } else { "%H:%M%:z" }))
+        let date = self.date_of(from);
+        let (from, until) = (clock_on(date, from, &self.zone), clock_on(date, until, &self.zone));
+        let (clock, offset) = from.split_at("00:00".len());
+        format!("from {} to {until}", if until.ends_with(offset) { clock } else { &from })
+    }
+}
+
+/// "02:15+01:00". The end of `date` is 24:00, at the offset that the day ends with.
+fn clock_on(date: Date, instant: Timestamp, zone: &TimeZone) -> String {
+    if zone.to_datetime(instant).date() > date {
+        (instant - SignedDuration::from_secs(1)).to_zoned(zone.clone()).strftime("24:00%:z").to_string()
+    } else {
+        instant.to_zoned(zone.clone()).strftime("%H:%M%:z").to_string()
     }
 }
 
@@ -125,9 +135,9 @@ impl DeliveryDay {
         self.zone.to_datetime(self.step_start(step)).hour() as usize
     }
 
-    /// "02:15+01:00".
+    /// "02:15+01:00", or "24:00+01:00" for the step after the last.
     pub fn clock_label(&self, step: usize) -> String {
-        self.step_start(step).to_zoned(self.zone.clone()).strftime("%H:%M%:z").to_string()
+        clock_on(self.date, self.step_start(step), &self.zone)
     }
 
     /// "step 10 (02:15+01:00)", counting from 1.
@@ -177,6 +187,22 @@ mod tests {
     fn a_day_without_a_midnight_starts_when_it_can() {
         let santiago = calendar("America/Santiago", time(12, 0, 0, 0)).day(date(2024, 9, 8)).unwrap();
         assert_eq!((santiago.step_count(), santiago.clock_label(0).as_str()), (92, "01:00-03:00"));
+    }
+
+    #[test]
+    fn a_day_ends_at_24_00_even_where_the_clocks_change_then() {
+        for (zone, date, spell, end) in [
+            ("Europe/Brussels", date(2027, 1, 19), "from 00:00 to 24:00+01:00", "24:00+01:00"),
+            ("Europe/Brussels", date(2027, 3, 28), "from 00:00+01:00 to 24:00+02:00", "24:00+02:00"),
+            ("America/Santiago", date(2024, 9, 7), "from 00:00 to 24:00-04:00", "24:00-04:00"),
+        ] {
+            let calendar = calendar(zone, time(12, 0, 0, 0));
+            let day = calendar.day(date).unwrap();
+            assert_eq!(
+                [calendar.spell(day.step_start(0), day.ends_at()), day.clock_label(day.step_count())],
+                [spell, end]
+            );
+        }
     }
 
     #[test]

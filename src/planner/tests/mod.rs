@@ -77,7 +77,10 @@ fn a_surplus_is_exported_at_minus_100_and_curtailed_at_minus_400_and_the_plan_sa
             && mild.warnings.is_empty()
     );
     assert!(deep.decision.steps[NOON].trade_mw.unwrap() > 0.0 && deep.expected_curtailed_mwh > 10.0);
-    assert_mentions(&deep.warnings[0], &["3 scenarios", "curtailment penalty of 280"]);
+    assert_mentions(
+        &deep.warnings[0],
+        &["3 scenarios, between 00:00+01:00 and 24:00+01:00", "curtailment penalty of 280"],
+    );
 }
 
 #[test]
