@@ -6,7 +6,8 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::domain::error::{Result, bad_input, failed};
+use super::row_limits::{self, MAX_ROW_BYTES};
+use crate::domain::error::{Error, Result, bad_input, failed};
 
 pub const MEGABYTE: u64 = 1 << 20;
 
@@ -20,10 +21,37 @@ pub fn read_text(path: &Path, limit_bytes: u64) -> Result<String> {
     decode(read_bytes(path, limit_bytes)?).map_err(|error| error.at(name_of(path)))
 }
 
+/// The same for a table, which is given up as soon as a row is seen to be too long.
+pub fn read_table(path: &Path, limit_bytes: u64) -> Result<String> {
+    let read_rows = |source: &mut dyn Read, bytes: &mut Vec<u8>| loop {
+        // In UTF-16 a row takes up to twice the bytes.
+        let (start, stretch) = (bytes.len(), 2 * MAX_ROW_BYTES + 4);
+        if (source.take(stretch).read_to_end(bytes).map_err(unreadable)? as u64) < stretch {
+            return Ok(());
+        }
+        if !bytes[start..].iter().any(|byte| b"\n\r".contains(byte)) {
+            let count = |end: u8| bytes[..start].iter().filter(|&&byte| byte == end).count() as u64;
+            return Err(row_limits::too_long(1 + count(b'\n').max(count(b'\r'))));
+        }
+    };
+    decode(read_with(path, limit_bytes, read_rows)?).map_err(|error| error.at(name_of(path)))
+}
+
 pub fn read_bytes(path: &Path, limit_bytes: u64) -> Result<Vec<u8>> {
+    read_with(path, limit_bytes, |source, bytes| source.read_to_end(bytes).map(drop).map_err(unreadable))
+}
+
+fn unreadable(error: io::Error) -> Error {
+    bad_input!("cannot read it: {error}")
+}
+
+fn read_with(
+    path: &Path,
+    limit_bytes: u64,
+    read_all: impl Fn(&mut dyn Read, &mut Vec<u8>) -> Result<()>,
+) -> Result<Vec<u8>> {
     let too_large = || bad_input!("it is larger than the limit of {} MB", limit_bytes / MEGABYTE);
     let read = || {
-        let unreadable = |error: io::Error| bad_input!("cannot read it: {error}");
         let source: Box<dyn Read> = if path == Path::new("-") {
             Box::new(io::stdin().lock())
         } else if fs::metadata(path).map_err(unreadable)?.len() > limit_bytes {
@@ -32,7 +60,7 @@ pub fn read_bytes(path: &Path, limit_bytes: u64) -> Result<Vec<u8>> {
             Box::new(File::open(path).map_err(unreadable)?)
         };
         let mut bytes = Vec::new();
-        source.take(limit_bytes + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+        read_all(&mut source.take(limit_bytes + 1), &mut bytes)?;
         if bytes.len() as u64 > limit_bytes { Err(too_large()) } else { Ok(bytes) }
     };
     read().map_err(|error| error.at(name_of(path)))

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use super::files::{MEGABYTE, name_of, read_text};
+use super::files::{MEGABYTE, name_of, read_table};
 use super::table::{self, Table};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::scenario::{MAX_SCENARIOS, check_id, check_weight};
@@ -25,7 +25,7 @@ pub fn write(ids: &[&str], costs: &Costs, out: impl std::io::Write) -> std::io::
 
 /// The ids in order, and F in that order, whatever the order of rows and columns in the file.
 pub fn read(path: &Path, mark: Option<DecimalMark>) -> Result<(Vec<String>, Costs)> {
-    parse(&read_text(path, MAX_FILE_BYTES)?, mark).map_err(|error| error.at(name_of(path)))
+    parse(&read_table(path, MAX_FILE_BYTES)?, mark).map_err(|error| error.at(name_of(path)))
 }
 
 pub fn parse(text: &str, mark: Option<DecimalMark>) -> Result<(Vec<String>, Costs)> {
@@ -92,7 +92,7 @@ fn remark_columns(table: &Table<'_>, key: usize) -> Result<HashSet<usize>> {
 
 /// The probability of each id, from any table with the columns `scenario` and `weight`, such as a scenario file.
 pub fn read_probabilities(path: &Path, ids: &[String], mark: Option<DecimalMark>) -> Result<Vec<f64>> {
-    let text = read_text(path, super::scenarios_csv::MAX_FILE_BYTES)?;
+    let text = read_table(path, super::scenarios_csv::MAX_FILE_BYTES)?;
     let read = || {
         let table = Table::find(&text, "scenario")?;
         let (key, column) = (table.required_column("scenario")?, table.required_column("weight")?);

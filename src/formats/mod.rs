@@ -9,6 +9,7 @@ pub mod messages;
 mod numbers;
 pub mod operators_file;
 pub mod review_request;
+mod row_limits;
 pub mod scenarios_csv;
 pub mod schedule_files;
 pub mod series_csv;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
-use super::files::{MEGABYTE, name_of, read_text};
+use super::files::{MEGABYTE, name_of, read_table};
 use super::instants::{self, Folds, Written};
 use super::numbers::Notation;
 use super::table::{self, Row, Table};
@@ -23,7 +23,7 @@ impl ScenarioSet {
     /// Names the line, scenario, series and step of the first thing that is wrong.
     pub fn read(site: &Site, path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        parse(site, &read_text(path, MAX_FILE_BYTES)?).map_err(|error| error.at(name_of(path)))
+        parse(site, &read_table(path, MAX_FILE_BYTES)?).map_err(|error| error.at(name_of(path)))
     }
 }
 

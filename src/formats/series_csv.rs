@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use jiff::tz::TimeZone;
 
-use super::files::{name_of, read_text};
+use super::files::{name_of, read_table};
 use super::headings::{Heading, Role, Unit, words};
 use super::instants::{self, Folds, Written};
 use super::scenarios_csv::MAX_FILE_BYTES;
@@ -68,7 +68,7 @@ impl Mapping {
     pub fn read(&self, site: &Site, paths: &[PathBuf]) -> Result<(Forecast, Vec<String>)> {
         let (mut forecast, mut unused) = (Forecast::empty(site), Vec::new());
         for path in paths {
-            let (name, text) = (name_of(path), read_text(path, MAX_FILE_BYTES)?);
+            let (name, text) = (name_of(path), read_table(path, MAX_FILE_BYTES)?);
             unused.extend(self.parse(site, &name, &text, &mut forecast).map_err(|error| error.at(&name))?);
         }
         Ok((forecast, unused))

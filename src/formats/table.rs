@@ -1,8 +1,11 @@
 //! The one reader for every CSV: finds the header and the separator, and passes over what is not data.
 
+use std::io::{Read, Take};
+
 use csv::{ReaderBuilder, StringRecord};
 
 use super::numbers::Notation;
+use super::row_limits::{self, MAX_ROW_BYTES};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::settings::{DateOrder, DecimalMark};
 use crate::domain::text::{likely_meant, listed, quoted};
@@ -45,8 +48,12 @@ fn folded(name: &str) -> String {
     name.to_lowercase().replace([' ', '\u{a0}', '-'], "_")
 }
 
-fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
-    ReaderBuilder::new().delimiter(separator).has_headers(false).flexible(true).from_reader(text.as_bytes())
+fn reader(text: &str, separator: u8) -> csv::Reader<Take<&[u8]>> {
+    ReaderBuilder::new()
+        .delimiter(separator)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(text.as_bytes().take(u64::MAX))
 }
 
 fn cells(line: &str, separator: u8) -> Vec<String> {
@@ -76,6 +83,7 @@ impl<'a> Table<'a> {
 
     /// `is_header` is given a line's cells and those of the first row below it. `wanted` says what it looks for.
     pub fn find_by(text: &'a str, wanted: &str, is_header: impl Fn(&[String], &[String]) -> bool) -> Result<Self> {
+        row_limits::check_lines(text, &SEPARATORS)?;
         let (mut start, mut above) = (0, "");
         for (lines_above, line) in text.split_inclusive('\n').take(MAX_TITLE_LINES).enumerate() {
             for separator in SEPARATORS {
@@ -167,11 +175,21 @@ impl<'a> Table<'a> {
     /// Visits each row of data. An error is given the row's line.
     pub fn for_each_row(&self, mut visit: impl FnMut(&Row<'_>) -> Result<()>) -> Result<()> {
         let (mut reader, mut record) = (reader(self.text, self.separator), StringRecord::new());
-        while reader.read_record(&mut record).map_err(|error| bad_input!("{error}"))? {
-            let (line, byte) = record.position().map_or((0, 0), |position| (position.line(), position.byte() as usize));
-            // A record's position is before any empty lines that lead up to it.
-            let empty_lines = self.text.as_bytes()[byte..].iter().take_while(|&&byte| byte == b'\n').count();
-            let row = Row { line: self.lines_above + line + empty_lines as u64, record: &record };
+        loop {
+            let (line, byte) = (reader.position().line(), reader.position().byte());
+            // That position is before any empty lines that lead up to the row.
+            let empty_lines =
+                self.text.as_bytes()[byte as usize..].iter().take_while(|&&byte| byte == b'\n').count() as u64;
+            let (line, most_bytes) = (self.lines_above + line + empty_lines, empty_lines + MAX_ROW_BYTES + 1);
+            reader.get_mut().set_limit(most_bytes + 1);
+            let has_row = reader.read_record(&mut record).map_err(|error| bad_input!("{error}"))?;
+            if reader.position().byte() - byte > most_bytes {
+                return Err(row_limits::too_long(line));
+            }
+            if !has_row {
+                return Ok(());
+            }
+            let row = Row { line, record: &record };
             let filled = || (0..record.len()).filter(|&column| !row.cell(column).is_empty());
             let is_note = filled().nth(1).is_none() && filled().all(|column| row.cell(column).starts_with('#'));
             let repeats_header = || self.header.iter().enumerate().all(|(column, name)| row.cell(column) == name);
@@ -189,7 +207,6 @@ impl<'a> Table<'a> {
             };
             visited.map_err(|error| error.at(format_args!("line {}", row.line)))?;
         }
-        Ok(())
     }
 
     /// How the numbers in these columns are written.
@@ -256,6 +273,25 @@ mod tests {
         };
         table.for_each_row(keep).unwrap();
         assert_eq!(rows, [(6, "1".to_owned()), (10, "2".to_owned())]);
+    }
+
+    #[test]
+    fn a_row_is_bounded_in_bytes_and_cells_even_if_quotes_carry_it_over_many_lines() {
+        let row_count = |row: String| {
+            let (text, mut count) = (format!("key,value\n\n{row}\nlast,1\n"), 0);
+            let counting = |_: &Row<'_>| {
+                count += 1;
+                Ok(())
+            };
+            Table::find(&text, "key")?.for_each_row(counting).map(|()| count)
+        };
+        let most = MAX_ROW_BYTES as usize;
+        assert_eq!(row_count("x".repeat(most)), Ok(2));
+        assert_eq!(row_count("\n".repeat(2 * most) + "a,1"), Ok(2));
+        for row in ["x".repeat(most + 1), format!("\"{}", "x\n".repeat(most)), "\"\n\",".repeat(most)] {
+            crate::testing::assert_mentions(row_count(row).unwrap_err(), &["line 3", "limit of 4 MB"]);
+        }
+        crate::testing::assert_mentions(row_count(";".repeat(100_000)).unwrap_err(), &["line 3", "100000 cells"]);
     }
 
     #[test]

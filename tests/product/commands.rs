@@ -204,3 +204,16 @@ fn a_plan_says_which_limit_cannot_be_kept_and_does_not_claim_that_no_load_is_she
     ];
     assert_mentions(&text, &expected);
 }
+
+#[test]
+fn a_row_of_200_mb_is_refused_by_every_reader_of_tables_under_a_memory_cap() {
+    let work = workspace(DAY, 1);
+    work.write("row.csv", format!("scenario,decision,time,weight\n{}", ",".repeat(200 << 20)));
+    work.write("f.csv", "decision,a\na,1\n");
+    for command in
+        ["check site.toml row.csv", "cluster row.csv", "cluster f.csv --weights row.csv", "scenarios site.toml row.csv"]
+    {
+        let complaint = work.complaint(2, &format!("prlimit --data=2000000000 pdsr {command}"));
+        assert_mentions(&complaint, &["row.csv: line 2", "longer than the limit of 4 MB"]);
+    }
+}
