@@ -1,5 +1,7 @@
 //! The console's JSON API, and who may use it.
 
+use std::io::{Read, Write};
+use std::net::TcpStream;
 use std::process::Command;
 
 use serde_json::{Value, json};
@@ -140,4 +142,27 @@ fn the_shipped_proxy_serves_the_console_over_tls_to_those_with_a_credential() {
     };
     assert_mentions(&fetch("Accept: */*"), &["needs a credential"]);
     assert_mentions(&fetch(&format!("Authorization: Bearer {credential}")), &["\"name\":\"viewer\""]);
+}
+
+#[test]
+fn a_probe_is_answered_among_idle_connections_and_those_stay_bounded() {
+    let mut rig = Rig::new();
+    let daemon = rig.start_daemon(MORNING);
+    assert_eq!(rig.get("/healthz").0, 200);
+    let descriptor_count = || std::fs::read_dir(format!("/proc/{}/fd", daemon.child.id())).unwrap().count();
+    let (at_rest, mut held) = (descriptor_count(), Vec::new());
+    let sending = |request: &str| {
+        let mut stream = TcpStream::connect(("127.0.0.1", rig.web_port)).unwrap();
+        stream.write_all(request.as_bytes()).unwrap();
+        stream
+    };
+    for idle in ["", "GET /healthz HT"] {
+        held.extend((0..300).map(|_| sending(idle)));
+        // Asked once, as a supervisor would.
+        let (mut probe, mut answer) = (sending("GET /healthz HTTP/1.0\r\nHost: localhost\r\n\r\n"), String::new());
+        probe.read_to_string(&mut answer).unwrap();
+        assert_mentions(&answer, &["200 OK", "\"online\":true"]);
+        // The store and the broker may open a few meanwhile.
+        assert!(descriptor_count() <= at_rest + 256 + 8);
+    }
 }
