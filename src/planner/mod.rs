@@ -199,8 +199,8 @@ impl Planner {
         loop {
             let admitted = self.matrix.admit(&*problem, &usable.profiles(), &budget.without_deadline())?;
             let run = Run::new(&usable, &problem, &admitted, (&digest, &left_out), options, observer);
-            if let Attempt::Planned(schedule) = run.plan(&mut self.matrix, &budget)? {
-                return Ok(Graded { grade: run.grade(&schedule), schedule: *schedule });
+            if let Attempt::Planned(graded) = run.plan(&mut self.matrix, &budget)? {
+                return Ok(*graded);
             }
             let mut kept = usable.scenarios().to_vec();
             kept.retain(|scenario| !self.matrix.is_hopeless(problem.key(scenario.profile())));

@@ -78,7 +78,9 @@ impl Run<'_> {
         budget: &Budget,
     ) -> Result<Option<Basis>> {
         let sample = self.fill(matrix, most_clustered, &budget.share(MATRIX_SHARE))?;
-        let foresight = self.foresight(matrix, &budget.share(FORESIGHT_SHARE));
+        let foresight_time = budget.share(FORESIGHT_SHARE);
+        let foresight = self.foresight(matrix, &foresight_time);
+        self.note_cut_short(foresight.is_none() && foresight_time.is_spent());
         if self.keys.iter().any(|&key| matrix.is_hopeless(key)) {
             return Ok(None);
         }
@@ -95,7 +97,7 @@ impl Run<'_> {
         let size = settings.k.map(Size::Count).or(settings.beta.map(Size::Beta)).unwrap_or(Size::Automatic);
         let clustering_time = budget.share(CLUSTERING_SHARE);
         let clustering = cluster(&distances, &sample.probabilities, size, &clustering_time);
-        self.note_cut_short(foresight.is_none() || clustering_time.is_spent());
+        self.note_cut_short(clustering_time.is_spent());
         if self.options.sweep {
             let time = budget.share(SWEEP_SHARE).at_most(SWEEP_LIMIT);
             findings.sweep = sweep(&distances, &sample.probabilities, clustering.clusters.len(), &time);

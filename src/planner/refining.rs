@@ -9,7 +9,7 @@ use super::summary::{Basis, Findings};
 use crate::domain::error::{Error, Result};
 use crate::domain::schedule::{Ending, RefinementSummary, Schedule, percent_of};
 use crate::reduction::problem::Priced;
-use crate::reduction::refine::{Goal, Refined, Refiner};
+use crate::reduction::refine::{Goal, Refined, Refiner, SEARCH_SHARE};
 use crate::reduction::risk::Blend;
 use crate::solver::Budget;
 
@@ -103,8 +103,11 @@ impl Run<'_> {
             // CVaR is never below the expected cost, so a bound on that holds for the blend too.
             refiner.refine(start.priced.clone(), start.findings.lower_bound)
         };
+        let search_time = work.share(SEARCH_SHARE);
         let refined = pass(self.blend(), 0, &keep_in_reserve);
         let neutral = (self.blend().weight > 0.0).then(|| pass(Blend::NEUTRAL, refined.rounds, &|_| {}));
+        let has_stalled = neutral.iter().chain([&refined]).any(|pass| pass.ended == Ending::Stalled);
+        self.note_cut_short(has_stalled && search_time.is_spent());
         reserve.renew(limit, |budget| self.conclude(start, &refined, neutral.as_ref(), budget))
     }
 

@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::crew::Shared;
 use super::refining::{GRACE, Reserve, Start};
 use super::summary::{Basis, Findings};
-use super::{Activity, Grade, Observer, Options};
+use super::{Activity, Grade, Graded, Observer, Options};
 use crate::domain::digest::Digest;
 use crate::domain::error::{Error, Result};
 use crate::domain::scenario::ScenarioSet;
@@ -23,9 +23,11 @@ use crate::solver::Budget;
 const LEAST_SAMPLE: usize = 12;
 /// Checking a decision takes at most about this many times as long as pricing it.
 const CHECK_PER_PRICING: u32 = 4;
+/// No stage runs out of time before this share of the plan's time has gone.
+const EARLIEST_DEADLINE_SHARE: f64 = 0.1;
 
 pub enum Attempt {
-    Planned(Box<Schedule>),
+    Planned(Box<Graded>),
     /// F now knows of scenarios that no decision suits.
     FoundHopeless,
 }
@@ -87,6 +89,11 @@ impl<'a> Run<'a> {
     }
 
     pub fn plan(&self, matrix: &mut Matrix<Prepared>, limit: &Budget) -> Result<Attempt> {
+        let earliest_deadline = limit.share(EARLIEST_DEADLINE_SHARE);
+        let planned = |schedule: Schedule| {
+            let grade = self.grade(&schedule, &earliest_deadline);
+            Ok(Attempt::Planned(Graded { grade, schedule }.into()))
+        };
         let Some(opening) = self.open(matrix, limit)? else { return Ok(Attempt::FoundHopeless) };
         let count = self.keys.len();
         let first_sample = match self.set.site().settings().reduction.k {
@@ -95,15 +102,17 @@ impl<'a> Run<'a> {
         };
         let Some(first) = self.improve(matrix, &opening, first_sample)? else { return Ok(Attempt::FoundHopeless) };
         if !self.options.interim || first_sample >= count || first.reduction.clustered_count != first_sample {
-            return Ok(Attempt::Planned(first.into()));
+            return planned(first);
         }
         // The plan stands. More of F can only give better representatives and flags.
         self.observer.interim(Grade::Reduced, first.clone());
+        // Every stage is done again, and may now find its work ready.
+        self.was_cut_short.store(false, Ordering::Relaxed);
         let Some(second) = self.improve(matrix, &opening, count)? else { return Ok(Attempt::FoundHopeless) };
         let is_complete = second.refinement.as_ref().is_some_and(|refinement| refinement.ended != Ending::Stopped);
         let is_better = is_complete && second.reduction.clustered_count > first_sample;
-        self.note_cut_short(!is_better);
-        Ok(Attempt::Planned(if is_better { second } else { first }.into()))
+        self.note_cut_short(!is_better && earliest_deadline.is_spent());
+        planned(if is_better { second } else { first })
     }
 
     /// Whatever the time, there must be one checked decision. None if some scenario turns out to be hopeless.
@@ -211,11 +220,13 @@ impl<'a> Run<'a> {
         self.was_cut_short.fetch_or(is_cut_short, Ordering::Relaxed);
     }
 
-    /// Of the schedule that [`Self::plan`] gave.
-    pub fn grade(&self, schedule: &Schedule) -> Grade {
+    /// A stage is also stopped by a limit on nodes or rounds. If no deadline has passed, more time would not help it.
+    fn grade(&self, schedule: &Schedule, earliest_deadline: &Budget) -> Grade {
         let is_refined = schedule.refinement.as_ref().is_some_and(|summary| summary.ended != Ending::Stopped);
         let has_every_stage = schedule.reduction.spdd.is_some() && (is_refined || !self.refines());
-        if has_every_stage && !self.was_cut_short.load(Ordering::Relaxed) { Grade::Finished } else { Grade::CutShort }
+        let is_cut_short =
+            self.was_cut_short.load(Ordering::Relaxed) || (!has_every_stage && earliest_deadline.is_spent());
+        if is_cut_short { Grade::CutShort } else { Grade::Finished }
     }
 
     pub fn refines(&self) -> bool {

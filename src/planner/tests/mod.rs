@@ -1,5 +1,6 @@
 mod finite;
 mod fleets;
+mod grades;
 mod lots;
 mod proofs;
 mod unservable;

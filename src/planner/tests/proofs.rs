@@ -9,7 +9,7 @@ use crate::Cause;
 use crate::problems::dispatch::{Dispatch, fleet};
 
 /// A generated summer day with its midday prices pushed down by this much.
-fn glut(site: &Site, count: usize, seed: u64, depth: f64) -> ScenarioSet {
+pub fn glut(site: &Site, count: usize, seed: u64, depth: f64) -> ScenarioSet {
     let set = synthetic::scenarios(site, testing::DAY, Season::Summer, count, seed).unwrap();
     let is_midday = |step: usize| (11..16).contains(&(step * 24 / set.day().step_count()));
     with_series(&set, "price", |_, step, price| if is_midday(step) { (price - depth).max(-500.0) } else { price })

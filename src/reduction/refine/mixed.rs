@@ -7,7 +7,7 @@
 use rayon::prelude::*;
 
 use super::master::{Master, Proposal};
-use super::{Refined, Refiner, Shortcuts};
+use super::{Refined, Refiner, SEARCH_SHARE, Shortcuts};
 use crate::domain::error::Result;
 use crate::reduction::problem::{Part, Recourse, Weighted, probabilities};
 
@@ -40,7 +40,7 @@ impl<P: Shortcuts> Refiner<'_, P> {
         let weighted: Vec<_> =
             self.scenarios.iter().zip(weights).map(|(&(scenario, _), weight)| (scenario, weight)).collect();
         // A search that runs out of time still has a decision and a bound, and there must be time to price it.
-        if let Some(solved) = self.problem.solve(&weighted, &self.budget.share(0.9))? {
+        if let Some(solved) = self.problem.solve(&weighted, &self.budget.share(SEARCH_SHARE))? {
             self.offer(state, &solved.decision)?;
             state.bound = state.bound.max(solved.bound);
         }

@@ -29,6 +29,8 @@ const FENCES_PER_ROUND: usize = 8;
 /// any gap, with this few scenarios.
 const WIDE_GAP: f64 = 10.0;
 const FEW_SCENARIOS: usize = 50;
+/// A search over the integers ends after this share of the time that is left, and refining then goes on.
+pub const SEARCH_SHARE: f64 = 0.9;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Goal {
