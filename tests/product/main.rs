@@ -12,6 +12,7 @@ mod layout;
 mod newcomer;
 #[cfg(feature = "mpi")]
 mod ranks;
+mod released;
 mod security;
 mod supervision;
 mod support;
