@@ -100,7 +100,7 @@ pub async fn send(
             }
         };
         match timeout(if confirmed < set.count() { BROKER_PATIENCE } else { receipt_patience }, next).await {
-            Ok(Ok(LinkEvent::Up)) => {}
+            Ok(Ok(LinkEvent::Up | LinkEvent::Limited(_))) => {}
             Ok(Ok(LinkEvent::Accepted(_))) => (confirmed, failed_connections) = (confirmed + 1, 0),
             Ok(Ok(LinkEvent::Refused(message, reason))) => {
                 return Err(trouble(&format!("refused {}: {reason}", message.topic), confirmed));

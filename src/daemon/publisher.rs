@@ -89,6 +89,7 @@ impl Publisher {
                     tracing::info!("connected to {}; listening to {}", self.address, self.topics.all_scenarios());
                 }
             }
+            LinkEvent::Limited(_) => {}
             LinkEvent::Down(reason) => self.states[link] = Some(Err(reason)),
             LinkEvent::Refused(message, reason) => {
                 self.refusals.insert(self.topics.kind_of(&message.topic).into(), (message.topic.clone(), reason));

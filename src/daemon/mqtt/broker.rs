@@ -1,14 +1,17 @@
 //! Where the broker is, and how to be let in.
 
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rumqttc::v5::MqttOptions;
-use rumqttc::{TlsConfiguration, Transport};
+use rumqttc::tokio_rustls::TlsConnector;
+use rumqttc::v5::mqttbytes::v5::Login;
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
 use rustls::{ClientConfig, RootCertStore};
+use tokio::net::TcpStream;
 
+use super::wire::Wire;
 use crate::domain::error::{Result, bad_input, failed};
 use crate::domain::settings::Mqtt;
 use crate::domain::text::quoted;
@@ -17,6 +20,7 @@ use crate::formats::files::{MEGABYTE, read_text};
 /// Has no `Debug`, as it holds a password.
 #[derive(Clone)]
 pub struct Broker {
+    /// An IPv6 address is without its brackets.
     host: String,
     port: u16,
     login: Option<(String, String)>,
@@ -40,8 +44,13 @@ impl Broker {
                 quoted(&settings.url)
             ));
         }
+        let host = match url.host().ok_or_else(wrong)? {
+            url::Host::Ipv6(address) => address.to_string(),
+            url::Host::Domain("") => return Err(wrong()),
+            host => host.to_string(),
+        };
         Ok(Self {
-            host: url.host_str().filter(|host| !host.is_empty()).ok_or_else(wrong)?.into(),
+            host,
             port: url.port().unwrap_or(usual_port),
             login: login(settings)?,
             tls: is_secure.then(|| tls(settings)).transpose()?.map(Arc::new),
@@ -49,18 +58,21 @@ impl Broker {
     }
 
     pub fn address(&self) -> String {
-        format!("{}:{}", self.host, self.port)
+        let Self { host, port, .. } = self;
+        if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") }
     }
 
-    pub(super) fn options(&self, client_id: &str) -> MqttOptions {
-        let mut options = MqttOptions::new(client_id, &self.host, self.port);
-        if let Some((username, password)) = &self.login {
-            options.set_credentials(username, password);
-        }
-        if let Some(tls) = &self.tls {
-            options.set_transport(Transport::tls_with_config(TlsConfiguration::Rustls(tls.clone())));
-        }
-        options
+    pub(super) fn login(&self) -> Option<Login> {
+        self.login.as_ref().map(|(username, password)| Login::new(username, password))
+    }
+
+    /// Opens a socket, with TLS if the URL asks for it.
+    pub(super) async fn dial(&self) -> io::Result<Wire> {
+        let socket = TcpStream::connect((self.host.as_str(), self.port)).await?;
+        socket.set_nodelay(true)?;
+        let Some(tls) = &self.tls else { return Ok(Wire::new(socket)) };
+        let name = ServerName::try_from(self.host.clone()).map_err(io::Error::other)?;
+        Ok(Wire::new(TlsConnector::from(tls.clone()).connect(name, socket).await?))
     }
 }
 

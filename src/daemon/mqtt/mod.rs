@@ -1,8 +1,14 @@
-//! A connection to an MQTT 5 broker that mends itself. The only code that touches rumqttc.
+//! A connection to an MQTT 5 broker that mends itself. The only code that touches rumqttc, and only for its packets.
 
 mod broker;
+mod burst;
 mod connection;
+mod ending;
+mod inbox;
+mod keeper;
 mod queue;
+mod terms;
+mod wire;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -52,8 +58,11 @@ pub struct Ticket {
 
 #[derive(Debug)]
 pub enum LinkEvent {
-    /// Connected, and subscribed if that was asked for.
+    /// Connected, and subscribed if that was asked for. May come again with no `Down` between, after a burst.
     Up,
+    /// The link is up, but the broker limits it as this sentence says. Follows `Up`, and holds until the next `Up` or
+    /// `Down`.
+    Limited(String),
     Down(String),
     Accepted(Arc<Outgoing>),
     Refused(Arc<Outgoing>, String),
@@ -89,7 +98,7 @@ impl Link {
     pub fn open(broker: &Broker, options: LinkOptions) -> Self {
         let (commands, received) = mpsc::unbounded_channel();
         let ((tell, events), (deliver, inbox)) = (mpsc::unbounded_channel(), mpsc::unbounded_channel());
-        let task = tokio::spawn(connection::Keeper::new(broker.clone(), options, received, tell, deliver).run());
+        let task = tokio::spawn(keeper::Keeper::new(broker.clone(), options, received, tell, deliver).run());
         Self { commands, task, events, inbox }
     }
 

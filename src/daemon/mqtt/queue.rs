@@ -1,13 +1,10 @@
-//! Our own outbox. rumqttc can lose what it has queued when a connection ends, so nothing leaves here until the broker
-//! has answered for it.
+//! The outbox. Nothing leaves here until the broker has answered for it.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use super::Outgoing;
 
-/// Messages that may await an answer at once: below Mosquitto's window of 20.
-pub const WINDOW: usize = 16;
 /// Beyond this many unretained messages, the oldest is dropped.
 const MAX_WAITING: usize = 20_000;
 
@@ -18,8 +15,15 @@ pub struct Queue {
     /// Retained messages go first, so that a schedule never waits behind receipts.
     urgent: VecDeque<Arc<Outgoing>>,
     waiting: VecDeque<Arc<Outgoing>>,
-    /// Oldest first, each with its packet id once rumqttc has given it one.
-    in_flight: VecDeque<(Option<u16>, Arc<Outgoing>)>,
+    /// Oldest first.
+    in_flight: VecDeque<InFlight>,
+    /// Retained topics that the broker has refused, until they are tried again.
+    refused: BTreeSet<String>,
+}
+
+struct InFlight {
+    packet_id: u16,
+    message: Arc<Outgoing>,
 }
 
 impl Queue {
@@ -27,6 +31,7 @@ impl Queue {
         let message = Arc::new(message);
         if message.retain {
             self.urgent.retain(|queued| queued.topic != message.topic);
+            self.refused.remove(&message.topic);
             self.retained.insert(message.topic.clone(), message.clone());
             self.urgent.push_back(message);
         } else {
@@ -40,44 +45,48 @@ impl Queue {
         self.urgent.retain(|queued| queued.topic != topic);
     }
 
-    /// Queues the latest on a retained topic again.
-    pub fn retry(&mut self, topic: &str) {
-        if self.urgent.iter().all(|queued| queued.topic != topic) {
-            self.urgent.extend(self.retained.get(topic).cloned());
+    /// Sets a retained message aside, to be tried again later. Any other is given up.
+    pub fn note_refusal(&mut self, message: &Arc<Outgoing>) {
+        if self.retained.get(&message.topic).is_some_and(|latest| Arc::ptr_eq(latest, message)) {
+            self.refused.insert(message.topic.clone());
+        }
+    }
+
+    pub fn retry_refused(&mut self) {
+        for topic in std::mem::take(&mut self.refused) {
+            if self.urgent.iter().all(|queued| queued.topic != topic) {
+                self.urgent.extend(self.retained.get(&topic).cloned());
+            }
         }
     }
 
     /// The broker may have lost everything.
     pub fn reconnected(&mut self) {
-        let unanswered = self.in_flight.drain(..).rev().map(|(_, message)| message).filter(|message| !message.retain);
+        let unanswered = self.in_flight.drain(..).rev().map(|sent| sent.message).filter(|message| !message.retain);
         unanswered.for_each(|message| self.waiting.push_front(message));
-        self.urgent = self.retained.values().cloned().collect();
+        self.urgent = self.retained.values().filter(|kept| !self.refused.contains(&kept.topic)).cloned().collect();
     }
 
-    pub fn take_next(&mut self) -> Option<Arc<Outgoing>> {
-        if self.in_flight.len() >= WINDOW {
+    /// The next to be sent, unless `window` messages await an answer already.
+    pub fn take_next(&mut self, window: usize) -> Option<Arc<Outgoing>> {
+        if self.in_flight.len() >= window {
             return None;
         }
-        let message = self.urgent.pop_front().or_else(|| self.waiting.pop_front())?;
-        self.in_flight.push_back((None, message.clone()));
-        Some(message)
+        self.urgent.pop_front().or_else(|| self.waiting.pop_front())
     }
 
-    /// Takes back the message last taken, which was not sent after all.
-    pub fn withdraw_last(&mut self) {
-        self.in_flight.pop_back();
-    }
-
-    /// Ids are given in the order of sending.
-    pub fn numbered(&mut self, packet_id: u16) {
-        if let Some((id, _)) = self.in_flight.iter_mut().find(|(id, _)| id.is_none()) {
-            *id = Some(packet_id);
-        }
+    pub fn sent(&mut self, packet_id: u16, message: Arc<Outgoing>) {
+        self.in_flight.push_back(InFlight { packet_id, message });
     }
 
     pub fn answered(&mut self, packet_id: u16) -> Option<Arc<Outgoing>> {
-        let place = self.in_flight.iter().position(|(id, _)| *id == Some(packet_id))?;
-        self.in_flight.remove(place).map(|(_, message)| message)
+        let place = self.in_flight.iter().position(|sent| sent.packet_id == packet_id)?;
+        self.in_flight.remove(place).map(|sent| sent.message)
+    }
+
+    /// The packet ids that await an answer, oldest first.
+    pub fn unanswered(&self) -> impl Iterator<Item = u16> {
+        self.in_flight.iter().map(|sent| sent.packet_id)
     }
 
     pub fn is_idle(&self) -> bool {
