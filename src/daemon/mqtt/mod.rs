@@ -8,6 +8,8 @@ mod inbox;
 mod keeper;
 mod queue;
 mod terms;
+#[cfg(test)]
+mod tests;
 mod wire;
 
 use std::sync::Arc;
