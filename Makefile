@@ -1,7 +1,9 @@
 # Everything is built with the release profile: HiGHS takes minutes to compile, once per profile.
 CARGO_FLAGS = --release --locked
+# One set of features for every test, so that nothing is compiled twice.
+TEST_FLAGS = $(CARGO_FLAGS) --features mpi
 
-.PHONY: demo test bench bench-ranks soak fuzz deb check-packages
+.PHONY: demo test test-deb bench bench-ranks soak fuzz deb check-packages
 
 demo:
 	@scripts/install-packages build
@@ -9,7 +11,12 @@ demo:
 
 test:
 	@scripts/install-packages build test mpi
-	cargo test $(CARGO_FLAGS) --features mpi
+	cargo test $(TEST_FLAGS)
+
+# Installs, runs, upgrades and purges the Debian package in a throwaway copy of this system. Needs Debian, and root.
+test-deb:
+	@scripts/install-packages build test mpi deb
+	cargo test $(TEST_FLAGS) --test product -- --ignored package::
 
 # ARGS may be "SITE SCENARIOS", --full, --quick, --scale or --fleets. DATA is a folder with the manual's named days.
 DATA ?= $(if $(wildcard ../shared/fleet-cases),../shared)
@@ -23,11 +30,13 @@ bench-ranks:
 	cargo build $(CARGO_FLAGS) --features mpi
 	scripts/bench-ranks $(ARGS)
 
-# The long runs: the gaps of 500 random days, 200 rounds of kills and cuts, and a disk that fails at every write in turn.
+# The long runs: the gaps of 500 random days, a million histories of the engine, 200 rounds of kills and cuts, and a disk
+# that fails at every write in turn.
 soak:
-	@scripts/install-packages build test
-	cargo test $(CARGO_FLAGS) --lib -- --ignored --nocapture survey
-	PDSR_TEST_EFFORT=20 cargo test $(CARGO_FLAGS) --test product -- --nocapture faults::kills faults::a_disk
+	@scripts/install-packages build test mpi
+	cargo test $(TEST_FLAGS) --lib -- --ignored --nocapture survey
+	PDSR_TEST_EFFORT=100 cargo test $(TEST_FLAGS) --lib -- --nocapture simulation
+	PDSR_TEST_EFFORT=20 cargo test $(TEST_FLAGS) --test product -- --nocapture faults::kills faults::a_disk
 
 # ARGS is the number of seconds for each parser.
 fuzz:

@@ -10,6 +10,7 @@ mod endurance;
 mod faults;
 mod layout;
 mod newcomer;
+mod package;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod released;
