@@ -51,6 +51,9 @@ pub struct Sent {
     pub accepted: usize,
     /// The reason, by id.
     refused: BTreeMap<String, String>,
+    /// Why no receipt was seen, if none was.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    warning: Option<String>,
 }
 
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
@@ -59,6 +62,9 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let sent =
         super::block_on(send(&scenarios, arguments.issued_at.unwrap_or_else(Timestamp::now), arguments.add, patience))?;
     output.result(&sent, || render(&sent, arguments.add))?;
+    if arguments.strict && sent.warning.is_some() {
+        return Err(failed!("the broker has the scenarios, but --strict needs their receipts, and none was seen"));
+    }
     if arguments.strict && sent.accepted < sent.sent {
         return Err(failed!("only {} of {} were accepted", sent.accepted, counted(sent.sent, "scenario")));
     }
@@ -88,6 +94,7 @@ pub async fn send(
     messages.into_iter().for_each(|message| link.publish(message));
 
     let (mut confirmed, mut failed_connections, mut receipts) = (0, 0, BTreeMap::<String, Receipt>::new());
+    let mut limit = None;
     let trouble = |what: &str, confirmed| {
         failed!("the broker at {} {what}; {confirmed} of {} scenarios were sent", broker.address(), set.count())
     };
@@ -99,8 +106,15 @@ pub async fn send(
                 else => Ok(LinkEvent::Down("the connection ended".into())),
             }
         };
-        match timeout(if confirmed < set.count() { BROKER_PATIENCE } else { receipt_patience }, next).await {
-            Ok(Ok(LinkEvent::Up | LinkEvent::Limited(_))) => {}
+        let patience = match limit {
+            _ if confirmed < set.count() => BROKER_PATIENCE,
+            // A broker that grants the receipts only with QoS 0 still delivers them.
+            Some(_) if receipts.is_empty() => RECEIPT_PATIENCE,
+            _ => receipt_patience,
+        };
+        match timeout(patience, next).await {
+            Ok(Ok(LinkEvent::Up)) => limit = None,
+            Ok(Ok(LinkEvent::Limited(sentence))) => limit = Some(sentence),
             Ok(Ok(LinkEvent::Accepted(_))) => (confirmed, failed_connections) = (confirmed + 1, 0),
             Ok(Ok(LinkEvent::Refused(message, reason))) => {
                 return Err(trouble(&format!("refused {}: {reason}", message.topic), confirmed));
@@ -108,7 +122,7 @@ pub async fn send(
             Ok(Ok(LinkEvent::Down(_))) if failed_connections < MAX_FAILED_CONNECTIONS => failed_connections += 1,
             Ok(Ok(LinkEvent::Down(_))) | Err(_) if confirmed == set.count() => break,
             Ok(Ok(LinkEvent::Down(reason))) => {
-                return Err(trouble(&format!("cannot be reached ({reason}); check mqtt.url"), confirmed));
+                return Err(trouble(&format!("cannot be reached or used: {reason}"), confirmed));
             }
             Err(_) => return Err(trouble("does not answer", confirmed)),
             Ok(Err(incoming)) => {
@@ -128,20 +142,32 @@ pub async fn send(
         }
     }
     link.close(RECEIPT_PATIENCE).await;
+    let warning = receipts.is_empty().then(|| {
+        // Mosquitto grants a subscription that its ACL denies, so the two causes look the same from here.
+        let cause = limit.unwrap_or_else(|| {
+            format!(
+                "Is the daemon running, on the same prefix and site name? Does the broker's ACL let this login read {}?",
+                topics.all_receipts(day)
+            )
+        });
+        format!("No receipt could be seen, so it is not known whether a daemon accepted any. {cause}")
+    });
     let accepted = receipts.values().filter(|receipt| receipt.accepted).count();
     let refused = receipts
         .into_iter()
         .filter(|(_, it)| !it.accepted)
         .map(|(id, it)| (id, it.reason.unwrap_or_default()))
         .collect();
-    Ok(Sent { day, issued_at, sent: set.count(), accepted, refused })
+    Ok(Sent { day, issued_at, sent: set.count(), accepted, refused, warning })
 }
 
-fn render(Sent { day, issued_at, sent, accepted, refused }: &Sent, as_additions: bool) -> String {
+fn render(Sent { day, issued_at, sent, accepted, refused, warning }: &Sent, as_additions: bool) -> String {
     let manner = if as_additions { "to be added" } else { "as a batch" };
     let mut text = format!("Sent {} for {day} {manner}, issued at {issued_at:.0}.\n", counted(*sent, "scenario"));
+    if let Some(warning) = warning {
+        return format!("{text}{warning}\n");
+    }
     text += &match (*accepted, refused.len(), sent - accepted - refused.len()) {
-        (0, 0, _) => "No receipt came. Is the daemon running, on the same prefix and site name?\n".into(),
         (_, 0, 0) => format!("The daemon accepted {}.\n", if *sent == 1 { "it" } else { "them all" }),
         (_, count, unanswered) => {
             format!("The daemon accepted {accepted} and refused {count}; {unanswered} had no receipt yet.\n")

@@ -1,5 +1,7 @@
 //! The shipped Mosquitto configuration and ACL: TLS, client certificates and passwords.
 
+use serde_json::json;
+
 use crate::support::broker::Mosquitto;
 use crate::support::daemon::Rig;
 use crate::support::forecast::{DAY, Forecast, MORNING};
@@ -7,16 +9,24 @@ use crate::support::messages::Subscriber;
 use crate::support::{Process, Workspace, assert_mentions, project_file};
 
 const PASSWORD: &str = "correct-horse";
+const SEND: &str = "pdsr send site.toml day.csv --issued-at 2027-01-18T07:00Z";
 
 /// The keys' folder must outlive the rig. `change_acl` edits the shipped ACL.
 fn secured(change_acl: impl Fn(String) -> String) -> (Workspace, Rig) {
+    secured_at("127.0.0.1", change_acl)
+}
+
+/// With the broker at this address, as a URL writes it.
+fn secured_at(host: &str, change_acl: impl Fn(String) -> String) -> (Workspace, Rig) {
+    let address = host.trim_matches(['[', ']']);
     let keys = Workspace::new();
     let certificate = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2";
     for authority in ["ca", "stranger"] {
         keys.run(&format!("{certificate} -subj /CN={authority} -keyout {authority}.key -out {authority}.pem"));
     }
     for name in ["broker", "client"] {
-        let signed = "-CA ca.pem -CAkey ca.key -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:false";
+        let signed =
+            "-CA ca.pem -CAkey ca.key -addext subjectAltName=IP:127.0.0.1,IP:::1 -addext basicConstraints=CA:false";
         keys.run(&format!("{certificate} -subj /CN={name} {signed} -keyout {name}.key -out {name}.pem"));
     }
     keys.write("pdsr.passwords", "");
@@ -30,11 +40,11 @@ fn secured(change_acl: impl Fn(String) -> String) -> (Workspace, Rig) {
     let configuration =
         shipped("pdsr.conf").replace("/etc/mosquitto/certs/", &file("")).replace("/etc/mosquitto/", &file(""));
     let mut rig = Rig::with(Mosquitto::with(|port| {
-        configuration.replace("listener 8883", &format!("listener {port} 127.0.0.1"))
+        configuration.replace("listener 8883", &format!("listener {port} {address}"))
             + &format!("persistence_location {}\n", file(""))
     }));
     rig.work.variables.extend([
-        ("PDSR_MQTT__URL", format!("mqtts://127.0.0.1:{}", rig.broker.port)),
+        ("PDSR_MQTT__URL", format!("mqtts://{host}:{}", rig.broker.port)),
         ("PDSR_MQTT__USERNAME", "pdsr".into()),
         ("PDSR_MQTT__CA_FILE", file("ca.pem")),
         ("PDSR_MQTT__CERT_FILE", file("client.pem")),
@@ -43,7 +53,7 @@ fn secured(change_acl: impl Fn(String) -> String) -> (Workspace, Rig) {
         ("PDSR_LOG", "trace".into()),
     ]);
     let login = format!("--cafile ca.pem --cert client.pem --key client.key -u trader -P {PASSWORD}");
-    let trader = keys.command(&format!("mosquitto_sub -h 127.0.0.1 -p {} {login}", rig.broker.port));
+    let trader = keys.command(&format!("mosquitto_sub -h {address} -p {} {login}", rig.broker.port));
     rig.subscriber = Subscriber::with(trader, &["status", "schedule/#"]);
     rig.work.write("day.csv", Forecast::new(DAY, 0..4).csv());
     (keys, rig)
@@ -54,7 +64,7 @@ fn send_as(rig: &Rig, keys: &Workspace, user: &str, code: i32) -> String {
         "env -u CREDENTIALS_DIRECTORY PDSR_MQTT__USERNAME={user} PDSR_MQTT__PASSWORD_FILE={}",
         keys.path("mqtt-password").display()
     );
-    rig.work.complaint(code, &format!("{login} pdsr send site.toml day.csv --issued-at 2027-01-18T07:00Z --strict"))
+    rig.work.complaint(code, &format!("{login} {SEND} --strict"))
 }
 
 #[test]
@@ -95,4 +105,62 @@ fn a_wrong_password_or_an_untrusted_broker_is_an_alarm_and_a_bad_key_file_stops_
     }
     rig.work.variables.push(("PDSR_MQTT__KEY_FILE", keys.path("client.pem").display().to_string()));
     assert_mentions(&rig.work.complaint(2, "pdsr run site.toml"), &["mqtt.key_file", "PEM"]);
+}
+
+#[test]
+fn a_broker_is_reached_over_tls_at_an_ipv6_address() {
+    let (keys, mut rig) = secured_at("[::1]", |acl| acl);
+    let _daemon = rig.start_daemon(MORNING);
+    send_as(&rig, &keys, "forecaster", 0);
+    rig.subscriber.schedule(DAY, 4);
+}
+
+/// Mosquitto grants a subscription that its ACL file denies, and delivers nothing.
+#[test]
+fn send_publishes_where_the_acl_file_lets_it_read_nothing() {
+    let (_keys, mut rig) = secured(|acl| {
+        let (before, after) = acl.split_once("user forecaster\n").unwrap();
+        let others = after.split_once("\nuser ").unwrap().1;
+        format!("{before}user forecaster\ntopic write test/+/scenario/+/+\n\nuser {others}")
+    });
+    let _daemon = rig.start_daemon(MORNING);
+    let said = rig.work.run(&format!("env PDSR_MQTT__USERNAME=forecaster {SEND}"));
+    assert_mentions(&said, &["Sent 4 scenarios", "No receipt could be seen", "ACL", "test/feeder33/receipt/"]);
+    rig.subscriber.schedule(DAY, 4);
+    // The shipped ACL lets a trader neither read receipts nor write scenarios.
+    let complaint = rig.work.complaint(1, &format!("env PDSR_MQTT__USERNAME=trader {SEND}"));
+    assert_mentions(&complaint, &["refused", "s0000", "NotAuthorized", "0 of 4"]);
+}
+
+/// Mosquitto's dynamic security plugin refuses a subscription outright, as most other brokers do.
+#[test]
+fn send_publishes_where_its_subscription_is_refused() {
+    let folders = std::fs::read_dir("/usr/lib").unwrap().map(|entry| entry.unwrap().path());
+    let plugin = (folders.chain(["/usr/lib".into(), "/usr/lib64".into()]))
+        .map(|folder| folder.join("mosquitto_dynamic_security.so"))
+        .find(|path| path.exists())
+        .expect("Mosquitto comes with this plugin");
+    let rule = |kind: &str, topic: &str| json!({"acltype": kind, "topic": topic, "allow": true});
+    let acls = [rule("publishClientSend", "test/+/scenario/2027-01-19/+"), rule("subscribePattern", "test/+/status")];
+    let rules = json!({
+        "defaultACLAccess": {"publishClientSend": false, "subscribe": false},
+        "roles": [{"rolename": "writer", "acls": acls}],
+        "groups": [{"groupname": "all", "roles": [{"rolename": "writer"}]}],
+        "anonymousGroup": "all",
+    });
+    let keys = Workspace::new();
+    keys.write("rules.json", rules.to_string());
+    let rig = Rig::with(Mosquitto::with(|port| {
+        let (plugin, rules) = (plugin.display(), keys.path("rules.json").display().to_string());
+        format!("listener {port} 127.0.0.1\nallow_anonymous true\nplugin {plugin}\nplugin_opt_config_file {rules}\n")
+    }));
+    rig.work.write("day.csv", Forecast::new(DAY, 0..4).csv());
+    let sent = rig.work.json(SEND);
+    assert_eq!([&sent["sent"], &sent["accepted"]], [4, 0]);
+    let warning = sent["warning"].to_string();
+    assert_mentions(&warning, &["No receipt could be seen", "receipt/2027-01-19/+ (NotAuthorized)", "ACL"]);
+    assert_mentions(&rig.work.complaint(1, &format!("{SEND} --strict")), &["--strict needs their receipts"]);
+
+    rig.work.write("day.csv", Forecast::new("2027-01-20", 0..4).csv());
+    assert_mentions(&rig.work.complaint(1, SEND), &["refused", "scenario/2027-01-20/s0000", "NotAuthorized"]);
 }
