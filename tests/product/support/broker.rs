@@ -44,6 +44,13 @@ impl Mosquitto {
         broker
     }
 
+    /// Changes its configuration while it runs, keeping every connection.
+    pub fn reconfigure(&self, old: &str, new: &str) {
+        let path = self.dir.path().join("conf");
+        std::fs::write(&path, std::fs::read_to_string(&path).unwrap().replace(old, new)).unwrap();
+        self.process.as_ref().unwrap().signal("HUP");
+    }
+
     pub fn kill(&mut self) {
         self.process = None;
     }
@@ -55,7 +62,8 @@ impl Mosquitto {
             .into_iter()
             .find(|it| !it.starts_with('/') || std::fs::exists(it).unwrap());
         self.process = Some(Process::start(Command::new(program.unwrap()).arg("-c").arg(self.dir.path().join("conf"))));
-        wait_for("Mosquitto to listen", || TcpStream::connect(("127.0.0.1", self.port)).ok());
+        let connect = |address| TcpStream::connect((address, self.port)).ok();
+        wait_for("Mosquitto to listen", || connect("127.0.0.1").or_else(|| connect("::1")));
     }
 }
 
