@@ -15,7 +15,7 @@ use crate::domain::digest::Digest;
 use crate::domain::error::{Result, failed};
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::Schedule;
-use crate::planner::{Activity, Grade, Observer, Options, Planner};
+use crate::planner::{Activity, Grade, Graded, Observer, Options, Planner};
 use crate::reduction::matrix::{Addition, FillObserver, Stage};
 use crate::solver::{Budget, release_memory};
 
@@ -100,13 +100,13 @@ impl Worker {
             planner.retain(&keys);
             let result = match job.task {
                 Task::Fill => planner.fill(&job.scenarios, &budget, reporter).map(drop),
-                Task::Plan { previous, interim } => planner
-                    .plan(
-                        &job.scenarios,
-                        &Options { budget, interim, sweep: true, previous, ..Options::default() },
-                        reporter,
-                    )
-                    .map(|schedule| reporter.interim(Grade::Finished, schedule)),
+                Task::Plan { previous, interim } => {
+                    let options = Options { budget, interim, sweep: true, previous, ..Options::default() };
+                    planner.plan_graded(&job.scenarios, &options, reporter).map(|Graded { grade, schedule }| {
+                        tracing::debug!("the plan for {} is {grade:?}", schedule.day);
+                        reporter.interim(Grade::Finished, schedule);
+                    })
+                }
             };
             (planner, result)
         });
