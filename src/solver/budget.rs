@@ -19,6 +19,7 @@ pub struct Budget {
 struct Switches {
     cancelled: AtomicBool,
     hurried_at: OnceLock<Instant>,
+    was_asked: AtomicBool,
 }
 
 impl Budget {
@@ -59,7 +60,16 @@ impl Budget {
     }
 
     pub(crate) fn is_cancelled(&self) -> bool {
+        // Read first, so that busy threads do not fight over the cache line.
+        if !self.switches.was_asked.load(Ordering::Relaxed) {
+            self.switches.was_asked.store(true, Ordering::Relaxed);
+        }
         self.switches.cancelled.load(Ordering::Relaxed)
+    }
+
+    /// Whether the work has asked whether to stop since the last call. Work that never asks has hung.
+    pub(crate) fn take_pulse(&self) -> bool {
+        self.switches.was_asked.swap(false, Ordering::Relaxed)
     }
 
     /// The time until the deadline, if there is one.
