@@ -10,6 +10,11 @@ pub fn quoted(text: &str) -> String {
     format!("\"{}{cut}\"", shown.escape_debug())
 }
 
+/// Without the blanks that a spreadsheet or a keyboard may leave around it.
+pub fn trimmed(text: &str) -> &str {
+    text.trim_matches(|character: char| character.is_whitespace() || character == '\u{200b}')
+}
+
 /// The first few items, and how many follow.
 pub fn listed<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
     let mut items = items.into_iter();

@@ -8,7 +8,7 @@ use super::numbers::Notation;
 use super::row_limits::{self, MAX_ROW_BYTES};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::settings::{DateOrder, DecimalMark};
-use crate::domain::text::{likely_meant, listed, quoted};
+use crate::domain::text::{likely_meant, listed, quoted, trimmed};
 
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// How many lines of titles and notes may stand above the header.
@@ -39,7 +39,7 @@ impl Row<'_> {
 
 /// Strips spaces, and quotes that a space before them kept from being read as such.
 fn clean(cell: &str) -> &str {
-    let cell = cell.trim_matches(|character: char| character.is_whitespace() || character == '\u{200b}');
+    let cell = trimmed(cell);
     cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).filter(|inner| !inner.contains('"')).unwrap_or(cell)
 }
 
