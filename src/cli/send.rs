@@ -103,7 +103,7 @@ pub async fn send(
             tokio::select! {
                 Some(event) = link.events.recv() => Ok(event),
                 Some(receipt) = link.inbox.recv() => Err(receipt),
-                else => Ok(LinkEvent::Down("the connection ended".into())),
+                else => Ok(LinkEvent::Down { reason: "the connection ended".into(), is_refusal: false }),
             }
         };
         let patience = match limit {
@@ -119,9 +119,9 @@ pub async fn send(
             Ok(Ok(LinkEvent::Refused(message, reason))) => {
                 return Err(trouble(&format!("refused {}: {reason}", message.topic), confirmed));
             }
-            Ok(Ok(LinkEvent::Down(_))) if failed_connections < MAX_FAILED_CONNECTIONS => failed_connections += 1,
-            Ok(Ok(LinkEvent::Down(_))) | Err(_) if confirmed == set.count() => break,
-            Ok(Ok(LinkEvent::Down(reason))) => {
+            Ok(Ok(LinkEvent::Down { .. })) if failed_connections < MAX_FAILED_CONNECTIONS => failed_connections += 1,
+            Ok(Ok(LinkEvent::Down { .. })) | Err(_) if confirmed == set.count() => break,
+            Ok(Ok(LinkEvent::Down { reason, .. })) => {
                 return Err(trouble(&format!("cannot be reached or used: {reason}"), confirmed));
             }
             Err(_) => return Err(trouble("does not answer", confirmed)),

@@ -47,6 +47,19 @@ impl From<Error> for Ending {
 }
 
 impl Ending {
+    /// Whether the broker is there and objects, as opposed to being out of reach or going down.
+    pub fn is_refusal(&self) -> bool {
+        use DisconnectReasonCode::ServerShuttingDown;
+        !matches!(
+            self,
+            Self::Unreachable(_)
+                | Self::Silent
+                | Self::HungUp
+                | Self::Broken(_)
+                | Self::Dismissed(ServerShuttingDown, _)
+        )
+    }
+
     /// A clause about the broker, to follow a colon.
     pub fn explain(&self, client_id: &str) -> String {
         use ConnectReturnCode as Code;

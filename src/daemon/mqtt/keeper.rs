@@ -108,7 +108,8 @@ impl Keeper {
                 Err(ending) => ending,
             };
             self.settle_outbox(&ending);
-            self.link.tell(LinkEvent::Down(ending.explain(&self.link.options.client_id)));
+            let reason = ending.explain(&self.link.options.client_id);
+            self.link.tell(LinkEvent::Down { reason, is_refusal: ending.is_refusal() });
             back_off =
                 if began.elapsed() > LONGEST_BACK_OFF { FIRST_BACK_OFF } else { LONGEST_BACK_OFF.min(2 * back_off) };
             let until = tokio::time::Instant::now() + back_off;

@@ -65,7 +65,11 @@ pub enum LinkEvent {
     /// The link is up, but the broker limits it as this sentence says. Follows `Up`, and holds until the next `Up` or
     /// `Down`.
     Limited(String),
-    Down(String),
+    Down {
+        reason: String,
+        /// The broker is there, and turns this link away.
+        is_refusal: bool,
+    },
     Accepted(Arc<Outgoing>),
     Refused(Arc<Outgoing>, String),
 }
@@ -121,6 +125,11 @@ impl Link {
 
     pub fn acknowledge(&self, ticket: Ticket) {
         self.command(Command::Acknowledge(ticket));
+    }
+
+    /// Hangs up at once, which has the broker publish the last will.
+    pub fn abort(self) {
+        self.task.abort();
     }
 
     /// Sends what is queued and disconnects, giving up after `patience`.

@@ -81,9 +81,8 @@ impl Terms {
     pub fn short_session(&self) -> Option<String> {
         (self.session_expiry_seconds < SESSION_EXPIRY_SECONDS).then(|| {
             format!(
-                "The broker keeps a session for only {:#} after a disconnection, not the 7 days asked for, so what is \
-                 sent during a longer outage is lost. Raise its limit on session expiry to {SESSION_EXPIRY_SECONDS} s, \
-                 or have the forecaster retain its scenarios.",
+                "The broker keeps a session for only {:#} after a disconnection, not the \
+                 {SESSION_EXPIRY_SECONDS} s asked for, so what is sent during a longer outage is lost.",
                 SignedDuration::from_secs(self.session_expiry_seconds.into())
             )
         })

@@ -46,7 +46,7 @@ async fn next_event(link: &mut Link) -> String {
     match soon(link.events.recv()).await.unwrap() {
         LinkEvent::Up => "Up".into(),
         LinkEvent::Limited(sentence) => format!("Limited: {sentence}"),
-        LinkEvent::Down(reason) => format!("Down: {reason}"),
+        LinkEvent::Down { reason, .. } => format!("Down: {reason}"),
         LinkEvent::Accepted(message) => format!("Accepted {}", message.topic),
         LinkEvent::Refused(message, reason) => format!("Refused {}: {reason}", message.topic),
     }
