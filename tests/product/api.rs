@@ -19,6 +19,11 @@ fn planned() -> (Rig, Process) {
     (rig, daemon)
 }
 
+/// How many revisions a plan takes depends on the machine's speed.
+fn latest_revision(rig: &mut Rig) -> u64 {
+    rig.subscriber.schedule(DAY, 10)["revision"].as_u64().unwrap()
+}
+
 fn post(rig: &Rig, route: &str, credential: &str, body: &Value) -> (u16, Value) {
     let url = rig.url(&format!("/api/days/{DAY}/{route}"));
     let (code, text) =
@@ -29,37 +34,39 @@ fn post(rig: &Rig, route: &str, credential: &str, body: &Value) -> (u16, Value) 
 #[test]
 fn a_final_is_corrected_through_the_api_and_the_correction_replays() {
     let (mut rig, _daemon) = planned();
-    let credential = rig.add_operator("trader");
-    assert_eq!(post(&rig, "actions", &credential, &json!({"action": "release", "revision": 2})).0, 201);
-    let exclude = json!({"action": "exclude", "revision": 3, "scenario": "s0004", "note": "meter fault"});
+    let (credential, seen) = (rig.add_operator("trader"), latest_revision(&mut rig));
+    let (released, last) = (seen + 1, seen + 2);
+    assert_eq!(post(&rig, "actions", &credential, &json!({"action": "release", "revision": seen})).0, 201);
+    let exclude = json!({"action": "exclude", "revision": released, "scenario": "s0004", "note": "meter fault"});
     let (_, effect) = post(&rig, "preview", &credential, &exclude);
     assert!(effect["after"]["expected_shed_mwh"].as_f64() < effect["before"]["expected_shed_mwh"].as_f64());
     let (code, entry) = post(&rig, "actions", &credential, &exclude);
     assert_eq!((code, &entry["id"], &entry["operator"]), (201, &json!(2), &json!("trader")));
     let corrected = rig.subscriber.schedule(DAY, 9);
-    assert_eq!((&corrected["status"], &corrected["revision"]), (&json!("final"), &json!(4)));
+    assert_eq!((&corrected["status"], &corrected["revision"]), (&json!("final"), &json!(last)));
     assert_eq!(corrected["expected_cost"], effect["after"]["expected_cost"]);
     assert_eq!(rig.work.json("pdsr replay site.toml 2027-01-19")["identical"], true);
 
-    rig.work.write("kept.csv", rig.get(&format!("/api/days/{DAY}/revisions/4/scenarios.csv")).1);
+    rig.work.write("kept.csv", rig.get(&format!("/api/days/{DAY}/revisions/{last}/scenarios.csv")).1);
     assert_eq!(rig.work.json("pdsr plan site.toml kept.csv")["steps"], corrected["steps"]);
-    assert_mentions(&rig.get("/api/days").1, &["\"revision\":4"]);
-    assert_eq!([rig.get("/api/days/2027-01-19/revisions/9").0, rig.get("/api/days/soon").0], [404, 400]);
+    assert_mentions(&rig.get("/api/days").1, &[&format!("\"revision\":{last}")]);
+    assert_eq!([rig.get("/api/days/2027-01-19/revisions/99").0, rig.get("/api/days/soon").0], [404, 400]);
 }
 
 #[test]
 fn a_wrong_action_is_refused_with_its_fix_and_nothing_is_stored() {
-    let (rig, _daemon) = planned();
-    let credential = rig.add_operator("trader");
+    let (mut rig, _daemon) = planned();
+    let (credential, seen) = (rig.add_operator("trader"), latest_revision(&mut rig));
+    let outdated = format!("latest revision is {seen}");
     let wrong = [
-        (json!({"action": "exclude", "revision": 1, "scenario": "s0004"}), 409, "latest revision is 2"),
-        (json!({"action": "exclude", "revision": 2, "scenario": "'; DROP TABLE action"}), 400, "no scenario"),
-        (json!({"action": "exclude", "revision": 2}), 400, "takes a scenario"),
-        (json!({"action": "delete", "revision": 2}), 400, "give acknowledge, exclude"),
-        (json!({"action": "reweight", "revision": 2, "scenario": "s0004", "probability": 30}), 400, "5 % as 0.05"),
-        (json!({"action": "release", "revison": 2}), 400, "revison"),
-        (json!({"action": "release", "revision": 2, "note": "é".repeat(1001)}), 400, "limit is 1000"),
-        (json!({"action": "release", "revision": 2, "note": "x".repeat(20_000)}), 413, "16384 bytes"),
+        (json!({"action": "exclude", "revision": seen + 1, "scenario": "s0004"}), 409, outdated.as_str()),
+        (json!({"action": "exclude", "revision": seen, "scenario": "'; DROP TABLE action"}), 400, "no scenario"),
+        (json!({"action": "exclude", "revision": seen}), 400, "takes a scenario"),
+        (json!({"action": "delete", "revision": seen}), 400, "give acknowledge, exclude"),
+        (json!({"action": "reweight", "revision": seen, "scenario": "s0004", "probability": 30}), 400, "5 % as 0.05"),
+        (json!({"action": "release", "revison": seen}), 400, "revison"),
+        (json!({"action": "release", "revision": seen, "note": "é".repeat(1001)}), 400, "limit is 1000"),
+        (json!({"action": "release", "revision": seen, "note": "x".repeat(20_000)}), 413, "16384 bytes"),
     ];
     for (body, code, expected) in wrong {
         let answer = post(&rig, "actions", &credential, &body);
@@ -70,8 +77,9 @@ fn a_wrong_action_is_refused_with_its_fix_and_nothing_is_stored() {
 
 #[test]
 fn acting_needs_a_live_credential_and_other_sites_and_names_are_refused() {
-    let (rig, daemon) = planned();
-    let (release, credential) = (json!({"action": "release", "revision": 2}), rig.add_operator("leaver"));
+    let (mut rig, daemon) = planned();
+    let release = json!({"action": "release", "revision": latest_revision(&mut rig)});
+    let credential = rig.add_operator("leaver");
     let watcher = rig.work.run("pdsr operator add site.toml wallboard --read-only");
     assert!(!rig.work.read("operators.toml").contains(&credential[5..]));
     assert_mentions(&rig.work.complaint(2, "pdsr operator add site.toml leaver"), &["already has"]);

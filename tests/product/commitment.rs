@@ -65,7 +65,8 @@ fn the_daemon_publishes_a_commitment_and_the_console_reviews_it() {
     assert_eq!(rig.work.json(&format!("pdsr replay site.toml {day}"))["differences"], json!([]));
 
     let browser = Browser::open(&rig.url("/#case=s0006"));
-    browser.sees(&["What are we running?", "Commitment over forecast net demand", "Revision 2,"]);
+    let revision = format!("Revision {},", schedule["revision"]);
+    browser.sees(&["What are we running?", "Commitment over forecast net demand", &revision]);
     browser.click("Worst cases");
     browser.sees(&["Rules out other plans", "short of demand", "on the day"]);
     browser.click("Exclude as bad data");

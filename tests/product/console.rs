@@ -29,7 +29,9 @@ fn a_100_step_day_is_reviewed_from_flag_to_final() {
     rig.publish(&forecast.with_peak("2027-10-30T06:00:00Z", ID, 2.5));
     rig.publish(&[(format!("scenario/{LONG_DAY}/short"), json!({"issued_at": "2027-10-30T06:00:00Z", "series": {}}))]);
     let (first, topic) = (rig.subscriber.schedule(LONG_DAY, 20), format!("schedule/{LONG_DAY}"));
-    browser.sees(&["Yes, provisionally", "Revision 2, checked in 20", "20 of 20", "series wind_10 is missing"]);
+    let after = |actions: u64| first["revision"].as_u64().unwrap() + actions;
+    let checked = format!("Revision {}, checked in 20", after(0));
+    browser.sees(&["Yes, provisionally", &checked, "20 of 20", "series wind_10 is missing"]);
     browser.click("Review");
     browser.sees(&[ID, "load_16 is high from 18:00 to 20:00+01:00", "bus 18 falls to", "indicative"]);
 
@@ -41,7 +43,7 @@ fn a_100_step_day_is_reviewed_from_flag_to_final() {
     browser.fill("credential", &format!("{credential}{ENTER}"));
     browser.fill("note", NOTE);
     browser.click("Confirm");
-    let flags = rig.subscriber.latest(&format!("flags/{LONG_DAY}"), |it| it["revision"] == 3);
+    let flags = rig.subscriber.latest(&format!("flags/{LONG_DAY}"), |it| it["revision"] == after(1));
     assert_eq!((&flags["flags"][0]["id"], &flags["flags"][0]["acknowledged"]), (&json!(ID), &json!(true)));
     browser.sees(&["Seen", NOTE, "day shift, 2027-10-30 09:0"]);
 
@@ -49,9 +51,9 @@ fn a_100_step_day_is_reviewed_from_flag_to_final() {
     browser.fill("probability", &format!("20{ENTER}"));
     browser.sees(&["Storage es_13", "Expected load shed", "+15.0 points"]);
     let previewed = browser.text().replace(',', "");
-    assert_eq!(rig.subscriber.latest(&topic, |_| true)["revision"], 3, "a preview publishes nothing");
+    assert_eq!(rig.subscriber.latest(&topic, |_| true)["revision"], after(1), "a preview publishes nothing");
     browser.click("Confirm");
-    let heavier = rig.subscriber.latest(&topic, |it| it["revision"] == 4);
+    let heavier = rig.subscriber.latest(&topic, |it| it["revision"] == after(2));
     assert_mentions(&previewed, &[&format!("{:.2} EUR", heavier["expected_cost"].as_f64().unwrap())]);
     assert!((heavier["flags"][0]["probability"].as_f64().unwrap() - 0.2).abs() < 1e-9);
 
@@ -66,14 +68,16 @@ fn a_100_step_day_is_reviewed_from_flag_to_final() {
     let _daemon = rig.start_daemon("2027-10-30T08:00:00Z");
     wait_for("the page to recover", || (!browser.text().contains("NOT LIVE")).then_some(()));
     browser.click("History");
-    browser.sees(&[&format!("Excluded {ID}"), NOTE, "4 → 5"]);
+    browser.sees(&[&format!("Excluded {ID}"), NOTE, &format!("{} → {}", after(2), after(3))]);
     for undone in ["Undid action 3", "Undid action 2"] {
         browser.click("Undo");
         browser.click("Confirm");
         browser.sees(&[&format!("day shift\t{undone}")]);
         wait_for("its revision", || (!browser.text().contains("Being planned")).then_some(()));
     }
-    let restored = rig.subscriber.latest(&topic, |it| it["revision"] == 7);
+    let restored = rig.subscriber.latest(&topic, |it| it["review"].as_array().is_some_and(|review| review.len() == 1));
+    let seen = restored["revision"].as_u64().unwrap();
+    let last = seen + 1;
     assert_eq!((&restored["steps"], &restored["flags"][0]["acknowledged"]), (&first["steps"], &json!(true)));
     assert_eq!(rig.subscriber.latest("status", |_| true)["entries_solved"], 0);
 
@@ -83,23 +87,23 @@ fn a_100_step_day_is_reviewed_from_flag_to_final() {
     browser.type_in("//pdsr-chart", &ARROW_RIGHT.repeat(4));
     browser.sees(&["02:15+01:00 · Trade"]);
     browser.press("Release as final", ENTER);
-    browser.sees(&["Release revision 7 as final"]);
+    browser.sees(&[&format!("Release revision {seen} as final")]);
     browser.press("Confirm", ESCAPE);
     browser.press("Release as final", ENTER);
     browser.press("Confirm", ENTER);
     let released = rig.subscriber.latest(&topic, |it| it["status"] == "final");
-    assert_eq!((&released["revision"], &released["steps"]), (&json!(8), &restored["steps"]));
+    assert_eq!((&released["revision"], &released["steps"]), (&json!(last), &restored["steps"]));
     browser.sees(&["Yes, final"]);
 
     browser.click("History");
     browser.click("CSV");
     let csv = wait_for("the download", || {
-        std::fs::read_to_string(browser.downloads.path().join("2027-10-31-r8-schedule.csv")).ok()
+        std::fs::read_to_string(browser.downloads.path().join(format!("2027-10-31-r{last}-schedule.csv"))).ok()
     });
-    assert_eq!(csv, rig.work.read("state/outbox/2027-10-31-r0008-final.csv"));
+    assert_eq!(csv, rig.work.read(&format!("state/outbox/2027-10-31-r{last:04}-final.csv")));
     assert_stayed_text(&browser);
     browser.click("Report");
-    let report = browser.downloads.path().join("2027-10-31-r8-report.html");
+    let report = browser.downloads.path().join(format!("2027-10-31-r{last}-report.html"));
     wait_for("the report", || report.exists().then_some(()));
     browser.go(&format!("file://{}#screen=history", report.display()));
     browser.sees(&[NOTE, "Released as final"]);
@@ -114,13 +118,14 @@ fn an_approval_does_not_pass_to_a_revision_that_was_not_seen() {
     let browser = Browser::open(&rig.url("/"));
     browser.click("Sign in");
     browser.fill("credential", &format!("{credential}{ENTER}"));
-    browser.sees(&["Sign out night shift", "Revision 2,"]);
+    let seen = rig.subscriber.schedule(DAY, 6)["revision"].clone();
+    browser.sees(&["Sign out night shift", &format!("Revision {seen},")]);
     browser.click("Release as final");
     browser.sees(&["Confirm"]);
     rig.publish(&Forecast::new(DAY, 10..17).messages("2027-01-18T07:30:00Z", true));
-    rig.subscriber.schedule(DAY, 7);
+    let latest = rig.subscriber.schedule(DAY, 7)["revision"].clone();
     browser.click("Confirm");
-    browser.sees(&["The latest revision is 4, not 2"]);
+    browser.sees(&[&format!("The latest revision is {latest}, not {seen}")]);
     assert_eq!(rig.subscriber.schedule(DAY, 7)["status"], "provisional");
 }
 

@@ -49,19 +49,18 @@ fn a_new_batch_a_moment_before_the_cut_off_does_not_delay_the_final() {
     rig.publish(&Forecast::new(DAY, 0..5).messages(&stamp(0), true));
     rig.subscriber.schedule(DAY, 5);
     drop(daemon);
-    // HiGHS takes minutes over 400 scenarios, so the cut-off is sure to come first.
-    rig.work.variables.push(("PDSR_SOLVER__EVALUATOR", "highs".into()));
+    // With the conic model even a stand-in for 400 scenarios takes minutes, so the cut-off is sure to come first.
+    rig.work.variables.push(("PDSR_NETWORK__POWER_FLOW", "socp".into()));
     let daemon = rig.start_daemon(MORNING);
     let flood = Forecast::new(DAY, 100..500).messages(&stamp(1), true);
     rig.publish(&flood);
     deliver(&mut rig, &flood);
     drop(daemon);
 
-    let _daemon = rig.start_daemon("2027-01-18T10:44:59Z");
+    let _daemon = rig.start_daemon("2027-01-18T10:44:50Z");
     let released = rig.subscriber.latest(SCHEDULE, |it| it["status"] != "provisional");
-    assert_eq!(released["status"], "final");
-    let said = if released["scenario_count"] == 5 { "leaves out 400 scenarios" } else { "stand-in" };
-    assert_mentions(&released["warnings"].to_string(), &[said]);
+    assert_eq!((&released["status"], &released["scenario_count"]), (&json!("final"), &json!(5)));
+    assert_mentions(&released["warnings"].to_string(), &["leaves out 400 scenarios"]);
     assert_eq!(rig.work.json("pdsr replay site.toml 2027-01-19 --revision 1")["identical"], true);
 }
 
@@ -118,7 +117,7 @@ fn a_final_saved_while_the_broker_is_gone_is_in_the_outbox_and_goes_out_unchange
     let revision = rig.subscriber.schedule(DAY, 5)["revision"].as_u64().unwrap() + 1;
     drop(daemon);
     rig.broker.kill();
-    let daemon = Process::start(&mut rig.daemon_command("2027-01-18T10:46:00Z"));
+    let daemon = Process::start(&mut rig.daemon_command("2027-01-18T10:59:30Z"));
     let file = format!("state/outbox/{DAY}-r{revision:04}-final.json");
     wait_for("the outbox", || rig.work.path(&file).exists().then_some(()));
     daemon.wait_for_log("alarm broker");
@@ -163,7 +162,7 @@ fn a_full_disk_is_an_alarm_and_loses_nothing() {
     rig.work.run(&format!("prlimit --pid {} --fsize=0:", daemon.child.id()));
     let more = Forecast::new(DAY, 5..8).messages(&stamp(1), false);
     rig.publish(&more);
-    assert_mentions(&rig.subscriber.alarm("store"), &["free some disk space"]);
+    assert_mentions(&rig.subscriber.alarm("store"), &["Free some disk space"]);
     assert_eq!((unconfirmed(&mut rig, &more).len(), rig.subscriber.schedule(DAY, 5)), (3, before));
 
     rig.work.run(&format!("prlimit --pid {} --fsize=unlimited:", daemon.child.id()));

@@ -54,7 +54,8 @@ fn the_daemon_reports_to_systemd_and_stays_within_the_units_system_calls() {
     expect("STATUS=No schedule yet for the gate at 2027-01-18T11:00:00Z");
     expect("WATCHDOG=1");
     rig.publish(&Forecast::new(DAY, 0..9).messages("2027-01-18T07:00:00Z", true));
-    expect("STATUS=Ready for the gate at 2027-01-18T11:00:00Z: provisional revision 2, 9 scenarios");
+    let revision = &rig.subscriber.schedule(DAY, 9)["revision"];
+    expect(&format!("STATUS=Ready for the gate at 2027-01-18T11:00:00Z: provisional revision {revision}, 9 scenarios"));
     assert_eq!(rig.get("/metrics").0, 200);
     signal(daemon, "HUP");
     expect("RELOADING=1");
