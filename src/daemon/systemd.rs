@@ -61,6 +61,6 @@ fn summary(report: &StatusReport) -> String {
         }
         None => format!("No schedule yet for {gate}: {} scenarios held", next.map_or(0, |day| day.held)),
     };
-    let kinds: Vec<&str> = report.alarms.iter().map(|alarm| alarm.kind).collect();
+    let kinds: Vec<&str> = report.alarms.iter().map(|alarm| alarm.kind.name()).collect();
     if kinds.is_empty() { state } else { format!("{state}. ALARM: {}", kinds.join(", ")) }
 }

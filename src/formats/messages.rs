@@ -9,14 +9,15 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use serde_json::value::RawValue;
 
+use super::alarms::Alarm;
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::scenario::{Profile, Scenario};
-use crate::domain::schedule::Schedule;
+use crate::domain::schedule::{Schedule, Status};
 use crate::domain::series::Series;
 use crate::domain::site::Site;
 use crate::domain::text::{likely_meant, listed, quoted};
-use crate::domain::update::Update;
+use crate::domain::update::{Content, Update};
 
 const FIELDS: [&str; 5] = ["issued_at", "count", "weight", "series", "withdrawn"];
 
@@ -36,16 +37,48 @@ pub struct StatusReport {
     pub updated_at: Timestamp,
     pub next_gate_at: Option<Timestamp>,
     pub entries_solved: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub daemon: Option<Identity>,
     pub alarms: Vec<Alarm>,
     pub days: Vec<DayReport>,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct Alarm {
-    pub kind: &'static str,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub day: Option<Date>,
-    pub message: String,
+/// The process that publishes for a site. Of two, the lesser goes on.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Identity {
+    pub publishing_since: Timestamp,
+    pub id: String,
+}
+
+/// As much of a status as tells who sent it.
+#[derive(Deserialize)]
+pub struct Presence {
+    pub online: bool,
+    /// None from a release that does not look out for other daemons.
+    pub daemon: Option<Identity>,
+}
+
+/// From a daemon that is waiting for another to stop.
+#[derive(Serialize, Deserialize)]
+pub struct Standby {
+    pub id: String,
+}
+
+/// As much of a schedule as tells it from any other.
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+pub struct RevisionMark {
+    pub day: Date,
+    pub revision: u32,
+    pub status: Status,
+    created_at: Timestamp,
+    inputs_digest: String,
+}
+
+impl RevisionMark {
+    pub fn of(schedule: &Schedule) -> Self {
+        let &Schedule { day, revision, status, created_at, .. } = schedule;
+        Self { day, revision, status, created_at, inputs_digest: schedule.inputs_digest.clone() }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -58,7 +91,7 @@ pub struct DayReport {
     pub in_use: usize,
     pub refused: usize,
     pub revision: Option<u32>,
-    pub status: Option<crate::domain::schedule::Status>,
+    pub status: Option<Status>,
 }
 
 pub const OFFLINE: &str = r#"{"online":false,"ready":false}"#;
@@ -139,15 +172,15 @@ impl<'a> Envelope<'a> {
             return Err(bad_input!("count is {count}; give the number of scenarios in the batch, or leave it out"));
         }
         if self.field("withdrawn", "true, or leave it out")? == Some(true) {
-            return Ok(Update { id: id.into(), issued_at, count: None, scenario: None });
+            return Ok(Update { id: id.into(), issued_at, count: None, content: Content::Withdrawn });
         }
         let a_map = "an object with a list of values for each series";
         let given: BTreeMap<String, &RawValue> =
             self.field("series", a_map)?.ok_or_else(|| bad_input!("series is missing; give {a_map}"))?;
         let values = site.series().iter().map(|series| values(series, day, &given)).collect::<Result<Vec<_>>>()?;
         let weight = self.field("weight", "a positive number")?.unwrap_or(1.0);
-        let scenario = Scenario::new(id, weight, Profile::new(site, day, &values)?)?;
-        Ok(Update { id: id.into(), issued_at, count: count.map(|count| count as usize), scenario: Some(scenario) })
+        let content = Content::Scenario(Scenario::new(id, weight, Profile::new(site, day, &values)?)?);
+        Ok(Update { id: id.into(), issued_at, count: count.map(|count| count as usize), content })
     }
 }
 

@@ -1,5 +1,6 @@
 //! Bytes to `domain` and back: site files, grids, tables and MQTT payloads.
 
+pub mod alarms;
 pub mod files;
 pub mod grid_file;
 pub mod headings;

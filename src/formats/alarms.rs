@@ -1,0 +1,119 @@
+//! What can need a person, and what that person should do.
+
+use std::fmt::Display;
+
+use jiff::civil::Date;
+use serde::{Serialize, Serializer};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum AlarmKind {
+    Stalled,
+    SecondDaemon,
+    Store,
+    StoreLost,
+    StoreMatrix,
+    Outbox,
+    Broker,
+    BrokerRefused,
+    BrokerLimited,
+    ClockJump,
+    Reload,
+    Web,
+    Unservable,
+    FeedSilent,
+    FeedStale,
+    FeedIncomplete,
+    SiteChanged,
+    PlanningFailed,
+    PlanningSlow,
+    NoPlan,
+    FinalOverdue,
+    NotDelivered,
+    GateMissed,
+    CorrectionMissed,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Alarm {
+    pub kind: AlarmKind,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub day: Option<Date>,
+    /// What is wrong, followed by `action`.
+    pub message: String,
+    pub action: &'static str,
+}
+
+impl AlarmKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Stalled => "stalled",
+            Self::SecondDaemon => "second-daemon",
+            Self::Store => "store",
+            Self::StoreLost => "store-lost",
+            Self::StoreMatrix => "store-matrix",
+            Self::Outbox => "outbox",
+            Self::Broker => "broker",
+            Self::BrokerRefused => "broker-refused",
+            Self::BrokerLimited => "broker-limited",
+            Self::ClockJump => "clock-jump",
+            Self::Reload => "reload",
+            Self::Web => "web",
+            Self::Unservable => "unservable",
+            Self::FeedSilent => "feed-silent",
+            Self::FeedStale => "feed-stale",
+            Self::FeedIncomplete => "feed-incomplete",
+            Self::SiteChanged => "site-changed",
+            Self::PlanningFailed => "planning-failed",
+            Self::PlanningSlow => "planning-slow",
+            Self::NoPlan => "no-plan",
+            Self::FinalOverdue => "final-overdue",
+            Self::NotDelivered => "not-delivered",
+            Self::GateMissed => "gate-missed",
+            Self::CorrectionMissed => "correction-missed",
+        }
+    }
+
+    pub fn action(self) -> &'static str {
+        match self {
+            Self::Stalled => "Check the store's disk, and restart the daemon.",
+            Self::SecondDaemon => "Stop one of the two, or give it another mqtt.prefix.",
+            Self::Store | Self::StoreMatrix | Self::Outbox => "Free some disk space, or check the store's permissions.",
+            Self::StoreLost => "Find what deleted it. Earlier files of the outbox can be downloaded from the console.",
+            Self::Broker => "Until it is back, send schedules from the outbox folder.",
+            Self::BrokerRefused => "Check its ACL and limits.",
+            Self::BrokerLimited => "Raise that limit, or have the forecaster retain its scenarios.",
+            Self::ClockJump => "Check that it is right.",
+            Self::Reload => "Mend that, and reload.",
+            Self::Web => "Change web.listen, and restart.",
+            Self::Unservable => "Exclude it if its data is wrong; otherwise prepare the grid, and acknowledge it.",
+            Self::FeedSilent | Self::FeedStale => "Check the forecaster.",
+            Self::FeedIncomplete => "Have it sent again.",
+            Self::SiteChanged => "Send new ones, or undo the change to the site.",
+            Self::PlanningFailed => "If that names a scenario, withdraw it.",
+            Self::PlanningSlow => "Send fewer scenarios, or choose a faster model.",
+            Self::NoPlan => "Send any valid scenario before then, and see to any other alarm.",
+            Self::FinalOverdue => "See to any other alarm, or release the latest revision.",
+            Self::NotDelivered => "Send it from the outbox folder.",
+            Self::GateMissed => "Follow the market's fallback.",
+            Self::CorrectionMissed => "Allow for the change intraday.",
+        }
+    }
+}
+
+impl Serialize for AlarmKind {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.name())
+    }
+}
+
+impl Alarm {
+    /// `cause` is a sentence without its full stop.
+    pub fn new(kind: AlarmKind, cause: impl Display) -> Self {
+        Self::with_action(kind, cause, kind.action())
+    }
+
+    /// For a cause that needs something other than what its kind usually does.
+    pub fn with_action(kind: AlarmKind, cause: impl Display, action: &'static str) -> Self {
+        Self { kind, day: None, message: format!("{cause}. {action}"), action }
+    }
+}
