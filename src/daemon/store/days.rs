@@ -1,19 +1,18 @@
 //! Each day's messages and revisions.
 
-use std::collections::BTreeMap;
-
 use jiff::Timestamp;
 use jiff::civil::Date;
 use rusqlite::{Connection, OptionalExtension, params};
 
-use super::{Fault, Store, codec, schema};
-use crate::daemon::engine::{Change, Revision, SavedDay};
+use super::{Fault, Store, codec, notes, schema};
+use crate::daemon::engine::{Change, Revision, Saved, SavedDay};
 use crate::domain::digest::{Digest, Digester};
 use crate::domain::review::Entry;
 use crate::domain::scenario::{Scenario, ScenarioSet};
 use crate::domain::schedule::Schedule;
 use crate::domain::site::Site;
-use crate::domain::update::Update;
+use crate::domain::text::quoted;
+use crate::domain::update::{Content, Update};
 use crate::planner::Grade;
 
 const NO_BATCH: i64 = -1;
@@ -35,43 +34,61 @@ fn damaged(error: impl ToString) -> Fault {
 impl Store {
     /// `site` is the one that the held scenarios were checked against.
     pub fn save(&mut self, site: &Site, changes: &[Change]) -> Result<(), Fault> {
-        let transaction = self.connection.transaction()?;
-        changes.iter().try_for_each(|change| apply(&transaction, site, change))?;
+        let transaction = self.connection.unchecked_transaction()?;
+        for change in changes {
+            apply(&transaction, site, change)?;
+            if let Change::Revision(Revision { schedule, .. }) = change {
+                self.check_readable(schedule)?;
+            }
+        }
         Ok(transaction.commit()?)
     }
 
+    /// A revision that cannot be read back would stop every later start, so it must not be committed.
+    fn check_readable(&self, Schedule { day, revision, .. }: &Schedule) -> Result<(), Fault> {
+        match self.revision(*day, Some(*revision)) {
+            Err(Fault::Damaged(reason)) => {
+                Err(Fault::Refused(format!("revision {revision} of {day} could not be read back ({reason})")))
+            }
+            read => read.map(drop),
+        }
+    }
+
     /// The days from `first` on. Messages are read only from `first_open` on.
-    pub fn load(&self, site: &Site, first: Date, first_open: Date) -> Result<BTreeMap<Date, SavedDay>, Fault> {
-        let query = "SELECT day FROM revision WHERE day >= ?1 UNION SELECT day FROM message WHERE day >= ?2";
+    pub fn load(&self, site: &Site, first: Date, first_open: Date) -> Result<Saved, Fault> {
+        let query = "SELECT day FROM revision WHERE day >= ?1 UNION SELECT day FROM day_notes WHERE day >= ?1
+                     UNION SELECT day FROM message WHERE day >= ?2";
         let mut statement = self.connection.prepare(query)?;
         let days = statement.query_map([first.to_string(), first_open.to_string()], |row| row.get::<_, String>(0))?;
         let load = |day: rusqlite::Result<String>| {
             let date: Date = day?.parse().map_err(damaged)?;
-            let mut saved =
-                SavedDay { latest: self.revision(date, None)?, actions: self.actions(date)?, ..SavedDay::default() };
-            if date >= first_open {
-                self.load_messages(site, date, &mut saved)?;
-            }
+            let saved = SavedDay {
+                updates: if date >= first_open { self.updates(site, date)? } else { Vec::new() },
+                actions: self.actions(date)?,
+                latest: self.revision(date, None)?,
+                notes: self.day_notes(date)?,
+            };
             Ok((date, saved))
         };
-        days.map(load).collect()
+        Ok(Saved { days: days.map(load).collect::<Result<_, Fault>>()?, notes: self.notes()? })
     }
 
-    fn load_messages(&self, site: &Site, date: Date, saved: &mut SavedDay) -> Result<(), Fault> {
-        let Ok(day) = site.calendar().day(date) else { return Ok(()) };
+    fn updates(&self, site: &Site, date: Date) -> Result<Vec<Update>, Fault> {
+        let mut updates = Vec::new();
+        let Ok(day) = site.calendar().day(date) else { return Ok(updates) };
         let query = "SELECT id, issued_at, count, scenario FROM message WHERE day = ? ORDER BY batch, id";
         let mut statement = self.connection.prepare(query)?;
         let mut rows = statement.query([date.to_string()])?;
         while let Some(row) = rows.next()? {
             let (id, blob): (String, Option<Vec<u8>>) = (row.get(0)?, row.get(3)?);
-            match blob.map(|blob| codec::to_scenario(&blob, site, &day, &id)).transpose()?.transpose() {
-                Ok(scenario) => {
-                    saved.updates.push(Update { id, issued_at: instant(row.get(1)?), count: row.get(2)?, scenario })
-                }
-                Err(reason) => saved.misfits.get_or_insert((0, reason.to_string())).0 += 1,
-            }
+            let content = match blob.map(|blob| codec::to_scenario(&blob, site, &day, &id)).transpose()? {
+                None => Content::Withdrawn,
+                Some(Ok(scenario)) => Content::Scenario(scenario),
+                Some(Err(reason)) => Content::Unfit(format!("scenario {}: {reason}", quoted(&id))),
+            };
+            updates.push(Update { id, issued_at: instant(row.get(1)?), count: row.get(2)?, content });
         }
-        Ok(())
+        Ok(updates)
     }
 
     pub(super) fn actions(&self, date: Date) -> Result<Vec<Entry>, Fault> {
@@ -128,8 +145,8 @@ fn apply(database: &Connection, site: &Site, change: &Change) -> Result<(), Faul
         Ok(database.prepare_cached(statement)?.execute(values).map(drop)?)
     };
     match change {
-        Change::Hold(day, Update { id, issued_at, count, scenario }) => {
-            let (stamp, blob) = (nanoseconds(*issued_at), scenario.as_ref().map(|it| codec::from_scenario(site, it)));
+        Change::Hold(day, update @ Update { id, issued_at, count, .. }) => {
+            let (stamp, blob) = (nanoseconds(*issued_at), update.scenario().map(|it| codec::from_scenario(site, it)));
             let values = params![day.to_string(), count.map_or(NO_BATCH, |_| stamp), id, stamp, count, blob];
             run("INSERT OR REPLACE INTO message VALUES (?, ?, ?, ?, ?, ?)", values)
         }
@@ -147,6 +164,8 @@ fn apply(database: &Connection, site: &Site, change: &Change) -> Result<(), Faul
             "UPDATE revision SET delivered_at = ? WHERE day = ? AND number = ?",
             params![nanoseconds(*at), day.to_string(), revision],
         ),
+        Change::Notes(noted) => notes::write(database, noted),
+        Change::DayNotes(day, noted) => notes::write_for_day(database, *day, noted),
         Change::Expire(before) => (schema::TABLES_BY_DAY.iter())
             .try_for_each(|table| run(&format!("DELETE FROM {table} WHERE day < ?"), params![before.to_string()])),
     }

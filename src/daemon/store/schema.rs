@@ -10,7 +10,9 @@ const APPLICATION_ID: i32 = 0x5044_5352;
 /// The store's version is the number of these that have been applied. Released ones never change; add to the end.
 ///
 /// Days are `YYYY-MM-DD`, instants are nanoseconds since 1970, and blobs are as `codec` writes them.
-pub const MIGRATIONS: &[&str] = &["
+pub const MIGRATIONS: &[&str] = &[VERSION_1, VERSION_2];
+
+const VERSION_1: &str = "
     CREATE TABLE owner (site TEXT NOT NULL, is_rehearsal INTEGER NOT NULL);
 
     -- What the forecaster has said. `batch` is the batch's stamp, or -1 for an addition or a withdrawal.
@@ -39,9 +41,16 @@ pub const MIGRATIONS: &[&str] = &["
     CREATE TABLE own_decision (day TEXT NOT NULL, key BLOB NOT NULL, solved BLOB, PRIMARY KEY (day, key));
     CREATE TABLE entries (day TEXT NOT NULL, decisions BLOB NOT NULL, scenarios BLOB NOT NULL, costs BLOB NOT NULL);
     CREATE INDEX entries_by_day ON entries (day);
-"];
+";
 
-pub const TABLES_BY_DAY: [&str; 7] = ["message", "revision", "document", "input", "action", "own_decision", "entries"];
+const VERSION_2: &str = "
+    -- The causes of alarms: one row for the daemon, and one for each day that has had any.
+    CREATE TABLE daemon_notes (json BLOB NOT NULL);
+    CREATE TABLE day_notes (day TEXT NOT NULL PRIMARY KEY, json BLOB NOT NULL);
+";
+
+pub const TABLES_BY_DAY: [&str; 8] =
+    ["message", "revision", "document", "input", "action", "own_decision", "entries", "day_notes"];
 
 /// How many migrations the database has had. Refuses one that is not ours, or is from a later release.
 pub fn version(connection: &Connection, migrations: &[&str]) -> Result<usize, Fault> {

@@ -1,11 +1,12 @@
 use jiff::Timestamp;
 
 use super::*;
-use crate::daemon::engine::{Change, Revision};
+use crate::daemon::engine::{Change, DayNotes, Notes, Revision};
 use crate::domain::digest::Digest;
 use crate::domain::review::{Act, Entry};
+use crate::domain::scenario::ScenarioSet;
 use crate::domain::site::Site;
-use crate::domain::update::Update;
+use crate::domain::update::{Content, Update};
 use crate::planner::Grade;
 use crate::reduction::matrix::Addition;
 use crate::reduction::problem::Solved;
@@ -19,7 +20,12 @@ fn changes(site: &Site) -> Vec<Change> {
         let scenario = &scenarios.scenarios()[index];
         Change::Hold(
             DAY,
-            Update { id: scenario.id().into(), issued_at: stamp(second), count, scenario: Some(scenario.clone()) },
+            Update {
+                id: scenario.id().into(),
+                issued_at: stamp(second),
+                count,
+                content: Content::Scenario(scenario.clone()),
+            },
         )
     };
     let schedule = crate::plan(&scenarios).unwrap().into();
@@ -45,6 +51,8 @@ fn changes(site: &Site) -> Vec<Change> {
         Change::Act(DAY, release),
         Change::Delivered { day: DAY, revision: 1, at: stamp(4) },
         Change::Expire(DAY),
+        Change::Notes(Notes { watching_since: stamp(1), clock_jump: None, store_lost_at: None }),
+        Change::DayNotes(DAY, DayNotes::default()),
     ]
 }
 
@@ -81,8 +89,8 @@ fn what_is_saved_comes_back_exactly() {
     drop(store);
 
     let (mut store, Change::Revision(revision)) = (open(&dir), &changes[6]) else { panic!("not the revision") };
-    let saved = store.load(&site, DAY, DAY).unwrap().remove(&DAY).unwrap();
-    let held: Vec<_> = saved.updates.iter().map(|update| update.scenario.as_ref().unwrap().digest()).collect();
+    let saved = store.load(&site, DAY, DAY).unwrap().days.remove(&DAY).unwrap();
+    let held: Vec<_> = saved.updates.iter().map(|update| update.scenario().unwrap().digest()).collect();
     assert_eq!(held, revision.scenarios.scenarios().iter().map(|it| it.digest()).collect::<Vec<_>>());
     let latest = saved.latest.unwrap();
     assert_eq!((&latest.schedule, latest.delivered_at.is_some()), (&revision.schedule, true));
@@ -182,4 +190,50 @@ fn migrations_apply_whole_or_not_at_all_and_a_later_format_is_refused() {
         Store::open(dir.path(), "feeder33", false).err().unwrap().explain(dir.path()),
         &["use a later pdsr"],
     );
+}
+
+#[test]
+fn a_revision_that_could_not_be_read_back_is_not_stored() {
+    let (dir, site) = (tempfile::tempdir().unwrap(), testing::site());
+    let Change::Revision(mut revision) = changes(&site).swap_remove(6) else { panic!("not the revision") };
+    // The site's own limit refuses these prices when they are read.
+    let strict = site.with(|settings| settings.market.max_price = 1.0).unwrap();
+    let set = &revision.scenarios;
+    revision.scenarios = ScenarioSet::new(&strict, set.day().clone(), set.scenarios().to_vec()).unwrap();
+    let mut store = open(&dir);
+    let fault = store.save(&site, &[Change::Revision(revision)]).unwrap_err();
+    testing::assert_mentions(fault.explain(dir.path()), &["revision 1", "could not be read back"]);
+    assert!(dump(&store).is_empty());
+}
+
+#[test]
+fn a_deleted_folder_or_file_is_noticed_and_put_back_whole() {
+    let site = testing::site();
+    let changes = changes(&site);
+    for deleted in ["", DATABASE, LOG, LOCK] {
+        let dir = tempfile::tempdir().unwrap();
+        let mut store = open(&dir);
+        store.save(&site, &changes[..7]).unwrap();
+        assert!(!store.is_lost());
+        let path = dir.path().join(deleted);
+        if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) }.unwrap();
+        assert!(store.is_lost(), "{deleted}");
+        store.restore().unwrap();
+        store.save(&site, &changes[7..]).unwrap();
+        let whole = dump(&store);
+        assert!(!store.is_lost() && whole.len() > 7);
+        assert_eq!(dump(&Store::open_to_read(dir.path()).unwrap()), whole);
+        assert_eq!(Store::open(dir.path(), "feeder33", false).err(), Some(Fault::Locked));
+        drop(store);
+        assert_eq!(dump(&open(&dir)), whole);
+    }
+}
+
+#[test]
+fn a_database_that_was_put_in_place_of_the_open_one_is_left_alone() {
+    let dir = tempfile::tempdir().unwrap();
+    let (mut store, database) = (open(&dir), dir.path().join(DATABASE));
+    fs::remove_file(&database).and_then(|()| fs::write(&database, "a backup")).unwrap();
+    assert_eq!((store.is_lost(), store.restore()), (true, Err(Fault::Replaced)));
+    assert_eq!(fs::read(&database).unwrap(), b"a backup");
 }
