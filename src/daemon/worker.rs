@@ -101,11 +101,16 @@ impl Worker {
             let result = match job.task {
                 Task::Fill => planner.fill(&job.scenarios, &budget, reporter).map(drop),
                 Task::Plan { previous, interim } => {
-                    let options = Options { budget, interim, sweep: true, previous, ..Options::default() };
-                    planner.plan_graded(&job.scenarios, &options, reporter).map(|Graded { grade, schedule }| {
-                        tracing::debug!("the plan for {} is {grade:?}", schedule.day);
-                        reporter.interim(Grade::Finished, schedule);
-                    })
+                    let options = Options {
+                        budget,
+                        outlasts_time_limit: true,
+                        interim,
+                        sweep: true,
+                        previous,
+                        ..Options::default()
+                    };
+                    let planned = planner.plan_graded(&job.scenarios, &options, reporter);
+                    planned.map(|Graded { grade, schedule }| reporter.interim(grade, schedule))
                 }
             };
             (planner, result)
@@ -148,6 +153,11 @@ impl Worker {
 
     pub fn cancel_all(&mut self) {
         self.running.drain().for_each(|(_, (budget, _))| budget.cancel());
+    }
+
+    /// The jobs that have shown a sign of life since the last call.
+    pub fn take_pulses(&self) -> impl Iterator<Item = JobId> {
+        self.running.iter().filter(|(_, (budget, _))| budget.take_pulse()).map(|(&job, _)| job)
     }
 
     pub fn work(&self) -> Option<Work> {

@@ -8,11 +8,13 @@ use jiff::Timestamp;
 
 use crate::domain::error::{Result, bad_input};
 use crate::domain::scenario::{Profile, Scenario};
-use crate::domain::update::Update;
+use crate::domain::update::{Content, Update};
 
 /// Incomplete batches are dropped, least complete first, once they hold this many times a day's limit.
 const INCOMPLETE_ROOM: usize = 2;
 const MAX_BATCHES: usize = 1000;
+/// Withdrawn ids are remembered, and take no room from scenarios. This many is still a bound.
+const MAX_WITHDRAWALS: usize = 50_000;
 
 #[derive(Default)]
 pub struct Ledger {
@@ -20,6 +22,8 @@ pub struct Ledger {
     batches: BTreeMap<Timestamp, Batch>,
     /// Additions and withdrawals.
     singles: BTreeMap<String, Update>,
+    /// The ids in the complete batch or among the singles that are not withdrawn.
+    standing_count: usize,
 }
 
 struct Batch {
@@ -48,6 +52,15 @@ pub struct Effect {
 pub struct Selection {
     pub scenarios: Vec<Scenario>,
     pub batch: Option<Arrival>,
+    pub unfit: Option<Unfit>,
+}
+
+/// Scenarios that would be among those selected if the site had not changed.
+#[derive(Clone)]
+pub struct Unfit {
+    pub count: usize,
+    /// Why the first is refused.
+    pub reason: String,
 }
 
 impl Arrival {
@@ -57,6 +70,15 @@ impl Arrival {
 }
 
 impl Ledger {
+    pub fn of(saved: Vec<Update>) -> Self {
+        let mut ledger = Self::default();
+        for update in saved {
+            // Each was accepted once. One that is refused now has been replaced by another.
+            let _ = ledger.apply(update, usize::MAX / 4);
+        }
+        ledger
+    }
+
     fn arrivals(&self) -> impl DoubleEndedIterator<Item = Arrival> {
         self.batches.iter().map(|(&issued_at, it)| Arrival { issued_at, held: it.members.len(), expected: it.count })
     }
@@ -81,6 +103,21 @@ impl Ledger {
         self.rival(update).is_some_and(|held| held.rank() == update.rank() && held.count == update.count)
     }
 
+    pub fn knows(&self, id: &str) -> bool {
+        self.singles.contains_key(id) || self.batches.values().any(|batch| batch.members.contains_key(id))
+    }
+
+    fn complete_members(&self) -> Option<&BTreeMap<String, Update>> {
+        self.complete().and_then(|batch| self.batches.get(&batch.issued_at)).map(|batch| &batch.members)
+    }
+
+    fn is_standing(&self, id: &str) -> bool {
+        match self.singles.get(id) {
+            Some(single) => !single.is_withdrawal(),
+            None => self.complete_members().is_some_and(|members| members.contains_key(id)),
+        }
+    }
+
     /// A refused update changes nothing.
     pub fn apply(&mut self, update: Update, limit: usize) -> Result<Effect> {
         if self.holds(&update) {
@@ -90,14 +127,23 @@ impl Ledger {
         self.check_room(&update, limit)?;
         let (issued_at, mut effect) = (update.issued_at, Effect { is_new: true, ..Effect::default() });
         let Some(count) = update.count else {
+            self.standing_count += usize::from(!update.is_withdrawal());
+            self.standing_count -= usize::from(self.is_standing(&update.id));
             self.singles.insert(update.id.clone(), update);
             return Ok(effect);
         };
         let batch = self.batches.entry(issued_at).or_insert(Batch { count, members: BTreeMap::new() });
-        effect.completed = batch.members.insert(update.id.clone(), update).is_none() && batch.members.len() == count;
+        let is_new_member = batch.members.insert(update.id.clone(), update).is_none();
+        let is_in_complete_batch = batch.members.len() >= count;
+        effect.completed = is_new_member && batch.members.len() == count;
         if effect.completed {
             self.batches.retain(|&stamp, _| stamp >= issued_at);
             self.singles.retain(|_, single| single.issued_at >= issued_at);
+        }
+        if is_in_complete_batch {
+            let members = self.complete_members().into_iter().flat_map(BTreeMap::keys);
+            let untouched = members.filter(|id| !self.singles.contains_key(*id)).count();
+            self.standing_count = untouched + self.singles.values().filter(|single| !single.is_withdrawal()).count();
         }
         let incomplete = |ledger: &Self| ledger.arrivals().filter(|batch| !batch.is_complete()).collect::<Vec<_>>();
         while let batches = incomplete(self)
@@ -129,6 +175,9 @@ impl Ledger {
             ));
         }
         match self.rival(update).filter(|held| held.rank() > update.rank()) {
+            Some(held) if held.is_withdrawal() && held.issued_at > issued_at => {
+                Err(bad_input!("it was issued at {issued_at}, and this id was withdrawn at {}", held.issued_at))
+            }
             Some(held) if held.issued_at > issued_at => Err(bad_input!(
                 "it was issued at {issued_at}, and one with this id issued at {} is held",
                 held.issued_at
@@ -141,25 +190,33 @@ impl Ledger {
     }
 
     fn check_room(&self, update: &Update, limit: usize) -> Result<()> {
-        let complete = self.complete().and_then(|batch| self.batches.get(&batch.issued_at));
         let is_full = match update.count {
             Some(count) if count > limit => true,
-            _ if self.rival(update).is_some() => false,
+            Some(_) if self.rival(update).is_some() => false,
             Some(_) => self.batches.get(&update.issued_at).is_some_and(|batch| batch.members.len() >= limit),
-            None if complete.is_some_and(|batch| batch.members.contains_key(&update.id)) => false,
-            None => self.singles.len() + complete.map_or(0, |batch| batch.members.len()) >= limit,
+            None => !update.is_withdrawal() && !self.is_standing(&update.id) && self.standing_count >= limit,
         };
         if is_full {
             return Err(bad_input!("a day holds at most {limit} scenarios (daemon.max_scenarios_per_day); send fewer"));
         }
+        if update.count.is_none() && self.singles.len() >= limit + MAX_WITHDRAWALS && !self.knows(&update.id) {
+            return Err(bad_input!("a day remembers at most {MAX_WITHDRAWALS} withdrawn ids; send a whole new batch"));
+        }
         Ok(())
+    }
+
+    /// The batches to choose from, oldest first. One that a changed site refuses whole is passed over for any other.
+    fn choices(&self) -> impl DoubleEndedIterator<Item = Arrival> {
+        let is_usable = |batch: &Batch| batch.members.values().any(|member| member.scenario().is_some());
+        let is_any_usable = self.batches.values().any(is_usable);
+        self.arrivals().filter(move |batch| !is_any_usable || self.batches.get(&batch.issued_at).is_some_and(is_usable))
     }
 
     /// The newest complete batch. Failing that, older additions; failing those, the most complete batch.
     fn batch_in_use(&self) -> Option<Arrival> {
-        self.complete().or_else(|| {
-            let fullest = self.arrivals().max_by(|a, b| (a.held * b.expected).cmp(&(b.held * a.expected)))?;
-            let is_older_set = |single: &Update| single.scenario.is_some() && single.issued_at < fullest.issued_at;
+        self.choices().rfind(Arrival::is_complete).or_else(|| {
+            let fullest = self.choices().max_by(|a, b| (a.held * b.expected).cmp(&(b.held * a.expected)))?;
+            let is_older_set = |single: &Update| single.scenario().is_some() && single.issued_at < fullest.issued_at;
             (!self.singles.values().any(is_older_set)).then_some(fullest)
         })
     }
@@ -170,7 +227,7 @@ impl Ledger {
 
     /// At the cut-off, nine tenths of a batch will do.
     pub fn at_cut_off(&self) -> Selection {
-        self.select(self.arrivals().rfind(|batch| 10 * batch.held >= 9 * batch.expected).or(self.batch_in_use()))
+        self.select(self.choices().rfind(|batch| 10 * batch.held >= 9 * batch.expected).or(self.batch_in_use()))
     }
 
     /// What will be in use once the arriving batch is complete, as far as it is known.
@@ -188,7 +245,17 @@ impl Ledger {
                 winners.insert(id, single);
             }
         }
-        Selection { scenarios: winners.into_values().filter_map(|update| update.scenario.clone()).collect(), batch }
+        let mut selection = Selection { scenarios: Vec::new(), batch, unfit: None };
+        for update in winners.into_values() {
+            match &update.content {
+                Content::Scenario(scenario) => selection.scenarios.push(scenario.clone()),
+                Content::Withdrawn => {}
+                Content::Unfit(reason) => {
+                    selection.unfit.get_or_insert_with(|| Unfit { count: 0, reason: reason.clone() }).count += 1;
+                }
+            }
+        }
+        selection
     }
 
     fn updates(&self) -> impl Iterator<Item = &Update> {
@@ -196,10 +263,10 @@ impl Ledger {
     }
 
     pub fn profiles(&self) -> Vec<Profile> {
-        self.updates().filter_map(|update| Some(update.scenario.as_ref()?.profile().clone())).collect()
+        self.updates().filter_map(|update| Some(update.scenario()?.profile().clone())).collect()
     }
 
     pub fn newest_issue(&self) -> Option<Timestamp> {
-        self.updates().filter(|update| update.scenario.is_some()).map(|update| update.issued_at).max()
+        self.updates().filter(|update| update.scenario().is_some()).map(|update| update.issued_at).max()
     }
 }

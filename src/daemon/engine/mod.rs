@@ -1,45 +1,57 @@
 //! The deciding core: events and the time in, actions out. It has no socket, file or clock.
+//!
+//! Events only change the state of a [`day::Day`]. [`Engine::advance`] then does what [`duties`] derives from that.
 
 mod actions;
+mod admission;
+mod catch_up;
 mod day;
+mod duties;
+mod inputs;
 mod jobs;
+mod journal;
 mod ledger;
+mod plans;
 mod report;
 mod review;
+mod saved;
 #[cfg(test)]
 mod tests;
-mod warnings;
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 
 use jiff::civil::Date;
 use jiff::{SignedDuration, Timestamp, ToSpan};
 
-pub use self::actions::{Action, Change, Job, JobId, Revision, SavedDay, Task};
-use self::day::Day;
+pub use self::actions::{Action, Job, JobId, Task};
+use self::catch_up::Backlog;
+use self::day::{Day, Phase};
+use self::duties::Circumstances;
 use self::jobs::Running;
+use self::journal::Journal;
+pub use self::saved::{Change, DayNotes, Notes, Revision, Saved, SavedDay};
+use self::saved::{ClockJump, ForeignRevision};
 use crate::domain::calendar::DeliveryDay;
-use crate::domain::error::{Result, bad_input};
+use crate::domain::schedule::Status;
 use crate::domain::site::Site;
-use crate::domain::text::quoted;
-use crate::domain::update::Update;
-use crate::formats::messages::{self, Envelope, Receipt};
-use crate::formats::topics::parse_address;
-
-/// Clocks differ a little. A stamp further ahead would outrank every correction until its time came.
-const MAX_STAMP_AHEAD: SignedDuration = SignedDuration::from_mins(5);
-/// Scenarios are held for at most this many days that are more than a week away.
-const MAX_DISTANT_DAYS: usize = 16;
+use crate::formats::alarms::Alarm;
+use crate::formats::messages::RevisionMark;
 
 pub struct Engine {
     site: Site,
     days: BTreeMap<Date, Day>,
+    /// The first day whose gate is still too far off to be watched.
+    unwatched: Option<DeliveryDay>,
+    expired_before: Option<Date>,
+    notes: Notes,
+    journal: Journal,
+    backlog: Backlog,
+    /// Another daemon publishes for the site.
+    is_standing_by: bool,
     job: Option<Running>,
     last_job: JobId,
     entries_solved: u64,
-    /// Troubles that others have reported, by kind.
-    faults: BTreeMap<&'static str, String>,
-    expired_before: Option<Date>,
     actions: Vec<Action>,
 }
 
@@ -48,97 +60,91 @@ pub fn retained_until(site: &Site, day: &DeliveryDay) -> Timestamp {
     day.ends_at() + SignedDuration::from_hours(24 * i64::from(site.settings().mqtt.retain_days))
 }
 
+/// From when a day needs its forecast.
+fn alarms_from(site: &Site, gate_at: Timestamp) -> Timestamp {
+    let settings = site.settings();
+    gate_at - SignedDuration::from_mins(settings.daemon.alarm_minutes.max(settings.market.lead_minutes).into())
+}
+
+/// Every wait is measured with this, so that a clock that is set back ends it and does not stretch it.
+fn is_within(span: SignedDuration, since: Timestamp, now: Timestamp) -> bool {
+    now >= since && now.duration_since(since) < span
+}
+
+fn whole_seconds(instant: Timestamp) -> Timestamp {
+    Timestamp::from_second(instant.as_second()).unwrap_or(instant)
+}
+
 impl Engine {
-    pub fn new(site: Site) -> Self {
-        let (days, faults, actions) = Default::default();
-        Self { site, days, job: None, last_job: 0, entries_solved: 0, faults, expired_before: None, actions }
+    pub fn new(site: Site, saved: Saved, now: Timestamp) -> Self {
+        let (mut journal, fresh) = (Journal::default(), saved.notes.is_none());
+        let notes = saved.notes.unwrap_or(Notes { watching_since: now, clock_jump: None, store_lost_at: None });
+        if fresh {
+            journal.push(Change::Notes(notes.clone()));
+        }
+        let mut engine = Self {
+            site: site.clone(),
+            days: BTreeMap::new(),
+            unwatched: None,
+            expired_before: None,
+            notes,
+            journal,
+            backlog: Backlog::new(now),
+            is_standing_by: false,
+            job: None,
+            last_job: 0,
+            entries_solved: 0,
+            actions: Vec::new(),
+        };
+        engine.reload(site, saved.days, now);
+        engine
     }
 
     pub fn site(&self) -> &Site {
         &self.site
     }
 
-    /// Starts afresh from what the store holds: at start-up, with a changed site, or after the clock has jumped.
-    pub fn resume(&mut self, site: Site, saved: BTreeMap<Date, SavedDay>) {
-        self.cancel_job();
-        self.actions
-            .extend(self.days.keys().filter(|date| !saved.contains_key(date)).map(|&date| Action::Retire(date)));
-        let restore = |(date, saved)| Some((date, Day::new(site.calendar().day(date).ok()?, saved)));
-        self.days = saved.into_iter().filter_map(restore).collect();
-        let latest = self.days.values().filter_map(|day| day.published.as_ref());
-        self.actions.extend(latest.map(|revision| Action::Publish(revision.schedule.clone())));
+    /// Takes a site, and the days as the store reads them under it. Only while [`Self::is_saved`].
+    pub fn reload(&mut self, site: Site, mut saved: BTreeMap<Date, SavedDay>, now: Timestamp) {
+        self.days.keys().for_each(|&date| _ = saved.entry(date).or_default());
+        for (date, saved) in saved {
+            let Ok(delivery) = site.calendar().day(date) else { continue };
+            match self.days.entry(date) {
+                Entry::Occupied(known) => known.into_mut().reload(delivery, saved.updates),
+                Entry::Vacant(unknown) => {
+                    let day = unknown.insert(Day::new(delivery, saved, now));
+                    self.actions.extend(day.standing_schedule().map(Action::Publish));
+                }
+            }
+        }
+        self.unwatched = site.calendar().day(site.calendar().date_of(now)).ok();
         self.site = site;
+        self.cancel_job_for_old_site(now);
     }
 
-    /// Takes a message from `scenario/<address>`: its payload, or the size of one too large to keep.
-    /// The receipt may be sent once the changes asked for so far are on disk.
-    pub fn receive(&mut self, address: &str, payload: Result<&[u8], usize>, now: Timestamp) -> Receipt {
-        let mut issued_at = None;
-        let mut take = || {
-            let (date, id) = parse_address(address)?;
-            let limit = self.site.settings().daemon.max_message_bytes;
-            let too_large =
-                |size| bad_input!("the message has {size} bytes; the limit is {limit} (daemon.max_message_bytes)");
-            let payload = payload.and_then(|bytes| if bytes.len() > limit { Err(bytes.len()) } else { Ok(bytes) });
-            let text = messages::as_json_text(payload.map_err(too_large)?)?;
-            let envelope = Envelope::open(&text)?;
-            issued_at = envelope.stamp();
-            let delivery = self.admit_day(date, now)?;
-            let update = envelope
-                .update(&self.site, &delivery, id)
-                .map_err(|error| error.at(format_args!("scenario {}", quoted(id))))?;
-            self.accept(delivery, update, now)
-        };
-        let reason = take().err().map(|error| error.to_string());
-        if reason.is_some()
-            && let Some(day) = parse_address(address).ok().and_then(|(date, _)| self.days.get_mut(&date))
-        {
-            day.refused += 1;
-        }
-        Receipt { issued_at, accepted: reason.is_none(), reason }
+    /// Whether all that has been accepted so far is on disk.
+    pub fn is_saved(&self) -> bool {
+        self.journal.is_saved()
     }
 
-    fn admit_day(&self, date: Date, now: Timestamp) -> Result<DeliveryDay> {
-        let (delivery, today) = (self.site.calendar().day(date)?, self.site.calendar().date_of(now));
-        let limit = self.site.settings().daemon.max_days_ahead;
-        if now >= delivery.ends_at() {
-            return Err(bad_input!("the delivery day {date} is over; today is {today}"));
-        }
-        if date > today.saturating_add(i64::from(limit).days()) {
-            return Err(bad_input!("{date} is more than {limit} days ahead (daemon.max_days_ahead); today is {today}"));
-        }
-        let distant = today.saturating_add(8.days());
-        if date >= distant && !self.days.contains_key(&date) && self.days.range(distant..).count() >= MAX_DISTANT_DAYS {
-            return Err(bad_input!(
-                "scenarios are held for {MAX_DISTANT_DAYS} days over a week ahead, which is the \
-                 limit; send {date} later"
-            ));
-        }
-        Ok(delivery)
+    /// No scenario and no action should be handed in meanwhile.
+    pub fn is_store_failing(&self) -> bool {
+        self.journal.alarm().is_some()
     }
 
-    fn accept(&mut self, delivery: DeliveryDay, update: Update, now: Timestamp) -> Result<()> {
-        let (date, issued_at) = (delivery.date(), update.issued_at);
-        if issued_at > now + MAX_STAMP_AHEAD {
-            return Err(bad_input!(
-                "issued_at is {issued_at}, in the future: it is now {now:.0}; check the sender's clock and offset"
-            ));
-        }
-        let day = self.days.entry(date).or_insert_with(|| Day::new(delivery, SavedDay::default()));
-        if let Some(status) = day.status().filter(|_| day.is_closed(now) && !day.ledger.holds(&update)) {
-            return Err(bad_input!(
-                "the {} schedule for {date} is out, and new input no longer changes it",
-                status.name()
-            ));
-        }
-        let effect = day.ledger.apply(update.clone(), self.site.settings().daemon.max_scenarios_per_day)?;
-        if effect.is_new {
-            day.note_change(now, effect.completed);
-            self.actions.push(Action::Save(Change::Hold(date, update)));
-            self.actions.extend(effect.completed.then_some(Action::Save(Change::DropBefore(date, issued_at))));
-            self.actions.extend(effect.dropped.into_iter().map(|batch| Action::Save(Change::DropBatch(date, batch))));
-        }
-        Ok(())
+    /// Says whether the connection that brings scenarios is up.
+    pub fn follow_feed(&mut self, is_up: bool, now: Timestamp) {
+        self.backlog.follow_link(is_up, now);
+    }
+
+    /// Scenarios are on their way in, so the feed is not quiet.
+    pub fn note_traffic(&mut self, now: Timestamp) {
+        self.backlog.note_traffic(now);
+    }
+
+    /// The daemon has been frozen or held up until now, so scenarios may have piled up.
+    pub fn note_stall(&mut self, now: Timestamp) {
+        self.backlog.note_blocked(now);
     }
 
     pub fn count_entries(&mut self, solved: usize) {
@@ -146,55 +152,129 @@ impl Engine {
     }
 
     /// The broker has accepted a revision.
-    pub fn delivered(&mut self, date: Date, revision: u32, now: Timestamp) {
-        let published = self.days.get_mut(&date).and_then(|day| day.published.as_mut());
-        if let Some(published) = published.filter(|it| it.schedule.revision == revision && it.delivered_at.is_none()) {
-            published.delivered_at = Some(now);
-            self.actions.push(Action::Save(Change::Delivered { day: date, revision, at: now }));
+    pub fn delivered(&mut self, date: Date, number: u32, now: Timestamp) {
+        let latest = self.days.get_mut(&date).and_then(|day| Some(&mut day.published.as_mut()?.revision));
+        if let Some(latest) = latest.filter(|it| it.schedule.revision == number && it.delivered_at.is_none()) {
+            latest.delivered_at = Some(now);
+            self.journal.push(Change::Delivered { day: date, revision: number, at: now });
         }
     }
 
-    /// Raises an alarm of this kind, or with no message, clears it.
-    pub fn set_fault(&mut self, kind: &'static str, message: Option<String>) {
-        match message {
-            Some(message) => self.faults.insert(kind, message),
-            None => self.faults.remove(kind),
-        };
+    /// Offers each day's latest revision once more.
+    pub fn republish(&mut self) {
+        self.actions.extend(self.days.values().filter_map(Day::standing_schedule).map(Action::Publish));
     }
 
-    /// Everything that should be done by `now`. Called after each event, and a few times a second.
-    pub fn advance(&mut self, now: Timestamp) -> Vec<Action> {
+    pub fn note_clock_jump(&mut self, jump: SignedDuration, now: Timestamp) {
+        self.notes.clock_jump = Some(ClockJump { to: now, seconds: jump.as_secs() });
+        self.journal.push(Change::Notes(self.notes.clone()));
+        // Its limit was worked out from the time as it was.
+        self.cancel_job(now);
+    }
+
+    pub fn note_store_lost(&mut self, now: Timestamp) {
+        self.notes.store_lost_at = Some(now);
+        self.journal.push(Change::Notes(self.notes.clone()));
+    }
+
+    /// While another daemon publishes for the site, this one solves and issues nothing.
+    pub fn stand_by(&mut self, is_standing_by: bool, now: Timestamp) {
+        if std::mem::replace(&mut self.is_standing_by, is_standing_by) && !is_standing_by {
+            self.backlog = Backlog::new(now);
+        }
+    }
+
+    /// The broker holds this revision. If it is another daemon's, its number is taken, and its final stands.
+    pub fn note_revision_at_broker(&mut self, mark: &RevisionMark, now: Timestamp) {
+        let Ok(delivery) = self.admit_day(mark.day, now) else { return };
+        let day = self.days.entry(mark.day).or_insert_with(|| Day::new(delivery, SavedDay::default(), now));
+        let foreign = Some(ForeignRevision { number: mark.revision, ends_the_day: mark.status != Status::Provisional });
+        let is_own = day.revision().is_some_and(|own| RevisionMark::of(&own.schedule) == *mark);
+        if !is_own && day.notes.foreign != foreign {
+            day.notes.foreign = foreign;
+            self.journal.push(Change::DayNotes(mark.day, day.notes.clone()));
+        }
+    }
+
+    /// Hands what has been accepted to `save`, as [`Self::advance`] does. Says whether it is all on disk.
+    pub fn save(&mut self, now: Timestamp, mut save: impl FnMut(&Site, &[Change]) -> Result<(), Alarm>) -> bool {
+        if self.is_store_failing() {
+            self.backlog.note_blocked(now);
+        }
+        self.journal.flush(&self.notes, |changes| save(&self.site, changes), now);
+        self.is_saved()
+    }
+
+    /// Does everything that is due by `now`. Called after each event, and a few times a second.
+    ///
+    /// `save` writes all of its changes or none. A revision counts as published only once it has succeeded.
+    pub fn advance(
+        &mut self,
+        now: Timestamp,
+        mut save: impl FnMut(&Site, &[Change]) -> Result<(), Alarm>,
+    ) -> Vec<Action> {
         self.turn_calendar(now);
-        for (&date, day) in &mut self.days {
-            day.refresh(&self.site, now);
-            let is_improving = self.job.as_ref().is_some_and(|job| job.is_improving(day, now));
-            self.actions.extend(day.next_revision(now, is_improving).into_iter().flat_map(Action::issue));
-            if day.is_closed(now) && now >= day.delivery.gate_at() && std::mem::take(&mut day.has_matrix) {
-                self.actions.push(Action::DropMatrix(date));
-            }
-        }
+        self.save(now, &mut save);
+        self.backlog.refresh(now);
+        self.publish(now, &mut save);
         self.direct_jobs(now);
+        self.tidy(now);
+        self.save(now, &mut save);
         std::mem::take(&mut self.actions)
     }
 
-    fn turn_calendar(&mut self, now: Timestamp) {
-        let calendar = self.site.calendar();
-        // A day that nobody has sent anything for must still be watched.
-        if let Some(next) = calendar.next_gate_day(now).filter(|next| now >= self.alarms_from(next.gate_at())) {
-            self.days.entry(next.date()).or_insert_with(|| Day::new(next, SavedDay::default()));
+    fn publish(&mut self, now: Timestamp, mut save: impl FnMut(&Site, &[Change]) -> Result<(), Alarm>) {
+        for day in self.days.values_mut() {
+            let can_publish = self.journal.is_saved() && !self.is_standing_by;
+            day.refresh(&self.site, now);
+            day.follow_backlog(can_publish.then_some(&self.backlog), now);
+            let circumstances = Circumstances {
+                is_being_solved: self.job.as_ref().is_some_and(|job| job.is_last_word(day, now)),
+                has_backlog: self.backlog.is_possible(),
+            };
+            if can_publish
+                && let Some(due) = day.due_revision(circumstances, now)
+                && self.journal.commit(Change::Revision(due.revision.clone()), |it| save(&self.site, it), now)
+            {
+                self.actions.push(Action::Publish(due.revision.schedule.clone()));
+                day.set_published(due, now);
+                day.refresh(&self.site, now);
+            }
         }
-        for day in self.days.values_mut().filter(|day| now >= day.delivery.ends_at()) {
-            (day.ledger, day.views, day.current, day.standby, day.previews) = Default::default();
+    }
+
+    /// Lets go of what has served its purpose.
+    fn tidy(&mut self, now: Timestamp) {
+        for (&date, day) in &mut self.days {
+            day.forget_plans(self.job.as_ref().and_then(|job| job.digest_for(date)), now);
+            if day.has_outlived_failure(now) {
+                day.notes.failure = None;
+                self.journal.push(Change::DayNotes(date, day.notes.clone()));
+            }
+            if day.phase == Phase::Closed && std::mem::take(&mut day.has_matrix) {
+                self.actions.push(Action::DropMatrix(date));
+            }
+        }
+    }
+
+    fn turn_calendar(&mut self, now: Timestamp) {
+        let (calendar, today) = (self.site.calendar(), self.site.calendar().date_of(now));
+        // A day that nobody has sent anything for must still be watched, also if its gate passed while we were down.
+        while let Some(next) = self.unwatched.take_if(|next| now >= alarms_from(&self.site, next.gate_at())) {
+            self.unwatched = next.date().tomorrow().ok().and_then(|date| calendar.day(date.max(today)).ok());
+            if now < next.ends_at() && next.gate_at() > self.notes.watching_since.min(now) {
+                self.days.entry(next.date()).or_insert_with(|| Day::new(next, SavedDay::default(), now));
+            }
         }
         let retired = self.days.extract_if(.., |_, day| now >= retained_until(&self.site, &day.delivery));
         self.actions.extend(retired.flat_map(|(date, _)| [Action::DropMatrix(date), Action::Retire(date)]));
         // Counted from the newest day with a schedule, so that a clock that leaps ahead deletes nothing.
         let newest = self.days.iter().filter(|(_, day)| day.published.is_some()).map(|(&date, _)| date).next_back();
         let kept = i64::from(self.site.settings().store.retention_days).days();
-        let before = newest.map(|newest| newest.min(calendar.date_of(now)).saturating_sub(kept));
-        if before > self.expired_before {
-            self.expired_before = before;
-            self.actions.extend(before.map(|before| Action::Save(Change::Expire(before))));
+        let before = newest.map(|newest| newest.min(today).saturating_sub(kept));
+        if let Some(before) = before.filter(|&before| Some(before) > self.expired_before) {
+            self.expired_before = Some(before);
+            self.journal.push(Change::Expire(before));
         }
     }
 }

@@ -2,33 +2,50 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::Engine;
 use super::day::Day;
+use super::{Engine, whole_seconds};
 use crate::daemon::desk::DayState;
-use crate::domain::schedule::Status;
-use crate::domain::text::counted;
-use crate::formats::messages::{Alarm, DayReport, StatusReport};
+use crate::formats::alarms::{Alarm, AlarmKind};
+use crate::formats::messages::{DayReport, StatusReport};
 
-/// The broker normally confirms a schedule within milliseconds.
-const DELIVERY_WAIT: SignedDuration = SignedDuration::from_secs(10);
+/// For a cause that is an event, and so is over as soon as it is noticed.
+const EVENT_ALARM_LASTS: SignedDuration = SignedDuration::from_hours(1);
 
 impl Engine {
+    fn open_days(&self, now: Timestamp) -> impl Iterator<Item = &Day> {
+        self.days.values().filter(move |day| now < day.delivery.ends_at())
+    }
+
     pub fn report(&self, now: Timestamp) -> StatusReport {
         let next = self.site.calendar().next_gate_day(now);
-        let open = || self.days.values().filter(|day| now < day.delivery.ends_at());
-        let faults = self.faults.iter().map(|(&kind, message)| Alarm { kind, day: None, message: message.clone() });
+        let next_day = next.as_ref().and_then(|next| self.days.get(&next.date()));
         StatusReport {
             online: true,
-            ready: next
-                .as_ref()
-                .and_then(|next| self.days.get(&next.date()))
-                .is_some_and(|day| day.published.is_some()),
-            updated_at: Timestamp::from_second(now.as_second()).unwrap_or(now),
+            ready: !self.is_standing_by && next_day.is_some_and(|day| day.published_plan().is_some() || day.is_ceded()),
+            updated_at: whole_seconds(now),
             next_gate_at: next.map(|next| next.gate_at()),
             entries_solved: self.entries_solved,
-            alarms: faults.chain(open().flat_map(|day| self.alarms(day, now))).collect(),
-            days: open().map(day_report).collect(),
+            daemon: None,
+            alarms: self.alarms(now),
+            days: self.open_days(now).map(day_report).collect(),
         }
+    }
+
+    fn alarms(&self, now: Timestamp) -> Vec<Alarm> {
+        let is_recent = |at: Timestamp| now.duration_since(at).abs() < EVENT_ALARM_LASTS;
+        let lost = self.notes.store_lost_at.filter(|&at| is_recent(at) && !self.is_store_failing()).map(|at| {
+            let cause =
+                format!("The store's files were deleted at {at:.0}. Its database has been written again in full");
+            Alarm::new(AlarmKind::StoreLost, cause)
+        });
+        let jumped = self.notes.clock_jump.filter(|jump| is_recent(jump.to)).map(|jump| {
+            let cause = format!("The system clock jumped by {} s, to {:.0}", jump.seconds, jump.to);
+            Alarm::new(AlarmKind::ClockJump, cause)
+        });
+        let slow = self.job.as_ref().and_then(|job| job.alarm(now));
+        // The days are the other daemon's to answer for while this one stands by.
+        let of_days = self.open_days(now).filter(|_| !self.is_standing_by).flat_map(|day| day.alarms(&self.site, now));
+        [self.journal.alarm().cloned(), lost, jumped, slow].into_iter().flatten().chain(of_days).collect()
     }
 
     pub fn day_states(&self, now: Timestamp) -> Vec<DayState> {
@@ -38,101 +55,14 @@ impl Engine {
             issued_at: day.ledger.newest_issue(),
             last_action: day.review.last_id(),
             has_pending_action: day.has_pending_action(),
-            is_delivered: day.published.as_ref().is_some_and(|published| published.delivered_at.is_some()),
+            is_delivered: day.revision().is_some_and(|revision| revision.delivered_at.is_some()),
         };
-        self.days.values().filter(|day| now < day.delivery.ends_at()).map(state).collect()
-    }
-
-    pub(super) fn alarms_from(&self, gate_at: Timestamp) -> Timestamp {
-        let settings = self.site.settings();
-        gate_at - SignedDuration::from_mins(settings.daemon.alarm_minutes.max(settings.market.lead_minutes).into())
-    }
-
-    fn alarms(&self, day: &Day, now: Timestamp) -> Vec<Alarm> {
-        let (date, gate_at) = (day.delivery.date(), day.delivery.gate_at());
-        let (gate, mut alarms) = (self.site.calendar().local(gate_at), Vec::new());
-        let mut raise = |kind, message: String| alarms.push(Alarm { kind, day: Some(date), message });
-        if day.is_final() && day.has_pending_action() && now >= gate_at {
-            let message = format!("An operator's last change to {date} was not planned by {gate}; the final stands.");
-            raise("correction-missed", message);
-        }
-        if !day.is_closed(now) || day.is_correcting(now) {
-            if let Some(failure) = &day.failure {
-                raise(
-                    "planning-failed",
-                    format!("Planning {date} failed, and will be tried again: {}.", failure.message),
-                );
-            }
-            if let Some((count, reason)) = day.misfits.as_ref().filter(|_| day.views.in_use.is_none()) {
-                let held = counted(*count, "scenario");
-                raise(
-                    "site-changed",
-                    format!("The site now refuses {held} held for {date}; send new ones. For one: {reason}."),
-                );
-            }
-        }
-        if (self.alarms_from(gate_at)..gate_at).contains(&now) {
-            let stale_after = SignedDuration::from_secs_f64(3600.0 * self.site.settings().daemon.stale_hours);
-            match day.ledger.newest_issue().filter(|_| day.views.in_use.is_some()) {
-                None => raise(
-                    "feed-silent",
-                    format!("No scenario is held for {date}, whose gate closes at {gate}. Check the forecaster."),
-                ),
-                Some(issued_at) if now.duration_since(issued_at) > stale_after => {
-                    raise(
-                        "feed-stale",
-                        format!(
-                            "The newest forecast for {date} is stale: it was issued at {issued_at}. \
-                             Check the forecaster."
-                        ),
-                    );
-                }
-                Some(_) => {}
-            }
-            // A batch is not incomplete while it is still streaming in.
-            if let Some(batch) = day.ledger.arriving().filter(|_| day.is_settled()) {
-                let (held, expected, issued_at) = (batch.held, batch.expected, batch.issued_at);
-                raise(
-                    "feed-incomplete",
-                    format!(
-                        "The batch for {date} issued at {issued_at} is incomplete: {held} of \
-                         {expected} scenarios arrived."
-                    ),
-                );
-            }
-        }
-        match (&day.published, day.status()) {
-            (Some(published), Some(Status::Final)) => {
-                let is_overdue = now >= gate_at.min(published.schedule.created_at + DELIVERY_WAIT);
-                match published.delivered_at {
-                    None if is_overdue => raise(
-                        "not-delivered",
-                        format!(
-                            "The broker has not confirmed the final schedule for {date}, due by {gate}. Send it \
-                             from the outbox folder."
-                        ),
-                    ),
-                    Some(at) if at >= gate_at => raise(
-                        "not-delivered",
-                        format!("The final schedule for {date} was not delivered before the gate closed at {gate}."),
-                    ),
-                    _ => {}
-                }
-            }
-            _ if now >= gate_at => {
-                raise("gate-missed", format!("The gate for {date} closed at {gate} without a final schedule."))
-            }
-            _ if now >= day.delivery.cut_off_at() => {
-                raise("no-plan", format!("There is no schedule for {date} yet, and its gate closes at {gate}."))
-            }
-            _ => {}
-        }
-        alarms
+        self.open_days(now).map(state).collect()
     }
 }
 
 fn day_report(day: &Day) -> DayReport {
-    let in_use = day.views.in_use.as_ref().map_or(0, |inputs| inputs.scenarios.count());
+    let in_use = day.candidates.in_use.inputs.as_ref().map_or(0, |inputs| inputs.scenarios.count());
     let (held, expected) = day.ledger.arriving().map_or((in_use, in_use), |batch| (batch.held, batch.expected));
     DayReport {
         day: day.delivery.date(),
@@ -141,7 +71,7 @@ fn day_report(day: &Day) -> DayReport {
         expected,
         in_use,
         refused: day.refused,
-        revision: day.published.as_ref().map(|published| published.schedule.revision),
+        revision: day.revision().map(|revision| revision.schedule.revision),
         status: day.status(),
     }
 }

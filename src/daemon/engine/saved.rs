@@ -1,0 +1,102 @@
+//! What the engine has the store keep, and what it is given back after a restart.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+
+use crate::domain::review::Entry;
+use crate::domain::scenario::ScenarioSet;
+use crate::domain::schedule::Schedule;
+use crate::domain::update::Update;
+use crate::planner::Grade;
+
+#[derive(Debug, Clone)]
+pub enum Change {
+    Hold(Date, Update),
+    /// A complete batch replaces the updates issued before it.
+    DropBefore(Date, Timestamp),
+    DropBatch(Date, Timestamp),
+    Act(Date, Entry),
+    Revision(Revision),
+    Delivered {
+        day: Date,
+        revision: u32,
+        at: Timestamp,
+    },
+    Notes(Notes),
+    DayNotes(Date, DayNotes),
+    /// Deletes all of the days before this one.
+    Expire(Date),
+}
+
+/// A published schedule, with what is needed to issue it again or to recompute it.
+#[derive(Debug, Clone)]
+pub struct Revision {
+    pub schedule: Arc<Schedule>,
+    pub scenarios: ScenarioSet,
+    /// The same before operators changed it.
+    pub forecast: ScenarioSet,
+    /// The id of the last action that it takes in.
+    pub last_action: u32,
+    pub grade: Grade,
+    /// The first so many warnings are about the feed; the rest are the planner's.
+    pub feed_warning_count: usize,
+    pub delivered_at: Option<Timestamp>,
+}
+
+/// Causes of alarms that belong to no day, and that a restart must not wipe.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Notes {
+    /// When a daemon first ran on this store. No gate before that counts as missed.
+    pub watching_since: Timestamp,
+    pub clock_jump: Option<ClockJump>,
+    /// When the store's folder was last found deleted.
+    pub store_lost_at: Option<Timestamp>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct ClockJump {
+    pub to: Timestamp,
+    pub seconds: i64,
+}
+
+/// The same for one day.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct DayNotes {
+    pub failure: Option<Failure>,
+    pub foreign: Option<ForeignRevision>,
+}
+
+/// A solve that failed, and has not been made good.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Failure {
+    /// Of its inputs.
+    pub digest: String,
+    pub message: String,
+}
+
+/// The latest revision that another daemon published while this one stood by.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct ForeignRevision {
+    pub number: u32,
+    /// It is final or late.
+    pub ends_the_day: bool,
+}
+
+#[derive(Debug, Default)]
+pub struct Saved {
+    /// None until a daemon that keeps notes has run on the store.
+    pub notes: Option<Notes>,
+    pub days: BTreeMap<Date, SavedDay>,
+}
+
+#[derive(Debug, Default)]
+pub struct SavedDay {
+    pub updates: Vec<Update>,
+    pub actions: Vec<Entry>,
+    pub latest: Option<Revision>,
+    pub notes: DayNotes,
+}
