@@ -1,35 +1,70 @@
 //! Every revision as a pair of files, to send by hand when the broker cannot.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use jiff::civil::Date;
 
 use crate::domain::calendar::Calendar;
 use crate::domain::error::Result;
 use crate::domain::schedule::Schedule;
+use crate::formats::alarms::{Alarm, AlarmKind};
 use crate::formats::schedule_files;
 
-pub struct Outbox(PathBuf);
+const RETRY_EVERY: Duration = Duration::from_secs(5);
+
+pub struct Outbox {
+    dir: PathBuf,
+    /// Of each day, the latest revision if it could not be written.
+    unwritten: BTreeMap<Date, Unwritten>,
+}
+
+struct Unwritten {
+    schedule: Arc<Schedule>,
+    reason: String,
+    tried_at: Instant,
+}
 
 impl Outbox {
     pub fn new(store_dir: &Path) -> Self {
-        Self(store_dir.join("outbox"))
+        Self { dir: store_dir.join("outbox"), unwritten: BTreeMap::new() }
+    }
+
+    /// Also tries again what has failed before.
+    pub fn write(&mut self, calendar: &Calendar, schedules: &[Arc<Schedule>]) {
+        let due = self.unwritten.extract_if(.., |_, unwritten| unwritten.tried_at.elapsed() >= RETRY_EVERY);
+        let due: Vec<Arc<Schedule>> = due.map(|(_, unwritten)| unwritten.schedule).collect();
+        for schedule in due.iter().chain(schedules) {
+            self.unwritten.remove(&schedule.day);
+            if let Err(error) = self.write_pair(calendar, schedule) {
+                let unwritten =
+                    Unwritten { schedule: schedule.clone(), reason: error.to_string(), tried_at: Instant::now() };
+                self.unwritten.insert(schedule.day, unwritten);
+            }
+        }
+    }
+
+    pub fn alarm(&self) -> Option<Alarm> {
+        let reason = &self.unwritten.values().next()?.reason;
+        Some(Alarm::new(AlarmKind::Outbox, format!("A revision is not in the outbox folder: {reason}")))
     }
 
     /// As `<day>-r<revision>-<status>.json` and `.csv`.
-    pub fn write(&self, calendar: &Calendar, schedule: &Schedule) -> Result<()> {
+    fn write_pair(&self, calendar: &Calendar, schedule: &Schedule) -> Result<()> {
         let stem = format!("{}-r{:04}-{}", schedule.day, schedule.revision, schedule.status.name());
         // The JSON is written last, so the pair is whole if it is there.
-        if self.0.join(format!("{stem}.json")).exists() {
+        if self.dir.join(format!("{stem}.json")).exists() {
             return Ok(());
         }
-        schedule_files::write(&self.0, &stem, calendar, schedule).map(drop)
+        schedule_files::write(&self.dir, &stem, calendar, schedule).map(drop)
     }
 
     /// Removes our own files of earlier days, and what an interrupted write left behind.
     pub fn expire(&self, before: Date) {
-        for entry in fs::read_dir(&self.0).into_iter().flatten().flatten() {
+        for entry in fs::read_dir(&self.dir).into_iter().flatten().flatten() {
             let name = entry.file_name().to_string_lossy().into_owned();
             let day = name.split_once("-r").and_then(|(day, _)| day.parse::<Date>().ok());
             let is_old = day.is_some_and(|day| day < before) && (name.ends_with(".json") || name.ends_with(".csv"));
