@@ -7,32 +7,32 @@ mod launcher;
 pub mod mqtt;
 mod outbox;
 mod publisher;
+mod rivals;
 mod service;
 pub mod store;
 mod systemd;
+mod watch;
 mod web;
 mod worker;
 
 use std::time::Duration;
 
-use tokio::sync::{mpsc, watch};
+use tokio::sync::mpsc;
 
 use self::clock::Clock;
 use self::engine::Engine;
 use self::mqtt::Broker;
-use self::publisher::Publisher;
 use self::service::Service;
 use self::store::{Fault, Store};
 use self::systemd::Supervisor;
+use self::watch::Watch;
 use self::worker::Worker;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::site::Site;
-use crate::formats::messages::Alarm;
+use crate::formats::alarms::AlarmKind;
 
 /// How often the engine is told the time when nothing happens.
 const TICK: Duration = Duration::from_millis(100);
-/// These share one write to the disk.
-const MESSAGES_PER_TURN: usize = 256;
 const WAITING_ERRANDS: usize = 64;
 
 pub enum Order {
@@ -46,21 +46,18 @@ pub async fn run(site: Site, clock: Clock, mut orders: mpsc::UnboundedReceiver<O
     let broker = Broker::new(&site.settings().mqtt)?;
     let (engine, store) = open_store(&site, &broker, &clock).await?;
     let (report, mut reports) = mpsc::unbounded_channel();
-    let mut service = Service::new(engine, store, Publisher::open(&site, &broker), Worker::new(report), clock);
-    let (snapshots, watcher) = watch::channel(service.turn());
+    let mut service = Service::new(engine, store, Watch::open(&site, broker)?, Worker::new(report), clock);
+    let (snapshots, watcher) = tokio::sync::watch::channel(service.turn());
     let (errand, mut errands) = mpsc::channel(WAITING_ERRANDS);
     if site.settings().web.listen != "off" {
         // Schedules matter more than the console, so a port that is taken is only an alarm.
         let archive = Box::new(store::Reader(site.settings().store.dir.clone()));
         let served = web::serve(&site.settings().web.listen, watcher, errand, archive).await;
-        service.set_fault("web", served.err().map(|error| error.to_string()));
+        service.set_fault(AlarmKind::Web, served.err().map(|error| error.to_string()));
     }
     let mut supervisor = Supervisor::new();
     supervisor.ready();
-    let mut messages = Vec::new();
     loop {
-        let can_receive = service.can_receive();
-        let Publisher { intake, outlet, .. } = &mut service.publisher;
         tokio::select! {
             order = orders.recv() => match order {
                 Some(Order::Reload(site)) => reload(&mut service, &supervisor, site),
@@ -68,16 +65,8 @@ pub async fn run(site: Site, clock: Clock, mut orders: mpsc::UnboundedReceiver<O
             },
             Some(report) = reports.recv() => service.follow_worker(report),
             Some(errand) = errands.recv() => service.run_errand(errand),
-            Some(event) = intake.events.recv() => service.follow_link(0, event),
-            Some(event) = outlet.events.recv() => service.follow_link(1, event),
-            1.. = intake.inbox.recv_many(&mut messages, MESSAGES_PER_TURN), if can_receive => {
-                messages.drain(..).for_each(|message| service.receive(message));
-            }
+            () = service.listen() => {}
             () = tokio::time::sleep(TICK) => {}
-        }
-        // Each receipt brings an event, and none of those is worth a turn of its own.
-        while let Ok(event) = service.publisher.outlet.events.try_recv() {
-            service.follow_link(1, event);
         }
         let snapshot = service.turn();
         supervisor.heartbeat(&snapshot.report);
@@ -90,17 +79,16 @@ pub async fn run(site: Site, clock: Clock, mut orders: mpsc::UnboundedReceiver<O
 }
 
 async fn open_store(site: &Site, broker: &Broker, clock: &Clock) -> Result<(Engine, Store)> {
-    let (dir, mut engine) = (&site.settings().store.dir, Engine::new(site.clone()));
+    let dir = &site.settings().store.dir;
     let opened = Store::open(dir, site.name(), clock.is_rehearsal())
-        .and_then(|store| service::resume(&mut engine, &store, site.clone(), clock.now()).map(|()| store));
+        .and_then(|store| Ok((service::load(&store, site, clock.now())?, store)));
     let fault = match opened {
-        Ok(store) => return Ok((engine, store)),
+        Ok((saved, store)) => return Ok((Engine::new(site.clone(), saved, clock.now()), store)),
         Err(fault) => fault,
     };
     // In the other cases the status topic may be another daemon's.
     if matches!(fault, Fault::Damaged(_) | Fault::Unavailable(_)) && !clock.is_rehearsal() {
-        let message = format!("The daemon cannot start, as {}.", fault.explain(dir));
-        publisher::announce_failure(site, broker, Alarm { kind: "store", day: None, message }).await;
+        publisher::announce_failure(site, broker, fault.alarm(AlarmKind::Store, "The daemon cannot start", dir)).await;
     }
     Err(fault.explain(dir))
 }
@@ -123,8 +111,8 @@ fn reload(service: &mut Service, supervisor: &Supervisor, site: Result<Site>) {
         }
     });
     service.set_fault(
-        "reload",
-        site.as_ref().err().map(|error| format!("The old configuration stays in force: {error}.")),
+        AlarmKind::Reload,
+        site.as_ref().err().map(|error| format!("The old configuration stays in force: {error}")),
     );
     if let Ok(site) = site {
         tracing::info!("reloaded the site");

@@ -1,4 +1,4 @@
-//! The daemon's two connections, and what it says on them.
+//! The two connections of the daemon that publishes for a site, and what it says on them.
 //!
 //! Scenarios come in on one and everything goes out on the other, so that neither a flood nor a stalled store can hold
 //! back a schedule or an alarm.
@@ -10,32 +10,50 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 
 use super::engine::retained_until;
-use super::mqtt::{Broker, Link, LinkEvent, LinkOptions, Outgoing};
+use super::mqtt::{Broker, Incoming, Link, LinkEvent, LinkOptions, Outgoing, Ticket};
 use crate::domain::schedule::Schedule;
 use crate::domain::site::Site;
-use crate::formats::messages::{self, Alarm, OFFLINE, Receipt, StatusReport};
+use crate::formats::alarms::{Alarm, AlarmKind};
+use crate::formats::messages::{self, OFFLINE, Receipt, RevisionMark, StatusReport};
 use crate::formats::topics::Topics;
 
 /// The status is published on a change, at most this often, and when nothing changes, this often.
 const STATUS_PAUSE: Duration = Duration::from_millis(250);
 const STATUS_HEARTBEAT: Duration = Duration::from_secs(10);
 const CLOSING_PATIENCE: Duration = Duration::from_secs(2);
+/// These share one write to the disk.
+const MESSAGES_PER_TURN: usize = 256;
 
 pub struct Publisher {
     pub topics: Topics,
-    pub intake: Link,
-    pub outlet: Link,
+    intake: Link,
+    outlet: Link,
     address: String,
-    /// For the intake and the outlet: up, or why not. None before the first attempt has ended.
-    states: [Option<Result<(), String>>; 2],
+    /// Up, or why not. None before the first attempt has ended.
+    intake_state: Option<Result<(), String>>,
+    outlet_state: Option<Result<(), String>>,
+    /// How the broker limits the intake, if it does.
+    limit: Option<String>,
     /// By kind of topic: one that the broker refuses, and why.
     refusals: BTreeMap<String, (String, String)>,
-    last_status: Option<(Instant, StatusReport)>,
+    status_sent_at: Option<Instant>,
+    /// None if the broker is not known to hold it.
+    last_status: Option<StatusReport>,
 }
 
-fn client_id(site: &Site, suffix: &str) -> String {
+pub enum Heard {
+    Scenario(Incoming),
+    Feed { is_up: bool },
+    Delivered(RevisionMark),
+}
+
+pub fn client_id(site: &Site, suffix: &str) -> String {
     let mqtt = &site.settings().mqtt;
     format!("{}-{suffix}", mqtt.client_id.clone().unwrap_or_else(|| format!("{}-{}", mqtt.prefix, site.name())))
+}
+
+pub fn connection_alarm(address: &str, reason: &str) -> Alarm {
+    Alarm::new(AlarmKind::Broker, format!("There is no connection to the broker at {address}: {reason}"))
 }
 
 fn open_outlet(site: &Site, broker: &Broker) -> Link {
@@ -64,58 +82,100 @@ impl Publisher {
             will: None,
             max_payload_bytes: site.settings().daemon.max_message_bytes,
         };
-        let (intake, outlet) = (Link::open(broker, intake), open_outlet(site, broker));
         Self {
             topics,
-            intake,
-            outlet,
+            intake: Link::open(broker, intake),
+            outlet: open_outlet(site, broker),
             address: broker.address(),
-            states: [None, None],
+            intake_state: None,
+            outlet_state: None,
+            limit: None,
             refusals: BTreeMap::new(),
+            status_sent_at: None,
             last_status: None,
         }
     }
 
     pub fn is_connected(&self) -> bool {
-        self.states == [Some(Ok(())), Some(Ok(()))]
+        self.intake_state == Some(Ok(())) && self.outlet_state == Some(Ok(()))
     }
 
-    /// Follows an event of the intake (0) or the outlet (1). Gives the day and revision of a schedule that got through.
-    pub fn follow(&mut self, link: usize, event: LinkEvent) -> Option<(Date, u32)> {
-        match event {
-            LinkEvent::Up => {
-                self.states[link] = Some(Ok(()));
-                if self.is_connected() {
-                    tracing::info!("connected to {}; listening to {}", self.address, self.topics.all_scenarios());
-                }
+    pub fn has_unread(&self) -> bool {
+        !self.intake.inbox.is_empty()
+    }
+
+    /// Waits for word from the broker. Can be cancelled without loss.
+    pub async fn listen(&mut self, can_receive: bool) -> Vec<Heard> {
+        let (mut heard, mut messages) = (Vec::new(), Vec::new());
+        tokio::select! {
+            Some(event) = self.intake.events.recv() => heard.extend(self.follow_intake(event)),
+            Some(event) = self.outlet.events.recv() => heard.extend(self.follow_outlet(event)),
+            1.. = self.intake.inbox.recv_many(&mut messages, MESSAGES_PER_TURN), if can_receive => {
+                heard.extend(messages.into_iter().map(Heard::Scenario));
             }
-            LinkEvent::Limited(_) => {}
-            LinkEvent::Down(reason) => self.states[link] = Some(Err(reason)),
+            else => std::future::pending().await,
+        }
+        // Each receipt brings an event, and none of those is worth a turn of its own.
+        while let Ok(event) = self.outlet.events.try_recv() {
+            heard.extend(self.follow_outlet(event));
+        }
+        heard
+    }
+
+    fn follow_intake(&mut self, event: LinkEvent) -> Option<Heard> {
+        let was_connected = self.is_connected();
+        (self.intake_state, self.limit) = match event {
+            LinkEvent::Up => (Some(Ok(())), None),
+            LinkEvent::Limited(sentence) => (Some(Ok(())), Some(sentence)),
+            LinkEvent::Down { reason, .. } => (Some(Err(reason)), None),
+            LinkEvent::Accepted(_) | LinkEvent::Refused(..) => return None,
+        };
+        self.log_connection(was_connected);
+        Some(Heard::Feed { is_up: self.intake_state == Some(Ok(())) })
+    }
+
+    fn follow_outlet(&mut self, event: LinkEvent) -> Option<Heard> {
+        let was_connected = self.is_connected();
+        match event {
+            LinkEvent::Up | LinkEvent::Limited(_) => self.outlet_state = Some(Ok(())),
+            LinkEvent::Down { reason, .. } => self.outlet_state = Some(Err(reason)),
             LinkEvent::Refused(message, reason) => {
                 self.refusals.insert(self.topics.kind_of(&message.topic).into(), (message.topic.clone(), reason));
             }
             LinkEvent::Accepted(message) => {
                 let kind = self.topics.kind_of(&message.topic);
                 self.refusals.remove(kind);
-                let schedule =
-                    (kind == "schedule").then(|| serde_json::from_slice::<Schedule>(&message.payload).ok())??;
-                return Some((schedule.day, schedule.revision));
+                return (kind == "schedule")
+                    .then(|| serde_json::from_slice(&message.payload).ok())?
+                    .map(Heard::Delivered);
             }
         }
+        self.log_connection(was_connected);
         None
     }
 
-    pub fn connection_fault(&self) -> Option<String> {
-        let reason = self.states.iter().find_map(|state| state.clone()?.err())?;
-        Some(format!(
-            "There is no connection to the broker at {}: {reason}. Schedules still reach the outbox folder.",
-            self.address
-        ))
+    fn log_connection(&self, was_connected: bool) {
+        if self.is_connected() && !was_connected {
+            tracing::info!("connected to {}; listening to {}", self.address, self.topics.all_scenarios());
+        }
     }
 
-    pub fn refusal_fault(&self) -> Option<String> {
-        let (topic, reason) = self.refusals.get("schedule").or(self.refusals.values().next())?;
-        Some(format!("The broker refused a message on {topic}: {reason}. Check its ACL and limits."))
+    pub fn alarms(&self) -> Vec<Alarm> {
+        let outage =
+            [&self.intake_state, &self.outlet_state].into_iter().find_map(|state| state.as_ref()?.as_ref().err());
+        let refusal = self.refusals.get("schedule").or(self.refusals.values().next());
+        let alarms = [
+            outage.map(|reason| connection_alarm(&self.address, reason)),
+            refusal.map(|(topic, reason)| {
+                Alarm::new(AlarmKind::BrokerRefused, format!("The broker refused a message on {topic}: {reason}"))
+            }),
+            self.limit.as_ref().map(|sentence| Alarm::new(AlarmKind::BrokerLimited, sentence.trim_end_matches('.'))),
+        ];
+        alarms.into_iter().flatten().collect()
+    }
+
+    pub fn acknowledge(&self, ticket: Ticket) {
+        self.intake.acknowledge(ticket);
     }
 
     pub fn receipt(&self, address: &str, receipt: &Receipt) {
@@ -136,20 +196,31 @@ impl Publisher {
         self.outlet.forget(self.topics.flags(day));
     }
 
+    /// Until scenarios can be heard, saying "online" would invite a forecaster to send them into the void.
+    pub fn may_announce(&self) -> bool {
+        self.intake_state.is_some()
+    }
+
     /// `at_once` puts the status ahead of a schedule, so that whoever sees the one finds the other up to date.
-    pub fn status(&mut self, report: &StatusReport, at_once: bool) {
-        // Until scenarios can be heard, saying "online" would invite a forecaster to send them into the void.
-        if self.states[0].is_none() {
-            return;
+    pub fn status(&mut self, report: StatusReport, at_once: bool) {
+        let as_of_report = |last: &StatusReport| StatusReport { updated_at: report.updated_at, ..last.clone() };
+        let is_same = self.last_status.as_ref().is_some_and(|last| as_of_report(last) == report);
+        let pause = if is_same { STATUS_HEARTBEAT } else { STATUS_PAUSE };
+        if at_once || self.status_sent_at.is_none_or(|at| at.elapsed() >= pause) {
+            self.outlet.publish(Outgoing::new(self.topics.status(), &report).retained());
+            (self.status_sent_at, self.last_status) = (Some(Instant::now()), Some(report));
         }
-        let is_due = self.last_status.as_ref().is_none_or(|(sent_at, last)| {
-            let has_changed = StatusReport { updated_at: report.updated_at, ..last.clone() } != *report;
-            sent_at.elapsed() >= if has_changed { STATUS_PAUSE } else { STATUS_HEARTBEAT }
-        });
-        if is_due || at_once {
-            self.outlet.publish(Outgoing::new(self.topics.status(), report).retained());
-            self.last_status = Some((Instant::now(), report.clone()));
-        }
+    }
+
+    /// Someone else has written over it.
+    pub fn repeat_status(&mut self) {
+        self.last_status = None;
+    }
+
+    /// Drops what is queued, as it may contradict another daemon.
+    pub fn abort(self) {
+        self.intake.abort();
+        self.outlet.abort();
     }
 
     pub async fn close(self) {

@@ -22,6 +22,14 @@ impl Topics {
         format!("{}status", self.root)
     }
 
+    pub fn standby(&self) -> String {
+        format!("{}standby", self.root)
+    }
+
+    pub fn all_schedules(&self) -> String {
+        format!("{}schedule/+", self.root)
+    }
+
     pub fn schedule(&self, day: Date) -> String {
         format!("{}schedule/{day}", self.root)
     }

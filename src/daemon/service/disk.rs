@@ -1,0 +1,103 @@
+//! The service's dealings with the store's folder, and the alarms that come of them.
+
+use std::collections::HashSet;
+
+use jiff::civil::Date;
+use jiff::{Timestamp, ToSpan};
+
+use crate::daemon::engine::{Change, Saved};
+use crate::daemon::outbox::Outbox;
+use crate::daemon::store::{Fault, Store};
+use crate::domain::digest::Digest;
+use crate::domain::review::Entry;
+use crate::domain::schedule::Schedule;
+use crate::domain::site::Site;
+use crate::domain::text::quoted;
+use crate::formats::alarms::{Alarm, AlarmKind};
+use crate::planner::Planner;
+use crate::reduction::matrix::Addition;
+
+pub struct Disk {
+    store: Store,
+    pub outbox: Outbox,
+    /// The database is no longer in its folder, and must be put back before the next write.
+    is_lost: bool,
+    /// F can always be solved again, so planning goes on without its copy.
+    matrix_fault: Option<Fault>,
+    pub revisions_saved: u64,
+}
+
+/// What the store holds that is still of use at `now`.
+pub fn load(store: &Store, site: &Site, now: Timestamp) -> Result<Saved, Fault> {
+    let today = site.calendar().date_of(now);
+    store.load(site, today.saturating_sub(i64::from(site.settings().mqtt.retain_days).days()), today)
+}
+
+impl Disk {
+    pub fn new(store: Store) -> Self {
+        Self { outbox: Outbox::new(store.dir()), store, is_lost: false, matrix_fault: None, revisions_saved: 0 }
+    }
+
+    /// Or why not, as a clause.
+    pub fn load(&self, site: &Site, now: Timestamp) -> Result<Saved, String> {
+        load(&self.store, site, now).map_err(|fault| fault.cause(self.store.dir()))
+    }
+
+    /// Says whether the database has gone from its folder since the last look.
+    pub fn look_for_loss(&mut self) -> bool {
+        let was_lost = std::mem::replace(&mut self.is_lost, self.store.is_lost());
+        self.is_lost && !was_lost
+    }
+
+    pub fn save(&mut self, site: &Site, changes: &[Change]) -> Result<(), Alarm> {
+        let restored = if self.is_lost { self.store.restore() } else { Ok(()) };
+        self.is_lost &= restored.is_err();
+        restored.and_then(|()| self.store.save(site, changes)).map_err(|fault| {
+            fault.alarm(AlarmKind::Store, "No scenario is taken and no schedule is published", self.store.dir())
+        })?;
+        for change in changes {
+            match change {
+                Change::Expire(before) => self.outbox.expire(*before),
+                Change::Revision(revision) => {
+                    log_revision(&revision.schedule);
+                    self.revisions_saved += 1;
+                }
+                Change::Act(day, Entry { id, operator, act, .. }) => {
+                    tracing::info!("{day}: action {id} by {}: {}", quoted(operator), serde_json::json!(act));
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    pub fn add_to_matrix(&mut self, date: Date, addition: &Addition) {
+        self.matrix_fault = self.store.add_to_matrix(date, addition).err();
+    }
+
+    pub fn trim_matrix(&mut self, date: Date, keys: &HashSet<Digest>) {
+        self.matrix_fault = self.store.trim_matrix(date, keys).err();
+    }
+
+    pub fn read_matrix(&self, date: Date, keys: &HashSet<Digest>) -> Planner {
+        let mut planner = Planner::default();
+        if let Err(fault) = self.store.read_matrix(date, |addition| planner.restore(&addition, keys)) {
+            tracing::error!("F for {date} will be solved again: {}", fault.explain(self.store.dir()));
+        }
+        planner
+    }
+
+    pub fn alarms(&self) -> impl Iterator<Item = Alarm> {
+        let of_matrix = |fault: &Fault| fault.alarm(AlarmKind::StoreMatrix, "F is not being kept", self.store.dir());
+        self.matrix_fault.as_ref().map(of_matrix).into_iter().chain(self.outbox.alarm())
+    }
+}
+
+fn log_revision(schedule: &Schedule) {
+    let Schedule { day, revision, status, scenario_count, exact, expected_cost, gap, currency, .. } = schedule;
+    let proof = if *exact { format!("within {gap:.2} of the optimum") } else { "a lower bound".into() };
+    tracing::info!(
+        "{day}: revision {revision} is {}, on {scenario_count} scenarios, at {expected_cost:.2} {currency}, {proof}",
+        status.name()
+    );
+}
