@@ -1,0 +1,61 @@
+//! Three editions of one tiny site, and the messages that its forecaster sends.
+
+use std::sync::LazyLock;
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::super::at;
+use super::model::{Content, Edition, Message};
+use crate::domain::scenario::Scenario;
+use crate::domain::site::Site;
+use crate::formats::site_file;
+
+const SITE_FILE: &str = "
+    site = {name = 'tiny', timezone = 'Europe/Brussels', step_minutes = 60}
+    network = {file = 'tiny.m'}
+    market = {max_trade_mw = 1.0, lead_minutes = 4}
+    solver = {time_limit_seconds = 30.0}
+    daemon = {max_scenarios_per_day = 16}";
+const GRID_FILE: &str = "mpc.version = '2'; mpc.baseMVA = 10;
+    mpc.bus = [1 3 0 0 0 0 1 1 0 10 1 1.1 0.9; 2 1 0.1 0 0 0 1 1 0 10 1 1.1 0.9];
+    mpc.branch = [1 2 0.01 0.01 0 0 0 0 0 0 1];";
+
+/// The edition whose `max_price` refuses the [`DEAREST`] content.
+pub const STRICT: Edition = 2;
+pub const DEAREST: Content = 7;
+
+pub static CUT_OFF: LazyLock<Timestamp> = LazyLock::new(|| at("10:56"));
+pub static GATE: LazyLock<Timestamp> = LazyLock::new(|| at("11:00"));
+static FIRST_STAMP: LazyLock<Timestamp> = LazyLock::new(|| at("07:00"));
+
+/// They are told apart by `max_trade_mw`.
+pub static EDITIONS: LazyLock<[Site; 3]> = LazyLock::new(|| {
+    let site = site_file::parse(SITE_FILE, GRID_FILE).unwrap();
+    [0, 1, STRICT].map(|edition| {
+        let max_price = if edition == STRICT { price(DEAREST) - 1.0 } else { 1000.0 };
+        site.with(|it| (it.market.max_trade_mw, it.market.max_price) = (1.0 + edition as f64, max_price)).unwrap()
+    })
+});
+
+pub fn edition_of(site: &Site) -> Edition {
+    site.settings().market.max_trade_mw as Edition - 1
+}
+
+/// A scenario is one price for the whole day.
+fn price(content: Content) -> f64 {
+    100.0 + 10.0 * f64::from(content)
+}
+
+pub fn content_of(scenario: &Scenario) -> Content {
+    ((scenario.profile().values()[0] - price(0)) / 10.0) as Content
+}
+
+pub fn payload(message: &Message) -> String {
+    let issued_at = *FIRST_STAMP + SignedDuration::from_secs(message.stamp.into());
+    let Some(content) = message.content else {
+        return format!(r#"{{"issued_at": "{issued_at}", "withdrawn": true}}"#);
+    };
+    let prices = format!(",{}", price(content) as u32).repeat(24);
+    let count = message.count.map_or("null".into(), |count| count.to_string());
+    format!(r#"{{"issued_at": "{issued_at}", "count": {count}, "series": {{"price": [{}]}}}}"#, &prices[1..])
+}
