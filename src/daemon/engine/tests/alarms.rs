@@ -1,8 +1,8 @@
 //! People are told while they can still act.
 
 use super::*;
-use crate::domain::error::failed;
-use crate::testing::assert_mentions;
+use crate::domain::review::{Act, Request};
+use crate::testing::{assert_mentions, with_series};
 
 #[test]
 fn a_silent_feed_is_an_alarm_well_before_the_gate() {
@@ -42,8 +42,7 @@ fn a_blocked_plan_leaves_the_last_good_one_with_an_alarm_and_is_tried_again() {
     bench.settle();
     let good = bench.last().clone();
     bench.send_batch(&bench.forecast(DAY, 5, 2));
-    let blocked = Err(failed!("the independent check blocked a schedule"));
-    bench.engine.job_ended(bench.job.take().unwrap().id, blocked, bench.now);
+    bench.fail();
     bench.settle();
     assert_eq!(*bench.last(), good);
     assert_mentions(&bench.engine.report(bench.now).alarms[0].message, &["independent check"]);
@@ -89,4 +88,85 @@ fn scenarios_that_a_changed_site_refuses_are_reported_and_kept() {
     assert_mentions(&bench.engine.report(bench.now).alarms[0].message, &["3 scenarios", "wind_11"]);
     bench.restart_with(site, at("08:02"));
     assert_eq!(bench.ids_in_use().len(), 3);
+}
+
+#[test]
+fn scenarios_that_a_changed_site_refuses_are_reported_even_if_others_fit() {
+    let mut bench = Bench::new();
+    bench.send_batch(&with_series(&bench.forecast(DAY, 4, 1), "price", |scenario, _, _| {
+        100.0 + 100.0 * scenario as f64
+    }));
+    bench.settle();
+    bench.reload(bench.engine.site().with(|settings| settings.market.max_price = 350.0).unwrap());
+    bench.settle();
+    assert_eq!((bench.alarms(), bench.last().scenario_count), (vec!["site-changed"], 3));
+    assert_mentions(&bench.engine.report(bench.now).alarms[0].message, &["1 scenario", "s0004", "max_price"]);
+    assert_mentions(&bench.last().warnings[0], &["refuses 1 scenario", "s0004"]);
+    bench.withdraw("s0004");
+    assert_eq!(bench.alarms(), [""; 0]);
+}
+
+#[test]
+fn a_batch_that_a_changed_site_refuses_whole_gives_way_to_part_of_a_new_one() {
+    let mut bench = Bench::planned();
+    bench.reload(bench.engine.site().with(|settings| settings.renewable[0].series = "wind_11".into()).unwrap());
+    bench.send_part(&bench.forecast(DAY, 6, 2), 0..2, bench.now, true);
+    assert_eq!((bench.ids_in_use().len(), bench.alarms()), (2, vec![]));
+}
+
+#[test]
+fn a_missed_gate_is_an_alarm_after_a_reload_and_a_restart_and_if_the_daemon_was_down() {
+    for last_seen_at in ["08:00", "11:00"] {
+        let mut bench = Bench::new();
+        bench.go_to(at(last_seen_at));
+        bench.restart(at("11:10"));
+        assert_eq!(bench.alarms(), ["gate-missed"]);
+        bench.reload(bench.engine.site().clone());
+        assert_eq!(bench.alarms(), ["gate-missed"]);
+    }
+    let mut newcomer = Bench::new();
+    newcomer.restart(at("11:10"));
+    assert_eq!(newcomer.alarms(), [""; 0], "a gate before the first start is not this daemon's");
+}
+
+#[test]
+fn a_failure_outlasts_a_restart_and_clears_when_its_scenario_is_withdrawn() {
+    let mut bench = Bench::planned();
+    bench.add_one();
+    bench.fail();
+    bench.restart(at("08:01"));
+    assert_eq!(bench.alarms(), ["planning-failed"]);
+    bench.withdraw("s0006");
+    assert_eq!(bench.alarms(), [""; 0]);
+    bench.restart(at("08:02"));
+    assert_eq!(bench.alarms(), [""; 0]);
+}
+
+#[test]
+fn a_jump_of_the_clock_and_a_lost_store_are_alarms_for_an_hour_whatever_restarts() {
+    let mut bench = Bench::planned();
+    bench.engine.note_clock_jump(SignedDuration::from_secs(90), bench.now);
+    bench.engine.note_store_lost(bench.now);
+    bench.turn();
+    bench.restart(at("08:59"));
+    assert_eq!(bench.alarms(), ["store-lost", "clock-jump"]);
+    bench.go_to(at("09:01"));
+    assert_eq!(bench.alarms(), [""; 0]);
+}
+
+#[test]
+fn a_scenario_that_no_decision_suits_is_an_alarm_until_it_is_acknowledged_or_excluded() {
+    for act in [Act::Acknowledge { scenario: "s0002".into() }, Act::Exclude { scenario: "s0002".into() }] {
+        let mut bench = Bench::new();
+        let feeding_in = |scenario, step, mw| if scenario == 1 && step == 76 { -7.0 } else { mw };
+        bench.send_batch(&with_series(&bench.forecast(DAY, 4, 1), "load_16", feeding_in));
+        bench.settle();
+        bench.restart(at("08:01"));
+        assert_eq!(bench.alarms(), ["unservable"]);
+        assert_mentions(&bench.engine.report(bench.now).alarms[0].message, &["\"s0002\"", "25.0 %", "voltage at bus"]);
+        let request = Request { revision: bench.last().revision, act, note: String::new() };
+        bench.engine.act(DAY, request, "day shift", bench.now).unwrap();
+        bench.settle();
+        assert_eq!(bench.alarms(), [""; 0]);
+    }
 }

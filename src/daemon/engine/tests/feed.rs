@@ -3,6 +3,7 @@
 use proptest::prelude::*;
 use serde_json::json;
 
+use super::super::admission::MAX_DISTANT_DAYS;
 use super::super::ledger::Ledger;
 use super::*;
 use crate::domain::scenario::Scenario;
@@ -80,7 +81,7 @@ fn a_bad_envelope_is_refused_with_the_fix() {
         ("2027-01-19/a", with("issued_at", "2027-01-18T08:06:00Z".into()), "in the future"),
         ("2027-01-19/a", with("count", 0.into()), "count is 0"),
         ("2027-01-19/a", with("count", 5001.into()), "max_scenarios_per_day"),
-        ("2027-01-19/a", with("weight", (-1).into()), "positive"),
+        ("2027-01-19/a", with("weight", (-1).into()), "1e-30 to 1e30"),
         ("2027-01-19/a", with("cuont", 5.into()), "should it be \"count\""),
         ("2027-01-19/a", with("series", json!({"price": [1]})), "wind_10 is missing"),
         ("2027-01-19/a", with("note", "x".repeat(300_000).into()), "max_message_bytes"),
@@ -166,6 +167,39 @@ fn a_flood_is_held_within_the_limits() {
     assert_eq!(bench.ids_in_use().len(), 4, "a good batch still gets through");
 }
 
+#[test]
+fn a_withdrawal_makes_room_and_takes_none() {
+    let mut bench = Bench::of(testing::site().with(|settings| settings.daemon.max_scenarios_per_day = 3).unwrap());
+    bench.send_part(&bench.forecast(DAY, 3, 1), 0..3, at("07:00"), true);
+    (0..10).for_each(|number| bench.withdraw(&format!("never-sent-{number}")));
+    let addition = message(&bench, "08:00:01");
+    let add = |bench: &mut Bench, id: &str| bench.send(&format!("{DAY}/{id}"), &addition).accepted;
+    assert!(!add(&mut bench, "a"));
+    bench.withdraw("s0001");
+    bench.restart(at("08:01"));
+    assert_eq!(["a", "b", "s0001", "s0002"].map(|id| add(&mut bench, id)), [true, false, false, true]);
+}
+
+#[test]
+fn blanks_around_an_id_do_not_count_unless_the_store_holds_it_so() {
+    let mut bench = Bench::new();
+    for (id, stamp) in [("x", "07:00"), (" x", "07:01"), ("x\u{a0}", "07:02")] {
+        assert!(bench.send(&format!("{DAY}/{id}"), &message(&bench, stamp)).accepted);
+    }
+    assert!(!bench.send(&format!("{DAY}/ "), &json!({"issued_at": at("07:00"), "withdrawn": true})).accepted);
+    bench.turn();
+    assert_eq!(bench.ids_in_use(), ["x"]);
+
+    let content = Content::Scenario(Scenario::new(" y", 1.0, bench.forecast(DAY, 1, 1).profiles()[0].clone()).unwrap());
+    let old = Update { id: " y".into(), issued_at: at("07:00"), count: None, content };
+    bench.store.save(bench.engine.site(), &[Change::Hold(DAY, old)]).unwrap();
+    bench.restart(at("08:01"));
+    assert_eq!(bench.ids_in_use(), [" y", "x"]);
+    bench.withdraw(" y");
+    bench.withdraw(" x ");
+    assert!(bench.ids_in_use().is_empty());
+}
+
 proptest! {
     #![proptest_config(testing::seeded(500))]
 
@@ -179,10 +213,10 @@ proptest! {
         let outcome = |updates: Vec<(usize, usize, usize, u8)>| {
             let mut ledger = Ledger::default();
             for (id, stamp, content, kind) in updates {
-                let scenario =
-                    Scenario::new(&id.to_string(), 1.0, CONTENTS.profiles()[content].clone()).ok().filter(|_| kind > 0);
+                let scenario = Scenario::new(&id.to_string(), 1.0, CONTENTS.profiles()[content].clone()).unwrap();
+                let content = if kind > 0 { Content::Scenario(scenario) } else { Content::Withdrawn };
                 let (issued_at, count) = (at(&format!("0{stamp}:00")), (kind > 1).then_some(2 + stamp % 2));
-                let _ = ledger.apply(Update { id: id.to_string(), issued_at, count, scenario }, 100);
+                let _ = ledger.apply(Update { id: id.to_string(), issued_at, count, content }, 100);
             }
             [ledger.in_use(), ledger.at_cut_off()]
                 .map(|it| (it.batch, it.scenarios.iter().map(Scenario::digest).collect::<Vec<_>>()))

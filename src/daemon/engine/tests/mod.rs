@@ -1,9 +1,13 @@
 //! The engine is told the time, so nothing here sleeps. Jobs are solved for real, when a test says so.
 
 mod alarms;
+mod catching_up;
 mod feed;
 mod review;
 mod revisions;
+mod rivals;
+mod simulation;
+mod solves;
 
 use std::cell::RefCell;
 use std::sync::{Arc, Mutex};
@@ -11,9 +15,14 @@ use std::sync::{Arc, Mutex};
 use serde_json::Value;
 
 use super::*;
+use crate::daemon::service::load;
 use crate::daemon::store::Store;
+use crate::domain::error::Result;
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::{Schedule, Status};
+use crate::domain::update::{Content, Update};
+use crate::formats::alarms::AlarmKind;
+use crate::formats::messages::{self, Receipt};
 use crate::planner::{Grade, Observer, Options, Planner};
 use crate::reduction::matrix::FillObserver;
 use crate::synthetic::{self, Season};
@@ -39,6 +48,7 @@ struct Bench {
     engine: Engine,
     store: Store,
     _dir: tempfile::TempDir,
+    is_disk_full: bool,
     now: Timestamp,
     job: Option<Job>,
     cancelled: Vec<JobId>,
@@ -60,7 +70,10 @@ impl Bench {
         let dir = tempfile::tempdir().unwrap();
         let (store, (job, cancelled, published, planner)) =
             (Store::open(dir.path(), site.name(), false).unwrap(), Default::default());
-        Self { engine: Engine::new(site), store, _dir: dir, now: at("08:00"), job, cancelled, published, planner }
+        let (engine, now) = (Engine::new(site, Saved::default(), at("08:00")), at("08:00"));
+        let mut bench = Self { engine, store, _dir: dir, is_disk_full: false, now, job, cancelled, published, planner };
+        bench.engine.follow_feed(true, at("07:59"));
+        bench
     }
 
     fn forecast(&self, date: Date, count: usize, seed: u64) -> ScenarioSet {
@@ -85,9 +98,15 @@ impl Bench {
     }
 
     fn turn(&mut self) {
-        for action in self.engine.advance(self.now) {
+        let save = |site: &Site, changes: &[Change]| {
+            if self.is_disk_full {
+                return Err(Alarm::new(AlarmKind::Store, "The disk is full"));
+            }
+            self.store.save(site, changes).unwrap();
+            Ok(())
+        };
+        for action in self.engine.advance(self.now, save) {
             match action {
-                Action::Save(change) => self.store.save(self.engine.site(), &[change]).unwrap(),
                 Action::Publish(schedule) => self.published.push(schedule),
                 Action::Start(job) => self.job = Some(job),
                 Action::Cancel(job) => self.cancelled.push(job),
@@ -101,19 +120,23 @@ impl Bench {
         self.turn();
     }
 
-    /// Hands over the running job's plans up to this grade. Only a finished job ends.
+    fn wait(&mut self, seconds: i64) {
+        self.go_to(self.now + SignedDuration::from_secs(seconds));
+    }
+
+    /// Hands over the running job's plans up to this grade, which its last one gets if it can. Only then does it end.
     fn solve_up_to(&mut self, last: Grade) {
         let (job, interims) = (self.job.take().expect("no job is running"), Interims::default());
         if let (Task::Plan { previous, interim }, false) = (&job.task, self.cancelled.contains(&job.id)) {
             let options = Options { interim: *interim, previous: previous.clone(), ..Options::default() };
             let schedule = self.planner.borrow_mut().plan(&job.scenarios, &options, &interims).unwrap();
-            interims.interim(Grade::Finished, schedule);
+            interims.interim(last.max(Grade::CutShort), schedule);
         }
         for (grade, schedule) in interims.0.into_inner().unwrap().into_iter().filter(|(grade, _)| *grade <= last) {
-            self.engine.planned(job.id, grade, schedule, self.now);
+            self.engine.planned(job.id, grade, schedule);
             self.turn();
         }
-        if last == Grade::Finished {
+        if last >= Grade::CutShort {
             self.engine.job_ended(job.id, Ok(()), self.now);
             self.turn();
         } else {
@@ -123,21 +146,61 @@ impl Bench {
 
     /// Lets the feed fall quiet, and finishes every job.
     fn settle(&mut self) {
-        self.go_to(self.now + SignedDuration::from_secs(2));
+        self.wait(2);
         while self.job.is_some() {
             self.solve_up_to(Grade::Finished);
         }
     }
 
-    /// Only what the store holds survives.
+    /// Only what the store holds survives. By `now`, the broker is known to hold nothing.
     fn restart(&mut self, now: Timestamp) {
         self.restart_with(self.engine.site().clone(), now);
     }
 
     fn restart_with(&mut self, site: Site, now: Timestamp) {
-        (self.engine, self.job, self.cancelled) = (Engine::new(site.clone()), None, Vec::new());
-        crate::daemon::service::resume(&mut self.engine, &self.store, site, now).unwrap();
+        self.start_with(site, now - SignedDuration::from_secs(1));
+        self.engine.follow_feed(true, self.now);
         self.go_to(now);
+    }
+
+    /// As yet without a broker.
+    fn start_with(&mut self, site: Site, now: Timestamp) {
+        let saved = load(&self.store, &site, now).unwrap();
+        (self.engine, self.job, self.cancelled, self.now) = (Engine::new(site, saved, now), None, Vec::new(), now);
+    }
+
+    fn reload(&mut self, site: Site) {
+        let saved = load(&self.store, &site, self.now).unwrap();
+        self.engine.reload(site, saved.days, self.now);
+        self.turn();
+    }
+
+    /// Adds a sixth scenario, and waits until a plan for it is being solved.
+    fn add_one(&mut self) {
+        self.send_part(&self.forecast(DAY, 6, 2), 5..6, self.now, false);
+        self.solve_up_to(Grade::Finished);
+        self.wait(2);
+        assert!(matches!(self.job, Some(Job { task: Task::Plan { .. }, .. })));
+    }
+
+    fn withdraw(&mut self, id: &str) {
+        let withdrawal = serde_json::json!({"issued_at": self.now, "withdrawn": true});
+        assert_eq!(self.send(&format!("{DAY}/{id}"), &withdrawal).reason, None);
+        self.turn();
+    }
+
+    fn fail(&mut self) {
+        let blocked = Err(crate::domain::error::failed!("the independent check blocked a schedule"));
+        self.engine.job_ended(self.job.take().unwrap().id, blocked, self.now);
+        self.turn();
+    }
+
+    /// With a finished plan for five scenarios.
+    fn planned() -> Self {
+        let mut bench = Self::new();
+        bench.send_batch(&bench.forecast(DAY, 5, 1));
+        bench.settle();
+        bench
     }
 
     fn last(&self) -> &Schedule {
@@ -145,11 +208,11 @@ impl Bench {
     }
 
     fn alarms(&self) -> Vec<&'static str> {
-        self.engine.report(self.now).alarms.iter().map(|alarm| alarm.kind).collect()
+        self.engine.report(self.now).alarms.iter().map(|alarm| alarm.kind.name()).collect()
     }
 
     fn ids_in_use(&self) -> Vec<String> {
-        let in_use = self.engine.days.get(&DAY).and_then(|day| day.views.in_use.as_ref());
+        let in_use = self.engine.days.get(&DAY).and_then(|day| day.candidates.in_use.inputs.as_ref());
         in_use.iter().flat_map(|it| it.scenarios.scenarios()).map(|it| it.id().to_owned()).collect()
     }
 }

@@ -8,13 +8,6 @@ fn history(bench: &Bench) -> Vec<(u32, Status)> {
     bench.published.iter().map(|schedule| (schedule.revision, schedule.status)).collect()
 }
 
-fn planned() -> Bench {
-    let mut bench = Bench::new();
-    bench.send_batch(&bench.forecast(DAY, 5, 1));
-    bench.settle();
-    bench
-}
-
 #[test]
 fn provisional_revisions_lead_to_a_final_that_new_input_does_not_change() {
     let mut bench = Bench::new();
@@ -39,7 +32,7 @@ fn provisional_revisions_lead_to_a_final_that_new_input_does_not_change() {
 
 #[test]
 fn a_batch_a_moment_before_the_cut_off_does_not_delay_the_final() {
-    let mut bench = planned();
+    let mut bench = Bench::planned();
     bench.go_to(at("10:44:59"));
     bench.send_batch(&bench.forecast(DAY, 400, 2));
     assert!(bench.job.as_ref().unwrap().limit.as_secs_f64() < 1.0);
@@ -70,7 +63,7 @@ fn a_stand_in_goes_out_only_if_nothing_better_comes() {
 #[test]
 fn nine_tenths_of_a_batch_will_do_at_the_cut_off() {
     for (arrived, used, warning) in [(9, 9, "is incomplete: 9 of 10"), (8, 5, "left out: only 8 of 10")] {
-        let mut bench = planned();
+        let mut bench = Bench::planned();
         bench.send_part(&bench.forecast(DAY, 10, 2), 0..arrived, at("08:00:01"), true);
         bench.settle();
         assert_eq!(bench.last().scenario_count, 5);
@@ -106,7 +99,7 @@ fn a_first_plan_after_the_cut_off_does_not_wait_for_a_slow_solve() {
 #[test]
 fn a_restart_follows_the_table() {
     for (moment, status) in [("09:00", None), ("10:50", Some(Status::Final)), ("11:05", Some(Status::Late))] {
-        let mut bench = planned();
+        let mut bench = Bench::planned();
         let before = bench.last().clone();
         bench.published.clear();
         bench.restart(at(moment));
@@ -118,7 +111,7 @@ fn a_restart_follows_the_table() {
 
 #[test]
 fn a_final_that_was_saved_but_not_sent_goes_out_unchanged_with_an_alarm() {
-    let mut bench = planned();
+    let mut bench = Bench::planned();
     bench.go_to(at("10:45"));
     let saved = bench.published.pop().unwrap();
     bench.restart(at("11:10"));
@@ -132,7 +125,7 @@ fn a_final_that_was_saved_but_not_sent_goes_out_unchanged_with_an_alarm() {
 #[test]
 fn a_changed_site_is_planned_afresh_and_an_old_plan_says_so() {
     for finishes in [true, false] {
-        let mut bench = planned();
+        let mut bench = Bench::planned();
         let site = bench.engine.site().with(|settings| settings.market.max_trade_mw = 3.0).unwrap();
         bench.restart_with(site, at("10:44"));
         if finishes {
@@ -164,7 +157,7 @@ fn several_days_are_planned_nearest_gate_first_and_closed_day_after_day() {
 
 #[test]
 fn a_clock_set_back_does_not_reopen_a_final() {
-    let mut bench = planned();
+    let mut bench = Bench::planned();
     bench.go_to(at("10:45"));
     let count = bench.published.len();
     bench.go_to(at("09:00"));
@@ -174,7 +167,7 @@ fn a_clock_set_back_does_not_reopen_a_final() {
 
 #[test]
 fn a_clock_that_leaps_years_ahead_deletes_nothing() {
-    let mut bench = planned();
+    let mut bench = Bench::planned();
     bench.go_to("2031-01-01T00:00Z".parse().unwrap());
     bench.restart(at("10:45"));
     assert_eq!((bench.last().status, bench.ids_in_use().len()), (Status::Final, 5));
