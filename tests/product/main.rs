@@ -12,6 +12,7 @@ mod layout;
 mod mqtt;
 mod newcomer;
 mod package;
+mod promise;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod released;
