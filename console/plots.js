@@ -25,7 +25,7 @@ export function timeAxis({ times, step_hours }) {
         !times[step - 1 / step_hours]?.startsWith(time.slice(0, 5));
       return [...times.keys()].filter((step) => isTick(times[step], step));
     },
-    values: (_, steps) => steps.map((step) => times[step].slice(0, 5)),
+    values: (_, steps) => steps.map((step) => (step === times.length - 1 ? "24:00" : times[step].slice(0, 5))),
   };
 }
 

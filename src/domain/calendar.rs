@@ -135,6 +135,11 @@ impl DeliveryDay {
         self.zone.to_datetime(self.step_start(step)).hour() as usize
     }
 
+    /// What a clock shows as a step starts, and so "00:00+01:00" after the last. JSON has this; sentences have labels.
+    pub fn clock_reading(&self, step: usize) -> String {
+        self.step_start(step).to_zoned(self.zone.clone()).strftime("%H:%M%:z").to_string()
+    }
+
     /// "02:15+01:00", or "24:00+01:00" for the step after the last.
     pub fn clock_label(&self, step: usize) -> String {
         clock_on(self.date, self.step_start(step), &self.zone)

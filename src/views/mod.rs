@@ -83,7 +83,7 @@ pub fn view(set: &ScenarioSet, schedule: &Schedule, previous: Option<&Schedule>)
         "generators": site.settings().generator.iter().map(|it| json!({"name": it.name, "max_mw": it.max_mw})).collect::<Vec<_>>(),
         "timezone": site.settings().site.timezone,
         "step_hours": site.step_hours(),
-        "times": (0..=day.step_count()).map(|step| day.clock_label(step)).collect::<Vec<_>>(),
+        "times": (0..=day.step_count()).map(|step| day.clock_reading(step)).collect::<Vec<_>>(),
         "net_demand_mw": net_demand,
         "uncontrolled": uncontrolled,
         "representatives_mw": representatives.map(|it| net_demand_of(&it.id)).collect::<Vec<_>>(),
