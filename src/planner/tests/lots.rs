@@ -10,6 +10,15 @@ fn hourly(change: impl FnOnce(&mut Settings)) -> Site {
     site(|settings| settings.site.step_minutes = 60).with(change).unwrap()
 }
 
+fn conic(efficiency: f64) -> Site {
+    hourly(|settings| {
+        settings.network.power_flow = PowerFlowModel::Socp;
+        settings.load[2].max_mw = Some(3.0);
+        settings.storage[0].charge_efficiency = efficiency;
+        settings.storage[0].discharge_efficiency = efficiency;
+    })
+}
+
 /// The best trade is on the edge of what one scenario can follow, and the nearest lot is beyond it.
 fn on_the_edge(site: &Site) -> ScenarioSet {
     let site = site.with(|settings| settings.load[2].max_mw = Some(3.0)).unwrap();
@@ -40,8 +49,7 @@ fn assert_followed_in_lots(set: &ScenarioSet, schedule: &Schedule) {
 #[test]
 fn the_stand_in_the_reduced_and_the_refined_schedule_are_each_in_lots_that_every_scenario_can_follow() {
     let on_highs = hourly(|settings| settings.solver.evaluator = Evaluator::Highs);
-    let conic = hourly(|settings| settings.network.power_flow = PowerFlowModel::Socp);
-    for site in [testing::site(), fleet(3), on_highs, conic] {
+    for site in [testing::site(), fleet(3), on_highs, conic(1.0)] {
         let set = on_the_edge(&site);
         let mut schedules = every_plan(&set);
         assert!(schedules[0].reduction.spdd.is_none() && schedules.last().unwrap().refinement.is_some());
@@ -49,6 +57,12 @@ fn the_stand_in_the_reduced_and_the_refined_schedule_are_each_in_lots_that_every
         schedules.push(Planner::default().plan(&set, &with_no_time(), &()).unwrap());
         schedules.iter().for_each(|schedule| assert_followed_in_lots(&set, schedule));
     }
+}
+
+#[test]
+fn a_conic_trade_that_can_be_followed_only_by_wasting_energy_is_blocked_with_the_cause() {
+    let error = plan(&with_one_hard_scenario(&conic(0.95), None)).unwrap_err();
+    assert_mentions(error.to_string(), &["s0006", "charging and discharging", "lindistflow"]);
 }
 
 #[test]

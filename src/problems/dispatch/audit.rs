@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::checker::{self, Claim};
 use super::need::Need;
 use super::{Dispatch, Prepared};
-use crate::domain::error::{Result, failed};
+use crate::domain::error::{Error, Result, failed};
 use crate::problems::{Checked, Totals};
 use crate::reduction::problem::{Priced, Weighted, dot, probabilities};
 use crate::solver::Budget;
@@ -54,7 +54,7 @@ impl Dispatch {
         let replay = |scenario: &Prepared, cost: f64| {
             budget.check()?;
             let operation = self.operate(scenario, &priced.decision, budget)?;
-            let operation = operation.ok_or_else(|| failed!("there is no feasible dispatch"))?;
+            let operation = operation.ok_or_else(|| self.no_dispatch(cost))?;
             let claim = Claim { trade_mw, capacity_mwh, operation: &operation };
             let mut totals = checker::check(&self.site, &self.day, &scenario.profile, &claim)?;
             let claimed = operation.relaxation.map_or(operation.cost, |relaxation| relaxation.cost);
@@ -81,5 +81,17 @@ impl Dispatch {
             need.add_exchanges(*probability, exchanges.into_iter(), |step| self.prices(&scenario.profile, step));
         }
         Ok((totals, need))
+    }
+
+    /// A conic cost is that of a relaxation, which can be finite where no true dispatch exists.
+    fn no_dispatch(&self, cost: f64) -> Error {
+        if self.site.is_conic() && cost.is_finite() {
+            failed!(
+                "the conic relaxation keeps the limits only by charging and discharging a storage at once; plan this \
+                 day with network.power_flow = \"lindistflow\""
+            )
+        } else {
+            failed!("there is no feasible dispatch")
+        }
     }
 }
