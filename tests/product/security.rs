@@ -86,7 +86,7 @@ fn a_day_is_planned_over_mutual_tls_and_the_password_shows_nowhere() {
 
 #[test]
 fn an_acl_that_refuses_schedules_is_an_alarm() {
-    let (keys, mut rig) = secured(|acl| acl.replace("topic write test/+/schedule/+\n", ""));
+    let (keys, mut rig) = secured(|acl| acl.replace("readwrite test/+/schedule/+", "read test/+/schedule/+"));
     let _daemon = rig.start_daemon(MORNING);
     send_as(&rig, &keys, "forecaster", 0);
     assert_mentions(&rig.subscriber.alarm("broker-refused"), &["test/feeder33/schedule/2027-01-19", "NotAuthorized"]);
