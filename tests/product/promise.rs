@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use crate::support::broker::free_port;
 use crate::support::daemon::{Rig, assert_same_plan};
 use crate::support::forecast::{DAY, Forecast, MORNING};
+use crate::support::messages::Subscriber;
 use crate::support::{Process, assert_mentions, http, wait_for};
 
 const SCHEDULE: &str = "schedule/2027-01-19";
@@ -133,6 +134,8 @@ fn of_two_daemons_that_meet_a_broker_together_one_steps_back() {
     daemons.iter().for_each(|daemon| daemon.wait_for_log("alarm broker"));
     rig.broker.restart();
     daemons.iter().for_each(|daemon| daemon.wait_for_log("alarm second-daemon"));
+    // mosquitto_sub gives up if its first connection fails.
+    rig.subscriber = Subscriber::start(rig.broker.port, &["schedule/#", "status"]);
     rig.subscriber.latest("status", |status| status["alarms"].as_array().is_some_and(|alarms| alarms.len() == 1));
     rig.publish(&Forecast::new(DAY, 0..5).messages(EARLY, true));
     rig.subscriber.schedule(DAY, 5);
