@@ -11,7 +11,8 @@ export function number(value, digits) {
 }
 
 /** @type {(value: number, unit: string, digits: number) => string} */
-export const amount = (value, unit, digits) => Number.isFinite(value) ? `${number(value, digits)}\u00a0${unit}` : UNKNOWN;
+export const amount = (value, unit, digits) =>
+  Number.isFinite(value) ? `${number(value, digits)}\u00a0${unit}` : UNKNOWN;
 
 /** @type {(value: number, unit: string, digits: number) => string} */
 export const signed = (value, unit, digits) => (value > 0 ? "+" : "") + amount(value, unit, digits);

@@ -38,7 +38,8 @@ function cost(schedule) {
   const atLeast = schedule.cone ? "≥ " : "";
   const share = gap_percent === null ? "" : ` (${amount(gap_percent, "%", 3)})`;
   return panel(
-    (schedule.exact ? "Cost" : "Lower bounds on the cost") + (schedule.unservable_probability ? ", if the day can be served" : ""),
+    (schedule.exact ? "Cost" : "Lower bounds on the cost") +
+      (schedule.unservable_probability ? ", if the day can be served" : ""),
     facts([
       ["Expected cost", html`<b>${amount(schedule.expected_cost, currency, 0)}</b>`],
       [

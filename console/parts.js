@@ -54,7 +54,9 @@ export function comparison(before, after, names) {
   return table(
     ["", `>${names[0]}`, `>${names[1]}`, ">Change"],
     [
-      ...(isPartial ? [row("Chance of a day that cannot be served", "%", 1, (it) => 100 * it.unservable_probability)] : []),
+      ...(isPartial
+        ? [row("Chance of a day that cannot be served", "%", 1, (it) => 100 * it.unservable_probability)]
+        : []),
       row(
         before.exact && after.exact ? "Expected cost" : "Expected cost, at least",
         after.currency,
@@ -66,9 +68,24 @@ export function comparison(before, after, names) {
       ...(after.committed_steps === null
         ? []
         : [row("Generators on, added up", "steps", 0, (it) => it.committed_steps ?? 0)]),
-      row("Expected load shed", "MWh", 3, ifServed((it) => it.expected_shed_mwh)),
-      row("Chance of shedding", "%", 1, ifServed((it) => 100 * (it.shedding_probability ?? NaN))),
-      row("Expected curtailment", "MWh", 3, ifServed((it) => it.expected_curtailed_mwh)),
+      row(
+        "Expected load shed",
+        "MWh",
+        3,
+        ifServed((it) => it.expected_shed_mwh),
+      ),
+      row(
+        "Chance of shedding",
+        "%",
+        1,
+        ifServed((it) => 100 * (it.shedding_probability ?? NaN)),
+      ),
+      row(
+        "Expected curtailment",
+        "MWh",
+        3,
+        ifServed((it) => it.expected_curtailed_mwh),
+      ),
       ["Scenarios", number(before.scenario_count, 0), number(after.scenario_count, 0), ""],
     ],
   );

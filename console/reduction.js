@@ -126,7 +126,10 @@ function distribution(view) {
     read: (bin) =>
       `${number(middles[bin] - width / 2, 0)} to ${amount(middles[bin] + width / 2, currency, 0)} · ${percent(shares[bin] / 100)}`,
   };
-  return panel(`What this schedule costs, over all scenarios${view.schedule.unservable_probability ? " that can be served" : ""}`, figure(plot, []));
+  return panel(
+    `What this schedule costs, over all scenarios${view.schedule.unservable_probability ? " that can be served" : ""}`,
+    figure(plot, []),
+  );
 }
 
 /** @type {(view: View) => Markup} */

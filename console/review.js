@@ -128,7 +128,9 @@ function effect({ preview, isBusy }, act) {
  * @type {(view: View, id?: string) => number} */
 function probabilityOf({ schedule, outcomes }, id) {
   const served = outcomes.find((it) => it.id === id)?.probability ?? 0;
-  return schedule.flags.find((it) => it.id === id)?.probability ?? served * (1 - (schedule.unservable_probability ?? 0));
+  return (
+    schedule.flags.find((it) => it.id === id)?.probability ?? served * (1 - (schedule.unservable_probability ?? 0))
+  );
 }
 
 /** @type {(dialog: Dialog, act: Act) => Markup} */

@@ -43,7 +43,9 @@ function covered(view) {
       ? html`Gate closes in <b>${duration(live.now, gate)}</b>, at ${clock(gate, zone)}.`
       : when && `Gate: ${when}.`,
     schedule ? `Revision ${schedule.revision}, checked in ${counted(schedule.scenario_count, "scenario")}.` : "",
-    schedule?.unservable_probability ? mark("alarm", `Not for ${percent(schedule.unservable_probability)} of the forecast`) : "",
+    schedule?.unservable_probability
+      ? mark("alarm", `Not for ${percent(schedule.unservable_probability)} of the forecast`)
+      : "",
     live && live.next_day !== state.day && !live.status.ready
       ? `The next gate, for ${live.next_day}, has no schedule yet.`
       : "",
@@ -74,11 +76,15 @@ function risks({ schedule, outcomes }) {
   const { shedding_probability: shedding, curtailment_probability: curtailment, currency } = schedule;
   if (schedule.unservable_probability) {
     const [likeliest, ...others] = schedule.flags.filter(isUnservable);
-    return card("What could go wrong?", mark("alarm", `${percent(schedule.unservable_probability)} risk that limits cannot be kept`), [
-      html`<span class="id">${likeliest.id}</span>: ${likeliest.consequence}`,
-      others.length ? `${counted(others.length, "other scenario")} cannot be served either.` : "",
-      shedding > 0 ? `If the day can be served, ${percent(shedding)} risk of shedding.` : "",
-    ]);
+    return card(
+      "What could go wrong?",
+      mark("alarm", `${percent(schedule.unservable_probability)} risk that limits cannot be kept`),
+      [
+        html`<span class="id">${likeliest.id}</span>: ${likeliest.consequence}`,
+        others.length ? `${counted(others.length, "other scenario")} cannot be served either.` : "",
+        shedding > 0 ? `If the day can be served, ${percent(shedding)} risk of shedding.` : "",
+      ],
+    );
   }
   const dearest = greatest(outcomes.map((it) => it.cost));
   return card(
