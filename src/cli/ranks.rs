@@ -12,6 +12,7 @@ use mpi::traits::{Communicator, Destination, Source};
 use mpi::{Rank, Threading};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use tokio::signal::unix::SignalKind;
 
 use crate::domain::error::{Error, Result, failed};
 use crate::domain::scenario::{Profile, ScenarioSet};
@@ -24,6 +25,8 @@ use crate::solver::Budget;
 
 /// A blocking receive would spin, and take a core from the solves.
 const POLL: Duration = Duration::from_micros(250);
+/// How long a helper outlives the signal to end.
+const LINGER: Duration = Duration::from_secs(1);
 
 #[derive(Serialize, Deserialize)]
 struct Request {
@@ -81,7 +84,11 @@ pub fn share(
         mpi::initialize_with_threading(Threading::Funneled).ok_or_else(|| failed!("cannot start MPI"))?;
     let world = universe.world();
     if world.rank() > 0 {
-        return help(&world).inspect_err(|error| {
+        let helped = super::block_on(async {
+            linger_on_termination()?;
+            help(&world)
+        });
+        return helped.inspect_err(|error| {
             // The first rank would otherwise wait for an answer for ever.
             super::output::note(&format!("error: rank {}: {error}", world.rank()));
             world.abort(1)
@@ -90,6 +97,18 @@ pub fn share(
     let result = read().and_then(|set| lead(&world, &set, work));
     tell_all(&world, &[]);
     result
+}
+
+/// Open MPI kills every rank as soon as one of them exits, which would leave the first no time to say how to resume.
+fn linger_on_termination() -> Result<()> {
+    let mut terminations = super::listen_for(SignalKind::terminate())?;
+    tokio::spawn(async move {
+        if terminations.recv().await.is_some() {
+            tokio::time::sleep(LINGER).await;
+            std::process::exit(1);
+        }
+    });
+    Ok(())
 }
 
 fn tell_all(world: &SimpleCommunicator, bytes: &[u8]) {
