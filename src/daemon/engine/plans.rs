@@ -45,6 +45,9 @@ struct Record {
     plan: Option<Plan>,
     /// The later these inputs were the day's target, the higher. None if they never were.
     rank: Option<u64>,
+    /// These inputs as they last were the target. Another forecast and other actions can come to the same set, as
+    /// when the scenario that a preview excludes is withdrawn.
+    target: Option<Inputs>,
     times_cut_short: u32,
     setback: Option<Setback>,
 }
@@ -95,7 +98,7 @@ impl Plans {
         let record = self.record(&plan.inputs.digest);
         record.times_cut_short += u32::from(plan.grade == Grade::CutShort);
         if record.plan.as_ref().is_none_or(|held| plan.is_better_than(held)) {
-            record.plan = Some(plan);
+            record.plan = Some(Plan { inputs: record.target.clone().unwrap_or(plan.inputs), ..plan });
         }
     }
 
@@ -104,8 +107,7 @@ impl Plans {
         self.last_rank += 1;
         let rank = self.last_rank;
         let record = self.record(&target.digest);
-        record.rank = Some(rank);
-        // Another forecast and other actions can come to the same set, as when an excluded scenario is withdrawn.
+        (record.rank, record.target) = (Some(rank), Some(target.clone()));
         if let Some(plan) = &mut record.plan {
             plan.inputs.clone_from(target);
         }

@@ -80,6 +80,20 @@ fn a_preview_gives_way_to_a_new_forecast() {
 }
 
 #[test]
+fn a_preview_that_a_withdrawal_makes_real_brings_no_exclusion_with_it() {
+    let mut bench = Bench::new();
+    bench.with_a_flag(3.0);
+    bench.engine.preview(DAY, bench.request(exclude()), bench.now).unwrap();
+    bench.turn();
+    bench.withdraw(FLAGGED);
+    bench.withdraw("s0001");
+    bench.solve_up_to(Grade::Finished);
+    let revision = bench.engine.days[&DAY].revision().unwrap();
+    assert_eq!((revision.scenarios.count(), revision.forecast.count()), (7, 7));
+    assert_eq!(revision.schedule.review, []);
+}
+
+#[test]
 fn a_release_is_of_the_revision_seen_and_a_correction_takes_in_no_new_input() {
     let mut bench = Bench::new();
     bench.with_a_flag(3.0);
