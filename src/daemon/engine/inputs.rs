@@ -47,6 +47,16 @@ impl Inputs {
         let in_force = review.adjustments(&self.forecast);
         self.adjustments.iter().map(|entry| &entry.act).eq(in_force.iter().map(|entry| &entry.act))
     }
+
+    /// Whether two sites differ in anything that a plan for these depends on.
+    pub fn tell_apart(&self, one: &Site, other: &Site) -> bool {
+        let digest_on = |site: &Site| {
+            let delivery = site.calendar().day(self.scenarios.date()).ok()?;
+            let set = ScenarioSet::new(site, delivery, self.scenarios.scenarios().to_vec()).ok()?;
+            Some(inputs_digest(&set))
+        };
+        digest_on(one) != digest_on(other)
+    }
 }
 
 impl Candidates {

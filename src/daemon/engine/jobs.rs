@@ -12,10 +12,10 @@ use super::plans::{Plan, Setback};
 use super::saved::{Change, Failure};
 use super::{Engine, is_within};
 use crate::domain::error::{Error, Result, failed};
-use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::Schedule;
+use crate::domain::site::Site;
 use crate::formats::alarms::{Alarm, AlarmKind};
-use crate::planner::{Grade, inputs_digest};
+use crate::planner::Grade;
 
 const fn seconds(count: i64) -> SignedDuration {
     SignedDuration::from_secs(count)
@@ -202,11 +202,14 @@ impl Engine {
     }
 
     /// After a reload. A correction is planned on the site of its final, so it goes on.
-    pub(super) fn cancel_job_for_old_site(&mut self, now: Timestamp) {
-        let Some(job) = &self.job else { return };
-        let Some(day) = self.days.get(&job.date).filter(|day| day.phase == Phase::Collecting) else { return };
-        let on_new_site = ScenarioSet::new(&self.site, day.delivery.clone(), job.inputs.scenarios.scenarios().to_vec());
-        if !on_new_site.is_ok_and(|set| inputs_digest(&set) == job.inputs.digest) {
+    pub(super) fn drop_work_for(&mut self, old_site: &Site, now: Timestamp) {
+        let is_outdated = |inputs: &Inputs| inputs.tell_apart(old_site, &self.site);
+        let mut is_job_outdated = false;
+        for (&date, day) in self.days.iter_mut().filter(|(_, day)| day.phase == Phase::Collecting) {
+            day.previews.retain(|inputs| !is_outdated(inputs));
+            is_job_outdated |= self.job.as_ref().is_some_and(|job| job.date == date && is_outdated(&job.inputs));
+        }
+        if is_job_outdated {
             self.cancel_job(now);
         }
     }

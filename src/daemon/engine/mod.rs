@@ -118,8 +118,8 @@ impl Engine {
             }
         }
         self.unwatched = site.calendar().day(site.calendar().date_of(now)).ok();
-        self.site = site;
-        self.cancel_job_for_old_site(now);
+        let old_site = std::mem::replace(&mut self.site, site);
+        self.drop_work_for(&old_site, now);
     }
 
     /// Whether all that has been accepted so far is on disk.

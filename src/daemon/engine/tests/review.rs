@@ -80,6 +80,23 @@ fn a_preview_gives_way_to_a_new_forecast() {
 }
 
 #[test]
+fn a_preview_outlasts_an_idle_reload_but_is_not_solved_for_a_site_that_is_gone() {
+    let mut bench = Bench::new();
+    bench.with_a_flag(3.0);
+    bench.engine.preview(DAY, bench.request(exclude()), bench.now).unwrap();
+    bench.turn();
+    let site = bench.engine.site().clone();
+    bench.reload(site.clone());
+    assert!(bench.job.is_some() && bench.cancelled.is_empty());
+
+    bench.reload(site.with(|settings| settings.market.max_trade_mw = 3.0).unwrap());
+    bench.solve_up_to(Grade::Finished);
+    assert_eq!(bench.job.as_ref().unwrap().scenarios.count(), 8);
+    bench.solve_up_to(Grade::Finished);
+    assert!(bench.job.is_none());
+}
+
+#[test]
 fn a_preview_that_a_withdrawal_makes_real_brings_no_exclusion_with_it() {
     let mut bench = Bench::new();
     bench.with_a_flag(3.0);
