@@ -49,8 +49,10 @@ fn every_history_keeps_the_promise_and_the_table_of_revisions() {
     let tally = (0..count).into_par_iter().map(Tally::of).reduce(Tally::default, Tally::plus);
     println!("{count} histories: {:?}", tally.outcomes);
     for (rule, seeds) in &tally.breaches {
-        println!("\n{rule:?} is broken in {} histories, first in this one:", seeds.len());
-        World::live(seeds[0], true);
+        for &seed in seeds.iter().take(5) {
+            println!("\n{rule:?} is broken in {} histories, such as that of seed {seed}:", seeds.len());
+            World::live(seed, true);
+        }
     }
     assert_eq!(tally.breaches.into_keys().collect::<Vec<_>>(), []);
     for outcome in Outcome::ALL {
