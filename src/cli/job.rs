@@ -5,7 +5,6 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use jiff::civil::Date;
-use tokio::signal::unix::SignalKind;
 
 use super::output::note;
 use super::progress::Progress;
@@ -58,14 +57,9 @@ impl Job {
         let advice = self.save.as_ref().map_or("With --save DIR, such a job can be resumed".into(), |dir| {
             format!("The finished columns are in {}; run the same command again to resume", dir.display())
         });
-        let mut terminations = super::listen_for(SignalKind::terminate())?;
-        tokio::spawn(async move {
-            if terminations.recv().await.is_some() {
-                note(&format!("error: the job was ended early, as it is when a rank dies or its time is up. {advice}"));
-                std::process::exit(1);
-            }
-        });
-        Ok(())
+        super::exit_on_termination(async move {
+            note(&format!("error: the job was ended early, as it is when a rank dies or its time is up. {advice}"));
+        })
     }
 }
 

@@ -119,3 +119,15 @@ fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
 fn listen_for(kind: SignalKind) -> Result<Signal> {
     signal(kind).map_err(|error| failed!("cannot listen for signals: {error}"))
 }
+
+/// On SIGTERM, does `last_step` and exits with a failure. Only within [`block_on`].
+fn exit_on_termination(last_step: impl Future<Output = ()> + Send + 'static) -> Result<()> {
+    let mut terminations = listen_for(SignalKind::terminate())?;
+    tokio::spawn(async move {
+        if terminations.recv().await.is_some() {
+            last_step.await;
+            std::process::exit(1);
+        }
+    });
+    Ok(())
+}

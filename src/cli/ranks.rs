@@ -12,7 +12,6 @@ use mpi::traits::{Communicator, Destination, Source};
 use mpi::{Rank, Threading};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use tokio::signal::unix::SignalKind;
 
 use crate::domain::error::{Error, Result, failed};
 use crate::domain::scenario::{Profile, ScenarioSet};
@@ -25,7 +24,8 @@ use crate::solver::Budget;
 
 /// A blocking receive would spin, and take a core from the solves.
 const POLL: Duration = Duration::from_micros(250);
-/// How long a helper outlives the signal to end.
+/// How long a helper outlives the signal to end. Open MPI kills every rank as soon as one of them exits, which would
+/// leave the first no time to say how to resume.
 const LINGER: Duration = Duration::from_secs(1);
 
 #[derive(Serialize, Deserialize)]
@@ -85,7 +85,7 @@ pub fn share(
     let world = universe.world();
     if world.rank() > 0 {
         let helped = super::block_on(async {
-            linger_on_termination()?;
+            super::exit_on_termination(async { tokio::time::sleep(LINGER).await })?;
             help(&world)
         });
         return helped.inspect_err(|error| {
@@ -97,18 +97,6 @@ pub fn share(
     let result = read().and_then(|set| lead(&world, &set, work));
     tell_all(&world, &[]);
     result
-}
-
-/// Open MPI kills every rank as soon as one of them exits, which would leave the first no time to say how to resume.
-fn linger_on_termination() -> Result<()> {
-    let mut terminations = super::listen_for(SignalKind::terminate())?;
-    tokio::spawn(async move {
-        if terminations.recv().await.is_some() {
-            tokio::time::sleep(LINGER).await;
-            std::process::exit(1);
-        }
-    });
-    Ok(())
 }
 
 fn tell_all(world: &SimpleCommunicator, bytes: &[u8]) {
