@@ -43,13 +43,25 @@ pub struct Plans {
 #[derive(Default)]
 struct Record {
     plan: Option<Plan>,
-    /// The later these inputs were the day's target, the higher. None if they never were.
-    rank: Option<u64>,
-    /// These inputs as they last were the target. Another forecast and other actions can come to the same set, as
-    /// when the scenario that a preview excludes is withdrawn.
-    target: Option<Inputs>,
+    /// None if these inputs never were the day's target.
+    target: Option<Target>,
     times_cut_short: u32,
     setback: Option<Setback>,
+}
+
+/// The last time that a set was the day's target.
+struct Target {
+    /// The later, the higher.
+    rank: u64,
+    /// Another forecast and other actions can come to the same set, as when the scenario that a preview excludes is
+    /// withdrawn. These are the ones that were real.
+    inputs: Inputs,
+}
+
+impl Record {
+    fn rank(&self) -> Option<u64> {
+        self.target.as_ref().map(|target| target.rank)
+    }
 }
 
 impl Plan {
@@ -98,7 +110,8 @@ impl Plans {
         let record = self.record(&plan.inputs.digest);
         record.times_cut_short += u32::from(plan.grade == Grade::CutShort);
         if record.plan.as_ref().is_none_or(|held| plan.is_better_than(held)) {
-            record.plan = Some(Plan { inputs: record.target.clone().unwrap_or(plan.inputs), ..plan });
+            let inputs = record.target.as_ref().map_or(plan.inputs, |target| target.inputs.clone());
+            record.plan = Some(Plan { inputs, ..plan });
         }
     }
 
@@ -107,7 +120,7 @@ impl Plans {
         self.last_rank += 1;
         let rank = self.last_rank;
         let record = self.record(&target.digest);
-        (record.rank, record.target) = (Some(rank), Some(target.clone()));
+        record.target = Some(Target { rank, inputs: target.clone() });
         if let Some(plan) = &mut record.plan {
             plan.inputs.clone_from(target);
         }
@@ -124,12 +137,12 @@ impl Plans {
 
     /// The plan for the target. Failing that, the one for the latest earlier target.
     pub fn best(&self) -> Option<&Plan> {
-        let ranked = self.by_digest.values().filter_map(|record| record.rank.zip(record.plan.as_ref()));
+        let ranked = self.by_digest.values().filter_map(|record| record.rank().zip(record.plan.as_ref()));
         ranked.max_by_key(|(rank, _)| *rank).map(|(_, plan)| plan)
     }
 
     pub fn was_ever_target(&self, digest: &str) -> bool {
-        self.by_digest.get(digest).is_some_and(|record| record.rank.is_some())
+        self.by_digest.get(digest).is_some_and(|record| record.target.is_some())
     }
 
     pub fn times_cut_short(&self, digest: &str) -> u32 {
@@ -155,10 +168,10 @@ impl Plans {
 
     /// Forgets all but these inputs and the recent plans.
     pub fn keep(&mut self, digests: &[&str]) {
-        let mut ranks: Vec<u64> = self.by_digest.values().filter_map(|it| it.plan.as_ref().and(it.rank)).collect();
+        let mut ranks: Vec<u64> = self.by_digest.values().filter_map(|it| it.plan.as_ref().and(it.rank())).collect();
         ranks.sort_by_key(|&rank| Reverse(rank));
         ranks.truncate(RECENT_PLANS);
-        let is_recent = |record: &Record| record.rank.is_some_and(|rank| ranks.contains(&rank));
+        let is_recent = |record: &Record| record.rank().is_some_and(|rank| ranks.contains(&rank));
         self.by_digest.retain(|digest, record| digests.contains(&digest.as_str()) || is_recent(record));
     }
 }
