@@ -21,6 +21,15 @@ impl Bench {
         set
     }
 
+    /// The same, while a plan without that scenario is being solved for a preview.
+    fn previewing() -> Self {
+        let mut bench = Self::new();
+        bench.with_a_flag(3.0);
+        bench.engine.preview(DAY, bench.request(exclude()), bench.now).unwrap();
+        bench.turn();
+        bench
+    }
+
     fn request(&self, act: Act) -> Request {
         Request { revision: self.last().revision, act, note: String::new() }
     }
@@ -68,10 +77,7 @@ fn the_plan_that_was_previewed_is_the_one_published_with_no_further_solve() {
 
 #[test]
 fn a_preview_gives_way_to_a_new_forecast() {
-    let mut bench = Bench::new();
-    bench.with_a_flag(3.0);
-    bench.engine.preview(DAY, bench.request(exclude()), bench.now).unwrap();
-    bench.turn();
+    let mut bench = Bench::previewing();
     let preview = bench.job.as_ref().unwrap().id;
     bench.send_batch(&bench.forecast(DAY, 5, 2));
     assert!(bench.cancelled.contains(&preview));
@@ -81,10 +87,7 @@ fn a_preview_gives_way_to_a_new_forecast() {
 
 #[test]
 fn a_preview_outlasts_an_idle_reload_but_is_not_solved_for_a_site_that_is_gone() {
-    let mut bench = Bench::new();
-    bench.with_a_flag(3.0);
-    bench.engine.preview(DAY, bench.request(exclude()), bench.now).unwrap();
-    bench.turn();
+    let mut bench = Bench::previewing();
     let site = bench.engine.site().clone();
     bench.reload(site.clone());
     assert!(bench.job.is_some() && bench.cancelled.is_empty());
@@ -98,10 +101,7 @@ fn a_preview_outlasts_an_idle_reload_but_is_not_solved_for_a_site_that_is_gone()
 
 #[test]
 fn a_preview_that_a_withdrawal_makes_real_brings_no_exclusion_with_it() {
-    let mut bench = Bench::new();
-    bench.with_a_flag(3.0);
-    bench.engine.preview(DAY, bench.request(exclude()), bench.now).unwrap();
-    bench.turn();
+    let mut bench = Bench::previewing();
     bench.withdraw(FLAGGED);
     bench.withdraw("s0001");
     bench.solve_up_to(Grade::Finished);
