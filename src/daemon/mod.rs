@@ -1,8 +1,8 @@
 //! The daemon. `engine` decides; `mqtt`, `store`, `web` and `systemd` carry out, unaware of each other.
 
 pub mod clock;
-mod desk;
 mod engine;
+mod interface;
 mod launcher;
 pub mod mqtt;
 mod outbox;
@@ -33,7 +33,7 @@ use crate::formats::alarms::AlarmKind;
 
 /// How often the engine is told the time when nothing happens.
 const TICK: Duration = Duration::from_millis(100);
-const WAITING_ERRANDS: usize = 64;
+const WAITING_COMMANDS: usize = 64;
 
 pub enum Order {
     /// The site file has been read again, with this result.
@@ -48,11 +48,11 @@ pub async fn run(site: Site, clock: Clock, mut orders: mpsc::UnboundedReceiver<O
     let (report, mut reports) = mpsc::unbounded_channel();
     let mut service = Service::new(engine, store, Watch::open(&site, broker)?, Worker::new(report), clock);
     let (snapshots, watcher) = tokio::sync::watch::channel(service.turn());
-    let (errand, mut errands) = mpsc::channel(WAITING_ERRANDS);
+    let (command, mut commands) = mpsc::channel(WAITING_COMMANDS);
     if site.settings().web.listen != "off" {
         // Schedules matter more than the console, so a port that is taken is only an alarm.
         let archive = Box::new(store::Reader(site.settings().store.dir.clone()));
-        let served = web::serve(&site.settings().web.listen, watcher, errand, archive).await;
+        let served = web::serve(&site.settings().web.listen, watcher, command, archive).await;
         service.set_fault(AlarmKind::Web, served.err().map(|error| error.to_string()));
     }
     let mut supervisor = Supervisor::new();
@@ -64,7 +64,7 @@ pub async fn run(site: Site, clock: Clock, mut orders: mpsc::UnboundedReceiver<O
                 Some(Order::Stop) | None => break,
             },
             Some(report) = reports.recv() => service.follow_worker(report),
-            Some(errand) = errands.recv() => service.run_errand(errand),
+            Some(command) = commands.recv() => service.obey(command),
             () = service.listen() => {}
             () = tokio::time::sleep(TICK) => {}
         }

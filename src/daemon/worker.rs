@@ -8,8 +8,8 @@ use jiff::civil::Date;
 use tokio::sync::mpsc::UnboundedSender;
 use tokio::sync::watch;
 
-use super::desk::Work;
 use super::engine::{Job, JobId, Task};
+use super::interface::Work;
 use super::launcher;
 use crate::domain::digest::Digest;
 use crate::domain::error::{Result, failed};

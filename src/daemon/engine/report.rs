@@ -4,7 +4,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::day::Day;
 use super::{Engine, whole_seconds};
-use crate::daemon::desk::DayState;
+use crate::daemon::interface::DayState;
 use crate::formats::alarms::{Alarm, AlarmKind};
 use crate::formats::messages::{DayReport, StatusReport};
 

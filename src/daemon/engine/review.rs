@@ -7,7 +7,7 @@ use super::day::{Day, Phase};
 use super::inputs::Inputs;
 use super::saved::Change;
 use super::{Engine, whole_seconds};
-use crate::daemon::desk::{Effect, Refusal};
+use crate::daemon::interface::{Effect, Refusal};
 use crate::domain::review::{Act, Entry, Request, Review, content_of};
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::text::quoted;

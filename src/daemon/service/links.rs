@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 
 use super::{Answer, Service};
-use crate::daemon::desk::Refused;
+use crate::daemon::interface::Refused;
 use crate::daemon::mqtt::Incoming;
 use crate::daemon::publisher::{Heard, Publisher};
 use crate::daemon::rivals::{Overwritten, Role};

@@ -11,8 +11,8 @@ use jiff::{SignedDuration, Timestamp};
 use self::disk::Disk;
 pub use self::disk::load;
 use super::clock::Clock;
-use super::desk::{Counters, Errand, Refusal, Refused, Reply, Snapshot};
 use super::engine::{Action, Engine, Job, Task};
+use super::interface::{Command, Counters, Refusal, Refused, Reply, Snapshot};
 use super::mqtt::Ticket;
 use super::publisher::Publisher;
 use super::store::Store;
@@ -102,15 +102,15 @@ impl Service {
     }
 
     /// A reply that nobody waits for any more is dropped.
-    pub fn run_errand(&mut self, errand: Errand) {
-        match errand {
-            Errand::Preview { date, request, reply } => {
+    pub fn obey(&mut self, command: Command) {
+        match command {
+            Command::Preview { date, request, reply } => {
                 drop(reply.send(self.engine.preview(date, request, self.clock.now())));
             }
-            Errand::Act { reply, .. } if self.engine.is_store_failing() => {
+            Command::Act { reply, .. } if self.engine.is_store_failing() => {
                 drop(reply.send(Err(Refusal::Unavailable("nothing was done, as the store cannot be written".into()))));
             }
-            Errand::Act { date, request, operator, reply } => {
+            Command::Act { date, request, operator, reply } => {
                 match self.engine.act(date, request, &operator, self.clock.now()) {
                     Ok(entry) => self.confirmations.push((reply, entry)),
                     Err(refusal) => drop(reply.send(Err(refusal))),

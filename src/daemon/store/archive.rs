@@ -7,7 +7,7 @@ use jiff::civil::Date;
 use rusqlite::{OptionalExtension, params};
 
 use super::{Fault, Store, codec};
-use crate::daemon::desk::{Archive, History};
+use crate::daemon::interface::{Archive, History};
 use crate::domain::error::Result;
 use crate::domain::review::Review;
 use crate::domain::scenario::ScenarioSet;

@@ -12,7 +12,7 @@ use serde_json::json;
 
 use super::access::Visitor;
 use super::{Answer, Desk, as_json};
-use crate::daemon::desk::Snapshot;
+use crate::daemon::interface::Snapshot;
 use crate::formats::alarms::{Alarm, AlarmKind};
 use crate::formats::messages::StatusReport;
 

@@ -19,7 +19,7 @@ use serde_json::json;
 use tokio::sync::{Semaphore, mpsc, watch};
 
 use self::listener::Bounded;
-use super::desk::{Archive, Errand, Refusal, Snapshot};
+use super::interface::{Archive, Command, Refusal, Snapshot};
 use crate::domain::error::{Error, Result, failed};
 use crate::domain::text::quoted;
 use crate::views::page;
@@ -28,7 +28,7 @@ const MAX_BODY_BYTES: usize = 16 * 1024;
 
 struct Desk {
     snapshots: watch::Receiver<Snapshot>,
-    errands: mpsc::Sender<Errand>,
+    commands: mpsc::Sender<Command>,
     archive: Box<dyn Archive>,
     /// The store is read for one request at a time, which leaves the cores to the solver.
     turn_to_read: Arc<Semaphore>,
@@ -43,7 +43,7 @@ type Answer = Result<Response, Failure>;
 pub async fn serve(
     address: &str,
     snapshots: watch::Receiver<Snapshot>,
-    errands: mpsc::Sender<Errand>,
+    commands: mpsc::Sender<Command>,
     archive: Box<dyn Archive>,
 ) -> Result<()> {
     let unusable = |error| failed!("Cannot listen on {address}: {error}. Set web.listen and restart.");
@@ -53,7 +53,7 @@ pub async fn serve(
     if !address.ip().is_loopback() {
         tracing::warn!("{address} is not loopback, and credentials cross it in the clear; put a TLS proxy in front");
     }
-    let desk = Arc::new(Desk { snapshots, errands, archive, turn_to_read: Semaphore::new(1).into(), address });
+    let desk = Arc::new(Desk { snapshots, commands, archive, turn_to_read: Semaphore::new(1).into(), address });
     let routes = Router::new()
         .route("/", get(async || Html(page::live())))
         .route("/console/{*name}", get(asset))

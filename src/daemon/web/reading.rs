@@ -11,7 +11,7 @@ use serde_json::json;
 
 use super::access::Visitor;
 use super::{Answer, Desk, Failure, as_json, health, parse_day};
-use crate::daemon::desk::{Archive, History};
+use crate::daemon::interface::{Archive, History};
 use crate::domain::error::failed;
 use crate::domain::review::Entry;
 use crate::domain::scenario::ScenarioSet;

@@ -14,7 +14,7 @@ use tokio::sync::oneshot;
 
 use super::access::Visitor;
 use super::{Answer, Desk, Failure, MAX_BODY_BYTES, as_json, parse_day};
-use crate::daemon::desk::{Effect, Errand, Refusal, Reply};
+use crate::daemon::interface::{Command, Effect, Refusal, Reply};
 use crate::domain::review::Request;
 use crate::formats::review_request;
 use crate::views::Headline;
@@ -29,9 +29,9 @@ fn read(body: Result<Bytes, BytesRejection>) -> Result<Request, Failure> {
     review_request::parse(&body).map_err(|error| Refusal::Invalid(error.to_string()).into())
 }
 
-async fn ask<T>(desk: &Desk, errand: impl FnOnce(Reply<T>) -> Errand) -> Result<T, Refusal> {
+async fn ask<T>(desk: &Desk, command: impl FnOnce(Reply<T>) -> Command) -> Result<T, Refusal> {
     let (reply, answer) = oneshot::channel();
-    desk.errands.try_send(errand(reply)).map_err(|_| Refusal::Unavailable("the daemon is busy; try again".into()))?;
+    desk.commands.try_send(command(reply)).map_err(|_| Refusal::Unavailable("the daemon is busy; try again".into()))?;
     let unknown = "the daemon did not answer in time; see the day's history for whether this was done";
     let answer = tokio::time::timeout(PATIENCE, answer).await.ok().and_then(Result::ok);
     answer.unwrap_or_else(|| Err(Refusal::Unavailable(unknown.into())))
@@ -44,7 +44,7 @@ pub async fn act(
     body: Result<Bytes, BytesRejection>,
 ) -> Answer {
     let (operator, date, request) = (visitor.operator()?.to_owned(), parse_day(&day)?, read(body)?);
-    let entry = ask(&desk, |reply| Errand::Act { date, request, operator, reply }).await?;
+    let entry = ask(&desk, |reply| Command::Act { date, request, operator, reply }).await?;
     Ok((StatusCode::CREATED, as_json(&entry)).into_response())
 }
 
@@ -57,7 +57,7 @@ pub async fn preview(
     visitor.operator()?;
     let (date, request, began) = (parse_day(&day)?, read(body)?, Instant::now());
     while began.elapsed() < PATIENCE {
-        let effect = ask(&desk, |reply| Errand::Preview { date, request: request.clone(), reply }).await?;
+        let effect = ask(&desk, |reply| Command::Preview { date, request: request.clone(), reply }).await?;
         if let Some(Effect { before, after }) = effect {
             let (revision, status, created_at) = (before.revision + 1, before.status, after.created_at);
             let after = Headline { revision, status, created_at, ..Headline::of(&after) };

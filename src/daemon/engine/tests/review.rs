@@ -1,7 +1,7 @@
 //! Operators' actions, and the revisions that they lead to.
 
 use super::*;
-use crate::daemon::desk::Refusal;
+use crate::daemon::interface::Refusal;
 use crate::domain::review::{Act, Request};
 use crate::testing::{assert_mentions, with_series};
 

@@ -72,7 +72,7 @@ pub struct Counters {
 
 pub type Reply<T> = oneshot::Sender<Result<T, Refusal>>;
 
-pub enum Errand {
+pub enum Command {
     Act { date: Date, request: Request, operator: String, reply: Reply<Entry> },
     Preview { date: Date, request: Request, reply: Reply<Option<Effect>> },
 }
