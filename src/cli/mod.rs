@@ -103,7 +103,7 @@ pub fn main() -> ExitCode {
     };
     let Err(error) = result else { return ExitCode::SUCCESS };
     output::note(&format!("error: {error}"));
-    ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
+    ExitCode::from(if matches!(error, Error::Input(_) | Error::Infeasible(_)) { 2 } else { 1 })
 }
 
 /// Runs `work` on this thread. Sockets are served by one more, which leaves the cores to the solver.
