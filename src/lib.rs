@@ -48,11 +48,12 @@ mod views;
 pub use benchmarks::main as run_benchmarks;
 #[doc(hidden)]
 pub use cli::main as run_command_line;
-pub use domain::error::Error;
+pub use domain::error::{Error, ErrorKind};
 pub use domain::scenario::ScenarioSet;
 pub use domain::schedule::{
     AcCheck, Cause, ConeCheck, Decision, Ending, Flag, FlagKind, Procurement, ReductionSummary, RefinementSummary,
     Representative, RiskSummary, Schedule, Status, Step, UnitState, Unusual,
 };
 pub use domain::site::Site;
+pub use domain::warning::{Warning, WarningKind};
 pub use planner::{Evaluation, ScenarioCost, evaluate, plan};

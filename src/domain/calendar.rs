@@ -135,6 +135,10 @@ impl DeliveryDay {
         self.zone.to_datetime(self.step_start(step)).hour() as usize
     }
 
+    pub fn local_hours(&self) -> Vec<usize> {
+        (0..self.step_count).map(|step| self.local_hour(step)).collect()
+    }
+
     /// What a clock shows as a step starts, and so "00:00+01:00" after the last. JSON has this; sentences have labels.
     pub fn clock_reading(&self, step: usize) -> String {
         self.step_start(step).to_zoned(self.zone.clone()).strftime("%H:%M%:z").to_string()

@@ -1,19 +1,25 @@
 //! The things the product speaks of, as types that cannot be built invalid.
 
 pub mod calendar;
-mod demand;
+pub mod decision;
 pub mod detail;
 pub mod digest;
 pub mod error;
 pub mod grid;
+pub mod model;
 mod nullable;
+pub mod numbers;
+pub mod planning;
+mod profile;
 pub mod radial;
 pub mod review;
 pub mod scenario;
 pub mod schedule;
 pub mod series;
+pub mod service;
 pub mod settings;
 mod settings_rules;
 pub mod site;
 pub mod text;
 pub mod update;
+pub mod warning;

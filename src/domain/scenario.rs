@@ -7,6 +7,7 @@ use jiff::civil::Date;
 use super::calendar::DeliveryDay;
 use super::digest::{Digest, Digester};
 use super::error::{Result, bad_input};
+pub use super::profile::Profile;
 use super::site::Site;
 use super::text::quoted;
 
@@ -14,15 +15,6 @@ pub const MAX_ID_BYTES: usize = 128;
 /// F grows with the square of this: 800 MB at the limit.
 pub const MAX_SCENARIOS: usize = 10_000;
 const WEIGHTS: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
-
-/// The values of every series of a site through one day. Cheap to clone.
-#[derive(Debug, Clone)]
-pub struct Profile {
-    /// Series after series, in the site's order.
-    values: Arc<[f64]>,
-    step_count: usize,
-    digest: Digest,
-}
 
 impl Profile {
     /// `given` holds each of the site's series in turn, per step or per hour.
@@ -35,27 +27,6 @@ impl Profile {
             values.extend(series.per_step(day, given)?);
         }
         Ok(Self::from_accepted(values, day.step_count()))
-    }
-
-    fn from_accepted(values: Vec<f64>, step_count: usize) -> Self {
-        Self { digest: Digester::default().numbers(&values).finish(), values: values.into(), step_count }
-    }
-
-    /// For a blend of accepted profiles of this one's site and day.
-    pub fn with_values(&self, values: Vec<f64>) -> Self {
-        Self::from_accepted(values, self.step_count)
-    }
-
-    pub fn series(&self, index: usize) -> &[f64] {
-        &self.values[index * self.step_count..][..self.step_count]
-    }
-
-    pub fn values(&self) -> &[f64] {
-        &self.values
-    }
-
-    pub fn digest(&self) -> Digest {
-        self.digest
     }
 }
 
@@ -92,7 +63,7 @@ impl Scenario {
 
     /// Covers the id, the weight and the values.
     pub fn digest(&self) -> Digest {
-        Digester::default().text(&self.id).numbers(&[self.weight]).digest(self.profile.digest).finish()
+        Digester::default().text(&self.id).numbers(&[self.weight]).digest(self.profile.digest()).finish()
     }
 }
 
@@ -170,7 +141,7 @@ impl ScenarioSet {
 
     /// The mean forecast.
     pub(crate) fn mean(&self) -> Profile {
-        let mut mean = vec![0.0; self.scenarios[0].profile.values.len()];
+        let mut mean = vec![0.0; self.scenarios[0].profile.values().len()];
         for (scenario, probability) in self.scenarios.iter().zip(self.probabilities()) {
             mean.iter_mut().zip(scenario.profile.values()).for_each(|(sum, value)| *sum += probability * value);
         }

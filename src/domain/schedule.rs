@@ -1,6 +1,5 @@
 //! The published result. Field names are the JSON keys; costs are in the site's currency.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -8,11 +7,11 @@ use jiff::civil::Date;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::calendar::DeliveryDay;
+pub use super::decision::{Decision, Procurement, Step, UnitState};
 use super::detail::Detail;
-use super::error::{Result, bad_input};
 use super::nullable;
 use super::review::Entry;
+use super::warning::{Warning, WarningKind};
 
 pub const SCHEMA: u32 = 1;
 
@@ -42,6 +41,10 @@ pub struct Schedule {
     pub scenario_count: usize,
     /// What to know before acting on this schedule.
     pub warnings: Vec<String>,
+    /// The same, each with a kind for programs to read. Left out if there are none, and in a revision that was stored
+    /// without kinds.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warning_details: Vec<Warning>,
     /// What to procure and trade, or which generators to run.
     #[serde(flatten)]
     pub decision: Decision,
@@ -116,53 +119,6 @@ pub enum Status {
     Final,
     /// Made after the gate.
     Late,
-}
-
-/// What is fixed a day ahead.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Decision {
-    /// The capacity to procure of each storage.
-    #[serde(default)]
-    pub storage: Vec<Procurement>,
-    /// The day's steps, in order of time.
-    pub steps: Vec<Step>,
-}
-
-/// The capacity to procure of one storage.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Procurement {
-    /// The storage's name in the site file.
-    pub name: String,
-    /// The capacity, for the whole day.
-    #[serde(deserialize_with = "nullable::number")]
-    pub capacity_mwh: f64,
-}
-
-/// The decision for one step.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Step {
-    /// When the step begins.
-    pub start: Timestamp,
-    /// Positive buys, negative sells. None in a unit commitment.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub trade_mw: Option<f64>,
-    /// In a unit commitment, each generator by name.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    pub generators: BTreeMap<String, UnitState>,
-}
-
-/// What is planned for one generator in one step.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct UnitState {
-    /// Whether it runs.
-    pub on: bool,
-    /// Zero while it is off.
-    #[serde(deserialize_with = "nullable::number")]
-    pub output_mw: f64,
 }
 
 /// The cost of the worst days.
@@ -391,7 +347,48 @@ pub struct Unusual {
     pub milder_probability: f64,
 }
 
+/// Where the decision came from, before any refining.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Method {
+    /// The reduced problem.
+    Pdsr,
+    MeanForecast,
+    /// The revision last published for the day.
+    PreviousSchedule,
+}
+
+impl Method {
+    /// As in [`ReductionSummary::method`].
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Pdsr => "pdsr",
+            Self::MeanForecast => "mean-forecast",
+            Self::PreviousSchedule => "previous-schedule",
+        }
+    }
+}
+
+impl ReductionSummary {
+    pub(crate) fn is_by(&self, method: Method) -> bool {
+        self.method == method.name()
+    }
+}
+
 impl Schedule {
+    /// Those that were stored without a kind have [`WarningKind::Other`].
+    pub(crate) fn typed_warnings(&self) -> Vec<Warning> {
+        if self.warning_details.is_empty() {
+            return self.warnings.iter().map(|message| WarningKind::Other.saying(message)).collect();
+        }
+        self.warning_details.clone()
+    }
+
+    /// Keeps the two published lists in step.
+    pub(crate) fn set_warnings(&mut self, warnings: Vec<Warning>) {
+        self.warnings = warnings.iter().map(|warning| warning.message.clone()).collect();
+        self.warning_details = warnings;
+    }
+
     /// What was minimised.
     pub(crate) fn objective(&self) -> f64 {
         self.risk.objective.unwrap_or(self.expected_cost)
@@ -410,28 +407,6 @@ impl Schedule {
 impl Flag {
     pub(crate) fn is_unservable(&self) -> bool {
         self.kinds.contains(&FlagKind::Unservable)
-    }
-}
-
-impl Decision {
-    /// Each step of the day once, matched by instant.
-    pub(crate) fn in_order(&self, day: &DeliveryDay) -> Result<Vec<&Step>> {
-        let mut steps = vec![None; day.step_count()];
-        for step in &self.steps {
-            let index = day.step_at(step.start);
-            let index = index
-                .ok_or_else(|| bad_input!("no step of {}, the scenarios' day, starts at {}", day.date(), step.start))?;
-            if steps[index].replace(step).is_some() {
-                return Err(bad_input!("{} is given twice; keep one", day.step_label(index)));
-            }
-        }
-        (steps.into_iter().enumerate())
-            .map(|(index, it)| it.ok_or_else(|| bad_input!("{} is missing", day.step_label(index))))
-            .collect()
-    }
-
-    pub(crate) fn generator_names(&self) -> Vec<&String> {
-        self.steps.iter().take(1).flat_map(|step| step.generators.keys()).collect()
     }
 }
 

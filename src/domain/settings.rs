@@ -305,6 +305,13 @@ pub struct Launcher {
     pub dir: Option<PathBuf>,
 }
 
+impl fmt::Display for BusName {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self(name) = self;
+        out.write_str(name)
+    }
+}
+
 impl Reduction {
     /// A count that is given replaces both `k` and `beta`.
     pub fn set_count(&mut self, count: Option<std::num::NonZeroUsize>) {

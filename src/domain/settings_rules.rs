@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 use std::ops::RangeInclusive;
 
+use super::error::KeyFault;
 use super::settings::{Background, Generator, PowerFlowModel, ProblemKind, Settings, Storage};
-use super::site::KeyFault;
 use super::text::quoted;
 
 const MAX_MW: f64 = 1e6;

@@ -66,7 +66,7 @@ fn hourly_prices_beside_quarter_hours_are_repeated() {
     let text =
         with_cells(|line, column, cell| if column == 10 && line > 1 && line % 4 != 2 { "" } else { cell }.into());
     let (site, full) = (testing::site(), testing::day(&testing::site(), Season::Winter, 2));
-    let prices = |set: &ScenarioSet| set.profiles()[1].series(site.layout().price_series.unwrap()).to_vec();
+    let prices = |set: &ScenarioSet| set.profiles()[1].series(site.price_series().unwrap()).to_vec();
     let repeated: Vec<f64> = prices(&full).chunks(4).flat_map(|hour| [hour[0]; 4]).collect();
     assert_eq!(prices(&scenarios_csv::parse(&site, &text).unwrap()), repeated);
 }

@@ -25,6 +25,7 @@ const BLOCK_DAYS: usize = 7;
 const RESAMPLES: usize = 4000;
 
 #[derive(Debug, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Backtest {
     pub site: String,
     pub currency: String,
@@ -36,6 +37,7 @@ pub struct Backtest {
 
 /// Each interval has 95 % confidence; none for fewer than two blocks of days.
 #[derive(Debug, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Summary {
     pub name: &'static str,
     pub cost_per_day: f64,
@@ -49,6 +51,7 @@ pub struct Summary {
 }
 
 #[derive(Debug, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Day {
     pub day: Date,
     /// What the refined plan expected to cost.
@@ -58,6 +61,7 @@ pub struct Day {
 }
 
 #[derive(Debug, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Settlement {
     pub cost: f64,
     pub shed_mwh: f64,
@@ -66,6 +70,7 @@ pub struct Settlement {
 }
 
 #[derive(Debug, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Skipped {
     pub day: Date,
     pub reason: String,

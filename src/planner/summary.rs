@@ -110,6 +110,7 @@ impl Run<'_> {
             inputs_digest: self.inputs_digest.into(),
             scenario_count: outcomes.len(),
             warnings: Vec::new(),
+            warning_details: Vec::new(),
             decision: self.problem.describe(&priced.decision),
             exact,
             expected_cost,

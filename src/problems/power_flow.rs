@@ -134,7 +134,7 @@ mod tests {
         let solve = |factor: f64| {
             let (mw, mvar) =
                 site.grid().buses().iter().map(|bus| (factor * bus.load_mw, factor * bus.load_mvar)).unzip();
-            PowerFlow::new(site.grid(), &site.layout().links, |bus| site.supply_pu(bus)).solve(&Demand { mw, mvar })
+            PowerFlow::new(site.grid(), site.links(), |bus| site.supply_pu(bus)).solve(&Demand { mw, mvar })
         };
         let state = solve(1.0).unwrap();
         assert!(

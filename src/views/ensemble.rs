@@ -16,7 +16,7 @@ pub fn need_mw(problem: &Problem, set: &ScenarioSet, profile: &Profile) -> Vec<f
         Problem::Dispatch(dispatch) if set.site().settings().network.ac_correction => {
             dispatch.uncontrolled(profile).import_mw
         }
-        _ => set.site().net_demand_mw(set.day(), profile),
+        _ => set.site().system().net_demand_mw(set.day(), profile),
     }
 }
 
@@ -31,8 +31,12 @@ fn fan_of(paths: &[impl AsRef<[f64]>], scenarios: &[&Scenario]) -> Fan {
 /// The fan, and for each cluster the spread of its voltage violation and of its trading cost.
 pub fn describe(problem: &Problem, set: &ScenarioSet, schedule: &Schedule) -> (Fan, Vec<Value>) {
     let all: Vec<&Scenario> = set.scenarios().iter().collect();
-    let lossless =
-        || fan_of(&all.iter().map(|it| set.site().net_demand_mw(set.day(), it.profile())).collect::<Vec<_>>(), &all);
+    let lossless = || {
+        fan_of(
+            &all.iter().map(|it| set.site().system().net_demand_mw(set.day(), it.profile())).collect::<Vec<_>>(),
+            &all,
+        )
+    };
     let Problem::Dispatch(dispatch) = problem else { return (lossless(), Vec::new()) };
     let stride = (set.count() * set.site().grid().buses().len()).div_ceil(MAX_AC_WORK);
     let outcomes = schedule.detail.outcomes.iter().step_by(stride);

@@ -88,7 +88,8 @@ impl<'a> Arena<'a> {
 
     pub fn evidence(&self) -> Evidence<'_> {
         let (site, day, profiles) = (self.set.site(), self.set.day(), self.set.profiles());
-        let net_demand: Vec<Vec<f64>> = profiles.iter().map(|profile| site.net_demand_mw(day, profile)).collect();
+        let net_demand: Vec<Vec<f64>> =
+            profiles.iter().map(|profile| site.system().net_demand_mw(day, profile)).collect();
         let most = |values: &mut dyn Iterator<Item = f64>| values.fold(f64::NEG_INFINITY, f64::max);
         let of_demand = |indicator: &dyn Fn(&[f64]) -> f64| net_demand.iter().map(|mw| indicator(mw)).collect();
         let mut indicators: Vec<Vec<f64>> = vec![
@@ -98,7 +99,7 @@ impl<'a> Arena<'a> {
             of_demand(&|mw| most(&mut mw.windows(2).map(|pair| (pair[1] - pair[0]).abs()))),
         ];
         let peak_price = |series| profiles.iter().map(|it| most(&mut it.series(series).iter().copied())).collect();
-        indicators.extend(site.layout().price_series.map(peak_price));
+        indicators.extend(site.price_series().map(peak_price));
         Evidence {
             probabilities: &self.probabilities,
             values: profiles.iter().map(|profile| profile.values()).collect(),

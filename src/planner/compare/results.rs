@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 #[derive(Debug, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Comparison {
     pub currency: String,
     pub scenario_count: usize,
@@ -17,6 +18,7 @@ pub struct Comparison {
 }
 
 #[derive(Debug, Default, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Row {
     pub name: &'static str,
     pub expected_cost: f64,
@@ -43,6 +45,7 @@ pub struct Row {
 }
 
 #[derive(Debug, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct BetaPoint {
     pub beta: f64,
     pub k: usize,
@@ -53,6 +56,7 @@ pub struct BetaPoint {
 
 /// Each from 0 at its least in the sweep to 1 at its greatest.
 #[derive(Debug, Default, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Normalised {
     pub spdd: Option<f64>,
     pub pddbi: Option<f64>,
@@ -60,6 +64,7 @@ pub struct Normalised {
 }
 
 #[derive(Debug, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Curve {
     pub method: &'static str,
     /// The first so many, by id.

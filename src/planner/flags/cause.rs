@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use super::consequence::NOISE_MW;
 use crate::domain::detail::Response;
+use crate::domain::model::Model;
 use crate::domain::scenario::{Profile, ScenarioSet};
 use crate::domain::schedule::{FlagKind, Unusual};
-use crate::domain::series::Quantity;
+use crate::domain::series::{Quantity, Series};
 use crate::problems::dispatch::Prices;
 
 const MOST_CAUSES: usize = 3;
@@ -20,6 +21,38 @@ pub struct Ensemble<'a> {
     mean: Profile,
     /// The standard deviation of each of a profile's values.
     spread: Vec<f64>,
+}
+
+/// What one step's trouble gains from a MW more of net demand, and from a unit more of price.
+struct Harm {
+    per_mw: f64,
+    per_price: f64,
+}
+
+/// What a MWh more costs in one step, and whether that alone makes the plan shed or curtail.
+struct Margin {
+    price: f64,
+    shedding_pays: bool,
+    curtailing_pays: bool,
+}
+
+impl Margin {
+    fn of(model: &Model, profile: &Profile, step: usize) -> Self {
+        match model {
+            Model::Dispatch(model) => {
+                let prices = Prices::new(&model.market, profile.series(model.price_series)[step]);
+                Self {
+                    price: prices.day_ahead,
+                    shedding_pays: prices.shedding_pays(&model.market),
+                    curtailing_pays: prices.curtailing_pays(&model.market),
+                }
+            }
+            Model::Commitment(model) => {
+                let price = model.mean_up_cost();
+                Self { price, shedding_pays: price > model.penalties.shedding_penalty, curtailing_pays: false }
+            }
+        }
+    }
 }
 
 impl<'a> Ensemble<'a> {
@@ -38,32 +71,38 @@ impl<'a> Ensemble<'a> {
 
     /// By series and step: what one unit more adds to the trouble that the scenario is flagged for.
     fn harm_per_unit(&self, profile: &Profile, response: &Response, kinds: &[FlagKind]) -> Vec<Vec<f64>> {
-        let (site, day) = (self.set.site(), self.set.day());
-        let (market, price_series) = (&site.settings().market, site.layout().price_series);
-        let (per_unit, net_demand_mw) = (site.demand_per_unit(), site.net_demand_mw(day, &self.mean));
-        // For a MW of net demand, and for a unit of price.
+        let site = self.set.site();
+        let penalties = site.model().penalties();
+        let net_demand_mw = site.system().net_demand_mw(self.set.day(), &self.mean);
         let of_step = |step: usize| {
-            let (price, is_shed) = (site.price(profile, step), response.shed_mw[step] > NOISE_MW);
-            let (is_curtailed, prices) = (response.curtailed_mw[step] > NOISE_MW, Prices::new(market, price));
-            let (per_mw, per_price) = match kinds {
-                _ if kinds.contains(&FlagKind::Outlier) => (price, net_demand_mw[step]),
+            let margin = Margin::of(site.model(), profile, step);
+            let mut harm = match kinds {
+                _ if kinds.contains(&FlagKind::Outlier) => {
+                    Harm { per_mw: margin.price, per_price: net_demand_mw[step] }
+                }
                 // Load can always be shed, so it is too little of it that leaves no dispatch.
-                [FlagKind::Infeasible] => (-market.curtailment_penalty, 0.0),
-                _ => (0.0, 0.0),
+                [FlagKind::Infeasible] => Harm { per_mw: -penalties.curtailment_penalty, per_price: 0.0 },
+                _ => Harm { per_mw: 0.0, per_price: 0.0 },
             };
-            match (is_shed, is_curtailed) {
-                (true, _) if prices.shedding_pays(market) => (per_mw, per_price + response.shed_mw[step]),
-                (true, _) => (market.shedding_penalty, per_price),
-                (_, true) if prices.curtailing_pays(market) => (per_mw, per_price - response.curtailed_mw[step]),
-                (_, true) => (-market.curtailment_penalty, per_price),
-                _ => (per_mw, per_price),
+            let is_shed = response.shed_mw[step] > NOISE_MW;
+            let is_curtailed = response.curtailed_mw[step] > NOISE_MW;
+            if is_shed && margin.shedding_pays {
+                harm.per_price += response.shed_mw[step];
+            } else if is_shed {
+                harm.per_mw = penalties.shedding_penalty;
+            } else if is_curtailed && margin.curtailing_pays {
+                harm.per_price -= response.curtailed_mw[step];
+            } else if is_curtailed {
+                harm.per_mw = -penalties.curtailment_penalty;
             }
+            harm
         };
-        let steps: Vec<(f64, f64)> = (0..day.step_count()).map(of_step).collect();
-        let of_series = |series: usize| {
-            steps.iter().map(|it| if Some(series) == price_series { it.1 } else { per_unit[series] * it.0 }).collect()
+        let by_step: Vec<Harm> = (0..self.set.day().step_count()).map(of_step).collect();
+        let of_series = |(series, mw_per_unit): (&Series, f64)| match series.quantity {
+            Quantity::Price { .. } => by_step.iter().map(|harm| harm.per_price).collect(),
+            _ => by_step.iter().map(|harm| mw_per_unit * harm.per_mw).collect(),
         };
-        (0..site.series().len()).map(of_series).collect()
+        site.series().iter().zip(site.system().demand_per_unit()).map(of_series).collect()
     }
 
     /// For each series, the spell in which it both stands out and does most harm. The most harmful come first.
@@ -74,7 +113,7 @@ impl<'a> Ensemble<'a> {
 
     /// The same where the harm is any MW away from the usual in these steps.
     pub fn unusual_in(&self, profile: &Profile, steps: Range<usize>) -> Vec<Unusual> {
-        let per_unit = self.set.site().demand_per_unit();
+        let per_unit = self.set.site().system().demand_per_unit();
         self.most_harmful(profile, |series, step, apart| {
             f64::from(steps.contains(&step)) * (apart * per_unit[series]).abs()
         })

@@ -102,7 +102,7 @@ fn the_trade_follows_need_at_a_negative_or_zero_price() {
     let need = |profile: &Profile, step: usize| {
         let (layout, grid) = (set.site().layout(), set.site().grid());
         let replaced: f64 = layout.loads.iter().map(|load| grid.buses()[load.bus].load_mw).sum();
-        let sum = |assets: &[crate::domain::site::Placed]| {
+        let sum = |assets: &[crate::domain::model::Placed]| {
             assets.iter().map(|it| profile.series(it.series)[step]).sum::<f64>()
         };
         (grid.load_mw() - replaced) * profile.series(layout.background_series.unwrap())[step] + sum(&layout.loads)

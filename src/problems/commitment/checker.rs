@@ -109,7 +109,7 @@ fn surpluses(
         between(format_args!("curtailing of {}", layout.series[placed.series].name), curtailed, 0.0, available)?;
         surplus[placed.bus] += available - curtailed;
     }
-    layout.generator_buses.iter().zip(&step.output_mw).for_each(|(&bus, mw)| surplus[bus] += mw);
+    site.generator_buses().iter().zip(&step.output_mw).for_each(|(&bus, mw)| surplus[bus] += mw);
     Ok(surplus)
 }
 

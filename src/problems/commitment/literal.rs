@@ -77,7 +77,7 @@ impl Commitment {
         let (grid, layout, market) = (self.site.grid(), self.site.layout(), &self.site.settings().market);
         let mut supply: Vec<Vec<Expression>> =
             scenario.steps.iter().map(|step| step.injection_mw.iter().map(|&mw| mw.into()).collect()).collect();
-        for ((unit, plan), &bus) in self.units().iter().zip(plans).zip(&layout.generator_buses) {
+        for ((unit, plan), &bus) in self.units().iter().zip(plans).zip(self.site.generator_buses()) {
             let actual = self.literal_output(model, unit, &plan.iter().map(|[on, _]| *on).collect::<Vec<_>>(), 0.0);
             for ((&[_, planned], actual), supply) in plan.iter().zip(actual).zip(&mut supply) {
                 let [up, down] =

@@ -60,7 +60,7 @@ impl<'a> Block<'a> {
                 unit_costs.push((variable, unit_cost));
                 variable
             };
-            for ((unit, &bus), before) in problem.units().iter().zip(&layout.generator_buses).zip(&mut before) {
+            for ((unit, &bus), before) in problem.units().iter().zip(problem.site.generator_buses()).zip(&mut before) {
                 let [kept, raised] =
                     [-unit.down_cost, unit.up_cost].map(|it| inject(model, bus, 1.0, unit.max_mw, scale * it));
                 if aim != Aim::CostByStep {

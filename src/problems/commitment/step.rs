@@ -44,7 +44,7 @@ pub struct StepOperation {
 impl Commitment {
     pub(super) fn step(&self, network: &Network, profile: &Profile, step: usize) -> Step {
         let (layout, buses) = (self.site.layout(), self.site.grid().buses());
-        let factor = self.site.background_factor(&self.day, profile, step);
+        let factor = self.site.system().background_factor(&self.day, profile, step);
         let mut loads_mw: Vec<(usize, f64)> = buses.iter().map(|bus| bus.load_mw * factor).enumerate().collect();
         layout.loads.iter().for_each(|load| loads_mw[load.bus].1 = profile.series(load.series)[step]);
         let mut injection_mw: Vec<f64> = buses.iter().zip(&loads_mw).map(|(bus, (_, mw))| -bus.fixed_mw - mw).collect();
@@ -54,7 +54,7 @@ impl Commitment {
         loads_mw.retain(|(_, mw)| *mw > 0.0);
         plants_mw.retain(|(_, mw)| *mw > 0.0);
         let watch = |(index, limit): (usize, &super::network::Limit)| {
-            let per_unit_mw: Vec<f64> = layout.generator_buses.iter().map(|&bus| limit.per_mw[bus]).collect();
+            let per_unit_mw: Vec<f64> = self.site.generator_buses().iter().map(|&bus| limit.per_mw[bus]).collect();
             let shedding = || loads_mw.iter().map(|&(bus, mw)| limit.per_mw[bus] * mw);
             let curtailing = || plants_mw.iter().map(|&(plant, mw)| -limit.per_mw[layout.renewables[plant].bus] * mw);
             let running = || per_unit_mw.iter().zip(self.units()).map(|(per_mw, unit)| per_mw * unit.max_mw);
@@ -84,7 +84,7 @@ impl Commitment {
     /// By bus.
     pub(super) fn injections(&self, step: &Step, done: &StepOperation) -> Vec<f64> {
         let (layout, mut injection_mw) = (self.site.layout(), step.injection_mw.clone());
-        layout.generator_buses.iter().zip(&done.output_mw).for_each(|(&bus, mw)| injection_mw[bus] += mw);
+        self.site.generator_buses().iter().zip(&done.output_mw).for_each(|(&bus, mw)| injection_mw[bus] += mw);
         done.shed_mw.iter().for_each(|&(bus, mw)| injection_mw[bus] += mw);
         done.curtailed_mw.iter().for_each(|&(plant, mw)| injection_mw[layout.renewables[plant].bus] -= mw);
         injection_mw

@@ -113,7 +113,7 @@ impl Commitment {
 
     fn elastic(&self, model: &mut Model, step: Step, outputs: Vec<Variable>) -> Elastic {
         let layout = self.site.layout();
-        let units = outputs.iter().zip(&layout.generator_buses);
+        let units = outputs.iter().zip(self.site.generator_buses());
         let mut injections: Vec<_> = units.map(|(&variable, &bus)| Injection { variable, bus, sign: 1.0 }).collect();
         for &(bus, mw) in &step.loads_mw {
             injections.push(Injection { variable: model.continuous(0.0, mw, 0.0), bus, sign: 1.0 });
@@ -139,7 +139,7 @@ impl Commitment {
         let (surplus_mw, shortage_mw) = (solution.value(elastic.surplus), solution.value(elastic.shortage));
         if surplus_mw > NOISE {
             let unit = greatest(elastic.outputs.iter().map(|&output| solution.value(output)));
-            let bus = unit.map(|unit| self.site.layout().generator_buses[unit]).or(greatest(injected_mw.into_iter()));
+            let bus = unit.map(|unit| self.site.generator_buses()[unit]).or(greatest(injected_mw.into_iter()));
             return Some(unbalanced(Kind::Surplus { unit }, bus, surplus_mw));
         }
         if shortage_mw > NOISE {

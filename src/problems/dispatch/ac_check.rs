@@ -114,13 +114,8 @@ impl Dispatch {
         let (exact, model) =
             (self.power_flow.solve(&demand)?, self.feeder.flows(demand).corrected(done.correction.as_ref()));
         let voltages_pu = || exact.squared_pu.iter().map(|squared| squared.sqrt());
-        let rated = || {
-            self.site
-                .layout()
-                .links
-                .iter()
-                .filter_map(|link| Some((link.bus, 100.0 / branches[link.branch].rating_mw?)))
-        };
+        let rated =
+            || self.model.links.iter().filter_map(|link| Some((link.bus, 100.0 / branches[link.branch].rating_mw?)));
         let found = AcCheck {
             voltage_error_pu: voltages_pu().zip(model.voltages_pu()).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max),
             v_min_pu: voltages_pu().reduce(f64::min),

@@ -42,7 +42,7 @@ pub fn check(site: &Site, day: &DeliveryDay, profile: &Profile, claim: &Claim<'_
             .and_then(|(mw, mvar)| check_network(site, mw, mvar, step))
             .map_err(|error| error.at(day.step_label(index)))?;
 
-        let price = site.layout().price_series.map_or(f64::NAN, |series| profile.series(series)[index]);
+        let price = site.price_series().map_or(f64::NAN, |series| profile.series(series)[index]);
         let margin = if imbalance > 0.0 { market.imbalance_premium } else { market.imbalance_discount };
         let shed: f64 = step.shed_mw.iter().map(|(_, mw)| mw).sum();
         let curtailed: f64 = step.curtailed_mw.iter().map(|(_, mw)| mw).sum();
@@ -128,7 +128,7 @@ fn withdrawals(
         between(format_args!("curtailing of {}", layout.series[placed.series].name), curtailed, 0.0, available)?;
         mw[placed.bus] -= available - curtailed;
     }
-    for (unit, &bus) in layout.storage_buses.iter().enumerate() {
+    for (unit, &bus) in site.storage_buses().iter().enumerate() {
         mw[bus] += step.charge_mw[unit] - step.discharge_mw[unit];
     }
     Ok((mw, mvar))

@@ -108,7 +108,7 @@ impl Feeder {
             let rating_mw = branch.rating_mw.unwrap_or(f64::INFINITY);
             Line { bus: link.bus, parent: link.parent, gain, per_mw, per_mvar, rating_mw }
         };
-        let lines: Vec<Line> = site.layout().links.iter().map(line).collect();
+        let lines: Vec<Line> = site.links().iter().map(line).collect();
         let rated = (0..lines.len()).filter(|&line| lines[line].rating_mw.is_finite()).map(Limit::Flow);
         let limits = (0..lines.len()).map(Limit::Voltage).chain(rated).map(|limit| (limit, 0.0)).collect();
         let held_squared_pu = (0..grid.buses().len()).map(|bus| site.supply_pu(bus).unwrap_or(0.0).powi(2)).collect();
@@ -122,7 +122,7 @@ impl Feeder {
         let mut feeder = Self { lines, held_squared_pu, squared_limits, limits, voltage_tolerances };
 
         let unloaded = feeder.flows(feeder.no_demand());
-        for (unit, &bus) in site.settings().storage.iter().zip(&site.layout().storage_buses) {
+        for (unit, &bus) in site.settings().storage.iter().zip(site.storage_buses()) {
             let mut demand = feeder.no_demand();
             demand.mw[bus] = unit.power_mw;
             let charging = feeder.flows(demand);

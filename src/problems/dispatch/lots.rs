@@ -27,7 +27,7 @@ impl Dispatch {
     /// With each trade at the nearest lot, whether or not that can be followed.
     pub fn nearest_lots(&self, decision: &[f64]) -> Vec<f64> {
         let mut rounded = decision.to_vec();
-        if let Some(lot_mw) = self.market().lot_mw {
+        if let Some(lot_mw) = self.model.lot_mw {
             let most = self.most_lots(lot_mw);
             rounded[..self.step_count()]
                 .iter_mut()
@@ -39,7 +39,7 @@ impl Dispatch {
     /// The nearest lots that every scenario can follow, given a decision that they all can.
     pub fn in_lots(&self, scenarios: &[Weighted<'_, Prepared>], priced: Priced, budget: &Budget) -> Result<Priced> {
         let nearest = self.nearest_lots(&priced.decision);
-        let Some(lot_mw) = self.market().lot_mw.filter(|_| nearest != priced.decision) else { return Ok(priced) };
+        let Some(lot_mw) = self.model.lot_mw.filter(|_| nearest != priced.decision) else { return Ok(priced) };
         let followed = |decision: Vec<f64>| -> Result<Option<Priced>> {
             Ok(Some(Priced::new(self, scenarios, decision, budget)?).filter(Priced::is_feasible))
         };

@@ -29,8 +29,8 @@ mod unkept;
 mod warnings;
 
 use std::ops::RangeInclusive;
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use self::evaluator::{Branching, Case, Evaluator, Method};
 use self::feeder::Feeder;
@@ -39,8 +39,9 @@ pub use self::step::Prices;
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::digest::{Digest, Digester};
 use crate::domain::error::{Error, Result};
+use crate::domain::model::{DispatchModel, Market, Model};
 use crate::domain::scenario::Profile;
-use crate::domain::settings::{Market, Storage};
+use crate::domain::settings::Storage;
 use crate::domain::site::Site;
 use crate::problems::power_flow::{Demand, PowerFlow};
 use crate::reduction::problem::{Cut, Keyed, Recourse, Solved, TwoStageProblem, Weighted};
@@ -55,6 +56,7 @@ const FLEET_VERSION: &str = "fleet 1";
 /// The problem for one site and delivery day.
 pub struct Dispatch {
     site: Site,
+    model: Arc<DispatchModel>,
     day: DeliveryDay,
     feeder: Feeder,
     power_flow: PowerFlow,
@@ -80,17 +82,19 @@ pub struct Prepared {
 
 impl Dispatch {
     pub fn new(site: &Site, day: &DeliveryDay) -> Self {
+        let Model::Dispatch(model) = site.model() else { unreachable!("a dispatch is made for a dispatch site") };
         let (grid, feeder) = (site.grid(), Feeder::new(site));
         let mut load_series = vec![None; grid.buses().len()];
         site.layout().loads.iter().for_each(|load| load_series[load.bus] = Some(load.series));
         let local_hours: Vec<usize> = (0..day.step_count()).map(|step| day.local_hour(step)).collect();
         let storage_mw = site.settings().storage.iter().map(|unit| unit.power_mw).sum();
-        let digest = digest(site, &local_hours);
+        let digest = model.digest(MODEL_VERSION, day);
         Self {
             site: site.clone(),
+            model: model.clone(),
             day: day.clone(),
             feeder,
-            power_flow: PowerFlow::new(grid, &site.layout().links, |bus| site.supply_pu(bus)),
+            power_flow: PowerFlow::new(grid, site.links(), |bus| site.supply_pu(bus)),
             fixed_demand: Demand::unloaded(grid),
             load_series,
             local_hours,
@@ -121,7 +125,7 @@ impl Dispatch {
     }
 
     fn market(&self) -> &Market {
-        &self.site.settings().market
+        &self.model.market
     }
 
     fn storages(&self) -> &[Storage] {
@@ -168,19 +172,6 @@ impl Dispatch {
     fn operate(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Option<Operation>> {
         scenario.evaluator.operate(self.case(scenario), decision, budget)
     }
-}
-
-/// Covers every setting that a cost depends on, and none that it does not, such as the gate or K.
-fn digest(site: &Site, local_hours: &[usize]) -> Digest {
-    let (settings, market, network) = (site.settings(), &site.settings().market, &site.settings().network);
-    let voltages = (network.v_min_pu, network.v_max_pu, network.slack_pu, network.ac_correction, network.power_flow);
-    let imbalance =
-        (market.max_trade_mw, market.imbalance_premium, market.imbalance_discount, market.min_imbalance_spread);
-    let penalties = (market.curtailment_penalty, market.shedding_penalty);
-    let assets = (&settings.renewable, &settings.load, &settings.storage, &network.background_load);
-    let time = (settings.site.step_minutes, local_hours);
-    let parts = (site.grid(), voltages, imbalance, penalties, assets, time, settings.solver.evaluator);
-    Digester::default().text(MODEL_VERSION).text(&serde_json::json!(parts).to_string()).finish()
 }
 
 impl Keyed for Dispatch {

@@ -12,7 +12,7 @@ impl Dispatch {
     pub fn unattended(&self, profile: &Profile) -> Unattended {
         let of_step = |step: usize| {
             let (flows, mut flow_mw) = (self.step(profile, step).flows, vec![0.0; self.site.grid().branches().len()]);
-            self.site.layout().links.iter().for_each(|link| flow_mw[link.branch] = flows.inflow_mw(link.bus));
+            self.site.links().iter().for_each(|link| flow_mw[link.branch] = flows.inflow_mw(link.bus));
             (flows.voltages_pu(), flow_mw)
         };
         let (voltage_pu, flow_mw) = (0..self.step_count()).map(of_step).unzip();

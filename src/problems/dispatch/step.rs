@@ -3,8 +3,9 @@
 use super::Dispatch;
 use super::correction::Correction;
 use super::feeder::{Breach, Flows, Limit};
+use crate::domain::model::Market;
 use crate::domain::scenario::Profile;
-use crate::domain::settings::{Background, Market};
+use crate::domain::settings::Background;
 use crate::problems::power_flow::Demand;
 
 /// Beyond the imbalance limit, a relaxed recourse may buy and sell at this many times the dearest price or penalty.
@@ -95,7 +96,7 @@ impl Step {
 
 impl Dispatch {
     pub(super) fn prices(&self, profile: &Profile, step: usize) -> Prices {
-        Prices::new(self.market(), self.site.price(profile, step))
+        Prices::new(self.market(), profile.series(self.model.price_series)[step])
     }
 
     pub(super) fn step(&self, profile: &Profile, step: usize) -> Step {
@@ -184,7 +185,7 @@ impl Dispatch {
             demand.mw[lever.bus] += lever.mw * amount;
             demand.mvar[lever.bus] += lever.mvar * amount;
         }
-        self.site.layout().storage_buses.iter().zip(storage_mw).for_each(|(&bus, drawn)| demand.mw[bus] += drawn);
+        self.site.storage_buses().iter().zip(storage_mw).for_each(|(&bus, drawn)| demand.mw[bus] += drawn);
         demand
     }
 
@@ -192,7 +193,7 @@ impl Dispatch {
         let felt = self.feeder.sensitivity(limit);
         let of_lever = |lever: &Lever| felt.mw[lever.bus] * lever.mw + felt.mvar[lever.bus] * lever.mvar;
         let mut per_lever: Vec<f64> = step.levers.iter().map(of_lever).collect();
-        let mut per_storage: Vec<f64> = self.site.layout().storage_buses.iter().map(|&bus| felt.mw[bus]).collect();
+        let mut per_storage: Vec<f64> = self.site.storage_buses().iter().map(|&bus| felt.mw[bus]).collect();
         let largest = per_lever.iter().chain(&per_storage).fold(1e-9, |largest, factor| factor.abs().max(largest));
         let scale = largest.min(1.0);
         per_lever.iter_mut().chain(&mut per_storage).for_each(|factor| *factor /= scale);

@@ -75,7 +75,7 @@ impl Dispatch {
         let felt = self.feeder.sensitivity(limit);
         Effects {
             per_lever: step.levers.iter().map(|it| felt.mw[it.bus] * it.mw + felt.mvar[it.bus] * it.mvar).collect(),
-            per_storage: self.site.layout().storage_buses.iter().map(|&bus| felt.mw[bus]).collect(),
+            per_storage: self.site.storage_buses().iter().map(|&bus| felt.mw[bus]).collect(),
         }
     }
 
@@ -220,7 +220,7 @@ impl Dispatch {
 
     fn of_grid(&self, index: usize, step: &Step, limit: Limit, flows: &Flows) -> Unkept {
         let (Limit::Voltage(line) | Limit::Flow(line)) = limit;
-        let (link, is_above) = (self.site.layout().links[line], self.feeder.room(limit, flows).1 < 0.0);
+        let (link, is_above) = (self.site.links()[line], self.feeder.room(limit, flows).1 < 0.0);
         let (kind, at_best) = match limit {
             Limit::Voltage(_) if is_above => (Kind::HighVoltage, flows.voltages_pu()[link.bus]),
             Limit::Voltage(_) => (Kind::LowVoltage, flows.voltages_pu()[link.bus]),

@@ -104,9 +104,12 @@ fn hourly_values_are_repeated_and_a_night_draw_is_clamped() {
     hourly["series"]["price"] = (0..24).map(|hour| 100 + hour).collect();
     hourly["series"]["pv_16"][0] = (-0.004).into();
     assert!(bench.send("2027-01-19/a", &hourly).accepted);
-    let (profile, layout) = (&bench.engine.days[&DAY].ledger.profiles()[0], bench.engine.site().layout());
-    assert_eq!(profile.series(layout.price_series.unwrap())[3..9], [100.0, 101.0, 101.0, 101.0, 101.0, 102.0]);
-    assert_eq!(profile.series(layout.renewables[1].series)[0], 0.0);
+    let profile = &bench.engine.days[&DAY].ledger.profiles()[0];
+    assert_eq!(
+        profile.series(bench.engine.site().price_series().unwrap())[3..9],
+        [100.0, 101.0, 101.0, 101.0, 101.0, 102.0]
+    );
+    assert_eq!(profile.series(bench.engine.site().layout().renewables[1].series)[0], 0.0);
 }
 
 #[test]

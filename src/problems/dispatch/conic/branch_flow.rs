@@ -47,12 +47,12 @@ impl BranchFlow {
             mw[lever.bus].add_mul(lever.mw, pulled);
             mvar[lever.bus].add_mul(lever.mvar, pulled);
         }
-        for (&bus, &(charge, discharge)) in site.layout().storage_buses.iter().zip(&actions.storages) {
+        for (&bus, &(charge, discharge)) in site.storage_buses().iter().zip(&actions.storages) {
             mw[bus] += charge - discharge;
         }
 
         let mut reach = reach_by_bus(dispatch, step);
-        for ((line, it), link) in flow.lines.iter().zip(&lines).zip(&site.layout().links).rev() {
+        for ((line, it), link) in flow.lines.iter().zip(&lines).zip(site.links()).rev() {
             let &Line { bus, parent, parent_ratio, own_ratio, r, x } = line;
             model.require(constraint!(it.mw == std::mem::take(&mut mw[bus])));
             model.require(constraint!(it.mvar == std::mem::take(&mut mvar[bus])));
@@ -126,7 +126,7 @@ fn reach_by_bus(dispatch: &Dispatch, step: &Step) -> Vec<Reach> {
         widen(lever.bus, 0, lever.mw * lever.max_mw);
         widen(lever.bus, 1, lever.mvar * lever.max_mw);
     }
-    for (unit, &bus) in dispatch.storages().iter().zip(&dispatch.site.layout().storage_buses) {
+    for (unit, &bus) in dispatch.storages().iter().zip(dispatch.site.storage_buses()) {
         widen(bus, 0, unit.power_mw);
         widen(bus, 0, -unit.power_mw);
     }

@@ -135,7 +135,7 @@ impl<'a> Day<'a> {
         done.retain(|actions| {
             !self.steps[actions.step].is_clear() || self.pulls(actions).any(|pull| pull.amount_mw > 0.0)
         });
-        let mut added = vec![Added::default(); self.dispatch.site.grid().buses().len()];
+        let mut added = vec![Added::default(); self.dispatch.model.system.grid.buses().len()];
         for batch in done.chunks(SCREENED) {
             let broken = batch.iter().zip(self.screen(batch, &mut added)).filter(|(_, holds)| !holds);
             broken.for_each(|(actions, _)| self.find_broken_grid_limits(actions, &mut omissions));
@@ -231,7 +231,7 @@ impl<'a> Day<'a> {
                 added[lever.bus].mw[lane] += lever.mw * amount_mw;
                 added[lever.bus].mvar[lane] += lever.mvar * amount_mw;
             }
-            for (&bus, drawn_mw) in self.dispatch.site.layout().storage_buses.iter().zip(actions.drawn_mw) {
+            for (&bus, drawn_mw) in self.dispatch.model.storage_buses.iter().zip(actions.drawn_mw) {
                 added[bus].mw[lane] += drawn_mw;
             }
         }

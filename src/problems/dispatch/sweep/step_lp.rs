@@ -10,7 +10,7 @@
 use super::basis::sum_of_products;
 use super::simplex::{Column, Simplex};
 use crate::domain::error::{Result, failed};
-use crate::domain::settings::Market;
+use crate::domain::model::Market;
 use crate::problems::dispatch::Dispatch;
 use crate::problems::dispatch::feeder::Limit;
 use crate::problems::dispatch::step::{Action, Prices, Step};

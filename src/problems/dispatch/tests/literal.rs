@@ -46,7 +46,7 @@ fn intraday(
     let mut cost = Expression::default();
     for (step, &trade) in trades.iter().enumerate() {
         let (price, factor) = (
-            profile.series(layout.price_series.unwrap())[step],
+            profile.series(site.price_series().unwrap())[step],
             profile.series(layout.background_series.unwrap())[step],
         );
         let (bought, sold) = (model.continuous(0.0, limit, 0.0), model.continuous(0.0, limit, 0.0));
@@ -91,7 +91,7 @@ fn intraday(
             };
             model.require(constraint!(stored[index].clone() >= min * capacities[index]));
             model.require(constraint!(stored[index].clone() <= max * capacities[index]));
-            mw[layout.storage_buses[index]] += charge - discharge;
+            mw[site.storage_buses()[index]] += charge - discharge;
         }
         let supplied = network(model, site, mw, mvar);
         model.require(constraint!(supplied == trade + bought - sold));

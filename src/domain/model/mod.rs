@@ -1,0 +1,44 @@
+//! The model of a site: all that a cost depends on, beside the scenario.
+//!
+//! A site poses one of two problems, and each has a type of its own. Entries of F are stored under a digest of the
+//! whole of that type, so a new field is covered unless it is marked `#[serde(skip)]`.
+
+mod commitment;
+mod dispatch;
+mod layout;
+mod system;
+
+use std::sync::Arc;
+
+pub use self::commitment::CommitmentModel;
+pub use self::dispatch::{DispatchModel, Market};
+pub use self::layout::Layout;
+#[cfg(test)]
+pub use self::layout::Placed;
+pub use self::system::{Penalties, System};
+
+/// Cheap to clone.
+#[derive(Debug, Clone)]
+pub enum Model {
+    Dispatch(Arc<DispatchModel>),
+    Commitment(Arc<CommitmentModel>),
+}
+
+impl Model {
+    pub fn system(&self) -> &System {
+        match self {
+            Self::Dispatch(model) => &model.system,
+            Self::Commitment(model) => &model.system,
+        }
+    }
+
+    pub fn penalties(&self) -> Penalties {
+        match self {
+            Self::Dispatch(model) => Penalties {
+                curtailment_penalty: model.market.curtailment_penalty,
+                shedding_penalty: model.market.shedding_penalty,
+            },
+            Self::Commitment(model) => model.penalties,
+        }
+    }
+}

@@ -1,0 +1,13 @@
+//! How the product is run for a site. No schedule depends on these settings.
+
+use super::settings::{Daemon, Files, Launcher, Mqtt, Store, Web};
+
+#[derive(Debug)]
+pub struct Service {
+    pub files: Files,
+    pub mqtt: Mqtt,
+    pub store: Store,
+    pub daemon: Daemon,
+    pub web: Web,
+    pub launcher: Launcher,
+}

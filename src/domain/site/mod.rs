@@ -1,0 +1,142 @@
+//! A site: the keys of its file, checked against each other and against its grid, and sorted by what depends on them.
+
+mod sorting;
+
+use std::sync::Arc;
+
+use super::calendar::Calendar;
+pub use super::error::KeyFault;
+use super::error::Result;
+use super::grid::Grid;
+use super::model::{Layout, Model, System};
+use super::planning::Planning;
+use super::series::Series;
+use super::service::Service;
+use super::settings::Settings;
+use super::settings_rules;
+
+/// A grid with its assets, its market and how to plan for it. Cheap to clone.
+#[derive(Debug, Clone)]
+pub struct Site(Arc<Parts>);
+
+#[derive(Debug)]
+struct Parts {
+    written: Settings,
+    model: Model,
+    planning: Planning,
+    service: Service,
+    calendar: Calendar,
+    grid_remarks: Vec<String>,
+}
+
+impl Site {
+    /// `grid_remarks` say what the grid file held that is not modelled.
+    pub(crate) fn new(written: Settings, grid: Grid, grid_remarks: Vec<String>) -> Result<Self, KeyFault> {
+        settings_rules::check(&written)?;
+        sorting::sort(written, grid, grid_remarks).map(|parts| Self(Arc::new(parts)))
+    }
+
+    /// The same grid under changed settings.
+    pub(crate) fn with(&self, change: impl FnOnce(&mut Settings)) -> Result<Self> {
+        let mut settings = self.as_written().clone();
+        change(&mut settings);
+        Self::new(settings, self.grid().clone(), self.warnings().to_vec()).map_err(KeyFault::into_error)
+    }
+
+    /// The site's name, which is part of its MQTT topics.
+    pub fn name(&self) -> &str {
+        &self.planning().identity.name
+    }
+
+    /// What costs depend on.
+    pub(crate) fn model(&self) -> &Model {
+        &self.0.model
+    }
+
+    /// What else a schedule depends on.
+    pub(crate) fn planning(&self) -> &Planning {
+        &self.0.planning
+    }
+
+    /// What no schedule depends on.
+    pub(crate) fn service(&self) -> &Service {
+        &self.0.service
+    }
+
+    /// Only for writing the site out again. All other code reads one of the three parts above.
+    pub(crate) fn as_written(&self) -> &Settings {
+        &self.0.written
+    }
+
+    pub(crate) fn calendar(&self) -> &Calendar {
+        &self.0.calendar
+    }
+
+    /// What the grid file held that is not modelled.
+    pub(crate) fn warnings(&self) -> &[String] {
+        &self.0.grid_remarks
+    }
+
+    pub(crate) fn system(&self) -> &System {
+        self.model().system()
+    }
+
+    pub(crate) fn currency(&self) -> &str {
+        &self.system().currency
+    }
+
+    pub(crate) fn grid(&self) -> &Grid {
+        &self.system().grid
+    }
+
+    pub(crate) fn layout(&self) -> &Layout {
+        &self.system().layout
+    }
+
+    pub(crate) fn series(&self) -> &[Series] {
+        &self.layout().series
+    }
+
+    pub(crate) fn step_hours(&self) -> f64 {
+        self.system().step_hours()
+    }
+}
+
+// Each of these goes once its callers read the model.
+impl Site {
+    pub(crate) fn settings(&self) -> &Settings {
+        self.as_written()
+    }
+
+    fn dispatch(&self) -> Option<&super::model::DispatchModel> {
+        if let Model::Dispatch(model) = self.model() { Some(model) } else { None }
+    }
+
+    pub(crate) fn links(&self) -> &[super::radial::Link] {
+        self.dispatch().map_or(&[], |model| &model.links)
+    }
+
+    pub(crate) fn storage_buses(&self) -> &[usize] {
+        self.dispatch().map_or(&[], |model| &model.storage_buses)
+    }
+
+    pub(crate) fn price_series(&self) -> Option<usize> {
+        self.dispatch().map(|model| model.price_series)
+    }
+
+    pub(crate) fn generator_buses(&self) -> &[usize] {
+        if let Model::Commitment(model) = self.model() { &model.generator_buses } else { &[] }
+    }
+
+    pub(crate) fn is_conic(&self) -> bool {
+        self.dispatch().is_some_and(|model| model.is_conic())
+    }
+
+    pub(crate) fn refuse_conic(&self, work: &str) -> Result<()> {
+        self.dispatch().map_or(Ok(()), |model| model.refuse_conic(work))
+    }
+
+    pub(crate) fn supply_pu(&self, bus: usize) -> Option<f64> {
+        self.dispatch().map_or(self.grid().buses()[bus].supply_pu, |model| model.supply_pu(bus))
+    }
+}

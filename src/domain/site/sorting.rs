@@ -1,0 +1,183 @@
+//! Sorts the keys of a site file into the model, the planning settings and the service's.
+//!
+//! Each table is taken apart by name, with no `..`, so a new key does not compile until it is given a place.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::civil::Time;
+use jiff::tz::TimeZone;
+
+use super::Parts;
+use crate::domain::calendar::Calendar;
+use crate::domain::error::{Error, KeyFault, Result, bad_input};
+use crate::domain::grid::Grid;
+use crate::domain::model::{CommitmentModel, DispatchModel, Layout, Market, Model, Penalties, System};
+use crate::domain::planning::Planning;
+use crate::domain::radial;
+use crate::domain::series::Quantity;
+use crate::domain::service::Service;
+use crate::domain::settings::{self, BusName, Generator, Identity, Network, ProblemKind, Settings, Solver};
+use crate::domain::text::{listed, quoted};
+
+/// A DC power flow here inverts a dense matrix.
+const MAX_MESHED_BUSES: usize = 1000;
+
+/// The keys must be within their ranges.
+pub fn sort(written: Settings, grid: Grid, grid_remarks: Vec<String>) -> Result<Parts, KeyFault> {
+    let Settings {
+        site: identity,
+        network,
+        renewable: renewables,
+        load: loads,
+        storage: storages,
+        generator: generators,
+        market,
+        reduction,
+        risk,
+        flags,
+        solver,
+        files,
+        mqtt,
+        store,
+        daemon,
+        web,
+        launcher,
+    } = written.clone();
+    let Network { file: _, background_load, v_min_pu, v_max_pu, slack_pu, ac_correction, power_flow } = network;
+    let Solver { refine, target_gap, gap_floor, time_limit_seconds, evaluator } = solver;
+    let settings::Market {
+        gate_closure,
+        lead_minutes,
+        price,
+        min_price,
+        max_price,
+        max_trade_mw,
+        imbalance_premium,
+        imbalance_discount,
+        min_imbalance_spread,
+        lot_mw,
+        curtailment_penalty,
+        shedding_penalty,
+    } = market;
+
+    let calendar = calendar(&identity, &gate_closure, lead_minutes)?;
+    let supply_mw = max_trade_mw + generators.iter().map(|unit| unit.max_mw).sum::<f64>();
+    let mut system = System {
+        layout: Layout::new(&grid, &renewables, &loads, &background_load, supply_mw)?,
+        grid,
+        step_minutes: identity.step_minutes,
+        background_load,
+        renewables,
+        loads,
+        evaluator,
+        currency: identity.currency.clone(),
+    };
+    let model = match identity.problem {
+        ProblemKind::DistributionDispatch => {
+            let prices = Quantity::Price { min: min_price, max: max_price };
+            let model = DispatchModel {
+                price_series: system.layout.add_series("market.price", &price, prices)?,
+                storage_buses: buses_of("storage", storages.iter().map(|unit| &unit.bus), &system.grid)?,
+                links: radial::links(&system.grid).map_err(in_grid_file)?,
+                system,
+                v_min_pu,
+                v_max_pu,
+                slack_pu,
+                ac_correction,
+                power_flow,
+                market: Market {
+                    max_trade_mw,
+                    imbalance_premium,
+                    imbalance_discount,
+                    min_imbalance_spread,
+                    curtailment_penalty,
+                    shedding_penalty,
+                },
+                storages,
+                lot_mw,
+            };
+            check_supply_voltages(&model)?;
+            Model::Dispatch(Arc::new(model))
+        }
+        ProblemKind::UnitCommitment => {
+            let penalties = Penalties { curtailment_penalty, shedding_penalty };
+            Model::Commitment(Arc::new(commitment(system, generators, penalties)?))
+        }
+    };
+    let time_limit = Duration::from_secs_f64(time_limit_seconds);
+    Ok(Parts {
+        written,
+        model,
+        planning: Planning { identity, reduction, risk, flags, refine, target_gap, gap_floor, time_limit },
+        service: Service { files, mqtt, store, daemon, web, launcher },
+        calendar,
+        grid_remarks,
+    })
+}
+
+fn calendar(identity: &Identity, gate_closure: &str, lead_minutes: u32) -> Result<Calendar, KeyFault> {
+    let zone = TimeZone::get(&identity.timezone).ok().filter(|zone| !zone.is_unknown()).ok_or_else(|| {
+        let message =
+            format!("{} is not a known zone; use a name like \"Europe/Brussels\"", quoted(&identity.timezone));
+        KeyFault::new("site.timezone", message)
+    })?;
+    let time = Time::strptime("%H:%M", gate_closure).or_else(|_| Time::strptime("%H:%M:%S", gate_closure));
+    let gate_closure = time.map_err(|_| {
+        let message = format!("{} is not a time of day; write it like \"12:00\"", quoted(gate_closure));
+        KeyFault::new("market.gate_closure", message)
+    })?;
+    Ok(Calendar { zone, step_minutes: identity.step_minutes, gate_closure, lead_minutes })
+}
+
+/// The bus of each entry of a list of tables, such as `[[storage]]`.
+fn buses_of<'a>(table: &str, names: impl Iterator<Item = &'a BusName>, grid: &Grid) -> Result<Vec<usize>, KeyFault> {
+    names.enumerate().map(|(index, name)| Layout::find_bus(grid, &format!("{table}[{index}].bus"), name)).collect()
+}
+
+fn in_grid_file(error: Error) -> KeyFault {
+    KeyFault::new("network.file", error.to_string())
+}
+
+fn check_supply_voltages(model: &DispatchModel) -> Result<(), KeyFault> {
+    for (index, bus) in model.system.grid.buses().iter().enumerate() {
+        if let Some(held_pu) = model.supply_pu(index)
+            && !(model.v_min_pu..=model.v_max_pu).contains(&held_pu)
+        {
+            let name = &bus.name;
+            let message = format!("supply bus {name} holds {held_pu} p.u., outside the limits; set network.slack_pu");
+            return Err(KeyFault::new("network.file", message));
+        }
+    }
+    Ok(())
+}
+
+fn commitment(system: System, generators: Vec<Generator>, penalties: Penalties) -> Result<CommitmentModel, KeyFault> {
+    if system.layout.series.is_empty() {
+        return Err(KeyFault::new(
+            "network.background_load",
+            "nothing is uncertain; name a series here, or add a [[renewable]] or [[load]]",
+        ));
+    }
+    let generator_buses = buses_of("generator", generators.iter().map(|unit| &unit.bus), &system.grid)?;
+    check_meshed(&system.grid).map_err(in_grid_file)?;
+    Ok(CommitmentModel { system, generators, penalties, generator_buses })
+}
+
+/// What a DC power flow needs.
+fn check_meshed(grid: &Grid) -> Result<()> {
+    let references: Vec<&String> =
+        grid.buses().iter().filter(|bus| bus.supply_pu.is_some()).map(|bus| &bus.name).collect();
+    if references.len() > 1 {
+        return Err(bad_input!("buses {} are all reference buses; a unit commitment needs one", listed(references)));
+    }
+    let bus_count = grid.buses().len();
+    if bus_count > MAX_MESHED_BUSES {
+        return Err(bad_input!("the grid has {bus_count} buses; a unit commitment takes {MAX_MESHED_BUSES}"));
+    }
+    if let Some(branch) = grid.branches().iter().find(|branch| branch.x_pu.abs() < 1e-7) {
+        let name = grid.branch_name(branch);
+        return Err(bad_input!("branch {name} has no reactance; give it one, or merge its buses"));
+    }
+    radial::check_connected(grid)
+}
