@@ -12,11 +12,13 @@ use crate::domain::calendar::DeliveryDay;
 use crate::domain::detail::{Response, Unattended};
 use crate::domain::digest::Digest;
 use crate::domain::error::{Error, Result, failed};
+use crate::domain::model::Model;
 use crate::domain::scenario::Profile;
 use crate::domain::schedule::{AcCheck, Decision};
 use crate::domain::settings::ProblemKind;
 use crate::domain::site::Site;
 use crate::domain::text::quoted;
+use crate::domain::warning::Warning;
 use crate::reduction::problem::{Cut, Keyed, Part, Priced, Recourse, Solved, TwoStageProblem, Weighted};
 use crate::reduction::refine::{Enough, Shortcuts, Whole};
 use crate::reduction::space::Space;
@@ -59,6 +61,23 @@ pub struct Checked {
     pub priced: Priced,
     pub totals: Vec<Totals>,
 }
+
+/// What a decision came to, once the day is known.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Settled {
+    pub cost: f64,
+    pub totals: Totals,
+}
+
+/// What prices the entries of F for this model, as `pdsr check` says it.
+pub fn evaluator_in_words(model: &Model) -> &'static str {
+    match model {
+        Model::Dispatch(model) => dispatch::evaluator_in_words(model),
+        Model::Commitment(model) => commitment::evaluator_in_words(model),
+    }
+}
+
+const HIGHS_IN_WORDS: &str = "HiGHS (slow beyond a few dozen scenarios)";
 
 /// Evaluates `$body` with `$it` as the problem of whichever kind, and `$own` as the way to its form of a scenario.
 macro_rules! each_kind {
@@ -132,6 +151,11 @@ impl Problem {
         each_kind!(self, |it, own| it.check(&all_as(scenarios, own)?, priced, &place, budget))
     }
 
+    /// As [`Self::settle`], with names.
+    pub fn settlement(&self, scenario: &Prepared, decision: &Decision, budget: &Budget) -> Result<Option<Settled>> {
+        Ok(self.settle(scenario, decision, budget)?.map(|(cost, totals)| Settled { cost, totals }))
+    }
+
     /// What a decision, exactly as it is, costs and loses in one scenario. None if it has no recourse there.
     pub fn settle(&self, scenario: &Prepared, decision: &Decision, budget: &Budget) -> Result<Option<(f64, Totals)>> {
         let (only, place) = ([(scenario, 1.0)], |_| "the independent check blocked a settlement".to_owned());
@@ -195,6 +219,10 @@ impl Problem {
     }
 
     pub fn warnings(&self, profiles: &[&Profile]) -> Vec<String> {
+        self.typed_warnings(profiles).into_iter().map(|warning| warning.message).collect()
+    }
+
+    pub fn typed_warnings(&self, profiles: &[&Profile]) -> Vec<Warning> {
         if let Self::Dispatch(it) = self { it.price_warnings(profiles) } else { Vec::new() }
     }
 }

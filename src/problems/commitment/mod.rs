@@ -26,6 +26,7 @@ use super::Checked;
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::digest::{Digest, Digester};
 use crate::domain::error::{Result, failed};
+use crate::domain::model::{CommitmentModel, System};
 use crate::domain::scenario::Profile;
 use crate::domain::settings::{Evaluator, Generator};
 use crate::domain::site::Site;
@@ -53,6 +54,18 @@ pub struct Commitment {
 pub struct Prepared {
     pub profile: Profile,
     steps: Vec<Step>,
+}
+
+fn tries_merit_order(system: &System) -> bool {
+    system.evaluator == Evaluator::Auto
+}
+
+pub fn evaluator_in_words(model: &CommitmentModel) -> &'static str {
+    if tries_merit_order(&model.system) {
+        "the merit order (fast), and HiGHS where a ramp or the grid binds"
+    } else {
+        super::HIGHS_IN_WORDS
+    }
 }
 
 impl Commitment {
@@ -106,7 +119,7 @@ impl Commitment {
 
     /// The merit order's dispatch, if it happens to keep the ramps and the grid's limits: it is then the cheapest.
     fn shortcut(&self, scenario: &Prepared, decision: &[f64]) -> Option<merit::Day> {
-        (self.site.settings().solver.evaluator == Evaluator::Auto).then(|| self.by_merit(scenario, decision))?
+        tries_merit_order(self.site.system()).then(|| self.by_merit(scenario, decision))?
     }
 
     fn operate(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Operation> {

@@ -10,9 +10,9 @@ use super::step::Step;
 use super::sweep::{Curves, Sweep};
 use super::{Dispatch, Prepared};
 use crate::domain::error::{Error, Result};
+use crate::domain::model::DispatchModel;
 use crate::domain::scenario::Profile;
 use crate::domain::settings;
-use crate::domain::site::Site;
 use crate::reduction::problem::{Cut, Recourse, Solved, Weighted};
 use crate::solver::Budget;
 
@@ -87,8 +87,8 @@ pub enum Method {
 struct Covered<Fast>(Fast);
 
 impl Method {
-    pub fn of(site: &Site) -> Self {
-        match (site.is_conic(), site.settings().solver.evaluator, site.settings().storage.len()) {
+    pub fn of(model: &DispatchModel) -> Self {
+        match (model.is_conic(), model.system.evaluator, model.storages.len()) {
             (true, _, _) => Self::Conic,
             (_, settings::Evaluator::Highs, _) => Self::Highs,
             (_, _, 0 | 1) => Self::Sweep,

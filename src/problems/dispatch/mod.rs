@@ -80,6 +80,15 @@ pub struct Prepared {
     selections: OnceLock<Vec<fleet::Selection>>,
 }
 
+pub fn evaluator_in_words(model: &DispatchModel) -> &'static str {
+    match Method::of(model) {
+        Method::Sweep => "the sweep (fast)",
+        Method::Fleet => "the interior point for several storages",
+        Method::Highs => super::HIGHS_IN_WORDS,
+        Method::Conic => "the conic solver (slow, and its costs may be only bounds)",
+    }
+}
+
 impl Dispatch {
     pub fn new(site: &Site, day: &DeliveryDay) -> Self {
         let Model::Dispatch(model) = site.model() else { unreachable!("a dispatch is made for a dispatch site") };
@@ -99,7 +108,7 @@ impl Dispatch {
             load_series,
             local_hours,
             storage_mw,
-            method: Method::of(site),
+            method: Method::of(model),
             fallback_count: AtomicUsize::new(0),
             digest,
         }

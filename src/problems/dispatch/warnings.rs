@@ -4,9 +4,10 @@ use super::Dispatch;
 use super::step::Prices;
 use crate::domain::scenario::Profile;
 use crate::domain::text::counted;
+use crate::domain::warning::{Warning, WarningKind};
 
 impl Dispatch {
-    pub fn price_warnings(&self, profiles: &[&Profile]) -> Vec<String> {
+    pub fn price_warnings(&self, profiles: &[&Profile]) -> Vec<Warning> {
         let (market, currency) = (self.market(), self.site.currency());
         let shedding = self.extent(profiles, |prices| prices.shedding_pays(market)).map(|extent| {
             format!(
@@ -22,6 +23,8 @@ impl Dispatch {
                 market.curtailment_penalty
             )
         });
+        let shedding = shedding.map(|text| WarningKind::SheddingPays.saying(text));
+        let curtailing = curtailing.map(|text| WarningKind::CurtailingPays.saying(text));
         shedding.into_iter().chain(curtailing).collect()
     }
 
