@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::grid::Grid;
 use super::nullable;
+use super::numbers::without_negative_zero;
 use super::site::Site;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -13,13 +14,15 @@ use super::site::Site;
 pub struct Detail {
     /// In order of id.
     pub outcomes: Vec<Outcome>,
-    pub sweep: Vec<SweepPoint>,
+    /// The scan over the number of representatives, if one was made.
+    pub sweep: Vec<ScanPoint>,
     /// One for each flag; empty for a scenario that no decision suits.
     pub responses: Vec<Response>,
 }
 
 /// How the schedule fares in one scenario.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Outcome {
     pub id: String,
     #[serde(deserialize_with = "nullable::number")]
@@ -34,14 +37,21 @@ pub struct Outcome {
     pub cluster: Option<usize>,
 }
 
-/// The indices of the best clustering found with `k` representatives.
+/// A point of the scan over K: the indices of the best clustering found with `k` representatives.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct SweepPoint {
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct ScanPoint {
     pub k: usize,
     #[serde(deserialize_with = "nullable::number")]
     pub spdd: f64,
     pub pddbi: Option<f64>,
 }
+
+// Goes once its callers use the new name.
+pub type SweepPoint = ScanPoint;
+
+/// The place of a bus or a plant, and an amount there. It is stored as a pair.
+pub type AmountAt = (usize, f64);
 
 /// The best intraday dispatch of one scenario, by step. Indicative, as it knows the whole day from the start.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -53,14 +63,16 @@ pub struct Response {
     pub shed_mw: Vec<f64>,
     #[serde(deserialize_with = "nullable::numbers")]
     pub curtailed_mw: Vec<f64>,
-    /// By the bus's place in the grid, where there is any.
+    /// Only the buses that have any, here and in the next.
     #[serde(deserialize_with = "nullable::numbers_by_place")]
-    pub shed_mwh_by_bus: Vec<(usize, f64)>,
+    pub shed_mwh_by_bus: Vec<AmountAt>,
     #[serde(deserialize_with = "nullable::numbers_by_place")]
-    pub curtailed_mwh_by_bus: Vec<(usize, f64)>,
+    pub curtailed_mwh_by_bus: Vec<AmountAt>,
 }
 
+/// What one storage does, by step.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct StorageUse {
     pub name: String,
     /// Negative while charging.
@@ -71,7 +83,9 @@ pub struct StorageUse {
     pub energy_mwh: Vec<f64>,
 }
 
+/// What one generator gives, by step.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct UnitUse {
     pub name: String,
     #[serde(deserialize_with = "nullable::numbers")]
@@ -89,36 +103,40 @@ pub struct Unattended {
     pub shortfall_mw: Vec<f64>,
 }
 
-type Amounts = [(usize, f64)];
-
 impl Response {
     /// From each step's MW shed by bus, and curtailed by plant.
-    pub fn of_losses<'a>(site: &Site, steps: impl Iterator<Item = (&'a Amounts, &'a Amounts)>) -> Self {
-        let (mut response, mut shed, mut curtailed) = (Self::default(), BTreeMap::new(), BTreeMap::new());
-        let total = |amounts: &Amounts| amounts.iter().map(|(_, mw)| mw).sum::<f64>() + 0.0;
+    pub fn of_losses<'a>(site: &Site, steps: impl Iterator<Item = (&'a [AmountAt], &'a [AmountAt])>) -> Self {
+        let hours = site.step_hours();
+        let mut response = Self::default();
+        let mut shed_mwh = BTreeMap::new();
+        let mut curtailed_mwh = BTreeMap::new();
         for (shed_mw, curtailed_mw) in steps {
-            shed_mw.iter().for_each(|&(bus, mw)| *shed.entry(bus).or_default() += site.step_hours() * mw);
+            for &(bus, mw) in shed_mw {
+                *shed_mwh.entry(bus).or_default() += hours * mw;
+            }
             for &(plant, mw) in curtailed_mw {
-                *curtailed.entry(site.layout().renewables[plant].bus).or_default() += site.step_hours() * mw;
+                *curtailed_mwh.entry(site.layout().renewables[plant].bus).or_default() += hours * mw;
             }
             response.shed_mw.push(total(shed_mw));
             response.curtailed_mw.push(total(curtailed_mw));
         }
-        Self {
-            shed_mwh_by_bus: shed.into_iter().collect(),
-            curtailed_mwh_by_bus: curtailed.into_iter().collect(),
-            ..response
-        }
+        response.shed_mwh_by_bus = shed_mwh.into_iter().collect();
+        response.curtailed_mwh_by_bus = curtailed_mwh.into_iter().collect();
+        response
     }
 }
 
 impl Unattended {
     /// By step, then by branch: the flow as a share of the rating, or zero where there is none.
     pub fn loading(&self, grid: &Grid) -> Vec<Vec<f64>> {
-        let ratings_mw = || grid.branches().iter().map(|branch| branch.rating_mw.unwrap_or(f64::INFINITY));
-        self.flow_mw
-            .iter()
-            .map(|flows| flows.iter().zip(ratings_mw()).map(|(mw, most)| mw.abs() / most).collect())
-            .collect()
+        let of_step = |flows_mw: &Vec<f64>| {
+            let branches = flows_mw.iter().zip(grid.branches());
+            branches.map(|(flow_mw, branch)| flow_mw.abs() / branch.rating_mw.unwrap_or(f64::INFINITY)).collect()
+        };
+        self.flow_mw.iter().map(of_step).collect()
     }
+}
+
+fn total(amounts: &[AmountAt]) -> f64 {
+    without_negative_zero(amounts.iter().map(|(_, amount)| amount).sum())
 }

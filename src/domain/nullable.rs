@@ -14,6 +14,7 @@ pub fn numbers<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<f64>, D::Error>
     Ok(Vec::deserialize(from)?.into_iter().map(or_nan).collect())
 }
 
+/// For a list of `[place, number]` pairs.
 pub fn numbers_by_place<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<(usize, f64)>, D::Error> {
     Ok(Vec::deserialize(from)?.into_iter().map(|(place, number)| (place, or_nan(number))).collect())
 }

@@ -1,6 +1,15 @@
 //! What operators have done about one day, and the scenarios that follow from it.
 //!
 //! An action is bound to the scenario's content. If the forecaster sends other values under that id, it lapses.
+//!
+//! A reweighted scenario `s` is held at the probability `p[s]`, and the others keep their weights `w[r]`:
+//!
+//! ```text
+//! W = (sum of w[r] over the others) / (1 − sum of p[s])        w[s] = p[s] · W
+//! ```
+//!
+//! `W` is then the sum of all weights, so `s` has the probability `p[s]`, and the others share the rest in their old
+//! proportions.
 
 use std::collections::{HashMap, HashSet};
 
@@ -16,23 +25,24 @@ pub const MAX_ACTIONS: usize = 1000;
 /// Probabilities set by hand leave at least the rest to the other scenarios.
 const MAX_SET_PROBABILITY: f64 = 0.99;
 
+/// What an operator can do.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(tag = "action", rename_all = "lowercase")]
 pub enum Act {
-    Acknowledge {
-        scenario: String,
-    },
-    Exclude {
-        scenario: String,
-    },
+    /// Marks the flag of the scenario with this id as seen.
+    Acknowledge { scenario: String },
+    /// Plans without the scenario with this id.
+    Exclude { scenario: String },
+    /// Holds the scenario with this id at a higher probability.
     Reweight {
         scenario: String,
         #[serde(deserialize_with = "nullable::number")]
         probability: f64,
     },
-    Undo {
-        undoes: u32,
-    },
+    /// Takes back the action with this id.
+    Undo { undoes: u32 },
+    /// Issues the revision again as final.
     Release,
 }
 
@@ -44,23 +54,32 @@ pub struct Request {
     pub note: String,
 }
 
-/// An action that was taken. A day's are numbered from 1.
+/// An action that was taken.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Entry {
+    /// Counts from 1 for each day.
     pub id: u32,
+    /// When it was taken.
     pub at: Timestamp,
+    /// The name on the credential.
     pub operator: String,
-    /// The one that the operator saw.
+    /// The revision that the operator saw.
     pub revision: u32,
     #[serde(flatten)]
     pub act: Act,
+    /// The operator's own text.
     pub note: String,
+    /// A fingerprint of the scenario's values. The action lapses if they change.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub scenario_digest: Option<String>,
 }
 
+/// A day's actions, oldest first.
 #[derive(Debug, Clone, Default)]
-pub struct Review(Vec<Entry>);
+pub struct Review {
+    entries: Vec<Entry>,
+}
 
 impl Act {
     pub fn scenario(&self) -> Option<&str> {
@@ -76,6 +95,21 @@ impl Act {
     pub fn adjusts(&self) -> bool {
         matches!(self, Self::Exclude { .. } | Self::Reweight { .. })
     }
+
+    fn probability(&self) -> Option<f64> {
+        if let Self::Reweight { probability, .. } = self { Some(*probability) } else { None }
+    }
+
+    fn undoes(&self) -> Option<u32> {
+        if let Self::Undo { undoes } = self { Some(*undoes) } else { None }
+    }
+
+    /// Whether this must be undone before `later` is taken: it is the same kind of action on the same scenario, or
+    /// excludes that scenario.
+    fn blocks(&self, later: &Self) -> bool {
+        let is_same_kind = std::mem::discriminant(self) == std::mem::discriminant(later);
+        self.scenario() == later.scenario() && (is_same_kind || matches!(self, Self::Exclude { .. }))
+    }
 }
 
 /// What an action on the scenario `id` is bound to.
@@ -85,19 +119,21 @@ pub fn content_of(set: &ScenarioSet, id: &str) -> Option<String> {
 
 impl Review {
     pub fn new(entries: Vec<Entry>) -> Self {
-        Self(entries)
+        Self { entries }
     }
 
     pub fn entries(&self) -> &[Entry] {
-        &self.0
+        &self.entries
     }
 
+    /// Zero if there is no action.
     pub fn last_id(&self) -> u32 {
-        self.0.last().map_or(0, |entry| entry.id)
+        self.entries.last().map_or(0, |entry| entry.id)
     }
 
+    /// The ids of the actions that have been taken back.
     pub fn undone(&self) -> HashSet<u32> {
-        self.0.iter().filter_map(|it| if let Act::Undo { undoes } = it.act { Some(undoes) } else { None }).collect()
+        self.entries.iter().filter_map(|entry| entry.act.undoes()).collect()
     }
 
     /// The actions that are neither undone nor lapsed in the forecaster's set.
@@ -107,9 +143,10 @@ impl Review {
             Some(id) => !undone.contains(&entry.id) && content_of(forecast, id) == entry.scenario_digest,
             None => entry.act == Act::Release,
         };
-        self.0.iter().filter(applies).cloned().collect()
+        self.entries.iter().filter(applies).cloned().collect()
     }
 
+    /// The actions in force that change what is planned with.
     pub fn adjustments(&self, forecast: &ScenarioSet) -> Vec<Entry> {
         self.in_force(forecast).into_iter().filter(|entry| entry.act.adjusts()).collect()
     }
@@ -120,84 +157,101 @@ impl Review {
         if adjustments.is_empty() {
             return Some(forecast.clone());
         }
-        let (mut excluded, mut set_to) = (HashSet::new(), HashMap::new());
+        let mut excluded = HashSet::new();
+        let mut set_probabilities = HashMap::new();
         for entry in &adjustments {
-            match &entry.act {
-                Act::Exclude { scenario } => drop(excluded.insert(scenario.as_str())),
-                Act::Reweight { scenario, probability } => drop(set_to.insert(scenario.as_str(), *probability)),
-                _ => {}
+            if let Act::Exclude { scenario } = &entry.act {
+                excluded.insert(scenario.as_str());
+            } else if let Act::Reweight { scenario, probability } = &entry.act {
+                set_probabilities.insert(scenario.as_str(), *probability);
             }
         }
-        let kept = || forecast.scenarios().iter().filter(|scenario| !excluded.contains(scenario.id()));
-        let free_weight: f64 = kept().filter(|it| !set_to.contains_key(it.id())).map(Scenario::weight).sum();
-        let free_probability = 1.0 - kept().filter_map(|it| set_to.get(it.id())).sum::<f64>().min(MAX_SET_PROBABILITY);
-        let total_weight = if free_weight > 0.0 { free_weight / free_probability } else { 1.0 };
-        let weighted = |scenario: &Scenario| match set_to.get(scenario.id()) {
-            Some(probability) => scenario.with_weight(probability * total_weight),
-            None => scenario.clone(),
-        };
-        ScenarioSet::new(forecast.site(), forecast.day().clone(), kept().map(weighted).collect()).ok()
+        let kept: Vec<_> = forecast.scenarios().iter().filter(|scenario| !excluded.contains(scenario.id())).collect();
+        ScenarioSet::new(forecast.site(), forecast.day().clone(), reweighted(&kept, &set_probabilities)).ok()
     }
 
     /// The review with one more action, or why that makes no sense for this forecast.
-    pub fn with(&self, request: Request, (operator, at): (&str, Timestamp), forecast: &ScenarioSet) -> Result<Self> {
-        if self.0.len() >= MAX_ACTIONS && request.act != Act::Release {
+    pub fn with_action(&self, request: Request, operator: &str, at: Timestamp, forecast: &ScenarioSet) -> Result<Self> {
+        let Request { revision, act, note } = request;
+        if self.entries.len() >= MAX_ACTIONS && act != Act::Release {
             return Err(bad_input!("this day has had {MAX_ACTIONS} actions, which is the limit"));
         }
-        self.check(&request.act, forecast)?;
-        let Request { revision, act, note } = request;
-        let scenario_digest = act.scenario().and_then(|id| content_of(forecast, id));
-        let entry =
-            Entry { id: self.last_id() + 1, at, operator: operator.into(), revision, act, note, scenario_digest };
-        Ok(Self(self.0.iter().cloned().chain([entry]).collect()))
+        if let Some(id) = act.undoes() {
+            self.check_undo(id)?;
+        }
+        if let Some(id) = act.scenario() {
+            self.check_scenario_action(&act, id, forecast)?;
+        }
+        let id = self.last_id() + 1;
+        let scenario_digest = act.scenario().and_then(|scenario| content_of(forecast, scenario));
+        let mut entries = self.entries.clone();
+        entries.push(Entry { id, at, operator: operator.into(), revision, act, note, scenario_digest });
+        Ok(Self { entries })
     }
 
-    fn check(&self, act: &Act, forecast: &ScenarioSet) -> Result<()> {
-        if let Act::Undo { undoes } = act {
-            return match self.0.iter().find(|entry| entry.id == *undoes) {
-                None => Err(bad_input!("this day has no action {undoes}; its last is {}", self.last_id())),
-                Some(entry) if entry.act.scenario().is_none() => {
-                    Err(bad_input!("action {undoes} is a release or an undo, and those cannot be undone"))
-                }
-                Some(_) if self.undone().contains(undoes) => Err(bad_input!("action {undoes} is already undone")),
-                Some(_) => Ok(()),
-            };
+    // Goes once its callers use `with_action`.
+    pub fn with(&self, request: Request, (operator, at): (&str, Timestamp), forecast: &ScenarioSet) -> Result<Self> {
+        self.with_action(request, operator, at, forecast)
+    }
+
+    fn check_undo(&self, id: u32) -> Result<()> {
+        match self.entries.iter().find(|entry| entry.id == id) {
+            None => Err(bad_input!("this day has no action {id}; its last is {}", self.last_id())),
+            Some(entry) if entry.act.scenario().is_none() => {
+                Err(bad_input!("action {id} is a release or an undo, and those cannot be undone"))
+            }
+            Some(_) if self.undone().contains(&id) => Err(bad_input!("action {id} is already undone")),
+            Some(_) => Ok(()),
         }
-        let Some(id) = act.scenario() else { return Ok(()) };
-        let (name, in_force) = (quoted(id), self.in_force(forecast));
-        let is_in_the_way = |entry: &&Entry| {
-            let is_same_kind = std::mem::discriminant(&entry.act) == std::mem::discriminant(act);
-            entry.act.scenario() == Some(id) && (is_same_kind || matches!(entry.act, Act::Exclude { .. }))
-        };
-        if let Some(Entry { id, operator, .. }) = in_force.iter().find(is_in_the_way) {
+    }
+
+    fn check_scenario_action(&self, act: &Act, scenario_id: &str, forecast: &ScenarioSet) -> Result<()> {
+        let name = quoted(scenario_id);
+        let in_force = self.in_force(forecast);
+        if let Some(earlier) = in_force.iter().find(|entry| entry.act.blocks(act)) {
+            let operator = quoted(&earlier.operator);
             return Err(bad_input!(
-                "scenario {name} is covered by action {id} of {}; undo that first",
-                quoted(operator)
+                "scenario {name} is covered by action {} of {operator}; undo that first",
+                earlier.id
             ));
         }
         let unknown = || bad_input!("{} has no scenario {name}; check the id", forecast.date());
         let reviewed = self.apply(forecast).ok_or_else(unknown)?;
-        let place = reviewed.scenarios().iter().position(|scenario| scenario.id() == id).ok_or_else(unknown)?;
+        let place =
+            reviewed.scenarios().iter().position(|scenario| scenario.id() == scenario_id).ok_or_else(unknown)?;
         match *act {
             Act::Exclude { .. } if reviewed.count() == 1 => {
                 Err(bad_input!("scenario {name} is the only one left, and a plan needs one"))
             }
             Act::Reweight { probability, .. } => {
-                let set_by =
-                    |it: &Entry| if let Act::Reweight { probability, .. } = it.act { probability } else { 0.0 };
-                let (now, most) =
-                    (reviewed.probabilities()[place], MAX_SET_PROBABILITY - in_force.iter().map(set_by).sum::<f64>());
-                if probability > now && probability <= most {
+                let current = reviewed.probabilities()[place];
+                let already_set: f64 = in_force.iter().filter_map(|entry| entry.act.probability()).sum();
+                let most = MAX_SET_PROBABILITY - already_set;
+                if probability > current && probability <= most {
                     return Ok(());
                 }
                 Err(bad_input!(
-                    "the probability is {probability}; give scenario {name} more than its {now:.4} and at most \
+                    "the probability is {probability}; give scenario {name} more than its {current:.4} and at most \
                      {most:.4}, writing 5 % as 0.05"
                 ))
             }
             _ => Ok(()),
         }
     }
+}
+
+/// `w[s] = p[s] · W` for each scenario that has a probability set, by id.
+fn reweighted(scenarios: &[&Scenario], set_probabilities: &HashMap<&str, f64>) -> Vec<Scenario> {
+    let others = scenarios.iter().filter(|scenario| !set_probabilities.contains_key(scenario.id()));
+    let others_weight: f64 = others.map(|scenario| scenario.weight()).sum();
+    let set_in_all: f64 = scenarios.iter().filter_map(|scenario| set_probabilities.get(scenario.id())).sum();
+    let others_probability = 1.0 - set_in_all.min(MAX_SET_PROBABILITY);
+    let total_weight = if others_weight > 0.0 { others_weight / others_probability } else { 1.0 };
+    let reweight = |scenario: &Scenario| match set_probabilities.get(scenario.id()) {
+        Some(probability) => scenario.with_weight(probability * total_weight),
+        None => scenario.clone(),
+    };
+    scenarios.iter().copied().map(reweight).collect()
 }
 
 #[cfg(test)]
@@ -209,7 +263,7 @@ mod tests {
     use crate::testing::{self, assert_mentions, with_series};
 
     fn after(review: &Review, act: Act, set: &ScenarioSet) -> Result<Review> {
-        review.with(Request { revision: 1, act, note: String::new() }, ("day shift", Timestamp::UNIX_EPOCH), set)
+        review.with_action(Request { revision: 1, act, note: String::new() }, "day shift", Timestamp::UNIX_EPOCH, set)
     }
 
     fn reweight(id: &str, probability: f64) -> Act {
@@ -220,7 +274,7 @@ mod tests {
     fn an_action_lapses_with_the_values_but_not_with_the_weight() {
         let set = testing::day(&testing::site(), Season::Winter, 3);
         let review = after(&Review::default(), Act::Exclude { scenario: "s0002".into() }, &set).unwrap();
-        let heavier = set.scenarios().iter().map(|it| it.with_weight(7.0)).collect();
+        let heavier = set.scenarios().iter().map(|scenario| scenario.with_weight(7.0)).collect();
         let heavier = ScenarioSet::new(set.site(), set.day().clone(), heavier).unwrap();
         let resent = with_series(&set, "price", |scenario, _, price| price + f64::from(scenario == 1));
         assert_eq!([&set, &heavier, &resent].map(|set| review.apply(set).unwrap().count()), [2, 2, 3]);
@@ -248,17 +302,20 @@ mod tests {
         fn set_probabilities_hold_and_undoing_all_gives_the_forecast_back(
             acts in prop::collection::vec((1..7usize, prop::option::of(0.2..0.4f64)), 1..6),
         ) {
-            let (set, mut review) = (testing::day(&testing::site(), Season::Winter, 12), Review::default());
+            let set = testing::day(&testing::site(), Season::Winter, 12);
+            let mut review = Review::default();
             for (number, probability) in acts {
                 let scenario = format!("s{number:04}");
-                let act = probability.map_or(Act::Exclude { scenario: scenario.clone() }, |it| reweight(&scenario, it));
+                let act = match probability {
+                    Some(probability) => Act::Reweight { scenario, probability },
+                    None => Act::Exclude { scenario },
+                };
                 review = after(&review, act, &set).unwrap_or(review);
             }
             let reviewed = review.apply(&set).unwrap();
             for (scenario, actual) in reviewed.scenarios().iter().zip(reviewed.probabilities()) {
                 for entry in review.entries().iter().filter(|entry| entry.act.scenario() == Some(scenario.id())) {
-                    let holds = matches!(entry.act, Act::Reweight { probability, .. } if (probability - actual).abs() < 1e-12);
-                    prop_assert!(holds);
+                    prop_assert!(entry.act.probability().is_some_and(|set_to| (set_to - actual).abs() < 1e-12));
                 }
             }
             for undoes in 1..=review.last_id() {

@@ -13,13 +13,17 @@ use super::nullable;
 use super::review::Entry;
 use super::warning::{Warning, WarningKind};
 
+/// The version of the schedule's layout.
 pub const SCHEMA: u32 = 1;
+/// In currency. A smaller cost counts as zero, and nothing is given as a share of it.
+const LEAST_COST: f64 = 1e-6;
 
 /// A day-ahead decision, with what it costs and how close to optimal it is proven to be.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Schedule {
-    /// The version of this layout.
+    /// The version of this layout. Fields may be added within a version.
     pub schema: u32,
     /// The site's name.
     pub site: String,
@@ -41,8 +45,8 @@ pub struct Schedule {
     pub scenario_count: usize,
     /// What to know before acting on this schedule.
     pub warnings: Vec<String>,
-    /// The same, each with a kind for programs to read. Left out if there are none, and in a revision that was stored
-    /// without kinds.
+    /// The same as `warnings`, each with a kind for programs to read. Left out if there are none, and in a revision
+    /// that was stored without kinds.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub warning_details: Vec<Warning>,
     /// What to procure and trade, or which generators to run.
@@ -84,7 +88,7 @@ pub struct Schedule {
     /// The probability that more output is curtailed than the site's `flags.curtailed_mwh`.
     #[serde(deserialize_with = "nullable::number")]
     pub curtailment_probability: f64,
-    /// The probability of the scenarios that no decision suits. Each has a flag of the kind [`FlagKind::Unservable`].
+    /// The probability of the scenarios that no decision suits. Each has a flag of the kind `unservable`.
     /// Every other figure but a flag's probability is taken over the remaining scenarios alone.
     #[serde(default, skip_serializing_if = "is_zero", deserialize_with = "nullable::number")]
     pub unservable_probability: f64,
@@ -104,12 +108,14 @@ pub struct Schedule {
     pub unlisted_flag_count: usize,
     /// The operators' actions that are in force in this revision.
     pub(crate) review: Vec<Entry>,
+    /// Stored beside the schedule, and not published.
     #[serde(skip)]
     pub(crate) detail: Arc<Detail>,
 }
 
 /// Whether a revision can still change.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Status {
@@ -123,6 +129,7 @@ pub enum Status {
 
 /// The cost of the worst days.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct RiskSummary {
     /// The tail is the dearest `1 − cvar_alpha` of the probability.
@@ -144,25 +151,27 @@ pub struct RiskSummary {
 
 /// The representatives, and the decision that is best for them.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct ReductionSummary {
     /// `pdsr`; or, for a stand-in made before F was ready, `mean-forecast` or `previous-schedule`.
     pub method: String,
     /// How many scenarios were clustered: fewer than all if there was no time for the whole of F.
     pub clustered_count: usize,
-    /// The weighted sum of each scenario's distance to its representative.
+    /// The sum of problem-driven distances: each scenario's distance to its representative, weighted by probability.
     pub spdd: Option<f64>,
     /// No choice of as many representatives has a lower `spdd`.
     pub spdd_bound: Option<f64>,
-    /// The problem-driven Davies–Bouldin index; none for a single cluster.
+    /// The problem-driven Davies–Bouldin index, which is lower the less the clusters overlap;
+    /// none for a single cluster.
     pub pddbi: Option<f64>,
     /// The exact cost of the reduced problem's decision, averaged over all scenarios.
     #[serde(deserialize_with = "nullable::number")]
     pub expected_cost: f64,
-    /// How far that lies above the schedule's `lower_bound`: the paper's optimality gap, at most.
+    /// How far `expected_cost` lies above the schedule's `lower_bound`: the paper's optimality gap, at most.
     #[serde(deserialize_with = "nullable::number")]
     pub gap: f64,
-    /// The same in percent.
+    /// `gap` in percent.
     pub gap_percent: Option<f64>,
     /// The scenarios that stand for the rest.
     pub representatives: Vec<Representative>,
@@ -173,6 +182,7 @@ pub struct ReductionSummary {
 
 /// A scenario that stands for its cluster.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Representative {
     /// The scenario's id.
@@ -186,6 +196,7 @@ pub struct Representative {
 
 /// How the decision was improved against all scenarios.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct RefinementSummary {
     /// How many decisions were tried.
@@ -197,8 +208,9 @@ pub struct RefinementSummary {
     pub cause: Option<Cause>,
 }
 
-/// Why a gap stays wider than its target.
+/// Why a gap stays wider than its target. More causes may be added.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Cause {
@@ -216,6 +228,7 @@ pub enum Cause {
 
 /// Why refining ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Ending {
@@ -229,6 +242,7 @@ pub enum Ending {
 
 /// An AC power flow on the dispatch of the representatives and the flagged scenarios. Each figure is the worst found.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct AcCheck {
     /// Whether the plan was made with losses: by `network.ac_correction`, or by the conic model.
@@ -242,7 +256,7 @@ pub struct AcCheck {
     pub voltage_error_pu: f64,
     /// The lowest true voltage.
     pub v_min_pu: Option<f64>,
-    /// The highest.
+    /// The highest true voltage.
     pub v_max_pu: Option<f64>,
     /// How far the model's flow is from the true one, in percent of the rating; none if no branch has one.
     pub loading_error_percent: Option<f64>,
@@ -251,13 +265,15 @@ pub struct AcCheck {
     /// How far the model's exchange is from the true one in a step.
     #[serde(deserialize_with = "nullable::number")]
     pub import_error_mw: f64,
-    /// The same over the day, in percent of the energy exchanged.
+    /// How far the model's exchange is from the true one over the day,
+    /// in percent of the energy exchanged.
     #[serde(deserialize_with = "nullable::number")]
     pub energy_error_percent: f64,
 }
 
 /// How far the conic relaxation is from a dispatch that can be carried out, over all scenarios.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct ConeCheck {
     /// The scenarios whose cost is only a lower bound.
@@ -272,6 +288,7 @@ pub struct ConeCheck {
 
 /// A scenario that an operator should look at.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Flag {
     /// The scenario's id.
@@ -281,10 +298,11 @@ pub struct Flag {
     /// The scenario's probability, among all scenarios.
     #[serde(deserialize_with = "nullable::number")]
     pub probability: f64,
-    /// What this schedule costs in it. An unservable scenario has no dispatch, and zero for this and the next three.
+    /// What this schedule costs in it. An unservable scenario has no dispatch, and zero for this,
+    /// `excess_cost`, `shed_mwh` and `curtailed_mwh`.
     #[serde(deserialize_with = "nullable::number")]
     pub cost: f64,
-    /// That cost less the expected cost.
+    /// `cost` less the schedule's expected cost.
     #[serde(deserialize_with = "nullable::number")]
     pub excess_cost: f64,
     /// Load shed in it.
@@ -295,15 +313,15 @@ pub struct Flag {
     pub curtailed_mwh: f64,
     /// Which series are unusual, and when, in words.
     pub cause: String,
-    /// The same in figures, the most harmful first.
+    /// `cause` in figures, the most harmful first.
     pub unusual: Vec<Unusual>,
     /// What happens to the grid, in words. If it is unservable: which limit cannot be kept, where and when.
     pub consequence: String,
     /// Where the grid is under most strain; none if no bus stands out.
     pub bus: Option<String>,
-    /// The start of the step in which it is.
+    /// The start of the step in which the grid is under most strain.
     pub at: Timestamp,
-    /// The voltage there and then if nobody acts; none if the model has no voltages.
+    /// The voltage at `bus` in that step if nobody acts; none if the model has no voltages.
     pub voltage_pu: Option<f64>,
     /// Whether an operator has reviewed the scenario with these values.
     pub acknowledged: bool,
@@ -311,6 +329,7 @@ pub struct Flag {
 
 /// Why a scenario is flagged.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum FlagKind {
@@ -328,18 +347,19 @@ pub enum FlagKind {
 
 /// A spell in which one series of a scenario stands out, and adds to the cost.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Unusual {
     /// The series' name.
     pub series: String,
     /// When the spell begins.
     pub from: Timestamp,
-    /// When it ends.
+    /// When the spell ends.
     pub until: Timestamp,
     /// The series' mean over the spell, in its own unit.
     #[serde(deserialize_with = "nullable::number")]
     pub value: f64,
-    /// The same over all scenarios.
+    /// `value`, averaged over all scenarios.
     #[serde(deserialize_with = "nullable::number")]
     pub typical: f64,
     /// The probability of the scenarios in which it is less extreme.
@@ -399,8 +419,9 @@ impl Schedule {
         fn through_json<T: Serialize + DeserializeOwned>(value: &T) -> Option<T> {
             serde_json::from_slice(&serde_json::to_vec(value).ok()?).ok()
         }
-        let read = through_json(self).zip(through_json(&self.detail));
-        read.is_some_and(|(schedule, detail)| Self { detail, ..schedule } == *self)
+        // An infinite number reads back as NaN or as none, and NaN equals nothing.
+        let Some(schedule) = through_json(self) else { return false };
+        through_json(&self.detail).is_some_and(|detail| Self { detail, ..schedule } == *self)
     }
 }
 
@@ -426,5 +447,5 @@ fn is_zero(number: &f64) -> bool {
 
 /// A day's cost can be near or below zero, so a share of it is not always defined.
 pub fn percent_of(gap: f64, cost: f64) -> Option<f64> {
-    (cost.abs() > 1e-6).then(|| 100.0 * gap / cost.abs())
+    (cost.abs() > LEAST_COST).then(|| 100.0 * gap / cost.abs())
 }
