@@ -5,6 +5,7 @@ use std::fmt::Display;
 use jiff::civil::Date;
 use serde::{Serialize, Serializer};
 
+/// `docs/operations.md` says when each is raised.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum AlarmKind {
     Stalled,
@@ -33,17 +34,24 @@ pub enum AlarmKind {
     CorrectionMissed,
 }
 
+/// Something that needs a person.
 #[derive(Debug, Clone, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Alarm {
+    /// As listed in the operations manual. More kinds may be added.
+    #[cfg_attr(test, schemars(with = "String"))]
     pub kind: AlarmKind,
+    /// The delivery day that it concerns, if there is one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub day: Option<Date>,
     /// What is wrong, followed by `action`.
     pub message: String,
+    /// What to do, on its own.
     pub action: &'static str,
 }
 
 impl AlarmKind {
+    /// As it is published, in the status and the metrics.
     pub fn name(self) -> &'static str {
         match self {
             Self::Stalled => "stalled",
@@ -73,6 +81,7 @@ impl AlarmKind {
         }
     }
 
+    /// What to do about it, as a sentence.
     pub fn action(self) -> &'static str {
         match self {
             Self::Stalled => "Check the store's disk, and restart the daemon.",

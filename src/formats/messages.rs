@@ -1,4 +1,4 @@
-//! MQTT payloads. `config/asyncapi.json` describes each.
+//! MQTT payloads. The schemas in `config/asyncapi.json` are generated from these types and their comments.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -13,40 +13,111 @@ use super::alarms::Alarm;
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::scenario::{Profile, Scenario};
-use crate::domain::schedule::{Schedule, Status};
+use crate::domain::schedule::{Flag, Schedule, Status};
 use crate::domain::series::Series;
 use crate::domain::site::Site;
 use crate::domain::text::{likely_meant, listed, quoted};
 use crate::domain::update::{Content, Update};
 
-const FIELDS: [&str; 5] = ["issued_at", "count", "weight", "series", "withdrawn"];
+/// The status after a stop, and the last will.
+pub const OFFLINE: &str = r#"{"online":false,"ready":false}"#;
+/// All that is read of a message on a scenario topic.
+pub const SCENARIO_FIELDS: [&str; 5] = ["issued_at", "count", "weight", "series", "withdrawn"];
+/// A longer `issued_at` is no time, and the receipt does not repeat it.
+const MAX_STAMP_BYTES: usize = 64;
+/// Serde repeats the offending text in full.
+const MAX_REASON_CHARS: usize = 200;
 
+/// One scenario of a forecast.
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct ScenarioMessage<'a> {
+    /// When the forecast was made. The later stamp wins; one over five minutes ahead is refused.
+    issued_at: Timestamp,
+    /// The size of the batch. Without it, the message adds or replaces one scenario.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    count: Option<usize>,
+    /// Relative to the other scenarios; 1 by default.
+    weight: f64,
+    /// Each of the site's series: one value per step from local midnight, or one per hour.
+    series: BTreeMap<&'a str, &'a [f64]>,
+}
+
+/// The answer to a scenario message.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Receipt {
     /// As the message gave it; none if it could not be read.
     pub issued_at: Option<String>,
+    /// True once the message is on disk, and for a repeat.
     pub accepted: bool,
+    /// Why it was refused, and the fix.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
 }
 
+/// A revision's worst cases, for those who need no more of it.
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct FlagsMessage<'a> {
+    /// The schedule that these belong to.
+    revision: u32,
+    /// As in that schedule.
+    flags: &'a [Flag],
+}
+
+/// Whether the next gate is covered, and what needs a person.
 #[derive(Debug, Clone, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct StatusReport {
+    /// False after a stop or a lost connection.
     pub online: bool,
+    /// A checked plan exists for the next gate.
     pub ready: bool,
+    /// At most ten seconds old while online.
     pub updated_at: Timestamp,
+    /// When the next gate closes; none if the clock is outside the years that can be planned.
     pub next_gate_at: Option<Timestamp>,
+    /// Entries of F since the process started.
     pub entries_solved: u64,
+    /// The process that sent this.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub daemon: Option<Identity>,
+    /// What needs a person.
     pub alarms: Vec<Alarm>,
+    /// The days that are not over.
     pub days: Vec<DayReport>,
+}
+
+/// How far one delivery day has come.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct DayReport {
+    /// The delivery day, in the site's time zone.
+    pub day: Date,
+    /// When its market closes.
+    pub gate_at: Timestamp,
+    /// Scenarios of the batch that is arriving, if there is one; otherwise of the set in use.
+    pub held: usize,
+    /// The `count` of the batch that is arriving; otherwise the same as `held`.
+    pub expected: usize,
+    /// Scenarios being planned with.
+    pub in_use: usize,
+    /// Messages refused since the last start.
+    pub refused: usize,
+    /// The last one published.
+    pub revision: Option<u32>,
+    /// That revision's status.
+    pub status: Option<Status>,
 }
 
 /// The process that publishes for a site. Of two, the lesser goes on.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Identity {
+    /// Of two daemons, the one that began first goes on.
     pub publishing_since: Timestamp,
+    /// Its host's name and a random tag.
     pub id: String,
 }
 
@@ -60,7 +131,9 @@ pub struct Presence {
 
 /// From a daemon that is waiting for another to stop.
 #[derive(Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Standby {
+    /// Its host's name and a random tag.
     pub id: String,
 }
 
@@ -81,109 +154,125 @@ impl RevisionMark {
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct DayReport {
-    pub day: Date,
-    pub gate_at: Timestamp,
-    /// Of the batch that is arriving, if there is one; otherwise of the set in use.
-    pub held: usize,
-    pub expected: usize,
-    pub in_use: usize,
-    pub refused: usize,
-    pub revision: Option<u32>,
-    pub status: Option<Status>,
+pub fn flags(schedule: &Schedule) -> FlagsMessage<'_> {
+    FlagsMessage { revision: schedule.revision, flags: &schedule.flags }
 }
 
-pub const OFFLINE: &str = r#"{"online":false,"ready":false}"#;
-
-pub fn flags(schedule: &Schedule) -> serde_json::Value {
-    json!({"revision": schedule.revision, "flags": schedule.flags})
-}
-
+/// What a forecaster sends, as JSON that a test can spoil.
 pub fn scenario(site: &Site, scenario: &Scenario, issued_at: Timestamp, count: Option<usize>) -> serde_json::Value {
-    let values = |(index, series): (usize, &Series)| (series.name.clone(), scenario.profile().series(index));
-    let series: BTreeMap<String, &[f64]> = site.series().iter().enumerate().map(values).collect();
-    let mut message = json!({"issued_at": issued_at, "weight": scenario.weight(), "series": series});
-    if let Some(count) = count {
-        message["count"] = count.into();
-    }
-    message
+    let all_series = site.series().iter().enumerate();
+    let series = all_series.map(|(index, series)| (series.name.as_str(), scenario.profile().series(index))).collect();
+    json!(ScenarioMessage { issued_at, count, weight: scenario.weight(), series })
 }
 
-/// A scenario message, read far enough to answer it.
+/// The payload as text for [`Envelope::open`].
+pub fn as_json_text(payload: &[u8]) -> Result<Cow<'_, str>> {
+    const BYTE_ORDER_MARK: char = '\u{feff}';
+    let text = std::str::from_utf8(payload).map_err(|error| bad_input!("the payload is not UTF-8 text: {error}"))?;
+    let text = text.trim_start_matches(BYTE_ORDER_MARK);
+    let may_need_quotes = text.contains("NaN") || text.contains("Infinity");
+    Ok(if may_need_quotes { quote_non_finite(text).into() } else { text.into() })
+}
+
+/// Python writes `NaN` and `Infinity` into JSON. Quoting them lets the refusal name the series and step.
+fn quote_non_finite(text: &str) -> String {
+    let mut repaired = String::new();
+    let mut rest = text;
+    let mut in_string = false;
+    let mut is_escaped = false;
+    while let Some(character) = rest.chars().next() {
+        let bare = ["NaN", "Infinity", "-Infinity"].into_iter().find(|word| !in_string && rest.starts_with(word));
+        if let Some(word) = bare {
+            repaired += &format!("\"{word}\"");
+            rest = &rest[word.len()..];
+            continue;
+        }
+        if character == '"' && !is_escaped {
+            in_string = !in_string;
+        }
+        is_escaped = in_string && character == '\\' && !is_escaped;
+        repaired.push(character);
+        rest = &rest[character.len_utf8()..];
+    }
+    repaired
+}
+
+/// A message on a scenario topic, read far enough to answer it.
+///
+/// It is read field by field, and not as a [`ScenarioMessage`], so that each refusal can say what to send instead.
 pub struct Envelope<'a> {
     fields: BTreeMap<String, &'a RawValue>,
 }
 
-/// Python writes `NaN` and `Infinity` into JSON. Quoting them lets the refusal name the series and step.
-pub fn as_json_text(payload: &[u8]) -> Result<Cow<'_, str>> {
-    let text = std::str::from_utf8(payload).map_err(|error| bad_input!("the payload is not UTF-8 text: {error}"))?;
-    let text = text.trim_start_matches('\u{feff}');
-    if !text.contains("NaN") && !text.contains("Infinity") {
-        return Ok(text.into());
-    }
-    let (mut repaired, mut rest, mut in_string, mut escaped) = (String::new(), text, false, false);
-    while let Some(character) = rest.chars().next() {
-        let bare = ["NaN", "Infinity", "-Infinity"].into_iter().find(|word| !in_string && rest.starts_with(word));
-        match bare {
-            Some(word) => repaired += &format!("\"{word}\""),
-            None => repaired.push(character),
-        }
-        in_string ^= character == '"' && !escaped;
-        escaped = in_string && character == '\\' && !escaped;
-        rest = &rest[bare.map_or(character.len_utf8(), str::len)..];
-    }
-    Ok(repaired.into())
-}
-
 impl<'a> Envelope<'a> {
     pub fn open(text: &'a str) -> Result<Self> {
-        let fields = serde_json::from_str(text);
-        let fields = fields.map_err(|error| bad_input!("the payload is not a JSON object: {}", short(&error)))?;
+        let fields = serde_json::from_str(text).map_err(|error| {
+            let reason: String = error.to_string().chars().take(MAX_REASON_CHARS).collect();
+            bad_input!("the payload is not a JSON object: {reason}")
+        })?;
         Ok(Self { fields })
     }
 
-    /// For the receipt to repeat.
+    /// `issued_at` as it was written, for the receipt to repeat.
     pub fn stamp(&self) -> Option<String> {
-        self.field::<String>("issued_at", "").ok().flatten().filter(|stamp| stamp.len() <= 64)
+        let stamp: String = self.field("issued_at", "text").ok()??;
+        (stamp.len() <= MAX_STAMP_BYTES).then_some(stamp)
     }
 
-    /// None if it is absent or null.
+    /// What the message asks for the scenario `id`, checked against the site and the day.
+    pub fn update(&self, site: &Site, day: &DeliveryDay, id: &str) -> Result<Update> {
+        self.refuse_misspelt_fields()?;
+        let issued_at = self.issued_at()?;
+        let count = self.count()?;
+        if self.field("withdrawn", "true, or leave it out")? == Some(true) {
+            return Ok(Update { id: id.into(), issued_at, count: None, content: Content::Withdrawn });
+        }
+        let given = self.required_field("series", "an object with a list of values for each series")?;
+        let values = site.series().iter().map(|series| values(series, day, &given)).collect::<Result<Vec<_>>>()?;
+        let weight = self.field("weight", "a positive number")?.unwrap_or(1.0);
+        let scenario = Scenario::new(id, weight, Profile::new(site, day, &values)?)?;
+        Ok(Update { id: id.into(), issued_at, count, content: Content::Scenario(scenario) })
+    }
+
+    /// Forecasters may add fields of their own, but a misspelt `weight` or `count` must not pass for one.
+    fn refuse_misspelt_fields(&self) -> Result<()> {
+        for name in self.fields.keys().filter(|name| !SCENARIO_FIELDS.contains(&name.as_str())) {
+            if let Some(meant) = likely_meant(name, SCENARIO_FIELDS).filter(|meant| !self.fields.contains_key(*meant)) {
+                return Err(bad_input!("the field {} is not known; should it be \"{meant}\"?", quoted(name)));
+            }
+        }
+        Ok(())
+    }
+
+    fn issued_at(&self) -> Result<Timestamp> {
+        let issued_at = self.required_field("issued_at", "a time with its offset, such as \"2027-01-18T07:00:00Z\"")?;
+        if issued_at < Timestamp::UNIX_EPOCH {
+            return Err(bad_input!("issued_at is {issued_at}; give the time at which the forecast was made"));
+        }
+        Ok(issued_at)
+    }
+
+    /// Read as a float, so that `100.0` passes too.
+    fn count(&self) -> Result<Option<usize>> {
+        let Some(count) = self.field::<f64>("count", "the number of scenarios in the batch")? else { return Ok(None) };
+        if count < 1.0 || count.fract() != 0.0 {
+            return Err(bad_input!("count is {count}; give the number of scenarios in the batch, or leave it out"));
+        }
+        Ok(Some(count as usize))
+    }
+
+    /// None if it is absent or null. A refusal asks for what is `expected`.
     fn field<T: Deserialize<'a>>(&self, name: &str, expected: &str) -> Result<Option<T>> {
         let Some(raw) = self.fields.get(name) else { return Ok(None) };
         serde_json::from_str(raw.get()).map_err(|_| bad_input!("{name} is {}; give {expected}", quoted(raw.get())))
     }
 
-    pub fn update(&self, site: &Site, day: &DeliveryDay, id: &str) -> Result<Update> {
-        // Forecasters may add fields of their own, but a misspelt `weight` or `count` must not pass for one.
-        for name in self.fields.keys().filter(|name| !FIELDS.contains(&name.as_str())) {
-            if let Some(meant) = likely_meant(name, FIELDS).filter(|meant| !self.fields.contains_key(*meant)) {
-                return Err(bad_input!("the field {} is not known; should it be \"{meant}\"?", quoted(name)));
-            }
-        }
-        let a_time = "a time with its offset, such as \"2027-01-18T07:00:00Z\"";
-        let issued_at: Timestamp =
-            self.field("issued_at", a_time)?.ok_or_else(|| bad_input!("issued_at is missing; give {a_time}"))?;
-        if issued_at < Timestamp::UNIX_EPOCH {
-            return Err(bad_input!("issued_at is {issued_at}; give the time at which the forecast was made"));
-        }
-        let count = self.field::<f64>("count", "the number of scenarios in the batch")?;
-        if let Some(count) = count.filter(|count| *count < 1.0 || count.fract() != 0.0) {
-            return Err(bad_input!("count is {count}; give the number of scenarios in the batch, or leave it out"));
-        }
-        if self.field("withdrawn", "true, or leave it out")? == Some(true) {
-            return Ok(Update { id: id.into(), issued_at, count: None, content: Content::Withdrawn });
-        }
-        let a_map = "an object with a list of values for each series";
-        let given: BTreeMap<String, &RawValue> =
-            self.field("series", a_map)?.ok_or_else(|| bad_input!("series is missing; give {a_map}"))?;
-        let values = site.series().iter().map(|series| values(series, day, &given)).collect::<Result<Vec<_>>>()?;
-        let weight = self.field("weight", "a positive number")?.unwrap_or(1.0);
-        let content = Content::Scenario(Scenario::new(id, weight, Profile::new(site, day, &values)?)?);
-        Ok(Update { id: id.into(), issued_at, count: count.map(|count| count as usize), content })
+    fn required_field<T: Deserialize<'a>>(&self, name: &str, expected: &str) -> Result<T> {
+        self.field(name, expected)?.ok_or_else(|| bad_input!("{name} is missing; give {expected}"))
     }
 }
 
+/// One series' numbers, as many as were given.
 fn values(series: &Series, day: &DeliveryDay, given: &BTreeMap<String, &RawValue>) -> Result<Vec<f64>> {
     let name = &series.name;
     let raw = given.get(name).ok_or_else(|| {
@@ -195,16 +284,9 @@ fn values(series: &Series, day: &DeliveryDay, given: &BTreeMap<String, &RawValue
     let number = |(index, item): (usize, &&RawValue)| {
         item.get().parse().ok().filter(|value: &f64| value.is_finite()).ok_or_else(|| {
             let place = series.place(day, index * steps_per_value);
-            bad_input!(
-                "{place}: {} is not a finite number; give one, without quotes",
-                quoted(item.get().trim_matches('"'))
-            )
+            let written = quoted(item.get().trim_matches('"'));
+            bad_input!("{place}: {written} is not a finite number; give one, without quotes")
         })
     };
     items.iter().enumerate().map(number).collect()
-}
-
-/// Serde repeats the offending text in full.
-fn short(error: &serde_json::Error) -> String {
-    error.to_string().chars().take(200).collect()
 }
