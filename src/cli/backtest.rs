@@ -1,4 +1,6 @@
-use std::path::PathBuf;
+//! `pdsr backtest`.
+
+use std::path::{Path, PathBuf};
 
 use jiff::ToSpan;
 use jiff::civil::Date;
@@ -9,9 +11,10 @@ use super::sources::Sources;
 use crate::Site;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::text::{counted, listed};
+use crate::forecast::Forecast;
 use crate::formats::files::write_atomically;
 use crate::formats::schedule_files::pretty_json;
-use crate::planner::backtest::{Backtest, Summary, backtest};
+use crate::planner::backtest::{Backtest, Skipped, Summary, backtest};
 use crate::views::page;
 
 const MAX_DAYS: usize = 3660;
@@ -47,71 +50,104 @@ pub struct Arguments {
     sources: Sources,
 }
 
-pub fn run(Arguments { site, history, from, to, count, out, sources }: Arguments, output: Output) -> Result<()> {
+pub fn run(arguments: Arguments, output: Output) -> Result<()> {
+    let dates = delivery_days(arguments.from, arguments.to)?;
+    let site = Site::read(&arguments.site)?;
+    let (mapping, recipe) = arguments.sources.resolve(&site, arguments.count)?;
+    let (past, _) = mapping.read(&site, &arguments.history)?;
+    check_outcomes(&site, &past)?;
+
+    let progress = Progress::counting("Days", dates.len());
+    let found = backtest(&site, &past, &recipe, &dates, &|| progress.advance())?;
+    drop(progress);
+
+    output.result(&found, || render(&found))?;
+    if let Some(folder) = &arguments.out {
+        write_files(folder, &found)?;
+    }
+    Ok(())
+}
+
+fn delivery_days(from: Date, to: Date) -> Result<Vec<Date>> {
     let dates: Vec<Date> = from.series(1.day()).take_while(|&date| date <= to).take(MAX_DAYS + 1).collect();
     if !(1..=MAX_DAYS).contains(&dates.len()) {
         return Err(bad_input!("--from is {from} and --to is {to}; give 1 to {MAX_DAYS} days, the earlier first"));
     }
-    let site = Site::read(&site)?;
-    let (mapping, recipe) = sources.resolve(&site, count)?;
-    let (past, _) = mapping.read(&site, &history)?;
-    let lacking: Vec<_> =
-        site.series().iter().zip(&past.series).filter(|(_, it)| it.actual.is_none()).map(|(it, _)| &it.name).collect();
+    Ok(dates)
+}
+
+/// Refuses a history that has no outcomes, and names the series that have none.
+fn check_outcomes(site: &Site, past: &Forecast) -> Result<()> {
+    let mut lacking = Vec::new();
+    for (series, columns) in site.series().iter().zip(&past.series) {
+        if columns.actual.is_none() {
+            lacking.push(&series.name);
+        }
+    }
     if lacking.len() == past.series.len() {
+        let example = lacking[0];
         return Err(bad_input!(
-            "the history has no outcomes; add columns such as \"{}_actual\", or see --actual",
-            lacking[0]
+            "the history has no outcomes; add columns such as \"{example}_actual\", or see --actual"
         ));
     }
     if !lacking.is_empty() {
         note(&format!("With no outcome in the history, these are settled at their forecast: {}.", listed(lacking)));
     }
-    let progress = Progress::counting("Days", dates.len());
-    let found = backtest(&site, &past, &recipe, &dates, &|| progress.advance())?;
-    drop(progress);
-    output.result(&found, || render(&found))?;
-    if let Some(folder) = out {
-        write_atomically(&folder.join("backtest.json"), pretty_json(&found)?.as_bytes())?;
-        write_atomically(&folder.join("report.html"), page::backtest(&serde_json::json!(found)).as_bytes())?;
-        note(&format!("Wrote backtest.json and report.html into {}", folder.display()));
-    }
     Ok(())
 }
 
-fn render(Backtest { currency, scenario_count, plans, days, skipped, .. }: &Backtest) -> String {
-    let span = |interval: Option<[f64; 2]>| {
-        interval.map_or("–".into(), |[low, high]| format!("{} to {}", money(low), money(high)))
-    };
-    let row = |it: &Summary| {
-        let [shed, curtailed, storage] =
-            [it.shed_mwh, it.curtailed_mwh, it.storage_mwh_per_day].map(|mwh| format!("{mwh:.3}"));
-        [
-            it.name.into(),
-            money(it.cost_per_day),
-            span(it.cost_interval),
-            money(it.saving_per_day),
-            span(it.saving_interval),
-            shed,
-            curtailed,
-            storage,
-        ]
-    };
-    let (cost, saving) = (format!(">cost {currency}/day"), format!(">saving {currency}/day"));
-    let headings =
-        ["plan", &cost, ">95 % interval", &saving, ">95 % interval", ">shed MWh", ">curtailed MWh", ">storage MWh/day"];
-    let skips: String = skipped.iter().take(SKIPS_SHOWN).map(|it| format!("  {}: {}\n", it.day, it.reason)).collect();
+fn write_files(folder: &Path, found: &Backtest) -> Result<()> {
+    write_atomically(&folder.join("backtest.json"), pretty_json(found)?.as_bytes())?;
+    write_atomically(&folder.join("report.html"), page::backtest(found).as_bytes())?;
+    note(&format!("Wrote backtest.json and report.html into {}", folder.display()));
+    Ok(())
+}
+
+fn render(found: &Backtest) -> String {
+    let days = &found.days;
     format!(
         "{} from {} to {}, with {} each. Savings are against planning on the mean forecast.\n\
          The intraday dispatch is settled with the whole day known.\n\n{}{}",
         counted(days.len(), "day"),
         days[0].day,
         days[days.len() - 1].day,
-        counted(*scenario_count, "scenario"),
-        table(headings, plans.iter().map(row)),
-        if skipped.is_empty() {
-            String::new()
-        } else {
-            format!("\nLeft out: {}.\n{skips}", counted(skipped.len(), "day"))
-        },
+        counted(found.scenario_count, "scenario"),
+        plans_table(&found.plans, &found.currency),
+        days_left_out(&found.skipped),
     )
+}
+
+fn plans_table(plans: &[Summary], currency: &str) -> String {
+    let cost = format!(">cost {currency}/day");
+    let saving = format!(">saving {currency}/day");
+    let headings =
+        ["plan", &cost, ">95 % interval", &saving, ">95 % interval", ">shed MWh", ">curtailed MWh", ">storage MWh/day"];
+    let row = |plan: &Summary| {
+        [
+            plan.name.into(),
+            money(plan.cost_per_day),
+            interval(plan.cost_interval),
+            money(plan.saving_per_day),
+            interval(plan.saving_interval),
+            format!("{:.3}", plan.shed_mwh),
+            format!("{:.3}", plan.curtailed_mwh),
+            format!("{:.3}", plan.storage_mwh_per_day),
+        ]
+    };
+    table(headings, plans.iter().map(row))
+}
+
+fn interval(ends: Option<[f64; 2]>) -> String {
+    ends.map_or("–".into(), |[low, high]| format!("{} to {}", money(low), money(high)))
+}
+
+fn days_left_out(skipped: &[Skipped]) -> String {
+    if skipped.is_empty() {
+        return String::new();
+    }
+    let mut text = format!("\nLeft out: {}.\n", counted(skipped.len(), "day"));
+    for Skipped { day, reason } in skipped.iter().take(SKIPS_SHOWN) {
+        text += &format!("  {day}: {reason}\n");
+    }
+    text
 }

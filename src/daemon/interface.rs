@@ -1,7 +1,7 @@
 //! What the web server and the rest of the daemon pass to each other, so that neither knows the other.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 use jiff::civil::Date;
@@ -13,14 +13,19 @@ use crate::domain::review::{Entry, Request, Review};
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::Schedule;
 use crate::domain::site::Site;
+use crate::formats::alarms::{Alarm, AlarmKind};
 use crate::formats::messages::StatusReport;
 use crate::views::Headline;
+
+/// A snapshot this old shows that the daemon's loop has stopped.
+pub const STALLED_AFTER: Duration = Duration::from_secs(30);
 
 /// How things stand. The daemon's loop takes one several times a second.
 #[derive(Clone)]
 pub struct Snapshot {
     pub taken_at: Instant,
     pub now: Timestamp,
+    /// Whether `now` comes from a clock that is set to another time than the real one.
     pub is_rehearsal: bool,
     pub site: Site,
     pub report: StatusReport,
@@ -33,18 +38,24 @@ pub struct Snapshot {
 
 /// What the console needs of a day beyond its entry in the status.
 #[derive(Clone, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct DayState {
     pub day: Date,
+    /// When the final goes out if nobody releases it earlier.
     pub cut_off_at: Timestamp,
     /// Of the newest scenario held.
     pub issued_at: Option<Timestamp>,
+    /// The id of the latest action; zero if there is none.
     pub last_action: u32,
+    /// Whether some action is in no revision yet.
     pub has_pending_action: bool,
+    /// Whether the broker has taken the latest revision.
     pub is_delivered: bool,
 }
 
 /// A scenario message that got a negative receipt.
 #[derive(Clone, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Refused {
     pub at: Timestamp,
     /// `<day>/<id>`.
@@ -54,6 +65,7 @@ pub struct Refused {
 
 /// What the solver is doing. `total` is zero where that cannot be counted.
 #[derive(Clone, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Work {
     pub day: Date,
     pub activity: String,
@@ -64,6 +76,7 @@ pub struct Work {
 /// Since the process started.
 #[derive(Clone, Copy, Default)]
 pub struct Counters {
+    /// Scenario messages, as is `refused`.
     pub accepted: u64,
     pub refused: u64,
     pub revisions: u64,
@@ -72,9 +85,20 @@ pub struct Counters {
 
 pub type Reply<T> = oneshot::Sender<Result<T, Refusal>>;
 
+/// What the web server asks of the daemon's loop.
 pub enum Command {
-    Act { date: Date, request: Request, operator: String, reply: Reply<Entry> },
-    Preview { date: Date, request: Request, reply: Reply<Option<Effect>> },
+    Act {
+        date: Date,
+        request: Request,
+        operator: String,
+        reply: Reply<Entry>,
+    },
+    /// The reply is none while the effect is still being planned.
+    Preview {
+        date: Date,
+        request: Request,
+        reply: Reply<Option<Effect>>,
+    },
 }
 
 /// The latest revision, and what an action would make of it.
@@ -83,11 +107,14 @@ pub struct Effect {
     pub after: Arc<Schedule>,
 }
 
+/// Why a command is not carried out.
 #[derive(Debug, PartialEq)]
 pub enum Refusal {
+    /// The request makes no sense.
     Invalid(String),
     /// Things are no longer as the operator saw them.
     Conflict(String),
+    /// It may succeed later.
     Unavailable(String),
 }
 
@@ -105,6 +132,35 @@ pub trait Archive: Send + Sync {
     /// Each day's latest revision, newest day first.
     fn days(&self) -> Result<Vec<Headline>>;
     fn history(&self, date: Date) -> Result<History>;
+    /// Without its detail.
     fn schedule(&self, date: Date, revision: u32) -> Result<Option<Schedule>>;
+    /// The schedule with its detail, and the scenarios that it was planned with.
     fn revision(&self, date: Date, revision: u32) -> Result<Option<(Arc<Schedule>, ScenarioSet)>>;
+}
+
+impl Snapshot {
+    /// The status, which is offline if the loop has stalled since this was taken.
+    pub fn current_status(&self) -> StatusReport {
+        let mut report = self.report.clone();
+        let age = self.taken_at.elapsed();
+        if age >= STALLED_AFTER {
+            report.online = false;
+            report.ready = false;
+            let cause = format!("The daemon has done nothing for {} s, so all else here is out of date", age.as_secs());
+            report.alarms.insert(0, Alarm::new(AlarmKind::Stalled, cause));
+        }
+        report
+    }
+}
+
+impl History {
+    pub fn headlines(&self) -> impl Iterator<Item = &Headline> {
+        self.revisions.iter().map(|(headline, _)| headline)
+    }
+
+    /// The number of the earliest revision that takes in this action.
+    pub fn first_revision_with(&self, action_id: u32) -> Option<u32> {
+        let (headline, _) = self.revisions.iter().rfind(|(_, last_action)| *last_action >= action_id)?;
+        Some(headline.revision)
+    }
 }

@@ -2,83 +2,160 @@
 
 use std::collections::BTreeMap;
 
-use serde_json::{Value, json};
+use serde::Serialize;
 
-use super::ensemble::need_mw;
-use super::fan::Fan;
-use super::rounded;
-use crate::domain::detail::{Response, StorageUse, Unattended};
-use crate::domain::scenario::{Profile, ScenarioSet};
+use super::ensemble::net_demand_mw;
+use super::fan::SeriesSpread;
+use super::grid::GridView;
+use super::{SERIES_SHOWN, rounded};
+use crate::domain::detail::{AmountAt, Response, StorageUse, Unattended, UnitUse};
+use crate::domain::grid::Grid;
+use crate::domain::scenario::{Scenario, ScenarioSet};
 use crate::domain::schedule::{Flag, Schedule};
+use crate::domain::series::Series;
 use crate::problems::Problem;
 
-pub const SERIES_SHOWN: usize = 12;
 /// The map of voltage has a row for at most this many buses: those nearest to a limit.
 const BUSES_SHOWN: usize = 72;
 /// Any number of scenarios can be flagged as unservable, and a case takes some 50 kB.
 const UNSERVABLE_SHOWN: usize = 20;
 
-/// A case or null for each flag, and by name the spread of each series that any of them shows.
-pub fn all(problem: &Problem, set: &ScenarioSet, schedule: &Schedule) -> (Vec<Value>, BTreeMap<String, Value>) {
-    let (site, profiles, probabilities) = (set.site(), set.profiles(), set.probabilities());
-    let mut fans = BTreeMap::new();
-    let Ok(decision) = problem.interpret(&schedule.decision) else { return Default::default() };
-    let case = |(rank, (flag, response)): (usize, (&Flag, &Response))| {
-        if flag.is_unservable() && rank >= UNSERVABLE_SHOWN {
-            return Value::Null;
-        }
-        let Some(profile) = set.find(&flag.id).map(|scenario| scenario.profile()) else { return Value::Null };
-        let mut shown: Vec<usize> = (0..site.series().len()).collect();
-        let rank = |series: &usize| flag.unusual.iter().position(|it| it.series == site.series()[*series].name);
-        shown.sort_by_key(|series| rank(series).unwrap_or(usize::MAX));
-        shown.truncate(SERIES_SHOWN);
-        for &index in &shown {
-            let series = &site.series()[index];
-            fans.entry(series.name.clone()).or_insert_with(|| {
-                let paths: Vec<&[f64]> = profiles.iter().map(|profile| profile.series(index)).collect();
-                json!({"unit": series.quantity.unit(site.currency()), "fan": Fan::of(&paths, &probabilities)})
-            });
-        }
-        problem
-            .unattended(profile, &decision)
-            .map_or(Value::Null, |grid| describe(problem, set, profile, &shown, &grid, response))
-    };
-    (schedule.flags.iter().zip(&schedule.detail.responses).enumerate().map(case).collect(), fans)
+#[derive(Default)]
+pub struct Cases<'a> {
+    /// None for a flag that has no charts.
+    pub by_flag: Vec<Option<Case<'a>>>,
+    /// By name, each series that any case shows.
+    pub spreads: BTreeMap<&'a str, SeriesSpread>,
 }
 
-fn describe(
-    problem: &Problem,
-    set: &ScenarioSet,
-    profile: &Profile,
-    shown: &[usize],
-    grid: &Unattended,
-    response: &Response,
-) -> Value {
-    let (site, network) = (set.site(), &set.site().settings().network);
-    let of_bus = |bus: usize| grid.voltage_pu.iter().map(move |by_bus| by_bus[bus]);
-    let beyond = |voltage_pu: f64| (network.v_min_pu - voltage_pu).max(voltage_pu - network.v_max_pu);
-    let worst = |bus: usize| of_bus(bus).max_by(|a, b| beyond(*a).total_cmp(&beyond(*b))).unwrap_or(1.0);
-    let worst_pu: Vec<f64> = (0..grid.voltage_pu.first().map_or(0, Vec::len)).map(worst).collect();
-    let mut rows: Vec<usize> = (0..worst_pu.len()).collect();
-    rows.sort_by(|&a, &b| beyond(worst_pu[b]).total_cmp(&beyond(worst_pu[a])));
-    rows.truncate(BUSES_SHOWN);
-    rows.sort_unstable();
-    let loading = grid.loading(site.grid());
-    let most_loading = |branch: usize| loading.iter().map(|by_branch| by_branch[branch]).fold(0.0, f64::max);
-    let series = |&index: &usize| json!({"name": site.series()[index].name, "values": rounded(profile.series(index))});
-    let storage = |it: &StorageUse| json!({"name": it.name, "output_mw": rounded(&it.output_mw), "energy_mwh": rounded(&it.energy_mwh)});
-    json!({
-        "series": shown.iter().map(series).collect::<Vec<_>>(),
-        "net_demand_mw": rounded(&need_mw(problem, set, profile)),
-        "worst_voltage_pu": rounded(&worst_pu),
-        "most_loading": rounded(&(0..site.grid().branches().len()).map(most_loading).collect::<Vec<_>>()),
-        "voltage_buses": rows,
-        "voltage_pu": rows.iter().map(|&bus| rounded(&of_bus(bus).collect::<Vec<_>>())).collect::<Vec<_>>(),
-        "storages": response.storages.iter().map(storage).collect::<Vec<_>>(),
-        "generators": response.generators.iter().map(|it| json!({"name": it.name, "output_mw": rounded(&it.output_mw)})).collect::<Vec<_>>(),
-        "shed_mw": rounded(&response.shed_mw),
-        "curtailed_mw": rounded(&response.curtailed_mw),
-        "shed_mwh_by_bus": response.shed_mwh_by_bus,
-        "curtailed_mwh_by_bus": response.curtailed_mwh_by_bus,
-    })
+/// A flagged scenario: its series, the grid if nobody acts, and the best response on the day.
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct Case<'a> {
+    /// The unusual ones first.
+    series: Vec<SeriesValues<'a>>,
+    net_demand_mw: Vec<f64>,
+    #[serde(flatten)]
+    voltages: Voltages,
+    /// By branch: its greatest flow, as a share of its rating.
+    most_loading: Vec<f64>,
+    storages: Vec<StorageUse>,
+    generators: Vec<UnitUse>,
+    shed_mw: Vec<f64>,
+    curtailed_mw: Vec<f64>,
+    /// Pairs of a bus and its amount.
+    shed_mwh_by_bus: &'a [AmountAt],
+    curtailed_mwh_by_bus: &'a [AmountAt],
+}
+
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+struct SeriesValues<'a> {
+    name: &'a str,
+    values: Vec<f64>,
+}
+
+/// All empty if the model has no voltages.
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+struct Voltages {
+    /// By bus: the voltage that is nearest to a limit, or furthest beyond one.
+    worst_voltage_pu: Vec<f64>,
+    /// The buses that have a row in `voltage_pu`.
+    voltage_buses: Vec<usize>,
+    /// By row, then by step.
+    voltage_pu: Vec<Vec<f64>>,
+}
+
+impl<'a> Cases<'a> {
+    pub fn of(problem: &Problem, set: &'a ScenarioSet, schedule: &'a Schedule, grid: &GridView) -> Self {
+        let mut cases = Self::default();
+        let Ok(decision) = problem.interpret(&schedule.decision) else { return cases };
+        for (rank, (flag, response)) in schedule.flags.iter().zip(&schedule.detail.responses).enumerate() {
+            let has_charts = !flag.is_unservable() || rank < UNSERVABLE_SHOWN;
+            let Some(scenario) = set.find(&flag.id).filter(|_| has_charts) else {
+                cases.by_flag.push(None);
+                continue;
+            };
+            let shown = series_to_show(set.site().series(), flag);
+            cases.add_spreads(set, &shown);
+            let unattended = problem.unattended(scenario.profile(), &decision).ok();
+            cases.by_flag.push(unattended.map(|unattended| Case {
+                series: shown.iter().map(|&series| SeriesValues::of(set, scenario, series)).collect(),
+                net_demand_mw: rounded(&net_demand_mw(problem, set, scenario.profile())),
+                voltages: Voltages::of(&unattended, grid),
+                most_loading: rounded(&most_loading(&unattended, set.site().grid())),
+                storages: rounded_storages(response),
+                generators: rounded_generators(response),
+                shed_mw: rounded(&response.shed_mw),
+                curtailed_mw: rounded(&response.curtailed_mw),
+                shed_mwh_by_bus: &response.shed_mwh_by_bus,
+                curtailed_mwh_by_bus: &response.curtailed_mwh_by_bus,
+            }));
+        }
+        cases
+    }
+
+    fn add_spreads(&mut self, set: &'a ScenarioSet, shown: &[usize]) {
+        for &series in shown {
+            self.spreads.entry(&set.site().series()[series].name).or_insert_with(|| {
+                let scenarios: Vec<&Scenario> = set.scenarios().iter().collect();
+                SeriesSpread::of(set.site(), series, &scenarios, &set.probabilities())
+            });
+        }
+    }
+}
+
+impl<'a> SeriesValues<'a> {
+    fn of(set: &'a ScenarioSet, scenario: &Scenario, series: usize) -> Self {
+        Self { name: &set.site().series()[series].name, values: rounded(scenario.profile().series(series)) }
+    }
+}
+
+impl Voltages {
+    fn of(unattended: &Unattended, grid: &GridView) -> Self {
+        let by_step = |bus: usize| unattended.voltage_pu.iter().map(move |by_bus| by_bus[bus]);
+        let by_violation = |a: &f64, b: &f64| grid.violation_pu(*a).total_cmp(&grid.violation_pu(*b));
+        let bus_count = unattended.voltage_pu.first().map_or(0, Vec::len);
+        let worst_pu: Vec<f64> = (0..bus_count).filter_map(|bus| by_step(bus).max_by(by_violation)).collect();
+
+        let mut buses: Vec<usize> = (0..bus_count).collect();
+        buses.sort_by(|&a, &b| by_violation(&worst_pu[b], &worst_pu[a]));
+        buses.truncate(BUSES_SHOWN);
+        buses.sort_unstable();
+        Self {
+            worst_voltage_pu: rounded(&worst_pu),
+            voltage_pu: buses.iter().map(|&bus| rounded(&by_step(bus).collect::<Vec<_>>())).collect(),
+            voltage_buses: buses,
+        }
+    }
+}
+
+/// The places of the flag's unusual series, in its order, and then of the others.
+fn series_to_show(all: &[Series], flag: &Flag) -> Vec<usize> {
+    let rank = |series: usize| flag.unusual.iter().position(|spell| spell.series == all[series].name);
+    let mut shown: Vec<usize> = (0..all.len()).collect();
+    shown.sort_by_key(|&series| rank(series).unwrap_or(usize::MAX));
+    shown.truncate(SERIES_SHOWN);
+    shown
+}
+
+fn most_loading(unattended: &Unattended, grid: &Grid) -> Vec<f64> {
+    let loading = unattended.loading(grid);
+    let of_branch = |branch: usize| loading.iter().map(|by_branch| by_branch[branch]).fold(0.0, f64::max);
+    (0..grid.branches().len()).map(of_branch).collect()
+}
+
+fn rounded_storages(response: &Response) -> Vec<StorageUse> {
+    let round = |storage: &StorageUse| StorageUse {
+        name: storage.name.clone(),
+        output_mw: rounded(&storage.output_mw),
+        energy_mwh: rounded(&storage.energy_mwh),
+    };
+    response.storages.iter().map(round).collect()
+}
+
+fn rounded_generators(response: &Response) -> Vec<UnitUse> {
+    let round = |unit: &UnitUse| UnitUse { name: unit.name.clone(), output_mw: rounded(&unit.output_mw) };
+    response.generators.iter().map(round).collect()
 }

@@ -4,15 +4,33 @@ use std::collections::BTreeMap;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use serde_json::{Value, json};
+use serde::Serialize;
+use serde_json::json;
+
+use super::View;
+use crate::planner::backtest::Backtest;
+
+/// An embedded file.
+pub struct Asset {
+    /// Its path below `console/`.
+    name: &'static str,
+    pub content_type: &'static str,
+    pub text: &'static str,
+}
 
 macro_rules! embedded {
-    ($($name:literal),* $(,)?) => { [$(($name, include_str!(concat!("../../console/", $name)))),*] };
+    ($content_type:literal: $($name:literal),* $(,)?) => {
+        &[$(Asset { name: $name, content_type: $content_type, text: include_str!(concat!("../../console/", $name)) }),*]
+    };
 }
 
 const PAGE: &str = include_str!("../../console/index.html");
-const STYLES: &[(&str, &str)] = &embedded!["vendor/uplot.css", "console.css"];
-const SCRIPTS: &[(&str, &str)] = &embedded![
+/// In the order in which they apply.
+const STYLES: &[Asset] = embedded!["text/css; charset=utf-8": "vendor/uplot.css", "console.css"];
+/// Cargo rebuilds for a file that is named here, but does not notice a new one in a folder. A test finds any that is
+/// missing.
+const SCRIPTS: &[Asset] = embedded![
+    "text/javascript; charset=utf-8":
     "vendor/lit-html.js",
     "vendor/uplot.js",
     "api.js",
@@ -40,47 +58,68 @@ const SCRIPTS: &[(&str, &str)] = &embedded![
 const REPORT_POLICY: &str =
     "default-src 'none'; script-src 'unsafe-inline' data:; style-src 'unsafe-inline'; img-src data:";
 
-fn with_head(head: &str) -> String {
-    PAGE.replacen("</head>", &format!("{head}</head>"), 1)
-}
-
-/// Its addresses are relative, so that a proxy may serve it below any path.
+/// The page that the daemon serves. Its addresses are relative, so that a proxy may serve it below any path.
 pub fn live() -> String {
-    let links: String =
-        STYLES.iter().map(|(name, _)| format!("<link rel=\"stylesheet\" href=\"console/{name}\">\n")).collect();
+    let link = |style: &Asset| format!("<link rel=\"stylesheet\" href=\"console/{}\">\n", style.name);
+    let links: String = STYLES.iter().map(link).collect();
     with_head(&format!("{links}<script type=\"module\" src=\"console/live.js\"></script>\n"))
 }
 
-/// The content type and the text.
-pub fn asset(name: &str) -> Option<(&'static str, &'static str)> {
-    let among = |files: &[(&str, &'static str)]| files.iter().find(|file| file.0 == name).map(|file| file.1);
-    let style = among(STYLES).map(|text| ("text/css; charset=utf-8", text));
-    style.or_else(|| among(SCRIPTS).map(|text| ("text/javascript; charset=utf-8", text)))
+pub fn asset(name: &str) -> Option<&'static Asset> {
+    STYLES.iter().chain(SCRIPTS).find(|asset| asset.name == name)
 }
 
 /// One file that draws a revision's view.
-pub fn report(document: &Value) -> String {
-    standalone("report.js", document)
+pub fn report(view: &View) -> String {
+    standalone("report.js", view)
 }
 
-pub fn backtest(document: &Value) -> String {
-    standalone("backtest.js", document)
+/// One file that draws what a backtest found.
+pub fn backtest(backtest: &Backtest) -> String {
+    standalone("backtest.js", backtest)
 }
 
-fn standalone(entry: &str, document: &Value) -> String {
-    // A module in a data URL cannot import by a relative path, so an import map gives each a name.
-    let module = |(name, text): &(&str, &str)| {
-        let text = STANDARD.encode(text.replace("from \"./", "from \"console/"));
-        (format!("console/{name}"), format!("data:text/javascript;charset=utf-8;base64,{text}"))
-    };
-    let imports = json!({"imports": SCRIPTS.iter().map(module).collect::<BTreeMap<_, _>>()});
-    let styles: String = STYLES.iter().map(|(_, text)| *text).collect();
+/// The page with every style and script inside it. `entry` is the script that draws `document`.
+fn standalone(entry: &str, document: &impl Serialize) -> String {
+    let styles: String = STYLES.iter().map(|style| style.text).collect();
     // With no `<` in it, no id or note can end the element.
-    let document = document.to_string().replace('<', "\\u003c");
+    let document = json!(document).to_string().replace('<', "\\u003c");
+    let imports = import_map();
     with_head(&format!(
         "<meta http-equiv=\"Content-Security-Policy\" content=\"{REPORT_POLICY}\">\n<style>{styles}</style>\n\
          <script type=\"application/json\" id=\"document\">{document}</script>\n\
          <script type=\"importmap\">{imports}</script>\n\
          <script type=\"module\">import \"console/{entry}\";</script>\n"
     ))
+}
+
+/// Each script as a data URL. A module in one cannot import by a relative path, so this gives each a name.
+fn import_map() -> String {
+    let mut urls = BTreeMap::new();
+    for script in SCRIPTS {
+        let encoded = STANDARD.encode(script.text.replace("from \"./", "from \"console/"));
+        urls.insert(format!("console/{}", script.name), format!("data:text/javascript;charset=utf-8;base64,{encoded}"));
+    }
+    json!({"imports": urls}).to_string()
+}
+
+fn with_head(head: &str) -> String {
+    PAGE.replacen("</head>", &format!("{head}</head>"), 1)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    #[test]
+    fn every_script_and_style_of_the_console_is_embedded_and_nothing_else() {
+        let console = Path::new(env!("CARGO_MANIFEST_DIR")).join("console");
+        for folder in ["", "vendor/"] {
+            for file in console.join(folder).read_dir().unwrap() {
+                let name = format!("{folder}{}", file.unwrap().file_name().display());
+                let is_for_the_browser = name.ends_with(".js") || name.ends_with(".css");
+                assert_eq!(super::asset(&name).is_some(), is_for_the_browser, "list console/{name} in {}", file!());
+            }
+        }
+    }
 }

@@ -3,6 +3,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::view;
+use crate::domain::settings::PowerFlowModel;
 use crate::planner::{Options, Planner};
 use crate::synthetic::Season;
 use crate::testing::{self, with_series};
@@ -31,7 +32,7 @@ fn with_a_peak(set: &ScenarioSet, series: &str, peak_mw: f64) -> ScenarioSet {
 #[test]
 fn a_stored_schedule_with_null_for_its_numbers_is_read_and_shown() {
     let hourly = testing::site().with(|settings| settings.site.step_minutes = 60).unwrap();
-    let conic = hourly.with(|it| it.network.power_flow = crate::domain::settings::PowerFlowModel::Socp).unwrap();
+    let conic = hourly.with(|settings| settings.network.power_flow = PowerFlowModel::Socp).unwrap();
     let feeders = [hourly, conic].map(|site| with_a_peak(&testing::day(&site, Season::Winter, 4), "load_16", 2.5));
     let commitment = with_a_peak(&testing::day(&testing::commitment_site(), Season::Winter, 4), "load_14", 300.0);
     for set in feeders.into_iter().chain([commitment]) {
@@ -40,7 +41,7 @@ fn a_stored_schedule_with_null_for_its_numbers_is_read_and_shown() {
         let stored = Schedule { detail: read_with_nulls(&schedule.detail), ..read_with_nulls(&schedule) };
         assert!(stored.reduction.expected_cost.is_nan() && stored.detail.outcomes[0].cost.is_nan());
         assert!(!stored.is_finite());
-        let shown = view(&set, &stored, Some(&stored));
+        let shown = json!(view(&set, &stored, Some(&stored)));
         assert_eq!(shown["headline"]["expected_cost"], Value::Null);
         assert_eq!(shown["schedule"]["flags"][0]["id"], schedule.flags[0].id);
     }

@@ -19,13 +19,14 @@ const MAX_CONNECTIONS: usize = 256;
 /// A connection on which no answer has gone out for this long is closed.
 const IDLE_LIMIT: Duration = Duration::from_secs(60);
 
-pub struct Bounded {
+pub struct BoundedListener {
     listener: TcpListener,
     sockets: Vec<Weak<Mutex<Socket>>>,
 }
 
 pub struct Connection {
     socket: Arc<Mutex<Socket>>,
+    /// Ends [`IDLE_LIMIT`] after the last write.
     expiry: Pin<Box<Sleep>>,
 }
 
@@ -34,38 +35,41 @@ struct Socket {
     /// None once it has made way.
     stream: Option<TcpStream>,
     active_at: Instant,
-    waiting: Waker,
+    /// Wakes the connection's task, so that it notices when the stream is taken away.
+    waker: Waker,
 }
 
 fn lock(socket: &Mutex<Socket>) -> MutexGuard<'_, Socket> {
     socket.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Bounded {
+impl BoundedListener {
     pub fn new(listener: TcpListener) -> Self {
         Self { listener, sockets: Vec::new() }
     }
 
     fn make_room(&mut self) {
         self.sockets.retain(|socket| socket.upgrade().is_some_and(|socket| lock(&socket).stream.is_some()));
-        if self.sockets.len() >= MAX_CONNECTIONS
-            && let Some(quietest) = self.sockets.iter().filter_map(Weak::upgrade).min_by_key(|it| lock(it).active_at)
-        {
+        if self.sockets.len() < MAX_CONNECTIONS {
+            return;
+        }
+        let open = self.sockets.iter().filter_map(Weak::upgrade);
+        if let Some(quietest) = open.min_by_key(|socket| lock(socket).active_at) {
             let mut quietest = lock(&quietest);
             quietest.stream = None;
-            quietest.waiting.wake_by_ref();
+            quietest.waker.wake_by_ref();
         }
     }
 }
 
-impl Listener for Bounded {
+impl Listener for BoundedListener {
     type Io = Connection;
     type Addr = SocketAddr;
 
     async fn accept(&mut self) -> (Connection, SocketAddr) {
         let (stream, peer) = Listener::accept(&mut self.listener).await;
         self.make_room();
-        let socket = Socket { stream: Some(stream), active_at: Instant::now(), waiting: Waker::noop().clone() };
+        let socket = Socket { stream: Some(stream), active_at: Instant::now(), waker: Waker::noop().clone() };
         let socket = Arc::new(Mutex::new(socket));
         self.sockets.push(Arc::downgrade(&socket));
         (Connection { socket, expiry: Box::pin(tokio::time::sleep(IDLE_LIMIT)) }, peer)
@@ -88,7 +92,7 @@ impl Connection {
         let polled = poll(Pin::new(stream), task);
         match polled {
             Poll::Ready(_) => socket.active_at = Instant::now(),
-            Poll::Pending => socket.waiting.clone_from(task.waker()),
+            Poll::Pending => socket.waker.clone_from(task.waker()),
         }
         polled
     }

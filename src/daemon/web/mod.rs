@@ -1,8 +1,10 @@
 //! The console, its JSON API, and the routes for monitoring.
 
 mod access;
+pub mod answers;
 mod health;
 mod listener;
+mod metrics;
 mod reading;
 mod reviewing;
 
@@ -14,11 +16,13 @@ use axum::http::{StatusCode, header};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Router, middleware};
+use jiff::civil::Date;
 use serde::Serialize;
 use serde_json::json;
 use tokio::sync::{Semaphore, mpsc, watch};
 
-use self::listener::Bounded;
+use self::answers::ErrorBody;
+use self::listener::BoundedListener;
 use super::interface::{Archive, Command, Refusal, Snapshot};
 use crate::domain::error::{Error, Result, failed};
 use crate::domain::text::quoted;
@@ -26,7 +30,8 @@ use crate::views::page;
 
 const MAX_BODY_BYTES: usize = 16 * 1024;
 
-struct Desk {
+/// What every route can reach.
+struct Server {
     snapshots: watch::Receiver<Snapshot>,
     commands: mpsc::Sender<Command>,
     archive: Box<dyn Archive>,
@@ -35,11 +40,15 @@ struct Desk {
     address: SocketAddr,
 }
 
-/// Answered as `{"error": "…"}`.
-struct Failure(StatusCode, String);
+/// Why a request is refused.
+struct Failure {
+    code: StatusCode,
+    message: String,
+}
 
 type Answer = Result<Response, Failure>;
 
+/// Returns once the port is open, and serves in the background.
 pub async fn serve(
     address: &str,
     snapshots: watch::Receiver<Snapshot>,
@@ -53,13 +62,18 @@ pub async fn serve(
     if !address.ip().is_loopback() {
         tracing::warn!("{address} is not loopback, and credentials cross it in the clear; put a TLS proxy in front");
     }
-    let desk = Arc::new(Desk { snapshots, commands, archive, turn_to_read: Semaphore::new(1).into(), address });
-    let routes = Router::new()
+    let server = Server { snapshots, commands, archive, turn_to_read: Semaphore::new(1).into(), address };
+    tokio::spawn(axum::serve(BoundedListener::new(listener), routes(Arc::new(server))).into_future());
+    Ok(())
+}
+
+fn routes(server: Arc<Server>) -> Router {
+    Router::new()
         .route("/", get(async || Html(page::live())))
         .route("/console/{*name}", get(asset))
         .route("/healthz", get(health::health))
         .route("/readyz", get(health::readiness))
-        .route("/metrics", get(health::metrics))
+        .route("/metrics", get(metrics::metrics))
         .route("/api/state", get(reading::state))
         .route("/api/days", get(reading::days))
         .route("/api/days/{day}", get(reading::day))
@@ -67,48 +81,60 @@ pub async fn serve(
         .route("/api/days/{day}/revisions/{revision}/{file}", get(reading::download))
         .route("/api/days/{day}/preview", post(reviewing::preview))
         .route("/api/days/{day}/actions", post(reviewing::act))
-        .fallback(async || Failure(StatusCode::NOT_FOUND, "there is no such route".into()))
+        .fallback(async || Failure::not_found("there is no such route"))
         .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
-        .layer(middleware::from_fn_with_state(desk.clone(), access::guard))
-        .with_state(desk);
-    tokio::spawn(axum::serve(Bounded::new(listener), routes).into_future());
-    Ok(())
+        .layer(middleware::from_fn_with_state(server.clone(), access::guard))
+        .with_state(server)
 }
 
 async fn asset(Path(name): Path<String>) -> Answer {
-    let (kind, text) =
-        page::asset(&name).ok_or_else(|| Failure(StatusCode::NOT_FOUND, "there is no such file".into()))?;
-    Ok(([(header::CONTENT_TYPE, kind)], text).into_response())
+    let asset = page::asset(&name).ok_or_else(|| Failure::not_found("there is no such file"))?;
+    Ok(([(header::CONTENT_TYPE, asset.content_type)], asset.text).into_response())
 }
 
+/// Going through `json!` puts the keys in alphabetical order, whatever the order of a struct's fields.
 fn as_json(document: &impl Serialize) -> Response {
     ([(header::CONTENT_TYPE, "application/json")], json!(document).to_string()).into_response()
 }
 
-fn parse_day(text: &str) -> Result<jiff::civil::Date, Failure> {
-    let wrong = || Failure(StatusCode::BAD_REQUEST, format!("{} is not a day; write it as YYYY-MM-DD", quoted(text)));
-    text.parse().map_err(|_| wrong())
+fn parse_day(text: &str) -> Result<Date, Failure> {
+    let advice = || format!("{} is not a day; write it as YYYY-MM-DD", quoted(text));
+    text.parse().map_err(|_| Failure::new(StatusCode::BAD_REQUEST, advice()))
+}
+
+impl Failure {
+    fn new(code: StatusCode, message: impl Into<String>) -> Self {
+        Self { code, message: message.into() }
+    }
+
+    fn not_found(message: impl Into<String>) -> Self {
+        Self::new(StatusCode::NOT_FOUND, message)
+    }
+
+    fn forbidden(message: impl Into<String>) -> Self {
+        Self::new(StatusCode::FORBIDDEN, message)
+    }
 }
 
 impl IntoResponse for Failure {
     fn into_response(self) -> Response {
-        let challenge = (self.0 == StatusCode::UNAUTHORIZED).then_some([(header::WWW_AUTHENTICATE, "Bearer")]);
-        (self.0, challenge, as_json(&json!({"error": self.1}))).into_response()
+        let challenge = (self.code == StatusCode::UNAUTHORIZED).then_some([(header::WWW_AUTHENTICATE, "Bearer")]);
+        (self.code, challenge, as_json(&ErrorBody { error: self.message })).into_response()
     }
 }
 
 impl From<Refusal> for Failure {
     fn from(refusal: Refusal) -> Self {
         match refusal {
-            Refusal::Invalid(message) => Self(StatusCode::BAD_REQUEST, message),
-            Refusal::Conflict(message) => Self(StatusCode::CONFLICT, message),
-            Refusal::Unavailable(message) => Self(StatusCode::SERVICE_UNAVAILABLE, message),
+            Refusal::Invalid(message) => Self::new(StatusCode::BAD_REQUEST, message),
+            Refusal::Conflict(message) => Self::new(StatusCode::CONFLICT, message),
+            Refusal::Unavailable(message) => Self::new(StatusCode::SERVICE_UNAVAILABLE, message),
         }
     }
 }
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        Self(StatusCode::SERVICE_UNAVAILABLE, error.to_string())
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, error.to_string())
     }
 }

@@ -4,133 +4,157 @@ use std::sync::Arc;
 
 use axum::Extension;
 use axum::extract::{Path, State};
-use axum::http::{StatusCode, header};
+use axum::http::header;
 use axum::response::IntoResponse;
-use jiff::civil::Date;
-use serde_json::json;
 
 use super::access::Visitor;
-use super::{Answer, Desk, Failure, as_json, health, parse_day};
-use crate::daemon::interface::{Archive, History};
-use crate::domain::error::failed;
-use crate::domain::review::Entry;
+use super::answers::{DayList, DayRecord, LiveState, Operator};
+use super::{Answer, Failure, Server, as_json, parse_day};
+use crate::daemon::interface::Archive;
+use crate::domain::error::{Result, failed};
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::Schedule;
 use crate::domain::text::quoted;
 use crate::formats::{scenarios_csv, schedule_files};
 use crate::views::{self, page};
 
-pub async fn state(State(desk): State<Arc<Desk>>, Extension(visitor): Extension<Visitor>) -> Answer {
-    visitor.may_read()?;
-    let snapshot = desk.snapshots.borrow().clone();
-    Ok(as_json(&json!({
-        "site": snapshot.site.name(),
-        "timezone": snapshot.site.settings().site.timezone,
-        "now": snapshot.now,
-        "is_rehearsal": snapshot.is_rehearsal,
-        "operator": visitor.identity,
-        "status": health::as_of_now(&snapshot),
-        "next_day": snapshot.site.calendar().next_gate_day(snapshot.now).map(|day| day.date()),
-        "days": snapshot.days,
-        "refused": snapshot.refused,
-        "work": snapshot.work,
-    })))
+const CSV: &str = "text/csv; charset=utf-8";
+
+/// The parts of a revision's address, as they were written.
+#[derive(serde::Deserialize)]
+pub struct RevisionPath {
+    day: String,
+    revision: String,
 }
 
-async fn consult(
-    desk: Arc<Desk>,
-    visitor: &Visitor,
-    read: impl FnOnce(&dyn Archive) -> Answer + Send + 'static,
-) -> Answer {
-    visitor.may_read()?;
-    let turn = desk.turn_to_read.clone().acquire_owned().await;
-    let reading = tokio::task::spawn_blocking(move || {
-        let _turn = turn;
-        read(&*desk.archive)
-    });
-    reading.await.map_err(|error| failed!("reading the store failed: {error}"))?
+#[derive(serde::Deserialize)]
+pub struct FilePath {
+    file: String,
 }
 
-pub async fn days(State(desk): State<Arc<Desk>>, Extension(visitor): Extension<Visitor>) -> Answer {
-    consult(desk, &visitor, |archive| Ok(as_json(&json!({"days": archive.days()?})))).await
+/// A revision, with the scenarios that it was planned with.
+struct Revision {
+    schedule: Arc<Schedule>,
+    scenarios: ScenarioSet,
+}
+
+struct File {
+    content_type: &'static str,
+    bytes: Vec<u8>,
+}
+
+pub async fn state(State(server): State<Arc<Server>>, Extension(visitor): Extension<Visitor>) -> Answer {
+    visitor.may_read()?;
+    let snapshot = server.snapshots.borrow().clone();
+    let identity = visitor.identity.as_ref();
+    Ok(as_json(&LiveState {
+        site: snapshot.site.name(),
+        timezone: &snapshot.site.planning().identity.timezone,
+        now: snapshot.now,
+        is_rehearsal: snapshot.is_rehearsal,
+        operator: identity.map(|identity| Operator { name: &identity.name, read_only: identity.read_only }),
+        status: snapshot.current_status(),
+        next_day: snapshot.site.calendar().next_gate_day(snapshot.now).map(|day| day.date()),
+        days: &snapshot.days,
+        refused: &snapshot.refused,
+        work: snapshot.work.as_ref(),
+    }))
+}
+
+pub async fn days(State(server): State<Arc<Server>>, Extension(visitor): Extension<Visitor>) -> Answer {
+    read_archive(server, &visitor, |archive| Ok(as_json(&DayList { days: archive.days()? }))).await
 }
 
 pub async fn day(
-    State(desk): State<Arc<Desk>>,
+    State(server): State<Arc<Server>>,
     Extension(visitor): Extension<Visitor>,
     Path(day): Path<String>,
 ) -> Answer {
-    consult(desk, &visitor, move |archive| {
+    read_archive(server, &visitor, move |archive| {
         let date = parse_day(&day)?;
-        let History { revisions, review, in_force } = archive.history(date)?;
-        let undone = review.undone();
-        let action = |entry: &Entry| {
-            let led_to = revisions.iter().rfind(|(_, last_action)| *last_action >= entry.id).map(|it| it.0.revision);
-            let mut action = json!(entry);
-            action["led_to_revision"] = json!(led_to);
-            action["state"] = json!(match led_to {
-                _ if undone.contains(&entry.id) => "undone",
-                None => "pending",
-                _ if entry.act.scenario().is_none() => "done",
-                _ if in_force.contains(&entry.id) => "in-force",
-                _ => "lapsed",
-            });
-            action
-        };
-        Ok(as_json(&json!({
-            "day": date,
-            "revisions": revisions.iter().map(|(headline, _)| headline).collect::<Vec<_>>(),
-            "actions": review.entries().iter().rev().map(action).collect::<Vec<_>>(),
-        })))
+        Ok(as_json(&DayRecord::of(date, &archive.history(date)?)))
     })
     .await
 }
 
-fn find(archive: &dyn Archive, day: &str, revision: &str) -> Result<(Arc<Schedule>, ScenarioSet), Failure> {
-    let date: Date = parse_day(day)?;
-    let found = revision.parse().ok().map(|revision| archive.revision(date, revision)).transpose()?.flatten();
-    found.ok_or_else(|| Failure(StatusCode::NOT_FOUND, format!("{date} has no revision {}", quoted(revision))))
-}
-
-fn view_of(archive: &dyn Archive, schedule: &Schedule, set: &ScenarioSet) -> Result<serde_json::Value, Failure> {
-    Ok(views::view(set, schedule, archive.schedule(schedule.day, schedule.revision - 1)?.as_ref()))
-}
-
 pub async fn view(
-    State(desk): State<Arc<Desk>>,
+    State(server): State<Arc<Server>>,
     Extension(visitor): Extension<Visitor>,
-    Path((day, revision)): Path<(String, String)>,
+    Path(path): Path<RevisionPath>,
 ) -> Answer {
-    consult(desk, &visitor, move |archive| {
-        let (schedule, set) = find(archive, &day, &revision)?;
-        Ok(as_json(&view_of(archive, &schedule, &set)?))
+    read_archive(server, &visitor, move |archive| {
+        let revision = Revision::find(archive, &path)?;
+        let previous = revision.previous(archive)?;
+        Ok(as_json(&views::view(&revision.scenarios, &revision.schedule, previous.as_ref())))
     })
     .await
 }
 
 pub async fn download(
-    State(desk): State<Arc<Desk>>,
+    State(server): State<Arc<Server>>,
     Extension(visitor): Extension<Visitor>,
-    Path((day, revision, file)): Path<(String, String, String)>,
+    Path(path): Path<RevisionPath>,
+    Path(FilePath { file: name }): Path<FilePath>,
 ) -> Answer {
-    consult(desk, &visitor, move |archive| {
-        let (schedule, set) = find(archive, &day, &revision)?;
-        let (kind, bytes) = match file.as_str() {
-            "schedule.json" => ("application/json", schedule_files::pretty_json(&schedule)?.into_bytes()),
-            "schedule.csv" => {
-                ("text/csv; charset=utf-8", schedule_files::csv(set.site().calendar(), &schedule.decision)?)
-            }
-            "scenarios.csv" => ("text/csv; charset=utf-8", scenarios_csv::to_bytes(&set)?),
-            "report.html" => {
-                ("text/html; charset=utf-8", page::report(&view_of(archive, &schedule, &set)?).into_bytes())
-            }
-            _ => {
-                let message = "the files are schedule.json, schedule.csv, scenarios.csv and report.html";
-                return Err(Failure(StatusCode::NOT_FOUND, message.into()));
-            }
-        };
-        let name = format!("attachment; filename=\"{}-r{:04}-{file}\"", schedule.day, schedule.revision);
-        Ok(([(header::CONTENT_TYPE, kind.to_owned()), (header::CONTENT_DISPOSITION, name)], bytes).into_response())
+    read_archive(server, &visitor, move |archive| {
+        let revision = Revision::find(archive, &path)?;
+        let file = revision.file(archive, &name)?;
+        let schedule = &revision.schedule;
+        let disposition = format!("attachment; filename=\"{}-r{:04}-{name}\"", schedule.day, schedule.revision);
+        let headers = [(header::CONTENT_TYPE, file.content_type), (header::CONTENT_DISPOSITION, &disposition)];
+        Ok((headers, file.bytes).into_response())
     })
     .await
+}
+
+/// Waits for its turn, and reads on a thread that may block.
+async fn read_archive(
+    server: Arc<Server>,
+    visitor: &Visitor,
+    read: impl FnOnce(&dyn Archive) -> Answer + Send + 'static,
+) -> Answer {
+    visitor.may_read()?;
+    let turn = server.turn_to_read.clone().acquire_owned().await;
+    let reading = tokio::task::spawn_blocking(move || {
+        // The thread holds the turn, as it reads on if the request is dropped.
+        let _turn = turn;
+        read(&*server.archive)
+    });
+    reading.await.map_err(|error| failed!("reading the store failed: {error}"))?
+}
+
+impl Revision {
+    fn find(archive: &dyn Archive, path: &RevisionPath) -> Result<Self, Failure> {
+        let date = parse_day(&path.day)?;
+        let missing = || Failure::not_found(format!("{date} has no revision {}", quoted(&path.revision)));
+        let number = path.revision.parse().map_err(|_| missing())?;
+        let (schedule, scenarios) = archive.revision(date, number)?.ok_or_else(missing)?;
+        Ok(Self { schedule, scenarios })
+    }
+
+    fn previous(&self, archive: &dyn Archive) -> Result<Option<Schedule>> {
+        archive.schedule(self.schedule.day, self.schedule.revision - 1)
+    }
+
+    fn file(&self, archive: &dyn Archive, name: &str) -> Result<File, Failure> {
+        let Self { schedule, scenarios } = self;
+        Ok(match name {
+            "schedule.json" => {
+                File { content_type: "application/json", bytes: schedule_files::pretty_json(schedule)?.into_bytes() }
+            }
+            "schedule.csv" => {
+                File { content_type: CSV, bytes: schedule_files::csv(scenarios.site().calendar(), &schedule.decision)? }
+            }
+            "scenarios.csv" => File { content_type: CSV, bytes: scenarios_csv::to_bytes(scenarios)? },
+            "report.html" => {
+                let previous = self.previous(archive)?;
+                let report = page::report(&views::view(scenarios, schedule, previous.as_ref()));
+                File { content_type: "text/html; charset=utf-8", bytes: report.into_bytes() }
+            }
+            _ => {
+                let files = "the files are schedule.json, schedule.csv, scenarios.csv and report.html";
+                return Err(Failure::not_found(files));
+            }
+        })
+    }
 }
