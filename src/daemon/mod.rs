@@ -8,6 +8,8 @@ pub mod mqtt;
 mod outbox;
 mod publisher;
 mod rivals;
+#[cfg(test)]
+mod schemas;
 mod service;
 pub mod store;
 mod systemd;

@@ -54,6 +54,41 @@ fn a_final_is_corrected_through_the_api_and_the_correction_replays() {
 }
 
 #[test]
+fn every_answer_fits_the_schema_that_the_consoles_types_are_made_from() {
+    let (mut rig, _daemon) = planned();
+    let credential = rig.add_operator("trader");
+    let seen = latest_revision(&mut rig);
+    let reweight = json!({"action": "reweight", "revision": seen, "scenario": "s0004", "probability": 0.3});
+    let (_, preview) = post(&rig, "preview", &credential, &reweight);
+    let (_, action) = post(&rig, "actions", &credential, &reweight);
+    let reviewed = rig.subscriber.latest(&format!("schedule/{DAY}"), |schedule| schedule["review"] != json!([]));
+    let get = |route: &str| {
+        let (_, body) = rig.get(route);
+        serde_json::from_str::<Value>(&body).unwrap()
+    };
+    let answers = json!({
+        "state": get("/api/state"),
+        "days": get("/api/days"),
+        "day": get(&format!("/api/days/{DAY}")),
+        "revision": get(&format!("/api/days/{DAY}/revisions/{}", reviewed["revision"])),
+        "preview": preview,
+        "action": action,
+        "refusal": get("/api/days/soon"),
+    });
+    let recorded = &answers["day"]["actions"][0];
+    assert_eq!([&recorded["state"], &recorded["led_to_revision"]], [&json!("in-force"), &reviewed["revision"]]);
+
+    let schema = std::fs::read_to_string(project_file("console/documents.schema.json")).unwrap();
+    let mut compiler = boon::Compiler::new();
+    let mut schemas = boon::Schemas::new();
+    compiler.add_resource("urn:console", serde_json::from_str(&schema).unwrap()).unwrap();
+    for (name, answer) in answers.as_object().unwrap() {
+        let index = compiler.compile(&format!("urn:console#/properties/{name}"), &mut schemas).unwrap();
+        assert_eq!(schemas.validate(answer, index).map_err(|error| format!("{error:#}")), Ok(()), "{name}");
+    }
+}
+
+#[test]
 fn a_wrong_action_is_refused_with_its_fix_and_nothing_is_stored() {
     let (mut rig, _daemon) = planned();
     let (credential, seen) = (rig.add_operator("trader"), latest_revision(&mut rig));
@@ -132,7 +167,7 @@ fn the_shipped_proxy_serves_the_console_over_tls_to_those_with_a_credential() {
         .replace("listen 443", &format!("listen 127.0.0.1:{port}"))
         .replace("8080", &rig.web_port.to_string());
     let folders =
-        ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|it| format!("{it}_temp_path temp;")).concat();
+        ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|kind| format!("{kind}_temp_path temp;")).concat();
     let frame = "daemon off; master_process off; pid nginx.pid; events {}";
     rig.work.write("nginx.conf", format!("{frame} http {{ access_log off; {folders}\n{server} }}"));
     let mut nginx = Command::new("nginx");
