@@ -10,14 +10,14 @@ import { html, render } from "./vendor/lit-html.js";
 const found = JSON.parse(document.getElementById("document")?.textContent ?? "null");
 const { currency, days, plans } = found;
 const NAMES = ["Refined", "Reduced", "Mean forecast", "Perfect foresight"];
-const [REFINED, REDUCED, USUAL] = NAMES.keys();
+const [REFINED, REDUCED, MEAN_FORECAST] = NAMES.keys();
 
 /** @type {(interval: [number, number] | null) => string} */
 const span = (interval) =>
   interval ? `${number(interval[0], 2)} to ${amount(interval[1], currency, 2)}` : "too few days";
 
-/** @type {(day: Backtest["days"][0], plan: number) => number} */
-const saving = (day, plan) => day.plans[USUAL].cost - day.plans[plan].cost;
+/** @type {(day: BacktestDay, plan: number) => number} */
+const saving = (day, plan) => day.plans[MEAN_FORECAST].cost - day.plans[plan].cost;
 
 /** @type {() => Markup} */
 function summary() {
@@ -27,14 +27,14 @@ function summary() {
     : interval[0] * interval[1] > 0
       ? "That is unlikely to be chance."
       : "That could be chance.";
-  const rows = plans.map((it, plan) => [
+  const rows = plans.map((totals, plan) => [
     NAMES[plan],
-    amount(it.cost_per_day, currency, 2),
-    span(it.cost_interval),
-    plan === USUAL ? "" : signed(it.saving_per_day, currency, 2),
-    plan === USUAL ? "" : span(it.saving_interval),
-    mwh(it.shed_mwh),
-    mwh(it.storage_mwh_per_day),
+    amount(totals.cost_per_day, currency, 2),
+    span(totals.cost_interval),
+    plan === MEAN_FORECAST ? "" : signed(totals.saving_per_day, currency, 2),
+    plan === MEAN_FORECAST ? "" : span(totals.saving_interval),
+    mwh(totals.shed_mwh),
+    mwh(totals.storage_mwh_per_day),
   ]);
   return panel(
     `${counted(days.length, "day")}, each planned on ${counted(found.scenario_count, "scenario")} from what was known at its gate`,
@@ -61,7 +61,7 @@ function byDay(title, unit, shown, values) {
             size: 24,
             space: 90,
             incrs: [1, 2, 7, 14, 28, 56, 112, 364],
-            values: (_, ticks) => ticks.map((it) => days[it]?.day ?? ""),
+            values: (_, ticks) => ticks.map((tick) => days[tick]?.day ?? ""),
           },
           { ...valueAxis(unit), size: 60 },
         ],
@@ -85,38 +85,31 @@ function byDay(title, unit, shown, values) {
   );
 }
 
-/** @type {(of: (day: Backtest["days"][0]) => number) => number[]} */
+/** @type {(of: (day: BacktestDay) => number) => number[]} */
 const addedUp = (of) => days.map((_, last) => sum(days.slice(0, last + 1).map(of)));
+
+/** @type {(month: string) => Markup[]} */
+function monthRow(month) {
+  const own = days.filter(({ day }) => day.startsWith(month));
+  /** @type {(of: (day: BacktestDay) => number) => number} */
+  const mean = (of) => sum(own.map(of)) / own.length;
+  const expected = mean((day) => day.expected_cost);
+  const settled = mean((day) => day.plans[REFINED].cost);
+  const savings = [REFINED, REDUCED].map((plan) => mean((day) => saving(day, plan)));
+  const storages = [REFINED, MEAN_FORECAST].map((plan) => mean((day) => day.plans[plan].storage_mwh));
+  return [
+    month,
+    number(own.length, 0),
+    amount(expected, currency, 0),
+    amount(settled, currency, 0),
+    ...savings.map((saved) => signed(saved, currency, 2)),
+    ...storages.map(mwh),
+  ];
+}
 
 /** @type {() => Markup} */
 function months() {
-  const rows = [...new Set(days.map((it) => it.day.slice(0, 7)))].map((month) => {
-    const own = days.filter((it) => it.day.startsWith(month));
-    /** @type {(of: (day: Backtest["days"][0]) => number) => number} */
-    const mean = (of) => sum(own.map(of)) / own.length;
-    return [
-      month,
-      number(own.length, 0),
-      amount(
-        mean((it) => it.expected_cost),
-        currency,
-        0,
-      ),
-      amount(
-        mean((it) => it.plans[REFINED].cost),
-        currency,
-        0,
-      ),
-      ...[REFINED, REDUCED].map((plan) =>
-        signed(
-          mean((it) => saving(it, plan)),
-          currency,
-          2,
-        ),
-      ),
-      ...[REFINED, USUAL].map((plan) => mwh(mean((it) => it.plans[plan].storage_mwh))),
-    ];
-  });
+  const rows = [...new Set(days.map(({ day }) => day.slice(0, "YYYY-MM".length)))].map(monthRow);
   const headings = [
     "Month",
     ">Days",
@@ -132,13 +125,13 @@ function months() {
 
 const charts = html`<div class="charts">
   ${byDay("Saving against the mean forecast", currency, [REFINED, REDUCED], (plan) => addedUp((day) => saving(day, plan)))}
-  ${byDay("Load shed", "MWh", [REFINED, USUAL], (plan) => addedUp((day) => day.plans[plan].shed_mwh))}</div>`;
+  ${byDay("Load shed", "MWh", [REFINED, MEAN_FORECAST], (plan) => addedUp((day) => day.plans[plan].shed_mwh))}</div>`;
 const skipped = found.skipped.length
   ? panel(
       "Days left out",
       table(
         ["Day", "Why"],
-        found.skipped.map((it) => [html`<span class="unbroken">${it.day}</span>`, it.reason]),
+        found.skipped.map(({ day, reason }) => [html`<span class="unbroken">${day}</span>`, reason]),
       ),
     )
   : "";

@@ -1,7 +1,7 @@
 // The worst cases: the list, and one of them in detail.
 
 import { feeder } from "./feeder.js";
-import { amount, counted, mwh, percent, signed, stamp } from "./format.js";
+import { amount, counted, LEAST_SHOWN, mwh, percent, signed, stamp } from "./format.js";
 import { inWords, isUnservable, mark, panel } from "./parts.js";
 import { overTime } from "./plots.js";
 import { consider } from "./review.js";
@@ -21,8 +21,8 @@ const KINDS = {
 function list({ flags, currency, unlisted_flag_count: more }, chosen) {
   const items = flags.map((flag) => {
     const losses = [
-      flag.shed_mwh >= 5e-4 ? `${mwh(flag.shed_mwh)} shed` : "",
-      flag.curtailed_mwh >= 5e-4 ? `${mwh(flag.curtailed_mwh)} curtailed` : "",
+      flag.shed_mwh >= LEAST_SHOWN ? `${mwh(flag.shed_mwh)} shed` : "",
+      flag.curtailed_mwh >= LEAST_SHOWN ? `${mwh(flag.curtailed_mwh)} curtailed` : "",
     ];
     const figures = isUnservable(flag)
       ? [KINDS.unservable, percent(flag.probability)]
@@ -46,7 +46,7 @@ const taken = (view, entry) => html`<div class="taken">
 
 /** @type {(view: View) => Markup} */
 function reviewed(view) {
-  const entries = view.schedule.review.filter((entry) => entry.scenario !== undefined);
+  const entries = view.schedule.review.filter((entry) => "scenario" in entry);
   return entries.length ? panel("Actions in force", html`${entries.map((entry) => taken(view, entry))}`) : "";
 }
 
@@ -90,7 +90,7 @@ function series(view, flag, found) {
       lines: [{ label: "this scenario", values }],
     });
   const charts = found.series.map(({ name, values }) => {
-    const unusual = flag.unusual.find((it) => it.series === name);
+    const unusual = flag.unusual.find((spell) => spell.series === name);
     return chart(name, values, view.series[name], unusual && [stepOf(unusual.from), stepOf(unusual.until)]);
   });
   const net = chart("Net demand", found.net_demand_mw, { unit: "MW", fan: view.net_demand_mw });
@@ -151,7 +151,8 @@ export function cases(view) {
     0,
     flags.findIndex((flag) => flag.id === route().case),
   );
-  const [flag, found] = [flags[rank], view.cases[rank]];
+  const flag = flags[rank];
+  const found = view.cases[rank];
   if (!flag) {
     const calm = html`<p>${mark("good", "No scenario is unusually dear, and none sheds or curtails past the site's thresholds.")}</p>`;
     return html`${panel("Worst cases", calm)}${reviewed(view)}`;

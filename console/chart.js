@@ -1,5 +1,6 @@
 // `<pdsr-chart .plot=${plot}>`: a uPlot chart that follows its width and the theme, and can be read by keyboard.
 
+import { clamp } from "./format.js";
 import { html } from "./vendor/lit-html.js";
 import uPlot from "./vendor/uplot.js";
 
@@ -35,15 +36,17 @@ class Chart extends HTMLElement {
     this.#sizes.disconnect();
     removeEventListener("themechange", this.#draw);
     this.#drawn?.destroy();
-    [this.#drawn, this.#drawnFor] = [null, ""];
+    this.#drawn = null;
+    this.#drawnFor = "";
   }
 
   draw() {
-    const [plot, width] = [this.#plot, this.clientWidth];
+    const plot = this.#plot;
+    const width = this.clientWidth;
     if (!plot || !width) return;
     const style = getComputedStyle(this);
     const palette = /** @type {Palette} */ (
-      Object.fromEntries(TONES.map((it) => [it, style.getPropertyValue(`--${it}`)]))
+      Object.fromEntries(TONES.map((tone) => [tone, style.getPropertyValue(`--${tone}`)]))
     );
     const drawnFor = [plot.key, width, palette.ink].join();
     if (drawnFor === this.#drawnFor) return;
@@ -83,13 +86,15 @@ class Chart extends HTMLElement {
 
   /** @param {KeyboardEvent} event */
   move(event) {
-    const [chart, across, down] = [this.#drawn, ["ArrowLeft", "ArrowRight"], ["ArrowUp", "ArrowDown"]];
+    const chart = this.#drawn;
+    const across = ["ArrowLeft", "ArrowRight"];
+    const down = ["ArrowUp", "ArrowDown"];
     if (!chart || ![...across, ...(chart.cursor.y ? down : [])].includes(event.key)) return;
     event.preventDefault();
     /** @type {(keys: string[]) => number} */
     const way = (keys) => Number(event.key === keys[1]) - Number(event.key === keys[0]);
-    const index = Math.min(Math.max((chart.cursor.idx ?? -1) + way(across), 0), chart.data[0].length - 1);
-    const top = Math.min(Math.max((chart.cursor.top ?? 0) + 4 * way(down), 1), chart.over.clientHeight - 1);
+    const index = clamp((chart.cursor.idx ?? -1) + way(across), 0, chart.data[0].length - 1);
+    const top = clamp((chart.cursor.top ?? 0) + 4 * way(down), 1, chart.over.clientHeight - 1);
     chart.setCursor({ left: chart.valToPos(chart.data[0][index], "x") + 0.5, top });
   }
 }

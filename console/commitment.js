@@ -3,11 +3,14 @@
 import { figure } from "./chart.js";
 import { amount, sum } from "./format.js";
 import { panel, table } from "./parts.js";
-import { keyOf, overTime, stepCursor, timeAxis } from "./plots.js";
+import { labelWidth, overTime, rowsOverTime } from "./plots.js";
 import { html } from "./vendor/lit-html.js";
 
+const NAME_LETTERS = 16;
+
 /** @type {(step: Step) => number} */
-export const plannedMw = (step) => step.trade_mw ?? sum(Object.values(step.generators ?? {}).map((it) => it.output_mw));
+export const plannedMw = (step) =>
+  step.trade_mw ?? sum(Object.values(step.generators ?? {}).map((unit) => unit.output_mw));
 
 /** A row for each generator: a band where it is on, filled to its share of full output. @type {(view: View) => Markup} */
 function rows(view) {
@@ -19,11 +22,9 @@ function rows(view) {
     for (const [row, { max_mw }] of generators.entries()) {
       const [top, bottom] = [row + 0.1, row + 0.9].map((y) => valToPos(y, "y", true));
       for (const step of schedule.steps.keys()) {
-        const [state, [left, right]] = [
-          stateOf(step, row),
-          [step, step + 1].map((x) => Math.round(valToPos(x, "x", true))),
-        ];
+        const state = stateOf(step, row);
         if (!state?.on) continue;
+        const [left, right] = [step, step + 1].map((x) => Math.round(valToPos(x, "x", true)));
         const filled = ((bottom - top) * state.output_mw) / max_mw;
         ctx.fillStyle = palette.outer;
         ctx.fillRect(left, top, right - left, bottom - top);
@@ -32,38 +33,23 @@ function rows(view) {
       }
     }
   };
-  /** @type {Plot} */
-  const plot = {
-    key: keyOf(view, "commitment"),
+  const names = generators.map(({ name }) => name);
+  const plot = rowsOverTime(view, {
+    name: "commitment",
     label: "Which generators are on",
-    height: 50 + generators.length * (generators.length > 12 ? 16 : 28),
-    make: (palette) => ({
-      data: [[...view.times.keys()], view.times.map(() => 0)],
-      options: {
-        scales: { x: { time: false }, y: { range: [0, generators.length], dir: -1 } },
-        cursor: { ...stepCursor(view), y: true },
-        series: [{}, { paths: () => null, points: { show: false } }],
-        axes: [
-          timeAxis(view),
-          {
-            size: Math.max(64, 14 + 7 * Math.min(16, Math.max(...generators.map((it) => it.name.length)))),
-            grid: { show: false },
-            splits: () => generators.map((_, row) => row + 0.5),
-            values: () => generators.map((it) => it.name.slice(0, 16)),
-          },
-        ],
-        hooks: { draw: [(chart) => paint(chart, palette)] },
-      },
-    }),
-    read: (index, y) => {
-      const [step, row] = [
-        Math.min(index, schedule.steps.length - 1),
-        Math.min(Math.max(Math.floor(y), 0), generators.length - 1),
-      ];
-      const state = stateOf(step, row);
-      return `${view.times[step]} · ${generators[row].name} · ${state?.on ? amount(state.output_mw, "MW", 1) : "off"}`;
+    height: 50 + names.length * (names.length > 12 ? 16 : 28),
+    rowCount: names.length,
+    rowAxis: {
+      size: Math.max(64, labelWidth(names, NAME_LETTERS)),
+      splits: () => names.map((_, row) => row + 0.5),
+      values: () => names.map((name) => name.slice(0, NAME_LETTERS)),
     },
-  };
+    paint,
+    read: (step, row) => {
+      const state = stateOf(step, row);
+      return `${names[row]} · ${state?.on ? amount(state.output_mw, "MW", 1) : "off"}`;
+    },
+  });
   return figure(plot, [
     ["band outer", "on"],
     ["band muted", "planned share of its full output"],
@@ -85,6 +71,6 @@ export function commitment(view) {
     html`${overTime(view, { name: "Planned output", unit: "MW", lines, fan: view.net_demand_mw, fanOf: "Net demand", height: 180 })}
       ${rows(view)}
       <details><summary>All ${steps.length} steps as a table</summary>
-        <div class="tall" tabindex="0">${table(["From", ...view.generators.map((it) => `>${it.name}`)], cells)}</div></details>`,
+        <div class="tall" tabindex="0">${table(["From", ...view.generators.map((unit) => `>${unit.name}`)], cells)}</div></details>`,
   );
 }

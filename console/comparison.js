@@ -13,22 +13,22 @@ const gap = (value) => (value === null ? "–" : amount(value, "%", 3));
 
 /** @type {(found: Comparison) => Markup} */
 function methods({ methods: all, currency, scenario_count, k, lower_bound, worst_cases, seeds }) {
-  const widest = greatest(all.map((it) => it.gap ?? 0));
+  const widest = greatest(all.map((method) => method.gap ?? 0));
   const hasStorage = all[0].storage_mwh !== null;
-  const rows = all.map((it) => [
-    it.name.startsWith("PDSR")
-      ? html`<b class="unbroken">${it.name}</b>`
-      : html`<span class="unbroken">${it.name}</span>`,
-    number(it.worst_cases_captured, 0),
-    it.gap === null ? (it.failure ?? "") : amount(it.gap, currency, 2),
-    html`${gap(it.gap_percent)} <meter max=${widest} value=${it.gap ?? 0}></meter>`,
-    it.gap_percent_range ? `${number(it.gap_percent_range[0], 3)} to ${gap(it.gap_percent_range[1])}` : "",
-    hasStorage ? mwh(it.storage_mwh ?? 0) : amount(it.intraday_cost ?? 0, currency, 0),
-    amount(it.penalty_cost, currency, 2),
-    amount(it.preparation_seconds, "s", 2),
-    amount(it.clustering_seconds, "s", 2),
+  const rows = all.map((method) => [
+    method.name.startsWith("PDSR")
+      ? html`<b class="unbroken">${method.name}</b>`
+      : html`<span class="unbroken">${method.name}</span>`,
+    number(method.worst_cases_captured, 0),
+    method.gap === null ? (method.failure ?? "") : amount(method.gap, currency, 2),
+    html`${gap(method.gap_percent)} <meter max=${widest} value=${method.gap ?? 0}></meter>`,
+    method.gap_percent_range ? `${number(method.gap_percent_range[0], 3)} to ${gap(method.gap_percent_range[1])}` : "",
+    hasStorage ? mwh(method.storage_mwh ?? 0) : amount(method.intraday_cost ?? 0, currency, 0),
+    amount(method.penalty_cost, currency, 2),
+    amount(method.preparation_seconds, "s", 2),
+    amount(method.clustering_seconds, "s", 2),
   ]);
-  const winners = all.slice(1, -1).filter((it) => it.gap !== null && it.gap < (all[0].gap ?? 0) - 0.005);
+  const winners = all.slice(1, -1).filter((method) => method.gap !== null && method.gap < (all[0].gap ?? 0) - 0.005);
   const headings = [
     "Method",
     ">κ",
@@ -44,7 +44,7 @@ function methods({ methods: all, currency, scenario_count, k, lower_bound, worst
     `${counted(scenario_count, "scenario")} reduced to ${k}`,
     html`<p>Gaps are from the proven bound on the optimum, ${amount(lower_bound, currency, 2)}. κ counts the
       ${counted(worst_cases.length, "worst case")} among a method's representatives.
-      <b>${winners.length ? `Before refining, PDSR loses to ${winners.map((it) => it.name).join(", ")}.` : "No rival does better than PDSR here."}</b></p>
+      <b>${winners.length ? `Before refining, PDSR loses to ${winners.map((method) => method.name).join(", ")}.` : "No rival does better than PDSR here."}</b></p>
       ${table(headings, rows)}`,
   );
 }
@@ -87,15 +87,18 @@ function lines({ title, x, xAxis, unit, isLog, lines, legend, read }) {
 
 /** @type {(found: Comparison) => Markup} */
 function effectiveness({ methods: all }) {
-  const shown = all.filter((it) => it.effectiveness_percent.length);
+  const shown = all.filter((method) => method.effectiveness_percent.length);
   if (!shown.length) return "";
-  const places = Array.from({ length: greatest(shown.map((it) => it.effectiveness_percent.length)) }, (_, at) => at);
+  const places = Array.from(
+    { length: greatest(shown.map((method) => method.effectiveness_percent.length)) },
+    (_, at) => at,
+  );
   const chart = lines({
     title: "Each dot is one representative",
     x: [...shown.keys()],
     xAxis: {
       splits: () => [...shown.keys()],
-      values: () => shown.map((it) => it.name.replace("Fast forward", "FF")),
+      values: () => shown.map((method) => method.name.replace("Fast forward", "FF")),
       rotate: -40,
       size: 46,
     },
@@ -103,16 +106,17 @@ function effectiveness({ methods: all }) {
     lines: places.map((at) => ({
       label: "",
       style: "dots",
-      values: shown.map((it) => it.effectiveness_percent[at] ?? null),
+      values: shown.map((method) => method.effectiveness_percent[at] ?? null),
     })),
     legend: [],
-    read: (at) => `${shown[at].name} · ${shown[at].effectiveness_percent.map((it) => number(it ?? 0, 3)).join(", ")}`,
+    read: (at) =>
+      `${shown[at].name} · ${shown[at].effectiveness_percent.map((rise) => number(rise ?? 0, 3)).join(", ")}`,
   });
   const [pdsr] = all;
-  const rows = pdsr.effectiveness_percent.map((it, at) => [
+  const rows = pdsr.effectiveness_percent.map((rise, at) => [
     pdsr.representatives[at] ?? "",
     percent(pdsr.weights[at]),
-    it === null ? "–" : amount(it, "points", 3),
+    rise === null ? "–" : amount(rise, "points", 3),
   ]);
   return panel(
     "Scenario effectiveness: how the gap rises without a representative",
@@ -121,24 +125,24 @@ function effectiveness({ methods: all }) {
 }
 
 /** @type {(found: Comparison) => Markup} */
-function betas({ beta_sweep: points, currency }) {
+function betaScan({ beta_sweep: points, currency }) {
   if (!points.length) return "";
   const chart = lines({
     title: "Each scaled from 0 to 1",
-    x: points.map((it) => it.beta),
+    x: points.map((point) => point.beta),
     isLog: true,
     xAxis: {
       label: `β, ${currency}, and the K that it gives`,
-      splits: () => points.filter((_, at) => at % 2 === 0).map((it) => it.beta),
+      splits: () => points.filter((_, at) => at % 2 === 0).map((point) => point.beta),
       filter: (_, splits) => splits,
-      values: () => points.filter((_, at) => at % 2 === 0).map((it) => `${number(it.beta, 0)}\nK = ${it.k}`),
+      values: () => points.filter((_, at) => at % 2 === 0).map((point) => `${number(point.beta, 0)}\nK = ${point.k}`),
       size: 40,
     },
     unit: "Normalised",
     lines: [
-      { label: "SPDD", style: "dashed", values: points.map((it) => it.normalised.spdd) },
-      { label: "PDDBI", style: "bold", values: points.map((it) => it.normalised.pddbi) },
-      { label: "K/N", style: "thin", values: points.map((it) => it.normalised.k_over_n) },
+      { label: "SPDD", style: "dashed", values: points.map((point) => point.normalised.spdd) },
+      { label: "PDDBI", style: "bold", values: points.map((point) => point.normalised.pddbi) },
+      { label: "K/N", style: "thin", values: points.map((point) => point.normalised.k_over_n) },
     ],
     legend: [
       ["dashed", "SPDD"],
@@ -154,18 +158,18 @@ function betas({ beta_sweep: points, currency }) {
 /** @type {(found: Comparison) => Markup} */
 function curves({ curves: all }) {
   const rival = route().rival ?? "KM-E";
-  const charts = [...new Set(all.map((it) => it.scenario_count))].map((count) => {
-    const own = all.filter((it) => it.scenario_count === count && it.k.length).toReversed();
+  const charts = [...new Set(all.map((curve) => curve.scenario_count))].map((count) => {
+    const own = all.filter((curve) => curve.scenario_count === count && curve.k.length).toReversed();
     if (!own.length) return "";
     return lines({
       title: `N = ${count}`,
       x: own[0].k,
       xAxis: { label: "Representatives, K", splits: () => own[0].k },
       unit: "Gap, %",
-      lines: own.map((it) => ({
-        label: it.method,
-        values: it.gap_percent,
-        style: it.method === "PDSR" ? "bold" : it.method === rival ? "dashed" : "thin",
+      lines: own.map((curve) => ({
+        label: curve.method,
+        values: curve.gap_percent,
+        style: curve.method === "PDSR" ? "bold" : curve.method === rival ? "dashed" : "thin",
       })),
       legend: [
         ["bold", "PDSR"],
@@ -174,12 +178,12 @@ function curves({ curves: all }) {
       ],
       read: (at) =>
         own
-          .filter((it) => ["PDSR", rival].includes(it.method))
-          .map((it) => `${it.method} ${gap(it.gap_percent[at])}`)
+          .filter((curve) => ["PDSR", rival].includes(curve.method))
+          .map((curve) => `${curve.method} ${gap(curve.gap_percent[at])}`)
           .join(" · "),
     });
   });
-  const names = [...new Set(all.map((it) => it.method))].slice(1);
+  const names = [...new Set(all.map((curve) => curve.method))].slice(1);
   return panel(
     "The gap against N and K",
     html`<p class="buttons">Pick out: ${names.map((name) => html`<a href=${link({ rival: name })} aria-current=${name === rival}>${name}</a>`)}</p>
@@ -189,7 +193,7 @@ function curves({ curves: all }) {
 
 /** @type {(view: View, found: Comparison) => Markup} */
 function clusters(view, { clusters: all }) {
-  const chosen = all.find((it) => it.id === route().cluster) ?? all[0];
+  const chosen = all.find((cluster) => cluster.id === route().cluster) ?? all[0];
   if (!chosen) return "";
   const charts = chosen.series.map(({ name, unit, fan, values }) =>
     overTime(view, {
@@ -198,16 +202,16 @@ function clusters(view, { clusters: all }) {
       unit,
       fan,
       fanOf: "its cluster",
-      lines: [{ label: chosen.id, values }],
+      lines: [{ label: chosen.id, values: values ?? [] }],
     }),
   );
   return panel(
     "PDSR's representatives over their clusters",
-    html`<p class="buttons">${all.map((it) => html`<a class="id" href=${link({ cluster: it.id })} aria-current=${it === chosen}>${it.id}</a>`)}</p>
+    html`<p class="buttons">${all.map((cluster) => html`<a class="id" href=${link({ cluster: cluster.id })} aria-current=${cluster === chosen}>${cluster.id}</a>`)}</p>
       <div class="charts">${charts}</div>`,
   );
 }
 
 /** @type {(view: View, found: Comparison) => Markup} */
 export const comparisonScreen = (view, found) =>
-  html`${methods(found)}${effectiveness(found)}${betas(found)}${curves(found)}${clusters(view, found)}${uncontrolled(view)}`;
+  html`${methods(found)}${effectiveness(found)}${betaScan(found)}${curves(found)}${clusters(view, found)}${uncontrolled(view)}`;

@@ -3,7 +3,9 @@
 import { amount, greatest, mwh, percent } from "./format.js";
 import { html, svg } from "./vendor/lit-html.js";
 
-const [WIDTH, MARGIN, TALLEST] = [560, 22, 420];
+const WIDTH = 560;
+const MARGIN = 22;
+const TALLEST = 420;
 const MOST_LABELS = 80;
 
 /** Each bus's distance from its supply, and its lane. The longest way on keeps its lane; other ways get new ones.
@@ -15,25 +17,28 @@ function layOut({ buses, branches, supplies }) {
     neighbours[from].push(to);
     neighbours[to].push(from);
   }
-  const [depth, parent, lane] = [0, 1, 2].map(() => buses.map(() => -1));
+  const depth = buses.map(() => -1);
+  const parent = buses.map(() => -1);
+  const lane = buses.map(() => -1);
   const order = [...supplies];
   for (const bus of supplies) depth[bus] = 0;
   for (const bus of order) {
     for (const next of neighbours[bus]) {
       if (depth[next] >= 0) continue;
-      [depth[next], parent[next]] = [depth[bus] + 1, bus];
+      depth[next] = depth[bus] + 1;
+      parent[next] = bus;
       order.push(next);
     }
   }
   const reach = [...depth];
-  for (const bus of order.toReversed().filter((it) => parent[it] >= 0)) {
+  for (const bus of order.toReversed().filter((reached) => parent[reached] >= 0)) {
     reach[parent[bus]] = Math.max(reach[parent[bus]], reach[bus]);
   }
   let lanes = 0;
   const waiting = supplies.toReversed();
   for (let bus = waiting.pop(); bus !== undefined; bus = waiting.pop()) {
     if (lane[bus] < 0) lane[bus] = lanes++;
-    const children = neighbours[bus].filter((it) => parent[it] === bus).sort((a, b) => reach[a] - reach[b]);
+    const children = neighbours[bus].filter((next) => parent[next] === bus).sort((a, b) => reach[a] - reach[b]);
     if (children.length) lane[children[children.length - 1]] = lane[bus];
     waiting.push(...new Set(children));
   }
@@ -45,9 +50,11 @@ export function feeder(grid, flag, found) {
   const { depth, lane, parent } = layOut(grid);
   const across = (WIDTH - 2 * MARGIN) / Math.max(greatest(depth), 1);
   const down = Math.min(72, TALLEST / (greatest(lane) + 1));
-  const [x, y] = [depth.map((it) => MARGIN + it * across), lane.map((it) => 34 + it * down)];
+  const x = depth.map((column) => MARGIN + column * across);
+  const y = lane.map((row) => 34 + row * down);
   const size = Math.max(1.5, Math.min(5, across / 4, down / 4));
-  const [shed, curtailed] = [new Map(found.shed_mwh_by_bus), new Map(found.curtailed_mwh_by_bus)];
+  const shed = new Map(found.shed_mwh_by_bus);
+  const curtailed = new Map(found.curtailed_mwh_by_bus);
   const branches = grid.branches.map(([from, to], index) => {
     const [near, far] = parent[from] === to ? [to, from] : [from, to];
     const path = parent[far] === near ? `V${y[far]}H${x[far]}` : `L${x[far]} ${y[far]}`;
@@ -85,7 +92,7 @@ export function feeder(grid, flag, found) {
       ${found.voltage_pu.length ? html`<span><b class="mark warn">▲</b> voltage beyond its limit without action</span>` : ""}
       ${shed.size ? html`<span><b class="mark alarm">▼</b> load still shed</span>` : ""}
       ${curtailed.size ? html`<span><b class="mark warn">✕</b> output curtailed</span>` : ""}
-      ${found.most_loading.some((it) => it > 1) ? html`<span><i class="swatch warn dashed"></i>overloaded without action</span>` : ""}
+      ${found.most_loading.some((share) => share > 1) ? html`<span><i class="swatch warn dashed"></i>overloaded without action</span>` : ""}
       ${grid.generators.length ? html`<span><b>▮</b> reference bus</span><span><b>G</b> generator</span>` : html`<span><b>▮</b> supply</span><span><b>S</b> storage</span>`}<span><b>R</b> renewable</span>
     </figcaption>
     <div class="scroll"><svg class="feeder" viewBox="0 0 ${WIDTH} ${greatest(y) + 44}" role="img"

@@ -3,6 +3,9 @@
 /** A stored schedule may have null for a figure. */
 const UNKNOWN = "unknown";
 
+/** In MW or MWh. Anything less is zero to three decimals. */
+export const LEAST_SHOWN = 5e-4;
+
 /** @type {(value: number, digits: number) => string} */
 export function number(value, digits) {
   if (!Number.isFinite(value)) return UNKNOWN;
@@ -43,7 +46,7 @@ export function siteTime(instant, timeZone) {
     hourCycle: "h23",
     timeZoneName: "longOffset",
   });
-  const part = Object.fromEntries(format.formatToParts(new Date(instant)).map((it) => [it.type, it.value]));
+  const part = Object.fromEntries(format.formatToParts(new Date(instant)).map(({ type, value }) => [type, value]));
   return {
     day: `${part.year}-${part.month}-${part.day}`,
     minute: `${part.hour}:${part.minute}`,
@@ -67,7 +70,8 @@ export function stamp(instant, timeZone) {
 /** @type {(from: string, until: string) => string} */
 export function duration(from, until) {
   const seconds = Math.max(0, Math.floor((Date.parse(until) - Date.parse(from)) / 1000));
-  const [hours, minutes] = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60];
+  const hours = Math.floor(seconds / 3600);
+  const minutes = Math.floor(seconds / 60) % 60;
   if (hours >= 48) return `${Math.floor(hours / 24)}\u00a0d ${hours % 24}\u00a0h`;
   if (hours > 0) return `${hours}\u00a0h ${minutes}\u00a0min`;
   return minutes > 0 ? `${minutes}\u00a0min ${seconds % 60}\u00a0s` : `${seconds}\u00a0s`;
@@ -78,3 +82,6 @@ export const sum = (values) => values.reduce((total, value) => total + value, 0)
 
 /** @type {(values: number[]) => number} */
 export const greatest = (values) => values.reduce((most, value) => Math.max(most, value ?? NaN), -Infinity);
+
+/** @type {(value: number, least: number, most: number) => number} */
+export const clamp = (value, least, most) => Math.min(Math.max(value, least), most);

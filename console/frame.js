@@ -37,7 +37,8 @@ function switchTheme() {
 
 /** @type {(live: Live) => Markup} */
 function dayPicker(live) {
-  const days = [...new Set([...live.status.days.map((it) => it.day), live.next_day, state.day])].sort();
+  const known = [...live.status.days.map(({ day }) => day), live.next_day ?? state.day, state.day];
+  const days = [...new Set(known)].sort();
   /** @type {(event: {target: HTMLSelectElement}) => void} */
   const choose = (event) => {
     location.hash = link({ day: event.target.value, revision: "", case: "" });

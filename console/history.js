@@ -32,25 +32,29 @@ function downloads({ day, revision }) {
 }
 
 /** @type {(headline: Headline) => Markup[]} */
-const figures = (it) => [
-  it.status === "late" ? mark("alarm", "late") : it.status === "final" ? html`<b>final</b>` : it.status,
-  number(it.scenario_count, 0),
-  (it.exact ? "" : "≥ ") + amount(it.expected_cost, it.currency, 2),
-  it.exact ? amount(it.gap, it.currency, 2) : "none",
-  storageOf(it),
-  unlessUnservable(it, mwh(it.expected_shed_mwh)),
+const figures = (headline) => [
+  headline.status === "late"
+    ? mark("alarm", "late")
+    : headline.status === "final"
+      ? html`<b>final</b>`
+      : headline.status,
+  number(headline.scenario_count, 0),
+  (headline.exact ? "" : "≥ ") + amount(headline.expected_cost, headline.currency, 2),
+  headline.exact ? amount(headline.gap, headline.currency, 2) : "none",
+  storageOf(headline),
+  unlessUnservable(headline, mwh(headline.expected_shed_mwh)),
 ];
 const FIGURES = ["Status", ">Scenarios", ">Expected cost", ">Proven gap", ">Storage", ">Expected shed"];
 
 /** @type {(headlines: Headline[], zone: string) => Markup} */
 function revisions(headlines, zone) {
-  const rows = headlines.map((it, place) => [
+  const rows = headlines.map((headline, place) => [
     state.isReport
-      ? `Revision ${it.revision}`
-      : html`<a class="unbroken" href=${link({ screen: "overview", day: it.day, revision: place ? String(it.revision) : "" })}>Revision ${it.revision}</a>`,
-    html`<span class="unbroken">${stamp(it.created_at, zone)}</span>`,
-    ...figures(it),
-    state.isReport ? "" : downloads(it),
+      ? `Revision ${headline.revision}`
+      : html`<a class="unbroken" href=${link({ screen: "overview", day: headline.day, revision: place ? String(headline.revision) : "" })}>Revision ${headline.revision}</a>`,
+    html`<span class="unbroken">${stamp(headline.created_at, zone)}</span>`,
+    ...figures(headline),
+    state.isReport ? "" : downloads(headline),
   ]);
   const headings = ["", "Made", ...FIGURES, state.isReport ? "" : "Download"];
   return panel(
@@ -59,18 +63,19 @@ function revisions(headlines, zone) {
   );
 }
 
-/** @type {(entries: Entry[], zone: string) => Markup} */
+/** A report knows only the actions in force, and nothing more of them.
+ * @type {(entries: (Entry & Partial<Pick<RecordedAction, "state" | "led_to_revision">>)[], zone: string) => Markup} */
 function actions(entries, zone) {
-  const rows = entries.map((it) => [
-    String(it.id),
-    html`<span class="unbroken">${stamp(it.at, zone)}</span>`,
-    it.operator,
-    html`<span class="id">${inWords(it)}</span>`,
-    html`<span class="note">${it.note}</span>`,
-    `${it.revision}${it.led_to_revision ? ` → ${it.led_to_revision}` : ""}`,
-    STATES[it.state ?? "in-force"],
-    it.state === "in-force" && canReview()
-      ? html`<button class="plain" @click=${() => consider({ action: "undo", undoes: it.id }, `Undo: ${inWords(it)}`)}>Undo…</button>`
+  const rows = entries.map((entry) => [
+    String(entry.id),
+    html`<span class="unbroken">${stamp(entry.at, zone)}</span>`,
+    entry.operator,
+    html`<span class="id">${inWords(entry)}</span>`,
+    html`<span class="note">${entry.note}</span>`,
+    `${entry.revision}${entry.led_to_revision ? ` → ${entry.led_to_revision}` : ""}`,
+    STATES[entry.state ?? "in-force"],
+    entry.state === "in-force" && canReview()
+      ? html`<button class="plain" @click=${() => consider({ action: "undo", undoes: entry.id }, `Undo: ${inWords(entry)}`)}>Undo…</button>`
       : "",
   ]);
   const headings = ["No.", "When", "Who", "What", "Note", "Revision", "State", ""];
@@ -82,10 +87,10 @@ export function history(view) {
   if (state.isReport && view)
     return html`${revisions([view.headline], view.timezone)}${actions(view.schedule.review, view.timezone)}`;
   const zone = state.live?.timezone ?? "UTC";
-  const days = state.days.map((it) => [
-    html`<a class="unbroken" href=${link({ day: it.day, revision: "", case: "" })} aria-current=${it.day === state.day}>${dayName(it.day)}</a>`,
-    number(it.revision, 0),
-    ...figures(it),
+  const days = state.days.map((latest) => [
+    html`<a class="unbroken" href=${link({ day: latest.day, revision: "", case: "" })} aria-current=${latest.day === state.day}>${dayName(latest.day)}</a>`,
+    number(latest.revision, 0),
+    ...figures(latest),
   ]);
   return html`${revisions(state.record?.revisions ?? [], zone)}${actions(state.record?.actions ?? [], zone)}
     ${days.length ? panel("Delivery days", html`<div class="tall">${table(["Day", ">Revisions", ...FIGURES], days)}</div>`) : ""}`;

@@ -6,7 +6,7 @@ import { start } from "./frame.js";
 import { events, redraw, route, state } from "./state.js";
 
 const PAUSE_MS = 1000;
-const PATIENCE_SECONDS = 4;
+const STATE_TIMEOUT_SECONDS = 4;
 
 /** By name, what each stored thing was last fetched for. @type {Map<string, string>} */
 const fetched = new Map();
@@ -15,8 +15,9 @@ const fetched = new Map();
  * @type {(live: Live) => string} */
 function defaultDay(live) {
   const today = siteTime(live.now, live.timezone).day;
-  const ahead = live.status.days.map((it) => it.day).filter((day) => day > today);
-  return ahead.includes(live.next_day) ? live.next_day : (ahead[0] ?? live.next_day);
+  const ahead = live.status.days.map(({ day }) => day).filter((day) => day > today);
+  const next = live.next_day ?? today;
+  return ahead.includes(next) ? next : (ahead[0] ?? next);
 }
 
 /** @type {(name: string, version: string, load: () => Promise<void>) => Promise<void>} */
@@ -29,10 +30,13 @@ async function keepCurrent(name, version, load) {
 /** @type {() => Promise<void>} */
 async function ask() {
   /** @type {Live} */
-  const live = await get("state", PATIENCE_SECONDS);
+  const live = await get("state", STATE_TIMEOUT_SECONDS);
   const day = route().day ?? defaultDay(live);
   const path = `days/${encodeURIComponent(day)}`;
-  const versions = JSON.stringify([live.status.days.map((it) => it.revision), live.days.map((it) => it.last_action)]);
+  const versions = JSON.stringify([
+    live.status.days.map((report) => report.revision),
+    live.days.map((open) => open.last_action),
+  ]);
   let { record, view } = state;
   await keepCurrent("record", day + versions, async () => {
     record = state.record = await get(path);
@@ -45,7 +49,7 @@ async function ask() {
   state.trouble = live.status.online ? "" : "The daemon has stalled.";
   if (route().screen !== "history") return;
   await keepCurrent("days", versions, async () => {
-    state.days = /** @type {{days: Headline[]}} */ (await get("days")).days;
+    state.days = /** @type {DayList} */ (await get("days")).days;
   });
 }
 

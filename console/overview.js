@@ -1,7 +1,7 @@
 // The first screen: the answers, the trade, the cost, and what has changed.
 
 import { commitment, plannedMw } from "./commitment.js";
-import { amount, clock, greatest, mwh, percent } from "./format.js";
+import { amount, clock, greatest, LEAST_SHOWN, mwh, percent } from "./format.js";
 import { comparison, facts, inWords, mark, panel, table, unlessUnservable } from "./parts.js";
 import { overTime } from "./plots.js";
 import { openDay, state } from "./state.js";
@@ -70,13 +70,14 @@ function changes({ schedule, headline, previous, times, timezone }) {
   const moves = schedule.steps.map((step, index) =>
     Math.abs(plannedMw(step) - plannedMw(previous.steps[index] ?? step)),
   );
-  const [most, what] = [greatest(moves), headline.committed_steps === null ? "trade" : "planned output"];
-  const fresh = schedule.flags.filter((flag) => !previous.flags.some((it) => it.id === flag.id));
+  const most = greatest(moves);
+  const what = headline.committed_steps === null ? "trade" : "planned output";
+  const fresh = schedule.flags.filter((flag) => !previous.flags.some((earlier) => earlier.id === flag.id));
   const actions = state.record?.actions.filter((entry) => entry.led_to_revision === schedule.revision) ?? [];
   const sentences = [
     ...actions.map((entry) => `${entry.operator}: ${inWords(entry)}.`),
     before.status === schedule.status ? "" : `Now ${schedule.status}.`,
-    most < 5e-4
+    most < LEAST_SHOWN
       ? `The ${what} is the same.`
       : `The ${what} moved by up to ${amount(most, "MW", 3)}, at ${times[moves.indexOf(most)]}.`,
     fresh.length ? `Newly flagged: ${fresh.map((flag) => flag.id).join(", ")}.` : "",
@@ -92,7 +93,7 @@ export function overview(view) {
   const warnings = view?.schedule.warnings ?? [];
   const { live } = state;
   return html`${answers(view)}
-    ${warnings.length ? html`<section class="panel">${warnings.map((it) => html`<p>${mark("warn", "Note")} ${it}</p>`)}</section>` : ""}
+    ${warnings.length ? html`<section class="panel">${warnings.map((warning) => html`<p>${mark("warn", "Note")} ${warning}</p>`)}</section>` : ""}
     ${view ? html`<div class="columns wide-first">${view.generators.length ? commitment(view) : trade(view)}${cost(view.schedule)}</div>` : ""}
     <div class="columns">${view ? changes(view) : ""}${live && (openDay() || !view) ? feed(live, view) : ""}</div>`;
 }

@@ -21,7 +21,7 @@ export const facts = (rows) =>
 export function table(headings, rows) {
   const side = headings.map((heading) => (heading.startsWith(">") ? "right" : ""));
   return html`<div class="scroll"><table>
-    <thead><tr>${headings.map((it, column) => html`<th scope="col" class=${side[column]}>${it.replace(/^>/, "")}</th>`)}</tr></thead>
+    <thead><tr>${headings.map((heading, column) => html`<th scope="col" class=${side[column]}>${heading.replace(/^>/, "")}</th>`)}</tr></thead>
     <tbody>${rows.map((row) => html`<tr>${row.map((cell, column) => html`<td class=${side[column]}>${cell}</td>`)}</tr>`)}</tbody>
   </table></div>`;
 }
@@ -35,9 +35,10 @@ export const unlessUnservable = (of, figure) => (of.unservable_probability ? "un
 
 /** @type {(before: Headline, after: Headline, names: [string, string]) => Markup} */
 export function comparison(before, after, names) {
-  /** @type {(name: string, unit: string, digits: number, of: (it: Headline) => number) => Markup[]} */
+  /** @type {(name: string, unit: string, digits: number, of: (plan: Headline) => number) => Markup[]} */
   const row = (name, unit, digits, of) => {
-    const [was, is] = [amount(of(before), unit, digits), amount(of(after), unit, digits)];
+    const was = amount(of(before), unit, digits);
+    const is = amount(of(after), unit, digits);
     const change = signed(
       Number(of(after)?.toFixed(digits)) - Number(of(before)?.toFixed(digits)),
       unit === "%" ? "points" : unit,
@@ -46,45 +47,45 @@ export function comparison(before, after, names) {
     return [name, was, is, was === is && Number.isFinite(of(after)) ? "none" : html`<b>${change}</b>`];
   };
   const isPartial = before.unservable_probability || after.unservable_probability;
-  /** @type {(of: (it: Headline) => number) => (it: Headline) => number} */
-  const ifServed = (of) => (it) => (it.unservable_probability ? NaN : of(it));
+  /** @type {(of: (plan: Headline) => number) => (plan: Headline) => number} */
+  const ifServed = (of) => (plan) => (plan.unservable_probability ? NaN : of(plan));
   const storages = after.storage.map(({ name }) =>
-    row(`Storage ${name}`, "MWh", 3, (it) => it.storage.find((unit) => unit.name === name)?.capacity_mwh ?? 0),
+    row(`Storage ${name}`, "MWh", 3, (plan) => plan.storage.find((unit) => unit.name === name)?.capacity_mwh ?? 0),
   );
   return table(
     ["", `>${names[0]}`, `>${names[1]}`, ">Change"],
     [
       ...(isPartial
-        ? [row("Chance of a day that cannot be served", "%", 1, (it) => 100 * it.unservable_probability)]
+        ? [row("Chance of a day that cannot be served", "%", 1, (plan) => 100 * plan.unservable_probability)]
         : []),
       row(
         before.exact && after.exact ? "Expected cost" : "Expected cost, at least",
         after.currency,
         2,
-        (it) => it.expected_cost,
+        (plan) => plan.expected_cost,
       ),
-      row("Tail cost", after.currency, 0, (it) => it.cvar),
+      row("Tail cost", after.currency, 0, (plan) => plan.cvar),
       ...storages,
       ...(after.committed_steps === null
         ? []
-        : [row("Generators on, added up", "steps", 0, (it) => it.committed_steps ?? 0)]),
+        : [row("Generators on, added up", "steps", 0, (plan) => plan.committed_steps ?? 0)]),
       row(
         "Expected load shed",
         "MWh",
         3,
-        ifServed((it) => it.expected_shed_mwh),
+        ifServed((plan) => plan.expected_shed_mwh),
       ),
       row(
         "Chance of shedding",
         "%",
         1,
-        ifServed((it) => 100 * (it.shedding_probability ?? NaN)),
+        ifServed((plan) => 100 * (plan.shedding_probability ?? NaN)),
       ),
       row(
         "Expected curtailment",
         "MWh",
         3,
-        ifServed((it) => it.expected_curtailed_mwh),
+        ifServed((plan) => plan.expected_curtailed_mwh),
       ),
       ["Scenarios", number(before.scenario_count, 0), number(after.scenario_count, 0), ""],
     ],

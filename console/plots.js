@@ -1,7 +1,7 @@
 // Charts over the steps of a delivery day.
 
 import { figure, shade } from "./chart.js";
-import { amount, greatest, number } from "./format.js";
+import { amount, clamp, greatest, number } from "./format.js";
 import uPlot from "./vendor/uplot.js";
 
 /** @type {(view: View, name: string) => string} */
@@ -9,7 +9,7 @@ export const keyOf = (view, name) => `${view.schedule.day}/${view.schedule.revis
 
 /** Steps, not instants, run along it, so an hour that the clocks repeat has its own place.
  * @type {(view: View) => uPlot.Axis} */
-export function timeAxis({ times, step_hours }) {
+function timeAxis({ times, step_hours }) {
   const offsets = [...new Set(times.map((time) => time.slice(5)))];
   const change = times.findIndex((time) => !time.endsWith(offsets[0]));
   return {
@@ -17,7 +17,7 @@ export function timeAxis({ times, step_hours }) {
     label: `Site time, UTC${offsets[0]}${change < 0 ? "" : `; from ${times[change].slice(0, 5)}, UTC${offsets[1]}`}`,
     splits: (chart) => {
       const widthOfHour = (chart.width - 70) / (times.length * step_hours);
-      const hours = [2, 3, 4, 6].find((it) => it * widthOfHour > 52) ?? 12;
+      const hours = [2, 3, 4, 6].find((spacing) => spacing * widthOfHour > 52) ?? 12;
       /** @type {(time: string, step: number) => boolean} */
       const isTick = (time, step) =>
         time.slice(3, 5) === "00" &&
@@ -30,10 +30,10 @@ export function timeAxis({ times, step_hours }) {
 }
 
 /** The cursor reads the step that it is in, not the nearest boundary. @type {(view: View) => uPlot.Cursor} */
-export const stepCursor = (view) => ({ dataIdx: (_chart, _series, _nearest, x) => stepAt(view, x) });
+const stepCursor = (view) => ({ dataIdx: (_chart, _series, _nearest, x) => stepAt(view, x) });
 
 /** @type {(view: View, x: number) => number} */
-const stepAt = (view, x) => Math.min(Math.max(Math.floor(x), 0), view.times.length - 2);
+const stepAt = (view, x) => clamp(Math.floor(x), 0, view.times.length - 2);
 
 /** @type {(label: string) => uPlot.Axis} */
 export const valueAxis = (label) => ({
@@ -108,3 +108,37 @@ export function overTime(view, { name, unit, lines, title, fan, fanOf, spell, he
   if (spell) legend.push(["band spell", "unusual"]);
   return figure(plot, legend, title);
 }
+
+/** The width of an axis with these labels, cut to `mostLetters`.
+ * @type {(labels: string[], mostLetters: number) => number} */
+export const labelWidth = (labels, mostLetters) =>
+  14 + 7 * Math.min(mostLetters, greatest(labels.map((label) => label.length)));
+
+/**
+ * A row for each of several things, first at the top, over the day's steps. `paint` draws the cells, and `read` says
+ * what is in the one under the cursor.
+ * @param {View} view
+ * @param {{name: string, label: string, height: number, rowCount: number, rowAxis: uPlot.Axis,
+ *   paint: (chart: uPlot, palette: Palette) => void, read: (step: number, row: number) => string}} what
+ * @returns {Plot}
+ */
+export const rowsOverTime = (view, { name, label, height, rowCount, rowAxis, paint, read }) => ({
+  key: keyOf(view, name),
+  label,
+  height,
+  make: (palette) => ({
+    // uPlot needs a series for its cursor to follow, so it gets one that is not drawn.
+    data: [[...view.times.keys()], view.times.map(() => 0)],
+    options: {
+      scales: { x: { time: false }, y: { range: [0, rowCount], dir: -1 } },
+      cursor: { ...stepCursor(view), y: true },
+      series: [{}, { paths: () => null, points: { show: false } }],
+      axes: [timeAxis(view), { grid: { show: false }, ...rowAxis }],
+      hooks: { draw: [(chart) => paint(chart, palette)] },
+    },
+  }),
+  read: (index, y) => {
+    const step = stepAt(view, index);
+    return `${view.times[step]} · ${read(step, clamp(Math.floor(y), 0, rowCount - 1))}`;
+  },
+});

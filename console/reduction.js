@@ -16,7 +16,7 @@ const BINS = 36;
 const chosenPlace = (view) =>
   Math.max(
     0,
-    view.schedule.reduction.representatives.findIndex((it) => it.id === route().cluster),
+    view.schedule.reduction.representatives.findIndex((representative) => representative.id === route().cluster),
   );
 
 /** @type {(view: View) => Markup} */
@@ -25,10 +25,11 @@ function representatives(view) {
   const { representatives: all, clustered_count, expected_cost } = schedule.reduction;
   const rows = all.map(({ id, weight, member_count }, place) => [
     html`<a class="id" href=${link({ cluster: id })} aria-current=${place === chosenPlace(view)}>${id}</a>`,
-    html`${percent(weight)} <meter max=${greatest(all.map((it) => it.weight))} value=${weight}></meter>`,
+    html`${percent(weight)} <meter max=${greatest(all.map((other) => other.weight))} value=${weight}></meter>`,
     number(member_count, 0),
-    amount(outcomes.find((it) => it.id === id)?.cost ?? NaN, schedule.currency, 0),
+    amount(outcomes.find((outcome) => outcome.id === id)?.cost ?? NaN, schedule.currency, 0),
   ]);
+  // A stored schedule may have null for either.
   const gain = (expected_cost ?? NaN) - (schedule.expected_cost ?? NaN);
   return panel(
     `${counted(all.length, "representative")} for ${counted(clustered_count, "scenario")}`,
@@ -42,8 +43,8 @@ function representatives(view) {
 function cluster(view) {
   const place = chosenPlace(view);
   const { id } = view.schedule.reduction.representatives[place];
-  const members = view.outcomes.filter((it) => it.cluster === place).map((it) => it.id);
-  const lines = [{ label: id, values: view.representatives_mw[place] }];
+  const members = view.outcomes.filter((outcome) => outcome.cluster === place).map((outcome) => outcome.id);
+  const lines = [{ label: id, values: view.representatives_mw[place] ?? [] }];
   return panel(
     `Net demand of ${id}`,
     html`${overTime(view, { name: `cluster/${id}`, unit: "MW", lines, fan: view.net_demand_mw, fanOf: "All scenarios", height: 190 })}
@@ -53,7 +54,7 @@ function cluster(view) {
 
 /** @type {(view: View, index: "spdd" | "pddbi", title: string, unit: string) => Markup} */
 function againstK(view, index, title, unit) {
-  const { sweep, schedule } = view;
+  const { sweep: scan, schedule } = view;
   const chosen = schedule.reduction.representatives.length;
   /** @type {Plot} */
   const plot = {
@@ -61,16 +62,16 @@ function againstK(view, index, title, unit) {
     label: title,
     height: 180,
     make: (palette) => ({
-      data: [sweep.map((it) => it.k), sweep.map((it) => it[index])],
+      data: [scan.map((point) => point.k), scan.map((point) => point[index])],
       options: {
-        scales: { x: { time: false, range: [sweep[0].k - 0.5, sweep[sweep.length - 1].k + 0.5] } },
+        scales: { x: { time: false, range: [scan[0].k - 0.5, scan[scan.length - 1].k + 0.5] } },
         axes: [{ label: "Representatives, K", size: 24, incrs: [1, 2, 5], space: 20 }, valueAxis(unit)],
         series: [{}, { stroke: palette.ink, width: 1.5, points: { show: true, size: 6, fill: palette.ink } }],
         hooks: { drawAxes: [(chart) => shade(chart, chosen - 0.3, chosen + 0.3, palette.inner, 1)] },
       },
     }),
     read: (at) =>
-      `K = ${sweep[at].k} · ${sweep[at][index] === null ? "not defined" : amount(sweep[at][index] ?? 0, unit, 2)}`,
+      `K = ${scan[at].k} · ${scan[at][index] === null ? "not defined" : amount(scan[at][index] ?? 0, unit, 2)}`,
   };
   return figure(plot, [["band inner", "K in use"]], title);
 }
@@ -78,7 +79,7 @@ function againstK(view, index, title, unit) {
 /** @type {(view: View) => Markup} */
 function distribution(view) {
   const { expected_cost, risk, currency } = view.schedule;
-  const costs = view.outcomes.map((it) => it.cost);
+  const costs = view.outcomes.map((outcome) => outcome.cost);
   if (![expected_cost, risk.cvar, ...costs].every(Number.isFinite)) return "";
   const least = -greatest(costs.map((cost) => -cost));
   const width = Math.max(greatest(costs) - least, 1) / BINS;
@@ -86,14 +87,16 @@ function distribution(view) {
   const binOf = (cost) => Math.min(Math.floor((cost - least) / width), BINS - 1);
   const middles = Array.from({ length: BINS }, (_, bin) => least + (bin + 0.5) * width);
   const shares = middles.map(
-    (_, bin) => 100 * sum(view.outcomes.filter((it) => binOf(it.cost) === bin).map((it) => it.probability)),
+    (_, bin) =>
+      100 * sum(view.outcomes.filter((outcome) => binOf(outcome.cost) === bin).map((outcome) => outcome.probability)),
   );
   /** @type {(chart: uPlot, palette: Palette) => void} */
   const markers = (chart, palette) => {
     Object.assign(chart.ctx, { fillStyle: palette.ink, textAlign: "left", textBaseline: "top" });
     for (const [row, [name, cost]] of Object.entries({ Expected: expected_cost, Tail: risk.cvar }).entries()) {
       shade(chart, cost, cost, palette.ink, 1);
-      const [x, y] = [chart.valToPos(cost, "x", true), chart.bbox.top + 15 * row * devicePixelRatio];
+      const x = chart.valToPos(cost, "x", true);
+      const y = chart.bbox.top + 15 * row * devicePixelRatio;
       chart.ctx.textAlign = cost > middles[0.75 * BINS] ? "right" : "left";
       chart.ctx.fillText(` ${name} ${amount(cost, currency, 0)} `, x, y);
     }
@@ -144,7 +147,7 @@ function anyScenario(view) {
     "Change a scenario that is not flagged",
     html`<form class="buttons" @submit=${submit}>
       <input name="scenario" aria-label="Scenario id" placeholder="Scenario id" list="ids" required autocomplete="off">
-      <datalist id="ids">${view.outcomes.map((it) => html`<option value=${it.id}></option>`)}</datalist>
+      <datalist id="ids">${view.outcomes.map((outcome) => html`<option value=${outcome.id}></option>`)}</datalist>
       <button value="exclude" ?disabled=${!canReview()}>Exclude as bad data…</button>
       <button value="reweight" ?disabled=${!canReview()}>Raise its probability…</button>
     </form>`,

@@ -18,7 +18,8 @@ let signInError = "";
 
 /** @type {(dialog: Dialog | null) => void} */
 function show(dialog) {
-  [state.dialog, signInError] = [dialog, ""];
+  state.dialog = dialog;
+  signInError = "";
   redraw();
 }
 
@@ -69,8 +70,8 @@ async function preview(dialog) {
     // An answer for a probability that has been changed since must not be shown for the new one.
     while (state.dialog === dialog && dialog.act === act && !dialog.preview) {
       /** @type {Preview} */
-      const answer = await post(`days/${dialog.day}/preview`, { ...act, revision: dialog.revision });
-      if (answer.ready && dialog.act === act) dialog.preview = answer;
+      const { before, after } = await post(`days/${dialog.day}/preview`, { ...act, revision: dialog.revision });
+      if (before && after && dialog.act === act) dialog.preview = { before, after };
     }
   });
 }
@@ -80,7 +81,8 @@ const confirm = (dialog, note) =>
   attempt(dialog, async () => {
     /** @type {Entry} */
     const entry = await post(`days/${dialog.day}/actions`, { ...dialog.act, revision: dialog.revision, note });
-    [state.dialog, state.notice] = [null, `✓ ${inWords(entry)}.`];
+    state.dialog = null;
+    state.notice = `✓ ${inWords(entry)}.`;
     refresh();
   });
 
@@ -127,9 +129,9 @@ function effect({ preview, isBusy }, act) {
 /** Among all scenarios, while an outcome's is among those that can be served.
  * @type {(view: View, id?: string) => number} */
 function probabilityOf({ schedule, outcomes }, id) {
-  const served = outcomes.find((it) => it.id === id)?.probability ?? 0;
+  const served = outcomes.find((outcome) => outcome.id === id)?.probability ?? 0;
   return (
-    schedule.flags.find((it) => it.id === id)?.probability ?? served * (1 - (schedule.unservable_probability ?? 0))
+    schedule.flags.find((flag) => flag.id === id)?.probability ?? served * (1 - (schedule.unservable_probability ?? 0))
   );
 }
 

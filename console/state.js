@@ -41,14 +41,15 @@ export const link = (change) =>
 
 /** The daemon's word on the day shown, unless that is over. @type {() => (DayReport & DayState) | null} */
 export function openDay() {
-  const report = state.live?.status.days.find((it) => it.day === state.day);
-  const more = state.live?.days.find((it) => it.day === state.day);
+  const report = state.live?.status.days.find(({ day }) => day === state.day);
+  const more = state.live?.days.find(({ day }) => day === state.day);
   return report && more ? { ...report, ...more } : null;
 }
 
 /** Whether an action on the revision shown could be taken now. @type {() => boolean} */
 export function canReview() {
-  const [day, { live, view }] = [openDay(), state];
+  const day = openDay();
+  const { live, view } = state;
   if (!day || !live || !view || state.trouble || live.operator?.read_only) return false;
   return day.revision === view.schedule.revision && Date.parse(live.now) < Date.parse(day.gate_at);
 }

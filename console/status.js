@@ -8,6 +8,7 @@ import {
   dayName,
   duration,
   greatest,
+  LEAST_SHOWN,
   mwh,
   number,
   percent,
@@ -27,7 +28,9 @@ const card = (question, answer, lines) =>
 
 /** @type {(view: View | null) => Markup} */
 function covered(view) {
-  const [{ live }, day, schedule] = [state, openDay(), view?.schedule];
+  const { live } = state;
+  const day = openDay();
+  const schedule = view?.schedule;
   const zone = live?.timezone ?? view?.timezone ?? "UTC";
   const gate = schedule?.gate_at ?? day?.gate_at ?? (state.day === live?.next_day ? live.status.next_gate_at : null);
   const isOpen = live && gate && Date.parse(live.now) < Date.parse(gate);
@@ -56,16 +59,16 @@ function covered(view) {
 function buying({ schedule, step_hours, generators }) {
   /** @type {(sign: number) => string} */
   const energy = (sign) =>
-    amount(step_hours * sum(schedule.steps.map((it) => Math.max(0, sign * plannedMw(it)))), "MWh", 1);
+    amount(step_hours * sum(schedule.steps.map((step) => Math.max(0, sign * plannedMw(step)))), "MWh", 1);
   if (generators.length) {
     const used = generators.filter(({ name }) => schedule.steps.some((step) => step.generators?.[name].on));
     return card("What are we running?", `${used.length} of ${counted(generators.length, "generator")}`, [
       html`Planned output: <b>${energy(1)}</b>.`,
-      used.map((it) => it.name).join(", "),
+      used.map((unit) => unit.name).join(", "),
     ]);
   }
   const total = sum(schedule.storage.map((unit) => unit.capacity_mwh));
-  return card("What are we buying?", total >= 5e-4 ? `${mwh(total)} of storage` : "No storage", [
+  return card("What are we buying?", total >= LEAST_SHOWN ? `${mwh(total)} of storage` : "No storage", [
     html`Buy <b>${energy(1)}</b>, sell <b>${energy(-1)}</b>.`,
     schedule.storage.map((unit) => `Storage ${unit.name}: ${mwh(unit.capacity_mwh)}.`).join(" "),
   ]);
@@ -86,12 +89,12 @@ function risks({ schedule, outcomes }) {
       ],
     );
   }
-  const dearest = greatest(outcomes.map((it) => it.cost));
+  const dearest = greatest(outcomes.map((outcome) => outcome.cost));
   return card(
     "What could go wrong?",
     shedding > 0 ? mark("warn", `${percent(shedding)} risk of shedding`) : "No load is shed",
     [
-      shedding > 0 ? html`At worst <b>${mwh(greatest(outcomes.map((it) => it.shed_mwh)))}</b> is shed.` : "",
+      shedding > 0 ? html`At worst <b>${mwh(greatest(outcomes.map((outcome) => outcome.shed_mwh)))}</b> is shed.` : "",
       curtailment > 0 ? `${percent(curtailment)} chance of curtailing output.` : "",
       html`At worst the day costs <b>${amount(dearest, currency, 0)}</b>.`,
     ],
@@ -100,7 +103,8 @@ function risks({ schedule, outcomes }) {
 
 /** @type {(view: View | null) => Markup} */
 function acting(view) {
-  const [{ live }, day] = [state, openDay()];
+  const { live } = state;
+  const day = openDay();
   const alarms = live?.status.alarms.length ?? 0;
   const open = view?.schedule.flags.filter((flag) => !flag.acknowledged).length ?? 0;
   const isOpen = state.isReport || (live && day && Date.parse(live.now) < Date.parse(day.gate_at));
@@ -132,10 +136,11 @@ function solver({ work }) {
 
 /** @type {(live: Live, view: View | null) => Markup} */
 export function feed(live, view) {
-  const [day, zone] = [openDay(), live.timezone];
+  const day = openDay();
+  const zone = live.timezone;
   const held = `${number(day?.held ?? 0, 0)}${day?.expected ? ` of ${number(day.expected, 0)}` : ""}`;
   const size = view?.schedule.reduction.clustered_count;
-  const refusals = live.refused.map((it) => [stamp(it.at, zone), it.address, it.reason]);
+  const refusals = live.refused.map(({ at, address, reason }) => [stamp(at, zone), address, reason]);
   return panel(
     "Forecast feed and solver",
     html`${facts([

@@ -9,17 +9,18 @@ import { html } from "./vendor/lit-html.js";
 /** `which` is the place of the quantity in each cluster's spread.
  * @type {(view: View, which: number, title: string, unit: string, digits: number) => Markup} */
 function boxes(view, which, title, unit, digits) {
-  const ids = view.schedule.reduction.representatives.map((it) => it.id);
+  const ids = view.schedule.reduction.representatives.map(({ id }) => id);
   const levels = view.uncontrolled.map(({ spread }) =>
-    [spread.p05, spread.p25, spread.p50, spread.p75, spread.p95].map((it) => it[which]),
+    [spread.p05, spread.p25, spread.p50, spread.p75, spread.p95].map((figures) => figures[which]),
   );
-  const known = levels.flat().filter((it) => it !== undefined);
-  const [least, most] = [-greatest(known.map((it) => -it)), greatest(known)];
+  const known = levels.flat().filter((level) => level !== undefined);
+  const least = Math.min(...known);
+  const most = greatest(known);
   const margin = Math.max(0.08 * (most - least), 10 ** (1 - digits));
   /** @type {(chart: import("uplot"), palette: Palette) => void} */
   const paint = ({ ctx, valToPos }, palette) => {
     for (const [place, own] of levels.entries()) {
-      const [low, lower, middle, upper, high] = own.map((it) => valToPos(it, "y", true));
+      const [low, lower, middle, upper, high] = own.map((level) => valToPos(level, "y", true));
       const [left, right] = [place - 0.25, place + 0.25].map((x) => valToPos(x, "x", true));
       for (const [colour, top, bottom] of /** @type {const} */ ([
         [palette.outer, high, low],
@@ -78,7 +79,7 @@ function boxes(view, which, title, unit, digits) {
 /** @type {(view: View) => Markup} */
 export function uncontrolled(view) {
   if (!view.uncontrolled.length) return "";
-  const collapsed = sum(view.uncontrolled.map((it) => it.collapsed));
+  const collapsed = sum(view.uncontrolled.map((cluster) => cluster.collapsed));
   return panel(
     "Each cluster if nobody acts, by AC power flow",
     html`<div class="charts">${boxes(view, 0, "Voltage beyond its limit", "p.u.", 4)}${boxes(view, 1, "Cost of the import", view.schedule.currency, 0)}</div>

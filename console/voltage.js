@@ -1,14 +1,17 @@
 // Voltage by bus and time, as a map.
 
 import { figure } from "./chart.js";
-import { amount } from "./format.js";
-import { keyOf, stepCursor, timeAxis } from "./plots.js";
+import { amount, clamp } from "./format.js";
+import { labelWidth, rowsOverTime } from "./plots.js";
+
+const NAME_LETTERS = 12;
+const MOST_LABELS = 17;
 
 /** @type {(view: View, id: string, found: Case) => Markup} */
 export function voltageMap(view, id, found) {
   const { buses, v_min_pu, v_max_pu } = view.grid;
   const rows = found.voltage_buses.map((bus) => buses[bus]);
-  const middle = Math.min(Math.max(1, v_min_pu + 1e-3), v_max_pu - 1e-3);
+  const middle = clamp(1, v_min_pu + 1e-3, v_max_pu - 1e-3);
   /** Zero at nominal voltage, one at a limit. @type {(pu: number) => number} */
   const strain = (pu) => (pu - middle) / ((pu < middle ? v_min_pu : v_max_pu) - middle);
   /** @type {(chart: import("uplot"), palette: Palette) => void} */
@@ -28,39 +31,21 @@ export function voltageMap(view, id, found) {
     });
     ctx.restore();
   };
-  const every = Math.ceil(rows.length / 17);
-  /** @type {Plot} */
-  const plot = {
-    key: keyOf(view, `voltage/${id}`),
+  const every = Math.ceil(rows.length / MOST_LABELS);
+  const plot = rowsOverTime(view, {
+    name: `voltage/${id}`,
     label: "Voltage by bus and time, without action",
     height: 290,
-    make: (palette) => ({
-      data: [[...view.times.keys()], view.times.map(() => 0)],
-      options: {
-        scales: { x: { time: false }, y: { range: [0, rows.length], dir: -1 } },
-        cursor: { ...stepCursor(view), y: true },
-        series: [{}, { paths: () => null, points: { show: false } }],
-        axes: [
-          timeAxis(view),
-          {
-            label: "Bus",
-            size: 14 + 7 * Math.min(12, Math.max(...rows.map((name) => name.length))),
-            grid: { show: false },
-            splits: () => [...rows.keys()].filter((row) => row % every === 0).map((row) => row + 0.5),
-            values: (_, places) => places.map((place) => rows[Math.floor(place)].slice(-12)),
-          },
-        ],
-        hooks: { draw: [(chart) => paint(chart, palette)] },
-      },
-    }),
-    read: (index, y) => {
-      const [step, row] = [
-        Math.min(index, view.times.length - 2),
-        Math.min(Math.max(Math.floor(y), 0), rows.length - 1),
-      ];
-      return `${view.times[step]} · bus ${rows[row]} · ${amount(found.voltage_pu[row][step], "p.u.", 3)}`;
+    rowCount: rows.length,
+    rowAxis: {
+      label: "Bus",
+      size: labelWidth(rows, NAME_LETTERS),
+      splits: () => [...rows.keys()].filter((row) => row % every === 0).map((row) => row + 0.5),
+      values: (_, places) => places.map((place) => rows[Math.floor(place)].slice(-NAME_LETTERS)),
     },
-  };
+    paint,
+    read: (step, row) => `bus ${rows[row]} · ${amount(found.voltage_pu[row][step], "p.u.", 3)}`,
+  });
   const limits = `beyond ${v_min_pu} or ${v_max_pu} p.u.`;
   const title = rows.length < buses.length ? `The ${rows.length} most strained of ${buses.length} buses` : "";
   return figure(

@@ -43,7 +43,7 @@ fn a_100_step_day_is_reviewed_from_flag_to_final() {
     browser.fill("credential", &format!("{credential}{ENTER}"));
     browser.fill("note", NOTE);
     browser.click("Confirm");
-    let flags = rig.subscriber.latest(&format!("flags/{LONG_DAY}"), |it| it["revision"] == after(1));
+    let flags = rig.subscriber.latest(&format!("flags/{LONG_DAY}"), |flags| flags["revision"] == after(1));
     assert_eq!((&flags["flags"][0]["id"], &flags["flags"][0]["acknowledged"]), (&json!(ID), &json!(true)));
     browser.sees(&["Seen", NOTE, "day shift, 2027-10-30 09:0"]);
 
@@ -53,7 +53,7 @@ fn a_100_step_day_is_reviewed_from_flag_to_final() {
     let previewed = browser.text().replace(',', "");
     assert_eq!(rig.subscriber.latest(&topic, |_| true)["revision"], after(1), "a preview publishes nothing");
     browser.click("Confirm");
-    let heavier = rig.subscriber.latest(&topic, |it| it["revision"] == after(2));
+    let heavier = rig.subscriber.latest(&topic, |schedule| schedule["revision"] == after(2));
     assert_mentions(&previewed, &[&format!("{:.2} EUR", heavier["expected_cost"].as_f64().unwrap())]);
     assert!((heavier["flags"][0]["probability"].as_f64().unwrap() - 0.2).abs() < 1e-9);
 
@@ -75,7 +75,8 @@ fn a_100_step_day_is_reviewed_from_flag_to_final() {
         browser.sees(&[&format!("day shift\t{undone}")]);
         wait_for("its revision", || (!browser.text().contains("Being planned")).then_some(()));
     }
-    let restored = rig.subscriber.latest(&topic, |it| it["review"].as_array().is_some_and(|review| review.len() == 1));
+    let restored =
+        rig.subscriber.latest(&topic, |schedule| schedule["review"].as_array().is_some_and(|review| review.len() == 1));
     let seen = restored["revision"].as_u64().unwrap();
     let last = seen + 1;
     assert_eq!((&restored["steps"], &restored["flags"][0]["acknowledged"]), (&first["steps"], &json!(true)));
@@ -91,7 +92,7 @@ fn a_100_step_day_is_reviewed_from_flag_to_final() {
     browser.press("Confirm", ESCAPE);
     browser.press("Release as final", ENTER);
     browser.press("Confirm", ENTER);
-    let released = rig.subscriber.latest(&topic, |it| it["status"] == "final");
+    let released = rig.subscriber.latest(&topic, |schedule| schedule["status"] == "final");
     assert_eq!((&released["revision"], &released["steps"]), (&json!(last), &restored["steps"]));
     browser.sees(&["Yes, final"]);
 
@@ -156,12 +157,12 @@ fn a_scenario_that_cannot_be_served_comes_first_and_is_acknowledged_and_excluded
     ]);
     browser.click("Acknowledge");
     browser.click("Confirm");
-    rig.subscriber.latest(&topic, |it| it["flags"][0]["acknowledged"] == true);
+    rig.subscriber.latest(&topic, |schedule| schedule["flags"][0]["acknowledged"] == true);
     browser.sees(&["Seen"]);
     browser.click("Exclude as bad data");
     browser.sees(&["Chance of a day that cannot be served\t90.0 %\t0.0 %"]);
     browser.click("Confirm");
-    let excluded = rig.subscriber.latest(&topic, |it| it.get("unservable_probability").is_none());
+    let excluded = rig.subscriber.latest(&topic, |schedule| schedule.get("unservable_probability").is_none());
     assert_eq!((&excluded["scenario_count"], &excluded["steps"]), (&json!(3), &schedule["steps"]));
     assert_stayed_text(&browser);
 }
@@ -199,7 +200,7 @@ fn the_report_draws_every_screen_offline_on_a_phone_and_in_the_dark() {
                 browser.evaluate("document.documentElement.scrollWidth").as_u64() <= Some(width),
                 "{screen} overflows"
             );
-            assert!(!["NaN", "undefined", "Infinity"].iter().any(|it| browser.text().contains(it)), "{screen}");
+            assert!(!["NaN", "undefined", "Infinity"].iter().any(|word| browser.text().contains(word)), "{screen}");
         }
     }
     assert_stayed_text(&browser);
@@ -217,7 +218,9 @@ fn a_schedule_with_null_for_its_costs_is_drawn_with_those_unknown() {
     view["previous"] = json!({"headline": view["headline"], "steps": view["schedule"]["steps"], "flags": []});
     let costs = "/schedule/expected_cost /schedule/gap /schedule/risk/cvar /schedule/reduction/expected_cost \
                  /schedule/flags/0/cost /schedule/flags/0/excess_cost /headline/expected_cost /outcomes/0/cost";
-    costs.split(' ').for_each(|cost| *view.pointer_mut(cost).unwrap() = Value::Null);
+    for cost in costs.split(' ') {
+        *view.pointer_mut(cost).unwrap() = Value::Null;
+    }
     work.write("stored.html", report.replace(written, &view.to_string()));
     let browser = Browser::open(&format!("file://{}", work.path("stored.html").display()));
     for (screen, text) in [
@@ -228,7 +231,7 @@ fn a_schedule_with_null_for_its_costs_is_drawn_with_those_unknown() {
     ] {
         browser.click(screen);
         browser.sees(&[text]);
-        assert!(!["NaN", "undefined", "Infinity"].iter().any(|it| browser.text().contains(it)), "{screen}");
+        assert!(!["NaN", "undefined", "Infinity"].iter().any(|word| browser.text().contains(word)), "{screen}");
     }
     assert_stayed_text(&browser);
 }

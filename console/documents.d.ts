@@ -1,0 +1,1242 @@
+// Generated from documents.schema.json by npm run types. Do not edit.
+
+/**
+ * An action that was taken.
+ */
+export type Entry = {
+  /**
+   * When it was taken.
+   */
+  at: string;
+  /**
+   * Counts from 1 for each day.
+   */
+  id: number;
+  /**
+   * The operator's own text.
+   */
+  note: string;
+  /**
+   * The name on the credential.
+   */
+  operator: string;
+  /**
+   * The revision that the operator saw.
+   */
+  revision: number;
+  /**
+   * A fingerprint of the scenario's values. The action lapses if they change.
+   */
+  scenario_digest?: string;
+} & Entry1;
+export type Entry1 =
+  | {
+      action: "acknowledge";
+      scenario: string;
+    }
+  | {
+      action: "exclude";
+      scenario: string;
+    }
+  | {
+      action: "reweight";
+      probability: number;
+      scenario: string;
+    }
+  | {
+      action: "undo";
+      undoes: number;
+    }
+  | {
+      action: "release";
+    };
+/**
+ * An action, and what has become of it.
+ */
+export type RecordedAction = {
+  /**
+   * When it was taken.
+   */
+  at: string;
+  /**
+   * Counts from 1 for each day.
+   */
+  id: number;
+  /**
+   * The first revision that took it in.
+   */
+  led_to_revision: number | null;
+  /**
+   * The operator's own text.
+   */
+  note: string;
+  /**
+   * The name on the credential.
+   */
+  operator: string;
+  /**
+   * The revision that the operator saw.
+   */
+  revision: number;
+  /**
+   * A fingerprint of the scenario's values. The action lapses if they change.
+   */
+  scenario_digest?: string;
+  state: ActionState;
+} & RecordedAction1;
+export type ActionState = ("in-force" | "undone") | "pending" | "lapsed" | "done";
+export type RecordedAction1 =
+  | {
+      action: "acknowledge";
+      scenario: string;
+    }
+  | {
+      action: "exclude";
+      scenario: string;
+    }
+  | {
+      action: "reweight";
+      probability: number;
+      scenario: string;
+    }
+  | {
+      action: "undo";
+      undoes: number;
+    }
+  | {
+      action: "release";
+    };
+/**
+ * Whether a revision can still change.
+ */
+export type Status = "provisional" | "final" | "late";
+/**
+ * Why a scenario is flagged.
+ */
+export type FlagKind = "shedding" | "outlier" | "curtailment" | "infeasible" | "unservable";
+/**
+ * Why a gap stays wider than its target. More causes may be added.
+ */
+export type Cause = "relaxation" | "slow-progress" | "lots" | "solver-error" | "false-bound";
+/**
+ * Why refining ended.
+ */
+export type Ending = "proven" | "stalled" | "stopped";
+/**
+ * What a `Warning` is about. More kinds may be added.
+ */
+export type WarningKind =
+  | "unservable"
+  | "inexact-model"
+  | "grid-file"
+  | "stand-in"
+  | "no-representatives"
+  | "sampled"
+  | "false-bound"
+  | "refining-stopped"
+  | "refining-stalled"
+  | "risk-ignored"
+  | "dispatch-gap"
+  | "lots"
+  | "ac-voltage"
+  | "ac-loading"
+  | "ac-unsolved"
+  | "shedding-pays"
+  | "curtailing-pays"
+  | "after-gate"
+  | "scenarios-missing"
+  | "scenarios-outdated"
+  | "scenarios-refused"
+  | "site-changed"
+  | "batch-incomplete"
+  | "batch-left-out"
+  | "feed-unread"
+  | "second-daemon"
+  | "review-pending"
+  | "review-applied"
+  | "other";
+
+/**
+ * Every document that the console reads. Generated from the Rust types by `src/daemon/schemas.rs`.
+ */
+export interface Documents {
+  action: Entry;
+  backtest: Backtest;
+  day: DayRecord;
+  days: DayList;
+  preview: Preview;
+  refusal: ErrorBody;
+  revision: View;
+  state: LiveState;
+}
+export interface Backtest {
+  currency: string;
+  days: Day[];
+  plans: Summary[];
+  scenario_count: number;
+  site: string;
+  skipped: Skipped[];
+}
+export interface Day {
+  day: string;
+  /**
+   * What the refined plan expected to cost.
+   */
+  expected_cost: number;
+  /**
+   * In the order of `Backtest::plans`.
+   */
+  plans: Settlement[];
+}
+export interface Settlement {
+  cost: number;
+  curtailed_mwh: number;
+  shed_mwh: number;
+  storage_mwh: number;
+}
+/**
+ * Each interval has 95 % confidence; none for fewer than two blocks of days.
+ */
+export interface Summary {
+  /**
+   * @minItems 2
+   * @maxItems 2
+   */
+  cost_interval: [number, number] | null;
+  cost_per_day: number;
+  curtailed_mwh: number;
+  name: string;
+  /**
+   * @minItems 2
+   * @maxItems 2
+   */
+  saving_interval: [number, number] | null;
+  /**
+   * Against the mean-forecast plan.
+   */
+  saving_per_day: number;
+  shed_mwh: number;
+  storage_mwh_per_day: number;
+}
+export interface Skipped {
+  day: string;
+  reason: string;
+}
+/**
+ * One day's revisions and actions, newest first.
+ */
+export interface DayRecord {
+  actions: RecordedAction[];
+  day: string;
+  revisions: Headline[];
+}
+/**
+ * A revision in a few figures. They mean what they do in its schedule.
+ */
+export interface Headline {
+  /**
+   * In a unit commitment, the steps that the generators are on, added up.
+   */
+  committed_steps: number | null;
+  created_at: string;
+  currency: string;
+  cvar: number;
+  day: string;
+  exact: boolean;
+  expected_cost: number;
+  expected_curtailed_mwh: number;
+  expected_shed_mwh: number;
+  flag_count: number;
+  gap: number;
+  revision: number;
+  scenario_count: number;
+  shedding_probability: number;
+  status: Status;
+  storage: Procurement[];
+  unservable_probability: number;
+}
+/**
+ * The capacity to procure of one storage.
+ */
+export interface Procurement {
+  /**
+   * The capacity, for the whole day.
+   */
+  capacity_mwh: number;
+  /**
+   * The storage's name in the site file.
+   */
+  name: string;
+}
+export interface DayList {
+  /**
+   * Each stored day's latest revision, newest day first.
+   */
+  days: Headline[];
+}
+/**
+ * What an action would change. Until that is `ready`, there are no headlines, and the caller asks again.
+ */
+export interface Preview {
+  after?: Headline;
+  before?: Headline;
+  ready: boolean;
+}
+/**
+ * Comes with every refusal.
+ */
+export interface ErrorBody {
+  /**
+   * The cause and the fix.
+   */
+  error: string;
+}
+/**
+ * A revision, with the data of the console's charts.
+ */
+export interface View {
+  /**
+   * By flag; none for one that has no charts.
+   */
+  cases: (Case | null)[];
+  /**
+   * Only in the report of `pdsr compare`.
+   */
+  comparison?: ComparisonView;
+  /**
+   * Empty but in a unit commitment.
+   */
+  generators: GeneratorView[];
+  grid: GridView;
+  headline: Headline;
+  net_demand_mw: Fan;
+  outcomes: Outcome[];
+  previous: PreviousRevision | null;
+  /**
+   * Each representative's net demand; none if it is not among the scenarios.
+   */
+  representatives_mw: (number[] | null)[];
+  schedule: Schedule;
+  /**
+   * By name, each series that a case shows.
+   */
+  series: {
+    [k: string]: SeriesSpread;
+  };
+  step_hours: number;
+  /**
+   * The scan over the number of representatives.
+   */
+  sweep: ScanPoint[];
+  /**
+   * The site's clock and its offset at the start of each step, and at the day's end.
+   */
+  times: string[];
+  timezone: string;
+  /**
+   * By representative. Empty in a unit commitment.
+   */
+  uncontrolled: UncontrolledCluster[];
+}
+/**
+ * A flagged scenario: its series, the grid if nobody acts, and the best response on the day.
+ */
+export interface Case {
+  curtailed_mw: number[];
+  curtailed_mwh_by_bus: [number, number][];
+  generators: UnitUse[];
+  /**
+   * By branch: its greatest flow, as a share of its rating.
+   */
+  most_loading: number[];
+  net_demand_mw: number[];
+  /**
+   * The unusual ones first.
+   */
+  series: SeriesValues[];
+  shed_mw: number[];
+  /**
+   * Pairs of a bus and its amount.
+   */
+  shed_mwh_by_bus: [number, number][];
+  storages: StorageUse[];
+  /**
+   * The buses that have a row in `voltage_pu`.
+   */
+  voltage_buses: number[];
+  /**
+   * By row, then by step.
+   */
+  voltage_pu: number[][];
+  /**
+   * By bus: the voltage that is nearest to a limit, or furthest beyond one.
+   */
+  worst_voltage_pu: number[];
+}
+/**
+ * What one generator gives, by step.
+ */
+export interface UnitUse {
+  name: string;
+  output_mw: number[];
+}
+export interface SeriesValues {
+  name: string;
+  values: number[];
+}
+/**
+ * What one storage does, by step.
+ */
+export interface StorageUse {
+  /**
+   * At the start of each step, and at the day's end.
+   */
+  energy_mwh: number[];
+  name: string;
+  /**
+   * Negative while charging.
+   */
+  output_mw: number[];
+}
+/**
+ * What `pdsr compare` finds, and PDSR's representatives among their clusters.
+ */
+export interface ComparisonView {
+  beta_sweep: BetaPoint[];
+  clusters: ClusterView[];
+  currency: string;
+  curves: Curve[];
+  k: number;
+  /**
+   * No decision has a lower expected cost. The last method comes within its own gap of this.
+   */
+  lower_bound: number;
+  methods: Row[];
+  scenario_count: number;
+  seeds: number;
+  worst_cases: string[];
+}
+export interface BetaPoint {
+  beta: number;
+  k: number;
+  normalised: Normalised;
+  pddbi: number | null;
+  spdd: number;
+}
+/**
+ * Each from 0 at its least in the sweep to 1 at its greatest.
+ */
+export interface Normalised {
+  k_over_n: number | null;
+  pddbi: number | null;
+  spdd: number | null;
+}
+export interface ClusterView {
+  /**
+   * The representative's.
+   */
+  id: string;
+  series: ClusterSeries[];
+}
+/**
+ * One series over the members of a cluster.
+ */
+export interface ClusterSeries {
+  fan: Fan;
+  name: string;
+  unit: string;
+  /**
+   * The representative's own; none if it is not among the scenarios.
+   */
+  values: number[] | null;
+}
+/**
+ * By step: the value below which so many percent of the probability lie.
+ */
+export interface Fan {
+  p05: number[];
+  p25: number[];
+  p50: number[];
+  p75: number[];
+  p95: number[];
+}
+export interface Curve {
+  gap_percent: (number | null)[];
+  k: number[];
+  method: string;
+  /**
+   * The first so many, by id.
+   */
+  scenario_count: number;
+}
+export interface Row {
+  clustering_seconds: number;
+  /**
+   * By representative: how many points the gap rises without it.
+   */
+  effectiveness_percent: (number | null)[];
+  expected_cost: number;
+  /**
+   * Why a seed gave no clustering.
+   */
+  failure: string | null;
+  gap: number;
+  gap_percent: number | null;
+  /**
+   * The least and greatest over the seeds, for a random method.
+   *
+   * @minItems 2
+   * @maxItems 2
+   */
+  gap_percent_range: [number, number] | null;
+  /**
+   * Regulation and penalties, in a unit commitment.
+   */
+  intraday_cost: number | null;
+  name: string;
+  penalty_cost: number;
+  preparation_seconds: number;
+  /**
+   * None for an invented scenario, such as a mean.
+   */
+  representatives: (string | null)[];
+  /**
+   * None in a unit commitment.
+   */
+  storage_mwh: number | null;
+  weights: number[];
+  /**
+   * The paper's κ.
+   */
+  worst_cases_captured: number;
+}
+export interface GeneratorView {
+  max_mw: number;
+  name: string;
+}
+/**
+ * The one-line diagram. A bus is given by its place in `buses`.
+ */
+export interface GridView {
+  /**
+   * The two ends of each.
+   */
+  branches: [number, number][];
+  buses: string[];
+  /**
+   * The bus of each generator.
+   */
+  generators: number[];
+  /**
+   * The bus of each renewable plant.
+   */
+  plants: number[];
+  /**
+   * The bus of each storage.
+   */
+  storages: number[];
+  /**
+   * The buses that are supply points.
+   */
+  supplies: number[];
+  v_max_pu: number;
+  v_min_pu: number;
+}
+/**
+ * How the schedule fares in one scenario.
+ */
+export interface Outcome {
+  /**
+   * The place of its representative; none if it was not clustered.
+   */
+  cluster: number | null;
+  cost: number;
+  curtailed_mwh: number;
+  id: string;
+  probability: number;
+  shed_mwh: number;
+}
+/**
+ * As much of the revision before as shows what has changed.
+ */
+export interface PreviousRevision {
+  flags: Flag[];
+  headline: Headline;
+  steps: Step[];
+}
+/**
+ * A scenario that an operator should look at.
+ */
+export interface Flag {
+  /**
+   * Whether an operator has reviewed the scenario with these values.
+   */
+  acknowledged: boolean;
+  /**
+   * The start of the step in which the grid is under most strain.
+   */
+  at: string;
+  /**
+   * Where the grid is under most strain; none if no bus stands out.
+   */
+  bus: string | null;
+  /**
+   * Which series are unusual, and when, in words.
+   */
+  cause: string;
+  /**
+   * What happens to the grid, in words. If it is unservable: which limit cannot be kept, where and when.
+   */
+  consequence: string;
+  /**
+   * What this schedule costs in it. An unservable scenario has no dispatch, and zero for this, `excess_cost`, `shed_mwh` and `curtailed_mwh`.
+   */
+  cost: number;
+  /**
+   * Renewable output curtailed in it.
+   */
+  curtailed_mwh: number;
+  /**
+   * `cost` less the schedule's expected cost.
+   */
+  excess_cost: number;
+  /**
+   * The scenario's id.
+   */
+  id: string;
+  /**
+   * Why it is flagged.
+   */
+  kinds: FlagKind[];
+  /**
+   * The scenario's probability, among all scenarios.
+   */
+  probability: number;
+  /**
+   * Load shed in it.
+   */
+  shed_mwh: number;
+  /**
+   * `cause` in figures, the most harmful first.
+   */
+  unusual: Unusual[];
+  /**
+   * The voltage at `bus` in that step if nobody acts; none if the model has no voltages.
+   */
+  voltage_pu: number | null;
+}
+/**
+ * A spell in which one series of a scenario stands out, and adds to the cost.
+ */
+export interface Unusual {
+  /**
+   * When the spell begins.
+   */
+  from: string;
+  /**
+   * The probability of the scenarios in which it is less extreme.
+   */
+  milder_probability: number;
+  /**
+   * The series' name.
+   */
+  series: string;
+  /**
+   * `value`, averaged over all scenarios.
+   */
+  typical: number;
+  /**
+   * When the spell ends.
+   */
+  until: string;
+  /**
+   * The series' mean over the spell, in its own unit.
+   */
+  value: number;
+}
+/**
+ * The decision for one step.
+ */
+export interface Step {
+  /**
+   * In a unit commitment, each generator by name.
+   */
+  generators?: {
+    [k: string]: UnitState;
+  };
+  /**
+   * When the step begins.
+   */
+  start: string;
+  /**
+   * Positive buys, negative sells. None in a unit commitment.
+   */
+  trade_mw?: number;
+}
+/**
+ * What is planned for one generator in one step.
+ */
+export interface UnitState {
+  /**
+   * Whether it runs.
+   */
+  on: boolean;
+  /**
+   * Zero while it is off.
+   */
+  output_mw: number;
+}
+/**
+ * A day-ahead decision, with what it costs and how close to optimal it is proven to be.
+ */
+export interface Schedule {
+  /**
+   * How far the model is from an AC power flow; none if it has no voltages.
+   */
+  ac_check: AcCheck | null;
+  /**
+   * How tight the conic model is; none for any other.
+   */
+  cone: ConeCheck | null;
+  /**
+   * When this revision was made.
+   */
+  created_at: string;
+  /**
+   * The unit of every cost.
+   */
+  currency: string;
+  /**
+   * The probability that more output is curtailed than the site's `flags.curtailed_mwh`.
+   */
+  curtailment_probability: number;
+  /**
+   * The delivery day, in the site's time zone.
+   */
+  day: string;
+  /**
+   * How much lower `expected_cost` could be with the best dispatch in every scenario; zero if each is proven best. It is part of `gap`.
+   */
+  dispatch_gap: number;
+  /**
+   * False where a conic model is not tight. Every cost is then only a lower bound, and the gap is the relaxation's.
+   */
+  exact: boolean;
+  /**
+   * The cost of the decision, averaged over all scenarios.
+   */
+  expected_cost: number;
+  /**
+   * Renewable output curtailed, averaged over all scenarios.
+   */
+  expected_curtailed_mwh: number;
+  /**
+   * Load shed, averaged over all scenarios.
+   */
+  expected_shed_mwh: number;
+  /**
+   * How many solves HiGHS took over from a fast evaluator while this was planned.
+   */
+  fallback_count: number;
+  /**
+   * The worst cases: those that no decision suits, the likeliest first, and then the dearest first.
+   */
+  flags: Flag[];
+  /**
+   * `expected_cost` less `lower_bound`.
+   */
+  gap: number;
+  /**
+   * The gap in percent of the expected cost's size; none if that is zero, or not exact.
+   */
+  gap_percent: number | null;
+  /**
+   * When the market closes for this day.
+   */
+  gate_at: string;
+  /**
+   * A fingerprint of the site and the scenarios that were planned with.
+   */
+  inputs_digest: string;
+  /**
+   * No decision has a lower expected cost.
+   */
+  lower_bound: number;
+  /**
+   * The expected cost of planning on the mean forecast alone; none if that plan fails in some scenario.
+   */
+  mean_forecast_cost: number | null;
+  /**
+   * The expected cost if the day were known at the gate; none if time ran out first.
+   */
+  perfect_foresight_cost: number | null;
+  /**
+   * How the scenarios were reduced, and what that alone achieved.
+   */
+  reduction: ReductionSummary;
+  /**
+   * How the reduced problem's decision was improved; none if it was not.
+   */
+  refinement: RefinementSummary | null;
+  /**
+   * The operators' actions that are in force in this revision.
+   */
+  review: Entry[];
+  /**
+   * Counts from 1 for each day. One number never has two contents.
+   */
+  revision: number;
+  /**
+   * The cost of the worst days.
+   */
+  risk: RiskSummary;
+  /**
+   * How many scenarios the costs below are taken over.
+   */
+  scenario_count: number;
+  /**
+   * The version of this layout. Fields may be added within a version.
+   */
+  schema: number;
+  /**
+   * The probability that more load is shed than the site's `flags.shed_mwh`.
+   */
+  shedding_probability: number;
+  /**
+   * The site's name.
+   */
+  site: string;
+  /**
+   * Whether this revision can still change.
+   */
+  status: Status;
+  /**
+   * The day's steps, in order of time.
+   */
+  steps: Step[];
+  /**
+   * The capacity to procure of each storage.
+   */
+  storage: Procurement[];
+  /**
+   * How many more scenarios would be flagged if the list were longer.
+   */
+  unlisted_flag_count: number;
+  /**
+   * The probability of the scenarios that no decision suits. Each has a flag of the kind `unservable`. Every other figure but a flag's probability is taken over the remaining scenarios alone.
+   */
+  unservable_probability?: number;
+  /**
+   * The same as `warnings`, each with a kind for programs to read. Left out if there are none, and in a revision that was stored without kinds.
+   */
+  warning_details?: Warning[];
+  /**
+   * What to know before acting on this schedule.
+   */
+  warnings: string[];
+}
+/**
+ * An AC power flow on the dispatch of the representatives and the flagged scenarios. Each figure is the worst found.
+ */
+export interface AcCheck {
+  /**
+   * Whether the plan was made with losses: by `network.ac_correction`, or by the conic model.
+   */
+  corrected: boolean;
+  /**
+   * How far the model's exchange is from the true one over the day, in percent of the energy exchanged.
+   */
+  energy_error_percent: number;
+  /**
+   * How far the model's exchange is from the true one in a step.
+   */
+  import_error_mw: number;
+  /**
+   * How far the model's flow is from the true one, in percent of the rating; none if no branch has one.
+   */
+  loading_error_percent: number | null;
+  /**
+   * The true apparent power in percent of the rating.
+   */
+  max_loading_percent: number | null;
+  /**
+   * How many scenarios were run.
+   */
+  scenario_count: number;
+  /**
+   * Steps in which the power flow has no solution. The other figures leave them out.
+   */
+  unsolved_steps: number;
+  /**
+   * The highest true voltage.
+   */
+  v_max_pu: number | null;
+  /**
+   * The lowest true voltage.
+   */
+  v_min_pu: number | null;
+  /**
+   * How far the model's voltage is from the true one.
+   */
+  voltage_error_pu: number;
+}
+/**
+ * How far the conic relaxation is from a dispatch that can be carried out, over all scenarios.
+ */
+export interface ConeCheck {
+  /**
+   * The scenarios whose cost is only a lower bound.
+   */
+  inexact_count: number;
+  /**
+   * The most that using each storage one way at a time adds to a scenario's cost.
+   */
+  repair_cost: number;
+  /**
+   * The most that the lines lose in one step beyond what their flows explain.
+   */
+  slack_mva: number;
+}
+/**
+ * The representatives, and the decision that is best for them.
+ */
+export interface ReductionSummary {
+  /**
+   * How many scenarios were clustered: fewer than all if there was no time for the whole of F.
+   */
+  clustered_count: number;
+  /**
+   * The exact cost of the reduced problem's decision, averaged over all scenarios.
+   */
+  expected_cost: number;
+  /**
+   * How far `expected_cost` lies above the schedule's `lower_bound`: the paper's optimality gap, at most.
+   */
+  gap: number;
+  /**
+   * `gap` in percent.
+   */
+  gap_percent: number | null;
+  /**
+   * `pdsr`; or, for a stand-in made before F was ready, `mean-forecast` or `previous-schedule`.
+   */
+  method: string;
+  /**
+   * The problem-driven Davies–Bouldin index, which is lower the less the clusters overlap; none for a single cluster.
+   */
+  pddbi: number | null;
+  /**
+   * The scenarios that stand for the rest.
+   */
+  representatives: Representative[];
+  /**
+   * The sum of problem-driven distances: each scenario's distance to its representative, weighted by probability.
+   */
+  spdd: number | null;
+  /**
+   * No choice of as many representatives has a lower `spdd`.
+   */
+  spdd_bound: number | null;
+  /**
+   * The day's steps, in order of time.
+   */
+  steps: Step[];
+  /**
+   * The capacity to procure of each storage.
+   */
+  storage: Procurement[];
+}
+/**
+ * A scenario that stands for its cluster.
+ */
+export interface Representative {
+  /**
+   * The scenario's id.
+   */
+  id: string;
+  /**
+   * How many scenarios the cluster holds, this one included.
+   */
+  member_count: number;
+  /**
+   * The cluster's probability.
+   */
+  weight: number;
+}
+/**
+ * How the decision was improved against all scenarios.
+ */
+export interface RefinementSummary {
+  /**
+   * Why it stalled, if it did.
+   */
+  cause?: Cause;
+  /**
+   * Why it ended.
+   */
+  ended: Ending;
+  /**
+   * How many decisions were tried.
+   */
+  rounds: number;
+}
+/**
+ * The cost of the worst days.
+ */
+export interface RiskSummary {
+  /**
+   * The mean cost within the tail.
+   */
+  cvar: number;
+  /**
+   * The tail is the dearest `1 − cvar_alpha` of the probability.
+   */
+  cvar_alpha: number;
+  /**
+   * The share of `cvar` in what was minimised.
+   */
+  cvar_weight: number;
+  /**
+   * The blend of expected cost and `cvar`, if `cvar_weight` is above zero.
+   */
+  objective?: number;
+  /**
+   * No decision has a lower blend.
+   */
+  objective_bound?: number;
+}
+/**
+ * Something to know before acting on a schedule.
+ */
+export interface Warning {
+  /**
+   * For programs. A kind keeps its name and its meaning.
+   */
+  kind: WarningKind;
+  /**
+   * For people. The wording may change.
+   */
+  message: string;
+}
+/**
+ * The fan of one of the site's series.
+ */
+export interface SeriesSpread {
+  fan: Fan;
+  unit: string;
+}
+/**
+ * A point of the scan over K: the indices of the best clustering found with `k` representatives.
+ */
+export interface ScanPoint {
+  k: number;
+  pddbi: number | null;
+  spdd: number;
+}
+/**
+ * What an AC power flow finds in the members of one cluster if nobody acts.
+ */
+export interface UncontrolledCluster {
+  /**
+   * How many members are left out, as the power flow has no solution in some step.
+   */
+  collapsed: number;
+  /**
+   * In place of steps it has two figures: how far the voltage gets beyond a limit, and the cost of the import.
+   */
+  spread: Fan;
+}
+/**
+ * How things stand in the daemon.
+ */
+export interface LiveState {
+  days: DayState[];
+  /**
+   * Whether that clock is set to another time than the real one.
+   */
+  is_rehearsal: boolean;
+  /**
+   * The delivery day whose gate closes next.
+   */
+  next_day: string | null;
+  /**
+   * By the daemon's clock.
+   */
+  now: string;
+  /**
+   * None without a credential.
+   */
+  operator: Operator | null;
+  /**
+   * The latest, newest first.
+   */
+  refused: Refused[];
+  site: string;
+  status: StatusReport;
+  timezone: string;
+  /**
+   * None while the solver is idle.
+   */
+  work: Work | null;
+}
+/**
+ * What the console needs of a day beyond its entry in the status.
+ */
+export interface DayState {
+  /**
+   * When the final goes out if nobody releases it earlier.
+   */
+  cut_off_at: string;
+  day: string;
+  /**
+   * Whether some action is in no revision yet.
+   */
+  has_pending_action: boolean;
+  /**
+   * Whether the broker has taken the latest revision.
+   */
+  is_delivered: boolean;
+  /**
+   * Of the newest scenario held.
+   */
+  issued_at: string | null;
+  /**
+   * The id of the latest action; zero if there is none.
+   */
+  last_action: number;
+}
+/**
+ * Whose credential came with the request.
+ */
+export interface Operator {
+  name: string;
+  read_only: boolean;
+}
+/**
+ * A scenario message that got a negative receipt.
+ */
+export interface Refused {
+  /**
+   * `<day>/<id>`.
+   */
+  address: string;
+  at: string;
+  reason: string;
+}
+/**
+ * Whether the next gate is covered, and what needs a person.
+ */
+export interface StatusReport {
+  /**
+   * What needs a person.
+   */
+  alarms: Alarm[];
+  /**
+   * The process that sent this.
+   */
+  daemon?: Identity;
+  /**
+   * The days that are not over.
+   */
+  days: DayReport[];
+  /**
+   * Entries of F since the process started.
+   */
+  entries_solved: number;
+  /**
+   * When the next gate closes; none if the clock is outside the years that can be planned.
+   */
+  next_gate_at: string | null;
+  /**
+   * False after a stop or a lost connection.
+   */
+  online: boolean;
+  /**
+   * A checked plan exists for the next gate.
+   */
+  ready: boolean;
+  /**
+   * At most ten seconds old while online.
+   */
+  updated_at: string;
+}
+/**
+ * Something that needs a person.
+ */
+export interface Alarm {
+  /**
+   * What to do, on its own.
+   */
+  action: string;
+  /**
+   * The delivery day that it concerns, if there is one.
+   */
+  day?: string;
+  /**
+   * As listed in the operations manual. More kinds may be added.
+   */
+  kind: string;
+  /**
+   * What is wrong, followed by `action`.
+   */
+  message: string;
+}
+/**
+ * The process that publishes for a site. Of two, the lesser goes on.
+ */
+export interface Identity {
+  /**
+   * Its host's name and a random tag.
+   */
+  id: string;
+  /**
+   * Of two daemons, the one that began first goes on.
+   */
+  publishing_since: string;
+}
+/**
+ * How far one delivery day has come.
+ */
+export interface DayReport {
+  /**
+   * The delivery day, in the site's time zone.
+   */
+  day: string;
+  /**
+   * The `count` of the batch that is arriving; otherwise the same as `held`.
+   */
+  expected: number;
+  /**
+   * When its market closes.
+   */
+  gate_at: string;
+  /**
+   * Scenarios of the batch that is arriving, if there is one; otherwise of the set in use.
+   */
+  held: number;
+  /**
+   * Scenarios being planned with.
+   */
+  in_use: number;
+  /**
+   * Messages refused since the last start.
+   */
+  refused: number;
+  /**
+   * The last one published.
+   */
+  revision: number | null;
+  /**
+   * That revision's status.
+   */
+  status: Status | null;
+}
+/**
+ * What the solver is doing. `total` is zero where that cannot be counted.
+ */
+export interface Work {
+  activity: string;
+  day: string;
+  done: number;
+  total: number;
+}
