@@ -161,7 +161,10 @@ fn the_shipped_proxy_serves_the_console_over_tls_to_those_with_a_credential() {
     let (mut rig, port) = (Rig::new(), free_port());
     rig.work.edit_site("# hosts = []", "hosts = ['pdsr.example']");
     let (credential, _daemon) = (rig.add_operator("viewer"), rig.start_daemon(MORNING));
-    rig.work.run("openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=pdsr.example -keyout console.key -out console.pem");
+    rig.work.run(
+        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=pdsr.example \
+         -keyout console.key -out console.pem",
+    );
     let server = (std::fs::read_to_string(project_file("config/nginx.conf")).unwrap())
         .replace("/etc/pdsr/", "")
         .replace("listen 443", &format!("listen 127.0.0.1:{port}"))
@@ -176,7 +179,8 @@ fn the_shipped_proxy_serves_the_console_over_tls_to_those_with_a_credential() {
     wait_for("nginx", || std::net::TcpStream::connect(("127.0.0.1", port)).ok());
     let fetch = |header: &str| {
         let mut curl = rig.work.command(&format!(
-            "curl -s --noproxy * --cacert console.pem --resolve pdsr.example:{port}:127.0.0.1 https://pdsr.example:{port}/api/state"
+            "curl -s --noproxy * --cacert console.pem --resolve pdsr.example:{port}:127.0.0.1 \
+             https://pdsr.example:{port}/api/state"
         ));
         String::from_utf8(
             curl.args(["-H", &format!("Origin: https://pdsr.example:{port}"), "-H", header]).output().unwrap().stdout,
