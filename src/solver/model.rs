@@ -1,11 +1,16 @@
 //! States a linear, mixed-integer or conic minimisation in good_lp's algebra.
+//!
+//! ```text
+//! minimise     Σ unit_cost · x
+//! subject to   min ≤ x ≤ max, or x ∈ {0, 1}     `continuous`, `binary`
+//!              linear equations, inequalities   `require`, `require_within`
+//!              sum₀ ≥ ‖sum₁ … sumₙ‖             `require_cone`
+//! ```
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
-use good_lp::{Constraint, Expression, IntoAffineExpression, ProblemVariables, SolverModel, Variable, variable};
+use good_lp::{Constraint, Expression, IntoAffineExpression, ProblemVariables, Variable, variable};
 
-use super::session::Session;
 use crate::domain::error::{Result, failed};
 
 /// HiGHS takes larger numbers for infinity, and calls a model with a NaN in it optimal.
@@ -14,11 +19,13 @@ const LARGEST: f64 = 1e15;
 #[derive(Default)]
 pub struct Model {
     pub(super) variables: ProblemVariables,
+    /// Each variable's position, in the order that they were added.
     pub(super) columns: HashMap<Variable, usize>,
     pub(super) cost: Expression,
     pub(super) rows: Vec<Constraint>,
     pub(super) cones: Vec<Vec<Expression>>,
-    has_integers: bool,
+    pub(super) has_integers: bool,
+    /// The first that no solver can take. It is reported on solving, so that stating a model cannot fail.
     bad_number: Option<f64>,
 }
 
@@ -70,26 +77,19 @@ impl Model {
 
     fn inspect_sum(&mut self, sum: &Expression) {
         self.inspect(sum.constant());
-        sum.linear_coefficients().for_each(|(_, factor)| self.inspect(factor));
+        for (_, factor) in sum.linear_coefficients() {
+            self.inspect(factor);
+        }
+    }
+
+    fn inspect(&mut self, number: f64) {
+        if self.bad_number.is_none() && check_number(number).is_err() {
+            self.bad_number = Some(number);
+        }
     }
 
     pub(super) fn check_numbers(&self) -> Result<()> {
         self.bad_number.map_or(Ok(()), check_number)
-    }
-
-    fn inspect(&mut self, number: f64) {
-        self.bad_number = self.bad_number.or(check_number(number).err().map(|_| number));
-    }
-
-    /// Hands the model to HiGHS, where it can be solved, changed and solved again.
-    pub fn load(self) -> Result<Session> {
-        self.check_numbers()?;
-        let mut problem = self.variables.minimise(self.cost).using(good_lp::highs);
-        for row in self.rows {
-            problem.add_constraint(row);
-        }
-        let model = problem.try_into_inner().map_err(|error| failed!("HiGHS refused a model: {error}"))?;
-        Session::new(model, Arc::new(self.columns), self.has_integers)
     }
 }
 

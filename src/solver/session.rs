@@ -5,15 +5,18 @@ use std::ffi::{CStr, c_char, c_int, c_void};
 use std::ptr::null_mut;
 use std::sync::Arc;
 
-use good_lp::{Expression, IntoAffineExpression, Variable};
+use good_lp::{SolverModel, Variable};
 use highs_sys as sys;
 
 use super::budget::Budget;
-use super::model::check_number;
+use super::model::{Model, check_number};
+use super::solution::{Outcome, Solution};
 use crate::domain::error::{Error, Result, failed};
 
-/// The simplex, interior-point and branch-and-bound interrupts.
-const INTERRUPTS: [c_int; 3] = [1, 2, 6];
+// The callbacks in which HiGHS asks whether to stop.
+const SIMPLEX_INTERRUPT: c_int = 1;
+const INTERIOR_POINT_INTERRUPT: c_int = 2;
+const BRANCH_AND_BOUND_INTERRUPT: c_int = 6;
 
 /// How far to take a mixed-integer search. A limit on nodes, unlike one on time, gives the same answer every run.
 #[derive(Debug, Clone, Copy)]
@@ -23,65 +26,31 @@ pub struct Effort {
     pub max_nodes: i32,
 }
 
-#[derive(Debug)]
-pub enum Outcome {
-    Optimal(Solution),
-    /// A limit ended the search, with a feasible point in hand.
-    Unproven(Solution),
-    Infeasible,
-}
-
-#[derive(Debug)]
-pub struct Solution {
-    pub cost: f64,
-    /// No feasible point costs less.
-    pub bound: f64,
-    pub(super) values: Vec<f64>,
-    pub(super) reduced_costs: Vec<f64>,
-    pub(super) row_duals: Vec<f64>,
-    pub(super) columns: Arc<HashMap<Variable, usize>>,
-}
-
-impl Outcome {
-    pub fn into_solution(self) -> Option<Solution> {
-        match self {
-            Self::Optimal(solution) | Self::Unproven(solution) => Some(solution),
-            Self::Infeasible => None,
-        }
-    }
-}
-
-impl Solution {
-    pub fn value(&self, variable: Variable) -> f64 {
-        self.values[self.columns[&variable]]
-    }
-
-    pub fn sum(&self, sum: &Expression) -> f64 {
-        sum.constant() + sum.linear_coefficients().map(|(variable, factor)| factor * self.value(variable)).sum::<f64>()
-    }
-
-    /// How the cost moves with a fixed variable. Zero in a model with integers.
-    pub fn reduced_cost(&self, variable: Variable) -> f64 {
-        self.reduced_costs[self.columns[&variable]]
-    }
-
-    pub fn row_duals(&self) -> &[f64] {
-        &self.row_duals
-    }
-}
-
 pub struct Session {
     model: highs::Model,
     columns: Arc<HashMap<Variable, usize>>,
     has_integers: bool,
 }
 
-impl Session {
-    pub(super) fn new(model: highs::Model, columns: Arc<HashMap<Variable, usize>>, has_integers: bool) -> Result<Self> {
-        let mut session = Self { model, columns, has_integers };
+impl Model {
+    /// Hands the model to HiGHS, where it can be solved, changed and solved again.
+    pub fn load(self) -> Result<Session> {
+        self.check_numbers()?;
+        let mut problem = self.variables.minimise(self.cost).using(good_lp::highs);
+        for row in self.rows {
+            problem.add_constraint(row);
+        }
+        let model = problem.try_into_inner().map_err(|error| failed!("HiGHS refused a model: {error}"))?;
+        let mut session = Session { model, columns: Arc::new(self.columns), has_integers: self.has_integers };
         // Work is shared out by rayon; left alone, HiGHS starts a pool for each calling thread.
         session.set_option("threads", 1)?;
         Ok(session)
+    }
+}
+
+impl Session {
+    fn column(&self, variable: Variable) -> sys::HighsInt {
+        self.columns[&variable] as sys::HighsInt
     }
 
     pub fn set_option(&mut self, name: &str, value: impl highs::HighsOptionValue) -> Result<()> {
@@ -96,21 +65,24 @@ impl Session {
 
     pub fn set_bounds(&mut self, variable: Variable, min: f64, max: f64) -> Result<()> {
         check_bounds(min, max)?;
-        let column = self.columns[&variable] as sys::HighsInt;
+        let column = self.column(variable);
         // SAFETY: the model is alive, and the column is one of its own.
         accepted(unsafe { sys::Highs_changeColBounds(self.model.as_mut_ptr(), column, min, max) }, "new bounds")
     }
 
     /// The same for many variables in one call.
     pub fn set_all_bounds(&mut self, bounds: impl IntoIterator<Item = (Variable, f64, f64)>) -> Result<()> {
-        let (mut columns, mut mins, mut maxes) = (Vec::new(), Vec::new(), Vec::new());
+        let mut columns = Vec::new();
+        let mut mins = Vec::new();
+        let mut maxes = Vec::new();
         for (variable, min, max) in bounds {
             check_bounds(min, max)?;
-            columns.push(self.columns[&variable] as sys::HighsInt);
+            columns.push(self.column(variable));
             mins.push(min);
             maxes.push(max);
         }
-        let (highs, count) = (self.model.as_mut_ptr(), columns.len() as sys::HighsInt);
+        let highs = self.model.as_mut_ptr();
+        let count = columns.len() as sys::HighsInt;
         // SAFETY: the three arrays hold `count` items and outlive the call.
         let status =
             unsafe { sys::Highs_changeColsBoundsBySet(highs, count, columns.as_ptr(), mins.as_ptr(), maxes.as_ptr()) };
@@ -119,15 +91,16 @@ impl Session {
 
     /// Makes these the model's only integers, or with `are_whole` false, leaves it without any.
     pub fn set_integers(&mut self, variables: &[Variable], are_whole: bool) -> Result<()> {
-        let mut columns: Vec<sys::HighsInt> = variables.iter().map(|it| self.columns[it] as sys::HighsInt).collect();
+        let mut columns: Vec<sys::HighsInt> = variables.iter().map(|&variable| self.column(variable)).collect();
         columns.sort_unstable();
         columns.dedup();
-        let (highs, kinds) = (self.model.as_mut_ptr(), vec![sys::VAR_TYPE_INTEGER; columns.len()]);
-        self.has_integers = are_whole && !columns.is_empty();
-        // SAFETY: the model is alive, and both arrays hold as many items as stated.
+        let kinds = vec![sys::VAR_TYPE_INTEGER; columns.len()];
+        let count = if are_whole { columns.len() as sys::HighsInt } else { 0 };
+        self.has_integers = count > 0;
+        let highs = self.model.as_mut_ptr();
+        // SAFETY: the model is alive, and both arrays hold at least `count` items.
         let status = unsafe {
             sys::Highs_clearIntegrality(highs);
-            let count = if are_whole { columns.len() as sys::HighsInt } else { 0 };
             sys::Highs_changeColsIntegralityBySet(highs, count, columns.as_ptr(), kinds.as_ptr())
         };
         accepted(status, "to change its integers")
@@ -135,9 +108,9 @@ impl Session {
 
     /// For a tight model, where branching is quicker than the sub-searches and restarts that HiGHS would try first.
     pub fn search_plainly(&mut self) -> Result<()> {
-        let heuristics =
-            ["feasibility_jump", "rins", "rens", "root_reduced_cost"].map(|it| format!("mip_heuristic_run_{it}"));
-        heuristics.iter().try_for_each(|option| self.set_option(option, false))?;
+        for heuristic in ["feasibility_jump", "rins", "rens", "root_reduced_cost"] {
+            self.set_option(&format!("mip_heuristic_run_{heuristic}"), false)?;
+        }
         self.set_option("mip_allow_restart", false)
     }
 
@@ -148,11 +121,15 @@ impl Session {
     /// Appends `min ≤ Σ factor · variable ≤ max`. No variable may appear twice.
     pub fn add_row(&mut self, min: f64, terms: impl IntoIterator<Item = (Variable, f64)>, max: f64) -> Result<()> {
         check_bounds(min, max)?;
-        let (columns, factors): (Vec<sys::HighsInt>, Vec<f64>) = (terms.into_iter())
-            .filter(|(_, factor)| *factor != 0.0)
-            .map(|(variable, factor)| (self.columns[&variable] as sys::HighsInt, factor))
-            .unzip();
-        factors.iter().copied().try_for_each(check_number)?;
+        let mut columns = Vec::new();
+        let mut factors = Vec::new();
+        for (variable, factor) in terms {
+            if factor != 0.0 {
+                check_number(factor)?;
+                columns.push(self.column(variable));
+                factors.push(factor);
+            }
+        }
         let count = columns.len() as sys::HighsInt;
         // SAFETY: both arrays hold `count` items and outlive the call.
         let status =
@@ -171,15 +148,15 @@ impl Session {
 
     /// Solves from the last basis, if there is one. Running out of budget with nothing in hand is [`Error::Stopped`].
     pub fn solve(&mut self, budget: &Budget) -> Result<Outcome> {
-        self.solve_once(budget).or_else(|error| {
-            if error == Error::Stopped {
-                return Err(error);
-            }
+        match self.solve_once(budget) {
             // A warm basis can turn ill-conditioned; a cold start is the usual cure.
-            // SAFETY: the model is alive.
-            unsafe { sys::Highs_clearSolver(self.model.as_mut_ptr()) };
-            self.solve_once(budget)
-        })
+            Err(error) if error != Error::Stopped => {
+                // SAFETY: the model is alive.
+                unsafe { sys::Highs_clearSolver(self.model.as_mut_ptr()) };
+                self.solve_once(budget)
+            }
+            outcome => outcome,
+        }
     }
 
     fn solve_once(&mut self, budget: &Budget) -> Result<Outcome> {
@@ -191,8 +168,8 @@ impl Session {
         let status = unsafe {
             // The time limit would otherwise add up over re-solves.
             sys::Highs_zeroAllClocks(highs);
-            sys::Highs_setCallback(highs, Some(interrupt), std::ptr::from_ref(budget).cast_mut().cast());
-            for kind in INTERRUPTS {
+            sys::Highs_setCallback(highs, Some(interrupt_if_spent), std::ptr::from_ref(budget).cast_mut().cast());
+            for kind in [SIMPLEX_INTERRUPT, INTERIOR_POINT_INTERRUPT, BRANCH_AND_BOUND_INTERRUPT] {
                 sys::Highs_startCallback(highs, kind);
             }
             sys::Highs_run(highs);
@@ -207,8 +184,11 @@ impl Session {
             | sys::MODEL_STATUS_REACHED_INTERRUPT
             | sys::MODEL_STATUS_HIGHS_INTERRUPT => {
                 // Without an incumbent HiGHS reports zeros, which look like an idle schedule.
-                let usable = self.has_integers && self.has_feasible_point();
-                usable.then(|| Outcome::Unproven(self.solution())).ok_or(Error::Stopped)
+                if self.has_integers && self.has_feasible_point() {
+                    Ok(Outcome::Unproven(self.solution()))
+                } else {
+                    Err(Error::Stopped)
+                }
             }
             other => Err(failed!("HiGHS ended with model status {other}")),
         }
@@ -232,10 +212,16 @@ impl Session {
         let mut values = vec![0.0; self.model.num_cols()];
         let mut reduced_costs = values.clone();
         let mut row_duals = vec![0.0; self.model.num_rows()];
+        let row_values = null_mut();
         // SAFETY: each array has one place per column or row; HiGHS skips a null one.
         unsafe {
-            let (values, reduced_costs) = (values.as_mut_ptr(), reduced_costs.as_mut_ptr());
-            sys::Highs_getSolution(self.model.as_ptr(), values, reduced_costs, null_mut(), row_duals.as_mut_ptr());
+            sys::Highs_getSolution(
+                self.model.as_ptr(),
+                values.as_mut_ptr(),
+                reduced_costs.as_mut_ptr(),
+                row_values,
+                row_duals.as_mut_ptr(),
+            );
         }
         let cost = self.info(c"objective_function_value");
         let bound = if self.has_integers { self.info(c"mip_dual_bound").min(cost) } else { cost };
@@ -243,7 +229,7 @@ impl Session {
     }
 }
 
-unsafe extern "C" fn interrupt(
+unsafe extern "C" fn interrupt_if_spent(
     _kind: c_int,
     _message: *const c_char,
     _state: *const sys::HighsCallbackDataOut,
@@ -271,11 +257,12 @@ mod tests {
     use rand::{Rng, SeedableRng};
 
     use super::*;
-    use crate::solver::{Expression, Model, constraint};
+    use crate::solver::{Expression, constraint};
 
     /// Market-split problems take branch and bound hours; the slack makes a first point easy to find.
     fn endless_search() -> Session {
-        let (mut model, mut random) = (Model::default(), rand_chacha::ChaCha8Rng::seed_from_u64(1));
+        let mut model = Model::default();
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
         let picks: Vec<Variable> = (0..60).map(|_| model.binary(0.0)).collect();
         for _ in 0..7 {
             let sizes: Vec<f64> = picks.iter().map(|_| f64::from(random.random_range(0..100))).collect();
@@ -290,7 +277,8 @@ mod tests {
     #[test]
     fn a_model_is_solved_changed_and_found_infeasible() {
         let mut model = Model::default();
-        let (cheap, dear) = (model.continuous(0.0, 2.0, 1.0), model.continuous(0.0, 5.0, 3.0));
+        let cheap = model.continuous(0.0, 2.0, 1.0);
+        let dear = model.continuous(0.0, 5.0, 3.0);
         model.require(constraint!(cheap + dear >= 4.0));
         let mut session = model.load().unwrap();
         let solve = |session: &mut Session| session.solve(&Budget::unlimited()).unwrap().into_solution();

@@ -1,18 +1,12 @@
 //! Chooses vector instructions at run time.
 
-/// Runs `work` with AVX2 where the processor has it. Only what is inlined into `work` benefits. Fused multiply-add is
-/// left out, so that every machine gets the same bits.
+use multiversion::multiversion;
+
+/// Runs `work` with AVX2 where the processor has it. Only what is inlined into `work` benefits, so mark the closure and
+/// what it calls `#[inline(always)]`. Fused multiply-add is left out, so that every machine gets the same bits.
+#[multiversion(targets("x86_64+avx2"))]
 #[inline(always)]
 pub fn with_wide_vectors<T>(work: impl FnOnce() -> T) -> T {
-    #[cfg(target_arch = "x86_64")]
-    if std::is_x86_feature_detected!("avx2") {
-        #[target_feature(enable = "avx2")]
-        fn with_avx2<T>(work: impl FnOnce() -> T) -> T {
-            work()
-        }
-        // SAFETY: the processor has just been seen to support AVX2.
-        return unsafe { with_avx2(work) };
-    }
     work()
 }
 
@@ -22,6 +16,7 @@ pub fn lesser(a: f64, b: f64) -> f64 {
     if a < b { a } else { b }
 }
 
+/// The same for `f64::max`.
 #[inline(always)]
 pub fn greater(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
