@@ -1,16 +1,29 @@
-//! Dense symmetric systems, solved by `A = L·D·Lᵀ`.
+//! Solves `A·x = b` for a dense, symmetric and positive definite `A`, one system in each lane.
+//!
+//! ```text
+//! A = L·D·Lᵀ             L is lower triangular with ones on its diagonal, and D is diagonal
+//! x = L⁻ᵀ·D⁻¹·L⁻¹·b      `forward`, then `scale`, then `backward`
+//! ```
+//!
+//! Such a matrix has only positive pivots `D`, and the factoring is stable without exchanging rows. So every lane takes
+//! the same steps.
 //!
 //! A matrix is a square slice, row after row, of which only the lower triangle is read. Factoring leaves `L` below the
-//! diagonal and `1/D` on it.
+//! diagonal and `1/D` on it. Where a function has both `WIDTH` and `FACTORS`, the factors have either as many lanes as
+//! the vector, or a single one that applies to all.
 
 use super::lanes::Lanes;
 
 /// Added to each pivot, as a share of its diagonal entry. Near an optimum an interior point's matrices are singular to
 /// working precision, and this keeps what rounding leaves of a pivot positive.
 pub const PIVOT_FLOOR: f64 = 1e-14;
-/// From this length on, a sum is quicker in four parts.
-const LONG: usize = 12;
+/// From this length on, a sum is quicker in four parts, whose additions need not wait for each other.
+const LONG_SUM: usize = 12;
+/// The rows that [`factor_large`] works on at once: as many as the vector registers hold.
+const PANEL_ROWS_OF_ONE_LANE: usize = 24;
+const PANEL_ROWS_OF_SEVERAL_LANES: usize = 8;
 
+/// `Σ values[k] · factors[k]`
 #[inline(always)]
 pub fn dot<const WIDTH: usize, const FACTORS: usize>(
     values: &[Lanes<WIDTH>],
@@ -18,9 +31,11 @@ pub fn dot<const WIDTH: usize, const FACTORS: usize>(
 ) -> Lanes<WIDTH> {
     let mut sum = Lanes::ZERO;
     let mut done = 0;
-    if values.len() >= LONG {
+    if values.len() >= LONG_SUM {
+        let (value_chunks, _) = values.as_chunks::<4>();
+        let (factor_chunks, _) = factors.as_chunks::<4>();
         let mut parts = [Lanes::ZERO; 4];
-        for (values, factors) in values.as_chunks::<4>().0.iter().zip(factors.as_chunks::<4>().0) {
+        for (values, factors) in value_chunks.iter().zip(factor_chunks) {
             for part in 0..4 {
                 parts[part] += values[part].times(factors[part]);
             }
@@ -34,7 +49,13 @@ pub fn dot<const WIDTH: usize, const FACTORS: usize>(
     sum
 }
 
-/// For a small matrix.
+/// Factors a small matrix in place, row by row. With `W = L·D`, and each sum over `k < row`:
+///
+/// ```text
+/// W[row]    = L⁻¹ · A[row]              left of the diagonal, by the rows that are finished
+/// L[row][k] = W[row][k] / D[k]
+/// D[row]    = A[row][row] − Σ L[row][k] · W[row][k]
+/// ```
 #[inline(always)]
 pub fn factor<const WIDTH: usize>(matrix: &mut [Lanes<WIDTH>], size: usize) {
     for index in 0..size {
@@ -52,6 +73,7 @@ pub fn factor<const WIDTH: usize>(matrix: &mut [Lanes<WIDTH>], size: usize) {
     }
 }
 
+/// `1/D`, kept positive and finite by [`PIVOT_FLOOR`]. A row of zeros gets a pivot whose inverse can still be squared.
 #[inline(always)]
 fn inverse_pivot<const WIDTH: usize>(pivot: Lanes<WIDTH>, diagonal: Lanes<WIDTH>) -> Lanes<WIDTH> {
     (pivot.max(Lanes::ZERO) + diagonal.abs() * PIVOT_FLOOR + f64::MIN_POSITIVE.sqrt()).inverse()
@@ -61,8 +83,18 @@ fn inverse_pivot<const WIDTH: usize>(pivot: Lanes<WIDTH>, diagonal: Lanes<WIDTH>
 /// runs in the same order however many rows that is.
 #[inline(always)]
 pub fn factor_large<const WIDTH: usize>(matrix: &mut [Lanes<WIDTH>], size: usize) {
-    // As many as the vector registers hold.
-    if WIDTH == 1 { factor_in_panels::<WIDTH, 24>(matrix, size) } else { factor_in_panels::<WIDTH, 8>(matrix, size) }
+    if WIDTH == 1 {
+        factor_in_panels::<WIDTH, PANEL_ROWS_OF_ONE_LANE>(matrix, size);
+    } else {
+        factor_in_panels::<WIDTH, PANEL_ROWS_OF_SEVERAL_LANES>(matrix, size);
+    }
+}
+
+/// One column of a panel's `W`, aligned for vector loads.
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+struct PanelColumn<const WIDTH: usize, const ROWS: usize> {
+    rows: [Lanes<WIDTH>; ROWS],
 }
 
 /// With `W = L·D`, each panel of `ROWS` rows is filled column by column:
@@ -74,28 +106,24 @@ pub fn factor_large<const WIDTH: usize>(matrix: &mut [Lanes<WIDTH>], size: usize
 /// ```
 #[inline(always)]
 fn factor_in_panels<const WIDTH: usize, const ROWS: usize>(matrix: &mut [Lanes<WIDTH>], size: usize) {
-    #[derive(Clone, Copy)]
-    #[repr(align(32))]
-    struct Across<const WIDTH: usize, const ROWS: usize>([Lanes<WIDTH>; ROWS]);
-
-    // By column: the panel's entries of `L·D`.
-    let mut panel = vec![Across([Lanes::<WIDTH>::ZERO; ROWS]); size];
+    let mut panel = vec![PanelColumn { rows: [Lanes::<WIDTH>::ZERO; ROWS] }; size];
     // The short panel comes first, where it wastes least.
-    for left in (0..size).step_by(ROWS).rev() {
-        let end = size - left;
+    for rows_after in (0..size).step_by(ROWS).rev() {
+        let end = size - rows_after;
         let first = end.saturating_sub(ROWS);
         for column in 0..end {
-            let below = first.max(column)..end;
-            panel[column].0 = [Lanes::ZERO; ROWS];
-            below.clone().for_each(|row| panel[column].0[row - first] = matrix[row * size + column]);
-            let mut sums = panel[column].0;
-            for (entries, &factor) in panel[..column].iter().zip(&matrix[column * size..]) {
-                for (sum, &entry) in sums.iter_mut().zip(&entries.0) {
+            panel[column].rows = [Lanes::ZERO; ROWS];
+            for row in first.max(column)..end {
+                panel[column].rows[row - first] = matrix[row * size + column];
+            }
+            let mut sums = panel[column].rows;
+            for (earlier, &factor) in panel[..column].iter().zip(&matrix[column * size..]) {
+                for (sum, &entry) in sums.iter_mut().zip(&earlier.rows) {
                     *sum -= entry * factor;
                 }
             }
-            panel[column].0 = sums;
-            let entries = &panel[column].0;
+            panel[column].rows = sums;
+            let entries = &panel[column].rows;
             let diagonal = column * size + column;
             if column >= first {
                 matrix[diagonal] = inverse_pivot(entries[column - first], matrix[diagonal]);
@@ -156,7 +184,7 @@ mod tests {
     use super::*;
 
     /// Around the lengths at which a sum or a panel is split.
-    const SIZES: [usize; 8] = [1, 2, 5, 8, LONG + 1, 24, 31, 50];
+    const SIZES: [usize; 8] = [1, 2, 5, 8, LONG_SUM + 1, 24, 31, 50];
 
     fn draw(count: usize, random: &mut impl Rng) -> Vec<Lanes<4>> {
         (0..count).map(|_| Lanes::from_fn(|_| random.random_range(-1.0..1.0))).collect()

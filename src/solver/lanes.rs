@@ -1,4 +1,5 @@
-//! A few numbers that go through the same arithmetic side by side.
+//! A few numbers that go through the same arithmetic side by side, which the compiler turns into vector instructions.
+//! Each place is a *lane*, and holds a problem of its own.
 
 use std::array::from_fn;
 use std::ops::{Add, AddAssign, Div, Index, IndexMut, Mul, Neg, Sub, SubAssign};
@@ -42,7 +43,7 @@ impl<const WIDTH: usize> Lanes<WIDTH> {
         Self::all(1.0) / self
     }
 
-    /// The product with a factor that has as many lanes, or one for all.
+    /// The product with a factor that has either as many lanes, or a single one that applies to all.
     #[inline(always)]
     pub fn times<const FACTORS: usize>(self, factor: Lanes<FACTORS>) -> Self {
         Self::from_fn(|lane| self[lane] * factor[lane % FACTORS])

@@ -1,6 +1,6 @@
 //! Gives freed memory back to the system.
 
-/// glibc keeps what each solving thread has freed, so a daemon would otherwise creep up to its worst day in every arena.
+/// glibc keeps what each solving thread has freed, so a daemon would otherwise hold every thread's peak for ever.
 pub fn release_memory() {
     #[cfg(target_env = "gnu")]
     {
