@@ -11,11 +11,15 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
 use rustls::{ClientConfig, RootCertStore};
 use tokio::net::TcpStream;
 
-use super::wire::Wire;
+use super::transport::Transport;
 use crate::domain::error::{Result, bad_input, failed};
 use crate::domain::settings::Mqtt;
 use crate::domain::text::quoted;
 use crate::formats::files::{MEGABYTE, read_text};
+
+const PLAIN_PORT: u16 = 1883;
+const TLS_PORT: u16 = 8883;
+const MAX_PEM_BYTES: u64 = 4 * MEGABYTE;
 
 /// Has no `Debug`, as it holds a password.
 #[derive(Clone)]
@@ -23,19 +27,19 @@ pub struct Broker {
     /// An IPv6 address is without its brackets.
     host: String,
     port: u16,
-    login: Option<(String, String)>,
+    login: Option<Login>,
     tls: Option<Arc<ClientConfig>>,
 }
 
 impl Broker {
-    /// Reads the password and certificates now, so that a mistake shows at start-up.
+    /// Reads the password and certificates at once, so that a mistake shows at start-up.
     pub fn new(settings: &Mqtt) -> Result<Self> {
         let wrong =
             || bad_input!("mqtt.url: {} is not like mqtt://host:1883 or mqtts://host:8883", quoted(&settings.url));
         let url = url::Url::parse(&settings.url).map_err(|_| wrong())?;
-        let (is_secure, usual_port) = match url.scheme() {
-            "mqtt" | "tcp" => (false, 1883),
-            "mqtts" | "ssl" => (true, 8883),
+        let is_secure = match url.scheme() {
+            "mqtt" | "tcp" => false,
+            "mqtts" | "ssl" => true,
             _ => return Err(wrong()),
         };
         if !is_secure && (settings.ca_file.is_some() || settings.cert_file.is_some()) {
@@ -51,9 +55,9 @@ impl Broker {
         };
         Ok(Self {
             host,
-            port: url.port().unwrap_or(usual_port),
+            port: url.port().unwrap_or(if is_secure { TLS_PORT } else { PLAIN_PORT }),
             login: login(settings)?,
-            tls: is_secure.then(|| tls(settings)).transpose()?.map(Arc::new),
+            tls: if is_secure { Some(Arc::new(tls(settings)?)) } else { None },
         })
     }
 
@@ -63,56 +67,67 @@ impl Broker {
     }
 
     pub(super) fn login(&self) -> Option<Login> {
-        self.login.as_ref().map(|(username, password)| Login::new(username, password))
+        self.login.clone()
     }
 
-    /// Opens a socket, with TLS if the URL asks for it.
-    pub(super) async fn dial(&self) -> io::Result<Wire> {
+    /// With TLS if the URL asks for it.
+    pub(super) async fn open_socket(&self) -> io::Result<Transport> {
         let socket = TcpStream::connect((self.host.as_str(), self.port)).await?;
         socket.set_nodelay(true)?;
-        let Some(tls) = &self.tls else { return Ok(Wire::new(socket)) };
+        let Some(tls) = &self.tls else { return Ok(Transport::new(socket)) };
         let name = ServerName::try_from(self.host.clone()).map_err(io::Error::other)?;
-        Ok(Wire::new(TlsConnector::from(tls.clone()).connect(name, socket).await?))
+        Ok(Transport::new(TlsConnector::from(tls.clone()).connect(name, socket).await?))
     }
 }
 
-fn login(settings: &Mqtt) -> Result<Option<(String, String)>> {
-    let Some(username) = &settings.username else {
-        let has_password = settings.password_file.is_some();
-        return if has_password {
+fn login(settings: &Mqtt) -> Result<Option<Login>> {
+    match &settings.username {
+        Some(username) => Ok(Some(Login::new(username, password(settings)?))),
+        None if settings.password_file.is_some() => {
             Err(bad_input!("mqtt.password_file is set, so set mqtt.username too"))
-        } else {
-            Ok(None)
-        };
-    };
+        }
+        None => Ok(None),
+    }
+}
+
+/// The first line of `mqtt.password_file`, or else of systemd's credential. Empty if there is neither.
+fn password(settings: &Mqtt) -> Result<String> {
     let credential =
         std::env::var_os("CREDENTIALS_DIRECTORY").map(|folder| PathBuf::from(folder).join("mqtt-password"));
-    let file = settings.password_file.clone().or(credential.filter(|path| path.exists()));
-    let text =
-        file.map(|path| read_text(&path, MEGABYTE).map_err(|error| error.at("mqtt.password_file"))).transpose()?;
-    Ok(Some((username.clone(), text.unwrap_or_default().lines().next().unwrap_or("").into())))
+    let Some(path) = settings.password_file.clone().or(credential.filter(|path| path.exists())) else {
+        return Ok(String::new());
+    };
+    let text = read_text(&path, MEGABYTE).map_err(|error| error.at("mqtt.password_file"))?;
+    Ok(text.lines().next().unwrap_or("").into())
 }
 
-fn pem<T: PemObject>(key: &str, path: &Path) -> Result<Vec<T>> {
-    let text = read_text(path, 4 * MEGABYTE).map_err(|error| error.at(key))?;
-    let items =
-        T::pem_slice_iter(text.as_bytes()).collect::<Result<Vec<T>, _>>().ok().filter(|items| !items.is_empty());
-    items.ok_or_else(|| {
-        bad_input!("{key}: {} holds nothing of the kind; give it in PEM form, unencrypted", path.display())
-    })
+/// At least one certificate or key, from the file that the setting `key` names.
+fn read_pem<T: PemObject>(key: &str, path: &Path) -> Result<Vec<T>> {
+    let text = read_text(path, MAX_PEM_BYTES).map_err(|error| error.at(key))?;
+    match T::pem_slice_iter(text.as_bytes()).collect::<Result<Vec<T>, _>>() {
+        Ok(items) if !items.is_empty() => Ok(items),
+        _ => Err(bad_input!("{key}: {} holds nothing of the kind; give it in PEM form, unencrypted", path.display())),
+    }
 }
 
-fn tls(settings: &Mqtt) -> Result<ClientConfig> {
+/// Those in `mqtt.ca_file`, or else the system's.
+fn trusted_authorities(settings: &Mqtt) -> Result<RootCertStore> {
     let authorities: Vec<CertificateDer<'_>> = match &settings.ca_file {
-        Some(path) => pem("mqtt.ca_file", path)?,
+        Some(path) => read_pem("mqtt.ca_file", path)?,
         None => rustls_native_certs::load_native_certs().certs,
     };
     let mut roots = RootCertStore::empty();
-    if roots.add_parsable_certificates(authorities).0 == 0 {
+    roots.add_parsable_certificates(authorities);
+    if roots.is_empty() {
         return Err(bad_input!(
             "mqtt.ca_file: there is no usable certificate authority; name the one that signed the broker's"
         ));
     }
+    Ok(roots)
+}
+
+fn tls(settings: &Mqtt) -> Result<ClientConfig> {
+    let roots = trusted_authorities(settings)?;
     // Newer rustls deprecates ring for lacking post-quantum key exchange, which Mosquitto 2.0 lacks too.
     #[allow(deprecated)]
     let builder = ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()));
@@ -122,8 +137,8 @@ fn tls(settings: &Mqtt) -> Result<ClientConfig> {
     let Some((certificate, key)) = settings.cert_file.as_ref().zip(settings.key_file.as_ref()) else {
         return Ok(builder.with_no_client_auth());
     };
-    let key = pem::<PrivateKeyDer<'_>>("mqtt.key_file", key)?.swap_remove(0);
-    builder.with_client_auth_cert(pem("mqtt.cert_file", certificate)?, key).map_err(|error| {
+    let key = read_pem::<PrivateKeyDer<'_>>("mqtt.key_file", key)?.swap_remove(0);
+    builder.with_client_auth_cert(read_pem("mqtt.cert_file", certificate)?, key).map_err(|error| {
         bad_input!("mqtt.cert_file: {error}; it must be an X.509 version 3 certificate that matches mqtt.key_file")
     })
 }

@@ -7,28 +7,33 @@ use rumqttc::v5::mqttbytes::v5::{ConnectReturnCode, DisconnectReasonCode};
 
 use crate::domain::text::quoted;
 
-const NEW_ID: &str = "stop the other one, or give each its own mqtt.client_id";
+pub const NO_RETAIN: &str = "it does not keep retained messages; allow them (retain_available in Mosquitto)";
+const TAKEOVER_ADVICE: &str = "stop the other one, or give each its own mqtt.client_id";
 
+/// "It" is the broker throughout.
 #[derive(Debug)]
 pub enum Ending {
     Unreachable(io::Error),
     /// No answer came to the attempt to connect, or to a ping.
     Silent,
-    /// It hung up on the attempt to connect.
-    TurnedAway,
+    /// It closed the connection in place of a CONNACK.
+    HungUpOnConnect,
     Rejected(ConnectReturnCode),
     OldProtocol,
     NoQos1,
     /// The subscriptions that it did not grant, each with the reason.
     NotSubscribed(String),
-    /// It said DISCONNECT, perhaps with words of its own.
-    Dismissed(DisconnectReasonCode, Option<String>),
-    /// It closed the connection without a word.
+    /// It sent DISCONNECT, perhaps with a reason in its own words.
+    Disconnected {
+        code: DisconnectReasonCode,
+        reason: Option<String>,
+    },
+    /// It closed the connection without a reason.
     HungUp,
     /// As `HungUp`, but once more, and soon after letting us back in.
     HungUpAgain,
     Broken(io::Error),
-    Garbled(String),
+    Malformed(String),
 }
 
 impl From<io::Error> for Ending {
@@ -42,7 +47,7 @@ impl From<io::Error> for Ending {
 
 impl From<Error> for Ending {
     fn from(error: Error) -> Self {
-        Self::Garbled(error.to_string())
+        Self::Malformed(error.to_string())
     }
 }
 
@@ -56,7 +61,7 @@ impl Ending {
                 | Self::Silent
                 | Self::HungUp
                 | Self::Broken(_)
-                | Self::Dismissed(ServerShuttingDown, _)
+                | Self::Disconnected { code: ServerShuttingDown, .. }
         )
     }
 
@@ -70,15 +75,17 @@ impl Ending {
             }
             Self::Unreachable(error) => format!("{error}; check mqtt.url, and that the broker is running"),
             Self::Silent => "it does not answer; check mqtt.url and the network".into(),
-            Self::TurnedAway => "it hung up without answering; it may expect TLS (mqtts://) or a client certificate, \
+            Self::HungUpOnConnect => {
+                "it hung up without answering; it may expect TLS (mqtts://) or a client certificate, \
                 or speak only MQTT 3.1.1 where MQTT 5 is needed"
-                .into(),
+                    .into()
+            }
             Self::OldProtocol | Self::Rejected(Code::UnsupportedProtocolVersion) => {
                 "it speaks only MQTT 3.1.1 or older; use a broker with MQTT 5, such as Mosquitto 2".into()
             }
             Self::NoQos1
             | Self::Rejected(Code::QoSNotSupported)
-            | Self::Dismissed(DisconnectReasonCode::QoSNotSupported, _) => {
+            | Self::Disconnected { code: DisconnectReasonCode::QoSNotSupported, .. } => {
                 "it does not offer QoS 1, so messages could be lost unnoticed; allow QoS 1 (max_qos in Mosquitto)"
                     .into()
             }
@@ -91,21 +98,21 @@ impl Ending {
             }
             Self::Rejected(code) => format!("it refused the connection ({code:?}); see its log"),
             Self::NotSubscribed(refusals) => format!("it {refusals}"),
-            Self::Dismissed(DisconnectReasonCode::SessionTakenOver, _) => {
-                format!("another client with the id {client_id} took over the session; {NEW_ID}")
+            Self::Disconnected { code: DisconnectReasonCode::SessionTakenOver, .. } => {
+                format!("another client with the id {client_id} took over the session; {TAKEOVER_ADVICE}")
             }
-            Self::Dismissed(code, None) => format!("it ended the connection ({code:?})"),
-            Self::Dismissed(code, Some(words)) => format!("it ended the connection ({code:?}: {})", quoted(words)),
+            Self::Disconnected { code, reason: None } => format!("it ended the connection ({code:?})"),
+            Self::Disconnected { code, reason: Some(reason) } => {
+                format!("it ended the connection ({code:?}: {})", quoted(reason))
+            }
             Self::HungUp => "it closed the connection".into(),
             // Mosquitto 2.0.11 gives no other sign of a takeover.
             Self::HungUpAgain => format!(
                 "it keeps closing the connection without a reason, most likely as another client with the id \
-                 {client_id} takes over the session, which its log would show; {NEW_ID}"
+                 {client_id} takes over the session, which its log would show; {TAKEOVER_ADVICE}"
             ),
             Self::Broken(error) => format!("the connection broke ({error})"),
-            Self::Garbled(what) => format!("what it sent is not MQTT 5 ({what}); check the port in mqtt.url"),
+            Self::Malformed(what) => format!("what it sent is not MQTT 5 ({what}); check the port in mqtt.url"),
         }
     }
 }
-
-pub const NO_RETAIN: &str = "it does not keep retained messages; allow them (retain_available in Mosquitto)";

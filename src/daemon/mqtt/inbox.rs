@@ -14,6 +14,7 @@ const OVERHEAD_BYTES: usize = 256;
 
 pub struct Inbox {
     messages: UnboundedSender<Incoming>,
+    /// A permit for each byte that is free.
     room: Arc<Semaphore>,
     /// One that has come and has no room yet. Nothing more is read meanwhile.
     held: Option<Incoming>,
@@ -30,7 +31,7 @@ impl Inbox {
 
     /// Only while it is not full.
     pub fn put(&mut self, message: Incoming) {
-        match self.room.clone().try_acquire_many_owned(share(&message)) {
+        match self.room.clone().try_acquire_many_owned(counted_bytes(&message)) {
             // A closed inbox leaves the message unacknowledged, for the broker to keep.
             Ok(room) => drop(self.messages.send(Incoming { _room: Some(room), ..message })),
             Err(_) => self.held = Some(message),
@@ -39,7 +40,7 @@ impl Inbox {
 
     /// Waits until it is no longer full, or is closed. Can be cancelled without loss.
     pub async fn make_room(&mut self) {
-        let bytes = self.held.as_ref().map_or(0, share);
+        let bytes = self.held.as_ref().map_or(0, counted_bytes);
         let room = tokio::select! {
             room = self.room.clone().acquire_many_owned(bytes) => room.ok(),
             () = self.messages.closed() => None,
@@ -50,6 +51,7 @@ impl Inbox {
     }
 }
 
-fn share(message: &Incoming) -> u32 {
+/// Never more than the whole inbox, so that any message fits into an empty one.
+fn counted_bytes(message: &Incoming) -> u32 {
     (OVERHEAD_BYTES + message.topic.len() + message.payload.as_ref().map_or(0, Vec::len)).min(INBOX_BYTES) as u32
 }

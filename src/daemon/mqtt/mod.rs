@@ -1,16 +1,21 @@
-//! A connection to an MQTT 5 broker that mends itself. The only code that touches rumqttc, and only for its packets.
+//! A [`Link`] to an MQTT 5 broker, which reconnects by itself. The only code that touches rumqttc, and only for its
+//! packets.
+//!
+//! A link is a handle on a background task. That task, in `reconnect`, makes one `connection` after another, each begun
+//! by a `handshake` over a `transport`. What outlasts a connection is its `state`, with the `inbox` and the `outbox`.
 
 mod broker;
 mod burst;
 mod connection;
 mod ending;
+mod handshake;
 mod inbox;
-mod keeper;
-mod queue;
-mod terms;
+mod outbox;
+mod reconnect;
+mod state;
 #[cfg(test)]
 mod tests;
-mod wire;
+mod transport;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -19,6 +24,9 @@ use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tokio::task::JoinHandle;
 
 pub use self::broker::Broker;
+use self::inbox::Inbox;
+use self::reconnect::Reconnector;
+use self::state::LinkState;
 
 pub struct LinkOptions {
     pub client_id: String,
@@ -51,10 +59,11 @@ pub struct Incoming {
     _room: Option<OwnedSemaphorePermit>,
 }
 
-/// Acknowledges one message, on the connection that brought it and no other.
+/// Names a message for [`Link::acknowledge`]. It holds on the connection that brought the message, and on no other.
 #[derive(Debug, Clone, Copy)]
 pub struct Ticket {
-    connection: u64,
+    connection_number: u64,
+    /// None for a message with QoS 0, which is not acknowledged.
     packet_id: Option<u16>,
 }
 
@@ -71,6 +80,7 @@ pub enum LinkEvent {
         is_refusal: bool,
     },
     Accepted(Arc<Outgoing>),
+    /// With the reason.
     Refused(Arc<Outgoing>, String),
 }
 
@@ -88,6 +98,13 @@ pub struct Link {
     pub inbox: mpsc::UnboundedReceiver<Incoming>,
 }
 
+impl LinkOptions {
+    /// For a client that is there only briefly: the broker keeps nothing for it, and it leaves no last will.
+    pub fn transient(client_id: String, subscription: String, max_payload_bytes: usize) -> Self {
+        Self { client_id, subscriptions: vec![subscription], is_persistent: false, will: None, max_payload_bytes }
+    }
+}
+
 impl Outgoing {
     pub fn new(topic: String, payload: &impl serde::Serialize) -> Self {
         // Our payloads are plain data with text for keys, which always serialises.
@@ -102,9 +119,11 @@ impl Outgoing {
 impl Link {
     /// Connects in the background, for ever, with back-off.
     pub fn open(broker: &Broker, options: LinkOptions) -> Self {
-        let (commands, received) = mpsc::unbounded_channel();
-        let ((tell, events), (deliver, inbox)) = (mpsc::unbounded_channel(), mpsc::unbounded_channel());
-        let task = tokio::spawn(keeper::Keeper::new(broker.clone(), options, received, tell, deliver).run());
+        let (commands, command_receiver) = mpsc::unbounded_channel();
+        let (event_sender, events) = mpsc::unbounded_channel();
+        let (inbox_sender, inbox) = mpsc::unbounded_channel();
+        let state = LinkState::new(options, command_receiver, event_sender, Inbox::new(inbox_sender));
+        let task = tokio::spawn(Reconnector::new(broker.clone(), state).run());
         Self { commands, task, events, inbox }
     }
 
@@ -132,11 +151,11 @@ impl Link {
         self.task.abort();
     }
 
-    /// Sends what is queued and disconnects, giving up after `patience`.
-    pub async fn close(mut self, patience: Duration) {
+    /// Sends what is queued and disconnects, giving up after `timeout`.
+    pub async fn close(mut self, timeout: Duration) {
         self.command(Command::Close);
         self.inbox.close();
-        if tokio::time::timeout(patience, &mut self.task).await.is_err() {
+        if tokio::time::timeout(timeout, &mut self.task).await.is_err() {
             self.task.abort();
         }
     }

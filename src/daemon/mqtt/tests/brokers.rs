@@ -30,7 +30,8 @@ pub struct Mosquitto {
 impl Mosquitto {
     /// On its defaults, but for these lines.
     pub async fn start(settings: &str) -> Self {
-        let (port, dir) = (Mock::start().await.port(), tempfile::tempdir().unwrap());
+        let port = Mock::start().await.port();
+        let dir = tempfile::tempdir().unwrap();
         let file = dir.path().join("conf");
         std::fs::write(&file, format!("listener {port} 127.0.0.1\nallow_anonymous true\n{settings}\n")).unwrap();
         let start = |program| Command::new(program).arg("-c").arg(&file).stderr(Stdio::null()).spawn();
@@ -57,15 +58,17 @@ impl Drop for Mosquitto {
     }
 }
 
-pub struct Mock(TcpListener);
+pub struct Mock {
+    listener: TcpListener,
+}
 
 impl Mock {
     pub async fn start() -> Self {
-        Self(TcpListener::bind("127.0.0.1:0").await.unwrap())
+        Self { listener: TcpListener::bind("127.0.0.1:0").await.unwrap() }
     }
 
     fn port(&self) -> u16 {
-        self.0.local_addr().unwrap().port()
+        self.listener.local_addr().unwrap().port()
     }
 
     pub fn link(&self, options: LinkOptions) -> Link {
@@ -74,14 +77,16 @@ impl Mock {
 
     /// The next client, once it has sent its CONNECT.
     pub async fn accept(&self) -> Peer {
-        let mut peer = Peer { socket: soon(self.0.accept()).await.unwrap().0, received: BytesMut::new() };
+        let (socket, _) = soon(self.listener.accept()).await.unwrap();
+        let mut peer = Peer { socket, received: BytesMut::new() };
         assert!(matches!(peer.read().await, Some(Packet::Connect(..))));
         peer
     }
 
     /// Lets the next client in, with these bytes as the properties of the CONNACK.
     pub async fn welcome(&self, has_session: bool, properties: &[u8]) -> Peer {
-        let (mut peer, length) = (self.accept().await, properties.len() as u8);
+        let mut peer = self.accept().await;
+        let length = properties.len() as u8;
         peer.write(&[&[0x20, 3 + length, has_session.into(), 0, length], properties].concat()).await;
         peer
     }

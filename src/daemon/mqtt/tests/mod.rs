@@ -132,7 +132,8 @@ async fn a_full_inbox_grows_no_further_while_pings_go_on() {
 async fn nothing_is_lost_of_a_burst_that_overfills_the_inbox_and_mosquittos_queue() {
     const COUNT: usize = 16_000;
     let broker = Mosquitto::start("").await;
-    let (mut link, mut sender) = (broker.link(intake(&["a/#"])), broker.link(outlet()));
+    let mut link = broker.link(intake(&["a/#"]));
+    let mut sender = broker.link(outlet());
     expect(&mut link, &["Up"]).await;
     expect(&mut sender, &["Up"]).await;
     (0..COUNT).for_each(|number| sender.publish(message(&format!("a/{number}"), 8000)));

@@ -1,4 +1,4 @@
-//! The outbox. Nothing leaves here until the broker has answered for it.
+//! Messages to be published. Nothing leaves here until the broker has answered for it.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
@@ -9,13 +9,13 @@ use super::Outgoing;
 const MAX_WAITING: usize = 20_000;
 
 #[derive(Default)]
-pub struct Queue {
+pub struct Outbox {
     /// The latest on each retained topic, to be published again on every connection.
     retained: BTreeMap<String, Arc<Outgoing>>,
     /// Retained messages go first, so that a schedule never waits behind receipts.
     urgent: VecDeque<Arc<Outgoing>>,
     waiting: VecDeque<Arc<Outgoing>>,
-    /// Oldest first.
+    /// Sent and not yet answered, oldest first.
     in_flight: VecDeque<InFlight>,
     /// Retained topics that the broker has refused, until they are tried again.
     refused: BTreeSet<String>,
@@ -26,7 +26,7 @@ struct InFlight {
     message: Arc<Outgoing>,
 }
 
-impl Queue {
+impl Outbox {
     pub fn push(&mut self, message: Outgoing) {
         let message = Arc::new(message);
         if message.retain {
@@ -35,7 +35,9 @@ impl Queue {
             self.retained.insert(message.topic.clone(), message.clone());
             self.urgent.push_back(message);
         } else {
-            self.waiting.drain(..(self.waiting.len() + 1).saturating_sub(MAX_WAITING));
+            while self.waiting.len() >= MAX_WAITING {
+                self.waiting.pop_front();
+            }
             self.waiting.push_back(message);
         }
     }
@@ -60,10 +62,13 @@ impl Queue {
         }
     }
 
-    /// The broker may have lost everything.
-    pub fn reconnected(&mut self) {
-        let unanswered = self.in_flight.drain(..).rev().map(|sent| sent.message).filter(|message| !message.retain);
-        unanswered.for_each(|message| self.waiting.push_front(message));
+    /// For a new connection, before which the broker may have lost everything.
+    pub fn requeue(&mut self) {
+        for InFlight { message, .. } in self.in_flight.drain(..).rev() {
+            if !message.retain {
+                self.waiting.push_front(message);
+            }
+        }
         self.urgent = self.retained.values().filter(|kept| !self.refused.contains(&kept.topic)).cloned().collect();
     }
 
@@ -84,9 +89,12 @@ impl Queue {
         self.in_flight.remove(place).map(|sent| sent.message)
     }
 
-    /// The packet ids that await an answer, oldest first.
-    pub fn unanswered(&self) -> impl Iterator<Item = u16> {
-        self.in_flight.iter().map(|sent| sent.packet_id)
+    pub fn take_oldest_in_flight(&mut self) -> Option<Arc<Outgoing>> {
+        self.in_flight.pop_front().map(|sent| sent.message)
+    }
+
+    pub fn is_in_flight(&self, packet_id: u16) -> bool {
+        self.in_flight.iter().any(|sent| sent.packet_id == packet_id)
     }
 
     pub fn is_idle(&self) -> bool {
