@@ -12,6 +12,18 @@ fn workspace(day: &str, count: usize) -> Workspace {
     work
 }
 
+fn add_free_storage(work: &Workspace) {
+    work.edit_site(
+        "[market]",
+        "[[storage]]\nname = 'free'\nbus = 30\npower_mw = 0.3\nmax_capacity_mwh = 1.0\ncapacity_price = 0.0\n[market]",
+    );
+}
+
+/// What a command prints, without the padding of its tables and the breaks of its lines.
+fn words_of(work: &Workspace, command: &str) -> String {
+    work.run(command).split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
 #[test]
 fn a_plan_is_written_as_json_and_csv_and_evaluate_prices_it_the_same() {
     let work = workspace(DAY, 12);
@@ -71,8 +83,8 @@ fn the_matrix_feeds_cluster_and_its_rows_are_its_decisions_costs() {
     let row: Vec<&Value> = priced["scenarios"].as_array().unwrap().iter().map(|scenario| &scenario["cost"]).collect();
     assert_eq!(json!(row), work.json("pdsr matrix site.toml day.csv")["costs"][0]);
 
-    let (clustered, planned) =
-        (work.json("pdsr cluster matrix.csv --k 2"), work.json("pdsr plan site.toml day.csv --k 2 --no-refine"));
+    let clustered = work.json("pdsr cluster matrix.csv --k 2");
+    let planned = work.json("pdsr plan site.toml day.csv --k 2 --no-refine");
     assert_eq!((&clustered["spdd"], &clustered["bound"]), (&planned["reduction"]["spdd"], &clustered["spdd"]));
     work.write("weights.csv", "scenario,weight\n../up,1\n=1+1,900\ns0002,1\ns0003,1\ns0004,1\ns0005,1\ns0006,1\n");
     assert_eq!(
@@ -88,10 +100,7 @@ fn highs_and_several_storages_plan_too() {
     let by_sweep = cost(&work);
     work.variables.push(("PDSR_SOLVER__EVALUATOR", "highs".into()));
     assert!((cost(&work) - by_sweep).abs() <= 1e-4 * by_sweep);
-    work.edit_site(
-        "[market]",
-        "[[storage]]\nname = 'free'\nbus = 30\npower_mw = 0.3\nmax_capacity_mwh = 1.0\ncapacity_price = 0.0\n[market]",
-    );
+    add_free_storage(&work);
     assert!(cost(&work) < by_sweep - 50.0);
 }
 
@@ -118,6 +127,33 @@ fn check_reads_back_what_it_understood() {
         &shown,
         &["33 buses, 3.715 MW", "es_13 at bus 13", "3 scenarios for 2027-03-28, 92 steps", "price, EUR/MWh"],
     );
+}
+
+#[test]
+fn check_names_the_evaluator_that_the_site_gets() {
+    let mut work = Workspace::new();
+    let assert_evaluator = |work: &Workspace, name: &str| {
+        assert_mentions(&words_of(work, "pdsr check site.toml"), &[&format!("Evaluator {name}")]);
+    };
+    assert_evaluator(&work, "the sweep");
+    work.variables = vec![("PDSR_NETWORK__POWER_FLOW", "socp".into())];
+    assert_evaluator(&work, "the conic solver");
+    work.variables = vec![("PDSR_SOLVER__EVALUATOR", "highs".into())];
+    assert_evaluator(&work, "HiGHS");
+    work.variables.clear();
+    add_free_storage(&work);
+    assert_evaluator(&work, "the interior point for several storages");
+}
+
+#[test]
+fn check_gives_a_commitment_site_its_own_facts() {
+    let work = Workspace::new();
+    let written = work.json("pdsr demo --commitment --count 1 --write sample");
+    let command = format!("pdsr check {}", written["site"].as_str().unwrap());
+    let shown = words_of(&work, &command);
+    assert_mentions(&shown, &["Grid 14 buses", "as a DC power flow", "Generator", "Evaluator the merit order"]);
+    assert!(!shown.contains("Trade") && !shown.contains("p.u."), "{shown}");
+    assert_eq!(work.json(&command)["settings"]["site"]["problem"], "unit-commitment");
 }
 
 #[test]
@@ -194,7 +230,7 @@ fn a_plan_says_which_limit_cannot_be_kept_and_does_not_claim_that_no_load_is_she
         cells.join(",") + "\n"
     };
     work.write("day.csv", Forecast::new(DAY, 0..4).csv().lines().map(feeding_in).collect::<String>());
-    let text = work.run("pdsr plan site.toml day.csv").split_whitespace().collect::<Vec<_>>().join(" ");
+    let text = words_of(&work, "pdsr plan site.toml day.csv");
     let expected = [
         "Warning: Left out 1 scenario, with 25.00 % of the probability",
         "Cost, leaving out the 25.00 % that cannot be served",
