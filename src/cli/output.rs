@@ -8,12 +8,17 @@ use serde::Serialize;
 use crate::domain::error::{Result, failed};
 use crate::formats::schedule_files::pretty_json;
 
+/// A smaller amount is written as 0.00.
+pub const LEAST_MONEY_SHOWN: f64 = 0.005;
+const DIGITS_IN_GROUP: usize = 3;
+
 #[derive(Clone, Copy)]
 pub struct Output {
     pub json: bool,
 }
 
 impl Output {
+    /// Prints one or the other. Keys come out in the order of the document's fields, so reordering those shows.
     pub fn result(self, document: &impl Serialize, for_people: impl FnOnce() -> String) -> Result<()> {
         let text = if self.json { pretty_json(document)? } else { for_people() };
         write(|out| out.write_all(text.as_bytes()))
@@ -29,6 +34,7 @@ pub fn write(content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(
     }
 }
 
+/// Prints a line on standard error.
 pub fn note(line: &str) {
     // With standard error closed there is nobody left to tell.
     let _ = writeln!(io::stderr(), "{line}");
@@ -55,12 +61,15 @@ pub fn money(amount: f64) -> String {
         return "infeasible".into();
     }
     let mut text = format!("{:.2}", amount.abs());
-    for comma in (1..text.len() - ".00".len()).rev().skip(2).step_by(3) {
-        text.insert(comma, ',');
+    let mut group_start = text.len() - ".00".len();
+    while group_start > DIGITS_IN_GROUP {
+        group_start -= DIGITS_IN_GROUP;
+        text.insert(group_start, ',');
     }
-    if amount <= -0.005 { format!("-{text}") } else { text }
+    if amount <= -LEAST_MONEY_SHOWN { format!("-{text}") } else { text }
 }
 
+/// "12.50 %" for 0.125.
 pub fn percent(share: f64) -> String {
     format!("{:.2} %", 100.0 * share)
 }
