@@ -1,13 +1,17 @@
+//! `pdsr demo`: invents a day for a built-in site, and either rehearses it or writes it out.
+
 use std::path::{Path, PathBuf};
 
+use jiff::civil::Date;
 use jiff::{Timestamp, ToSpan};
+use serde::Serialize;
 
 use super::output::Output;
-use crate::ScenarioSet;
 use crate::domain::error::Result;
 use crate::formats::files::write_atomically;
 use crate::formats::{scenarios_csv, site_file};
 use crate::synthetic::{self, COMMITMENT_GRID_FILE, COMMITMENT_SITE_FILE, GRID_FILE, SITE_FILE, Season};
+use crate::{ScenarioSet, Site};
 
 /// Watch a day being planned: broker, feed, daemon and console in one process, on loopback
 #[derive(clap::Args)]
@@ -43,49 +47,81 @@ pub struct Arguments {
     write: Option<PathBuf>,
 }
 
-pub fn run(arguments: Arguments, output: Output) -> Result<()> {
-    let texts =
-        if arguments.commitment { [COMMITMENT_SITE_FILE, COMMITMENT_GRID_FILE] } else { [SITE_FILE, GRID_FILE] };
-    let site = site_file::parse(texts[0], texts[1])?;
-    // Whatever the hour, this day's gate is still ahead, so the files can be sent to a live daemon.
-    let date = site.calendar().date_of(Timestamp::now()).saturating_add(2.days());
-    let season = if arguments.summer { Season::Summer } else { Season::Winter };
-    let invent = |date, seed| synthetic::scenarios(&site, date, season, arguments.count.into(), seed);
-    let scenarios = invent(date, arguments.seed)?;
-    match &arguments.write {
-        Some(folder) => write(folder, texts, &scenarios, output),
-        #[cfg(feature = "demo")]
-        None => {
-            let stays_up = !arguments.once && !output.json;
-            let next =
-                stays_up.then(|| invent(date.saturating_add(1.day()), arguments.seed.wrapping_add(1))).transpose()?;
-            super::block_on(super::rehearsal::rehearse(&scenarios, next.as_ref(), arguments.port, output))
-        }
-        #[cfg(not(feature = "demo"))]
-        None => Err(crate::domain::error::failed!(
-            "this pdsr was built without the `demo` feature, so it has no broker; --write still works"
-        )),
+/// The files of a built-in site.
+struct SiteTexts {
+    site: &'static str,
+    grid: &'static str,
+}
+
+#[derive(Serialize)]
+struct Written {
+    day: Date,
+    scenarios: String,
+    site: String,
+}
+
+impl Arguments {
+    fn invent(&self, site: &Site, date: Date, seed: u64) -> Result<ScenarioSet> {
+        let season = if self.summer { Season::Summer } else { Season::Winter };
+        synthetic::scenarios(site, date, season, self.count.into(), seed)
     }
 }
 
-fn write(folder: &Path, texts: [&str; 2], scenarios: &ScenarioSet, output: Output) -> Result<()> {
-    let name = scenarios.site().name();
-    let [site, grid, table] =
-        [&format!("{name}.toml"), &format!("{name}.m"), "scenarios.csv"].map(|it| folder.join(it));
-    for (path, text) in [&site, &grid].into_iter().zip(texts) {
-        // A site that has been edited since is the user's.
-        if !path.exists() {
-            write_atomically(path, text.as_bytes())?;
-        }
+pub fn run(arguments: Arguments, output: Output) -> Result<()> {
+    let texts = if arguments.commitment {
+        SiteTexts { site: COMMITMENT_SITE_FILE, grid: COMMITMENT_GRID_FILE }
+    } else {
+        SiteTexts { site: SITE_FILE, grid: GRID_FILE }
+    };
+    let site = site_file::parse(texts.site, texts.grid)?;
+    let scenarios = arguments.invent(&site, day_after_tomorrow(&site), arguments.seed)?;
+    match &arguments.write {
+        Some(folder) => write(folder, &texts, &scenarios, output),
+        None => rehearse(&arguments, &scenarios, output),
     }
-    write_atomically(&table, &scenarios_csv::to_bytes(scenarios)?)?;
-    let (site, table) = (site.display().to_string(), table.display().to_string());
-    let document = serde_json::json!({"site": site, "scenarios": table, "day": scenarios.date()});
-    output.result(&document, || {
-        format!(
-            "Wrote a site and {} scenarios for {}. Try:\n  pdsr plan {site} {table}\n",
-            scenarios.count(),
-            scenarios.date()
-        )
+}
+
+/// Whatever the hour, this day's gate is still ahead, so its scenarios can be sent to a live daemon.
+pub fn day_after_tomorrow(site: &Site) -> Date {
+    site.calendar().date_of(Timestamp::now()).saturating_add(2.days())
+}
+
+#[cfg(feature = "demo")]
+fn rehearse(arguments: &Arguments, first: &ScenarioSet, output: Output) -> Result<()> {
+    let next = if arguments.once || output.json {
+        None
+    } else {
+        Some(arguments.invent(first.site(), first.date().saturating_add(1.day()), arguments.seed.wrapping_add(1))?)
+    };
+    super::block_on(super::rehearsal::rehearse(first, next.as_ref(), arguments.port, output))
+}
+
+#[cfg(not(feature = "demo"))]
+fn rehearse(_: &Arguments, _: &ScenarioSet, _: Output) -> Result<()> {
+    Err(crate::domain::error::failed!(
+        "this pdsr was built without the `demo` feature, so it has no broker; --write still works"
+    ))
+}
+
+fn write(folder: &Path, texts: &SiteTexts, set: &ScenarioSet, output: Output) -> Result<()> {
+    let name = set.site().name();
+    let site_path = folder.join(format!("{name}.toml"));
+    let scenarios_path = folder.join("scenarios.csv");
+    write_unless_present(&site_path, texts.site)?;
+    write_unless_present(&folder.join(format!("{name}.m")), texts.grid)?;
+    write_atomically(&scenarios_path, &scenarios_csv::to_bytes(set)?)?;
+    let written = Written {
+        day: set.date(),
+        scenarios: scenarios_path.display().to_string(),
+        site: site_path.display().to_string(),
+    };
+    let Written { day, scenarios, site } = &written;
+    output.result(&written, || {
+        format!("Wrote a site and {} scenarios for {day}. Try:\n  pdsr plan {site} {scenarios}\n", set.count())
     })
+}
+
+/// The user may have edited what an earlier run wrote.
+fn write_unless_present(path: &Path, text: &str) -> Result<()> {
+    if path.exists() { Ok(()) } else { write_atomically(path, text.as_bytes()) }
 }

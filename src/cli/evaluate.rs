@@ -1,6 +1,8 @@
+//! `pdsr evaluate`: prices a given decision in every scenario.
+
 use std::path::PathBuf;
 
-use super::output::{Output, money, percent, table};
+use super::output::{LEAST_MONEY_SHOWN, Output, money, percent, table};
 use crate::domain::error::Result;
 use crate::domain::text::counted;
 use crate::formats::files::name_of;
@@ -25,25 +27,40 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let site = Site::read(&arguments.site)?;
-    let (scenarios, decision) = (ScenarioSet::read(&site, &arguments.scenarios)?, Decision::read(&arguments.schedule)?);
+    let scenarios = ScenarioSet::read(&site, &arguments.scenarios)?;
+    let decision = Decision::read(&arguments.schedule)?;
     let evaluation = crate::evaluate(&scenarios, &decision).map_err(|error| error.at(name_of(&arguments.schedule)))?;
-    output.result(&evaluation, || render(&site, &evaluation))
+    output.result(&evaluation, || {
+        format!("{}\n{}", totals(&evaluation, site.currency()), dearest(&evaluation, site.currency()))
+    })
 }
 
-fn render(site: &Site, evaluation: &Evaluation) -> String {
-    let (currency, count) = (site.currency(), evaluation.scenarios.len());
-    let mut dearest: Vec<_> = evaluation.scenarios.iter().collect();
-    dearest.sort_by(|a, b| b.cost.total_cmp(&a.cost));
-    let rows = dearest.iter().take(DEAREST_SHOWN).map(|it| [it.id.clone(), percent(it.probability), money(it.cost)]);
-    let totals = [("Expected cost", evaluation.expected_cost), ("In the tail (CVaR)", evaluation.cvar)];
-    let unproven =
-        (evaluation.dispatch_gap >= 0.005).then_some(("Better dispatches could save at most", evaluation.dispatch_gap));
+fn totals(evaluation: &Evaluation, currency: &str) -> String {
+    let mut rows = vec![
+        ["Expected cost".into(), money(evaluation.expected_cost)],
+        ["In the tail (CVaR)".into(), money(evaluation.cvar)],
+    ];
+    if evaluation.dispatch_gap >= LEAST_MONEY_SHOWN {
+        rows.push(["Better dispatches could save at most".into(), money(evaluation.dispatch_gap)]);
+    }
+    let caveat =
+        if evaluation.exact { "" } else { ". The conic model is not exact here, so every cost is only a lower bound." };
     format!(
-        "Over {}, in {currency}{}\n{}\nDearest first{}\n{}",
-        counted(count, "scenario"),
-        if evaluation.exact { "" } else { ". The conic model is not exact here, so every cost is only a lower bound." },
-        table(["", ">"], totals.into_iter().chain(unproven).map(|(what, cost)| [what.into(), money(cost)])),
-        if count > DEAREST_SHOWN { format!(" ({DEAREST_SHOWN} of {count}; --json gives all)") } else { String::new() },
-        table(["scenario", ">probability", &format!(">cost {currency}")], rows)
+        "Over {}, in {currency}{caveat}\n{}",
+        counted(evaluation.scenarios.len(), "scenario"),
+        table(["", ">"], rows)
     )
+}
+
+fn dearest(evaluation: &Evaluation, currency: &str) -> String {
+    let mut scenarios: Vec<_> = evaluation.scenarios.iter().collect();
+    scenarios.sort_by(|one, other| other.cost.total_cmp(&one.cost));
+    let rows = scenarios
+        .iter()
+        .take(DEAREST_SHOWN)
+        .map(|scenario| [scenario.id.clone(), percent(scenario.probability), money(scenario.cost)]);
+    let count = scenarios.len();
+    let scope =
+        if count > DEAREST_SHOWN { format!(" ({DEAREST_SHOWN} of {count}; --json gives all)") } else { String::new() };
+    format!("Dearest first{scope}\n{}", table(["scenario", ">probability", &format!(">cost {currency}")], rows))
 }

@@ -1,9 +1,13 @@
-use std::path::PathBuf;
+//! `pdsr init`: a folder to start from, for a grid of the user's own.
 
+use std::path::{Path, PathBuf};
+
+use jiff::civil::Date;
 use jiff::tz::TimeZone;
-use jiff::{Timestamp, ToSpan};
+use serde::Serialize;
 
-use super::network::survey;
+use super::demo::day_after_tomorrow;
+use super::network::BaseCase;
 use super::output::{Output, note};
 use crate::domain::error::{Result, bad_input};
 use crate::formats::files::{name_of, read_text, write_atomically};
@@ -13,6 +17,10 @@ use crate::formats::{headings, scenarios_csv, site_file};
 use crate::synthetic::{self, Season};
 
 const SAMPLE_COUNT: usize = 100;
+const SAMPLE_SEED: u64 = 1;
+const SITE_FILE: &str = "site.toml";
+const SCENARIOS_FILE: &str = "scenarios.csv";
+const FORECAST_FILE: &str = "forecast.csv";
 
 /// Write a first site file for a grid, with invented scenarios and a forecast to try it on
 #[derive(clap::Args)]
@@ -36,40 +44,73 @@ pub struct Arguments {
     timezone: Option<String>,
 }
 
+struct NewFile {
+    path: PathBuf,
+    bytes: Vec<u8>,
+}
+
+#[derive(Serialize)]
+struct Written {
+    day: Date,
+    forecast: String,
+    scenarios: String,
+    site: String,
+}
+
 pub fn run(Arguments { grid, out, name, timezone }: Arguments, output: Output) -> Result<()> {
     let source = grid_file::Source::read(&grid)?;
-    let read = source.parse().and_then(Import::radial).and_then(|import| Ok((survey(&import)?, import)));
+    let import = source.parse().and_then(Import::radial).map_err(|error| error.at(name_of(&grid)))?;
+    let base_case = BaseCase::solve(&import).map_err(|error| error.at(name_of(&grid)))?;
     let grid_text = source.text;
-    let (found, import) = read.map_err(|error| error.at(name_of(&grid)))?;
-    let stem = headings::words(&grid.file_stem().unwrap_or_default().to_string_lossy()).join("_");
-    let name = name.unwrap_or(if stem.is_empty() { "site".into() } else { stem });
-    let timezone = timezone.or(TimeZone::system().iana_name().map(String::from)).unwrap_or("UTC".into());
-    let copy = if grid_text.trim_start().starts_with('{') { "grid.json" } else { "grid.m" };
-    let findings = Findings { weakest_bus: &found.v_min_bus, v_min_pu: found.v_min_pu, v_max_pu: found.v_max_pu };
-    let site_text = starter::site(&import, &findings, [&name, &timezone, copy])?;
+    let grid_copy = if grid_text.trim_start().starts_with('{') { "grid.json" } else { "grid.m" };
+
+    let name = name.unwrap_or_else(|| site_name_for(&grid));
+    let timezone = timezone.unwrap_or_else(|| TimeZone::system().iana_name().unwrap_or("UTC").into());
+    let findings =
+        Findings { weakest_bus: &base_case.v_min_bus, v_min_pu: base_case.v_min_pu, v_max_pu: base_case.v_max_pu };
+    let site_text = starter::site(&import, &findings, [&name, &timezone, grid_copy])?;
     let site = site_file::parse(&site_text, &grid_text)?;
-    // Whatever the hour, this day's gate is still ahead, so the files can be sent to a live daemon.
-    let date = site.calendar().date_of(Timestamp::now()).saturating_add(2.days());
-    let sample = synthetic::scenarios(&site, date, Season::Winter, SAMPLE_COUNT, 1)?;
+    let day = day_after_tomorrow(&site);
+    let sample = synthetic::scenarios(&site, day, Season::Winter, SAMPLE_COUNT, SAMPLE_SEED)?;
+
     let mut files = vec![
-        (out.join("site.toml"), site_text.into_bytes()),
-        (out.join("scenarios.csv"), scenarios_csv::to_bytes(&sample)?),
-        (out.join("forecast.csv"), starter::quantiles(&sample)?),
+        NewFile { path: out.join(SITE_FILE), bytes: site_text.into_bytes() },
+        NewFile { path: out.join(SCENARIOS_FILE), bytes: scenarios_csv::to_bytes(&sample)? },
+        NewFile { path: out.join(FORECAST_FILE), bytes: starter::quantiles(&sample)? },
     ];
-    if read_text(&out.join(copy), grid_file::MAX_FILE_BYTES).as_ref() != Ok(&grid_text) {
-        files.push((out.join(copy), grid_text.into_bytes()));
+    let has_grid = read_text(&out.join(grid_copy), grid_file::MAX_FILE_BYTES).is_ok_and(|text| text == grid_text);
+    if !has_grid {
+        files.push(NewFile { path: out.join(grid_copy), bytes: grid_text.into_bytes() });
     }
-    if let Some((path, _)) = files.iter().find(|(path, _)| path.exists()) {
+    write_without_overwriting(&files)?;
+
+    for warning in site.warnings() {
+        note(&format!("Warning: {warning}"));
+    }
+    let shown = |file: &str| out.join(file).display().to_string();
+    let written =
+        Written { day, forecast: shown(FORECAST_FILE), scenarios: shown(SCENARIOS_FILE), site: shown(SITE_FILE) };
+    output.result(&written, || render(&written, &timezone))
+}
+
+/// The words of the file's name, which can then be part of an MQTT topic.
+fn site_name_for(grid: &Path) -> String {
+    let name = headings::words(&grid.file_stem().unwrap_or_default().to_string_lossy()).join("_");
+    if name.is_empty() { "site".into() } else { name }
+}
+
+/// Writes none of them if any exists.
+fn write_without_overwriting(files: &[NewFile]) -> Result<()> {
+    if let Some(NewFile { path, .. }) = files.iter().find(|file| file.path.exists()) {
         return Err(bad_input!("{} exists already; move it aside, or give another folder with --out", path.display()));
     }
-    files.iter().try_for_each(|(path, bytes)| write_atomically(path, bytes))?;
-    site.warnings().iter().for_each(|warning| note(&format!("Warning: {warning}")));
-    let [site, scenarios, forecast] = [0, 1, 2].map(|place| files[place].0.display().to_string());
-    output.result(&serde_json::json!({"site": site, "scenarios": scenarios, "forecast": forecast, "day": date}), || {
-        format!(
-            "Wrote {site} in the zone {timezone}; go through its lines marked CHECK.\n\
-             {scenarios} and {forecast} hold an invented {date}, and show the layouts for your own. Try:\n  \
-             pdsr plan {site} {scenarios}\n  pdsr scenarios {site} {forecast} | pdsr plan {site} -\n"
-        )
-    })
+    files.iter().try_for_each(|file| write_atomically(&file.path, &file.bytes))
+}
+
+fn render(Written { day, forecast, scenarios, site }: &Written, timezone: &str) -> String {
+    format!(
+        "Wrote {site} in the zone {timezone}; go through its lines marked CHECK.\n\
+         {scenarios} and {forecast} hold an invented {day}, and show the layouts for your own. Try:\n  \
+         pdsr plan {site} {scenarios}\n  pdsr scenarios {site} {forecast} | pdsr plan {site} -\n"
+    )
 }

@@ -9,21 +9,32 @@ use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
+// The priorities of syslog.
+const ERROR: u8 = 3;
+const WARNING: u8 = 4;
+const INFO: u8 = 6;
+const DEBUG: u8 = 7;
+
 /// `PDSR_LOG` overrides the level.
 pub fn start(level: &str) {
     let filter = EnvFilter::try_from_env("PDSR_LOG").unwrap_or_else(|_| EnvFilter::new(format!("off,pdsr={level}")));
-    let builder = tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr).log_internal_errors(false);
-    let builder = builder.with_ansi(io::stderr().is_terminal()).with_target(false);
+    let builder = tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_writer(io::stderr)
+        .log_internal_errors(false)
+        .with_ansi(io::stderr().is_terminal())
+        .with_target(false);
     if writes_to_journal() { builder.event_format(JournalLine).init() } else { builder.init() }
 }
 
-/// The variable is inherited by children whose output goes elsewhere, so it names the stream to compare with.
+/// systemd names the journal's stream as `device:inode`. That the variable is set is not enough, as children whose
+/// output goes elsewhere inherit it.
 fn writes_to_journal() -> bool {
-    let stream = std::fs::metadata("/proc/self/fd/2").map(|stream| format!("{}:{}", stream.dev(), stream.ino()));
-    stream.is_ok_and(|stream| std::env::var("JOURNAL_STREAM") == Ok(stream))
+    let Ok(stderr) = std::fs::metadata("/proc/self/fd/2") else { return false };
+    std::env::var("JOURNAL_STREAM") == Ok(format!("{}:{}", stderr.dev(), stderr.ino()))
 }
 
-/// The journal adds the time itself.
+/// `<priority>message`. The journal adds the time itself.
 struct JournalLine;
 
 impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'static> FormatEvent<S, N> for JournalLine {
@@ -34,10 +45,10 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'stat
         event: &Event<'_>,
     ) -> std::fmt::Result {
         let priority = match *event.metadata().level() {
-            Level::ERROR => 3,
-            Level::WARN => 4,
-            Level::INFO => 6,
-            _ => 7,
+            Level::ERROR => ERROR,
+            Level::WARN => WARNING,
+            Level::INFO => INFO,
+            _ => DEBUG,
         };
         write!(line, "<{priority}>")?;
         context.format_fields(line.by_ref(), event)?;

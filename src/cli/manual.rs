@@ -1,4 +1,6 @@
-use clap::{CommandFactory, ValueEnum};
+//! `pdsr manual`: the man pages and shell completions that the package ships.
+
+use clap::CommandFactory;
 use clap_complete::Shell;
 
 use super::output;
@@ -14,10 +16,9 @@ pub struct Arguments {
 
 pub fn run(Arguments { dir }: Arguments) -> Result<()> {
     let mut command = super::Arguments::command();
-    for shell in Shell::value_variants().iter().filter(|shell| matches!(shell, Shell::Bash | Shell::Fish | Shell::Zsh))
-    {
+    for shell in [Shell::Bash, Shell::Fish, Shell::Zsh] {
         let mut script = Vec::new();
-        clap_complete::generate(*shell, &mut command, "pdsr", &mut script);
+        clap_complete::generate(shell, &mut command, "pdsr", &mut script);
         write_atomically(&dir.join(format!("pdsr.{shell}")), &script)?;
     }
     clap_mangen::generate_to(super::Arguments::command(), &dir)

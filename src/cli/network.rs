@@ -1,13 +1,17 @@
+//! `pdsr network`: the AC power flow of a grid file as it stands.
+
 use std::path::PathBuf;
 
 use serde::Serialize;
 
 use super::output::{Output, table};
 use crate::domain::error::{Result, bad_input};
-use crate::domain::radial;
+use crate::domain::grid::{Branch, Grid};
+use crate::domain::numbers::without_negative_zero;
+use crate::domain::radial::{self, Link};
 use crate::formats::files::name_of;
 use crate::formats::grid_file::{self, Import};
-use crate::problems::power_flow::{Demand, PowerFlow};
+use crate::problems::power_flow::{Demand, PowerFlow, State};
 
 /// Read a grid file, and run an AC power flow on it as it stands
 #[derive(clap::Args)]
@@ -20,8 +24,9 @@ pub struct Arguments {
     file: PathBuf,
 }
 
+/// The AC power flow with the loads and the generation that the grid file gives.
 #[derive(Serialize)]
-pub struct Survey {
+pub struct BaseCase {
     buses: usize,
     branches: usize,
     supply_buses: Vec<String>,
@@ -41,79 +46,98 @@ pub struct Survey {
     notes: Vec<String>,
 }
 
-pub fn survey(import: &Import) -> Result<Survey> {
-    let grid = import.with_plants()?;
-    let (buses, links, mut demand) = (grid.buses(), radial::links(&grid)?, Demand::unloaded(&grid));
-    for (place, bus) in buses.iter().enumerate() {
-        (demand.mw[place], demand.mvar[place]) = (demand.mw[place] + bus.load_mw, demand.mvar[place] + bus.load_mvar);
-    }
-    let state = PowerFlow::new(&grid, &links, |bus| buses[bus].supply_pu).solve(&demand).ok_or_else(|| {
-        bad_input!(
-            "the grid cannot carry its {:.3} MW of load: the power flow has no solution; check that loads are in MW and \
-             impedances per unit",
-            grid.load_mw()
-        )
-    })?;
-    let by_voltage = |sign: f64| {
-        (0..buses.len())
-            .min_by(|&a, &b| (sign * state.squared_pu[a]).total_cmp(&(sign * state.squared_pu[b])))
-            .unwrap_or(0)
-    };
-    let loadings = links.iter().map(|link| (&grid.branches()[link.branch], state.inflow_mva[link.bus]));
-    let fullest = loadings
-        .filter_map(|(branch, mva)| Some((100.0 * mva / branch.rating_mw?, branch)))
-        .max_by(|a, b| a.0.total_cmp(&b.0));
-    Ok(Survey {
-        buses: buses.len(),
-        branches: grid.branches().len(),
-        supply_buses: buses.iter().filter(|bus| bus.supply_pu.is_some()).map(|bus| bus.name.clone()).collect(),
-        load_mw: grid.load_mw(),
-        generation_mw: import.plants.iter().map(|plant| plant.output_mw).sum::<f64>() + 0.0,
-        import_mw: state.import_mw,
-        losses_mw: state.import_mw - buses.iter().map(|bus| bus.load_mw + bus.fixed_mw - bus.shunt_mw).sum::<f64>(),
-        v_min_pu: state.squared_pu[by_voltage(1.0)].sqrt(),
-        v_min_bus: buses[by_voltage(1.0)].name.clone(),
-        v_max_pu: state.squared_pu[by_voltage(-1.0)].sqrt(),
-        v_max_bus: buses[by_voltage(-1.0)].name.clone(),
-        max_loading_percent: fullest.map(|(percent, _)| percent),
-        max_loading_branch: fullest.map(|(_, branch)| grid.branch_name(branch)),
-        warnings: import.warnings.clone(),
-        notes: import.notes.clone(),
-    })
+struct Loading<'a> {
+    branch: &'a Branch,
+    percent: f64,
 }
 
 pub fn run(Arguments { file }: Arguments, output: Output) -> Result<()> {
-    let found = grid_file::read(&file)?.radial().and_then(|import| survey(&import));
-    let found = found.map_err(|error| error.at(name_of(&file)))?;
-    output.result(&found, || {
-        let power = [
-            ("Load", found.load_mw),
-            ("Generation", found.generation_mw),
-            ("Losses", found.losses_mw),
-            ("Import", found.import_mw),
-        ];
-        let voltages = [
-            ("Lowest voltage", found.v_min_pu, &found.v_min_bus),
-            ("Highest voltage", found.v_max_pu, &found.v_max_bus),
-        ];
-        let loading = found.max_loading_percent.zip(found.max_loading_branch.clone());
-        let rows = (power.into_iter().map(|(what, mw)| [what.into(), format!("{mw:.4} MW"), String::new()]))
-            .chain(voltages.map(|(what, pu, bus)| [what.into(), format!("{pu:.5} p.u."), format!("at bus {bus}")]))
-            .chain(loading.map(|(percent, branch)| {
-                ["Highest loading".into(), format!("{percent:.1} %"), format!("on branch {branch}")]
-            }));
-        let remarks = found
-            .notes
-            .iter()
-            .map(|it| format!("{it}\n"))
-            .chain(found.warnings.iter().map(|it| format!("Warning: {it}\n")));
-        format!(
-            "{} buses and {} branches, supplied at bus {}. By AC power flow:\n{}{}",
-            found.buses,
-            found.branches,
-            found.supply_buses.join(" and "),
-            table(["", ">", ""], rows),
-            remarks.collect::<String>()
+    let base_case = grid_file::read(&file)?.radial().and_then(|import| BaseCase::solve(&import));
+    let base_case = base_case.map_err(|error| error.at(name_of(&file)))?;
+    output.result(&base_case, || render(&base_case))
+}
+
+impl BaseCase {
+    pub fn solve(import: &Import) -> Result<Self> {
+        let grid = import.with_plants()?;
+        let buses = grid.buses();
+        let links = radial::links(&grid)?;
+        let state = power_flow(&grid, &links)?;
+        let squared_pu = &state.squared_pu;
+        // Of buses with the same voltage, the first is named.
+        let lowest = (0..buses.len()).min_by(|&one, &other| squared_pu[one].total_cmp(&squared_pu[other])).unwrap_or(0);
+        let highest =
+            (0..buses.len()).min_by(|&one, &other| squared_pu[other].total_cmp(&squared_pu[one])).unwrap_or(0);
+        let loading = highest_loading(&grid, &links, &state);
+        let consumed_mw: f64 = buses.iter().map(|bus| bus.load_mw + bus.fixed_mw - bus.shunt_mw).sum();
+        Ok(Self {
+            buses: buses.len(),
+            branches: grid.branches().len(),
+            supply_buses: buses.iter().filter(|bus| bus.supply_pu.is_some()).map(|bus| bus.name.clone()).collect(),
+            load_mw: grid.load_mw(),
+            generation_mw: without_negative_zero(import.plants.iter().map(|plant| plant.output_mw).sum()),
+            import_mw: state.import_mw,
+            losses_mw: state.import_mw - consumed_mw,
+            v_min_pu: squared_pu[lowest].sqrt(),
+            v_min_bus: buses[lowest].name.clone(),
+            v_max_pu: squared_pu[highest].sqrt(),
+            v_max_bus: buses[highest].name.clone(),
+            max_loading_percent: loading.as_ref().map(|loading| loading.percent),
+            max_loading_branch: loading.map(|loading| grid.branch_name(loading.branch)),
+            warnings: import.warnings.clone(),
+            notes: import.notes.clone(),
+        })
+    }
+}
+
+fn power_flow(grid: &Grid, links: &[Link]) -> Result<State> {
+    let mut demand = Demand::unloaded(grid);
+    for (index, bus) in grid.buses().iter().enumerate() {
+        demand.mw[index] += bus.load_mw;
+        demand.mvar[index] += bus.load_mvar;
+    }
+    PowerFlow::new(grid, links, |bus| grid.buses()[bus].supply_pu).solve(&demand).ok_or_else(|| {
+        bad_input!(
+            "the grid cannot carry its {:.3} MW of load: the power flow has no solution; check that loads are in MW \
+             and impedances per unit",
+            grid.load_mw()
         )
     })
+}
+
+/// Among the branches that have a rating.
+fn highest_loading<'a>(grid: &'a Grid, links: &[Link], state: &State) -> Option<Loading<'a>> {
+    let loading = |link: &Link| {
+        let branch = &grid.branches()[link.branch];
+        Some(Loading { branch, percent: 100.0 * state.inflow_mva[link.bus] / branch.rating_mw? })
+    };
+    links.iter().filter_map(loading).max_by(|one, other| one.percent.total_cmp(&other.percent))
+}
+
+fn render(case: &BaseCase) -> String {
+    let power = |label: &str, mw: f64| [label.into(), format!("{mw:.4} MW"), String::new()];
+    let voltage = |label: &str, pu: f64, bus: &str| [label.into(), format!("{pu:.5} p.u."), format!("at bus {bus}")];
+    let mut rows = vec![
+        power("Load", case.load_mw),
+        power("Generation", case.generation_mw),
+        power("Losses", case.losses_mw),
+        power("Import", case.import_mw),
+        voltage("Lowest voltage", case.v_min_pu, &case.v_min_bus),
+        voltage("Highest voltage", case.v_max_pu, &case.v_max_bus),
+    ];
+    if let Some(percent) = case.max_loading_percent
+        && let Some(branch) = &case.max_loading_branch
+    {
+        rows.push(["Highest loading".into(), format!("{percent:.1} %"), format!("on branch {branch}")]);
+    }
+    let mut text = format!(
+        "{} buses and {} branches, supplied at bus {}. By AC power flow:\n{}",
+        case.buses,
+        case.branches,
+        case.supply_buses.join(" and "),
+        table(["", ">", ""], rows),
+    );
+    text.extend(case.notes.iter().map(|note| format!("{note}\n")));
+    text.extend(case.warnings.iter().map(|warning| format!("Warning: {warning}\n")));
+    text
 }

@@ -1,6 +1,8 @@
+//! `pdsr operator`: edits the file of those who may use the console.
+
 use std::path::PathBuf;
 
-use serde_json::json;
+use serde::Serialize;
 
 use super::output::{Output, note, table};
 use crate::Site;
@@ -47,26 +49,41 @@ enum Command {
     },
 }
 
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Document<'a> {
+    Added { credential: &'a str, name: &'a str, read_only: bool },
+    Removed { removed: &'a str },
+    Listed { operators: &'a [Identity] },
+}
+
 pub fn run(Arguments { command }: Arguments, output: Output) -> Result<()> {
     let (Command::Add { site, .. } | Command::Remove { site, .. } | Command::List { site }) = &command;
-    let path = Site::read(site)?.settings().web.operators_file.clone();
+    let path = Site::read(site)?.service().web.operators_file.clone();
     let mut operators = Operators::read(&path)?;
     match command {
         Command::Add { name, read_only, .. } => {
             let credential = operators.add(&name, read_only)?;
             operators.write(&path)?;
             note(&format!("Added {name} to {}. Keep this credential; it cannot be shown again.", path.display()));
-            let document = json!({"name": name, "read_only": read_only, "credential": credential});
+            let document = Document::Added { credential: &credential, name: &name, read_only };
             output.result(&document, || format!("{credential}\n"))
         }
         Command::Remove { name, .. } => {
             operators.remove(&name)?;
             operators.write(&path)?;
-            output.result(&json!({"removed": name}), || format!("Removed {name} from {}.\n", path.display()))
+            output
+                .result(&Document::Removed { removed: &name }, || format!("Removed {name} from {}.\n", path.display()))
         }
-        Command::List { .. } => output.result(&json!({"operators": operators.all()}), || {
-            let row = |it: Identity| [it.name, if it.read_only { "look" } else { "look and act" }.into()];
-            table(["name", "may"], operators.all().into_iter().map(row))
-        }),
+        Command::List { .. } => {
+            let operators = operators.all();
+            output.result(&Document::Listed { operators: &operators }, || {
+                table(["name", "may"], operators.iter().map(row))
+            })
+        }
     }
+}
+
+fn row(operator: &Identity) -> [String; 2] {
+    [operator.name.clone(), if operator.read_only { "look" } else { "look and act" }.into()]
 }

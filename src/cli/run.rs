@@ -1,7 +1,10 @@
+//! `pdsr run`: starts the daemon, and turns signals into its orders.
+
 use std::path::PathBuf;
 
 use jiff::Timestamp;
-use tokio::signal::unix::SignalKind;
+use tokio::signal::unix::{Signal, SignalKind};
+use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 
 use super::listen_for;
 use crate::Site;
@@ -26,38 +29,54 @@ pub struct Arguments {
     clock_start: Option<Timestamp>,
 }
 
+struct Signals {
+    hangup: Signal,
+    terminate: Signal,
+    interrupt: Signal,
+}
+
 pub fn run(arguments: Arguments) -> Result<()> {
     super::block_on(async {
         // Listening comes first: until then, any of these would kill the process.
-        let (mut hangup, mut terminate, mut interrupt) = (
-            listen_for(SignalKind::hangup())?,
-            listen_for(SignalKind::terminate())?,
-            listen_for(SignalKind::interrupt())?,
-        );
+        let signals = Signals {
+            hangup: listen_for(SignalKind::hangup())?,
+            terminate: listen_for(SignalKind::terminate())?,
+            interrupt: listen_for(SignalKind::interrupt())?,
+        };
         let site = Site::read(&arguments.site)?;
         if let Some(start) = arguments.clock_start {
-            site.calendar().day(site.calendar().date_of(start)).map_err(|error| error.at("--clock-start"))?;
-            if site.settings().mqtt.prefix == DEFAULT_PREFIX {
-                return Err(bad_input!(
-                    "--clock-start is refused on the default prefix, where a rehearsal would pass for a real schedule; \
-                     set another, such as with PDSR_MQTT__PREFIX=trial"
-                ));
-            }
+            check_clock_start(&site, start)?;
         }
-        site.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-        let (order, orders) = tokio::sync::mpsc::unbounded_channel();
-        tokio::spawn(async move {
-            loop {
-                let next = tokio::select! {
-                    _ = hangup.recv() => Order::Reload(Site::read(&arguments.site)),
-                    _ = terminate.recv() => Order::Stop,
-                    _ = interrupt.recv() => Order::Stop,
-                };
-                if order.send(next).is_err() {
-                    return;
-                }
-            }
-        });
+        for warning in site.warnings() {
+            tracing::warn!("{warning}");
+        }
+        let (order_sender, orders) = unbounded_channel();
+        tokio::spawn(pass_on(signals, arguments.site, order_sender));
         daemon::run(site, arguments.clock_start.map_or_else(Clock::default, Clock::starting_at), orders).await
     })
+}
+
+fn check_clock_start(site: &Site, start: Timestamp) -> Result<()> {
+    site.calendar().day(site.calendar().date_of(start)).map_err(|error| error.at("--clock-start"))?;
+    if site.service().mqtt.prefix == DEFAULT_PREFIX {
+        return Err(bad_input!(
+            "--clock-start is refused on the default prefix, where a rehearsal would pass for a real schedule; \
+             set another, such as with PDSR_MQTT__PREFIX=trial"
+        ));
+    }
+    Ok(())
+}
+
+/// For as long as the daemon takes orders.
+async fn pass_on(mut signals: Signals, site_file: PathBuf, orders: UnboundedSender<Order>) {
+    loop {
+        let order = tokio::select! {
+            _ = signals.hangup.recv() => Order::Reload(Site::read(&site_file)),
+            _ = signals.terminate.recv() => Order::Stop,
+            _ = signals.interrupt.recv() => Order::Stop,
+        };
+        if orders.send(order).is_err() {
+            return;
+        }
+    }
 }

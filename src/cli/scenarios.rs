@@ -1,15 +1,18 @@
+//! `pdsr scenarios`: draws scenarios around a forecast.
+
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use jiff::civil::Date;
-use serde_json::json;
+use serde::Serialize;
 
 use super::output::{self, Output, note};
 use super::sources::Sources;
-use crate::Site;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::text::{counted, listed, quoted};
 use crate::forecast::History;
 use crate::formats::scenarios_csv;
+use crate::{ScenarioSet, Site};
 
 /// Make scenarios from a point forecast and its past errors, or from quantiles
 #[derive(clap::Args)]
@@ -40,41 +43,68 @@ pub struct Arguments {
     sources: Sources,
 }
 
+#[derive(Serialize)]
+struct Document<'a> {
+    day: Date,
+    notes: &'a [String],
+    scenarios: Vec<ScenarioDocument<'a>>,
+}
+
+#[derive(Serialize)]
+struct ScenarioDocument<'a> {
+    id: &'a str,
+    /// By name, with a value for each step.
+    series: BTreeMap<&'a str, &'a [f64]>,
+    weight: f64,
+}
+
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let site = Site::read(&arguments.site)?;
     let (mapping, recipe) = arguments.sources.resolve(&site, arguments.count)?;
-    let (forecast, mut unused) = mapping.read(&site, &arguments.forecasts)?;
+    let (forecast, mut unused_columns) = mapping.read(&site, &arguments.forecasts)?;
     let history = if arguments.history.is_empty() {
         History::new(&site, &forecast)?
     } else {
         let (past, also_unused) = mapping.read(&site, &arguments.history)?;
-        unused.extend(also_unused);
-        let lacking = || {
-            bad_input!(
-                "the history has no series with both a forecast and an outcome, as in wind_forecast and wind_actual; see --actual"
-            )
-        };
-        Some(History::new(&site, &past)?)
-            .filter(|it| (0..site.series().len()).any(|series| it.knows(series)))
-            .ok_or_else(lacking)?
+        unused_columns.extend(also_unused);
+        let history = History::new(&site, &past)?;
+        check_has_errors(&history, &site)?;
+        history
     };
-    let day = site.calendar().day(arguments.day.map_or_else(|| forecast.only_day(&site), Ok)?)?;
-    let (set, mut notes) = forecast.draw(&history, &site, &day, &recipe)?;
-    notes.extend(
-        (!unused.is_empty()).then(|| format!("Columns not used: {}.", listed(unused.iter().map(|it| quoted(it))))),
-    );
-    note(&format!("{} for {}.\n{}", counted(set.count(), "scenario"), set.date(), notes.join("\n")));
-    if !output.json {
-        return output::write(|out| scenarios_csv::write(&set, out));
+    let date = match arguments.day {
+        Some(date) => date,
+        None => forecast.only_day(&site)?,
+    };
+    let (set, mut notes) = forecast.draw(&history, &site, &site.calendar().day(date)?, &recipe)?;
+    if !unused_columns.is_empty() {
+        notes.push(format!("Columns not used: {}.", listed(unused_columns.iter().map(|heading| quoted(heading)))));
     }
-    let scenario = |it: &crate::domain::scenario::Scenario| {
-        let series = site
-            .series()
-            .iter()
-            .enumerate()
-            .map(|(index, series)| (series.name.clone(), json!(it.profile().series(index))));
-        json!({"id": it.id(), "weight": it.weight(), "series": series.collect::<serde_json::Map<_, _>>()})
-    };
-    let scenarios: Vec<_> = set.scenarios().iter().map(scenario).collect();
-    output.result(&json!({"day": set.date(), "notes": notes, "scenarios": scenarios}), String::new)
+    note(&format!("{} for {}.\n{}", counted(set.count(), "scenario"), set.date(), notes.join("\n")));
+    if output.json {
+        output.result(&document(&set, &notes), String::new)
+    } else {
+        output::write(|out| scenarios_csv::write(&set, out))
+    }
+}
+
+fn check_has_errors(history: &History, site: &Site) -> Result<()> {
+    if (0..site.series().len()).any(|series| history.knows(series)) {
+        return Ok(());
+    }
+    Err(bad_input!(
+        "the history has no series with both a forecast and an outcome, as in wind_forecast and wind_actual; \
+         see --actual"
+    ))
+}
+
+fn document<'a>(set: &'a ScenarioSet, notes: &'a [String]) -> Document<'a> {
+    let mut scenarios = Vec::new();
+    for scenario in set.scenarios() {
+        let mut values = BTreeMap::new();
+        for (index, series) in set.site().series().iter().enumerate() {
+            values.insert(series.name.as_str(), scenario.profile().series(index));
+        }
+        scenarios.push(ScenarioDocument { id: scenario.id(), series: values, weight: scenario.weight() });
+    }
+    Document { day: set.date(), notes, scenarios }
 }

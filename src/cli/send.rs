@@ -1,3 +1,5 @@
+//! `pdsr send`: publishes scenarios as a forecaster would, and waits for the daemon's receipts.
+
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -7,17 +9,18 @@ use serde::Serialize;
 use tokio::time::timeout;
 
 use super::output::{Output, table};
-use crate::daemon::mqtt::{Broker, Link, LinkEvent, LinkOptions, Outgoing};
-use crate::domain::error::{Result, failed};
+use crate::daemon::mqtt::{Broker, Incoming, Link, LinkEvent, LinkOptions, Outgoing};
+use crate::domain::error::{Error, Result, failed};
 use crate::domain::text::counted;
 use crate::formats::messages::{self, Receipt};
 use crate::formats::topics::Topics;
 use crate::{ScenarioSet, Site};
 
 /// How long the broker, and then the daemon, may stay silent.
-const BROKER_PATIENCE: Duration = Duration::from_secs(20);
-const RECEIPT_PATIENCE: Duration = Duration::from_secs(2);
+const BROKER_TIMEOUT: Duration = Duration::from_secs(20);
+const RECEIPT_TIMEOUT: Duration = Duration::from_secs(2);
 const MAX_FAILED_CONNECTIONS: usize = 4;
+const MAX_RECEIPT_BYTES: usize = 64 << 10;
 const REFUSALS_SHOWN: usize = 10;
 
 /// Publish a file of scenarios to the site's broker
@@ -56,12 +59,22 @@ pub struct Sent {
     warning: Option<String>,
 }
 
+/// What the daemon is to do with the scenarios that it has for the day.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Manner {
+    /// Replace them all.
+    Batch,
+    /// Keep them, but for those with the same ids.
+    Additions,
+}
+
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let scenarios = ScenarioSet::read(&Site::read(&arguments.site)?, &arguments.scenarios)?;
-    let patience = if arguments.strict { BROKER_PATIENCE } else { RECEIPT_PATIENCE };
-    let sent =
-        super::block_on(send(&scenarios, arguments.issued_at.unwrap_or_else(Timestamp::now), arguments.add, patience))?;
-    output.result(&sent, || render(&sent, arguments.add))?;
+    let issued_at = arguments.issued_at.unwrap_or_else(Timestamp::now);
+    let manner = if arguments.add { Manner::Additions } else { Manner::Batch };
+    let receipt_timeout = if arguments.strict { BROKER_TIMEOUT } else { RECEIPT_TIMEOUT };
+    let sent = super::block_on(send(&scenarios, issued_at, manner, receipt_timeout))?;
+    output.result(&sent, || render(&sent, manner))?;
     if arguments.strict && sent.warning.is_some() {
         return Err(failed!("the broker has the scenarios, but --strict needs their receipts, and none was seen"));
     }
@@ -72,107 +85,183 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
 }
 
 /// Succeeds once the broker has every message. Receipts are awaited for as long as they keep coming.
-pub async fn send(
-    set: &ScenarioSet,
-    issued_at: Timestamp,
-    as_additions: bool,
-    receipt_patience: Duration,
-) -> Result<Sent> {
-    let (site, day, topics) = (set.site(), set.date(), Topics::new(set.site()));
-    let message = |scenario| {
-        let payload = messages::scenario(site, scenario, issued_at, (!as_additions).then_some(set.count()));
-        Ok(Outgoing::new(topics.scenario(day, scenario.id())?, &payload))
-    };
-    let messages: Vec<Outgoing> = set.scenarios().iter().map(message).collect::<Result<_>>()?;
-    let broker = Broker::new(&site.settings().mqtt)?;
+pub async fn send(set: &ScenarioSet, issued_at: Timestamp, manner: Manner, receipt_timeout: Duration) -> Result<Sent> {
+    let messages = scenario_messages(set, issued_at, manner)?;
+    let broker = Broker::new(&set.site().service().mqtt)?;
     let client_id = format!("pdsr-send-{}-{}", std::process::id(), Timestamp::now().subsec_nanosecond());
-    let subscriptions = vec![topics.all_receipts(day)];
-    let mut link = Link::open(
-        &broker,
-        LinkOptions { client_id, subscriptions, is_persistent: false, will: None, max_payload_bytes: 1 << 16 },
-    );
-    messages.into_iter().for_each(|message| link.publish(message));
-
-    let (mut confirmed, mut failed_connections, mut receipts) = (0, 0, BTreeMap::<String, Receipt>::new());
-    let mut limit = None;
-    let trouble = |what: &str, confirmed| {
-        failed!("the broker at {} {what}; {confirmed} of {} scenarios were sent", broker.address(), set.count())
+    let mut link = Link::open(&broker, LinkOptions::transient(client_id, receipts_topic(set), MAX_RECEIPT_BYTES));
+    for message in messages {
+        link.publish(message);
+    }
+    let mut delivery = Delivery {
+        set,
+        issued_at,
+        broker_address: broker.address(),
+        confirmed_count: 0,
+        failed_connections: 0,
+        broker_limit: None,
+        receipts: BTreeMap::new(),
     };
-    while confirmed < set.count() || receipts.len() < set.count() {
-        let next = async {
-            tokio::select! {
-                Some(event) = link.events.recv() => Ok(event),
-                Some(receipt) = link.inbox.recv() => Err(receipt),
-                else => Ok(LinkEvent::Down { reason: "the connection ended".into(), is_refusal: false }),
-            }
-        };
-        let patience = match limit {
-            _ if confirmed < set.count() => BROKER_PATIENCE,
-            // A broker that grants the receipts only with QoS 0 still delivers them.
-            Some(_) if receipts.is_empty() => RECEIPT_PATIENCE,
-            _ => receipt_patience,
-        };
-        match timeout(patience, next).await {
-            Ok(Ok(LinkEvent::Up)) => limit = None,
-            Ok(Ok(LinkEvent::Limited(sentence))) => limit = Some(sentence),
-            Ok(Ok(LinkEvent::Accepted(_))) => (confirmed, failed_connections) = (confirmed + 1, 0),
-            Ok(Ok(LinkEvent::Refused(message, reason))) => {
-                return Err(trouble(&format!("refused {}: {reason}", message.topic), confirmed));
-            }
-            Ok(Ok(LinkEvent::Down { .. })) if failed_connections < MAX_FAILED_CONNECTIONS => failed_connections += 1,
-            Ok(Ok(LinkEvent::Down { .. })) | Err(_) if confirmed == set.count() => break,
-            Ok(Ok(LinkEvent::Down { reason, .. })) => {
-                return Err(trouble(&format!("cannot be reached or used: {reason}"), confirmed));
-            }
-            Err(_) => return Err(trouble("does not answer", confirmed)),
-            Ok(Err(incoming)) => {
-                link.acknowledge(incoming.ticket);
-                let id = incoming
-                    .topic
-                    .rsplit('/')
-                    .next()
-                    .filter(|id| set.scenarios().binary_search_by(|it| it.id().cmp(id)).is_ok());
-                let receipt =
-                    incoming.payload.ok().and_then(|payload| serde_json::from_slice::<Receipt>(&payload).ok());
-                let is_ours = |receipt: &Receipt| {
-                    receipt.issued_at.as_ref().is_none_or(|stamp| stamp.parse().ok() == Some(issued_at))
-                };
-                receipts.extend(id.map(str::to_owned).zip(receipt.filter(is_ours)));
+    delivery.follow(&mut link, receipt_timeout).await?;
+    link.close(RECEIPT_TIMEOUT).await;
+    Ok(delivery.summary())
+}
+
+fn scenario_messages(set: &ScenarioSet, issued_at: Timestamp, manner: Manner) -> Result<Vec<Outgoing>> {
+    let topics = Topics::new(set.site());
+    let batch_size = (manner == Manner::Batch).then_some(set.count());
+    let message = |scenario| {
+        let payload = messages::scenario(set.site(), scenario, issued_at, batch_size);
+        Ok(Outgoing::new(topics.scenario(set.date(), scenario.id())?, &payload))
+    };
+    set.scenarios().iter().map(message).collect()
+}
+
+fn receipts_topic(set: &ScenarioSet) -> String {
+    Topics::new(set.site()).all_receipts(set.date())
+}
+
+/// How far the scenarios have got. The broker confirms each, and the daemon then sends a receipt for it.
+struct Delivery<'a> {
+    set: &'a ScenarioSet,
+    issued_at: Timestamp,
+    broker_address: String,
+    confirmed_count: usize,
+    /// Since the last confirmation.
+    failed_connections: usize,
+    /// A sentence, if the broker did not grant the subscription to the receipts in full.
+    broker_limit: Option<String>,
+    /// By scenario id.
+    receipts: BTreeMap<String, Receipt>,
+}
+
+enum Arrival {
+    Event(LinkEvent),
+    Message(Incoming),
+}
+
+async fn next_arrival(link: &mut Link) -> Arrival {
+    tokio::select! {
+        Some(event) = link.events.recv() => Arrival::Event(event),
+        Some(message) = link.inbox.recv() => Arrival::Message(message),
+        else => Arrival::Event(LinkEvent::Down { reason: "the connection ended".into(), is_refusal: false }),
+    }
+}
+
+impl Delivery<'_> {
+    /// Until every receipt has come, or the broker has every message and no more comes of it.
+    async fn follow(&mut self, link: &mut Link, receipt_timeout: Duration) -> Result<()> {
+        while !self.is_confirmed() || self.receipts.len() < self.set.count() {
+            let Ok(arrival) = timeout(self.longest_silence(receipt_timeout), next_arrival(link)).await else {
+                return self.give_up("does not answer");
+            };
+            match arrival {
+                Arrival::Message(message) => {
+                    link.acknowledge(message.ticket);
+                    self.note_receipt(message);
+                }
+                Arrival::Event(LinkEvent::Up) => self.broker_limit = None,
+                Arrival::Event(LinkEvent::Limited(sentence)) => self.broker_limit = Some(sentence),
+                Arrival::Event(LinkEvent::Accepted(_)) => {
+                    self.confirmed_count += 1;
+                    self.failed_connections = 0;
+                }
+                Arrival::Event(LinkEvent::Refused(message, reason)) => {
+                    return Err(self.broker_error(&format!("refused {}: {reason}", message.topic)));
+                }
+                Arrival::Event(LinkEvent::Down { reason, .. }) => {
+                    self.failed_connections += 1;
+                    if self.failed_connections > MAX_FAILED_CONNECTIONS {
+                        return self.give_up(&format!("cannot be reached or used: {reason}"));
+                    }
+                }
             }
         }
+        Ok(())
     }
-    link.close(RECEIPT_PATIENCE).await;
-    let warning = receipts.is_empty().then(|| {
+
+    fn is_confirmed(&self) -> bool {
+        self.confirmed_count >= self.set.count()
+    }
+
+    fn longest_silence(&self, receipt_timeout: Duration) -> Duration {
+        if !self.is_confirmed() {
+            BROKER_TIMEOUT
+        } else if self.broker_limit.is_some() && self.receipts.is_empty() {
+            // A broker that grants the receipts only with QoS 0 still delivers them.
+            RECEIPT_TIMEOUT
+        } else {
+            receipt_timeout
+        }
+    }
+
+    /// It is a failure only if the broker still lacks a message.
+    fn give_up(&self, what_it_does: &str) -> Result<()> {
+        if self.is_confirmed() { Ok(()) } else { Err(self.broker_error(what_it_does)) }
+    }
+
+    fn broker_error(&self, what_it_does: &str) -> Error {
+        let Self { broker_address, confirmed_count, set, .. } = self;
+        failed!(
+            "the broker at {broker_address} {what_it_does}; {confirmed_count} of {} scenarios were sent",
+            set.count()
+        )
+    }
+
+    /// Passes over receipts for other scenarios, and for other issues of ours.
+    fn note_receipt(&mut self, Incoming { topic, payload, .. }: Incoming) {
+        if let Some(id) = topic.rsplit('/').next()
+            && self.set.find(id).is_some()
+            && let Ok(payload) = payload
+            && let Ok(receipt) = serde_json::from_slice::<Receipt>(&payload)
+            && receipt.issued_at.as_ref().is_none_or(|stamp| stamp.parse().ok() == Some(self.issued_at))
+        {
+            self.receipts.insert(id.to_owned(), receipt);
+        }
+    }
+
+    fn summary(self) -> Sent {
+        let warning = self.receipts.is_empty().then(|| self.why_no_receipt());
+        let mut accepted = 0;
+        let mut refused = BTreeMap::new();
+        for (id, receipt) in self.receipts {
+            if receipt.accepted {
+                accepted += 1;
+            } else {
+                refused.insert(id, receipt.reason.unwrap_or_default());
+            }
+        }
+        Sent { day: self.set.date(), issued_at: self.issued_at, sent: self.set.count(), accepted, refused, warning }
+    }
+
+    fn why_no_receipt(&self) -> String {
         // Mosquitto grants a subscription that its ACL denies, so the two causes look the same from here.
-        let cause = limit.unwrap_or_else(|| {
+        let cause = self.broker_limit.clone().unwrap_or_else(|| {
             format!(
-                "Is the daemon running, on the same prefix and site name? Does the broker's ACL let this login read {}?",
-                topics.all_receipts(day)
+                "Is the daemon running, on the same prefix and site name? \
+                 Does the broker's ACL let this login read {}?",
+                receipts_topic(self.set)
             )
         });
         format!("No receipt could be seen, so it is not known whether a daemon accepted any. {cause}")
-    });
-    let accepted = receipts.values().filter(|receipt| receipt.accepted).count();
-    let refused = receipts
-        .into_iter()
-        .filter(|(_, it)| !it.accepted)
-        .map(|(id, it)| (id, it.reason.unwrap_or_default()))
-        .collect();
-    Ok(Sent { day, issued_at, sent: set.count(), accepted, refused, warning })
+    }
 }
 
-fn render(Sent { day, issued_at, sent, accepted, refused, warning }: &Sent, as_additions: bool) -> String {
-    let manner = if as_additions { "to be added" } else { "as a batch" };
+fn render(Sent { day, issued_at, sent, accepted, refused, warning }: &Sent, manner: Manner) -> String {
+    let manner = match manner {
+        Manner::Batch => "as a batch",
+        Manner::Additions => "to be added",
+    };
     let mut text = format!("Sent {} for {day} {manner}, issued at {issued_at:.0}.\n", counted(*sent, "scenario"));
     if let Some(warning) = warning {
         return format!("{text}{warning}\n");
     }
-    text += &match (*accepted, refused.len(), sent - accepted - refused.len()) {
-        (_, 0, 0) => format!("The daemon accepted {}.\n", if *sent == 1 { "it" } else { "them all" }),
-        (_, count, unanswered) => {
-            format!("The daemon accepted {accepted} and refused {count}; {unanswered} had no receipt yet.\n")
-        }
-    };
+    if accepted == sent {
+        return format!("{text}The daemon accepted {}.\n", if *sent == 1 { "it" } else { "them all" });
+    }
+    let unanswered = sent - accepted - refused.len();
+    text +=
+        &format!("The daemon accepted {accepted} and refused {}; {unanswered} had no receipt yet.\n", refused.len());
     if !refused.is_empty() {
         let rows =
             refused.iter().take(REFUSALS_SHOWN).map(|(id, reason)| [id.clone(), reason.replace(char::is_control, " ")]);

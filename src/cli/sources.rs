@@ -4,10 +4,15 @@ use std::str::FromStr;
 
 use crate::Site;
 use crate::domain::error::{Result, bad_input};
+use crate::domain::numbers::without_negative_zero;
 use crate::domain::text::{listed, quoted};
 use crate::forecast::{Dependence, Recipe};
 use crate::formats::headings::Unit;
-use crate::formats::series_csv::{Mapping, fits};
+use crate::formats::series_csv::{BySeries, Mapping, fits};
+
+/// The longest day, on which the clocks go back.
+const MAX_ROW_MINUTES: u32 = 25 * 60;
+const MAX_MEMORY_HOURS: f64 = 1e6;
 
 #[derive(clap::Args)]
 pub struct Sources {
@@ -40,53 +45,26 @@ pub struct Sources {
     correlation: Vec<String>,
 }
 
+/// Reads `SERIES=VALUE`.
 fn assignment<T: FromStr<Err: ToString>>(text: &str) -> Result<(String, T), String> {
     let (series, value) = text.split_once('=').ok_or("give a series, an equals sign and a value")?;
     Ok((series.trim().into(), value.trim().parse().map_err(|error: T::Err| error.to_string())?))
 }
 
-fn matching(site: &Site, pattern: &str) -> Result<Vec<usize>> {
-    let found: Vec<usize> =
-        (0..site.series().len()).filter(|&it| fits(pattern.trim(), &site.series()[it].name)).collect();
-    let names = || listed(site.series().iter().map(|series| &series.name));
-    if found.is_empty() {
-        Err(bad_input!("the site has no series {}; its series are {}", quoted(pattern), names()))
-    } else {
-        Ok(found)
-    }
-}
-
 impl Sources {
+    /// Checks the options against the site. Gives how to read the tables, and how to draw from them.
     pub fn resolve(self, site: &Site, count: usize) -> Result<(Mapping, Recipe)> {
-        let named = self.column.iter().chain(&self.actual).map(|it| &it.0).chain(self.unit.iter().map(|it| &it.0));
-        let mut named = named.chain(self.scale.iter().map(|it| &it.0)).chain(self.resolution.iter().map(|it| &it.0));
-        named.try_for_each(|pattern| matching(site, pattern).map(drop))?;
-        if let Some((_, minutes)) = self.resolution.iter().find(|(_, minutes)| !(1..=1500).contains(minutes)) {
-            return Err(bad_input!("--resolution is {minutes}; give 1 to 1500 minutes"));
+        check_patterns(site, &self.column)?;
+        check_patterns(site, &self.actual)?;
+        check_patterns(site, &self.unit)?;
+        check_patterns(site, &self.scale)?;
+        check_patterns(site, &self.resolution)?;
+        for (_, minutes) in &self.resolution {
+            if !(1..=MAX_ROW_MINUTES).contains(minutes) {
+                return Err(bad_input!("--resolution is {minutes}; give 1 to {MAX_ROW_MINUTES} minutes"));
+            }
         }
-        if !(0.0..=1e6).contains(&self.memory) {
-            return Err(bad_input!("--memory is {}; give a number of hours, 0 or more", self.memory));
-        }
-        let mut dependence = Dependence { memory_hours: self.memory.abs(), correlation: 0.0, pairs: Vec::new() };
-        for given in &self.correlation {
-            let wrong = || {
-                bad_input!(
-                    "--correlation is {}; give a number from -1 to 1, or two series as in pv_1,pv_2=0.8",
-                    quoted(given)
-                )
-            };
-            let (pair, value) =
-                given.split_once('=').map_or((None, given.as_str()), |(pair, value)| (Some(pair), value));
-            let value = value.trim().parse().ok().filter(|it| (-1.0..=1.0).contains(it)).ok_or_else(wrong)?;
-            let Some((first, second)) = pair.map(|pair| pair.split_once(',').ok_or_else(wrong)).transpose()? else {
-                dependence.correlation = value;
-                continue;
-            };
-            let seconds = matching(site, second)?;
-            dependence
-                .pairs
-                .extend(matching(site, first)?.into_iter().flat_map(|a| seconds.iter().map(move |&b| ([a, b], value))));
-        }
+        let dependence = self.dependence(site)?;
         let mapping = Mapping {
             columns: self.column,
             actuals: self.actual,
@@ -96,4 +74,68 @@ impl Sources {
         };
         Ok((mapping, Recipe { count, seed: self.seed, window_days: self.window.map(Into::into), dependence }))
     }
+
+    fn dependence(&self, site: &Site) -> Result<Dependence> {
+        if !(0.0..=MAX_MEMORY_HOURS).contains(&self.memory) {
+            return Err(bad_input!("--memory is {}; give a number of hours, 0 or more", self.memory));
+        }
+        let memory_hours = without_negative_zero(self.memory);
+        let mut dependence = Dependence { memory_hours, correlation: 0.0, pairs: Vec::new() };
+        for given in &self.correlation {
+            let correlation = Correlation::parse(given).ok_or_else(|| {
+                bad_input!(
+                    "--correlation is {}; give a number from -1 to 1, or two series as in pv_1,pv_2=0.8",
+                    quoted(given)
+                )
+            })?;
+            match correlation {
+                Correlation::OfAll(value) => dependence.correlation = value,
+                Correlation::OfPair { first, second, value } => {
+                    let seconds = matching(site, second)?;
+                    for first in matching(site, first)? {
+                        dependence.pairs.extend(seconds.iter().map(|&second| ([first, second], value)));
+                    }
+                }
+            }
+        }
+        Ok(dependence)
+    }
+}
+
+enum Correlation<'a> {
+    OfAll(f64),
+    /// Between every series that fits one pattern and every one that fits the other.
+    OfPair {
+        first: &'a str,
+        second: &'a str,
+        value: f64,
+    },
+}
+
+impl<'a> Correlation<'a> {
+    /// Reads `R` or `A,B=R`.
+    fn parse(text: &'a str) -> Option<Self> {
+        let coefficient = |text: &str| text.trim().parse().ok().filter(|value| (-1.0..=1.0).contains(value));
+        let Some((pair, value)) = text.split_once('=') else { return coefficient(text).map(Self::OfAll) };
+        let (first, second) = pair.split_once(',')?;
+        Some(Self::OfPair { first, second, value: coefficient(value)? })
+    }
+}
+
+fn check_patterns<T>(site: &Site, values: &BySeries<T>) -> Result<()> {
+    for (pattern, _) in values {
+        matching(site, pattern)?;
+    }
+    Ok(())
+}
+
+/// The series that a name, or a pattern ending in `*`, stands for: at least one.
+fn matching(site: &Site, pattern: &str) -> Result<Vec<usize>> {
+    let all = site.series();
+    let found: Vec<usize> = (0..all.len()).filter(|&index| fits(pattern.trim(), &all[index].name)).collect();
+    if found.is_empty() {
+        let names = listed(all.iter().map(|series| &series.name));
+        return Err(bad_input!("the site has no series {}; its series are {names}", quoted(pattern)));
+    }
+    Ok(found)
 }

@@ -49,7 +49,8 @@ fn the_daemon_reports_to_systemd_and_stays_within_the_units_system_calls() {
     let mut command = rig.work.command("strace -f -qq -o trace sh -c");
     command.arg(format!("echo $$ > pid; WATCHDOG_PID=$$ exec '{PDSR}' run site.toml --clock-start {MORNING}"));
     command.env("NOTIFY_SOCKET", rig.work.path("notify")).env("WATCHDOG_USEC", "400000");
-    let (mut tracer, daemon) = (rig.start(command), rig.work.read("pid").trim().parse().unwrap());
+    let mut tracer = rig.start(command);
+    let daemon = rig.work.read("pid").trim().parse().unwrap();
     expect("READY=1");
     expect("STATUS=No schedule yet for the gate at 2027-01-18T11:00:00Z");
     expect("WATCHDOG=1");
