@@ -6,9 +6,8 @@
 //! wherever the favoured side is used. So once the surcharges favour the directions of some one-way dispatch, the
 //! linear programme can only improve on that dispatch.
 
-use super::interior::{Solution, Surcharge};
-use super::programme::{Programme, Unit};
-use crate::solver::Lanes;
+use super::interior::Solution;
+use super::programme::{Programme, Surcharge, Unit};
 
 /// How much a surcharge is raised if a step is used both ways in spite of it.
 const ESCALATION: f64 = 4.0;
@@ -18,28 +17,27 @@ const LEAST_MW: f64 = 1e-3;
 /// By step and storage.
 #[derive(Clone, Default)]
 pub struct Directions {
-    pub surcharges: Vec<Surcharge<1>>,
+    pub surcharges: Vec<Surcharge>,
 }
 
-impl Surcharge<1> {
+impl Surcharge {
     fn favouring(charging: bool, amount: f64) -> Self {
-        let [charging, discharging] =
-            if charging { [0.0, amount] } else { [amount, 0.0] }.map(|amount| Lanes([amount]));
+        let [charging, discharging] = if charging { [0.0, amount] } else { [amount, 0.0] };
         Self { charging, discharging }
     }
 
     fn amount(&self) -> f64 {
-        self.charging[0] + self.discharging[0]
+        self.charging + self.discharging
     }
 
     fn favours_charging(&self) -> bool {
-        self.discharging[0] > 0.0
+        self.discharging > 0.0
     }
 }
 
 /// Twice what ends two-way use where power has this price.
 fn amount(programme: &Programme, unit: &Unit, local_price: f64) -> f64 {
-    2.0 * unit.waste() * (-local_price).clamp(0.2 * programme.typical_price, 20.0 * programme.typical_price)
+    2.0 * unit.dissipation() * (-local_price).clamp(0.2 * programme.typical_price, 20.0 * programme.typical_price)
 }
 
 impl Directions {
@@ -51,7 +49,8 @@ impl Directions {
         for ((surcharge, used), unit) in
             self.surcharges.iter_mut().zip(&solution.uses).zip(programme.units.iter().cycle())
         {
-            if unit.waste() == 0.0 || used.charge_mw.min(used.discharge_mw) <= noise * unit.power_mw.max(LEAST_MW) {
+            if unit.dissipation() == 0.0 || used.charge_mw.min(used.discharge_mw) <= noise * unit.power_mw.max(LEAST_MW)
+            {
                 continue;
             }
             has_changed = true;

@@ -1,7 +1,7 @@
 //! Turns a solution into a dispatch that can be carried out, and prices that in plain arithmetic.
 
 use super::day::{Actions, Day, NOISE_MW, Pull};
-use super::interior::{Solution, Use};
+use super::interior::{Solution, StorageUse};
 use super::programme::{BOUGHT, FIRST_LEVER, SOLD, Unit};
 use crate::problems::dispatch::operation::StepOperation;
 use crate::problems::dispatch::step::Step;
@@ -19,7 +19,7 @@ pub struct OneWay {
     pub excess_mw: f64,
 }
 
-impl Use {
+impl StorageUse {
     /// The one-way power that changes the stored energy as much as both ways together do.
     pub fn netted_mw(&self, unit: &Unit) -> f64 {
         let stored_mwh = unit.gain * self.charge_mw - unit.drain * self.discharge_mw;

@@ -1,27 +1,65 @@
-//! One scenario's dispatch as a linear programme, with only the levers and limits that have been found to matter.
-//!
-//! In each step, a storage draws `p = charge − discharge`, each column `x` lies between zero and its maximum, and
+//! The *relaxation*: one scenario's dispatch as a linear programme, in which a storage may charge and discharge at
+//! once. Every module of the fleet uses these symbols.
 //!
 //! ```text
-//! balance:     Σ p + Σ factor·x                             = trade − net demand
-//! each limit:  Σ factor·p + Σ factor·x + slack − overrun    = room
+//! t, s, i, j        a step of Δt hours, a storage, a row of a step, a column of a step
+//! z = (trade, E)    the decision: each step's trade in MW, then each storage's capacity in MWh
+//! c, d, p = c − d   a storage's charging, discharging and drawn power, MW
+//! e[t]              its energy at the start of step t, counted from its level at the start of the day, MWh
+//! x                 a column: imbalance bought, imbalance sold, or a lever (shedding, curtailing), MW
+//! a, f, b           a row's factor for a storage, its factor for a column, and its target
+//! ρ                 the price of an overrun
+//! σc, σd            surcharges on charging and discharging: zero until directions are chosen
+//! y                 a row's price (its dual variable), per MWh
+//! π = Σi a·y        the local price, which a storage pays for power
 //! ```
 //!
-//! An overrun has a steep price, so every decision has a cost, and that cost is never above the true one.
+//! With `P`, `gain`, `drain`, `floor` and `ceiling` from [`Unit`]:
+//!
+//! ```text
+//! minimise    Δt · Σt ( Σj cost·x + Σi ρ·overrun + Σs (σc·c + σd·d) )
+//!
+//! balance     Σs p   + Σj f·x                    = b + trade       b = −net demand
+//! each limit  Σs a·p + Σj f·x + slack − overrun  = b               slack, overrun ≥ 0
+//! columns     0 ≤ x ≤ max
+//! energy      e[t+1] = e[t] + gain·c − drain·d                     e = 0 at both ends of the day
+//! power       c + d ≤ P                                            c, d ≥ 0
+//! headroom    e[t] + gain·c  ≤ ceiling·E                           charging alone would not overfill it
+//! reserve     e[t] − drain·d ≥ floor·E                             discharging alone would not empty it
+//! ```
+//!
+//! A real dispatch has `c·d = 0` and no overrun, and meets all of these. So without surcharges the optimum is never
+//! above the true cost. Thanks to the overruns, every decision has an optimum.
 
 use crate::domain::settings::Storage;
 use crate::problems::dispatch::Dispatch;
 use crate::problems::dispatch::feeder::{Breach, Limit};
 use crate::problems::dispatch::step::{Prices, Step};
 
+/// The first row of a step is its balance. The limits follow.
+pub const BALANCE: usize = 0;
+pub const FIRST_LIMIT: usize = 1;
+
 /// The first columns of a step are the imbalance bought and sold. The levers follow.
 pub const BOUGHT: usize = 0;
 pub const SOLD: usize = 1;
 pub const FIRST_LEVER: usize = 2;
 
+/// From this many storages on, which limits bind differs from one decision to the next, and whole stretches of a feeder
+/// bind together.
+const MANY_STORAGES: usize = 12;
+/// The typical price is at least this, and at least this share of `ρ`, so that it gives a scale where prices are zero.
+const LEAST_TYPICAL_PRICE: f64 = 0.1;
+const LEAST_SHARE_OF_OVERRUN_PRICE: f64 = 1e-4;
+/// Likewise for the power that a step moves.
+const LEAST_MOVED_MW: f64 = 0.01;
+/// What the imbalance columns allow beyond the most that a dispatch could need.
+const SPARE_IMBALANCE_MW: f64 = 1.0;
+
 /// A storage, with its energy counted from the level at which the day starts and ends.
 #[derive(Debug, Clone, Copy)]
 pub struct Unit {
+    /// `P`.
     pub power_mw: f64,
     /// MWh put into the storage by a step of charging at 1 MW.
     pub gain: f64,
@@ -30,6 +68,13 @@ pub struct Unit {
     /// How far below and above its starting level the energy may go, per MWh of capacity.
     pub floor: f64,
     pub ceiling: f64,
+}
+
+/// `σc` and `σd` of one storage in one step, per MWh.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Surcharge<Number = f64> {
+    pub charging: Number,
+    pub discharging: Number,
 }
 
 /// What is minimised.
@@ -43,6 +88,7 @@ pub enum Objective {
     Overrun,
 }
 
+/// A quantity that must keep within a range.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Limited {
     Grid(Limit),
@@ -50,14 +96,14 @@ pub enum Limited {
     Imbalance,
 }
 
-/// One end of the range that a quantity must keep.
+/// One end of such a range. Each end is a row of its own.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Side {
     pub limited: Limited,
     pub is_upper: bool,
 }
 
-/// What the programme holds of one step.
+/// The levers and limits of one step that are in the programme, in the order of its columns and rows.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Selection {
     pub levers: Vec<usize>,
@@ -75,27 +121,31 @@ pub struct Column {
 #[derive(Clone)]
 pub struct Row {
     pub target_mw: f64,
+    /// Imbalance sold has the opposite factor.
     pub per_bought: f64,
     pub per_lever: Vec<f64>,
     pub per_storage: Vec<f64>,
 }
 
-/// The balance, then the limits.
+/// One step of the programme.
 #[derive(Clone)]
 pub struct StepRows {
     pub prices: Prices,
+    /// `ρ`.
     pub overrun_price: f64,
-    /// By row. The balance's is without the trade.
+    /// `b`, by row.
     pub targets_mw: Vec<f64>,
-    /// Row after row.
+    /// `a`, row after row.
     pub per_storage: Vec<f64>,
     pub columns: Vec<Column>,
-    /// Column after column.
+    /// `f`, column after column.
     pub per_column: Vec<f64>,
 }
 
+/// It holds no decision and no surcharges, so it serves them all.
 #[derive(Clone)]
 pub struct Programme {
+    /// `Δt`.
     pub hours: f64,
     /// The size of a price, per MWh.
     pub typical_price: f64,
@@ -115,7 +165,7 @@ impl Unit {
     }
 
     /// MW drawn beyond what one-way use would need, per MW discharged while charging.
-    pub fn waste(&self) -> f64 {
+    pub fn dissipation(&self) -> f64 {
         self.drain / self.gain - 1.0
     }
 }
@@ -135,6 +185,7 @@ impl Objective {
         }
     }
 
+    /// What a lever with this penalty costs.
     pub fn cost(self, penalty: f64) -> f64 {
         if self == Self::Overrun { 0.0 } else { penalty }
     }
@@ -170,7 +221,9 @@ impl Row {
                 per_storage: vec![0.0; dispatch.storages().len()],
             },
         };
-        row.per_lever.iter_mut().chain(&mut row.per_storage).for_each(|factor| *factor *= sign);
+        for factor in row.per_lever.iter_mut().chain(&mut row.per_storage) {
+            *factor *= sign;
+        }
         row
     }
 }
@@ -181,7 +234,8 @@ impl StepRows {
         let prices = objective.prices(step.prices);
         // More than any dispatch needs, so that the balance can always be met. The true limit is a row.
         let lever_mw: f64 = step.levers.iter().map(|lever| lever.mw.abs() * lever.max_mw).sum();
-        let max_mw = 1.0 + market.max_trade_mw + step.net_demand_mw.abs() + dispatch.storage_mw + lever_mw;
+        let max_mw =
+            SPARE_IMBALANCE_MW + market.max_trade_mw + step.net_demand_mw.abs() + dispatch.storage_mw + lever_mw;
         let mut columns = vec![Column { cost: prices.buy, max_mw }, Column { cost: -prices.sell, max_mw }];
         let mut per_column: Vec<f64> = rows.iter().map(|row| row.per_bought).collect();
         per_column.extend(rows.iter().map(|row| -row.per_bought));
@@ -205,6 +259,10 @@ impl StepRows {
         self.targets_mw.len()
     }
 
+    fn typical_price(&self) -> f64 {
+        self.prices.buy.abs().max(self.prices.sell.abs()).max(LEAST_SHARE_OF_OVERRUN_PRICE * self.overrun_price)
+    }
+
     /// Each column, with its factor in each row.
     #[inline(always)]
     pub fn columns_with_factors(&self) -> impl Iterator<Item = (&Column, &[f64])> {
@@ -215,19 +273,17 @@ impl StepRows {
 impl Programme {
     pub fn new(dispatch: &Dispatch, steps: Vec<StepRows>) -> Self {
         let hours = dispatch.hours();
-        let size = |step: &StepRows| step.prices.buy.abs().max(step.prices.sell.abs()).max(1e-4 * step.overrun_price);
-        let mean = steps.iter().map(size).sum::<f64>() / steps.len() as f64;
+        let mean_price = steps.iter().map(StepRows::typical_price).sum::<f64>() / steps.len() as f64;
         Self {
             hours,
-            typical_price: mean.max(0.1),
+            typical_price: mean_price.max(LEAST_TYPICAL_PRICE),
             units: dispatch.storages().iter().map(|storage| Unit::new(storage, hours)).collect(),
             steps,
         }
     }
 
-    /// Which limits bind then differs from one decision to the next, and whole stretches of a feeder bind together.
     pub fn has_many_storages(&self) -> bool {
-        self.units.len() >= 12
+        self.units.len() >= MANY_STORAGES
     }
 
     pub fn row_count(&self) -> usize {
@@ -238,10 +294,19 @@ impl Programme {
         self.steps.iter().map(|step| step.columns.len()).sum()
     }
 
-    /// The size of the day's cost, which unlike the cost itself is never near zero.
+    /// The power of all storages together.
+    pub fn storage_mw(&self) -> f64 {
+        self.units.iter().map(|unit| unit.power_mw).sum()
+    }
+
+    /// The size of the day's cost, which unlike the cost itself is never near zero. Tolerances are shares of it.
+    ///
+    /// ```text
+    /// turnover = Δt · typical price · Σt (|net demand| + Σs P)
+    /// ```
     pub fn turnover(&self) -> f64 {
-        let storage_mw: f64 = self.units.iter().map(|unit| unit.power_mw).sum();
-        let moved_mw: f64 = self.steps.iter().map(|step| step.targets_mw[0].abs() + storage_mw + 0.01).sum();
-        self.hours * self.typical_price * moved_mw
+        let storage_mw = self.storage_mw();
+        let moved_mw = |step: &StepRows| step.targets_mw[BALANCE].abs() + storage_mw + LEAST_MOVED_MW;
+        self.hours * self.typical_price * self.steps.iter().map(moved_mw).sum::<f64>()
     }
 }

@@ -5,7 +5,7 @@
 
 use super::day::{Day, Omissions};
 use super::directions::Directions;
-use super::interior::{Interior, Plane, Progress, Solution};
+use super::interior::{Interior, Plane, Solution, WarmStart};
 use super::one_way::OneWay;
 use super::replan::replan;
 use crate::domain::error::{Error, Result, failed};
@@ -84,7 +84,7 @@ struct Search<'a> {
 /// How a search left a programme.
 enum End {
     Found(Box<Found>),
-    Lacks(Omissions, Progress),
+    Lacks(Omissions, WarmStart),
 }
 
 /// One result for each decision. `grown` hears each larger programme that one of them needed.
@@ -132,10 +132,7 @@ fn run<const WIDTH: usize>(
     let mut ends = [const { None }; WIDTH];
     while ends.iter().any(Option::is_none) {
         for (lane, search) in searches.iter().enumerate().filter(|(lane, _)| ends[*lane].is_none()) {
-            for (all, own) in interior.surcharges.iter_mut().zip(&search.directions.surcharges) {
-                all.charging[lane] = own.charging[0];
-                all.discharging[lane] = own.discharging[0];
-            }
+            interior.set_surcharges(lane, &search.directions.surcharges);
         }
         let gaps = std::array::from_fn(|lane| ends[lane].is_none().then(|| searches[lane].gap()));
         let has_arrived = interior.solve(gaps, budget)?;
@@ -144,7 +141,7 @@ fn run<const WIDTH: usize>(
             let next = has_arrived[lane].then(|| searches[lane].review(day, interior.solution(lane)));
             match next.unwrap_or_else(|| Err(failed!("the interior point did not settle"))) {
                 Ok(Next::Solve { back_off }) => shares[lane] = back_off,
-                Ok(Next::Grow(omissions)) => *end = Some(Ok(End::Lacks(omissions, interior.progress(lane)))),
+                Ok(Next::Grow(omissions)) => *end = Some(Ok(End::Lacks(omissions, interior.warm_start(lane)))),
                 Ok(Next::Done(found)) => *end = Some(Ok(End::Found(found))),
                 Err(error) => *end = Some(Err(error)),
             }

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::day::Day;
 use super::directions::Directions;
-use super::interior::{FirstStage, Joint, Member, Plane, Solution, solve_jointly};
+use super::interior::{FirstStage, JointSolution, Plane, Solution, WeightedProgramme, solve_jointly};
 use super::programme::{Objective, Programme, Selection};
 use super::search::{FEASIBLE_MW, FINE_GAP, FINE_NOISE, SAME_COST, Wanted, search};
 use crate::domain::error::{Result, failed};
@@ -99,8 +99,8 @@ impl<'a> Together<'a> {
         let turnover: f64 = self.shares.iter().map(|share| share.probability * share.programme.turnover()).sum();
         let tolerance = SAME_COST * turnover;
         for _ in 0..MAX_ROUNDS {
-            let members: Vec<Member<'_>> = self.shares.iter().map(Share::as_member).collect();
-            let Joint { mut decision, solutions } = solve_jointly(&members, &first_stage, FINE_GAP, budget)?;
+            let members: Vec<WeightedProgramme<'_>> = self.shares.iter().map(Share::as_member).collect();
+            let JointSolution { mut decision, solutions } = solve_jointly(&members, &first_stage, FINE_GAP, budget)?;
             tidy(&mut decision, &first_stage);
             let overruns = solutions.iter().any(|solution| solution.worst_overrun_mw() > FEASIBLE_MW);
             let objective = self.objective;
@@ -162,8 +162,12 @@ impl<'a> Together<'a> {
 }
 
 impl Share<'_> {
-    fn as_member(&self) -> Member<'_> {
-        Member { programme: &self.programme, probability: self.probability, surcharges: &self.directions.surcharges }
+    fn as_member(&self) -> WeightedProgramme<'_> {
+        WeightedProgramme {
+            programme: &self.programme,
+            probability: self.probability,
+            surcharges: &self.directions.surcharges,
+        }
     }
 
     /// Adds what the joint solution lacked, and then what the scenario needs if it is solved alone under that decision.

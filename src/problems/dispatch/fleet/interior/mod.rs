@@ -1,18 +1,34 @@
-//! Mehrotra's primal-dual interior point method, for the [`Programme`] of one scenario under several decisions at once.
+//! Mehrotra's primal-dual interior point method, for the [`Programme`] of one scenario under several decisions at once,
+//! one to a vector lane. The symbols are those of [`programme`](super::programme).
 //!
-//! Every inequality has a `room ≥ 0` and a `price ≥ 0`, and at the optimum each product of the two is zero. Newton
-//! steps lower all the products together. A storage has five inequalities in a step. With `u` and `v` its energy before
-//! and after, and `m` the peak it would reach if it charged first and discharged afterwards:
+//! Every inequality has a `room ≥ 0`, by which it is met, and a `price ≥ 0`. The method follows the central path
 //!
 //! ```text
-//! charged     m − u                                    = gain · charge
-//! discharged  m − v                                    = drain · discharge
-//! power       power − (m − u)/gain − (m − v)/drain     the two share the rating
-//! headroom    ceiling · capacity − m                   charging alone would not overfill it
-//! reserve     u + v − m − floor · capacity             discharging alone would not empty it
+//! the rows are met,    the prices balance the costs,    room · price = μ  for every inequality
 //! ```
 //!
-//! Each Newton step eliminates `m` and the columns, which leaves the system in [`system`].
+//! towards `μ = 0`, where these are the conditions for an optimum. Once the first two hold, the sum of the products is
+//! the duality gap, and so says when to stop.
+//!
+//! A storage is described by energies, which removes its energy equation. With `u = e[t]` before a step, `v = e[t+1]`
+//! after it, and the peak `m = u + gain·c` that it would reach if it charged first, its five rooms are:
+//!
+//! ```text
+//! charged     m − u                                = gain·c
+//! discharged  m − v                                = drain·d
+//! power       P − (m − u)/gain − (m − v)/drain     = P − c − d
+//! headroom    ceiling·E − m
+//! reserve     u + v − m − floor·E
+//! ```
+//!
+//! From the first point in [`start`], each iteration
+//!
+//! 1. linearises every product ([`bound`]), and eliminates all but `Δe` and `Δy` ([`elimination`], [`assemble`]);
+//! 2. factors what is left ([`system`]);
+//! 3. solves it twice, for a predictor and a corrector ([`newton`]);
+//! 4. moves nearly as far as the rooms and prices allow.
+//!
+//! [`solution`] reads off a dispatch and a lower bound. [`joint`] is the same method with the decision free.
 
 /// Compiles a step's work apart for the commonest numbers of rows, so that the short loops over them unroll.
 macro_rules! with_row_count {
@@ -29,50 +45,39 @@ macro_rules! with_row_count {
 
 mod assemble;
 mod bound;
-mod by_step;
-mod by_storage;
-mod direction;
+mod elimination;
 mod joint;
+mod newton;
 mod point;
+mod sensitivity;
 mod solution;
+mod start;
 mod system;
-mod workspace;
 
-use self::bound::{Corrector, Predictor, Stride};
-pub use self::joint::{FirstStage, Joint, Member, solve_jointly};
-use self::point::{Point, StepSize};
-pub use self::solution::{Plane, Solution, SolvedStep, Use};
-use self::system::System;
-use self::workspace::Workspace;
-use super::programme::{Programme, StepRows};
+use self::bound::{Corrector, Predictor, StepLength};
+use self::elimination::{EliminatedColumn, EliminatedPeak, Rates};
+pub use self::joint::{FirstStage, JointSolution, WeightedProgramme, solve_jointly};
+use self::point::Point;
+pub use self::solution::{Plane, Solution, SolvedStep, StorageUse};
+use self::start::StepShape;
+use self::system::{System, Vector};
+use super::programme::{Programme, Surcharge};
 use crate::domain::error::Result;
 use crate::solver::{Budget, Lanes, with_wide_vectors};
-
-const CHARGED: usize = 0;
-const DISCHARGED: usize = 1;
-const POWER: usize = 2;
-const HEADROOM: usize = 3;
-const RESERVE: usize = 4;
 
 const MAX_ITERATIONS: usize = 120;
 /// Products of this many times the turnover do not come down again.
 const DIVERGED: f64 = 1e9;
-/// Where steps have become short, this many times the gap that was asked for will do.
+/// After a step length below `SLOW_LENGTH`, this many times the gap that was asked for will do.
 const NEAR_ENOUGH: f64 = 10.0;
+const SLOW_LENGTH: f64 = 0.5;
 /// In MW, per unit of the relative gap that is asked for.
 const RESIDUAL_PER_GAP: f64 = 10.0;
 
-/// What is added to the cost of a storage's step, per MWh.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Surcharge<const WIDTH: usize> {
-    pub charging: Lanes<WIDTH>,
-    pub discharging: Lanes<WIDTH>,
-}
-
 /// A point of a programme that may since have gained levers and limits.
-pub struct Progress {
+pub struct WarmStart {
     point: Point<1>,
-    sizes: Vec<StepSize>,
+    shapes: Vec<StepShape>,
 }
 
 pub struct Interior<'a, const WIDTH: usize> {
@@ -80,9 +85,9 @@ pub struct Interior<'a, const WIDTH: usize> {
     trades_mw: Vec<Lanes<WIDTH>>,
     capacities_mwh: Vec<Lanes<WIDTH>>,
     /// By step and storage.
-    pub surcharges: Vec<Surcharge<WIDTH>>,
+    surcharges: Vec<Surcharge<Lanes<WIDTH>>>,
     point: Point<WIDTH>,
-    /// Kept once it has been needed again.
+    /// The first point, kept once it has been needed again.
     start: Option<Point<WIDTH>>,
     /// The share that is left of the error in the first point's limits, and in its prices.
     primal_error: Lanes<WIDTH>,
@@ -91,15 +96,44 @@ pub struct Interior<'a, const WIDTH: usize> {
     workspace: Workspace<WIDTH>,
 }
 
+/// What an iteration keeps between its passes over the day.
+struct Workspace<const WIDTH: usize> {
+    /// By storage.
+    rates: Vec<Rates>,
+    /// By step and storage.
+    peaks: Vec<EliminatedPeak<WIDTH>>,
+    columns: Vec<EliminatedColumn<WIDTH>>,
+    /// By row: its right side less its left.
+    residuals_mw: Vec<Lanes<WIDTH>>,
+    worst_residual_mw: Lanes<WIDTH>,
+    /// `Σ ρ·overrun`, per hour.
+    overrun_cost: Lanes<WIDTH>,
+    /// The Newton system's right-hand side, and then its solution.
+    changes: Vector<WIDTH>,
+}
+
+impl<const WIDTH: usize> Workspace<WIDTH> {
+    fn new(programme: &Programme) -> Self {
+        Self {
+            rates: programme.units.iter().map(Rates::new).collect(),
+            peaks: vec![EliminatedPeak::default(); programme.steps.len() * programme.units.len()],
+            columns: vec![EliminatedColumn::default(); programme.column_count()],
+            residuals_mw: vec![Lanes::ZERO; programme.row_count()],
+            worst_residual_mw: Lanes::ZERO,
+            overrun_cost: Lanes::ZERO,
+            changes: Vector::new(programme),
+        }
+    }
+}
+
 impl<'a, const WIDTH: usize> Interior<'a, WIDTH> {
-    /// A decision is each step's trade, then each storage's capacity.
     pub fn new(programme: &'a Programme, decisions: [&[f64]; WIDTH]) -> Self {
         let step_count = programme.steps.len();
-        let across = |place: usize| Lanes::from_fn(|lane| decisions[lane][place]);
-        let capacities_mwh: Vec<_> = (step_count..step_count + programme.units.len()).map(across).collect();
+        let in_lanes = |place: usize| Lanes::from_fn(|lane| decisions[lane][place]);
+        let capacities_mwh: Vec<_> = (step_count..step_count + programme.units.len()).map(in_lanes).collect();
         Self {
             programme,
-            trades_mw: (0..step_count).map(across).collect(),
+            trades_mw: (0..step_count).map(in_lanes).collect(),
             surcharges: vec![Surcharge::default(); step_count * programme.units.len()],
             point: Point::start(programme, &capacities_mwh),
             start: None,
@@ -108,6 +142,14 @@ impl<'a, const WIDTH: usize> Interior<'a, WIDTH> {
             dual_error: Lanes::all(1.0),
             system: System::new(programme),
             workspace: Workspace::new(programme),
+        }
+    }
+
+    /// By step and storage. An empty slice changes nothing.
+    pub fn set_surcharges(&mut self, lane: usize, surcharges: &[Surcharge]) {
+        for (in_lanes, surcharge) in self.surcharges.iter_mut().zip(surcharges) {
+            in_lanes.charging[lane] = surcharge.charging;
+            in_lanes.discharging[lane] = surcharge.discharging;
         }
     }
 
@@ -121,9 +163,8 @@ impl<'a, const WIDTH: usize> Interior<'a, WIDTH> {
     }
 
     /// Where one lane has got to.
-    pub fn progress(&self, lane: usize) -> Progress {
-        let size = |step: &StepRows| StepSize { rows: step.row_count(), columns: step.columns.len() };
-        Progress { point: self.point.lane(lane), sizes: self.programme.steps.iter().map(size).collect() }
+    pub fn warm_start(&self, lane: usize) -> WarmStart {
+        WarmStart { point: self.point.lane(lane), shapes: self.programme.steps.iter().map(StepShape::of).collect() }
     }
 
     /// Iterates until each lane's gap is within its share of the day's turnover; a lane with none is left as it is.
@@ -131,32 +172,30 @@ impl<'a, const WIDTH: usize> Interior<'a, WIDTH> {
     pub fn solve(&mut self, relative_gaps: [Option<f64>; WIDTH], budget: &Budget) -> Result<[bool; WIDTH]> {
         let turnover_per_hour = self.programme.turnover() / self.programme.hours;
         let bound_count = self.point.bound_count();
-        let mut has_arrived = [false; WIDTH];
-        let mut stride = Stride::default();
+        let mut has_converged = [false; WIDTH];
+        let mut length = StepLength::default();
         for iteration in 0.. {
             budget.check()?;
-            let products = self.advance(stride);
+            let products = self.advance(length);
             let enough = Lanes::from_fn(|lane| relative_gaps[lane].unwrap_or(0.0))
                 * (self.workspace.overrun_cost + turnover_per_hour);
             let mut is_moving = [false; WIDTH];
             for lane in 0..WIDTH {
                 let Some(gap) = relative_gaps[lane] else { continue };
-                let is_crawling = iteration > 0 && stride.shorter(lane) < 0.5;
-                let allowed = if is_crawling { NEAR_ENOUGH * enough[lane] } else { enough[lane] };
-                has_arrived[lane] |= products[lane] <= allowed && self.is_feasible(lane, gap);
-                is_moving[lane] = !has_arrived[lane] && products[lane] < DIVERGED * enough[lane] / gap;
+                let is_slow = iteration > 0 && length.shorter(lane) < SLOW_LENGTH;
+                let allowed = if is_slow { NEAR_ENOUGH * enough[lane] } else { enough[lane] };
+                has_converged[lane] |= products[lane] <= allowed && self.is_feasible(lane, gap);
+                is_moving[lane] = !has_converged[lane] && products[lane] < DIVERGED * enough[lane] / gap;
             }
             if iteration == MAX_ITERATIONS || !is_moving.contains(&true) {
                 break;
             }
-            self.factor();
-            let corrector =
-                Corrector::after(self.find_direction(Predictor, &[]), stride, products, enough, bound_count);
-            let longest = self.find_direction(corrector, &[]).stride();
-            let masked = |share: Lanes<WIDTH>| Lanes::from_fn(|lane| if is_moving[lane] { share[lane] } else { 0.0 });
-            stride = Stride { primal: masked(longest.primal), dual: masked(longest.dual) };
+            self.system.factor(self.programme);
+            let predicted = self.find_newton_direction(Predictor, &[]);
+            let corrector = Corrector::after(predicted, length, products, enough, bound_count);
+            length = self.find_newton_direction(corrector, &[]).step_length().only_in(is_moving);
         }
-        Ok(has_arrived)
+        Ok(has_converged)
     }
 
     fn is_feasible(&self, lane: usize, relative_gap: f64) -> bool {
@@ -166,33 +205,33 @@ impl<'a, const WIDTH: usize> Interior<'a, WIDTH> {
             && self.dual_error[lane] <= allowed
     }
 
-    /// Takes a step, sets up the Newton system there, and gives the sum of the products.
-    fn advance(&mut self, stride: Stride<WIDTH>) -> Lanes<WIDTH> {
+    /// Moves along the last Newton direction, sets up the system there, and gives the sum of the products.
+    fn advance(&mut self, length: StepLength<WIDTH>) -> Lanes<WIDTH> {
         for (price, &change) in self.point.row_prices.iter_mut().zip(&self.workspace.changes.rows) {
-            *price += stride.dual * change;
+            *price += length.dual * change;
         }
-        let left = Lanes::all(1.0) - stride.primal;
+        let share_left = Lanes::all(1.0) - length.primal;
         for shift in &mut self.point.shifts {
-            shift.power_mw = shift.power_mw * left;
-            shift.headroom_mwh = shift.headroom_mwh * left;
-            shift.reserve_mwh = shift.reserve_mwh * left;
+            shift.power_mw = shift.power_mw * share_left;
+            shift.headroom_mwh = shift.headroom_mwh * share_left;
+            shift.reserve_mwh = shift.reserve_mwh * share_left;
         }
-        self.primal_error = self.primal_error * left;
-        self.dual_error -= self.dual_error * stride.dual;
+        self.primal_error = self.primal_error * share_left;
+        self.dual_error -= self.dual_error * length.dual;
         with_wide_vectors(
             #[inline(always)]
-            || self.assemble(stride),
+            || self.assemble(length),
         )
     }
 }
 
 impl Interior<'_, 1> {
     /// Goes on from a solution of a smaller programme, backed off by this share.
-    pub fn resume(&mut self, progress: Progress, share: f64) {
+    pub fn resume(&mut self, earlier: WarmStart, share: f64) {
         self.start = Some(self.point.clone());
         self.primal_error = Lanes([share.sqrt()]);
         self.dual_error = Lanes([share.sqrt()]);
-        self.point = progress.point.extended(&progress.sizes, &self.point, self.programme, share);
+        self.point = earlier.point.extended(&earlier.shapes, &self.point, self.programme, share);
         self.back_off(Lanes([share]));
     }
 }

@@ -1,21 +1,40 @@
-//! The point that the method moves, and where it starts.
+//! The point that the method moves: every room and every price.
+//!
+//! The variables are not stored, as each can be read from a room:
+//!
+//! ```text
+//! c = charged / gain        d = discharged / drain        x = the room above its lower bound
+//! ```
 
-use super::bound::Bound;
-use crate::problems::dispatch::fleet::programme::{Programme, StepRows};
-use crate::reduction::problem::dot;
+use super::bound::{Bound, StepLength};
 use crate::solver::{Lanes, with_wide_vectors};
 
-/// A storage with less power starts as if it had this much.
-const LEAST_START_MW: f64 = 1e-3;
-/// A storage's limits end this much wider than the true ones, in MWh or MW. Without an interior, rounding would block
-/// every step.
-const MARGIN: f64 = 2e-9;
-/// A limit starts with at least this share of a storage's power as slack. With many storages, it is a share of their
-/// whole swing from charging to discharging.
-const LEAST_SLACK_SHARE: f64 = 0.3;
+/// The five inequalities of one storage in one step.
+#[derive(Clone, Copy)]
+pub struct StorageBounds<const WIDTH: usize> {
+    pub charged: Bound<WIDTH>,
+    pub discharged: Bound<WIDTH>,
+    pub power: Bound<WIDTH>,
+    pub headroom: Bound<WIDTH>,
+    pub reserve: Bound<WIDTH>,
+}
 
-/// How far a storage's limits still are from the true ones. They start wider, so that there is an interior even where
-/// the capacity is zero or the day starts full.
+/// The two ends of a variable's range.
+#[derive(Clone, Copy)]
+pub struct RangeBounds<const WIDTH: usize> {
+    pub lower: Bound<WIDTH>,
+    pub upper: Bound<WIDTH>,
+}
+
+/// `slack ≥ 0` and `overrun ≥ 0` of one limit. Their prices are `y` and `ρ − y`.
+#[derive(Clone, Copy)]
+pub struct LimitBounds<const WIDTH: usize> {
+    pub slack: Bound<WIDTH>,
+    pub overrun: Bound<WIDTH>,
+}
+
+/// How far a storage's limits have yet to move to be the true ones. They start wider, so that there is an interior even
+/// where the capacity is zero or the day starts full. A full Newton step moves them all the way.
 #[derive(Clone, Copy, Default)]
 pub struct Shift<const WIDTH: usize> {
     pub power_mw: Lanes<WIDTH>,
@@ -23,188 +42,117 @@ pub struct Shift<const WIDTH: usize> {
     pub reserve_mwh: Lanes<WIDTH>,
 }
 
-/// The rooms and prices alone.
+/// All but the shifts go step after step.
 #[derive(Clone, Default)]
 pub struct Point<const WIDTH: usize> {
-    /// By step and storage.
-    pub cells: Vec<[Bound<WIDTH>; 5]>,
-    /// Each column's lower and upper bound.
-    pub columns: Vec<[Bound<WIDTH>; 2]>,
-    /// Each limit's slack and overrun.
-    pub limits: Vec<[Bound<WIDTH>; 2]>,
+    pub storages: Vec<StorageBounds<WIDTH>>,
+    pub columns: Vec<RangeBounds<WIDTH>>,
+    /// One for each row that is not a balance.
+    pub limits: Vec<LimitBounds<WIDTH>>,
+    /// `y`.
     pub row_prices: Vec<Lanes<WIDTH>>,
+    /// By storage.
     pub shifts: Vec<Shift<WIDTH>>,
 }
 
-pub struct StepSize {
-    pub rows: usize,
-    pub columns: usize,
+impl<const WIDTH: usize> StorageBounds<WIDTH> {
+    /// Advances all five, and gives the sum of their products.
+    #[inline(always)]
+    pub fn advance(&mut self, length: StepLength<WIDTH>) -> Lanes<WIDTH> {
+        self.charged.advance(length)
+            + self.discharged.advance(length)
+            + self.power.advance(length)
+            + self.headroom.advance(length)
+            + self.reserve.advance(length)
+    }
+}
+
+impl<const WIDTH: usize> RangeBounds<WIDTH> {
+    /// For a variable that lies this far above its least value, and this far below its greatest.
+    pub fn centred(above_min: f64, below_max: f64, product: f64) -> Self {
+        Self {
+            lower: Bound::centred(Lanes::all(above_min), product),
+            upper: Bound::centred(Lanes::all(below_max), product),
+        }
+    }
 }
 
 impl<const WIDTH: usize> Point<WIDTH> {
-    #[inline(always)]
-    fn bounds(&mut self) -> [&mut [Bound<WIDTH>]; 3] {
-        [self.cells.as_flattened_mut(), self.columns.as_flattened_mut(), self.limits.as_flattened_mut()]
-    }
-
     pub fn bound_count(&self) -> f64 {
-        (5 * self.cells.len() + 2 * (self.columns.len() + self.limits.len())) as f64
-    }
-
-    /// Every product is the same, and the prices of the rows and columns already agree.
-    pub fn start(programme: &Programme, capacities_mwh: &[Lanes<WIDTH>]) -> Self {
-        let product = starting_product(programme);
-        let mut point = Self::default();
-        point.start_storages(programme, capacities_mwh);
-        point.columns.reserve_exact(programme.column_count());
-        let centred = |rooms: [f64; 2]| rooms.map(|room| Bound::centred(Lanes::all(room), product));
-        let mut row_prices = Vec::new();
-        for step in &programme.steps {
-            row_prices.clear();
-            row_prices.push(0.5 * (step.prices.buy + step.prices.sell));
-            for row in 1..step.row_count() {
-                let [slack_mw, overrun_mw] = starting_limit(programme, step, row);
-                point.limits.push(centred([slack_mw, overrun_mw]));
-                row_prices.push(product / slack_mw);
-            }
-            for (column, factors) in step.columns_with_factors() {
-                // The root of `product/x − product/(max − x) = reduced cost`, measured from the nearer bound.
-                let reduced_cost = column.cost + dot(factors, &row_prices);
-                let pull = reduced_cost.abs() * column.max_mw / product;
-                let near_mw = 2.0 * column.max_mw / (pull + 2.0 + (pull * pull + 4.0).sqrt());
-                let far_mw = column.max_mw - near_mw;
-                point.columns.push(centred(if reduced_cost > 0.0 { [near_mw, far_mw] } else { [far_mw, near_mw] }));
-            }
-            point.row_prices.extend(row_prices.iter().copied().map(Lanes::all));
-        }
-        point
-    }
-
-    /// Each stays at its starting level, and charges and discharges a little in every step.
-    fn start_storages(&mut self, programme: &Programme, capacities_mwh: &[Lanes<WIDTH>]) {
-        let product = starting_product(programme);
-        let mut first_step = Vec::with_capacity(programme.units.len());
-        for (unit, &capacity_mwh) in programme.units.iter().zip(capacities_mwh) {
-            let power_mw = unit.power_mw.max(LEAST_START_MW);
-            let peak_mwh = 0.3 * power_mw * unit.gain;
-            let spare_mw = power_mw - peak_mwh / unit.gain - peak_mwh / unit.drain;
-            let headroom_mwh = capacity_mwh * unit.ceiling + (MARGIN - peak_mwh);
-            let reserve_mwh = capacity_mwh * -unit.floor + (MARGIN - peak_mwh);
-            let least_mwh = Lanes::all(power_mw * unit.gain);
-            let rooms = [
-                Lanes::all(peak_mwh),
-                Lanes::all(peak_mwh),
-                Lanes::all(spare_mw),
-                headroom_mwh.max(least_mwh),
-                reserve_mwh.max(least_mwh),
-            ];
-            first_step.push(rooms.map(|room| Bound::centred(room, product)));
-            self.shifts.push(Shift {
-                power_mw: Lanes::all(unit.power_mw.max(MARGIN) - power_mw),
-                headroom_mwh: (headroom_mwh - least_mwh).min(Lanes::ZERO),
-                reserve_mwh: (reserve_mwh - least_mwh).min(Lanes::ZERO),
-            });
-        }
-        self.cells = first_step.repeat(programme.steps.len());
+        (5 * self.storages.len() + 2 * (self.columns.len() + self.limits.len())) as f64
     }
 
     /// Moves each lane this share of the way to another point of the same programme.
-    pub fn blend(&mut self, other: &mut Self, share: Lanes<WIDTH>) {
+    pub fn blend(&mut self, other: &Self, share: Lanes<WIDTH>) {
         with_wide_vectors(
             #[inline(always)]
             || {
-                let blend = |value: &mut Lanes<WIDTH>, other: Lanes<WIDTH>| *value += share * (other - *value);
-                for (bounds, others) in self.bounds().into_iter().zip(other.bounds()) {
-                    for (bound, other) in bounds.iter_mut().zip(others) {
-                        blend(&mut bound.room, other.room);
-                        blend(&mut bound.price, other.price);
-                    }
+                for (own, other) in self.storages.iter_mut().zip(&other.storages) {
+                    blend_bound(&mut own.charged, &other.charged, share);
+                    blend_bound(&mut own.discharged, &other.discharged, share);
+                    blend_bound(&mut own.power, &other.power, share);
+                    blend_bound(&mut own.headroom, &other.headroom, share);
+                    blend_bound(&mut own.reserve, &other.reserve, share);
                 }
-                for (price, &other) in self.row_prices.iter_mut().zip(&other.row_prices) {
-                    blend(price, other);
+                for (own, other) in self.columns.iter_mut().zip(&other.columns) {
+                    blend_bound(&mut own.lower, &other.lower, share);
+                    blend_bound(&mut own.upper, &other.upper, share);
                 }
-                for (shift, other) in self.shifts.iter_mut().zip(&other.shifts) {
-                    blend(&mut shift.power_mw, other.power_mw);
-                    blend(&mut shift.headroom_mwh, other.headroom_mwh);
-                    blend(&mut shift.reserve_mwh, other.reserve_mwh);
+                for (own, other) in self.limits.iter_mut().zip(&other.limits) {
+                    blend_bound(&mut own.slack, &other.slack, share);
+                    blend_bound(&mut own.overrun, &other.overrun, share);
+                }
+                for (own, &other) in self.row_prices.iter_mut().zip(&other.row_prices) {
+                    blend(own, other, share);
+                }
+                for (own, other) in self.shifts.iter_mut().zip(&other.shifts) {
+                    blend(&mut own.power_mw, other.power_mw, share);
+                    blend(&mut own.headroom_mwh, other.headroom_mwh, share);
+                    blend(&mut own.reserve_mwh, other.reserve_mwh, share);
                 }
             },
         );
     }
 
     pub fn lane(&self, lane: usize) -> Point<1> {
-        let one = |value: Lanes<WIDTH>| Lanes([value[lane]]);
-        let bound = |bound: Bound<WIDTH>| Bound::new(one(bound.room), one(bound.price));
+        let number = |value: Lanes<WIDTH>| Lanes([value[lane]]);
+        let storage = |bounds: &StorageBounds<WIDTH>| StorageBounds {
+            charged: bounds.charged.lane(lane),
+            discharged: bounds.discharged.lane(lane),
+            power: bounds.power.lane(lane),
+            headroom: bounds.headroom.lane(lane),
+            reserve: bounds.reserve.lane(lane),
+        };
+        let column = |bounds: &RangeBounds<WIDTH>| RangeBounds {
+            lower: bounds.lower.lane(lane),
+            upper: bounds.upper.lane(lane),
+        };
+        let limit = |bounds: &LimitBounds<WIDTH>| LimitBounds {
+            slack: bounds.slack.lane(lane),
+            overrun: bounds.overrun.lane(lane),
+        };
         let shift = |shift: &Shift<WIDTH>| Shift {
-            power_mw: one(shift.power_mw),
-            headroom_mwh: one(shift.headroom_mwh),
-            reserve_mwh: one(shift.reserve_mwh),
+            power_mw: number(shift.power_mw),
+            headroom_mwh: number(shift.headroom_mwh),
+            reserve_mwh: number(shift.reserve_mwh),
         };
         Point {
-            cells: self.cells.iter().map(|cell| cell.map(bound)).collect(),
-            columns: self.columns.iter().map(|pair| pair.map(bound)).collect(),
-            limits: self.limits.iter().map(|pair| pair.map(bound)).collect(),
-            row_prices: self.row_prices.iter().copied().map(one).collect(),
+            storages: self.storages.iter().map(storage).collect(),
+            columns: self.columns.iter().map(column).collect(),
+            limits: self.limits.iter().map(limit).collect(),
+            row_prices: self.row_prices.iter().copied().map(number).collect(),
             shifts: self.shifts.iter().map(shift).collect(),
         }
     }
 }
 
-impl Point<1> {
-    /// The same in a larger programme, whose first point is `start`. New levers are at rest. A new limit gets a product
-    /// of this `share` of the first, as the other bounds will once they are backed off.
-    pub fn extended(self, sizes: &[StepSize], start: &Self, programme: &Programme, share: f64) -> Self {
-        let mut larger = Self { cells: self.cells, shifts: self.shifts, ..Self::default() };
-        let mut columns = self.columns.into_iter();
-        let mut limits = self.limits.into_iter();
-        let mut row_prices = self.row_prices.into_iter();
-        for (size, step) in sizes.iter().zip(&programme.steps) {
-            larger.columns.extend(columns.by_ref().take(size.columns));
-            for column in &step.columns[size.columns..] {
-                let price = start.columns[larger.columns.len()][0].price;
-                larger.columns.push([Bound::new(Lanes::ZERO, price), Bound::new(Lanes([column.max_mw]), Lanes::ZERO)]);
-            }
-            larger.row_prices.extend(row_prices.by_ref().take(size.rows));
-            larger.limits.extend(limits.by_ref().take(size.rows - 1));
-            for _ in size.rows..step.row_count() {
-                let [slack, overrun] = start.limits[larger.limits.len()];
-                if overrun.room[0] > slack.room[0] {
-                    larger.row_prices.push(slack.price);
-                    larger.limits.push([slack, overrun]);
-                    continue;
-                }
-                let slack = Bound::new(slack.room * share.sqrt(), slack.price * share.sqrt());
-                larger.row_prices.push(slack.price);
-                larger.limits.push([slack, Bound::new(Lanes::ZERO, Lanes([step.overrun_price]) - slack.price)]);
-            }
-        }
-        larger
-    }
+#[inline(always)]
+fn blend<const WIDTH: usize>(value: &mut Lanes<WIDTH>, other: Lanes<WIDTH>, share: Lanes<WIDTH>) {
+    *value += share * (other - *value);
 }
 
-/// A limit's slack and overrun, whose prices add up to that of an overrun.
-fn starting_limit(programme: &Programme, step: &StepRows, row: usize) -> [f64; 2] {
-    let factors = &step.per_storage[row * programme.units.len()..];
-    let swing_mw: f64 =
-        programme.units.iter().zip(factors).map(|(unit, factor)| 2.0 * unit.power_mw * factor.abs()).sum();
-    let relief_mw: f64 =
-        step.columns_with_factors().map(|(column, factors)| (-factors[row]).max(0.0) * column.max_mw).sum();
-    let even_mw = 2.0 * starting_product(programme) / step.overrun_price;
-    let other = |room_mw: f64| 0.5 * even_mw / (1.0 - 0.5 * even_mw / room_mw);
-    let unavoidable_mw = -step.targets_mw[row] - swing_mw - relief_mw;
-    if unavoidable_mw > even_mw {
-        return [other(unavoidable_mw), unavoidable_mw];
-    }
-    let scale_mw = typical_mw(programme).max(if programme.has_many_storages() { swing_mw } else { 0.0 });
-    let slack_mw = step.targets_mw[row].max(LEAST_SLACK_SHARE * scale_mw).max(even_mw);
-    [slack_mw, other(slack_mw)]
-}
-
-fn typical_mw(programme: &Programme) -> f64 {
-    let storage_mw: f64 = programme.units.iter().map(|unit| unit.power_mw).sum();
-    (storage_mw / programme.units.len().max(1) as f64).max(0.05)
-}
-
-pub fn starting_product(programme: &Programme) -> f64 {
-    programme.typical_price * typical_mw(programme)
+#[inline(always)]
+fn blend_bound<const WIDTH: usize>(bound: &mut Bound<WIDTH>, other: &Bound<WIDTH>, share: Lanes<WIDTH>) {
+    blend(&mut bound.room, other.room, share);
+    blend(&mut bound.price, other.price, share);
 }
