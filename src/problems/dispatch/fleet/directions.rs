@@ -1,79 +1,117 @@
-//! Chooses a direction for each step in which the linear programme would use a storage both ways.
+//! Chooses a direction for each step in which the relaxation would dissipate: a *dive*, with no backtracking.
 //!
-//! Charging and discharging at once wastes energy, which pays where power has a negative price `π`. Netting the two
-//! costs `−π · waste` per MWh discharged. So a surcharge above that on one side ends two-way use, without barring that
-//! side: it is still used alone where it pays enough. The cost with surcharges lies above the true cost, and touches it
-//! wherever the favoured side is used. So once the surcharges favour the directions of some one-way dispatch, the
-//! linear programme can only improve on that dispatch.
+//! Discharging 1 MW less and charging `drain/gain` MW less stores the same energy, and draws less power by
+//!
+//! ```text
+//! dissipation = drain/gain − 1
+//! ```
+//!
+//! So two-way use pays only at a negative local price, and not even there once either side has a surcharge
+//!
+//! ```text
+//! σ > −π · dissipation
+//! ```
+//!
+//! That side is not barred: it is still used alone where it pays enough. The cost with surcharges lies above the true
+//! cost, and touches it wherever the favoured side is used. So once the surcharges favour the directions of some
+//! one-way dispatch, the linear programme can only improve on that dispatch.
 
 use super::interior::Solution;
 use super::programme::{Programme, Surcharge, Unit};
 
+/// A surcharge starts at this many times what would just do.
+const SAFETY_FACTOR: f64 = 2.0;
+/// For that, `−π` is taken to lie between these multiples of a typical price.
+const LEAST_PRICE_MULTIPLE: f64 = 0.2;
+const MOST_PRICE_MULTIPLE: f64 = 20.0;
 /// How much a surcharge is raised if a step is used both ways in spite of it.
 const ESCALATION: f64 = 4.0;
 /// Noise is measured against at least this much power.
 const LEAST_MW: f64 = 1e-3;
 
-/// By step and storage.
 #[derive(Clone, Default)]
 pub struct Directions {
+    /// By step and storage; or empty before the first dive. At most one side of each has a surcharge.
     pub surcharges: Vec<Surcharge>,
 }
 
+#[derive(Clone, Copy)]
+enum Direction {
+    Charging,
+    Discharging,
+}
+
+impl Direction {
+    fn of(drawn_mw: f64) -> Self {
+        if drawn_mw > 0.0 { Self::Charging } else { Self::Discharging }
+    }
+}
+
 impl Surcharge {
-    fn favouring(charging: bool, amount: f64) -> Self {
-        let [charging, discharging] = if charging { [0.0, amount] } else { [amount, 0.0] };
-        Self { charging, discharging }
+    fn favouring(direction: Direction, amount: f64) -> Self {
+        match direction {
+            Direction::Charging => Self { charging: 0.0, discharging: amount },
+            Direction::Discharging => Self { charging: amount, discharging: 0.0 },
+        }
     }
 
     fn amount(&self) -> f64 {
         self.charging + self.discharging
     }
 
-    fn favours_charging(&self) -> bool {
-        self.discharging > 0.0
+    fn is_set(&self) -> bool {
+        self.amount() > 0.0
+    }
+
+    fn favoured(&self) -> Direction {
+        if self.discharging > 0.0 { Direction::Charging } else { Direction::Discharging }
     }
 }
 
-/// Twice what ends two-way use where power has this price.
-fn amount(programme: &Programme, unit: &Unit, local_price: f64) -> f64 {
-    2.0 * unit.dissipation() * (-local_price).clamp(0.2 * programme.typical_price, 20.0 * programme.typical_price)
+fn first_amount(programme: &Programme, unit: &Unit, local_price: f64) -> f64 {
+    let least_price = LEAST_PRICE_MULTIPLE * programme.typical_price;
+    let most_price = MOST_PRICE_MULTIPLE * programme.typical_price;
+    SAFETY_FACTOR * unit.dissipation() * (-local_price).clamp(least_price, most_price)
 }
 
 impl Directions {
-    /// In each step where the lesser way is above `noise`, as a share of the power, favours the way that the stored
-    /// energy moves. Says whether there were any.
+    /// In each step where the lesser of `c` and `d` is above `noise`, as a share of the power, favours the way that the
+    /// stored energy moves. Says whether there were any.
     pub fn dive(&mut self, programme: &Programme, solution: &Solution, noise: f64) -> bool {
         self.surcharges.resize(solution.uses.len(), Surcharge::default());
         let mut has_changed = false;
-        for ((surcharge, used), unit) in
-            self.surcharges.iter_mut().zip(&solution.uses).zip(programme.units.iter().cycle())
-        {
-            if unit.dissipation() == 0.0 || used.charge_mw.min(used.discharge_mw) <= noise * unit.power_mw.max(LEAST_MW)
-            {
+        let units = programme.units.iter().cycle();
+        for ((surcharge, used), unit) in self.surcharges.iter_mut().zip(&solution.uses).zip(units) {
+            let two_way_mw = used.charge_mw.min(used.discharge_mw);
+            if unit.dissipation() == 0.0 || two_way_mw <= noise * unit.power_mw.max(LEAST_MW) {
                 continue;
             }
             has_changed = true;
-            *surcharge = if surcharge.amount() > 0.0 {
-                Surcharge::favouring(surcharge.favours_charging(), ESCALATION * surcharge.amount())
+            *surcharge = if surcharge.is_set() {
+                Surcharge::favouring(surcharge.favoured(), ESCALATION * surcharge.amount())
             } else {
-                Surcharge::favouring(used.netted_mw(unit) > 0.0, amount(programme, unit, used.local_price))
+                let amount = first_amount(programme, unit, used.local_price);
+                Surcharge::favouring(Direction::of(used.netted_mw(unit)), amount)
             };
         }
         has_changed
     }
 
     /// Whether any step of this storage has a direction.
-    pub fn steers(&self, storage: usize, storage_count: usize) -> bool {
-        self.surcharges.iter().skip(storage).step_by(storage_count).any(|surcharge| surcharge.amount() > 0.0)
+    pub fn any_for(&self, storage: usize, storage_count: usize) -> bool {
+        self.surcharges.iter().skip(storage).step_by(storage_count).any(Surcharge::is_set)
     }
 
-    /// Favours the side that `drawn_mw` is on, if the step has a direction or needs one at this price of power.
-    pub fn follow(&mut self, programme: &Programme, place: usize, drawn_mw: f64, burning_price: Option<f64>) {
+    /// Favours the side that `drawn_mw` is on, if this step of this storage has a direction or needs one. It needs one
+    /// if there is a `dissipation_price`: a local price at which two-way use would pay.
+    pub fn follow(&mut self, programme: &Programme, place: usize, drawn_mw: f64, dissipation_price: Option<f64>) {
         let surcharge = &mut self.surcharges[place];
-        let charging = if drawn_mw == 0.0 { surcharge.favours_charging() } else { drawn_mw > 0.0 };
-        let needed = burning_price
-            .map_or(0.0, |price| amount(programme, &programme.units[place % programme.units.len()], price));
-        *surcharge = Surcharge::favouring(charging, if surcharge.amount() > 0.0 { surcharge.amount() } else { needed });
+        let direction = if drawn_mw == 0.0 { surcharge.favoured() } else { Direction::of(drawn_mw) };
+        let amount = match dissipation_price {
+            _ if surcharge.is_set() => surcharge.amount(),
+            Some(price) => first_amount(programme, &programme.units[place % programme.units.len()], price),
+            None => 0.0,
+        };
+        *surcharge = Surcharge::favouring(direction, amount);
     }
 }

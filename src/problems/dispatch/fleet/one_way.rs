@@ -1,17 +1,32 @@
 //! Turns a solution into a dispatch that can be carried out, and prices that in plain arithmetic.
+//!
+//! Each storage's two powers are *netted* into the one that stores the same energy:
+//!
+//! ```text
+//! stored = gain·c − drain·d        p = stored / gain  if stored > 0,  else  stored / drain
+//! ```
+//!
+//! Every stored energy stays as it was, and `|p| ≤ max(c, d)`, so the storages keep their own limits. The levers stay
+//! too, and the imbalance takes up the power that is no longer dissipated. That can break a limit of the grid or the
+//! market, so those rows are worked out again.
 
-use super::day::{Actions, Day, NOISE_MW, Pull};
 use super::interior::{Solution, StorageUse};
-use super::programme::{BOUGHT, FIRST_LEVER, SOLD, Unit};
+use super::programme::{BOUGHT, FIRST_LEVER, FIRST_LIMIT, SOLD, StepRows, Unit};
+use super::restricted::{Actions, LeverUse, Restricted};
+use super::tolerances::NOISE_MW;
 use crate::problems::dispatch::operation::StepOperation;
 use crate::problems::dispatch::step::Step;
 use crate::reduction::problem::dot;
 
+/// A storage that draws less is idle. It is far below the noise, as what is dropped adds up in the stored energy.
+const IDLE_MW: f64 = 0.01 * NOISE_MW;
+
 /// A dispatch in which no storage charges and discharges at once.
 pub struct OneWay {
-    /// By step and storage; negative when it discharges.
+    /// `p`, by step and storage.
     pub drawn_mw: Vec<f64>,
-    pulls: Vec<Pull>,
+    /// Those that are above zero, step after step.
+    lever_uses: Vec<LeverUse>,
     pub exchanges_mw: Vec<f64>,
     /// Imbalance and penalties.
     pub cost: f64,
@@ -20,21 +35,19 @@ pub struct OneWay {
 }
 
 impl StorageUse {
-    /// The one-way power that changes the stored energy as much as both ways together do.
     pub fn netted_mw(&self, unit: &Unit) -> f64 {
         let stored_mwh = unit.gain * self.charge_mw - unit.drain * self.discharge_mw;
         let drawn_mw = stored_mwh / if stored_mwh > 0.0 { unit.gain } else { unit.drain };
-        if drawn_mw.abs() < 0.01 * NOISE_MW { 0.0 } else { drawn_mw.clamp(-unit.power_mw, unit.power_mw) }
+        if drawn_mw.abs() < IDLE_MW { 0.0 } else { drawn_mw.clamp(-unit.power_mw, unit.power_mw) }
     }
 }
 
 impl OneWay {
-    /// The stored energies and the levers stay as they are; the imbalance takes up the difference.
-    pub fn new(day: &Day<'_>, solution: &Solution, trades_mw: &[f64]) -> Self {
-        let programme = &day.programme;
+    pub fn new(restricted: &Restricted<'_>, solution: &Solution, trades_mw: &[f64]) -> Self {
+        let programme = &restricted.programme;
         let mut one_way = Self {
             drawn_mw: Vec::with_capacity(solution.uses.len()),
-            pulls: Vec::new(),
+            lever_uses: Vec::new(),
             exchanges_mw: Vec::with_capacity(programme.steps.len()),
             cost: 0.0,
             excess_mw: 0.0,
@@ -45,39 +58,57 @@ impl OneWay {
             one_way.drawn_mw.extend(solved.uses.iter().zip(&programme.units).map(|(used, unit)| used.netted_mw(unit)));
             let drawn_mw = &one_way.drawn_mw[first..];
             let actions = Actions { step, columns_mw: solved.columns_mw, drawn_mw };
-            let exchange_mw = day.exchange_mw(&actions);
+            let exchange_mw = restricted.exchange_mw(&actions);
+            one_way.exchanges_mw.push(exchange_mw);
+
             columns_mw.clear();
             columns_mw.resize(FIRST_LEVER, 0.0);
             columns_mw[BOUGHT] = (exchange_mw - trades_mw[step]).max(0.0);
             columns_mw[SOLD] = (trades_mw[step] - exchange_mw).max(0.0);
-            for pull in day.pulls(&actions) {
-                columns_mw.push(pull.amount_mw);
-                one_way.pulls.extend((pull.amount_mw > 0.0).then_some(pull));
+            for used in restricted.lever_uses(&actions) {
+                columns_mw.push(used.amount_mw);
+                if used.amount_mw > 0.0 {
+                    one_way.lever_uses.push(used);
+                }
             }
-            let columns = || solved.rows.columns_with_factors().zip(&columns_mw);
-            one_way.cost += programme.hours * columns().map(|((column, _), mw)| column.cost * mw).sum::<f64>();
-            for row in 1..solved.rows.row_count() {
-                let by_storages = dot(&solved.rows.per_storage[row * drawn_mw.len()..], drawn_mw);
-                let by_columns: f64 = columns().map(|((_, factors), mw)| factors[row] * mw).sum();
-                one_way.excess_mw = one_way.excess_mw.max(by_storages + by_columns - solved.rows.targets_mw[row]);
+
+            one_way.cost += programme.hours * cost_per_hour(solved.rows, &columns_mw);
+            for row in FIRST_LIMIT..solved.rows.row_count() {
+                one_way.excess_mw = one_way.excess_mw.max(excess_mw(solved.rows, row, drawn_mw, &columns_mw));
             }
-            one_way.exchanges_mw.push(exchange_mw);
         }
         one_way
     }
 
-    pub fn spelt_out(&self, steps: &[Step]) -> Vec<StepOperation> {
+    /// In the form that the checker reads.
+    pub fn step_operations(&self, steps: &[Step]) -> Vec<StepOperation> {
         let count = self.drawn_mw.len() / steps.len();
-        let mut pulls = self.pulls.iter().peekable();
+        let mut lever_uses = self.lever_uses.iter().peekable();
         let of_step = |(index, step): (usize, &Step)| {
-            let mut pulled_mw = vec![0.0; step.levers.len()];
-            while let Some(pull) = pulls.next_if(|pull| pull.step == index) {
-                pulled_mw[pull.lever] = pull.amount_mw;
+            let mut levers_mw = vec![0.0; step.levers.len()];
+            while let Some(used) = lever_uses.next_if(|used| used.step == index) {
+                levers_mw[used.lever] = used.amount_mw;
             }
             let drawn_mw = &self.drawn_mw[index * count..][..count];
-            let one_side = |sign: f64| drawn_mw.iter().map(|mw| (sign * mw).max(0.0)).collect();
-            StepOperation::new(step, &pulled_mw, one_side(1.0), one_side(-1.0))
+            let charge_mw = drawn_mw.iter().map(|&power_mw| power_mw.max(0.0)).collect();
+            let discharge_mw = drawn_mw.iter().map(|&power_mw| (-power_mw).max(0.0)).collect();
+            StepOperation::new(step, &levers_mw, charge_mw, discharge_mw)
         };
         steps.iter().enumerate().map(of_step).collect()
     }
+}
+
+/// `Σj cost·x`.
+#[inline]
+fn cost_per_hour(rows: &StepRows, columns_mw: &[f64]) -> f64 {
+    rows.columns.iter().zip(columns_mw).map(|(column, amount_mw)| column.cost * amount_mw).sum()
+}
+
+/// `Σs a·p + Σj f·x − b`.
+#[inline]
+fn excess_mw(rows: &StepRows, row: usize, drawn_mw: &[f64], columns_mw: &[f64]) -> f64 {
+    let by_storages_mw = dot(&rows.per_storage[row * drawn_mw.len()..], drawn_mw);
+    let columns = rows.columns_with_factors().zip(columns_mw);
+    let by_columns_mw: f64 = columns.map(|((_, factors), amount_mw)| factors[row] * amount_mw).sum();
+    by_storages_mw + by_columns_mw - rows.targets_mw[row]
 }

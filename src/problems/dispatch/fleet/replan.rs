@@ -1,11 +1,22 @@
 //! Improves a one-way dispatch by planning each storage in turn, exactly, while the others keep their powers.
 //!
 //! A linear programme cannot swap a step of charging with one of discharging, as every point in between is worse. The
-//! sweep can. It needs each step's cost against the one storage's power, which is a small parametric LP.
+//! sweep can. It needs each step's cost against the one storage's power, which is a small parametric LP:
+//!
+//! ```text
+//! curve(p) = min Σj cost·x + ρ·overrun
+//!
+//! balance       p + Σj f·x            = left        left = b − Σ a·p  over the other storages;
+//! each limit  a·p + Σj f·x − overrun  ≤ left        the balance adds the trade
+//! ```
+//!
+//! The sweep gives the one-way path with the least `Δt · Σt curve(p)`. The storage's present path is one of those, so
+//! the cost does not rise. Only the new directions are kept: the next solve finds the powers again, for all storages
+//! together.
 
-use super::day::Day;
 use super::directions::Directions;
-use super::programme::StepRows;
+use super::programme::{BALANCE, BOUGHT, FIRST_LIMIT, Programme, StepRows};
+use super::restricted::Restricted;
 use crate::problems::dispatch::sweep::alone::{Corner, best_path};
 use crate::problems::dispatch::sweep::simplex::{Column, Simplex};
 use crate::reduction::problem::dot;
@@ -14,101 +25,147 @@ use crate::reduction::problem::dot;
 const SAME_MW: f64 = 1e-7;
 const MOST_CORNERS: usize = 200;
 
-/// Has `directions` follow the new paths, and gives what those save. `drawn_mw` is by step and storage.
-pub fn replan(day: &Day<'_>, decision: &[f64], mut drawn_mw: Vec<f64>, directions: &mut Directions) -> f64 {
-    let programme = &day.programme;
+/// The storages' powers, and what they leave of each row's target.
+struct Powers<'a> {
+    programme: &'a Programme,
+    /// By step and storage.
+    drawn_mw: Vec<f64>,
+    /// By step and row.
+    left_mw: Vec<Vec<f64>>,
+}
+
+/// Has `directions` follow the new paths, and gives what those save. `drawn_mw` is by step and storage. A storage with
+/// no directions keeps its path, and so does one whose curves or new path cannot be found.
+pub fn replan(restricted: &Restricted<'_>, decision: &[f64], drawn_mw: Vec<f64>, directions: &mut Directions) -> f64 {
+    let programme = &restricted.programme;
     let count = programme.units.len();
     let (trades_mw, capacities_mwh) = decision.split_at(programme.steps.len());
-    // By step and row: what the storages leave of its target.
-    let left_of = |((rows, drawn_mw), trade_mw): ((&StepRows, &[f64]), &f64)| {
-        let left = rows.targets_mw.iter().zip(rows.per_storage.chunks_exact(count));
-        let mut left_mw: Vec<f64> = left.map(|(target_mw, factors)| target_mw - dot(factors, drawn_mw)).collect();
-        left_mw[0] += trade_mw;
-        left_mw
-    };
-    let mut left_mw: Vec<Vec<f64>> =
-        programme.steps.iter().zip(drawn_mw.chunks_exact(count)).zip(trades_mw).map(left_of).collect();
+    let mut powers = Powers::new(programme, trades_mw, drawn_mw);
     let mut saving = 0.0;
-    for (index, storage) in day.dispatch.storages().iter().enumerate() {
-        if !directions.steers(index, count) {
+    for (storage, settings) in restricted.dispatch.storages().iter().enumerate() {
+        if !directions.any_for(storage, count) {
             continue;
         }
-        let mut release = |drawn_mw: &[f64], sign: f64| {
-            for (step, (rows, left_mw)) in programme.steps.iter().zip(&mut left_mw).enumerate() {
-                for (row, left_mw) in left_mw.iter_mut().enumerate() {
-                    *left_mw += sign * rows.per_storage[row * count + index] * drawn_mw[step * count + index];
-                }
-            }
-            left_mw.clone()
-        };
-        let own_mw = release(&drawn_mw, 1.0);
-        let curves: Option<Vec<_>> = programme
-            .steps
-            .iter()
-            .zip(&own_mw)
-            .map(|(rows, left_mw)| trace(rows, index, storage.power_mw, left_mw))
-            .collect();
-        let found = curves
-            .and_then(|curves| Some((best_path(storage, programme.hours, capacities_mwh[index], &curves)?, curves)));
-        if let Some((path, curves)) = found {
-            let present =
-                curves.iter().enumerate().map(|(step, corners)| cost_at(corners, drawn_mw[step * count + index]));
-            saving += programme.hours * present.sum::<f64>() - path.cost;
-            for (step, corners) in curves.iter().enumerate() {
-                drawn_mw[step * count + index] = path.drawn_mw[step];
-                let price =
-                    path.would_burn[step].then(|| (cost_at(corners, 0.0) - corners[0].cost) / -corners[0].power_mw);
-                directions.follow(programme, step * count + index, path.drawn_mw[step], price);
+        powers.take_out(storage);
+        if let Some(curves) = powers.curves(storage)
+            && let Some(path) = best_path(settings, programme.hours, capacities_mwh[storage], &curves)
+        {
+            saving += powers.present_cost(storage, &curves) - path.cost;
+            for (step, curve) in curves.iter().enumerate() {
+                let place = step * count + storage;
+                powers.drawn_mw[place] = path.drawn_mw[step];
+                let dissipation_price = path.would_burn[step].then(|| mean_discharging_price(curve));
+                directions.follow(programme, place, path.drawn_mw[step], dissipation_price);
             }
         }
-        release(&drawn_mw, -1.0);
+        powers.put_back(storage);
     }
     saving
 }
 
-fn cost_at(corners: &[Corner], power_mw: f64) -> f64 {
-    let right = corners.partition_point(|corner| corner.power_mw <= power_mw).clamp(1, corners.len() - 1);
-    let [left, right] = [&corners[right - 1], &corners[right]];
+impl<'a> Powers<'a> {
+    fn new(programme: &'a Programme, trades_mw: &[f64], drawn_mw: Vec<f64>) -> Self {
+        let count = programme.units.len();
+        let mut left_mw = Vec::with_capacity(programme.steps.len());
+        for ((step, drawn_mw), trade_mw) in programme.steps.iter().zip(drawn_mw.chunks_exact(count)).zip(trades_mw) {
+            let rows = step.targets_mw.iter().zip(step.per_storage.chunks_exact(count));
+            let mut by_row_mw: Vec<f64> = rows.map(|(target_mw, factors)| target_mw - dot(factors, drawn_mw)).collect();
+            by_row_mw[BALANCE] += trade_mw;
+            left_mw.push(by_row_mw);
+        }
+        Self { programme, drawn_mw, left_mw }
+    }
+
+    /// What is left then takes no account of this storage.
+    fn take_out(&mut self, storage: usize) {
+        self.add_to_left(storage, 1.0);
+    }
+
+    fn put_back(&mut self, storage: usize) {
+        self.add_to_left(storage, -1.0);
+    }
+
+    fn add_to_left(&mut self, storage: usize, sign: f64) {
+        let count = self.programme.units.len();
+        for (index, (step, by_row_mw)) in self.programme.steps.iter().zip(&mut self.left_mw).enumerate() {
+            for (row, left_mw) in by_row_mw.iter_mut().enumerate() {
+                *left_mw += sign * step.per_storage[row * count + storage] * self.drawn_mw[index * count + storage];
+            }
+        }
+    }
+
+    /// By step, for a storage that has been taken out.
+    fn curves(&self, storage: usize) -> Option<Vec<Vec<Corner>>> {
+        let power_mw = self.programme.units[storage].power_mw;
+        let steps = self.programme.steps.iter().zip(&self.left_mw);
+        steps.map(|(step, left_mw)| trace(step_lp(step, storage, power_mw, left_mw), power_mw)).collect()
+    }
+
+    fn present_cost(&self, storage: usize, curves: &[Vec<Corner>]) -> f64 {
+        let count = self.programme.units.len();
+        let costs =
+            curves.iter().enumerate().map(|(step, curve)| cost_at(curve, self.drawn_mw[step * count + storage]));
+        self.programme.hours * costs.sum::<f64>()
+    }
+}
+
+fn cost_at(curve: &[Corner], power_mw: f64) -> f64 {
+    let next = curve.partition_point(|corner| corner.power_mw <= power_mw).clamp(1, curve.len() - 1);
+    let left = &curve[next - 1];
+    let right = &curve[next];
     left.cost + (right.cost - left.cost) * (power_mw - left.power_mw) / (right.power_mw - left.power_mw)
 }
 
-/// The step's cost from full discharging to full charging of one storage. None if the simplex cannot follow it, and the
-/// storage then keeps its path.
-fn trace(rows: &StepRows, storage: usize, power_mw: f64, left_mw: &[f64]) -> Option<Vec<Corner>> {
-    let row_count = rows.row_count();
-    let storage_count = rows.per_storage.len() / row_count;
-    let felt = |row: usize| rows.per_storage[row * storage_count + storage];
-    // A limit that nothing here can reach would only slow the simplex.
-    let can_bind = |&row: &usize| {
-        let by_columns: f64 =
-            rows.columns_with_factors().map(|(column, factors)| factors[row].max(0.0) * column.max_mw).sum();
-        felt(row).abs() * power_mw + by_columns > left_mw[row]
+/// The curve's mean slope from full discharging to idle, which stands in for `π`.
+fn mean_discharging_price(curve: &[Corner]) -> f64 {
+    (cost_at(curve, 0.0) - curve[0].cost) / -curve[0].power_mw
+}
+
+/// Its columns are the step's, then the parameter `p`, then the overrun.
+fn step_lp(step: &StepRows, storage: usize, power_mw: f64, left_mw: &[f64]) -> Simplex {
+    let storage_count = step.per_storage.len() / step.row_count();
+    let storage_factor = |row: usize| step.per_storage[row * storage_count + storage];
+    let factors = |row: usize| {
+        let of_columns = step.columns_with_factors().map(move |(_, factors)| factors[row]);
+        of_columns.chain([storage_factor(row)])
     };
-    let limits: Vec<usize> = (1..row_count).filter(can_bind).collect();
-    let columns = rows.columns.iter().map(|column| Column { cost: column.cost, min: 0.0, max: column.max_mw });
+    let columns = step.columns.iter().map(|column| Column { cost: column.cost, min: 0.0, max: column.max_mw });
     let drawn = Column { cost: 0.0, min: -power_mw, max: power_mw };
     // One overrun serves all the limits, as it is only there to be avoided.
-    let overrun = Column { cost: rows.overrun_price, min: 0.0, max: rows.columns[0].max_mw };
-    let mut simplex = Simplex::new(columns.chain([drawn, overrun]), rows.columns.len());
-    let factors = |row: usize| rows.columns_with_factors().map(move |(_, factors)| factors[row]).chain([felt(row)]);
-    simplex.add_row(left_mw[0], factors(0), left_mw[0]);
-    for row in limits {
-        simplex.add_row(f64::NEG_INFINITY, factors(row).chain([-1.0]), left_mw[row]);
+    let overrun = Column { cost: step.overrun_price, min: 0.0, max: step.columns[BOUGHT].max_mw };
+    let mut simplex = Simplex::new(columns.chain([drawn, overrun]), step.columns.len());
+    simplex.add_row(left_mw[BALANCE], factors(BALANCE), left_mw[BALANCE]);
+    for (row, &room_mw) in left_mw.iter().enumerate().skip(FIRST_LIMIT) {
+        let most_by_columns_mw: f64 =
+            step.columns_with_factors().map(|(column, factors)| factors[row].max(0.0) * column.max_mw).sum();
+        // A limit that nothing here can reach would only slow the simplex.
+        if storage_factor(row).abs() * power_mw + most_by_columns_mw > room_mw {
+            simplex.add_row(f64::NEG_INFINITY, factors(row).chain([-1.0]), room_mw);
+        }
     }
+    simplex
+}
+
+/// The curve from full discharging to full charging, with a corner at each change of basis. None if the simplex cannot
+/// follow it.
+fn trace(mut simplex: Simplex, power_mw: f64) -> Option<Vec<Corner>> {
     simplex.move_parameter(-power_mw);
     simplex.solve().ok()?.ok()?;
-    let mut corners = vec![Corner { power_mw: -power_mw, cost: simplex.cost() }];
+    let mut curve = vec![Corner { power_mw: -power_mw, cost: simplex.cost() }];
     let mut at_mw = -power_mw;
     for _ in 0..MOST_CORNERS {
         let stride = simplex.stride(power_mw - at_mw);
         simplex.move_parameter(stride.amount);
         at_mw += stride.amount;
-        if at_mw - corners[corners.len() - 1].power_mw > SAME_MW {
-            corners.push(Corner { power_mw: at_mw, cost: simplex.cost() });
+        if at_mw - curve[curve.len() - 1].power_mw > SAME_MW {
+            curve.push(Corner { power_mw: at_mw, cost: simplex.cost() });
         }
-        match stride.blocked {
-            Some(blocked) if simplex.unblock(blocked).ok()? => {}
-            _ => return (corners.len() > 1).then_some(corners),
+        let can_go_on = match stride.blocked {
+            Some(blocked) => simplex.unblock(blocked).ok()?,
+            None => false,
+        };
+        if !can_go_on {
+            return (curve.len() > 1).then_some(curve);
         }
     }
     None
