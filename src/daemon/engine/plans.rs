@@ -68,7 +68,9 @@ impl Plan {
     /// None if one of its figures was stored as null.
     pub fn of(revision: &Revision) -> Option<Self> {
         let mut schedule = Schedule::clone(&revision.schedule);
-        schedule.warnings.drain(..revision.feed_warning_count.min(schedule.warnings.len()));
+        // The next revision works out the engine's own warnings afresh.
+        let of_planner = schedule.typed_warnings().into_iter().skip(revision.feed_warning_count);
+        schedule.set_warnings(of_planner.collect());
         let inputs = Inputs {
             scenarios: revision.scenarios.clone(),
             forecast: revision.forecast.clone(),

@@ -82,17 +82,17 @@ impl Day {
         }
         let mut warnings = self.warnings(plan, status, &review, circumstances.has_backlog, now);
         let feed_warning_count = warnings.len();
-        warnings.extend(plan.schedule.warnings.iter().cloned());
+        warnings.extend(plan.schedule.typed_warnings());
         let taken = [earlier.map(|earlier| earlier.schedule.revision), self.notes.foreign.map(|it| it.number)];
         let mut schedule = Schedule {
             revision: taken.into_iter().flatten().max().unwrap_or(0).saturating_add(1),
             status,
             created_at: whole_seconds(now),
             gate_at: self.delivery.gate_at(),
-            warnings,
             review,
             ..Schedule::clone(&plan.schedule)
         };
+        schedule.set_warnings(warnings);
         for flag in &mut schedule.flags {
             let acknowledgement = Act::Acknowledge { scenario: flag.id.clone() };
             flag.acknowledged = schedule.review.iter().any(|entry| entry.act == acknowledgement);

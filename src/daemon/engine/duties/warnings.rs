@@ -7,15 +7,19 @@ use jiff::Timestamp;
 use super::super::day::{Day, Phase};
 use super::super::ledger::{Arrival, Unfit};
 use super::super::plans::Plan;
+use crate::domain::digest::Digest;
 use crate::domain::review::{Act, Entry};
 use crate::domain::scenario::{Scenario, ScenarioSet};
-use crate::domain::schedule::Status;
+use crate::domain::schedule::{Schedule, Status};
 use crate::domain::text::{counted, listed, quoted};
+use crate::domain::warning::{Warning, WarningKind};
 use crate::planner::Grade;
 
-const UNREAD: &str = "The broker may hold newer scenarios, which could not be read in time.";
+/// A revision that was stored without kinds is searched for this very text, so it must not be reworded.
+const FEED_UNREAD: &str = "The broker may hold newer scenarios, which could not be read in time.";
 
 impl Day {
+    /// For a revision that is made from `plan`, and shows the operators' actions in `review`.
     pub(super) fn warnings(
         &self,
         plan: &Plan,
@@ -23,94 +27,136 @@ impl Day {
         review: &[Entry],
         has_backlog: bool,
         now: Timestamp,
-    ) -> Vec<String> {
+    ) -> Vec<Warning> {
         let mut warnings = Vec::new();
         if status == Status::Late {
-            warnings.push(format!("This schedule was made after the gate closed at {}.", self.delivery.gate_at()));
+            let message = format!("This schedule was made after the gate closed at {}.", self.delivery.gate_at());
+            warnings.push(WarningKind::AfterGate.saying(message));
         }
-        warnings.extend(self.left_out(plan, now));
+        warnings.extend(self.differences_from_feed(plan, now));
         warnings.extend(self.shortfalls_of_feed(now));
-        let lacks_backlog = match self.revision().filter(|_| self.phase == Phase::Correcting) {
-            // A correction rests on the same scenarios as the final before it.
-            Some(earlier) => earlier.schedule.warnings.iter().any(|warning| warning == UNREAD),
-            None => has_backlog && status != Status::Provisional,
-        };
-        warnings.extend(lacks_backlog.then(|| UNREAD.into()));
-        let schedule = &plan.schedule;
-        if plan.grade == Grade::Reduced
-            && schedule.refinement.is_none()
-            && status != Status::Provisional
-            && schedule.exact
-        {
-            let (gap, currency) = (schedule.gap, &schedule.currency);
-            warnings.push(format!("Refining had not finished; the gap is at most {gap:.2} {currency}."));
+        if self.may_lack_backlog(status, has_backlog) {
+            warnings.push(WarningKind::FeedUnread.saying(FEED_UNREAD));
         }
+        warnings.extend(unfinished_refining(plan, status));
         if !plan.inputs.follow(&self.review) {
-            warnings.push("An operator's latest change is not in this schedule: it is still being planned.".into());
+            let message = "An operator's latest change is not in this schedule: it is still being planned.";
+            warnings.push(WarningKind::ReviewPending.saying(message));
         }
-        warnings.extend(of_review(review));
+        warnings.extend(changes_by_operators(review));
         warnings
     }
 
-    fn shortfalls_of_feed(&self, now: Timestamp) -> impl Iterator<Item = String> {
-        let fed = self.fed(now);
-        let incomplete = fed.batch.filter(|batch| !batch.is_complete()).map(|Arrival { issued_at, held, expected }| {
-            format!("The batch issued at {issued_at} is incomplete: {held} of {expected} scenarios arrived.")
-        });
-        let newer = self.ledger.arriving().filter(|&batch| Some(batch) != fed.batch);
-        let newer = newer.map(|Arrival { issued_at, held, expected }| {
-            format!("The newer batch issued at {issued_at} is left out: only {held} of {expected} scenarios arrived.")
-        });
-        let unfit = fed.unfit.as_ref().map(|Unfit { count, reason }| {
-            format!(
-                "Since a change, the site refuses {} of the forecast. For one, {reason}.",
-                counted(*count, "scenario")
-            )
-        });
-        let foreign = self.notes.foreign.map(|foreign| {
-            format!("Another daemon published revision {}. What only it received is not planned here.", foreign.number)
-        });
-        [incomplete, newer, unfit, foreign].into_iter().flatten()
+    /// How the plan's inputs differ from those that are held.
+    fn differences_from_feed(&self, plan: &Plan, now: Timestamp) -> Vec<Warning> {
+        let mut warnings = Vec::new();
+        let current = self.fed(now).inputs.as_ref();
+        if current.is_some_and(|current| current.digest == plan.inputs.digest) {
+            return warnings;
+        }
+        let planned = digests(&plan.inputs.forecast);
+        let held = current.map(|current| digests(&current.forecast)).unwrap_or_default();
+        let missing_count = held.difference(&planned).count();
+        let outdated_count = planned.difference(&held).count();
+        if missing_count > 0 {
+            let missing = counted(missing_count, "scenario");
+            let message = format!("This schedule leaves out {missing} that {}.", self.why_scenarios_are_missing());
+            warnings.push(WarningKind::ScenariosMissing.saying(message));
+        }
+        if outdated_count > 0 {
+            let outdated = counted(outdated_count, "scenario");
+            let message = format!("This schedule rests on {outdated} since replaced or withdrawn.");
+            warnings.push(WarningKind::ScenariosOutdated.saying(message));
+        }
+        // With the same forecast and the same review, only the site can have changed the digest.
+        if planned == held && plan.inputs.follow(&self.review) {
+            let message = "The site has changed since this schedule was planned and checked.";
+            warnings.push(WarningKind::SiteChanged.saying(message));
+        }
+        warnings
     }
 
-    fn left_out(&self, plan: &Plan, now: Timestamp) -> Vec<String> {
-        let fed = self.fed(now).inputs.as_ref();
-        if fed.is_some_and(|fed| fed.digest == plan.inputs.digest) {
-            return Vec::new();
+    fn why_scenarios_are_missing(&self) -> &'static str {
+        if self.notes.failure.is_some() {
+            "could not be planned"
+        } else if self.is_released() {
+            "had not been planned when it was released"
+        } else {
+            "arrived too late to be planned"
         }
-        let digests = |set: &ScenarioSet| set.scenarios().iter().map(Scenario::digest).collect::<HashSet<_>>();
-        let (planned, wanted) =
-            (digests(&plan.inputs.forecast), fed.map(|it| digests(&it.forecast)).unwrap_or_default());
-        let (missing, outdated) = (wanted.difference(&planned).count(), planned.difference(&wanted).count());
-        let why = match (self.notes.failure.is_some(), self.is_released()) {
-            (true, _) => "could not be planned",
-            (false, true) => "had not been planned when it was released",
-            (false, false) => "arrived too late to be planned",
-        };
-        let warnings = [
-            (missing > 0, format!("This schedule leaves out {} that {why}.", counted(missing, "scenario"))),
-            (
-                outdated > 0,
-                format!("This schedule rests on {} since replaced or withdrawn.", counted(outdated, "scenario")),
-            ),
-            (
-                missing + outdated == 0 && plan.inputs.follow(&self.review),
-                "The site has changed since this schedule was planned and checked.".into(),
-            ),
-        ];
-        warnings.into_iter().filter_map(|(applies, warning)| applies.then_some(warning)).collect()
+    }
+
+    /// How the inputs that are held fall short of what the forecaster meant to send.
+    fn shortfalls_of_feed(&self, now: Timestamp) -> Vec<Warning> {
+        let mut warnings = Vec::new();
+        let current = self.fed(now);
+        if let Some(Arrival { issued_at, held, expected }) = current.batch.filter(|batch| !batch.is_complete()) {
+            let message =
+                format!("The batch issued at {issued_at} is incomplete: {held} of {expected} scenarios arrived.");
+            warnings.push(WarningKind::BatchIncomplete.saying(message));
+        }
+        let newer = self.ledger.arriving().filter(|&batch| Some(batch) != current.batch);
+        if let Some(Arrival { issued_at, held, expected }) = newer {
+            warnings.push(WarningKind::BatchLeftOut.saying(format!(
+                "The newer batch issued at {issued_at} is left out: only {held} of {expected} scenarios arrived."
+            )));
+        }
+        if let Some(Unfit { count, reason }) = &current.unfit {
+            let refused = counted(*count, "scenario");
+            let message = format!("Since a change, the site refuses {refused} of the forecast. For one, {reason}.");
+            warnings.push(WarningKind::ScenariosRefused.saying(message));
+        }
+        if let Some(foreign) = self.notes.foreign {
+            warnings.push(WarningKind::SecondDaemon.saying(format!(
+                "Another daemon published revision {}. What only it received is not planned here.",
+                foreign.number
+            )));
+        }
+        warnings
+    }
+
+    fn may_lack_backlog(&self, status: Status, has_backlog: bool) -> bool {
+        match self.revision() {
+            // A correction rests on the same scenarios as the final before it.
+            Some(corrected) if self.phase == Phase::Correcting => warns_of_unread_feed(&corrected.schedule),
+            _ => has_backlog && status != Status::Provisional,
+        }
     }
 }
 
+fn digests(set: &ScenarioSet) -> HashSet<Digest> {
+    set.scenarios().iter().map(Scenario::digest).collect()
+}
+
+fn warns_of_unread_feed(schedule: &Schedule) -> bool {
+    schedule.typed_warnings().iter().any(|warning| match warning.kind {
+        WarningKind::Other => warning.message == FEED_UNREAD,
+        kind => kind == WarningKind::FeedUnread,
+    })
+}
+
+/// A provisional revision needs no such warning, as the refined one follows it.
+fn unfinished_refining(plan: &Plan, status: Status) -> Option<Warning> {
+    let Schedule { refinement, exact, gap, currency, .. } = &*plan.schedule;
+    if plan.grade != Grade::Reduced || refinement.is_some() || status == Status::Provisional || !exact {
+        return None;
+    }
+    let message = format!("Refining had not finished; the gap is at most {gap:.2} {currency}.");
+    Some(WarningKind::RefiningStopped.saying(message))
+}
+
 /// A subscriber who reads only the warnings must still learn that this is not the forecaster's set.
-fn of_review(in_force: &[Entry]) -> Option<String> {
-    let change = |entry: &Entry| match &entry.act {
+fn changes_by_operators(in_force: &[Entry]) -> Option<Warning> {
+    let in_words = |entry: &Entry| match &entry.act {
         Act::Exclude { scenario } => Some(format!("{} is excluded", quoted(scenario))),
         Act::Reweight { scenario, probability } => {
             Some(format!("{} is given {:.2} %", quoted(scenario), 100.0 * probability))
         }
         _ => None,
     };
-    let changes: Vec<String> = in_force.iter().filter_map(change).collect();
-    (!changes.is_empty()).then(|| format!("Operators have changed the forecast: {}.", listed(changes)))
+    let changes: Vec<String> = in_force.iter().filter_map(in_words).collect();
+    if changes.is_empty() {
+        return None;
+    }
+    Some(WarningKind::ReviewApplied.saying(format!("Operators have changed the forecast: {}.", listed(changes))))
 }

@@ -101,7 +101,7 @@ fn scenarios_that_a_changed_site_refuses_are_reported_even_if_others_fit() {
     bench.settle();
     assert_eq!((bench.alarms(), bench.last().scenario_count), (vec!["site-changed"], 3));
     assert_mentions(&bench.engine.report(bench.now).alarms[0].message, &["1 scenario", "s0004", "max_price"]);
-    assert_mentions(&bench.last().warnings[0], &["refuses 1 scenario", "s0004"]);
+    assert_warns(bench.last(), 0, WarningKind::ScenariosRefused, &["refuses 1 scenario", "s0004"]);
     bench.withdraw("s0004");
     assert_eq!(bench.alarms(), [""; 0]);
 }

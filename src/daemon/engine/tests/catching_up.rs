@@ -1,7 +1,6 @@
 //! A daemon that comes back after the cut-off reads what has waited for it before it issues the final.
 
 use super::*;
-use crate::testing::assert_mentions;
 
 /// With a provisional plan for five scenarios, started again at this time, and connected.
 fn returned_at(time: &str) -> Bench {
@@ -14,7 +13,7 @@ fn returned_at(time: &str) -> Bench {
 }
 
 fn mentions_backlog(schedule: &Schedule) -> bool {
-    schedule.warnings.iter().any(|warning| warning.contains("could not be read in time"))
+    has_warning(schedule, WarningKind::FeedUnread)
 }
 
 #[test]
@@ -39,7 +38,7 @@ fn a_solve_that_gives_nothing_holds_the_final_for_half_of_the_time_left() {
     assert_eq!((bench.last().status, bench.alarms()), (Status::Provisional, vec!["final-overdue"]));
     bench.go_to(at("10:59"));
     assert_eq!((bench.last().status, bench.last().scenario_count), (Status::Final, 5));
-    assert_mentions(&bench.last().warnings[0], &["leaves out 3 scenarios"]);
+    assert_warns(bench.last(), 0, WarningKind::ScenariosMissing, &["leaves out 3 scenarios"]);
 }
 
 #[test]

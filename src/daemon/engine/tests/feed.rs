@@ -26,7 +26,7 @@ fn a_bad_scenario_is_refused_by_name_and_the_rest_are_planned() {
 
     bench.settle();
     assert_eq!(bench.last().scenario_count, 19);
-    assert_mentions(&bench.last().warnings[0], &["19 of 20"]);
+    assert_warns(bench.last(), 0, WarningKind::BatchIncomplete, &["19 of 20"]);
     let day = &bench.engine.report(bench.now).days[0];
     assert_eq!((day.held, day.expected, day.refused), (19, 20, 1));
 }

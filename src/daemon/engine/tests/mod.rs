@@ -8,6 +8,7 @@ mod revisions;
 mod rivals;
 mod simulation;
 mod solves;
+mod warnings;
 
 use std::cell::RefCell;
 use std::sync::{Arc, Mutex};
@@ -21,6 +22,7 @@ use crate::domain::error::Result;
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::{Schedule, Status};
 use crate::domain::update::{Content, Update};
+use crate::domain::warning::WarningKind;
 use crate::formats::alarms::AlarmKind;
 use crate::formats::messages::{self, Receipt};
 use crate::planner::{Grade, Observer, Options, Planner};
@@ -31,6 +33,27 @@ use crate::testing::{self, DAY};
 /// An instant on the day before [`DAY`], whose cut-off is at 10:45 and gate at 11:00.
 fn at(time: &str) -> Timestamp {
     format!("2027-01-18T{time}Z").parse().unwrap()
+}
+
+/// The warning at this place has this kind and these words, and both published lists say the same.
+#[track_caller]
+fn assert_warns(schedule: &Schedule, place: usize, kind: WarningKind, words: &[&str]) {
+    let messages: Vec<String> = schedule.warning_details.iter().map(|warning| warning.message.clone()).collect();
+    assert_eq!(messages, schedule.warnings);
+    assert_eq!(schedule.warning_details[place].kind, kind, "{}", schedule.warnings[place]);
+    testing::assert_mentions(&schedule.warnings[place], words);
+}
+
+fn has_warning(schedule: &Schedule, kind: WarningKind) -> bool {
+    schedule.warning_details.iter().any(|warning| warning.kind == kind)
+}
+
+/// As the first release would have stored it.
+fn without_kinds(mut change: Change) -> Change {
+    if let Change::Revision(revision) = &mut change {
+        Arc::make_mut(&mut revision.schedule).warning_details.clear();
+    }
+    change
 }
 
 #[derive(Default)]
@@ -49,6 +72,8 @@ struct Bench {
     store: Store,
     _dir: tempfile::TempDir,
     is_disk_full: bool,
+    /// Whether a revision is stored with the kinds of its warnings.
+    stores_kinds: bool,
     now: Timestamp,
     job: Option<Job>,
     cancelled: Vec<JobId>,
@@ -68,10 +93,19 @@ impl Bench {
 
     fn of(site: Site) -> Self {
         let dir = tempfile::tempdir().unwrap();
-        let (store, (job, cancelled, published, planner)) =
-            (Store::open(dir.path(), site.name(), false).unwrap(), Default::default());
-        let (engine, now) = (Engine::new(site, Saved::default(), at("08:00")), at("08:00"));
-        let mut bench = Self { engine, store, _dir: dir, is_disk_full: false, now, job, cancelled, published, planner };
+        let now = at("08:00");
+        let mut bench = Self {
+            store: Store::open(dir.path(), site.name(), false).unwrap(),
+            engine: Engine::new(site, Saved::default(), now),
+            _dir: dir,
+            is_disk_full: false,
+            stores_kinds: true,
+            now,
+            job: None,
+            cancelled: Vec::new(),
+            published: Vec::new(),
+            planner: RefCell::default(),
+        };
         bench.engine.follow_feed(true, at("07:59"));
         bench
     }
@@ -102,7 +136,9 @@ impl Bench {
             if self.is_disk_full {
                 return Err(Alarm::new(AlarmKind::Store, "The disk is full"));
             }
-            self.store.save(site, changes).unwrap();
+            let as_stored = |change: Change| if self.stores_kinds { change } else { without_kinds(change) };
+            let changes: Vec<Change> = changes.iter().cloned().map(as_stored).collect();
+            self.store.save(site, &changes).unwrap();
             Ok(())
         };
         for action in self.engine.advance(self.now, save) {

@@ -3,7 +3,7 @@
 use super::*;
 use crate::daemon::interface::Refusal;
 use crate::domain::review::{Act, Request};
-use crate::testing::{assert_mentions, with_series};
+use crate::testing::with_series;
 
 const FLAGGED: &str = "s0003";
 
@@ -120,7 +120,7 @@ fn a_release_is_of_the_revision_seen_and_a_correction_takes_in_no_new_input() {
     bench.act(Act::Release).unwrap();
     bench.settle();
     assert_eq!((bench.last().status, &bench.last().decision), (Status::Final, &seen.decision));
-    assert_mentions(&bench.last().warnings[0], &["leaves out 5 scenarios", "released"]);
+    assert_warns(bench.last(), 0, WarningKind::ScenariosMissing, &["leaves out 5 scenarios", "released"]);
 
     let excluded = bench.act(exclude()).unwrap();
     bench.restart(at("10:50"));
@@ -144,7 +144,7 @@ fn a_change_that_misses_the_cut_off_follows_as_a_new_final() {
     assert!(matches!(bench.act(Act::Release), Err(Refusal::Conflict(reason)) if reason.contains("being planned")));
     bench.go_to(at("10:45"));
     assert!(bench.last().status == Status::Final && bench.last().scenario_count == 8 && bench.last().review.is_empty());
-    assert_mentions(bench.last().warnings.concat(), &["latest change is not in this schedule"]);
+    assert_warns(bench.last(), 0, WarningKind::ReviewPending, &["latest change is not in this schedule"]);
     bench.settle();
     assert_eq!((bench.last().status, bench.last().scenario_count, bench.last().review.len()), (Status::Final, 7, 1));
 }

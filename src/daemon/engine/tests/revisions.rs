@@ -1,6 +1,7 @@
 //! The table of revisions, row by row, with and without restarts.
 
 use super::*;
+use crate::domain::schedule::Method;
 use crate::planner::inputs_digest;
 use crate::testing::assert_mentions;
 
@@ -38,7 +39,8 @@ fn a_batch_a_moment_before_the_cut_off_does_not_delay_the_final() {
     assert!(bench.job.as_ref().unwrap().limit.as_secs_f64() < 1.0);
     bench.go_to(at("10:45"));
     assert_eq!((bench.last().status, bench.last().scenario_count), (Status::Final, 5));
-    assert_mentions(&bench.last().warnings[0], &["leaves out 400 scenarios"]);
+    assert_warns(bench.last(), 0, WarningKind::ScenariosMissing, &["leaves out 400 scenarios"]);
+    assert_warns(bench.last(), 1, WarningKind::ScenariosOutdated, &["rests on 5 scenarios"]);
     assert_eq!(bench.cancelled, [bench.job.unwrap().id]);
 }
 
@@ -51,7 +53,8 @@ fn a_stand_in_goes_out_only_if_nothing_better_comes() {
         bench.solve_up_to(Grade::StandIn);
         assert!(bench.published.is_empty());
         bench.go_to(at(moment) + SignedDuration::from_secs(10));
-        assert_eq!((bench.last().status, bench.last().reduction.method.as_str()), (status, "mean-forecast"));
+        assert_eq!(bench.last().status, status);
+        assert!(bench.last().reduction.is_by(Method::MeanForecast));
         assert_mentions(&bench.last().warnings[0], &["stand-in"]);
         assert!(
             bench.last().lower_bound.is_finite()
@@ -62,14 +65,17 @@ fn a_stand_in_goes_out_only_if_nothing_better_comes() {
 
 #[test]
 fn nine_tenths_of_a_batch_will_do_at_the_cut_off() {
-    for (arrived, used, warning) in [(9, 9, "is incomplete: 9 of 10"), (8, 5, "left out: only 8 of 10")] {
+    for (arrived, used, kind, words) in [
+        (9, 9, WarningKind::BatchIncomplete, "is incomplete: 9 of 10"),
+        (8, 5, WarningKind::BatchLeftOut, "left out: only 8 of 10"),
+    ] {
         let mut bench = Bench::planned();
         bench.send_part(&bench.forecast(DAY, 10, 2), 0..arrived, at("08:00:01"), true);
         bench.settle();
         assert_eq!(bench.last().scenario_count, 5);
         bench.go_to(at("10:45"));
         assert_eq!((bench.last().status, bench.last().scenario_count), (Status::Final, used));
-        assert_mentions(&bench.last().warnings[0], &[warning]);
+        assert_warns(bench.last(), 0, kind, &[words]);
     }
 }
 
@@ -83,6 +89,7 @@ fn a_first_plan_after_the_cut_off_is_final_and_after_the_gate_is_late() {
         bench.settle();
         assert_eq!(history(&bench), [(1, status)]);
         assert!(bench.last().refinement.is_some());
+        assert_eq!(has_warning(bench.last(), WarningKind::AfterGate), status == Status::Late);
     }
 }
 
@@ -134,6 +141,7 @@ fn a_changed_site_is_planned_afresh_and_an_old_plan_says_so() {
         bench.go_to(at("10:45"));
         assert_eq!(bench.last().inputs_digest == inputs_digest(&bench.forecast(DAY, 5, 1)), finishes);
         assert_eq!(bench.last().warnings.iter().any(|warning| warning.contains("site has changed")), !finishes);
+        assert_eq!(has_warning(bench.last(), WarningKind::SiteChanged), !finishes);
     }
 }
 

@@ -1,7 +1,6 @@
 //! A daemon that stands by for another, and then takes over.
 
 use super::*;
-use crate::testing::assert_mentions;
 
 /// It has a provisional plan of its own, and has heard revision 7 of the other.
 fn taking_over_after(status: Status) -> Bench {
@@ -20,7 +19,7 @@ fn taking_over_after(status: Status) -> Bench {
 fn the_other_daemons_revision_numbers_are_not_used_again() {
     let bench = taking_over_after(Status::Provisional);
     assert_eq!((bench.published.len(), bench.last().revision, bench.last().status), (1, 8, Status::Final));
-    assert_mentions(&bench.last().warnings[0], &["Another daemon published revision 7"]);
+    assert_warns(bench.last(), 0, WarningKind::SecondDaemon, &["Another daemon published revision 7"]);
 }
 
 #[test]

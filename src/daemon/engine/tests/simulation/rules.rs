@@ -1,15 +1,17 @@
 //! The promise and the table of revisions, as rules on what the engine publishes and reports.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
 
+use super::super::has_warning;
 use super::disk::Disk;
 use super::model::{Inputs, Model, Wanted};
 use super::sites::{CUT_OFF, GATE};
-use super::solver::Pace;
+use super::solver::{PLANNERS_WARNING, Pace};
 use crate::domain::schedule::{Schedule, Status};
+use crate::domain::warning::{Warning, WarningKind};
 use crate::formats::messages::StatusReport;
 use crate::planner::Grade;
 use crate::testing::DAY;
@@ -23,6 +25,8 @@ pub enum Rule {
     ARightScheduleIsNotReplacedByAWrongOne,
     AWrongScheduleSaysSo,
     UnreadScenariosAreWarnedOf,
+    WarningsAgreeWithTheirKinds,
+    NoWarningIsLostOrRepeated,
     AReturningDaemonCatchesUp,
     TheFinalIsOnTime,
     CalmBringsTheRightSchedule,
@@ -94,9 +98,29 @@ pub struct Rules {
     action_count: usize,
 }
 
-fn warns_of(schedule: &Schedule, phrases: &[&str]) -> bool {
-    schedule.warnings.iter().any(|warning| phrases.iter().any(|phrase| warning.contains(phrase)))
-}
+/// The kinds of warning that a history can bring about, each with words that its message must hold.
+const WORDS_BY_KIND: [(WarningKind, &str); 12] = [
+    (WarningKind::AfterGate, "after the gate"),
+    (WarningKind::ScenariosMissing, "schedule leaves out"),
+    (WarningKind::ScenariosOutdated, "rests on"),
+    (WarningKind::SiteChanged, "site has changed"),
+    (WarningKind::BatchIncomplete, "is incomplete"),
+    (WarningKind::BatchLeftOut, "is left out"),
+    (WarningKind::ScenariosRefused, "site refuses"),
+    (WarningKind::FeedUnread, "not be read"),
+    (WarningKind::RefiningStopped, "had not finished"),
+    (WarningKind::ReviewPending, "still being planned"),
+    (WarningKind::ReviewApplied, "Operators have changed"),
+    (PLANNERS_WARNING, "grid file"),
+];
+
+/// A schedule that is not made from the wanted inputs must have one of these.
+const ADMISSIONS: [WarningKind; 4] = [
+    WarningKind::ScenariosMissing,
+    WarningKind::ScenariosOutdated,
+    WarningKind::SiteChanged,
+    WarningKind::ReviewPending,
+];
 
 impl Rules {
     pub fn require(&mut self, rule: Rule, holds: bool) {
@@ -135,6 +159,7 @@ impl Rules {
             _ => false,
         };
         self.require(Rule::StatusFollowsTheTable, is_allowed);
+        self.check_warnings(schedule);
         match earlier.as_deref() {
             Some(earlier) if earlier.status == Status::Final => self.check_correction(earlier, schedule, facts),
             earlier => self.check_inputs(earlier, schedule, facts),
@@ -142,10 +167,24 @@ impl Rules {
         self.note(Outcome::Final, schedule.status == Status::Final);
         self.note(Outcome::Release, schedule.status == Status::Final && now < *CUT_OFF);
         self.note(Outcome::Late, schedule.status == Status::Late);
-        if !warns_of(schedule, &["still being planned"]) {
+        if !has_warning(schedule, WarningKind::ReviewPending) {
             self.action_count = facts.model.action_count();
         }
         self.published.push(schedule.clone());
+    }
+
+    fn check_warnings(&mut self, schedule: &Schedule) {
+        let details = &schedule.warning_details;
+        let has_its_words = |warning: &Warning| {
+            WORDS_BY_KIND.iter().any(|&(kind, words)| kind == warning.kind && warning.message.contains(words))
+        };
+        let are_same_texts = details.iter().map(|warning| &warning.message).eq(&schedule.warnings);
+        self.require(Rule::WarningsAgreeWithTheirKinds, are_same_texts && details.iter().all(has_its_words));
+        let kinds: HashSet<WarningKind> = details.iter().map(|warning| warning.kind).collect();
+        self.require(
+            Rule::NoWarningIsLostOrRepeated,
+            kinds.len() == details.len() && kinds.contains(&PLANNERS_WARNING),
+        );
     }
 
     fn check_correction(&mut self, earlier: &Schedule, schedule: &Schedule, facts: &Facts<'_>) {
@@ -162,14 +201,15 @@ impl Rules {
         let (is_right, was_right) =
             (self.is_right(schedule, facts), earlier.is_some_and(|it| self.is_right(it, facts)));
         self.require(Rule::ARightScheduleIsNotReplacedByAWrongOne, is_right || !was_right);
-        let admissions = ["schedule leaves out", "rests on", "site has changed", "still being planned"];
-        self.require(Rule::AWrongScheduleSaysSo, is_right || warns_of(schedule, &admissions));
+        let admits_it = ADMISSIONS.into_iter().any(|kind| has_warning(schedule, kind));
+        self.require(Rule::AWrongScheduleSaysSo, is_right || admits_it);
         let was_cut_short = earlier.is_some_and(|it| self.source(it).grade == Grade::CutShort);
         self.note(Outcome::Improved, was_right && was_cut_short && self.source(schedule).grade == Grade::Finished);
         if schedule.status == Status::Provisional {
             return;
         }
-        self.require(Rule::UnreadScenariosAreWarnedOf, !facts.has_backlog || warns_of(schedule, &["not be read"]));
+        let warns_of_backlog = has_warning(schedule, WarningKind::FeedUnread);
+        self.require(Rule::UnreadScenariosAreWarnedOf, !facts.has_backlog || warns_of_backlog);
         let had_time = |at: Timestamp| at >= *CUT_OFF && !(*GATE - SignedDuration::from_secs(30)..*GATE).contains(&at);
         if facts.returned_at.is_some_and(had_time) && !facts.model.is_released() {
             let is_caught_up = !facts.has_backlog && (is_right || facts.wanted.inputs.is_none());

@@ -38,9 +38,14 @@ pub struct Solve {
     steps: VecDeque<(Timestamp, Step)>,
 }
 
+/// Every plan has one warning, of this kind.
+pub const PLANNERS_WARNING: WarningKind = WarningKind::GridFile;
+
 static TEMPLATE: LazyLock<Schedule> = LazyLock::new(|| {
     let mut schedule = crate::plan(&testing::day(&EDITIONS[0], Season::Winter, 1)).unwrap();
-    (schedule.warnings, schedule.flags, schedule.decision.steps) = Default::default();
+    schedule.set_warnings(vec![PLANNERS_WARNING.saying("The grid file holds a shunt.")]);
+    schedule.flags.clear();
+    schedule.decision.steps.clear();
     schedule
 });
 

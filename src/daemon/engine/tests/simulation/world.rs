@@ -304,7 +304,7 @@ impl World {
             self.trace(format_args!("  revision {revision} is {status:?}, on {inputs:?} {warnings:?}"));
             self.delivered_at.take_if(|_| self.rules.latest().is_none_or(|latest| latest.revision != *revision));
             // Its correction can only now be planned.
-            if *status == Status::Final && warnings.iter().any(|warning| warning.contains("still being planned")) {
+            if *status == Status::Final && has_warning(schedule, WarningKind::ReviewPending) {
                 self.disturbed_at = self.now;
             }
             (self.broker.offered, self.active_at) = (Some(*revision), self.now);
