@@ -3,15 +3,21 @@
 use pdsr::Error;
 use pdsr::two_stage::{Budget, Cut, Options, Recourse, Size, Solved, Space, TwoStageProblem, Weighted, reduce};
 
-/// For each paper: what a copy costs, and what it sells for.
-const PAPERS: [(f64, f64); 3] = [(0.6, 2.0), (1.5, 2.5), (3.0, 7.0)];
+/// What a copy costs, and what it sells for.
+struct Paper {
+    cost: f64,
+    price: f64,
+}
+
+const PAPERS: [Paper; 3] =
+    [Paper { cost: 0.6, price: 2.0 }, Paper { cost: 1.5, price: 2.5 }, Paper { cost: 3.0, price: 7.0 }];
 
 struct Kiosk;
 
 /// Profit is negative cost.
 fn cost(demand: &[f64], order: &[f64]) -> f64 {
     (0..PAPERS.len())
-        .map(|paper| PAPERS[paper].0 * order[paper] - PAPERS[paper].1 * order[paper].min(demand[paper]))
+        .map(|paper| PAPERS[paper].cost * order[paper] - PAPERS[paper].price * order[paper].min(demand[paper]))
         .sum()
 }
 
@@ -28,7 +34,7 @@ impl TwoStageProblem for Kiosk {
     fn solve(&self, days: &[Weighted<'_, [f64; 3]>], _: &Budget) -> Result<Option<Solved>, Error> {
         let best_order = |paper: usize| {
             let chance = |copies: f64| days.iter().filter(|(day, _)| day[paper] >= copies).map(|(_, p)| p).sum::<f64>();
-            let pays = |&copies: &f64| chance(copies) * PAPERS[paper].1 >= PAPERS[paper].0;
+            let pays = |&copies: &f64| chance(copies) * PAPERS[paper].price >= PAPERS[paper].cost;
             days.iter().map(|(day, _)| day[paper]).filter(pays).fold(0.0, f64::max)
         };
         let order: Vec<f64> = (0..PAPERS.len()).map(best_order).collect();
@@ -41,7 +47,8 @@ impl TwoStageProblem for Kiosk {
     }
 
     fn cut(&self, day: &[f64; 3], order: &[f64], _: Recourse, _: &Budget) -> Result<Option<Cut>, Error> {
-        let slope = |paper: usize| PAPERS[paper].0 - if order[paper] < day[paper] { PAPERS[paper].1 } else { 0.0 };
+        let slope =
+            |paper: usize| PAPERS[paper].cost - if order[paper] < day[paper] { PAPERS[paper].price } else { 0.0 };
         Ok(Some(Cut::new(cost(day, order), (0..PAPERS.len()).map(slope).collect())))
     }
 }
@@ -54,7 +61,8 @@ fn main() -> Result<(), Error> {
     let found = reduce(&Kiosk, &days, &options)?;
 
     for cluster in &found.clusters {
-        println!("{:?} stands for {} days", days[cluster.representative].0, cluster.members.len());
+        let (demand, _) = days[cluster.representative];
+        println!("{demand:?} stands for {} days", cluster.members.len());
     }
     println!("SPDD {:.2}, PDDBI {:.2}", found.spdd, found.pddbi.unwrap_or(f64::NAN));
     println!("Ordering for those alone earns {:.2} a day.", -found.reduced_cost);

@@ -27,7 +27,7 @@ pub fn seeded(cases: u32) -> Config {
 pub fn site() -> Site {
     site_file::parse(synthetic::SITE_FILE, synthetic::GRID_FILE)
         .unwrap()
-        .with(|it| it.network.ac_correction = false)
+        .with(|settings| settings.network.ac_correction = false)
         .unwrap()
 }
 

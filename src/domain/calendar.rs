@@ -80,7 +80,8 @@ impl Calendar {
     /// "from 18:00 to 20:00+01:00", with both offsets if the clocks change in between.
     pub fn spell(&self, from: Timestamp, until: Timestamp) -> String {
         let date = self.date_of(from);
-        let (from, until) = (clock_on(date, from, &self.zone), clock_on(date, until, &self.zone));
+        let from = clock_on(date, from, &self.zone);
+        let until = clock_on(date, until, &self.zone);
         let (clock, offset) = from.split_at("00:00".len());
         format!("from {} to {until}", if until.ends_with(offset) { clock } else { &from })
     }

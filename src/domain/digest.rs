@@ -13,7 +13,8 @@ pub struct Digest(pub [u8; 16]);
 
 impl fmt::Display for Digest {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{:032x}", u128::from_be_bytes(self.0))
+        let &Self(bytes) = self;
+        write!(out, "{:032x}", u128::from_be_bytes(bytes))
     }
 }
 
@@ -25,11 +26,13 @@ impl fmt::Debug for Digest {
 
 /// Hashes a sequence of parts. Each is prefixed by its length, so parts cannot run together.
 #[derive(Default)]
-pub struct Digester(blake3::Hasher);
+pub struct Digester {
+    hasher: blake3::Hasher,
+}
 
 impl Digester {
     pub fn bytes(&mut self, part: &[u8]) -> &mut Self {
-        self.0.update(&(part.len() as u64).to_le_bytes()).update(part);
+        self.hasher.update(&(part.len() as u64).to_le_bytes()).update(part);
         self
     }
 
@@ -37,8 +40,8 @@ impl Digester {
         self.bytes(part.as_bytes())
     }
 
-    pub fn digest(&mut self, part: Digest) -> &mut Self {
-        self.bytes(&part.0)
+    pub fn digest(&mut self, Digest(part): Digest) -> &mut Self {
+        self.bytes(&part)
     }
 
     pub fn numbers(&mut self, part: &[f64]) -> &mut Self {
@@ -48,7 +51,7 @@ impl Digester {
 
     pub fn finish(&self) -> Digest {
         let mut bytes = [0; 16];
-        self.0.finalize_xof().fill(&mut bytes);
+        self.hasher.finalize_xof().fill(&mut bytes);
         Digest(bytes)
     }
 }

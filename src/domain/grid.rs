@@ -26,8 +26,10 @@ pub struct Bus {
 
 impl Bus {
     pub fn add_shunt(&mut self, mw: f64, mvar: f64) {
-        (self.fixed_mw, self.fixed_mvar) = (self.fixed_mw + mw, self.fixed_mvar + mvar);
-        (self.shunt_mw, self.shunt_mvar) = (self.shunt_mw + mw, self.shunt_mvar + mvar);
+        self.fixed_mw += mw;
+        self.fixed_mvar += mvar;
+        self.shunt_mw += mw;
+        self.shunt_mvar += mvar;
     }
 }
 

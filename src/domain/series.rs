@@ -82,8 +82,8 @@ impl Series {
     }
 
     pub fn steps_per_value(&self, day: &DeliveryDay, value_count: usize) -> Result<usize> {
-        let (steps, per_hour) = (day.step_count(), day.steps_per_hour());
-        [1, per_hour].into_iter().find(|repeat| value_count * repeat == steps).ok_or_else(|| {
+        let steps = day.step_count();
+        [1, day.steps_per_hour()].into_iter().find(|repeat| value_count * repeat == steps).ok_or_else(|| {
             bad_input!(
                 "series {} has {value_count} values, but this day has {steps} steps; give one value per step from \
                  local midnight, or one per hour",

@@ -1,4 +1,7 @@
 //! The keys of a site file and their defaults. `config/feeder33.toml` explains each.
+//!
+//! These types mirror the file, and stored sites are read with them, so a new key needs a default. `settings_rules.rs`
+//! has each key's range, and `site/sorting.rs` gives it to the model, the planning settings or the service.
 
 use std::fmt;
 use std::path::PathBuf;
@@ -234,7 +237,7 @@ pub enum Evaluator {
     Highs,
 }
 
-/// Settles what a table leaves in doubt.
+/// Decides what a table leaves in doubt.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct Files {
@@ -316,7 +319,8 @@ impl Reduction {
     /// A count that is given replaces both `k` and `beta`.
     pub fn set_count(&mut self, count: Option<std::num::NonZeroUsize>) {
         if let Some(count) = count {
-            (self.k, self.beta) = (Some(count.get()), None);
+            self.k = Some(count.get());
+            self.beta = None;
         }
     }
 }

@@ -9,6 +9,7 @@ use super::text::quoted;
 
 const MAX_MW: f64 = 1e6;
 const MAX_PRICE: f64 = 1e9;
+const MAX_HOURS: f64 = 8760.0;
 const MAX_STORAGES: usize = 500;
 const MAX_GENERATORS: usize = 200;
 const MAX_SERIES: usize = 2000;
@@ -158,21 +159,20 @@ fn problem(Settings { site, network, storage, generator: units, market, .. }: &S
 fn generator(unit: &Generator, step_hours: f64, key: impl Fn(&str) -> String) -> Checked {
     name(&key("name"), &unit.name)?;
     within(&key("max_mw"), unit.max_mw, 1e-3..=MAX_MW)?;
-    let ranges = [
-        ("min_mw", unit.min_mw, unit.max_mw),
-        ("no_load_cost", unit.no_load_cost, MAX_PRICE),
-        ("startup_cost", unit.startup_cost, MAX_PRICE),
-        ("shutdown_cost", unit.shutdown_cost, MAX_PRICE),
-        ("up_cost", unit.up_cost, MAX_PRICE),
-        ("down_cost", unit.down_cost, MAX_PRICE),
-        ("ramp_up_mw_per_hour", unit.ramp_up_mw_per_hour, MAX_MW),
-        ("ramp_down_mw_per_hour", unit.ramp_down_mw_per_hour, MAX_MW),
-        ("min_up_hours", unit.min_up_hours, 8760.0),
-        ("min_down_hours", unit.min_down_hours, 8760.0),
-    ];
-    ranges.into_iter().try_for_each(|(name, value, most)| within(&key(name), value, 0.0..=most))?;
+    within(&key("min_mw"), unit.min_mw, 0.0..=unit.max_mw)?;
+    within(&key("no_load_cost"), unit.no_load_cost, 0.0..=MAX_PRICE)?;
+    within(&key("startup_cost"), unit.startup_cost, 0.0..=MAX_PRICE)?;
+    within(&key("shutdown_cost"), unit.shutdown_cost, 0.0..=MAX_PRICE)?;
+    within(&key("up_cost"), unit.up_cost, 0.0..=MAX_PRICE)?;
+    within(&key("down_cost"), unit.down_cost, 0.0..=MAX_PRICE)?;
+    within(&key("ramp_up_mw_per_hour"), unit.ramp_up_mw_per_hour, 0.0..=MAX_MW)?;
+    within(&key("ramp_down_mw_per_hour"), unit.ramp_down_mw_per_hour, 0.0..=MAX_MW)?;
+    within(&key("min_up_hours"), unit.min_up_hours, 0.0..=MAX_HOURS)?;
+    within(&key("min_down_hours"), unit.min_down_hours, 0.0..=MAX_HOURS)?;
     within(&key("energy_cost"), unit.energy_cost, -MAX_PRICE..=MAX_PRICE)?;
-    let (name, min_mw, rise_mw) = (quoted(&unit.name), unit.min_mw, step_hours * unit.ramp_up_mw_per_hour);
+    let name = quoted(&unit.name);
+    let min_mw = unit.min_mw;
+    let rise_mw = step_hours * unit.ramp_up_mw_per_hour;
     require(unit.initial_mw == 0.0 || (min_mw..=unit.max_mw).contains(&unit.initial_mw), &key("initial_mw"), || {
         format!("{} is neither 0, for off, nor between the min_mw and max_mw of generator {name}", unit.initial_mw)
     })?;
@@ -236,11 +236,12 @@ fn service(Settings { mqtt, store, daemon, web, launcher, .. }: &Settings) -> Ch
     within("daemon.max_scenarios_per_day", daemon.max_scenarios_per_day as f64, 1.0..=5000.0)?;
     within("daemon.max_days_ahead", daemon.max_days_ahead.into(), 1.0..=3650.0)?;
     within("launcher.min_entries", launcher.min_entries as f64, 1.0..=1e9)?;
-    require(launcher.command.first().is_none_or(|it| !it.contains(" -")), "launcher.command", || {
+    require(launcher.command.first().is_none_or(|program| !program.contains(" -")), "launcher.command", || {
         "no shell reads it; give each word apart, like [\"mpirun\", \"-n\", \"8\", \"pdsr\"]".into()
     })?;
     for host in &web.hosts {
-        let is_name = !host.is_empty() && host.chars().all(|it| it.is_ascii_alphanumeric() || "-._".contains(it));
+        let is_name =
+            !host.is_empty() && host.chars().all(|letter| letter.is_ascii_alphanumeric() || "-._".contains(letter));
         require(is_name, "web.hosts", || {
             format!("{} is not a host name; write it like \"pdsr.example\", with no scheme or port", quoted(host))
         })?;

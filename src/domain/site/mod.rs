@@ -17,7 +17,9 @@ use super::settings_rules;
 
 /// A grid with its assets, its market and how to plan for it. Cheap to clone.
 #[derive(Debug, Clone)]
-pub struct Site(Arc<Parts>);
+pub struct Site {
+    parts: Arc<Parts>,
+}
 
 #[derive(Debug)]
 struct Parts {
@@ -33,7 +35,7 @@ impl Site {
     /// `grid_remarks` say what the grid file held that is not modelled.
     pub(crate) fn new(written: Settings, grid: Grid, grid_remarks: Vec<String>) -> Result<Self, KeyFault> {
         settings_rules::check(&written)?;
-        sorting::sort(written, grid, grid_remarks).map(|parts| Self(Arc::new(parts)))
+        sorting::sort(written, grid, grid_remarks).map(|parts| Self { parts: Arc::new(parts) })
     }
 
     /// The same grid under changed settings.
@@ -50,31 +52,31 @@ impl Site {
 
     /// What costs depend on.
     pub(crate) fn model(&self) -> &Model {
-        &self.0.model
+        &self.parts.model
     }
 
     /// What else a schedule depends on.
     pub(crate) fn planning(&self) -> &Planning {
-        &self.0.planning
+        &self.parts.planning
     }
 
     /// What no schedule depends on.
     pub(crate) fn service(&self) -> &Service {
-        &self.0.service
+        &self.parts.service
     }
 
     /// Only for writing the site out again. All other code reads one of the three parts above.
     pub(crate) fn as_written(&self) -> &Settings {
-        &self.0.written
+        &self.parts.written
     }
 
     pub(crate) fn calendar(&self) -> &Calendar {
-        &self.0.calendar
+        &self.parts.calendar
     }
 
     /// What the grid file held that is not modelled.
     pub(crate) fn warnings(&self) -> &[String] {
-        &self.0.grid_remarks
+        &self.parts.grid_remarks
     }
 
     pub(crate) fn system(&self) -> &System {
