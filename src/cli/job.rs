@@ -2,20 +2,19 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use jiff::civil::Date;
 
+use super::launch::Launch;
 use super::output::note;
 use super::progress::Progress;
 use crate::daemon::store::{Fault, Store};
-use crate::domain::error::Result;
+use crate::domain::error::{Result, bad_input};
 use crate::domain::scenario::ScenarioSet;
-use crate::planner::{self, Activity, Observer, Planner};
-use crate::reduction::matrix::{Addition, FillObserver, Stage};
-
-/// How Open MPI, MPICH and Slurm tell a process its rank.
-const RANK_VARIABLES: [&str; 3] = ["OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"];
+use crate::planner::{self, DayPlanner, Observer};
+use crate::reduction::addition::Addition;
+use crate::reduction::progress::{Activity, FillObserver, Stage};
 
 #[derive(clap::Args)]
 pub struct Job {
@@ -29,28 +28,25 @@ impl Job {
     pub fn run(
         &self,
         read: impl FnOnce() -> Result<ScenarioSet>,
-        work: impl FnOnce(&ScenarioSet, &mut Planner, Watcher) -> Result<()> + Send,
+        work: impl FnOnce(&ScenarioSet, &mut DayPlanner, Watcher) -> Result<()> + Send,
     ) -> Result<()> {
-        let is_rank = RANK_VARIABLES.iter().any(|name| std::env::var_os(name).is_some());
-        let watched = |set: &ScenarioSet, mut planner: Planner| {
+        let launch = Launch::of_this_process();
+        let watched = |set: &ScenarioSet, mut planner: DayPlanner| {
             super::block_on(async {
-                if is_rank || self.save.is_some() {
+                if launch != Launch::Alone || self.save.is_some() {
                     self.explain_termination()?;
                 }
-                let saved = self.save.as_ref().map(|dir| resume(dir, set, &mut planner)).transpose()?;
-                let watcher = Watcher { progress: Progress::new(), saved, has_warned: AtomicBool::new(false) };
-                work(set, &mut planner, watcher)
+                let saving = self.save.as_ref().map(|dir| resume(dir, set, &mut planner)).transpose()?;
+                work(set, &mut planner, Watcher { progress: Progress::new(), saving })
             })
         };
-        if !is_rank {
-            return watched(&read()?, Planner::default());
-        }
         #[cfg(feature = "mpi")]
-        return super::ranks::share(read, watched);
+        if launch != Launch::Alone {
+            return super::ranks::share(read, watched);
+        }
         #[cfg(not(feature = "mpi"))]
-        Err(crate::domain::error::bad_input!(
-            "this pdsr was started as an MPI rank, but was built without MPI; build it with --features mpi"
-        ))
+        launch.check_without_mpi()?;
+        watched(&read()?, DayPlanner::default())
     }
 
     fn explain_termination(&self) -> Result<()> {
@@ -63,28 +59,33 @@ impl Job {
     }
 }
 
-fn resume(dir: &Path, set: &ScenarioSet, planner: &mut Planner) -> Result<(Mutex<Store>, Date)> {
+fn resume(dir: &Path, set: &ScenarioSet, planner: &mut DayPlanner) -> Result<Saving> {
     let explain = |fault| match fault {
-        Fault::Locked | Fault::Refused(_) => crate::domain::error::bad_input!(
-            "--save: {} is in use, or is for another site or version; give another folder",
-            dir.display()
-        ),
+        Fault::Locked | Fault::Refused(_) => {
+            bad_input!("--save: {} is in use, or is for another site or version; give another folder", dir.display())
+        }
         other => other.explain(dir),
     };
     let store = Store::open(dir, set.site().name(), false).map_err(explain)?;
     let keys = planner::keys(set, set.profiles());
     store.read_matrix(set.date(), |addition| planner.restore(&addition, &keys)).map_err(explain)?;
-    let (all, unsolved) = (keys.len().pow(2), planner.unsolved_entries(&keys));
+    let all = keys.len().pow(2);
+    let unsolved = planner.unsolved_entries(&keys);
     if unsolved < all {
         note(&format!("Resuming from {}: {} of {all} entries are done.", dir.display(), all - unsolved));
     }
-    Ok((Mutex::new(store), set.date()))
+    Ok(Saving { store: Mutex::new(store), date: set.date(), has_warned: AtomicBool::new(false) })
 }
 
 /// Shows progress, and saves work as it is finished.
 pub struct Watcher {
     progress: Progress,
-    saved: Option<(Mutex<Store>, Date)>,
+    saving: Option<Saving>,
+}
+
+struct Saving {
+    store: Mutex<Store>,
+    date: Date,
     has_warned: AtomicBool,
 }
 
@@ -93,23 +94,23 @@ impl FillObserver for Watcher {
         self.progress.began(stage, total);
     }
 
-    fn advanced(&self, stage: Stage, done: usize) {
-        self.progress.advanced(stage, done);
+    fn advanced(&self, stage: Stage, count: usize) {
+        self.progress.advanced(stage, count);
     }
 
     fn finished(&self, piece: &dyn Fn() -> Addition) {
-        let Some((store, date)) = &self.saved else { return };
-        let mut store: MutexGuard<'_, Store> = store.lock().unwrap_or_else(PoisonError::into_inner);
+        let Some(Saving { store, date, has_warned }) = &self.saving else { return };
+        let mut store = store.lock().unwrap_or_else(PoisonError::into_inner);
         if let Err(fault) = store.add_to_matrix(*date, &piece())
-            && !self.has_warned.swap(true, Ordering::Relaxed)
+            && !has_warned.swap(true, Ordering::Relaxed)
         {
             tracing::warn!("the work goes on, but is not being saved: {}", fault.explain(store.dir()));
         }
     }
-}
 
-impl Observer for Watcher {
     fn busy(&self, activity: Activity) {
         self.progress.busy(activity);
     }
 }
+
+impl Observer for Watcher {}

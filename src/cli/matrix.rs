@@ -6,7 +6,7 @@ use crate::domain::error::Result;
 use crate::formats::files::{file_name, write_atomically};
 use crate::formats::matrix_csv;
 use crate::formats::schedule_files::pretty_json;
-use crate::planner::Planner;
+use crate::planner::{DayPlanner, WholeMatrix};
 use crate::{ScenarioSet, Site};
 
 /// Print F as CSV: the cost of each scenario's own decision (rows) in every scenario (columns)
@@ -49,12 +49,12 @@ fn solve(
     arguments: &Arguments,
     output: Output,
     scenarios: &ScenarioSet,
-    planner: &mut Planner,
+    planner: &mut DayPlanner,
     watcher: Watcher,
 ) -> Result<()> {
-    let (costs, decisions) = planner.matrix(scenarios, arguments.set_wide_ties, &watcher)?;
+    let WholeMatrix { costs, decisions } = planner.whole_matrix(scenarios, arguments.set_wide_ties, &watcher)?;
     drop(watcher);
-    let exact = !scenarios.site().is_conic();
+    let exact = !scenarios.site().model().is_conic();
     if !exact {
         note(
             "Each entry of a conic model is a lower bound. `pdsr evaluate` says whether a decision's costs are exact.",

@@ -8,6 +8,7 @@ mod demo;
 mod evaluate;
 mod init;
 mod job;
+mod launch;
 mod logging;
 mod manual;
 mod matrix;
@@ -33,7 +34,7 @@ use clap::{Parser, Subcommand};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use self::output::Output;
-use crate::domain::error::{Error, Result, failed};
+use crate::domain::error::{ErrorKind, Result, failed};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -103,7 +104,7 @@ pub fn main() -> ExitCode {
     };
     let Err(error) = result else { return ExitCode::SUCCESS };
     output::note(&format!("error: {error}"));
-    ExitCode::from(if matches!(error, Error::Input(_) | Error::Infeasible(_)) { 2 } else { 1 })
+    ExitCode::from(if matches!(error.kind(), ErrorKind::Input | ErrorKind::Infeasible) { 2 } else { 1 })
 }
 
 /// Runs `work` on this thread. Sockets are served by one more, which leaves the cores to the solver.

@@ -9,7 +9,7 @@ use super::schedule_view;
 use crate::domain::error::Result;
 use crate::formats::files::write_atomically;
 use crate::formats::schedule_files;
-use crate::planner::{Options, Planner};
+use crate::planner::{DayPlanner, Options};
 use crate::solver::Budget;
 use crate::views::{self, page};
 use crate::{ScenarioSet, Site};
@@ -66,7 +66,7 @@ fn plan(
     arguments: &Arguments,
     output: Output,
     scenarios: &ScenarioSet,
-    planner: &mut Planner,
+    planner: &mut DayPlanner,
     watcher: Watcher,
 ) -> Result<()> {
     let site = scenarios.site();

@@ -4,17 +4,19 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::planner::{Activity, Observer};
-use crate::reduction::matrix::{FillObserver, Stage};
+use crate::planner::Observer;
+use crate::reduction::progress::{Activity, FillObserver, Stage};
 
-pub struct Progress(ProgressBar);
+pub struct Progress {
+    bar: ProgressBar,
+}
 
 impl Progress {
     pub fn new() -> Self {
-        let progress = Self(ProgressBar::new(0));
-        progress.spin("Preparing the scenarios".into());
-        if !progress.0.is_hidden() {
-            progress.0.enable_steady_tick(Duration::from_millis(100));
+        let progress = Self { bar: ProgressBar::new(0) };
+        progress.spin(Activity::Preparing.to_string());
+        if !progress.bar.is_hidden() {
+            progress.bar.enable_steady_tick(Duration::from_millis(100));
         }
         progress
     }
@@ -26,19 +28,19 @@ impl Progress {
     }
 
     pub fn advance(&self) {
-        self.0.inc(1);
+        self.bar.inc(1);
     }
 
     fn count(&self, name: &str, total: usize) {
         tracing::debug!("{name}: {total}");
-        self.0.reset();
-        self.0.set_length(total as u64);
+        self.bar.reset();
+        self.bar.set_length(total as u64);
         self.show("{spinner} {msg:13} {bar:30} {human_pos} of {human_len}, {eta} left", name.into());
     }
 
     fn show(&self, template: &str, message: String) {
-        self.0.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
-        self.0.set_message(message);
+        self.bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
+        self.bar.set_message(message);
     }
 
     fn spin(&self, message: String) {
@@ -49,7 +51,7 @@ impl Progress {
 
 impl Drop for Progress {
     fn drop(&mut self) {
-        self.0.finish_and_clear();
+        self.bar.finish_and_clear();
     }
 }
 
@@ -58,13 +60,13 @@ impl FillObserver for Progress {
         self.count(stage.name(), total);
     }
 
-    fn advanced(&self, _: Stage, done: usize) {
-        self.0.inc(done as u64);
+    fn advanced(&self, _: Stage, count: usize) {
+        self.bar.inc(count as u64);
     }
-}
 
-impl Observer for Progress {
     fn busy(&self, activity: Activity) {
         self.spin(activity.to_string());
     }
 }
+
+impl Observer for Progress {}

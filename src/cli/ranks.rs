@@ -14,10 +14,12 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::domain::error::{Error, Result, failed};
+use crate::domain::grid::Grid;
 use crate::domain::scenario::{Profile, ScenarioSet};
+use crate::domain::settings::Settings;
 use crate::domain::site::Site;
-use crate::planner::Planner;
-use crate::planner::crew::{Answer, Crew, Task};
+use crate::planner::DayPlanner;
+use crate::planner::helpers::{Answer, Helpers, Task};
 use crate::problems::Problem;
 use crate::reduction::problem::Keyed;
 use crate::solver::Budget;
@@ -28,6 +30,14 @@ const POLL: Duration = Duration::from_micros(250);
 /// leave the first no time to say how to resume.
 const LINGER: Duration = Duration::from_secs(1);
 
+/// The first message to each helper. It is JSON, as a site's keys cannot be read without their names.
+#[derive(Serialize, Deserialize)]
+struct Introduction {
+    settings: Settings,
+    grid: Grid,
+    date: Date,
+}
+
 #[derive(Serialize, Deserialize)]
 struct Request {
     /// By series.
@@ -36,13 +46,23 @@ struct Request {
     time_left: Option<Duration>,
 }
 
-/// The error is none if time ran out.
-type Reply = Result<Answer, Option<String>>;
-type Errand = (Rank, Vec<u8>, Sender<Vec<u8>>);
+#[derive(Serialize, Deserialize)]
+enum Reply {
+    Answered(Answer),
+    OutOfTime,
+    Failed(String),
+}
 
-struct Helpers {
+/// A request on its way to the thread that speaks MPI.
+struct Outgoing {
+    rank: Rank,
+    request: Vec<u8>,
+    reply_to: Sender<Vec<u8>>,
+}
+
+struct Ranks {
     idle: Mutex<Vec<Rank>>,
-    errands: Sender<Errand>,
+    outgoing: Sender<Outgoing>,
     series_count: usize,
 }
 
@@ -58,27 +78,33 @@ fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     postcard::from_bytes(bytes).map_err(garbled)
 }
 
-impl Crew for Helpers {
-    fn ask(&self, profile: &Profile, task: &Task, budget: &Budget) -> Option<Result<Answer>> {
+impl Helpers for Ranks {
+    fn solve(&self, scenario: &Profile, task: &dyn Fn() -> Task, budget: &Budget) -> Option<Result<Answer>> {
         let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
         let rank = idle().pop()?;
-        let profile = (0..self.series_count).map(|series| profile.series(series).to_vec()).collect();
-        let request = Request { profile, task: task.clone(), time_left: budget.remaining() };
-        let reply = encode(&request).and_then(|bytes| {
-            let (sender, reply) = channel();
-            self.errands.send((rank, bytes, sender)).map_err(garbled)?;
-            decode::<Reply>(&reply.recv().map_err(garbled)?)
-        });
+        let profile = (0..self.series_count).map(|series| scenario.series(series).to_vec()).collect();
+        let answer = self.ask(rank, &Request { profile, task: task(), time_left: budget.remaining() });
         idle().push(rank);
-        let explain = |reason: Option<String>| reason.map_or(Error::Stopped, |reason| failed!("rank {rank}: {reason}"));
-        Some(reply.and_then(|reply| reply.map_err(explain)))
+        Some(answer)
+    }
+}
+
+impl Ranks {
+    fn ask(&self, rank: Rank, request: &Request) -> Result<Answer> {
+        let (reply_to, reply) = channel();
+        self.outgoing.send(Outgoing { rank, request: encode(request)?, reply_to }).map_err(garbled)?;
+        match decode(&reply.recv().map_err(garbled)?)? {
+            Reply::Answered(answer) => Ok(answer),
+            Reply::OutOfTime => Err(Error::Stopped),
+            Reply::Failed(reason) => Err(failed!("rank {rank}: {reason}")),
+        }
     }
 }
 
 /// Only the first rank reads the input and does `work`.
 pub fn share(
     read: impl FnOnce() -> Result<ScenarioSet>,
-    work: impl FnOnce(&ScenarioSet, Planner) -> Result<()> + Send,
+    work: impl FnOnce(&ScenarioSet, DayPlanner) -> Result<()> + Send,
 ) -> Result<()> {
     let (universe, _) =
         mpi::initialize_with_threading(Threading::Funneled).ok_or_else(|| failed!("cannot start MPI"))?;
@@ -100,42 +126,51 @@ pub fn share(
 }
 
 fn tell_all(world: &SimpleCommunicator, bytes: &[u8]) {
-    (1..world.size()).for_each(|rank| world.process_at_rank(rank).send(bytes));
+    for rank in 1..world.size() {
+        world.process_at_rank(rank).send(bytes);
+    }
 }
 
 fn lead(
     world: &SimpleCommunicator,
     set: &ScenarioSet,
-    work: impl FnOnce(&ScenarioSet, Planner) -> Result<()> + Send,
+    work: impl FnOnce(&ScenarioSet, DayPlanner) -> Result<()> + Send,
 ) -> Result<()> {
     let site = set.site();
-    tell_all(world, &serde_json::to_vec(&(site.settings(), site.grid(), set.date())).map_err(garbled)?);
-    let (errands, asked) = channel();
-    let helpers = Helpers { idle: Mutex::new((1..world.size()).collect()), errands, series_count: site.series().len() };
+    let introduction =
+        Introduction { settings: site.as_written().clone(), grid: site.grid().clone(), date: set.date() };
+    tell_all(world, &serde_json::to_vec(&introduction).map_err(garbled)?);
+    let (outgoing, to_send) = channel();
+    let ranks = Ranks { idle: Mutex::new((1..world.size()).collect()), outgoing, series_count: site.series().len() };
+    let mut planner = DayPlanner::default();
+    planner.set_helpers(Some(Arc::new(ranks)));
     let pool = rayon::ThreadPoolBuilder::new().num_threads(world.size() as usize).build();
     let pool = pool.map_err(|error| failed!("cannot start a thread for each rank: {error}"))?;
     std::thread::scope(|scope| {
-        let command = scope.spawn(move || pool.install(|| work(set, Planner::with_crew(Arc::new(helpers)))));
-        relay(world, &asked);
+        let command = scope.spawn(move || pool.install(|| work(set, planner)));
+        relay(world, &to_send);
         command.join().unwrap_or_else(|_| Err(failed!("a solve panicked")))
     })
 }
 
 /// All MPI calls stay on this thread. Ends when the planner is gone.
-fn relay(world: &SimpleCommunicator, errands: &Receiver<Errand>) {
+fn relay(world: &SimpleCommunicator, to_send: &Receiver<Outgoing>) {
     let mut waiting = HashMap::new();
     loop {
-        match errands.recv_timeout(POLL) {
-            Ok((rank, request, reply)) => {
+        match to_send.recv_timeout(POLL) {
+            Ok(Outgoing { rank, request, reply_to }) => {
                 world.process_at_rank(rank).send(request.as_slice());
-                waiting.insert(rank, reply);
+                waiting.insert(rank, reply_to);
             }
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => return,
         }
         while let Some(message) = world.any_process().immediate_matched_probe() {
             let (bytes, status) = mpi::point_to_point::MatchedReceiveVec::matched_receive_vec::<u8>(message);
-            waiting.remove(&status.source_rank()).map(|reply| reply.send(bytes));
+            if let Some(reply_to) = waiting.remove(&status.source_rank()) {
+                // The asker is gone only if the command is ending.
+                let _ = reply_to.send(bytes);
+            }
         }
     }
 }
@@ -147,25 +182,29 @@ fn help(world: &SimpleCommunicator) -> Result<()> {
         while first.immediate_probe().is_none() {
             std::thread::sleep(POLL);
         }
-        Some(first.receive_vec::<u8>().0).filter(|bytes| !bytes.is_empty())
+        let (bytes, _) = first.receive_vec::<u8>();
+        (!bytes.is_empty()).then_some(bytes)
     };
     let Some(bytes) = next() else { return Ok(()) };
-    let (settings, grid, date): (_, _, Date) = serde_json::from_slice(&bytes).map_err(garbled)?;
+    let Introduction { settings, grid, date } = serde_json::from_slice(&bytes).map_err(garbled)?;
     let site = Site::new(settings, grid, Vec::new()).map_err(|fault| garbled(fault.message))?;
     let day = site.calendar().day(date)?;
-    let (problem, mut known) = (Problem::new(&site, &day), HashMap::new());
+    let problem = Problem::new(&site, &day);
+    let mut prepared = HashMap::new();
     let mut answer = |Request { profile, task, time_left }| {
         let profile = Profile::new(&site, &day, &profile)?;
-        let scenario = match known.entry(profile.digest()) {
+        let scenario = match prepared.entry(profile.digest()) {
             Entry::Occupied(place) => place.into_mut(),
             Entry::Vacant(place) => place.insert(problem.prepare(&profile)?),
         };
-        let budget = time_left.map_or(Budget::unlimited(), |left| Budget::unlimited().at_most(left));
-        task.carry_out(&problem, scenario, &budget)
+        task.carry_out(&problem, scenario, &Budget::within(time_left))
     };
     while let Some(bytes) = next() {
-        let reply: Reply =
-            answer(decode(&bytes)?).map_err(|error| (error != Error::Stopped).then(|| error.to_string()));
+        let reply = match answer(decode(&bytes)?) {
+            Ok(answer) => Reply::Answered(answer),
+            Err(Error::Stopped) => Reply::OutOfTime,
+            Err(error) => Reply::Failed(error.to_string()),
+        };
         first.send(encode(&reply)?.as_slice());
     }
     Ok(())

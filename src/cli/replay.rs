@@ -1,4 +1,4 @@
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use jiff::civil::Date;
 use serde::Serialize;
@@ -6,11 +6,12 @@ use serde::Serialize;
 use super::output::{Output, money, note, table};
 use super::progress::Progress;
 use crate::daemon::store::Store;
+use crate::domain::decision::DayAhead;
 use crate::domain::error::{Result, bad_input, failed};
-use crate::formats::files::write_atomically;
-use crate::formats::{scenarios_csv, schedule_files, site_file};
-use crate::planner::{Options, Planner};
-use crate::{ScenarioSet, Schedule, Site};
+use crate::formats::inputs_folder::{self, GRID_FILE, SCENARIOS_FILE, SITE_FILE};
+use crate::formats::schedule_files;
+use crate::planner::{DayPlanner, Options};
+use crate::{Schedule, Site};
 
 /// Smaller differences are rounding: in MW or MWh, and in currency.
 const SAME_AMOUNT: f64 = 1e-6;
@@ -38,90 +39,108 @@ pub struct Arguments {
 }
 
 #[derive(Serialize)]
+struct Document<'a> {
+    day: Date,
+    revision: u32,
+    identical: bool,
+    expected_cost: f64,
+    differences: &'a [Difference],
+}
+
+#[derive(Serialize)]
 struct Difference {
     field: String,
     stored: serde_json::Value,
     replayed: serde_json::Value,
 }
 
+/// A number of a schedule, and how far a replay's may be from it.
+struct Figure {
+    field: String,
+    value: f64,
+    tolerance: f64,
+}
+
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
-    let (site, day) = (Site::read(&arguments.site)?, arguments.day);
-    let dir = &site.settings().store.dir;
+    let site = Site::read(&arguments.site)?;
+    let day = arguments.day;
+    let dir = &site.service().store.dir;
     let revision = Store::open_to_read(dir).and_then(|store| store.revision(day, arguments.revision));
     let revision = revision.map_err(|fault| fault.explain(dir))?.ok_or_else(|| {
         let which = arguments.revision.map_or("schedule".into(), |number| format!("revision {number}"));
         bad_input!("the store {} has no {which} for {day}; its outbox folder shows those it has", dir.display())
     })?;
-    let (stored, scenarios) = (&*revision.schedule, &revision.scenarios);
+    let stored = &*revision.schedule;
+    let scenarios = &revision.scenarios;
     if let Some(folder) = &arguments.export {
-        export(folder, scenarios, stored)?;
-        note(&format!("Wrote site.toml, grid.json, scenarios.csv and the schedule into {}", folder.display()));
+        inputs_folder::write(scenarios, folder)?;
+        schedule_files::write(folder, "schedule", scenarios.site().calendar(), stored)?;
+        note(&format!("Wrote {SITE_FILE}, {GRID_FILE}, {SCENARIOS_FILE} and the schedule into {}", folder.display()));
     }
-    let previous = (stored.reduction.method == "previous-schedule").then(|| stored.reduction.decision.clone());
-    let options = Options { previous, retrace: Some(stored.clone()), ..Options::default() };
-    let replayed = Planner::default().plan(scenarios, &options, &Progress::new())?;
-    let differences = differences(stored, &replayed);
-    let document = serde_json::json!({
-        "day": day,
-        "revision": stored.revision,
-        "identical": differences.is_empty(),
-        "expected_cost": replayed.expected_cost,
-        "differences": differences,
-    });
-    output.result(&document, || render(stored, &differences))?;
-    if differences.is_empty() { Ok(()) } else { Err(failed!("the replay differs from the stored schedule")) }
-}
-
-fn export(folder: &Path, scenarios: &ScenarioSet, schedule: &Schedule) -> Result<()> {
-    write_atomically(&folder.join("scenarios.csv"), &scenarios_csv::to_bytes(scenarios)?)?;
-    site_file::export(scenarios.site(), folder)?;
-    schedule_files::write(folder, "schedule", scenarios.site().calendar(), schedule).map(drop)
+    let options = Options { retrace: Some(stored.clone()), ..Options::default() };
+    let replayed = DayPlanner::default().plan(scenarios, &options, &Progress::new())?;
+    let differences = &differences(stored, &replayed);
+    let identical = differences.is_empty();
+    let document =
+        Document { day, revision: stored.revision, identical, expected_cost: replayed.expected_cost, differences };
+    output.result(&document, || render(stored, differences))?;
+    if identical { Ok(()) } else { Err(failed!("the replay differs from the stored schedule")) }
 }
 
 fn differences(stored: &Schedule, replayed: &Schedule) -> Vec<Difference> {
-    let numbers = |schedule: &Schedule| {
-        let costs = [
-            ("expected_cost", schedule.expected_cost),
-            ("lower_bound", schedule.lower_bound),
-            ("risk.cvar", schedule.risk.cvar),
-            ("reduction.expected_cost", schedule.reduction.expected_cost),
-        ];
-        let capacities = schedule
-            .decision
-            .storage
-            .iter()
-            .map(|it| (format!("capacity_mwh of {}", it.name), it.capacity_mwh, SAME_AMOUNT));
-        let trades = schedule.decision.steps.iter().flat_map(|step| {
-            let units = step.generators.iter().flat_map(|(name, it)| {
-                [(format!("{name} on"), it.on.into()), (format!("{name} output_mw"), it.output_mw)]
-            });
-            let amounts = step.trade_mw.map(|mw| ("trade_mw".to_owned(), mw)).into_iter().chain(units);
-            amounts.map(|(field, amount)| (format!("{field} at {}", step.start), amount, SAME_AMOUNT))
-        });
-        costs
-            .map(|(field, cost)| (field.to_owned(), cost, SAME_COST))
-            .into_iter()
-            .chain(capacities)
-            .chain(trades)
-            .collect::<Vec<_>>()
+    let mut differences = Vec::new();
+    let mut compare_text = |field: &str, text_of: &dyn Fn(&Schedule) -> String| {
+        if text_of(stored) != text_of(replayed) {
+            let field = field.into();
+            differences.push(Difference { field, stored: text_of(stored).into(), replayed: text_of(replayed).into() });
+        }
     };
-    let texts = |schedule: &Schedule| {
-        let representatives: Vec<&str> = schedule.reduction.representatives.iter().map(|it| it.id.as_str()).collect();
+    compare_text("inputs_digest", &|schedule| schedule.inputs_digest.clone());
+    compare_text("representatives", &|schedule| {
+        let representatives = schedule.reduction.representatives.iter();
+        representatives.map(|representative| representative.id.as_str()).collect::<Vec<_>>().join(", ")
+    });
+    compare_text("flags", &|schedule| {
         // A store may hold revisions that leave a scenario out without flagging it.
         let flags = schedule.flags.iter().filter(|flag| stored.unservable_probability > 0.0 || !flag.is_unservable());
-        let flags: Vec<&str> = flags.map(|it| it.id.as_str()).collect();
-        [
-            ("inputs_digest", schedule.inputs_digest.clone()),
-            ("representatives", representatives.join(", ")),
-            ("flags", flags.join(", ")),
-        ]
-    };
-    let texts = texts(stored).into_iter().zip(texts(replayed)).filter(|(was, is)| was != is);
-    let numbers = numbers(stored).into_iter().zip(numbers(replayed));
-    let numbers = numbers.filter(|(was, is)| was.1.is_nan() || (was.1 - is.1).abs() > was.2);
-    (texts.map(|(was, is)| Difference { field: was.0.into(), stored: was.1.into(), replayed: is.1.into() }))
-        .chain(numbers.map(|(was, is)| Difference { field: was.0, stored: was.1.into(), replayed: is.1.into() }))
-        .collect()
+        flags.map(|flag| flag.id.as_str()).collect::<Vec<_>>().join(", ")
+    });
+    for (was, is) in figures(stored).into_iter().zip(figures(replayed)) {
+        if was.value.is_nan() || (was.value - is.value).abs() > was.tolerance {
+            differences.push(Difference { field: was.field, stored: was.value.into(), replayed: is.value.into() });
+        }
+    }
+    differences
+}
+
+fn figures(schedule: &Schedule) -> Vec<Figure> {
+    let cost = |field: &str, value: f64| Figure { field: field.into(), value, tolerance: SAME_COST };
+    let amount = |field: String, value: f64| Figure { field, value, tolerance: SAME_AMOUNT };
+    let mut figures = vec![
+        cost("expected_cost", schedule.expected_cost),
+        cost("lower_bound", schedule.lower_bound),
+        cost("risk.cvar", schedule.risk.cvar),
+        cost("reduction.expected_cost", schedule.reduction.expected_cost),
+    ];
+    match schedule.decision.typed() {
+        DayAhead::Dispatch(decision) => {
+            for unit in decision.storage {
+                figures.push(amount(format!("capacity_mwh of {}", unit.name), unit.capacity_mwh));
+            }
+            for step in decision.steps {
+                figures.push(amount(format!("trade_mw at {}", step.start), step.trade_mw));
+            }
+        }
+        DayAhead::Commitment(decision) => {
+            for step in decision.steps {
+                for (name, state) in step.generators {
+                    figures.push(amount(format!("{name} on at {}", step.start), state.on.into()));
+                    figures.push(amount(format!("{name} output_mw at {}", step.start), state.output_mw));
+                }
+            }
+        }
+    }
+    figures
 }
 
 fn render(stored: &Schedule, differences: &[Difference]) -> String {
@@ -133,6 +152,8 @@ fn render(stored: &Schedule, differences: &[Difference]) -> String {
             stored.currency
         );
     }
-    let rows = differences.iter().map(|it| [it.field.clone(), it.stored.to_string(), it.replayed.to_string()]);
+    let rows = differences
+        .iter()
+        .map(|Difference { field, stored, replayed }| [field.clone(), stored.to_string(), replayed.to_string()]);
     format!("{title}: the replay differs.\n{}", table(["field", ">stored", ">replayed"], rows))
 }

@@ -2,8 +2,9 @@
 
 use std::fs::{self, File};
 use std::os::unix::process::CommandExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
+use std::sync::Arc;
 use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process_group};
@@ -11,85 +12,131 @@ use rustix::process::{Pid, Signal, kill_process_group};
 use super::store::Store;
 use crate::domain::error::{Result, failed};
 use crate::domain::scenario::ScenarioSet;
-use crate::formats::files::write_atomically;
-use crate::formats::{scenarios_csv, site_file};
-use crate::reduction::matrix::Addition;
+use crate::domain::site::Site;
+use crate::formats::inputs_folder::{self, SCENARIOS_FILE, SITE_FILE};
+use crate::formats::site_file::VARIABLE_PREFIX;
+use crate::planner::helpers::Helpers;
+use crate::reduction::addition::Addition;
 use crate::solver::Budget;
 
 const POLL: Duration = Duration::from_millis(20);
 /// For the launcher to end its ranks.
 const GRACE: Duration = Duration::from_secs(3);
 const QUOTED_CHARACTERS: usize = 600;
+/// The store, within the job's folder, that holds what is known at the start and what is solved at the end.
+const SAVED: &str = "saved";
 
-/// Gives whatever was finished, even if the launcher failed or was late.
-pub fn fetch(set: &ScenarioSet, known: &[Addition], budget: &Budget) -> Vec<Addition> {
-    let mut finished = Vec::new();
-    match run(set, known, budget, &mut finished) {
-        Ok(()) => tracing::info!("the launcher completed F for {}", set.date()),
-        Err(_) if budget.is_cancelled() => {}
-        Err(error) => tracing::warn!("the rest of F for {} is solved here: {error}", set.date()),
-    }
-    // What was handed over has gaps, and is held already.
-    finished.retain(|it| !matches!(it, Addition::Entries { costs, .. } if costs.iter().any(|cost| cost.is_nan())));
-    finished
+pub struct Launcher {
+    program: String,
+    options: Vec<String>,
+    min_entries: usize,
+    /// Each job gets a folder in here.
+    parent: PathBuf,
 }
 
-fn run(set: &ScenarioSet, known: &[Addition], budget: &Budget, finished: &mut Vec<Addition>) -> Result<()> {
-    let (site, settings) = (set.site(), set.site().settings());
-    let parent = settings.launcher.dir.as_ref().unwrap_or(&settings.store.dir);
-    let folder = tempfile::Builder::new().prefix("launcher-").tempdir_in(parent);
-    let folder = folder.map_err(|error| failed!("cannot make a folder in {}: {error}", parent.display()))?;
-    let (folder, saved) = (folder.path(), folder.path().join("saved"));
-    site_file::export(site, folder)?;
-    write_atomically(&folder.join("scenarios.csv"), &scenarios_csv::to_bytes(set)?)?;
-    let open = || Store::open(&saved, site.name(), false);
-    open()
-        .and_then(|mut store| known.iter().try_for_each(|addition| store.add_to_matrix(set.date(), addition)))
-        .map_err(|fault| fault.explain(&saved))?;
-    let ending = launch(&settings.launcher.command, folder, budget);
-    let read = Store::open_to_read(&saved).and_then(|store| store.read_matrix(set.date(), |it| finished.push(it)));
-    ending.and(read.map_err(|fault| fault.explain(&saved)))
+enum Ending {
+    Succeeded,
+    Failed,
+    Late,
 }
 
-fn launch(words: &[String], folder: &Path, budget: &Budget) -> Result<()> {
-    let (program, options) = words.split_first().ok_or_else(|| failed!("launcher.command is empty"))?;
-    let (log, unstartable) = (folder.join("log"), |error| failed!("cannot start the launcher {program}: {error}"));
-    let mut command = Command::new(program);
-    command.args(options).args(["matrix", "site.toml", "scenarios.csv", "--save", "saved"]);
-    command.current_dir(folder).process_group(0).stdin(Stdio::null()).stdout(Stdio::null());
-    // The exported site has the overrides already, and a relative path among them would now be wrong.
-    for (name, _) in std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"PDSR_")) {
-        command.env_remove(name);
+impl Helpers for Launcher {
+    fn least_batch(&self) -> Option<usize> {
+        Some(self.min_entries)
     }
-    let mut child = command.stderr(File::create(&log).map_err(unstartable)?).spawn().map_err(unstartable)?;
-    match wait(&mut child, budget) {
-        Some(true) => Ok(()),
-        Some(false) => {
-            let said = String::from_utf8_lossy(&fs::read(&log).unwrap_or_default()).replace("--", "");
-            let said: String =
-                said.split_whitespace().flat_map(|it| it.chars().chain([' '])).take(QUOTED_CHARACTERS).collect();
-            Err(failed!("the launcher {program} failed: {said}"))
+
+    fn solve_batch(&self, set: &ScenarioSet, known: &[Addition], budget: &Budget) -> Vec<Addition> {
+        let mut finished = Vec::new();
+        match self.run(set, known, budget, &mut finished) {
+            Ok(()) => tracing::info!("the launcher completed F for {}", set.date()),
+            Err(_) if budget.is_cancelled() => {}
+            Err(error) => tracing::warn!("the rest of F for {} is solved here: {error}", set.date()),
         }
-        None => {
-            for signal in [Signal::TERM, Signal::KILL] {
-                // It fails only if they have all ended.
-                let _ = kill_process_group(Pid::from_child(&child), signal);
-                if wait(&mut child, &Budget::unlimited().at_most(GRACE)).is_some() {
-                    break;
-                }
+        // What was handed over has gaps, and is held already.
+        finished.retain(|addition| !addition.has_gaps());
+        finished
+    }
+}
+
+impl Launcher {
+    /// None if the site names no command.
+    pub fn of(site: &Site) -> Option<Arc<dyn Helpers>> {
+        let service = site.service();
+        let (program, options) = service.launcher.command.split_first()?;
+        Some(Arc::new(Self {
+            program: program.clone(),
+            options: options.to_vec(),
+            min_entries: service.launcher.min_entries,
+            parent: service.launcher.dir.as_ref().unwrap_or(&service.store.dir).clone(),
+        }))
+    }
+
+    /// `finished` gets what was saved, even if the job failed or was late.
+    fn run(&self, set: &ScenarioSet, known: &[Addition], budget: &Budget, finished: &mut Vec<Addition>) -> Result<()> {
+        let folder = tempfile::Builder::new().prefix("launcher-").tempdir_in(&self.parent);
+        let folder = folder.map_err(|error| failed!("cannot make a folder in {}: {error}", self.parent.display()))?;
+        let saved = folder.path().join(SAVED);
+        inputs_folder::write(set, folder.path())?;
+        Store::open(&saved, set.site().name(), false)
+            .and_then(|mut store| known.iter().try_for_each(|addition| store.add_to_matrix(set.date(), addition)))
+            .map_err(|fault| fault.explain(&saved))?;
+        let launched = self.launch(folder.path(), budget);
+        let read = Store::open_to_read(&saved)
+            .and_then(|store| store.read_matrix(set.date(), |addition| finished.push(addition)))
+            .map_err(|fault| fault.explain(&saved));
+        launched.and(read)
+    }
+
+    fn launch(&self, folder: &Path, budget: &Budget) -> Result<()> {
+        let program = &self.program;
+        let log = folder.join("log");
+        let mut command = Command::new(program);
+        command.args(&self.options).args(["matrix", SITE_FILE, SCENARIOS_FILE, "--save", SAVED]);
+        command.current_dir(folder).process_group(0).stdin(Stdio::null()).stdout(Stdio::null());
+        // The written site has the overrides already, and a relative path among them would now be wrong.
+        for (name, _) in std::env::vars_os() {
+            if name.as_encoded_bytes().starts_with(VARIABLE_PREFIX.as_bytes()) {
+                command.env_remove(name);
             }
-            Err(failed!("the launcher {program} was late, and has been ended"))
+        }
+        let mut child = File::create(&log)
+            .and_then(|log| command.stderr(log).spawn())
+            .map_err(|error| failed!("cannot start the launcher {program}: {error}"))?;
+        match wait(&mut child, budget) {
+            Ending::Succeeded => Ok(()),
+            Ending::Failed => Err(failed!("the launcher {program} failed: {}", start_of_log(&log))),
+            Ending::Late => {
+                end(&mut child);
+                Err(failed!("the launcher {program} was late, and has been ended"))
+            }
         }
     }
 }
 
-/// Whether it succeeded; none if it outlasts the budget.
-fn wait(child: &mut Child, budget: &Budget) -> Option<bool> {
+fn wait(child: &mut Child, budget: &Budget) -> Ending {
     loop {
         match child.try_wait() {
-            Ok(None) if budget.is_spent() => return None,
+            Ok(None) if budget.is_spent() => return Ending::Late,
             Ok(None) => std::thread::sleep(POLL),
-            ended => return Some(ended.ok().flatten().is_some_and(|status| status.success())),
+            Ok(Some(status)) if status.success() => return Ending::Succeeded,
+            Ok(Some(_)) | Err(_) => return Ending::Failed,
         }
     }
+}
+
+/// Ends the launcher and all that it started.
+fn end(child: &mut Child) {
+    for signal in [Signal::TERM, Signal::KILL] {
+        // It fails only if they have all ended.
+        let _ = kill_process_group(Pid::from_child(child), signal);
+        if !matches!(wait(child, &Budget::unlimited().at_most(GRACE)), Ending::Late) {
+            return;
+        }
+    }
+}
+
+/// On one line, and without the rows of dashes that Open MPI draws around a message.
+fn start_of_log(log: &Path) -> String {
+    let text = String::from_utf8_lossy(&fs::read(log).unwrap_or_default()).replace("--", "");
+    text.split_whitespace().flat_map(|word| word.chars().chain([' '])).take(QUOTED_CHARACTERS).collect()
 }

@@ -2,7 +2,6 @@
 
 use std::collections::{HashMap, HashSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
 
 use jiff::civil::Date;
 use tokio::sync::mpsc::UnboundedSender;
@@ -10,36 +9,59 @@ use tokio::sync::watch;
 
 use super::engine::{Job, JobId, Task};
 use super::interface::Work;
-use super::launcher;
+use super::launcher::Launcher;
 use crate::domain::digest::Digest;
 use crate::domain::error::{Result, failed};
-use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::Schedule;
-use crate::planner::{Activity, Grade, Graded, Observer, Options, Planner};
-use crate::reduction::matrix::{Addition, FillObserver, Stage};
+use crate::planner::{DayPlanner, Grade, Graded, Observer, Options};
+use crate::reduction::addition::Addition;
+use crate::reduction::progress::{Activity, FillObserver, Stage};
 use crate::solver::{Budget, release_memory};
 
 pub enum Report {
     Added(Date, Addition),
     Planned(JobId, Grade, Box<Schedule>),
     /// F comes back with the result, unless the job panicked.
-    Ended(JobId, Date, Option<Planner>, Result<()>),
+    Ended(JobId, Date, Option<DayPlanner>, Result<()>),
 }
 
 pub struct Worker {
     reports: UnboundedSender<Report>,
-    running: HashMap<JobId, (Budget, Progress)>,
+    running: HashMap<JobId, Running>,
     /// By day, between jobs.
-    pub planners: HashMap<Date, Planner>,
+    pub planners: HashMap<Date, DayPlanner>,
 }
 
-type Progress = Arc<watch::Sender<Work>>;
+struct Running {
+    date: Date,
+    budget: Budget,
+    progress: watch::Receiver<Progress>,
+}
 
+/// `total` is zero where the work cannot be counted.
+struct Progress {
+    activity: String,
+    done: usize,
+    total: usize,
+}
+
+impl Progress {
+    fn beginning(activity: impl ToString, total: usize) -> Self {
+        Self { activity: activity.to_string(), done: 0, total }
+    }
+}
+
+/// F goes back to the worker with the result.
+struct Finished {
+    planner: DayPlanner,
+    result: Result<()>,
+}
+
+/// Passes on what the planner says of one job.
 struct Reporter {
-    progress: Progress,
     job: JobId,
     date: Date,
-    scenarios: ScenarioSet,
+    progress: watch::Sender<Progress>,
     reports: UnboundedSender<Report>,
 }
 
@@ -48,41 +70,31 @@ impl Reporter {
         // Nobody listens once the daemon is stopping.
         let _ = self.reports.send(report);
     }
+
+    fn end(&self, planner: Option<DayPlanner>, result: Result<()>) {
+        self.send(Report::Ended(self.job, self.date, planner, result));
+    }
 }
 
 impl FillObserver for Reporter {
     fn began(&self, stage: Stage, total: usize) {
-        self.progress.send_replace(Work { day: self.date, activity: stage.name().into(), done: 0, total });
+        self.progress.send_replace(Progress::beginning(stage.name(), total));
     }
 
-    fn advanced(&self, _: Stage, done: usize) {
-        self.progress.send_modify(|work| work.done += done);
+    fn advanced(&self, _: Stage, count: usize) {
+        self.progress.send_modify(|progress| progress.done += count);
+    }
+
+    fn busy(&self, activity: Activity) {
+        self.progress.send_replace(Progress::beginning(activity, 0));
     }
 
     fn added(&self, addition: Addition) {
         self.send(Report::Added(self.date, addition));
     }
-
-    fn fetch(&self, unsolved: usize, known: &dyn Fn() -> [Addition; 2], budget: &Budget) -> Vec<Addition> {
-        let settings = &self.scenarios.site().settings().launcher;
-        if settings.command.is_empty() || unsolved < settings.min_entries {
-            return Vec::new();
-        }
-        self.progress.send_replace(Work {
-            day: self.date,
-            activity: "Waiting for the launcher".into(),
-            done: 0,
-            total: 0,
-        });
-        launcher::fetch(&self.scenarios, &known(), budget)
-    }
 }
 
 impl Observer for Reporter {
-    fn busy(&self, activity: Activity) {
-        self.progress.send_replace(Work { day: self.date, activity: activity.to_string(), done: 0, total: 0 });
-    }
-
     fn interim(&self, grade: Grade, schedule: Schedule) {
         self.send(Report::Planned(self.job, grade, schedule.into()));
     }
@@ -94,12 +106,13 @@ impl Worker {
     }
 
     /// `keys` are those of the job's held scenarios.
-    pub fn start(&mut self, job: Job, mut planner: Planner, keys: HashSet<Digest>) {
+    pub fn start(&mut self, job: Job, mut planner: DayPlanner, keys: HashSet<Digest>) {
         let budget = Budget::unlimited().at_most(job.limit);
-        self.spawn(job.id, job.scenarios.clone(), budget.clone(), move |reporter| {
+        self.spawn(job.id, job.scenarios.date(), budget.clone(), move |reporter| {
             planner.retain(&keys);
+            planner.set_helpers(Launcher::of(job.scenarios.site()));
             let result = match job.task {
-                Task::Fill => planner.fill(&job.scenarios, &budget, reporter).map(drop),
+                Task::Fill => planner.fill(&job.scenarios, &budget, reporter),
                 Task::Plan { previous, interim } => {
                     let options = Options {
                         budget,
@@ -113,55 +126,57 @@ impl Worker {
                     planned.map(|Graded { grade, schedule }| reporter.interim(grade, schedule))
                 }
             };
-            (planner, result)
+            Finished { planner, result }
         });
     }
 
     fn spawn(
         &mut self,
         job: JobId,
-        scenarios: ScenarioSet,
+        date: Date,
         budget: Budget,
-        work: impl FnOnce(&Reporter) -> (Planner, Result<()>) + Send + 'static,
+        work: impl FnOnce(&Reporter) -> Finished + Send + 'static,
     ) {
-        let date = scenarios.date();
-        let starting = Work { day: date, activity: "Preparing the scenarios".into(), done: 0, total: 0 };
-        let progress = Progress::new(watch::Sender::new(starting));
-        self.running.insert(job, (budget, progress.clone()));
-        let reporter = Reporter { progress, job, date, scenarios, reports: self.reports.clone() };
-        let run = move || {
-            let (planner, result) = match catch_unwind(AssertUnwindSafe(|| work(&reporter))) {
-                Ok((planner, result)) => (Some(planner), result),
-                Err(_) => (None, Err(failed!("a solve panicked; the log has the details"))),
+        let progress = watch::Sender::new(Progress::beginning(Activity::Preparing, 0));
+        self.running.insert(job, Running { date, budget, progress: progress.subscribe() });
+        let reporter = Reporter { job, date, progress, reports: self.reports.clone() };
+        let pool =
+            match rayon::ThreadPoolBuilder::new().thread_name(move |index| format!("solve-{job}-{index}")).build() {
+                Ok(pool) => pool,
+                Err(error) => return reporter.end(None, Err(failed!("cannot start a solve: {error}"))),
             };
-            reporter.send(Report::Ended(job, date, planner, result));
-            release_memory();
-        };
         // The pool's threads end by themselves once the work is done.
-        match rayon::ThreadPoolBuilder::new().thread_name(move |index| format!("solve-{job}-{index}")).build() {
-            Ok(pool) => pool.spawn(run),
-            Err(error) => {
-                drop(self.reports.send(Report::Ended(job, date, None, Err(failed!("cannot start a solve: {error}")))))
+        pool.spawn(move || {
+            match catch_unwind(AssertUnwindSafe(|| work(&reporter))) {
+                Ok(Finished { planner, result }) => reporter.end(Some(planner), result),
+                Err(_) => reporter.end(None, Err(failed!("a solve panicked; the log has the details"))),
             }
-        }
+            release_memory();
+        });
     }
 
     /// Does nothing to a job that has ended, but forget it.
     pub fn cancel(&mut self, job: JobId) {
-        self.running.remove(&job).iter().for_each(|(budget, _)| budget.cancel());
+        if let Some(running) = self.running.remove(&job) {
+            running.budget.cancel();
+        }
     }
 
     pub fn cancel_all(&mut self) {
-        self.running.drain().for_each(|(_, (budget, _))| budget.cancel());
+        for (_, running) in self.running.drain() {
+            running.budget.cancel();
+        }
     }
 
     /// The jobs that have shown a sign of life since the last call.
     pub fn take_pulses(&self) -> impl Iterator<Item = JobId> {
-        self.running.iter().filter(|(_, (budget, _))| budget.take_pulse()).map(|(&job, _)| job)
+        self.running.iter().filter(|(_, running)| running.budget.take_pulse()).map(|(&job, _)| job)
     }
 
     pub fn work(&self) -> Option<Work> {
-        self.running.values().next().map(|(_, progress)| progress.borrow().clone())
+        let running = self.running.values().next()?;
+        let Progress { activity, done, total } = &*running.progress.borrow();
+        Some(Work { day: running.date, activity: activity.clone(), done: *done, total: *total })
     }
 }
 
@@ -170,30 +185,29 @@ mod tests {
     use rayon::prelude::*;
 
     use super::*;
-    use crate::synthetic::Season;
     use crate::testing::{self, assert_mentions};
 
     #[test]
     fn a_panic_or_a_hang_does_not_keep_the_next_job_from_running() {
         let (sender, mut reports) = tokio::sync::mpsc::unbounded_channel();
         let mut worker = Worker::new(sender);
-        let set = testing::day(&testing::site(), Season::Winter, 1);
         let gate = std::sync::Arc::new(std::sync::RwLock::new(()));
         let (_closed, waiting) = (gate.write().unwrap(), gate.clone());
-        worker.spawn(1, set.clone(), Budget::unlimited(), move |_| {
+        worker.spawn(1, testing::DAY, Budget::unlimited(), move |_| {
             rayon::broadcast(|_| drop(waiting.read()));
-            (Planner::default(), Ok(()))
+            Finished { planner: DayPlanner::default(), result: Ok(()) }
         });
-        worker.spawn(2, set.clone(), Budget::unlimited(), |_| {
+        worker.spawn(2, testing::DAY, Budget::unlimited(), |_| {
             (0..8).into_par_iter().for_each(|index| assert!(index < 5, "on purpose"));
-            (Planner::default(), Ok(()))
+            Finished { planner: DayPlanner::default(), result: Ok(()) }
         });
         let Some(Report::Ended(2, _, None, Err(error))) = reports.blocking_recv() else {
             panic!("no report of the panic")
         };
         assert_mentions(error, &["panicked"]);
-        worker.spawn(3, set, Budget::unlimited(), |_| {
-            (Planner::default(), (0..8).into_par_iter().try_for_each(|_| Ok(())))
+        worker.spawn(3, testing::DAY, Budget::unlimited(), |_| Finished {
+            planner: DayPlanner::default(),
+            result: (0..8).into_par_iter().try_for_each(|_| Ok(())),
         });
         assert!(matches!(reports.blocking_recv(), Some(Report::Ended(3, _, Some(_), Ok(())))));
     }

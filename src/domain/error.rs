@@ -4,8 +4,8 @@ use std::fmt::Display;
 
 /// Why a call gave no result.
 ///
-/// Only [`Planner`](crate::Planner) tells all of these apart. [`plan`](crate::plan) and [`evaluate`](crate::evaluate)
-/// give `Input` for `Infeasible`, and `Failed` for `Blocked`.
+/// Only [`Planner`](crate::Planner) tells all of these apart. [`plan`](crate::plan) gives `Input` for
+/// `Infeasible`, and `Failed` for `Blocked`.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -73,7 +73,7 @@ impl Error {
         self
     }
 
-    /// As `Input`, `Failed` or `Stopped`, which are all that callers of `plan` and `evaluate` match on.
+    /// As `Input`, `Failed` or `Stopped`, which are all that callers of `plan` match on.
     pub(crate) fn coarse(self) -> Self {
         match self {
             Self::Infeasible(message) => Self::Input(message),
@@ -94,6 +94,10 @@ pub struct KeyFault {
 impl KeyFault {
     pub fn new(key: impl Into<String>, message: impl Into<String>) -> Self {
         Self { key: key.into(), message: message.into() }
+    }
+
+    pub fn in_grid_file(error: Error) -> Self {
+        Self::new("network.file", error.to_string())
     }
 
     /// For where the key is in no file.

@@ -117,6 +117,11 @@ impl ScenarioSet {
         &self.site
     }
 
+    /// The same scenarios for a site that has the same series and calendar.
+    pub(crate) fn for_site(&self, site: Site) -> Self {
+        Self { site, day: self.day.clone(), scenarios: self.scenarios.clone() }
+    }
+
     pub(crate) fn day(&self) -> &DeliveryDay {
         &self.day
     }
@@ -143,7 +148,9 @@ impl ScenarioSet {
     pub(crate) fn mean(&self) -> Profile {
         let mut mean = vec![0.0; self.scenarios[0].profile.values().len()];
         for (scenario, probability) in self.scenarios.iter().zip(self.probabilities()) {
-            mean.iter_mut().zip(scenario.profile.values()).for_each(|(sum, value)| *sum += probability * value);
+            for (sum, value) in mean.iter_mut().zip(scenario.profile.values()) {
+                *sum += probability * value;
+            }
         }
         Profile::from_accepted(mean, self.day.step_count())
     }

@@ -4,6 +4,7 @@ pub mod alarms;
 pub mod files;
 pub mod grid_file;
 pub mod headings;
+pub mod inputs_folder;
 mod instants;
 pub mod matrix_csv;
 pub mod messages;

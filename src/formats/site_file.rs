@@ -5,15 +5,14 @@ use std::path::{Path, PathBuf};
 
 use toml::de::{DeTable, DeValue};
 
-use super::files::{MEGABYTE, name_of, read_text, write_atomically};
+use super::files::{MEGABYTE, name_of, read_text};
 use super::grid_file::{self, Import};
-use super::schedule_files::pretty_json;
-use crate::domain::error::{Error, Result, bad_input, failed};
+use crate::domain::error::{Error, KeyFault, Result, bad_input};
 use crate::domain::settings::Settings;
-use crate::domain::site::{KeyFault, Site};
+use crate::domain::site::Site;
 use crate::domain::text::quoted;
 
-const PREFIX: &str = "PDSR_";
+pub const VARIABLE_PREFIX: &str = "PDSR_";
 const MAX_SITE_BYTES: u64 = MEGABYTE;
 
 /// Variables such as `PDSR_MQTT__URL`, which sets `url` under `[mqtt]`.
@@ -27,7 +26,27 @@ impl Site {
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let variables =
             std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
-        read(path.as_ref(), variables.filter(|(name, _)| name.starts_with(PREFIX) && name.contains("__")).collect())
+        read(
+            path.as_ref(),
+            variables.filter(|(name, _)| name.starts_with(VARIABLE_PREFIX) && name.contains("__")).collect(),
+        )
+    }
+
+    /// The same with the file's keys alone, whatever the environment holds.
+    ///
+    /// # Errors
+    /// As [`Site::read`].
+    pub fn read_without_overrides(path: impl AsRef<Path>) -> Result<Self> {
+        read(path.as_ref(), Overrides::new())
+    }
+
+    /// From the text of a site file and that of its grid file, whose name in `network.file` is not used. Neither a
+    /// file nor the environment is read.
+    ///
+    /// # Errors
+    /// As [`Site::read`].
+    pub fn parse(site_text: &str, grid_text: &str) -> Result<Self> {
+        parse(site_text, grid_text)
     }
 }
 
@@ -46,14 +65,17 @@ pub fn parse(site_text: &str, grid_text: &str) -> Result<Site> {
     source.site(source.settings()?, grid_file::parse(grid_text))
 }
 
-/// Writes `site.toml` and `grid.json`, from which the same plans follow. How a daemon was connected is left out.
+pub fn on_imported_grid(mut settings: Settings, import: Result<Import>) -> Result<Site, KeyFault> {
+    let mut import = import.map_err(KeyFault::in_grid_file)?;
+    import.name_buses(&mut settings)?;
+    let (grid, remarks) = import.for_site(&settings).map_err(KeyFault::in_grid_file)?;
+    Site::new(settings, grid, remarks)
+}
+
+// Goes once its caller uses `inputs_folder`.
+#[cfg(test)]
 pub fn export(site: &Site, folder: &Path) -> Result<()> {
-    let mut settings = site.settings().clone();
-    settings.network.file = "grid.json".into();
-    (settings.mqtt, settings.store, settings.web, settings.launcher) = Default::default();
-    let text = toml::to_string(&settings).map_err(|error| failed!("cannot write the site: {error}"))?;
-    write_atomically(&folder.join("grid.json"), pretty_json(site.grid())?.as_bytes())?;
-    write_atomically(&folder.join("site.toml"), text.as_bytes())
+    super::inputs_folder::write(&crate::testing::day(site, crate::synthetic::Season::Winter, 1), folder)
 }
 
 struct Source<'a> {
@@ -63,18 +85,14 @@ struct Source<'a> {
 }
 
 impl Source<'_> {
-    fn site(&self, mut settings: Settings, import: Result<Import>) -> Result<Site> {
-        let in_grid_file = |error: Error| self.locate(KeyFault::new("network.file", error.to_string()));
-        let mut import = import.map_err(in_grid_file)?;
-        import.name_buses(&mut settings).map_err(|fault| self.locate(fault))?;
-        let (grid, warnings) = import.for_site(&settings).map_err(in_grid_file)?;
-        Site::new(settings, grid, warnings).map_err(|fault| self.locate(fault))
+    fn site(&self, settings: Settings, import: Result<Import>) -> Result<Site> {
+        on_imported_grid(settings, import).map_err(|fault| self.locate(fault))
     }
 
     fn settings(&self) -> Result<Settings> {
         // The file alone is read strictly first: `config` would round 10.5 to a whole number, and knows no lines.
         let at = |error: &toml::de::Error| {
-            format!("{}: line {}", self.name, self.line_at(error.span().map_or(0, |it| it.start)))
+            format!("{}: line {}", self.name, self.line_at(error.span().map_or(0, |span| span.start)))
         };
         let document = toml::Deserializer::parse(self.text).map_err(|error| {
             let line = self.text.lines().nth(self.line_at(error.span().map_or(0, |span| span.start)) - 1).unwrap_or("");
@@ -99,11 +117,11 @@ impl Source<'_> {
             let alone = layered([(name.clone(), value.clone())].into());
             alone.map_err(|error| bad_input!("environment variable {name}: {}", in_plain_words(&error.to_string())))?;
         }
-        layered(self.overrides.clone()).map_err(|error| bad_input!("environment variables {PREFIX}…: {error}"))
+        layered(self.overrides.clone()).map_err(|error| bad_input!("environment variables {VARIABLE_PREFIX}…: {error}"))
     }
 
     fn variable_for(&self, key: &str) -> Option<&String> {
-        let name = format!("{PREFIX}{}", key.replace('.', "__"));
+        let name = format!("{VARIABLE_PREFIX}{}", key.replace('.', "__"));
         self.overrides.keys().find(|given| given.eq_ignore_ascii_case(&name))
     }
 
@@ -153,7 +171,7 @@ impl Source<'_> {
 }
 
 /// Serde speaks of fields and Rust's types; a site file has keys and numbers.
-fn in_plain_words(message: &str) -> String {
+pub fn in_plain_words(message: &str) -> String {
     let words = [
         ("unknown field", "unknown key"),
         ("missing field", "missing key"),

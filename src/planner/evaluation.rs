@@ -7,9 +7,8 @@ use crate::domain::error::Result;
 use crate::domain::scenario::{Scenario, ScenarioSet};
 use crate::domain::schedule::Decision;
 use crate::domain::text::quoted;
-use crate::problems::{Prepared, Problem, Totals};
-use crate::reduction::matrix::Matrix;
-use crate::reduction::problem::{Weighted, dot};
+use crate::problems::{Problem, Settled, Totals};
+use crate::reduction::problem::{Keyed, dot};
 use crate::reduction::risk::Blend;
 use crate::solver::Budget;
 
@@ -49,30 +48,28 @@ pub struct ScenarioCost {
 /// If the decision is for another day or other storages, or lies outside the site's limits; or if the independent check
 /// blocks a dispatch.
 pub fn evaluate(scenarios: &ScenarioSet, decision: &Decision) -> Result<Evaluation> {
-    let (problem, budget) = (Problem::new(scenarios.site(), scenarios.day()), Budget::unlimited());
+    let problem = Problem::new(scenarios.site(), scenarios.day());
+    let budget = Budget::unlimited();
     problem.interpret(decision)?;
-    let (admitted, probabilities) =
-        (Matrix::default().admit(&problem, &scenarios.profiles(), &budget)?, scenarios.probabilities());
-    let weighted: Vec<_> =
-        admitted.iter().zip(&probabilities).map(|((_, it), &probability)| (&**it, probability)).collect();
-    let settle = |(&(scenario, _), given): (&Weighted<'_, Prepared>, &Scenario)| {
-        let settled = problem
-            .settle(scenario, decision, &budget)
-            .map_err(|error| error.at(format!("scenario {}", quoted(given.id()))))?;
-        Ok(settled.unwrap_or((f64::INFINITY, Totals::default())))
+    let settle = |scenario: &Scenario| {
+        let prepared = problem.prepare(scenario.profile())?;
+        let settled = problem.settlement(&prepared, decision, &budget);
+        let settled = settled.map_err(|error| error.at(format!("scenario {}", quoted(scenario.id()))))?;
+        Ok(settled.unwrap_or(Settled { cost: f64::INFINITY, totals: Totals::default() }))
     };
-    let settled = weighted.par_iter().zip(scenarios.scenarios()).map(settle).collect::<Result<Vec<_>>>()?;
-    let (costs, totals): (Vec<f64>, Vec<Totals>) = settled.into_iter().unzip();
-    let tail = Blend { alpha: scenarios.site().settings().risk.cvar_alpha, weight: 1.0 };
+    let settled = scenarios.scenarios().par_iter().map(settle).collect::<Result<Vec<Settled>>>()?;
+    let costs: Vec<f64> = settled.iter().map(|settled| settled.cost).collect();
+    let probabilities = scenarios.probabilities();
     let row = |(index, scenario): (usize, &Scenario)| ScenarioCost {
         id: scenario.id().into(),
         probability: probabilities[index],
         cost: costs[index],
-        dispatch_gap: totals[index].unproven_cost,
+        dispatch_gap: settled[index].totals.unproven_cost,
     };
     let rows: Vec<ScenarioCost> = scenarios.scenarios().iter().enumerate().map(row).collect();
+    let tail = Blend { alpha: scenarios.site().planning().risk.cvar_alpha, weight: 1.0 };
     Ok(Evaluation {
-        exact: totals.iter().all(Totals::is_exact),
+        exact: settled.iter().all(|settled| settled.totals.is_exact()),
         expected_cost: dot(&costs, &probabilities),
         cvar: tail.objective(&costs, &probabilities),
         dispatch_gap: rows.iter().map(|row| row.probability * row.dispatch_gap).sum(),

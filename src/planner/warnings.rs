@@ -1,118 +1,150 @@
-//! What to know before acting on a schedule, in words.
+//! What the planner has to say of a schedule. The daemon adds its own warnings about the feed.
 
+use super::basis::Improvement;
+use super::context::Context;
 use super::flags::unservable;
-use super::run::Run;
-use super::summary::Findings;
-use crate::domain::schedule::{AcCheck, Cause, Ending, Schedule};
-use crate::domain::site::Site;
+use crate::domain::model::{DispatchModel, Model};
+use crate::domain::schedule::{AcCheck, Cause, Ending, Method, Schedule};
 use crate::domain::text::counted;
+use crate::domain::warning::{Warning, WarningKind};
 
-/// A true voltage this far beyond its limit is worth a warning.
+/// A true voltage this far beyond its limit is worth a warning, and so is a loading above this.
 const VOLTAGE_SLACK_PU: f64 = 0.002;
+const MAX_LOADING_PERCENT: f64 = 101.0;
+/// A smaller amount is printed as 0.00.
+const HALF_A_CENT: f64 = 0.005;
 
-impl Run<'_> {
-    pub fn warnings(&self, schedule: &Schedule, findings: &Findings, has_false_bound: bool) -> Vec<String> {
-        let rounding_cost = findings.rounding_cost;
-        let mut warnings: Vec<String> = unservable::warning(self.unservable).into_iter().collect();
-        warnings.extend(inexactness(schedule));
-        warnings.extend_from_slice(self.set.site().warnings());
-        let (reduction, count) = (&schedule.reduction, schedule.scenario_count);
-        let source = reduction.method.replace('-', " ");
-        if reduction.spdd.is_none() && schedule.refinement.is_some() {
-            warnings.push(format!(
-                "There was no time for F, so this was refined from the {source}, and has no representatives. It is priced \
-                 and checked on all {}.",
-                counted(count, "scenario")
-            ));
-        } else if reduction.spdd.is_none() {
-            warnings.push(format!(
-                "This is a stand-in from the {source}, made before F was ready. It is priced and checked on all {}.",
-                counted(count, "scenario")
-            ));
-        } else if reduction.clustered_count < count {
-            warnings.push(format!(
-                "So as not to wait for the whole of F, a weighted sample of {} of the {count} scenarios was \
-                 clustered. The schedule is priced and checked on all of them.",
-                reduction.clustered_count
-            ));
-        }
-        let gap =
-            schedule.risk.objective.zip(schedule.risk.objective_bound).map_or(schedule.gap, |(at, bound)| at - bound);
-        let proof = format!("The schedule is proven only to within {gap:.2} {} of the optimum", schedule.currency);
-        match schedule.refinement.as_ref() {
-            _ if has_false_bound => warnings.push(
-                "Nothing is proven of this schedule: a lower bound was found above a cost that is reached, so a solver is at \
-                 fault. The schedule itself has passed the check.".into()),
-            Some(_) if !schedule.exact => {}
-            Some(summary) if summary.ended == Ending::Stopped => warnings.push(format!("{proof}: time ran out while refining.")),
-            Some(summary) => warnings.extend(summary.cause.map(|cause| format!("{proof}: {}.", in_words(cause, findings)))),
-            None if schedule.risk.cvar_weight > 0.0 => {
-                warnings.push("Risk aversion is applied by refining, and this schedule is not refined.".into());
-            }
-            None => {}
-        }
-        if schedule.dispatch_gap >= 0.005 {
-            warnings.push(format!(
-                "Each cost is that of a checked dispatch, but not every dispatch is proven the best. Better ones could \
-                 lower this schedule's expected cost by at most {:.2} {}, which is part of the gap.",
-                schedule.dispatch_gap, schedule.currency
-            ));
-        }
-        if rounding_cost >= 0.005 {
-            let currency = &schedule.currency;
-            warnings
-                .push(format!("Trading in whole lots adds {rounding_cost:.2} {currency}, which is part of the gap."));
-        }
-        warnings.extend(schedule.ac_check.iter().flat_map(|check| ac_warnings(self.set.site(), check)));
-        warnings.extend(self.problem.warnings(&self.set.profiles()));
+/// In the order in which they are published.
+pub fn all(
+    context: &Context<'_>,
+    schedule: &Schedule,
+    method: Method,
+    improvement: Option<&Improvement>,
+    has_false_bound: bool,
+) -> Vec<Warning> {
+    let site = context.set.site();
+    let currency = &schedule.currency;
+    let mut warnings: Vec<Warning> = unservable::warning(context.unservable).into_iter().collect();
+    warnings.extend(of_inexactness(schedule));
+    warnings.extend(site.warnings().iter().map(|remark| WarningKind::GridFile.saying(remark)));
+    warnings.extend(of_reduction(schedule, method));
+    if has_false_bound {
+        warnings.push(WarningKind::FalseBound.saying(
+            "Nothing is proven of this schedule: a lower bound was found above a cost that is reached, so a solver is \
+             at fault. The schedule itself has passed the check.",
+        ));
+    } else {
         warnings
+            .extend(of_refinement(schedule, improvement.and_then(|improvement| improvement.solver_error.as_deref())));
     }
+    if schedule.dispatch_gap >= HALF_A_CENT {
+        warnings.push(WarningKind::DispatchGap.saying(format!(
+            "Each cost is that of a checked dispatch, but not every dispatch is proven the best. Better ones could \
+             lower this schedule's expected cost by at most {:.2} {currency}, which is part of the gap.",
+            schedule.dispatch_gap
+        )));
+    }
+    let rounding_cost = improvement.map_or(0.0, |improvement| improvement.rounding_cost);
+    if rounding_cost >= HALF_A_CENT {
+        let message = format!("Trading in whole lots adds {rounding_cost:.2} {currency}, which is part of the gap.");
+        warnings.push(WarningKind::Lots.saying(message));
+    }
+    if let Some(check) = &schedule.ac_check
+        && let Model::Dispatch(model) = site.model()
+    {
+        warnings.extend(of_ac_check(model, check));
+    }
+    warnings.extend(context.problem.typed_warnings(&context.set.profiles()));
+    warnings
 }
 
-fn in_words(cause: Cause, findings: &Findings) -> String {
-    match cause {
-        Cause::Relaxation => "the bound lets a storage waste energy, which would pay on this day".into(),
-        Cause::SlowProgress => "the bound stopped rising".into(),
-        Cause::Lots => "the bound does not know of lots".into(),
-        Cause::SolverError | Cause::FalseBound => {
-            format!(
-                "a solver failed while refining ({})",
-                findings.solver_error.as_deref().unwrap_or("no reason given")
-            )
-        }
-    }
-}
-
-fn inexactness(schedule: &Schedule) -> Option<String> {
+fn of_inexactness(schedule: &Schedule) -> Option<Warning> {
     let cone = schedule.cone.as_ref().filter(|_| !schedule.exact)?;
-    Some(format!(
-        "The conic model is not exact in {} of {}: it invents up to {:.3} MVA of losses, and one-way use of storage adds \
-         up to {:.2} {}. Every cost is only a lower bound, nothing is proven, and the trade may include losses that will \
-         not occur. Plan such a day with power_flow = \"lindistflow\".",
+    Some(WarningKind::InexactModel.saying(format!(
+        "The conic model is not exact in {} of {}: it invents up to {:.3} MVA of losses, and one-way use of storage \
+         adds up to {:.2} {}. Every cost is only a lower bound, nothing is proven, and the trade may include losses \
+         that will not occur. Plan such a day with power_flow = \"lindistflow\".",
         cone.inexact_count,
         counted(schedule.scenario_count, "scenario"),
         cone.slack_mva,
         cone.repair_cost,
         schedule.currency
-    ))
+    )))
 }
 
-fn ac_warnings(site: &Site, check: &AcCheck) -> Vec<String> {
-    let network = &site.settings().network;
+fn of_reduction(schedule: &Schedule, method: Method) -> Option<Warning> {
+    let count = schedule.scenario_count;
+    let clustered_count = schedule.reduction.clustered_count;
+    let source = match method {
+        Method::MeanForecast => "mean forecast",
+        Method::PreviousSchedule => "previous schedule",
+        Method::Pdsr if clustered_count == count => return None,
+        Method::Pdsr => {
+            return Some(WarningKind::Sampled.saying(format!(
+                "So as not to wait for the whole of F, a weighted sample of {clustered_count} of the {count} \
+                 scenarios was clustered. The schedule is priced and checked on all of them."
+            )));
+        }
+    };
+    let checked = format!("It is priced and checked on all {}.", counted(count, "scenario"));
+    Some(if schedule.refinement.is_some() {
+        WarningKind::NoRepresentatives.saying(format!(
+            "There was no time for F, so this was refined from the {source}, and has no representatives. {checked}"
+        ))
+    } else {
+        WarningKind::StandIn.saying(format!("This is a stand-in from the {source}, made before F was ready. {checked}"))
+    })
+}
+
+fn of_refinement(schedule: &Schedule, solver_error: Option<&str>) -> Option<Warning> {
+    let Some(summary) = &schedule.refinement else {
+        let message = "Risk aversion is applied by refining, and this schedule is not refined.";
+        return (schedule.risk.cvar_weight > 0.0).then(|| WarningKind::RiskIgnored.saying(message));
+    };
+    // The warning about the conic model says that nothing is proven.
+    if !schedule.exact {
+        return None;
+    }
+    let gap = schedule.risk.objective_bound.map_or(schedule.gap, |bound| schedule.objective() - bound);
+    let proof = format!("The schedule is proven only to within {gap:.2} {} of the optimum", schedule.currency);
+    if summary.ended == Ending::Stopped {
+        return Some(WarningKind::RefiningStopped.saying(format!("{proof}: time ran out while refining.")));
+    }
+    let why = match summary.cause? {
+        Cause::Relaxation => "the bound lets a storage waste energy, which would pay on this day".into(),
+        Cause::SlowProgress => "the bound stopped rising".into(),
+        Cause::Lots => "the bound does not know of lots".into(),
+        Cause::SolverError | Cause::FalseBound => {
+            format!("a solver failed while refining ({})", solver_error.unwrap_or("no reason given"))
+        }
+    };
+    Some(WarningKind::RefiningStalled.saying(format!("{proof}: {why}.")))
+}
+
+fn of_ac_check(model: &DispatchModel, check: &AcCheck) -> Vec<Warning> {
     let advice = if check.corrected { "Tighten the limit by that much." } else { "Set network.ac_correction = true." };
-    let voltages = [(check.v_min_pu, network.v_min_pu, -1.0), (check.v_max_pu, network.v_max_pu, 1.0)];
-    let voltages = voltages.into_iter().filter_map(|(found, limit, sign)| {
-        let found = found.filter(|found| sign * (found - limit) > VOLTAGE_SLACK_PU)?;
-        Some(format!("By AC power flow the voltage reaches {found:.4} p.u., beyond its limit of {limit}. {advice}"))
-    });
-    let loading = check.max_loading_percent.filter(|&percent| percent > 101.0).map(|percent| {
-        format!("By AC power flow a branch carries {percent:.0} % of its rating in MVA. The plan limits only MW.")
-    });
-    let unsolved = (check.unsolved_steps > 0).then(|| {
-        format!(
+    let beyond = |found_pu: f64, limit_pu: f64| {
+        WarningKind::AcVoltage.saying(format!(
+            "By AC power flow the voltage reaches {found_pu:.4} p.u., beyond its limit of {limit_pu}. {advice}"
+        ))
+    };
+    let mut warnings = Vec::new();
+    if let Some(lowest_pu) = check.v_min_pu.filter(|lowest_pu| model.v_min_pu - lowest_pu > VOLTAGE_SLACK_PU) {
+        warnings.push(beyond(lowest_pu, model.v_min_pu));
+    }
+    if let Some(highest_pu) = check.v_max_pu.filter(|highest_pu| highest_pu - model.v_max_pu > VOLTAGE_SLACK_PU) {
+        warnings.push(beyond(highest_pu, model.v_max_pu));
+    }
+    if let Some(percent) = check.max_loading_percent.filter(|&percent| percent > MAX_LOADING_PERCENT) {
+        warnings.push(WarningKind::AcLoading.saying(format!(
+            "By AC power flow a branch carries {percent:.0} % of its rating in MVA. The plan limits only MW."
+        )));
+    }
+    if check.unsolved_steps > 0 {
+        warnings.push(WarningKind::AcUnsolved.saying(format!(
             "The AC power flow has no solution in {}: the grid may not carry this dispatch.",
             counted(check.unsolved_steps, "step")
-        )
-    });
-    voltages.chain(loading).chain(unsolved).collect()
+        )));
+    }
+    warnings
 }

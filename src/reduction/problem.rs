@@ -1,4 +1,9 @@
-//! What the method needs of a problem.
+//! What the method needs of a problem:
+//!
+//! ```text
+//! minimise over x in Space   Σ_s p_s · cost(x, s)
+//! cost(x, s) = first-stage cost of x  +  the least cost of any recourse to x in scenario s
+//! ```
 
 use rayon::prelude::*;
 
@@ -126,7 +131,9 @@ impl Cut {
 
     pub(crate) fn of_parts(parts: &[Part], decision_length: usize) -> Self {
         let mut slopes = vec![0.0; decision_length];
-        parts.iter().flat_map(|part| &part.slopes).for_each(|&(place, slope)| slopes[place] += slope);
+        for &(place, slope) in parts.iter().flat_map(|part| &part.slopes) {
+            slopes[place] += slope;
+        }
         Self { cost: parts.iter().map(|part| part.cost).sum(), slopes }
     }
 }

@@ -2,21 +2,23 @@
 
 use std::time::Duration;
 
-use rayon::prelude::*;
-
-use super::cluster::{Size, cluster};
-use super::costs::Costs;
-use super::distance::Distances;
-use super::guarded::Guarded;
+use super::cluster::Size;
+use super::guarded::{Guarded, Numbered};
+use super::indices::Cluster;
+use super::matrix::Matrix;
 use super::outliers::worst_cases;
-use super::problem::{TwoStageProblem, Weighted, dot};
-use super::reduced::{self, Reduced};
-use super::refine::{Goal, Refiner, held_against, scales};
+use super::pipeline::{Extent, Obstacle, Pipeline, Reducing, Refining};
+use super::problem::{TwoStageProblem, dot};
+use super::refine::{Goal, held_against};
 use super::risk::Blend;
+use crate::domain::digest::Digest;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::scenario::{MAX_SCENARIOS, check_weight};
 use crate::domain::text::listed;
 use crate::solver::Budget;
+
+/// Refining never aims for a smaller gap than this, in the unit of the costs.
+const GAP_FLOOR: f64 = 1e-6;
 
 /// How to reduce. Start from [`Options::default`] and set what differs.
 #[derive(Debug, Clone)]
@@ -43,7 +45,7 @@ impl Default for Options {
 #[non_exhaustive]
 pub struct Reduction {
     /// The representatives, and the scenarios that each stands for.
-    pub clusters: Vec<super::indices::Cluster>,
+    pub clusters: Vec<Cluster>,
     /// The weighted sum of each scenario's distance to its representative.
     pub spdd: f64,
     /// The problem-driven Davies–Bouldin index; none for a single cluster.
@@ -72,48 +74,78 @@ pub fn reduce<P: TwoStageProblem>(
     options: &Options,
 ) -> Result<Reduction> {
     check(scenarios.iter().map(|(_, weight)| *weight), options)?;
-    let (problem, total) = (&Guarded::new(problem)?, scenarios.iter().map(|(_, weight)| weight).sum::<f64>());
-    let budget = &options.time_limit.map_or_else(Budget::unlimited, |limit| Budget::unlimited().at_most(limit));
-    let probabilities: Vec<f64> = scenarios.iter().map(|(_, weight)| weight / total).collect();
-    let weighted: Vec<_> = scenarios.iter().map(|(scenario, _)| scenario).zip(probabilities.iter().copied()).collect();
-    let own = weighted.par_iter().enumerate().map(|(place, (scenario, _))| {
-        problem.solve_own(scenario, budget)?.ok_or_else(|| bad_input!("no decision is feasible in scenario {place}"))
-    });
-    let own = own.collect::<Result<Vec<_>>>()?;
-    let decisions: Vec<&[f64]> = own.iter().map(|own| own.decision.as_slice()).collect();
-    let columns =
-        weighted.par_iter().map(|(it, _)| problem.price(it, &decisions, budget)).collect::<Result<Vec<_>>>()?;
-    if let Some(place) = (0..own.len()).find(|&place| columns[place][place].is_infinite()) {
+    let problem = &Guarded::new(problem)?;
+    let budget = &Budget::within(options.time_limit);
+    let total_weight: f64 = scenarios.iter().map(|(_, weight)| weight).sum();
+    let probabilities: Vec<f64> = scenarios.iter().map(|(_, weight)| weight / total_weight).collect();
+    let numbered: Vec<_> =
+        scenarios.iter().enumerate().map(|(place, (scenario, _))| Numbered { place, scenario }).collect();
+
+    let mut matrix = Matrix::default();
+    let admitted = matrix.take_in(problem, &numbered.iter().collect::<Vec<_>>(), budget)?;
+    fill_whole(&mut matrix, problem, &admitted.keys, budget)?;
+    let worst_cases = worst_cases(&matrix.costs(&admitted.keys)?);
+
+    let weighted = admitted.weighted(&probabilities);
+    let mut pipeline = Pipeline::new(problem, &admitted.keys, &weighted, &mut matrix, &());
+    let reducing = Reducing {
+        extent: Extent::Exactly(scenarios.len()),
+        size: options.size,
+        with_foresight: true,
+        with_scan: false,
+        is_refined_next: options.refine,
+        has_stand_in: false,
+    };
+    let found = pipeline.reduce(&reducing, &(), budget).map_err(|obstacle| match obstacle {
+        Obstacle::Unservable => bad_input!("no decision is feasible in some scenario"),
+        Obstacle::Irreconcilable(places) => bad_input!("no one decision suits scenarios {}", listed(places)),
+        Obstacle::Error(error) => error,
+    })?;
+    let reduced_cost = dot(&found.priced.costs, &probabilities);
+    let mut reduction = Reduction {
+        clusters: found.clusters,
+        spdd: found.clustering.spdd,
+        pddbi: found.clustering.pddbi,
+        worst_cases,
+        reduced_cost,
+        decision: found.priced.decision.clone(),
+        expected_cost: reduced_cost,
+        lower_bound: found.lower_bound,
+    };
+    if options.refine {
+        let refining = Refining {
+            start: &found.priced,
+            lower_bound: found.lower_bound,
+            clustered: &found.clustered,
+            goal: Goal { blend: Blend::NEUTRAL, target_gap: options.target_gap, gap_floor: GAP_FLOOR },
+            max_rounds: usize::MAX,
+        };
+        let refined = pipeline.refine(&refining, &|_| {}, budget).refined;
+        problem.first_fault()?;
+        reduction.decision = refined.best.decision;
+        reduction.expected_cost = refined.objective;
+        reduction.lower_bound = refined.bound;
+    }
+    reduction.lower_bound = held_against(reduction.lower_bound, reduction.expected_cost).unwrap_or(f64::NEG_INFINITY);
+    Ok(reduction)
+}
+
+/// The result places every scenario in a cluster, so a sample will not do, and all the time may go on F.
+fn fill_whole<P: TwoStageProblem>(
+    matrix: &mut Matrix<P::Scenario>,
+    problem: &P,
+    keys: &[Digest],
+    budget: &Budget,
+) -> Result<()> {
+    matrix.solve_own(problem, keys, budget, &())?;
+    if let Some(place) = keys.iter().position(|&key| matrix.is_unservable(key)) {
+        return Err(bad_input!("no decision is feasible in scenario {place}"));
+    }
+    matrix.fill(problem, keys, budget, &())?;
+    if let Some(place) = keys.iter().position(|&key| matrix.diagonal(key).is_some_and(f64::is_infinite)) {
         return Err(bad_input!("`price` finds no recourse for the decision that was solved for scenario {place}"));
     }
-    let costs = Costs::from_fn(own.len(), |decision, scenario| columns[scenario][decision]);
-    let distances = Distances::new(&costs, |_, _| 0.0);
-    let clustering = cluster(&distances, &probabilities, options.size, &budget.share(0.25));
-    let (all, space) = ((0..own.len()).collect::<Vec<_>>(), (&distances, probabilities.as_slice()));
-    let solve_for = |chosen: &[Weighted<'_, P::Scenario>]| problem.solve(chosen, budget);
-    let chosen = clustering.representatives();
-    let reduced = reduced::solve(problem, &weighted, &all, space, chosen, solve_for, &budget.without_deadline())?;
-    let (priced, clusters) = match reduced {
-        Reduced::Solved { priced, clusters, .. } => (priced, clusters),
-        Reduced::Irreconcilable(places) => {
-            return Err(bad_input!("no one decision suits scenarios {}", listed(places)));
-        }
-    };
-    let reduced_cost = dot(&priced.costs, &probabilities);
-    let foresight = own.iter().zip(&probabilities).map(|(own, share)| share * own.bound).sum::<f64>();
-    let (decision, expected_cost, lower_bound) = if options.refine {
-        let goal = Goal { blend: Blend::NEUTRAL, target_gap: options.target_gap, gap_floor: 1e-6 };
-        let scales = &scales(problem, &decisions);
-        let refined = Refiner { problem, scenarios: &weighted, scales, goal, budget, on_round: &|_| true }
-            .refine(priced, foresight);
-        problem.first_fault()?;
-        (refined.best.decision, refined.objective, refined.bound)
-    } else {
-        (priced.decision, reduced_cost, foresight)
-    };
-    let lower_bound = held_against(lower_bound, expected_cost).unwrap_or(f64::NEG_INFINITY);
-    let (spdd, pddbi, worst_cases) = (clustering.spdd, clustering.pddbi, worst_cases(&costs));
-    Ok(Reduction { clusters, spdd, pddbi, worst_cases, reduced_cost, decision, expected_cost, lower_bound })
+    Ok(())
 }
 
 fn check(weights: impl ExactSizeIterator<Item = f64>, options: &Options) -> Result<()> {
@@ -126,7 +158,8 @@ fn check(weights: impl ExactSizeIterator<Item = f64>, options: &Options) -> Resu
     if !(0.0..=1.0).contains(&options.target_gap) {
         return Err(bad_input!("target_gap is {}; give a share from 0 to 1", options.target_gap));
     }
-    weights
-        .enumerate()
-        .try_for_each(|(place, it)| check_weight(it).map_err(|error| error.at(format_args!("scenario {place}"))))
+    for (place, weight) in weights.enumerate() {
+        check_weight(weight).map_err(|error| error.at(format_args!("scenario {place}")))?;
+    }
+    Ok(())
 }

@@ -1,7 +1,12 @@
-//! The paper's rule for ties: of a scenario's optimal decisions, the best for the whole set.
+//! The paper's rule for ties: of a scenario's optimal decisions, take the best for the whole set.
 //!
-//! It is applied to a pool of optima and not to all: the scenario's own, any other scenario's that is as good in it, and
-//! one solved with a slight pull towards the mean forecast.
+//! ```text
+//! x_i = argmin of  Σ_j p_j · cost(x, j)   over the x with  cost(x, i) = F[i][i]
+//! ```
+//!
+//! The rule is applied to a pool of optima and not to all: the scenario's own, any other scenario's that is as good in
+//! it, and one solved with a slight pull towards the mean forecast. Each row then depends on the whole set, so the
+//! result cannot be kept from one set to the next.
 
 use rayon::prelude::*;
 
@@ -10,39 +15,52 @@ use super::problem::{TwoStageProblem, Weighted};
 use crate::domain::error::Result;
 use crate::solver::Budget;
 
+/// The probability that the mean forecast is given beside the scenario.
 const PULL: f64 = 1e-3;
 /// A decision ties if it costs at most this share more.
 const TIE: f64 = 1e-6;
 
-/// F and its rows' decisions under that rule.
-pub fn settle_for_set<P: TwoStageProblem>(
+/// The whole of F, and the decision of each of its rows.
+#[derive(Debug, PartialEq)]
+pub struct Rows {
+    pub costs: Costs,
+    pub decisions: Vec<Vec<f64>>,
+}
+
+/// The same rows under the paper's rule.
+pub fn break_for_set<P: TwoStageProblem>(
     problem: &P,
     scenarios: &[Weighted<'_, P::Scenario>],
     mean: &P::Scenario,
-    (costs, mut pool): (&Costs, Vec<Vec<f64>>),
+    Rows { costs, decisions: mut pool }: Rows,
     budget: &Budget,
-) -> Result<(Costs, Vec<Vec<f64>>)> {
+) -> Result<Rows> {
     let count = scenarios.len();
-    let pulled = scenarios.par_iter().map(|&(it, _)| problem.solve(&[(it, 1.0 - PULL), (mean, PULL)], budget));
-    pool.extend(pulled.collect::<Result<Vec<_>>>()?.into_iter().flatten().map(|solved| solved.decision));
-    let further: Vec<&[f64]> = pool[count..].iter().map(Vec::as_slice).collect();
-    let columns =
-        scenarios.par_iter().map(|(it, _)| problem.price(it, &further, budget)).collect::<Result<Vec<_>>>()?;
-    let entry = |row: usize, column: usize| {
-        row.checked_sub(count).map_or_else(|| costs.get(row, column), |at| columns[column][at])
+    let solve_pulled =
+        |&(scenario, _): &Weighted<'_, _>| problem.solve(&[(scenario, 1.0 - PULL), (mean, PULL)], budget);
+    let pulled = scenarios.par_iter().map(solve_pulled).collect::<Result<Vec<_>>>()?;
+    pool.extend(pulled.into_iter().flatten().map(|solved| solved.decision));
+
+    let pulled: Vec<&[f64]> = pool[count..].iter().map(Vec::as_slice).collect();
+    let pulled_columns = scenarios.par_iter().map(|(scenario, _)| problem.price(scenario, &pulled, budget));
+    let pulled_columns = pulled_columns.collect::<Result<Vec<_>>>()?;
+    let cost = |candidate: usize, scenario: usize| {
+        if candidate < count { costs.get(candidate, scenario) } else { pulled_columns[scenario][candidate - count] }
     };
-    let expected: Vec<f64> =
-        (0..pool.len()).map(|row| (0..count).map(|column| scenarios[column].1 * entry(row, column)).sum()).collect();
+    let expected_cost = |candidate: usize| {
+        scenarios.iter().enumerate().map(|(scenario, (_, probability))| probability * cost(candidate, scenario)).sum()
+    };
+    let expected: Vec<f64> = (0..pool.len()).map(expected_cost).collect();
     let best_for = |scenario: usize| {
         let own = costs.get(scenario, scenario);
-        let ties = (0..pool.len()).filter(|&row| entry(row, scenario) <= own + TIE * own.abs().max(1.0));
-        ties.fold(scenario, |best, row| if expected[row] < expected[best] { row } else { best })
+        let ties = (0..pool.len()).filter(|&candidate| cost(candidate, scenario) <= own + TIE * own.abs().max(1.0));
+        ties.fold(scenario, |best, candidate| if expected[candidate] < expected[best] { candidate } else { best })
     };
-    let rows: Vec<usize> = (0..count).map(best_for).collect();
-    Ok((
-        Costs::from_fn(count, |row, column| entry(rows[row], column)),
-        rows.iter().map(|&row| pool[row].clone()).collect(),
-    ))
+    let chosen: Vec<usize> = (0..count).map(best_for).collect();
+    Ok(Rows {
+        costs: Costs::from_fn(count, |row, column| cost(chosen[row], column)),
+        decisions: chosen.iter().map(|&candidate| pool[candidate].clone()).collect(),
+    })
 }
 
 #[cfg(test)]
@@ -59,9 +77,10 @@ mod tests {
         let costs =
             Costs::from_fn(3, |row, column| problem.price(&demands[column], &[&demands[row]], &budget).unwrap()[0]);
         let scenarios: Vec<_> = demands.iter().map(|demand| (demand, 1.0 / 3.0)).collect();
-        let (settled, decisions) =
-            settle_for_set(&problem, &scenarios, &vec![40.0], (&costs, demands.to_vec()), &budget).unwrap();
+        let own = Rows { costs: costs.clone(), decisions: demands.to_vec() };
+        let Rows { costs: for_set, decisions } =
+            break_for_set(&problem, &scenarios, &vec![40.0], own, &budget).unwrap();
         assert!(decisions.iter().all(|order| order[0] <= 10.0) && costs.get(2, 0) == 70.0);
-        assert_eq!(settled, Costs::from_fn(3, |_, column| demands[column][0]));
+        assert_eq!(for_set, Costs::from_fn(3, |_, column| demands[column][0]));
     }
 }

@@ -28,6 +28,11 @@ impl Budget {
         Self::default()
     }
 
+    /// Ends after `limit`, if there is one.
+    pub(crate) fn within(limit: Option<Duration>) -> Self {
+        limit.map_or_else(Self::unlimited, |limit| Self::unlimited().at_most(limit))
+    }
+
     /// The same budget, ending no later than `limit` from now.
     pub(crate) fn at_most(&self, limit: Duration) -> Self {
         let deadline = [self.deadline, Instant::now().checked_add(limit)].into_iter().flatten().min();

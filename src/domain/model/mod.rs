@@ -32,6 +32,16 @@ impl Model {
         }
     }
 
+    /// Whether costs may be only lower bounds.
+    pub fn is_conic(&self) -> bool {
+        matches!(self, Self::Dispatch(model) if model.is_conic())
+    }
+
+    /// The lot that a trade is rounded to, if there is a trade.
+    pub fn lot_mw(&self) -> Option<f64> {
+        if let Self::Dispatch(model) = self { model.lot_mw } else { None }
+    }
+
     pub fn penalties(&self) -> Penalties {
         match self {
             Self::Dispatch(model) => Penalties {

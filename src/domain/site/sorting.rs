@@ -10,7 +10,7 @@ use jiff::tz::TimeZone;
 
 use super::Parts;
 use crate::domain::calendar::Calendar;
-use crate::domain::error::{Error, KeyFault, Result, bad_input};
+use crate::domain::error::{KeyFault, Result, bad_input};
 use crate::domain::grid::Grid;
 use crate::domain::model::{CommitmentModel, DispatchModel, Layout, Market, Model, Penalties, System};
 use crate::domain::planning::Planning;
@@ -79,7 +79,7 @@ pub fn sort(written: Settings, grid: Grid, grid_remarks: Vec<String>) -> Result<
             let model = DispatchModel {
                 price_series: system.layout.add_series("market.price", &price, prices)?,
                 storage_buses: buses_of("storage", storages.iter().map(|unit| &unit.bus), &system.grid)?,
-                links: radial::links(&system.grid).map_err(in_grid_file)?,
+                links: radial::links(&system.grid).map_err(KeyFault::in_grid_file)?,
                 system,
                 v_min_pu,
                 v_max_pu,
@@ -135,10 +135,6 @@ fn buses_of<'a>(table: &str, names: impl Iterator<Item = &'a BusName>, grid: &Gr
     names.enumerate().map(|(index, name)| Layout::find_bus(grid, &format!("{table}[{index}].bus"), name)).collect()
 }
 
-fn in_grid_file(error: Error) -> KeyFault {
-    KeyFault::new("network.file", error.to_string())
-}
-
 fn check_supply_voltages(model: &DispatchModel) -> Result<(), KeyFault> {
     for (index, bus) in model.system.grid.buses().iter().enumerate() {
         if let Some(held_pu) = model.supply_pu(index)
@@ -160,7 +156,7 @@ fn commitment(system: System, generators: Vec<Generator>, penalties: Penalties) 
         ));
     }
     let generator_buses = buses_of("generator", generators.iter().map(|unit| &unit.bus), &system.grid)?;
-    check_meshed(&system.grid).map_err(in_grid_file)?;
+    check_meshed(&system.grid).map_err(KeyFault::in_grid_file)?;
     Ok(CommitmentModel { system, generators, penalties, generator_buses })
 }
 

@@ -11,16 +11,19 @@ use std::collections::HashSet;
 use rayon::prelude::*;
 
 use self::cause::Ensemble;
-use super::run::Run;
+use self::consequence::Stress;
+use super::context::Context;
 use crate::domain::detail::{Outcome, Response};
 use crate::domain::error::Result;
+use crate::domain::numbers::without_negative_zero;
 use crate::domain::schedule::{Flag, FlagKind};
 use crate::reduction::outliers::most_flags;
 use crate::solver::Budget;
 
 pub struct Flagged {
-    /// Those that no decision suits, then the dearest first.
+    /// The unservable, then the dearest first.
     pub flags: Vec<Flag>,
+    /// One for each flag.
     pub responses: Vec<Response>,
     /// How many more scenarios are of some kind.
     pub unlisted_count: usize,
@@ -28,72 +31,93 @@ pub struct Flagged {
     pub curtailment_probability: f64,
 }
 
-impl Run<'_> {
-    /// `outliers` and `without_recourse` are worst first.
-    pub fn flag(
-        &self,
-        decision: &[f64],
-        outcomes: &[Outcome],
-        (outliers, without_recourse): (Vec<usize>, &[usize]),
-        budget: &Budget,
-    ) -> Result<Flagged> {
-        let limits = &self.set.site().settings().flags;
-        let past = |limit_mwh: f64, amount: fn(&Outcome) -> f64| {
-            let mut found: Vec<usize> = (0..outcomes.len()).filter(|&it| amount(&outcomes[it]) > limit_mwh).collect();
-            found.sort_by(|&a, &b| amount(&outcomes[b]).total_cmp(&amount(&outcomes[a])));
-            found
-        };
-        let kinds = [
-            (FlagKind::Shedding, past(limits.shed_mwh, |it| it.shed_mwh)),
-            (FlagKind::Outlier, outliers),
-            (FlagKind::Curtailment, past(limits.curtailed_mwh, |it| it.curtailed_mwh)),
-            (FlagKind::Infeasible, without_recourse.to_vec()),
-        ];
-        // The kinds take turns, so that a long list of one does not crowd out the worst of another.
-        let turns = (0..most_flags(outcomes.len())).flat_map(|rank| kinds.iter().filter_map(move |it| it.1.get(rank)));
-        let (profiles, mut seen) = (self.set.profiles(), HashSet::new());
-        let mut chosen: Vec<usize> =
-            turns.copied().filter(|&it| seen.insert(profiles[it].digest())).take(limits.max_count).collect();
-        chosen.sort_by(|&a, &b| outcomes[b].cost.total_cmp(&outcomes[a].cost));
+/// All scenarios of one kind.
+struct Candidates {
+    kind: FlagKind,
+    worst_first: Vec<usize>,
+}
 
-        let (ensemble, expected_cost) =
-            (Ensemble::new(self.set), outcomes.iter().map(|it| it.probability * it.cost).sum::<f64>());
-        let served_probability = 1.0 - unservable::probability(self.unservable);
-        let explain = |&scenario: &usize| {
-            let Outcome { id, probability, cost, shed_mwh, curtailed_mwh, .. } = outcomes[scenario].clone();
-            let response = self.problem.respond(self.scenarios[scenario].0, decision, budget)?;
-            let kinds: Vec<FlagKind> =
-                kinds.iter().filter(|(_, members)| members.contains(&scenario)).map(|it| it.0).collect();
-            let unusual = ensemble.unusual(profiles[scenario], &response, &kinds);
-            let stress =
-                consequence::Stress::find(self.set, &self.problem.unattended(profiles[scenario], decision)?, &response);
-            let flag = Flag {
-                id,
-                probability: probability * served_probability,
-                cost,
-                excess_cost: cost - expected_cost,
-                shed_mwh,
-                curtailed_mwh,
-                cause: ensemble.in_words(&unusual),
-                unusual,
-                consequence: stress.in_words(self.set, &response, &kinds),
-                kinds,
-                bus: stress.bus.map(|bus| self.set.site().grid().buses()[bus].name.clone()),
-                at: self.set.day().step_start(stress.step),
-                voltage_pu: stress.voltage_pu,
-                acknowledged: false,
-            };
-            Ok((flag, response))
+/// `outliers` and `without_recourse` are worst first.
+pub fn flag(
+    context: &Context<'_>,
+    decision: &[f64],
+    outcomes: &[Outcome],
+    outliers: Vec<usize>,
+    without_recourse: Vec<usize>,
+    budget: &Budget,
+) -> Result<Flagged> {
+    let set = context.set;
+    let limits = &context.planning().flags;
+    let shedding = beyond(limits.shed_mwh, outcomes, |outcome| outcome.shed_mwh);
+    let curtailing = beyond(limits.curtailed_mwh, outcomes, |outcome| outcome.curtailed_mwh);
+    let shedding_probability = probability_of(&shedding, outcomes);
+    let curtailment_probability = probability_of(&curtailing, outcomes);
+    let candidates = [
+        Candidates { kind: FlagKind::Shedding, worst_first: shedding },
+        Candidates { kind: FlagKind::Outlier, worst_first: outliers },
+        Candidates { kind: FlagKind::Curtailment, worst_first: curtailing },
+        Candidates { kind: FlagKind::Infeasible, worst_first: without_recourse },
+    ];
+    let chosen = choose(context, &candidates, outcomes);
+
+    let ensemble = Ensemble::new(set);
+    let expected_cost: f64 = outcomes.iter().map(|outcome| outcome.probability * outcome.cost).sum();
+    let served_probability = 1.0 - unservable::probability(context.unservable);
+    let explain = |&scenario: &usize| {
+        let outcome = &outcomes[scenario];
+        let profile = set.scenarios()[scenario].profile();
+        let response = context.problem.respond(context.prepared(scenario), decision, budget)?;
+        let lists = candidates.iter().filter(|list| list.worst_first.contains(&scenario));
+        let kinds: Vec<FlagKind> = lists.map(|list| list.kind).collect();
+        let unusual = ensemble.unusual(profile, &response, &kinds);
+        let stress = Stress::find(set, &context.problem.unattended(profile, decision)?, &response);
+        let flag = Flag {
+            id: outcome.id.clone(),
+            probability: outcome.probability * served_probability,
+            cost: outcome.cost,
+            excess_cost: outcome.cost - expected_cost,
+            shed_mwh: outcome.shed_mwh,
+            curtailed_mwh: outcome.curtailed_mwh,
+            cause: ensemble.in_words(&unusual),
+            unusual,
+            consequence: stress.in_words(set, &response, &kinds),
+            kinds,
+            bus: stress.bus.map(|bus| set.site().grid().buses()[bus].name.clone()),
+            at: set.day().step_start(stress.step),
+            voltage_pu: stress.voltage_pu,
+            acknowledged: false,
         };
-        let unservable = self.unservable.iter().map(|flag| (flag.clone(), Response::default()));
-        let (flags, responses) = unservable.chain(chosen.par_iter().map(explain).collect::<Result<Vec<_>>>()?).unzip();
-        let probability = |members: &[usize]| members.iter().map(|&it| outcomes[it].probability).sum::<f64>().min(1.0);
-        Ok(Flagged {
-            flags,
-            responses,
-            unlisted_count: kinds.iter().flat_map(|it| &it.1).collect::<HashSet<_>>().len() - chosen.len(),
-            shedding_probability: probability(&kinds[0].1) + 0.0,
-            curtailment_probability: probability(&kinds[2].1) + 0.0,
-        })
-    }
+        Ok((flag, response))
+    };
+    let explained = chosen.par_iter().map(explain).collect::<Result<Vec<_>>>()?;
+    let unservable = context.unservable.iter().map(|flag| (flag.clone(), Response::default()));
+    let (flags, responses) = unservable.chain(explained).unzip();
+    let candidate_count = candidates.iter().flat_map(|list| &list.worst_first).collect::<HashSet<_>>().len();
+    let unlisted_count = candidate_count - chosen.len();
+    Ok(Flagged { flags, responses, unlisted_count, shedding_probability, curtailment_probability })
+}
+
+/// The scenarios that lose more than the limit, worst first.
+fn beyond(limit_mwh: f64, outcomes: &[Outcome], lost_mwh: fn(&Outcome) -> f64) -> Vec<usize> {
+    let mut found: Vec<usize> = (0..outcomes.len()).filter(|&index| lost_mwh(&outcomes[index]) > limit_mwh).collect();
+    found.sort_by(|&a, &b| lost_mwh(&outcomes[b]).total_cmp(&lost_mwh(&outcomes[a])));
+    found
+}
+
+fn probability_of(scenarios: &[usize], outcomes: &[Outcome]) -> f64 {
+    without_negative_zero(scenarios.iter().map(|&scenario| outcomes[scenario].probability).sum::<f64>().min(1.0))
+}
+
+/// The worst of each kind, then the second worst of each, and so on, so that a long list of one kind does not crowd out
+/// the worst of another. Scenarios with the same values are listed once. Gives the dearest first.
+fn choose(context: &Context<'_>, candidates: &[Candidates], outcomes: &[Outcome]) -> Vec<usize> {
+    let of_rank = |rank: usize| candidates.iter().filter_map(move |list| list.worst_first.get(rank).copied());
+    let mut seen = HashSet::new();
+    let mut chosen: Vec<usize> = (0..most_flags(outcomes.len()))
+        .flat_map(of_rank)
+        .filter(|&scenario| seen.insert(context.set.scenarios()[scenario].profile().digest()))
+        .take(context.planning().flags.max_count)
+        .collect();
+    chosen.sort_by(|&a, &b| outcomes[b].cost.total_cmp(&outcomes[a].cost));
+    chosen
 }

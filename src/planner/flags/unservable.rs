@@ -6,10 +6,13 @@ use std::time::Duration;
 use rayon::prelude::*;
 
 use super::cause::Ensemble;
-use crate::domain::error::{Error, Result, bad_input};
+use crate::domain::error::{Error, Result};
+use crate::domain::model::Model;
+use crate::domain::numbers::without_negative_zero;
 use crate::domain::scenario::{Scenario, ScenarioSet};
 use crate::domain::schedule::{Flag, FlagKind};
 use crate::domain::text::{counted, listed, quoted};
+use crate::domain::warning::{Warning, WarningKind};
 use crate::problems::Problem;
 use crate::problems::unkept::{Kind, Unkept};
 use crate::solver::Budget;
@@ -28,6 +31,12 @@ struct Spell {
     other_step_count: usize,
 }
 
+/// The two halves of "No dispatch …: at best …".
+struct Breach {
+    aim: String,
+    closest: String,
+}
+
 impl Spell {
     fn find(problem: &Problem, scenario: &Scenario, budget: &Budget) -> Result<Option<Self>> {
         let unkept = match problem.unkept_limits(scenario.profile(), budget) {
@@ -40,56 +49,70 @@ impl Spell {
         };
         // Of equals, the first.
         let Some(&worst) = unkept.iter().min_by(|a, b| b.severity.total_cmp(&a.severity)) else { return Ok(None) };
-        let is_broken = |step: &usize| unkept.iter().any(|it| it.step == *step && it.kind == worst.kind);
+        let is_broken = |step: &usize| unkept.iter().any(|limit| limit.step == *step && limit.kind == worst.kind);
         let first = (0..worst.step).rev().take_while(is_broken).last().unwrap_or(worst.step);
         let steps = first..first + (first..).take_while(is_broken).count();
-        let mut others: Vec<usize> = unkept.iter().map(|it| it.step).filter(|step| !steps.contains(step)).collect();
+        let mut others: Vec<usize> =
+            unkept.iter().map(|limit| limit.step).filter(|step| !steps.contains(step)).collect();
         others.dedup();
         Ok(Some(Self { worst, steps, other_step_count: others.len() }))
     }
 
     fn in_words(&self, set: &ScenarioSet) -> String {
-        let (site, day, Unkept { kind, step, bus, at_best, .. }) = (set.site(), set.day(), self.worst);
-        let (settings, grid) = (site.settings(), site.grid());
-        let bus = &grid.buses()[bus].name;
-        let voltage = |side: &str, limit_pu: f64| {
-            (format!("keeps the voltage at bus {bus} {side} {limit_pu} p.u."), format!("it is {at_best:.4} p.u."))
-        };
-        let exchange = |way: &str| {
-            let limit_mw = settings.market.max_trade_mw;
-            let aim = format!("keeps the {way} at bus {bus} within the {limit_mw} MW of market.max_trade_mw");
-            (aim, format!("it is {at_best:.3} MW"))
-        };
-        let left_over = format!("{at_best:.3} MW is left over");
-        let (aim, closest) = match kind {
-            Kind::LowVoltage => voltage("above", settings.network.v_min_pu),
-            Kind::HighVoltage => voltage("below", settings.network.v_max_pu),
-            Kind::Import => exchange("import"),
-            Kind::Export => exchange("export"),
-            Kind::Rating { branch } => {
-                let branch = &grid.branches()[branch];
-                let (name, rating_mw) = (grid.branch_name(branch), branch.rating_mw.unwrap_or_default());
-                let aim = format!("keeps branch {name} within its rating of {rating_mw:.3} MW");
-                (aim, format!("it carries {at_best:.3} MW"))
-            }
-            Kind::Angle => {
-                (format!("keeps the angle at bus {bus} within 60 degrees"), format!("it is {at_best:.1} degrees"))
-            }
-            Kind::Surplus { unit: Some(unit) } => (
-                format!("brings generator {} at bus {bus} down to the demand", settings.generator[unit].name),
-                left_over,
-            ),
-            Kind::Surplus { unit: None } => (format!("finds demand for what is fed in at bus {bus}"), left_over),
-            Kind::Shortage => {
-                (format!("meets the demand at bus {bus} that cannot be shed"), format!("{at_best:.3} MW is missing"))
-            }
-        };
-        let when = site.calendar().spell(day.step_start(self.steps.start), day.step_start(self.steps.end));
+        let day = set.day();
+        let Some(Breach { aim, closest }) = Breach::of(self.worst, set.site().model()) else { return UNLOCATED.into() };
+        let when = set.site().calendar().spell(day.step_start(self.steps.start), day.step_start(self.steps.end));
         let others = match self.other_step_count {
             0 => String::new(),
             count => format!(" A limit also fails in {}.", counted(count, "other step")),
         };
-        format!("No dispatch {aim} {when}: at best {closest} at {}.{others}", day.clock_label(step))
+        format!("No dispatch {aim} {when}: at best {closest} at {}.{others}", day.clock_label(self.worst.step))
+    }
+}
+
+impl Breach {
+    /// None for a limit that this kind of model does not have.
+    fn of(Unkept { kind, bus, at_best, .. }: Unkept, model: &Model) -> Option<Self> {
+        let grid = &model.system().grid;
+        let bus = &grid.buses()[bus].name;
+        let voltage = |side: &str, limit_pu: f64| Self {
+            aim: format!("keeps the voltage at bus {bus} {side} {limit_pu} p.u."),
+            closest: format!("it is {at_best:.4} p.u."),
+        };
+        let exchange = |way: &str, limit_mw: f64| Self {
+            aim: format!("keeps the {way} at bus {bus} within the {limit_mw} MW of market.max_trade_mw"),
+            closest: format!("it is {at_best:.3} MW"),
+        };
+        let surplus = |aim: String| Self { aim, closest: format!("{at_best:.3} MW is left over") };
+        Some(match (kind, model) {
+            (Kind::LowVoltage, Model::Dispatch(model)) => voltage("above", model.v_min_pu),
+            (Kind::HighVoltage, Model::Dispatch(model)) => voltage("below", model.v_max_pu),
+            (Kind::Import, Model::Dispatch(model)) => exchange("import", model.market.max_trade_mw),
+            (Kind::Export, Model::Dispatch(model)) => exchange("export", model.market.max_trade_mw),
+            (Kind::Surplus { unit: Some(unit) }, Model::Commitment(model)) => {
+                surplus(format!("brings generator {} at bus {bus} down to the demand", model.generators[unit].name))
+            }
+            (Kind::Surplus { unit: None }, _) => surplus(format!("finds demand for what is fed in at bus {bus}")),
+            (Kind::Rating { branch }, _) => {
+                let branch = &grid.branches()[branch];
+                let rating_mw = branch.rating_mw.unwrap_or_default();
+                Self {
+                    aim: format!("keeps branch {} within its rating of {rating_mw:.3} MW", grid.branch_name(branch)),
+                    closest: format!("it carries {at_best:.3} MW"),
+                }
+            }
+            (Kind::Angle, _) => Self {
+                aim: format!("keeps the angle at bus {bus} within 60 degrees"),
+                closest: format!("it is {at_best:.1} degrees"),
+            },
+            (Kind::Shortage, _) => Self {
+                aim: format!("meets the demand at bus {bus} that cannot be shed"),
+                closest: format!("{at_best:.3} MW is missing"),
+            },
+            (Kind::LowVoltage | Kind::HighVoltage | Kind::Import | Kind::Export | Kind::Surplus { .. }, _) => {
+                return None;
+            }
+        })
     }
 }
 
@@ -101,12 +124,14 @@ fn search_time(budget: &Budget) -> Budget {
 pub fn flags(problem: &Problem, all: &ScenarioSet, served: &ScenarioSet, budget: &Budget) -> Result<Vec<Flag>> {
     let weighted = all.scenarios().iter().zip(all.probabilities());
     let mut left_out: Vec<_> = weighted.filter(|(scenario, _)| served.find(scenario.id()).is_none()).collect();
-    left_out.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let (ensemble, budget) = (Ensemble::new(served), search_time(budget));
+    left_out.sort_by(|(_, probability), (_, other)| other.total_cmp(probability));
+    let ensemble = Ensemble::new(served);
+    let budget = search_time(budget);
     let flag = |&(scenario, probability): &(&Scenario, f64)| {
         let spell = Spell::find(problem, scenario, &budget)?;
         let steps = spell.as_ref().map_or(0..all.day().step_count(), |spell| spell.steps.clone());
-        let (unusual, worst) = (ensemble.unusual_in(scenario.profile(), steps), spell.as_ref().map(|it| it.worst));
+        let unusual = ensemble.unusual_in(scenario.profile(), steps);
+        let worst = spell.as_ref().map(|spell| spell.worst);
         Ok(Flag {
             id: scenario.id().into(),
             kinds: vec![FlagKind::Unservable],
@@ -128,23 +153,23 @@ pub fn flags(problem: &Problem, all: &ScenarioSet, served: &ScenarioSet, budget:
 }
 
 pub fn probability(flags: &[Flag]) -> f64 {
-    flags.iter().map(|flag| flag.probability).sum::<f64>().min(1.0) + 0.0
+    without_negative_zero(flags.iter().map(|flag| flag.probability).sum::<f64>().min(1.0))
 }
 
-pub fn warning(flags: &[Flag]) -> Option<String> {
+pub fn warning(flags: &[Flag]) -> Option<Warning> {
     let limit = |flag: &Flag| format!(" Scenario {}: {}", quoted(&flag.id), flag.consequence);
     let share = match 100.0 * probability(flags) {
         ..0.01 => "under 0.01".to_owned(),
         percent => format!("{percent:.2}"),
     };
     (!flags.is_empty()).then(|| {
-        format!(
-            "Left out {}, with {share} % of the probability, in which no dispatch keeps the grid within its limits: {}. \
-             Every cost and risk is taken over the rest alone.{}",
+        WarningKind::Unservable.saying(format!(
+            "Left out {}, with {share} % of the probability, in which no dispatch keeps the grid within its \
+             limits: {}. Every cost and risk is taken over the rest alone.{}",
             counted(flags.len(), "scenario"),
             listed(flags.iter().map(|flag| quoted(&flag.id))),
             flags.iter().take(MOST_IN_WARNING).map(limit).collect::<String>(),
-        )
+        ))
     })
 }
 
@@ -154,10 +179,10 @@ pub fn refusal(problem: &Problem, set: &ScenarioSet, scenarios: &[Scenario], bud
         let spell = Spell::find(problem, first, &search_time(budget)).ok()??;
         Some(format!(". Scenario {}: {}", quoted(first.id()), spell.in_words(set)))
     });
-    bad_input!(
+    Error::Infeasible(format!(
         "no dispatch keeps the grid within its limits in scenario {}, even with all load shed or all output \
          curtailed; check the voltage limits, the ratings and any fixed injections{}",
         listed(scenarios.iter().map(|scenario| quoted(scenario.id()))),
         limit.unwrap_or_default()
-    )
+    ))
 }

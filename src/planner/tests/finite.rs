@@ -1,24 +1,42 @@
 //! No schedule leaves the planner with a number that JSON cannot hold.
 
-use super::summary::{Basis, Findings};
 use super::*;
+use crate::domain::schedule::Method;
+use crate::planner::basis::Basis;
+use crate::planner::context::Context;
+use crate::planner::helpers::Helped;
+use crate::reduction::matrix::Matrix;
 
-/// The mean forecast's decision, written as a schedule with these findings.
-fn written_with(findings: &Findings) -> Result<Schedule> {
-    let (set, budget) = (day(&testing::site(), Season::Winter, 3), Budget::unlimited());
-    let (problem, options) = (Shared { problem: Problem::new(set.site(), set.day()), crew: None }, Options::default());
-    let mut matrix = Matrix::default();
-    let admitted = matrix.admit(&*problem, &set.profiles(), &budget).unwrap();
-    let run = Run::new(&set, &problem, &admitted, ("", &[]), &options, &());
-    let priced = run.plan_on_mean(&mut matrix, &budget).unwrap().unwrap();
-    run.unrefined(&Basis::stand_in("mean-forecast", priced), findings, &budget)
+/// A plan's decision, written again as a stand-in that has no bound.
+fn written_with(mean_forecast_cost: Option<f64>) -> Result<Schedule> {
+    let set = day(&testing::site(), Season::Winter, 3);
+    let budget = Budget::unlimited();
+    let problem = Helped::new(Problem::new(set.site(), set.day()), None);
+    let admitted = Matrix::default().take_in(&*problem, &set.profiles(), &budget).unwrap();
+    let context = Context {
+        set: &set,
+        problem: &problem,
+        keys: &admitted.keys,
+        scenarios: &admitted.weighted(&set.probabilities()),
+        probabilities: &set.probabilities(),
+        inputs_digest: "",
+        unservable: &[],
+        options: &Options::default(),
+        observer: &(),
+    };
+    let priced = context.price(problem.interpret(&plan(&set).unwrap().decision).unwrap(), &budget).unwrap();
+    let lower_bound = f64::NEG_INFINITY;
+    let basis = Basis { method: Method::MeanForecast, priced, lower_bound, mean_forecast_cost, reduction: None };
+    summary::write(&context, &basis, None, &budget)
 }
 
 #[test]
 fn a_missing_bound_becomes_a_true_one_and_any_other_infinite_figure_blocks_the_schedule() {
-    let unbounded = written_with(&Findings::new(None)).unwrap();
+    let unbounded = written_with(None).unwrap();
     assert!(unbounded.is_finite() && unbounded.lower_bound < 0.0 && unbounded.gap > unbounded.expected_cost);
-    assert_mentions(written_with(&Findings::new(Some(f64::INFINITY))).unwrap_err(), &["infinite", "blocked"]);
+    let blocked = written_with(Some(f64::INFINITY)).unwrap_err();
+    assert_eq!(blocked.kind(), crate::ErrorKind::Blocked);
+    assert_mentions(blocked, &["infinite", "blocked"]);
 }
 
 #[test]

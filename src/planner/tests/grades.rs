@@ -83,9 +83,9 @@ struct Hurrier<'a> {
     is_due: fn(Activity) -> bool,
 }
 
-impl FillObserver for Hurrier<'_> {}
+impl Observer for Hurrier<'_> {}
 
-impl Observer for Hurrier<'_> {
+impl FillObserver for Hurrier<'_> {
     fn busy(&self, activity: Activity) {
         if (self.is_due)(activity) {
             self.budget.hurry();

@@ -5,15 +5,19 @@ mod lots;
 mod proofs;
 mod unservable;
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use proptest::prelude::*;
 
 use super::*;
-use crate::domain::scenario::Scenario;
+use crate::domain::scenario::{Profile, Scenario};
 use crate::domain::schedule::Ending;
 use crate::domain::settings::Settings;
 use crate::domain::site::Site;
+use crate::problems::Problem;
+use crate::reduction::progress::FillObserver;
+use crate::solver::Budget;
 use crate::synthetic::{self, Season};
 use crate::testing::{self, assert_mentions, day, with_series};
 

@@ -16,8 +16,7 @@ impl FillObserver for Journal {
 
 fn update(matrix: &mut Matrix<Vec<f64>>, problem: &Newsvendor, demands: &[u8], journal: &Journal) -> Costs {
     let scenarios: Vec<Vec<f64>> = demands.iter().map(|&demand| vec![demand.into()]).collect();
-    let admitted = matrix.admit(problem, &scenarios.iter().collect::<Vec<_>>(), &Budget::unlimited()).unwrap();
-    let keys: Vec<Digest> = admitted.iter().map(|(key, _)| *key).collect();
+    let keys = matrix.take_in(problem, &scenarios.iter().collect::<Vec<_>>(), &Budget::unlimited()).unwrap().keys;
     matrix.retain(&keys.iter().copied().collect());
     matrix.fill(problem, &keys, &Budget::unlimited(), journal).unwrap();
     matrix.costs(&keys).unwrap()
