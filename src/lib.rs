@@ -1,7 +1,8 @@
 //! Day-ahead dispatch for a distribution grid, by problem-driven scenario reduction.
 //!
 //! Given a site and a day's forecast scenarios, [`plan`] says how much storage to procure and what to trade, and
-//! proves how close to optimal that is. [`evaluate`] prices any decision. [`two_stage`] offers the method for other problems.
+//! proves how close to optimal that is. [`evaluate`] prices any decision. [`two_stage`] offers the method for other
+//! problems.
 //!
 //! ```
 //! # let folder = tempfile::tempdir().unwrap();
@@ -20,6 +21,16 @@
 //! assert!((priced.expected_cost - schedule.expected_cost).abs() < 0.01);
 //! # Ok::<(), pdsr::Error>(())
 //! ```
+//!
+//! # Embedding the planner
+//!
+//! A [`Planner`] takes options, reports [`Progress`], can be cancelled, and keeps its work between calls. Sites and
+//! scenarios can be built in memory, with [`SiteBuilder`] and [`ScenarioValues`]. Errors and warnings have a kind:
+//! [`ErrorKind`] and [`WarningKind`]. Only [`Site::read`] looks at `PDSR_` variables.
+//!
+//! ```
+#![doc = include_str!("../examples/embedded.rs")]
+//! ```
 
 #[cfg(feature = "bench")]
 #[path = "../benches/suite/mod.rs"]
@@ -33,6 +44,7 @@ mod formats;
 #[doc(hidden)]
 #[path = "../fuzz/parsers.rs"]
 pub mod fuzzing;
+mod library;
 mod planner;
 mod problems;
 mod reduction;
@@ -56,4 +68,5 @@ pub use domain::schedule::{
 };
 pub use domain::site::Site;
 pub use domain::warning::{Warning, WarningKind};
+pub use library::{CancelToken, GridBuilder, Planner, Progress, ScenarioValues, SiteBuilder};
 pub use planner::{Evaluation, ScenarioCost, evaluate, plan};

@@ -9,6 +9,7 @@ mod daemon;
 mod endurance;
 mod faults;
 mod layout;
+mod library;
 mod mqtt;
 mod newcomer;
 mod package;
