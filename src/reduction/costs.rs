@@ -1,6 +1,13 @@
-//! A finished F.
+//! The matrix F, once every entry is known.
+//!
+//! With `f(z, ξ)` the cost of both stages when decision z meets scenario ξ:
+//!
+//! ```text
+//! z_i    = argmin_z f(z, ξ_i)      scenario i's own decision
+//! F[i,j] = f(z_i, ξ_j)             infinite if z_i has no recourse in scenario j
+//! ```
 
-/// `get(i, j)` is the whole cost of scenario i's own best decision in scenario j; infinite if it has no recourse there.
+/// A row for each scenario's own decision, and a column for each scenario.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Costs {
     count: usize,
@@ -8,6 +15,7 @@ pub struct Costs {
 }
 
 impl Costs {
+    /// `entry` is given the row, then the column.
     pub fn from_fn(count: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
         let mut by_column = Vec::with_capacity(count * count);
         for scenario in 0..count {
@@ -24,6 +32,7 @@ impl Costs {
         self.by_column[scenario * self.count + decision]
     }
 
+    /// What each decision costs in one scenario.
     pub fn column(&self, scenario: usize) -> &[f64] {
         &self.by_column[scenario * self.count..][..self.count]
     }

@@ -1,8 +1,19 @@
-//! The paper's problem-driven distance.
+//! The paper's problem-driven distance: two scenarios are close if either's decision serves the other well.
+//!
+//! ```text
+//! d(i,j) = (F[i,j] − F[j,j]) + (F[j,i] − F[i,i]) + μ·‖ξ_i − ξ_j‖
+//! ```
+//!
+//! Each bracket is a *regret*: what one scenario loses by taking the other's decision in place of its own. Neither is
+//! negative, as a scenario's own decision is its best, and their sum is symmetric. The triangle inequality need not
+//! hold, so nothing that uses these distances may assume it.
 
 use rayon::prelude::*;
 
 use super::costs::Costs;
+
+/// Infinity is replaced by this many times N times the widest finite distance.
+const FORBIDDEN_MULTIPLE: f64 = 1e3;
 
 /// Symmetric, zero on the diagonal, and infinite between scenarios that cannot share a cluster.
 #[derive(Debug, Clone)]
@@ -12,19 +23,24 @@ pub struct Distances {
 }
 
 impl Distances {
-    /// What each of two scenarios loses by using the other's decision. Both directions count, as one alone is not
-    /// symmetric. `apart` is the paper's μ‖ξᵢ − ξⱼ‖ term.
-    pub fn new(costs: &Costs, apart: impl Fn(usize, usize) -> f64 + Sync) -> Self {
+    /// `regulariser` is the term in μ.
+    pub fn new(costs: &Costs, regulariser: impl Fn(usize, usize) -> f64 + Sync) -> Self {
         let count = costs.count();
-        let own: Vec<f64> = (0..count).map(|scenario| costs.get(scenario, scenario)).collect();
-        // Solver noise can make the regret slightly negative.
-        Self::from_fn(count, |i, j| ((costs.get(i, j) - own[j]) + (costs.get(j, i) - own[i])).max(0.0) + apart(i, j))
+        let own_costs: Vec<f64> = (0..count).map(|scenario| costs.get(scenario, scenario)).collect();
+        let regret = |decision: usize, scenario: usize| costs.get(decision, scenario) - own_costs[scenario];
+        // Solver noise can make a regret slightly negative.
+        Self::from_fn(count, |i, j| (regret(i, j) + regret(j, i)).max(0.0) + regulariser(i, j))
     }
 
+    /// `between` must be symmetric, and is not asked for the diagonal.
     pub fn from_fn(count: usize, between: impl Fn(usize, usize) -> f64 + Sync) -> Self {
         let mut values = vec![0.0; count * count];
         values.par_chunks_mut(count.max(1)).enumerate().for_each(|(i, row)| {
-            row.iter_mut().enumerate().filter(|(j, _)| *j != i).for_each(|(j, distance)| *distance = between(i, j));
+            for (j, distance) in row.iter_mut().enumerate() {
+                if j != i {
+                    *distance = between(i, j);
+                }
+            }
         });
         Self { count, values }
     }
@@ -33,22 +49,36 @@ impl Distances {
         self.count
     }
 
+    /// From one scenario to each.
     pub fn row(&self, scenario: usize) -> &[f64] {
         &self.values[scenario * self.count..][..self.count]
     }
 
     /// The same with a large number for infinity, so that sums can be compared. None if all are finite.
     pub fn made_finite(&self) -> Option<Self> {
-        self.values.iter().any(|distance| distance.is_infinite()).then(|| {
-            let widest = self.values.iter().copied().filter(|distance| distance.is_finite()).fold(1.0, f64::max);
-            let forbidden = widest * 1e3 * self.count as f64;
-            Self { count: self.count, values: self.values.iter().map(|distance| distance.min(forbidden)).collect() }
-        })
+        if !self.values.iter().any(|distance| distance.is_infinite()) {
+            return None;
+        }
+        let widest = self.values.iter().copied().filter(|distance| distance.is_finite()).fold(1.0, f64::max);
+        let forbidden = widest * FORBIDDEN_MULTIPLE * self.count as f64;
+        Some(Self { count: self.count, values: self.values.iter().map(|distance| distance.min(forbidden)).collect() })
+    }
+
+    /// Lowers each scenario's distance to its `nearest` representative, if this one is nearer.
+    pub(super) fn bring_nearer(&self, nearest: &mut [f64], representative: usize) {
+        for (nearest, &distance) in nearest.iter_mut().zip(self.row(representative)) {
+            *nearest = nearest.min(distance);
+        }
     }
 }
 
 pub fn euclidean(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt()
+    squared_euclidean(a, b).sqrt()
+}
+
+#[inline]
+pub(super) fn squared_euclidean(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum()
 }
 
 #[cfg(test)]

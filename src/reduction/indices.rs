@@ -1,4 +1,18 @@
-//! The paper's indices of a clustering, known before anything is solved with it.
+//! The paper's two indices of a clustering, which need no further solve.
+//!
+//! Cluster m has the members C_m and the representative r_m. With γ the probabilities and d the distances:
+//!
+//! ```text
+//! D_m   = Σ_{i ∈ C_m} γ_i·d(r_m, i)                          the cluster's dispersion
+//! S_m   = D_m / Σ_{i ∈ C_m} γ_i                              its spread: a member's mean distance
+//!
+//! SPDD  = Σ_m D_m
+//! PDDBI = (1/K)·Σ_m max_{n ≠ m} (S_m + S_n) / d(r_m, r_n)
+//! ```
+//!
+//! SPDD, the sum of problem-driven distances, is in currency, and is what clustering minimises. It can only fall as K
+//! rises, so it cannot choose K alone. PDDBI, the problem-driven Davies–Bouldin index, can: it is low where clusters
+//! are tight and far apart, and rises when a natural cluster is split.
 
 use super::distance::Distances;
 
@@ -14,14 +28,18 @@ pub struct Cluster {
     pub probability: f64,
 }
 
-/// Puts each scenario with its nearest representative; of equally near ones, the first.
+/// Puts each scenario with its nearest representative. Of equally near ones it takes itself, or else the first.
 pub fn assign(distances: &Distances, probabilities: &[f64], representatives: &[usize]) -> Vec<Cluster> {
     let empty = |&representative| Cluster { representative, members: Vec::new(), probability: 0.0 };
     let mut clusters: Vec<Cluster> = representatives.iter().map(empty).collect();
     for (scenario, probability) in probabilities.iter().enumerate() {
         let row = distances.row(scenario);
-        let rank = |cluster: &Cluster| (row[cluster.representative], cluster.representative != scenario);
-        let nearest = clusters.iter_mut().reduce(|best, other| if rank(other) < rank(best) { other } else { best });
+        let is_nearer = |one: usize, other: usize| {
+            row[one] < row[other] || (row[one] == row[other] && one == scenario && other != scenario)
+        };
+        let nearest = clusters
+            .iter_mut()
+            .reduce(|best, other| if is_nearer(other.representative, best.representative) { other } else { best });
         if let Some(cluster) = nearest {
             cluster.members.push(scenario);
             cluster.probability += probability;
@@ -35,12 +53,11 @@ fn dispersion(distances: &Distances, probabilities: &[f64], cluster: &Cluster) -
     cluster.members.iter().map(|&member| probabilities[member] * row[member]).sum()
 }
 
-/// The sum of problem-driven distances within clusters.
 pub fn spdd(distances: &Distances, probabilities: &[f64], clusters: &[Cluster]) -> f64 {
     clusters.iter().map(|cluster| dispersion(distances, probabilities, cluster)).sum()
 }
 
-/// The problem-driven Davies–Bouldin index: lower is tighter and further apart. None for a single cluster.
+/// None for a single cluster, or where the index is not finite.
 pub fn pddbi(distances: &Distances, probabilities: &[f64], clusters: &[Cluster]) -> Option<f64> {
     let spreads: Vec<f64> =
         clusters.iter().map(|cluster| dispersion(distances, probabilities, cluster) / cluster.probability).collect();

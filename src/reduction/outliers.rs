@@ -1,17 +1,34 @@
-//! Worst cases: the scenarios above a knee in the upper tail of cost.
+//! Worst cases: the scenarios that are dear whatever is decided.
+//!
+//! A scenario's score is the mean of its column of F. With the scores sorted, s_0 ≤ s_1 ≤ …, and Q1 and Q3 their
+//! quartiles, the *knee* is the lowest rank r above Q3 at which both of these hold:
+//!
+//! ```text
+//! s_r − 2·s_{r−1} + s_{r−2}  >  0.25·(Q3 − Q1)      the curve bends upwards, which is the paper's test
+//! s_r                        >  Q3 + 1.5·(Q3 − Q1)  the score is far from the bulk, which is Tukey's
+//! ```
+//!
+//! The scenarios from the knee upwards are the outliers. The paper holds the bend against a fixed number. Both tests
+//! here are in interquartile ranges, so the answer is the same in any currency, and an even spread has no knee.
+
+use std::cmp::Reverse;
 
 use super::costs::Costs;
 
 /// Below this many scenarios there is no bulk to stand out from.
 const MIN_COUNT: usize = 5;
-/// Tukey's fence, in interquartile ranges above the upper quartile.
-const FENCE: f64 = 1.5;
+/// How far above the upper quartile an outlier lies, in interquartile ranges.
+const MIN_EXCESS: f64 = 1.5;
 /// How far the curve of sorted scores must bend, in interquartile ranges.
-const KNEE: f64 = 0.25;
-/// The scale when the middle half are all alike, as a share of their size.
+const MIN_BEND: f64 = 0.25;
+/// The middle half are all alike if their range is below this share of their size.
+const ALIKE_SHARE: f64 = 1e-6;
+/// This share of their size then stands for the interquartile range.
 const FLAT_SCALE: f64 = 0.05;
+/// At most one scenario in this many is a worst case.
+const SCENARIOS_PER_FLAG: usize = 10;
 
-/// The paper's score, a column's sum, as a mean so that it does not grow with N.
+/// The paper takes a column's sum. A mean does not grow with N, and can leave out the infinite entries.
 pub fn scores(costs: &Costs) -> Vec<f64> {
     let score = |scenario| {
         let feasible: Vec<f64> = costs.column(scenario).iter().copied().filter(|cost| cost.is_finite()).collect();
@@ -20,7 +37,7 @@ pub fn scores(costs: &Costs) -> Vec<f64> {
     (0..costs.count()).map(score).collect()
 }
 
-/// The outliers of F, then the scenarios in which some decision has no recourse. At most a tenth, or one.
+/// The outliers of F, then the scenarios in which some decision has no recourse; no more than [`most_flags`].
 pub fn worst_cases(costs: &Costs) -> Vec<usize> {
     let outliers = above_knee(&scores(costs));
     let failing = without_recourse(costs).into_iter().filter(|scenario| !outliers.contains(scenario));
@@ -31,32 +48,38 @@ pub fn worst_cases(costs: &Costs) -> Vec<usize> {
 pub fn without_recourse(costs: &Costs) -> Vec<usize> {
     let failures = |scenario| costs.column(scenario).iter().filter(|cost| cost.is_infinite()).count();
     let mut failing: Vec<usize> = (0..costs.count()).filter(|&scenario| failures(scenario) > 0).collect();
-    failing.sort_by_cached_key(|&scenario| std::cmp::Reverse(failures(scenario)));
+    failing.sort_by_cached_key(|&scenario| Reverse(failures(scenario)));
     failing
 }
 
+/// A tenth of the scenarios, but at least one.
 pub fn most_flags(count: usize) -> usize {
-    (count / 10).max(1)
+    (count / SCENARIOS_PER_FLAG).max(1)
 }
 
-/// The highest scores, down to the lowest knee beyond the fence. The same in any currency.
+/// The scenarios from the highest score down to the knee; no more than [`most_flags`].
 pub fn above_knee(scores: &[f64]) -> Vec<usize> {
     let count = scores.len();
     if count < MIN_COUNT {
         return Vec::new();
     }
-    let mut order: Vec<usize> = (0..count).collect();
-    order.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]).then(b.cmp(&a)));
-    let sorted = |rank: usize| scores[order[rank]];
-    let (lower, upper) = ((count - 1) / 4, (3 * (count - 1)).div_ceil(4).min(count - 2));
-    let (spread, size) = (sorted(upper) - sorted(lower), sorted(upper).abs());
-    let scale = if spread > 1e-6 * size { spread } else { FLAT_SCALE * size };
+    let mut lowest_first: Vec<usize> = (0..count).collect();
+    lowest_first.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]).then(b.cmp(&a)));
+    let sorted = |rank: usize| scores[lowest_first[rank]];
+
+    let lower_rank = (count - 1) / 4;
+    // The highest score must be free to be an outlier, so it is never the quartile.
+    let upper_rank = (3 * (count - 1)).div_ceil(4).min(count - 2);
+    let upper_quartile = sorted(upper_rank);
+    let range = upper_quartile - sorted(lower_rank);
+    let scale = if range > ALIKE_SHARE * upper_quartile.abs() { range } else { FLAT_SCALE * upper_quartile.abs() };
+
     let is_knee = |&rank: &usize| {
         let bend = sorted(rank) - 2.0 * sorted(rank - 1) + sorted(rank - 2);
-        bend > KNEE * scale && sorted(rank) > sorted(upper) + FENCE * scale
+        bend > MIN_BEND * scale && sorted(rank) > upper_quartile + MIN_EXCESS * scale
     };
-    let knee = (upper + 1..count).find(is_knee).unwrap_or(count);
-    order[knee..].iter().rev().take(most_flags(count)).copied().collect()
+    let knee = (upper_rank + 1..count).find(is_knee).unwrap_or(count);
+    lowest_first[knee..].iter().rev().take(most_flags(count)).copied().collect()
 }
 
 #[cfg(test)]

@@ -1,9 +1,14 @@
 //! The decisions that a problem allows.
+//!
+//! ```text
+//! Z = { z :  min_k ≤ z_k ≤ max_k,   z_k whole for some k,   low_r ≤ Σ_k a_rk·z_k ≤ high_r }
+//! ```
 
 use std::ops::RangeInclusive;
 
 use crate::solver::{Expression, Model, Variable};
 
+/// Each a place in the decision and its factor, as [`Space::require`] takes them.
 type Terms = Vec<(usize, f64)>;
 
 /// A range for each number in a decision, and perhaps whole numbers and linear constraints.
@@ -43,6 +48,7 @@ impl Space {
         decision
     }
 
+    /// Of the variables that [`Self::add_to`] gave, those that must be whole.
     pub(crate) fn integers_among(&self, decision: &[Variable]) -> Vec<Variable> {
         self.integers.iter().map(|&place| decision[place]).collect()
     }

@@ -1,12 +1,21 @@
-//! A newsvendor with several papers: a problem whose answers are known in closed form.
+//! A newsvendor with several papers: a problem for tests, whose answers are known in closed form.
+//!
+//! ```text
+//! cost(order, demand) = Σ_paper  order + shortage_price·max(demand − order, 0)
+//! ```
+//!
+//! The expected cost is convex and piecewise linear in each paper's order, so it is least at one of its kinks.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::problem::{Cut, Keyed, Recourse, Solved, TwoStageProblem, Weighted};
+use super::refine::Shortcuts;
 use super::space::Space;
 use crate::domain::digest::{Digest, Digester};
 use crate::domain::error::Result;
 use crate::solver::Budget;
+
+const MAX_ORDER: f64 = 300.0;
 
 /// Copies cost 1 each; unmet demand costs `shortage_price`, and has no recourse beyond `max_shortage`.
 pub struct Newsvendor {
@@ -54,9 +63,12 @@ impl TwoStageProblem for Newsvendor {
     fn solve(&self, scenarios: &[Weighted<'_, Vec<f64>>], _: &Budget) -> Result<Option<Solved>> {
         self.solved.fetch_add(1, Relaxed);
         let best_order = |paper: usize| {
-            let cost = |order: f64| scenarios.iter().map(|(d, p)| p * self.cost(&[d[paper]], &[order])).sum::<f64>();
-            let kinks = scenarios.iter().flat_map(|(d, _)| [d[paper], (d[paper] - self.max_shortage).max(0.0)]);
-            kinks.min_by(|a, b| cost(*a).total_cmp(&cost(*b))).unwrap()
+            let expected_cost = |order: f64| -> f64 {
+                scenarios.iter().map(|(demand, probability)| probability * self.cost(&[demand[paper]], &[order])).sum()
+            };
+            let demands = scenarios.iter().map(|(demand, _)| demand[paper]);
+            let kinks = demands.flat_map(|demand| [demand, (demand - self.max_shortage).max(0.0)]);
+            kinks.min_by(|&a, &b| expected_cost(a).total_cmp(&expected_cost(b))).unwrap()
         };
         let decision: Vec<f64> = (0..self.papers).map(best_order).collect();
         let bound = scenarios.iter().map(|(demand, probability)| probability * self.cost(demand, &decision)).sum();
@@ -69,7 +81,7 @@ impl TwoStageProblem for Newsvendor {
     }
 
     fn space(&self) -> Space {
-        Space::new(vec![0.0..=300.0; self.papers])
+        Space::new(vec![0.0..=MAX_ORDER; self.papers])
     }
 
     fn cut(&self, demand: &Vec<f64>, order: &[f64], _: Recourse, _: &Budget) -> Result<Option<Cut>> {
@@ -79,4 +91,4 @@ impl TwoStageProblem for Newsvendor {
     }
 }
 
-impl super::refine::Shortcuts for Newsvendor {}
+impl Shortcuts for Newsvendor {}
