@@ -1,4 +1,4 @@
-//! The paper's clustering MILP row for row, to test and time the search against.
+//! The MILP of the [parent module](super) row for row on HiGHS, to test and time the search against.
 
 use super::Size;
 use crate::domain::error::{Result, failed};
@@ -12,7 +12,8 @@ pub fn optimum(distances: &Distances, probabilities: &[f64], size: Size) -> Resu
     let mut model = Model::default();
     let represents: Vec<Variable> = (0..count).map(|_| model.binary(beta / count as f64)).collect();
     for (scenario, probability) in probabilities.iter().enumerate() {
-        let joins: Vec<Variable> = distances.row(scenario).iter().map(|d| model.binary(probability * d)).collect();
+        let joins: Vec<Variable> =
+            distances.row(scenario).iter().map(|distance| model.binary(probability * distance)).collect();
         for (&join, &represent) in joins.iter().zip(&represents) {
             model.require(constraint!(join <= represent));
         }
