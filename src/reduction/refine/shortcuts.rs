@@ -1,17 +1,31 @@
-//! What a problem's own structure can do for refining, beyond cuts.
+//! What a problem's own structure can do for refining, beyond cuts: solving all scenarios in one piece.
+//!
+//! Such a solve minimises a weighted mean, and knows nothing of CVaR. It is given these weights:
+//!
+//! ```text
+//! q = (1 − ε)·(the weights of the best decision's tail) + ε·γ
+//!
+//! Σ_s q_s·f_s(z) ≤ ρ(f(z))    for every z, and all but equal at the best one
+//! ```
+//!
+//! The inequality holds for the weights of any tail and for the probabilities γ, as `risk` shows, and so for their mix.
+//! A bound on this mean is therefore a bound on the objective, but only without risk aversion is it the relaxation's.
 
 use super::{FEW_SCENARIOS, Refined, Refiner};
 use crate::domain::error::Result;
-use crate::reduction::problem::{Solved, TwoStageProblem, Weighted, probabilities};
+use crate::reduction::problem::{Solved, TwoStageProblem, Weighted};
 use crate::solver::Budget;
 
-/// The share of the tail's weights that is left as plain probability, so that no scenario's limits lose all force.
+/// ε, so that no scenario has a weight of zero, under which its limits would lose all force.
 const PLAIN_SHARE: f64 = 1e-3;
 const POLISH_ROUNDS: usize = 4;
+/// Polishing goes on while a round gains this share of the gap.
+const MIN_POLISH_GAIN: f64 = 0.1;
 
 /// When the relaxation is worth solving over all scenarios in one piece.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Whole {
+    /// It is too large, or the problem has no way to.
     Never,
     /// It is quicker than cuts.
     First,
@@ -19,6 +33,7 @@ pub enum Whole {
     Last,
 }
 
+/// Each is optional: with the defaults, refining works by cuts alone.
 pub trait Shortcuts: TwoStageProblem {
     /// As [`TwoStageProblem::solve`], for a decision that will be refined, and so is worth no long proof.
     fn solve_for_start(&self, scenarios: &[Weighted<'_, Self::Scenario>], budget: &Budget) -> Result<Option<Solved>> {
@@ -51,6 +66,7 @@ pub trait Shortcuts: TwoStageProblem {
     }
 }
 
+/// How far a bound is worth raising.
 #[derive(Debug, Clone, Copy)]
 pub struct Enough {
     /// What some decision costs.
@@ -60,43 +76,40 @@ pub struct Enough {
 }
 
 impl<P: Shortcuts> Refiner<'_, P> {
-    /// The blend is at least the mean under these weights, and equal to it, or nearly, at the best decision.
+    /// The scenarios with the weights q.
     fn reweighted(&self, state: &Refined) -> Vec<Weighted<'_, P::Scenario>> {
-        let tail_weights = self.goal.blend.weights(&state.best.costs, &probabilities(self.scenarios));
-        let weighted = self.scenarios.iter().zip(tail_weights);
-        weighted.map(|(&(scenario, plain), tail)| (scenario, tail + PLAIN_SHARE * (plain - tail))).collect()
+        let scenarios = self.scenarios.iter().zip(self.weights_at_best(state));
+        scenarios.map(|(&(scenario, plain), at_best)| (scenario, at_best + PLAIN_SHARE * (plain - at_best))).collect()
     }
 
-    /// With `tighten`, the problem may go on to raise the bound above the relaxation's.
-    pub(super) fn relax_whole(&self, state: &mut Refined, tighten: bool) -> Result<()> {
+    /// With `enough`, the problem may go on to raise the bound above the relaxation's.
+    pub(super) fn relax_whole(&self, state: &mut Refined, enough: Option<Enough>) -> Result<()> {
         if self.is_proven(state) {
             return Ok(());
         }
-        let enough = Enough { reached: state.objective, bound: state.objective - self.allowed_gap(state) };
-        if let Some(solved) =
-            self.problem.solve_whole(&self.reweighted(state), tighten.then_some(enough), self.budget)?
-        {
-            self.offer(state, &solved.decision)?;
-            state.bound = state.bound.max(solved.bound);
-            state.is_relaxation_solved |= self.goal.blend.weight == 0.0;
+        if let Some(solved) = self.problem.solve_whole(&self.reweighted(state), enough, self.budget)? {
+            self.keep_if_better(state, &solved.decision)?;
+            state.raise_bound(solved.bound);
+            state.is_relaxation_solved |= self.goal.blend.is_neutral();
         }
         self.end_round(state)
     }
 
-    /// Goes on while a round gains a tenth of the gap. Among many scenarios, what suits one's choices cancels out.
     pub(super) fn polish_whole(&self, state: &mut Refined) -> Result<()> {
+        // Among many scenarios, what suits one's integer choices cancels out.
+        if self.scenarios.len() > FEW_SCENARIOS {
+            return Ok(());
+        }
         for _ in 0..POLISH_ROUNDS {
-            let before = state.objective;
-            if self.is_proven(state) || self.scenarios.len() > FEW_SCENARIOS {
+            if self.is_proven(state) {
                 break;
             }
-            let Some(decision) = self.problem.polish(&self.reweighted(state), &state.best.decision, self.budget)?
-            else {
-                break;
-            };
-            self.offer(state, &decision)?;
+            let before = state.objective;
+            let polished = self.problem.polish(&self.reweighted(state), &state.best.decision, self.budget)?;
+            let Some(decision) = polished else { break };
+            self.keep_if_better(state, &decision)?;
             self.end_round(state)?;
-            if before - state.objective < 0.1 * (before - state.bound) {
+            if before - state.objective < MIN_POLISH_GAIN * (before - state.bound) {
                 break;
             }
         }
