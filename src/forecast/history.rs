@@ -1,10 +1,18 @@
-//! Past forecast errors, kept as whole days so that their correlation over time and between series survives.
+//! Scenarios from past forecast errors. Each scenario takes the errors of one past day d, in every series and step:
+//!
+//! ```text
+//! value[k,t] = forecast[k,t] + (actual_d[k,t'] − forecast_d[k,t'])      t' is t's time on the wall clock
+//! ```
+//!
+//! Whole days keep the errors' correlation over time and between series, with no model of either.
 
 use jiff::Timestamp;
+use jiff::civil::Time;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
-use super::{Columns, Forecast};
+use super::timeline::Timeline;
+use super::{Columns, DayValues, Forecast};
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::series::Quantity;
@@ -21,81 +29,115 @@ pub struct History {
 
 pub struct PastDay {
     pub day: DeliveryDay,
-    /// By series, then step: the outcome less the forecast. Empty for a series without a history.
-    errors: Vec<Vec<f64>>,
+    /// The outcome less the forecast. Empty for a series without a history.
+    errors: DayValues,
+}
+
+/// The columns of a series that has a history.
+struct Record<'a> {
+    series: usize,
+    forecast: &'a Timeline,
+    actual: &'a Timeline,
+}
+
+/// The same through one day, by step.
+struct DayRecord {
+    forecast: Vec<f64>,
+    actual: Vec<f64>,
 }
 
 impl History {
     pub fn new(site: &Site, past: &Forecast) -> Result<Self> {
-        let pairs: Vec<_> = past.series.iter().map(|it: &Columns| it.central().zip(it.actual.as_ref())).collect();
+        let records: Vec<Record<'_>> =
+            past.series.iter().enumerate().filter_map(|(series, columns)| Record::of(series, columns)).collect();
         let mut days = Vec::new();
-        for date in pairs.iter().flatten().take(1).flat_map(|(_, actual)| actual.dates(site)) {
-            let Ok(day) = site.calendar().day(date) else { continue };
-            let values = pairs.iter().map(|pair| {
-                pair.map_or(Ok(Default::default()), |(forecast, actual)| {
-                    Ok([forecast.day(site, &day)?, actual.day(site, &day)?])
-                })
-            });
-            let Ok(values) = values.collect::<Result<Vec<[Vec<f64>; 2]>>>() else { continue };
-            // A history in the wrong unit would otherwise pass as very large errors.
-            for ((series, [forecast, _]), pair) in site.series().iter().zip(&values).zip(&pairs) {
-                pair.iter().try_for_each(|(it, _)| {
-                    series
-                        .per_step(&day, forecast)
-                        .map(drop)
-                        .map_err(|error| error.at(format_args!("{}, {date}", it.source)))
-                })?;
+        for date in records.first().map(|record| record.actual.dates(site)).unwrap_or_default() {
+            if let Ok(day) = site.calendar().day(date) {
+                days.extend(PastDay::read(site, day, &records)?);
             }
-            let errors =
-                values.iter().map(|[forecast, actual]| actual.iter().zip(forecast).map(|(a, f)| a - f).collect());
-            days.push(PastDay { day, errors: errors.collect() });
         }
-        Ok(Self { days, has_series: pairs.iter().map(Option::is_some).collect() })
+        let has_history = |series: usize| records.iter().any(|record| record.series == series);
+        Ok(Self { days, has_series: (0..past.series.len()).map(has_history).collect() })
     }
 
     pub fn knows(&self, series: usize) -> bool {
         self.has_series[series]
     }
 
-    /// The latest days that were over at `instant`, newest first. There is no other way to them.
+    /// The latest days that were over at `instant`, newest first. There is no other way to the days, so a backtest
+    /// cannot look ahead.
     pub fn known_at(&self, instant: Timestamp, window_days: usize) -> Result<Vec<&PastDay>> {
-        let known: Vec<&PastDay> = self.days.iter().rev().filter(|past| past.day.ends_at() <= instant).collect();
+        let mut known: Vec<&PastDay> = self.days.iter().rev().filter(|past| past.day.ends_at() <= instant).collect();
         if known.len() < MIN_DAYS {
             return Err(bad_input!(
-                "the history has {} complete days of forecasts and outcomes that were over by the gate at {instant}; give at \
-                 least {MIN_DAYS}",
+                "the history has {} complete days of forecasts and outcomes that were over by the gate at {instant}; \
+                 give at least {MIN_DAYS}",
                 known.len()
             ));
         }
-        Ok(known.into_iter().take(window_days.max(1)).collect())
+        known.truncate(window_days.max(1));
+        Ok(known)
     }
 }
 
-/// Gives each scenario one past day's errors, at the same time on the wall clock. No day is used twice before all are.
+impl<'a> Record<'a> {
+    fn of(series: usize, columns: &'a Columns) -> Option<Self> {
+        Some(Self { series, forecast: columns.central()?, actual: columns.actual.as_ref()? })
+    }
+
+    /// None if either column has a gap.
+    fn on(&self, site: &Site, day: &DeliveryDay) -> Option<DayRecord> {
+        Some(DayRecord { forecast: self.forecast.day(site, day).ok()?, actual: self.actual.day(site, day).ok()? })
+    }
+}
+
+impl PastDay {
+    /// None if some record is not complete on this day.
+    fn read(site: &Site, day: DeliveryDay, records: &[Record<'_>]) -> Result<Option<Self>> {
+        let complete: Option<Vec<DayRecord>> = records.iter().map(|record| record.on(site, &day)).collect();
+        let Some(complete) = complete else { return Ok(None) };
+        let mut errors = vec![Vec::new(); site.series().len()];
+        for (record, DayRecord { forecast, actual }) in records.iter().zip(complete) {
+            // A history in the wrong unit would otherwise pass as very large errors.
+            site.series()[record.series]
+                .per_step(&day, &forecast)
+                .map_err(|error| error.at(format_args!("{}, {}", record.forecast.source, day.date())))?;
+            errors[record.series] = actual.iter().zip(forecast).map(|(actual, forecast)| actual - forecast).collect();
+        }
+        Ok(Some(Self { day, errors }))
+    }
+}
+
+/// Gives these series of each scenario one past day's errors. No day is used twice before all are.
 pub fn add_errors(
     past: &[&PastDay],
     site: &Site,
     day: &DeliveryDay,
     series: &[usize],
-    drawn: &mut [Vec<Vec<f64>>],
+    drawn: &mut [DayValues],
     random: &mut ChaCha8Rng,
 ) {
-    let wall_clock = |day: &DeliveryDay| {
-        (0..day.step_count())
-            .map(|step| site.calendar().zone.to_datetime(day.step_start(step)).time())
-            .collect::<Vec<_>>()
-    };
-    let (times, mut shuffled) = (wall_clock(day), past.to_vec());
+    let times = wall_clock(site, day);
+    let mut shuffled = past.to_vec();
     shuffled.shuffle(random);
     for (scenario, past) in drawn.iter_mut().zip(shuffled.iter().cycle()) {
-        let then = wall_clock(&past.day);
-        let steps: Vec<usize> =
-            times.iter().map(|time| then.iter().position(|it| it >= time).unwrap_or(then.len() - 1)).collect();
+        // Where the clocks changed, a time that the past day skipped takes the next that it had.
+        let past_times = wall_clock(site, &past.day);
+        let past_step = |time: &Time| past_times.iter().position(|past| past >= time).unwrap_or(past_times.len() - 1);
+        let past_steps: Vec<usize> = times.iter().map(past_step).collect();
         for &series in series {
-            // Another season's sunrise must not light up this night.
             let is_generation = matches!(site.series()[series].quantity, Quantity::Generation { .. });
-            let values = scenario[series].iter_mut().zip(&steps).filter(|(point, _)| !is_generation || **point != 0.0);
-            values.for_each(|(value, &step)| *value += past.errors[series][step]);
+            for (value, &past_step) in scenario[series].iter_mut().zip(&past_steps) {
+                // Output that is forecast at zero stays there, or another season's sunrise would light up this night.
+                if !is_generation || *value != 0.0 {
+                    *value += past.errors[series][past_step];
+                }
+            }
         }
     }
+}
+
+/// When each step begins.
+fn wall_clock(site: &Site, day: &DeliveryDay) -> Vec<Time> {
+    (0..day.step_count()).map(|step| site.calendar().zone.to_datetime(day.step_start(step)).time()).collect()
 }

@@ -1,4 +1,7 @@
 //! Scenarios from what users have: a point forecast with a history of its errors, or quantiles.
+//!
+//! Each series is drawn in one of three ways. One with quantiles goes to `quantiles`, any other with a history goes to
+//! `history`, and the rest are taken as certain. Every value is then brought within what its series can be.
 
 mod history;
 mod quantiles;
@@ -6,24 +9,30 @@ mod quantiles;
 mod tests;
 mod timeline;
 
-use std::collections::BTreeSet;
-
 use jiff::civil::Date;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 pub use self::history::History;
+use self::history::PastDay;
 pub use self::quantiles::Dependence;
 pub use self::timeline::Timeline;
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::error::{Result, bad_input};
+use crate::domain::numbers::without_negative_zero;
 use crate::domain::scenario::{MAX_SCENARIOS, Profile, Scenario, ScenarioSet};
-use crate::domain::series::Quantity;
+use crate::domain::series::{MAX_LOAD_FACTOR, Quantity};
 use crate::domain::site::Site;
 use crate::domain::text::{counted, listed};
 
 /// Errors are drawn from this many of the latest days, or from as many as there are scenarios if that is more.
 const USUAL_WINDOW_DAYS: usize = 120;
+const MEDIAN: f64 = 0.5;
+/// Drawn values have six decimals.
+const ROUNDING: f64 = 1e6;
+
+/// One day's values by series, then step.
+type DayValues = Vec<Vec<f64>>;
 
 /// What some files say, by the site's series.
 #[derive(Debug, Clone)]
@@ -31,6 +40,7 @@ pub struct Forecast {
     pub series: Vec<Columns>,
 }
 
+/// What they say of one series.
 #[derive(Debug, Clone, Default)]
 pub struct Columns {
     pub point: Option<Timeline>,
@@ -39,21 +49,47 @@ pub struct Columns {
     pub quantiles: Vec<(f64, Timeline)>,
 }
 
+/// How to draw.
 #[derive(Debug, Clone)]
 pub struct Recipe {
     pub count: usize,
     pub seed: u64,
+    /// How many of the latest days errors are drawn from.
     pub window_days: Option<usize>,
     pub dependence: Dependence,
 }
 
+pub struct Drawn {
+    /// All equally likely.
+    pub set: ScenarioSet,
+    /// Sentences that say how each series was drawn.
+    pub notes: Vec<String>,
+}
+
+/// The series, by where their uncertainty comes from.
+#[derive(Default)]
+struct Sources {
+    quantiles: Vec<usize>,
+    history: Vec<usize>,
+    certain: Vec<usize>,
+}
+
 impl Columns {
-    fn central(&self) -> Option<&Timeline> {
-        self.point.as_ref().or(self.quantiles.iter().find(|(level, _)| *level == 0.5).map(|(_, median)| median))
+    fn median(&self) -> Option<&Timeline> {
+        self.quantiles.iter().find(|(level, _)| *level == MEDIAN).map(|(_, timeline)| timeline)
     }
 
+    fn central(&self) -> Option<&Timeline> {
+        self.point.as_ref().or(self.median())
+    }
+
+    fn first_quantile(&self) -> Option<&Timeline> {
+        self.quantiles.first().map(|(_, timeline)| timeline)
+    }
+
+    /// Whether two levels are known, where a point forecast counts as the median.
     fn has_spread(&self) -> bool {
-        self.quantiles.len() > 1 || (self.point.is_some() && self.quantiles.iter().any(|(level, _)| *level != 0.5))
+        self.quantiles.len() > 1 || (self.point.is_some() && self.quantiles.iter().any(|(level, _)| *level != MEDIAN))
     }
 }
 
@@ -62,44 +98,83 @@ impl Forecast {
         Self { series: vec![Columns::default(); site.series().len()] }
     }
 
-    fn any_of(&self, site: &Site, series: usize) -> Result<&Timeline> {
-        let (columns, name) = (&self.series[series], &site.series()[series].name);
-        columns.central().or(columns.quantiles.first().map(|it| &it.1).filter(|_| columns.has_spread())).ok_or_else(|| {
+    /// The central forecast, or else one of the quantiles that the series will be drawn from.
+    fn forecast_of(&self, site: &Site, series: usize) -> Result<&Timeline> {
+        let columns = &self.series[series];
+        let name = &site.series()[series].name;
+        let quantile = if columns.has_spread() { columns.first_quantile() } else { None };
+        columns.central().or(quantile).ok_or_else(|| {
             bad_input!(
-                "no file has a forecast of series {name}; call a column \"{name}\", or \"{name} P10\" and so on, or point to \
-                 one with --column {name}=HEADING"
+                "no file has a forecast of series {name}; call a column \"{name}\", or \"{name} P10\" and so on, or \
+                 point to one with --column {name}=HEADING"
             )
         })
     }
 
-    /// The day that is forecast in full, if there is just one; or the last, if all the others are already known.
+    /// The day that is forecast in full, if there is just one, or just one whose outcome is not yet known.
     pub fn only_day(&self, site: &Site) -> Result<Date> {
-        let timelines = (0..self.series.len()).map(|series| self.any_of(site, series)).collect::<Result<Vec<_>>>()?;
-        let covers = |timeline: &Timeline, date: Date| {
-            site.calendar().day(date).and_then(|day| timeline.day(site, &day)).is_ok()
-        };
-        let dates: BTreeSet<Date> = timelines[0].dates(site);
-        let whole: Vec<Date> =
-            dates.iter().copied().filter(|&date| timelines.iter().all(|it| covers(it, date))).collect();
-        let is_open =
-            |date: &&Date| self.series.iter().all(|it| it.actual.as_ref().is_none_or(|it| !covers(it, **date)));
-        match (&whole[..], &whole.iter().filter(is_open).collect::<Vec<_>>()[..]) {
-            ([only], _) | (_, &[only]) => Ok(*only),
-            ([first, .., last], _) => Err(bad_input!("the forecast covers {first} to {last}; choose a day with --day")),
+        let timelines =
+            (0..self.series.len()).map(|series| self.forecast_of(site, series)).collect::<Result<Vec<_>>>()?;
+        let dates = timelines[0].dates(site);
+        let is_forecast = |&date: &Date| timelines.iter().all(|timeline| timeline.covers(site, date));
+        let forecast: Vec<Date> = dates.iter().copied().filter(is_forecast).collect();
+        let actuals = || self.series.iter().filter_map(|columns| columns.actual.as_ref());
+        let is_to_come = |&date: &Date| !actuals().any(|actual| actual.covers(site, date));
+        let to_come: Vec<Date> = forecast.iter().copied().filter(is_to_come).collect();
+        if let [only] = to_come[..] {
+            return Ok(only);
+        }
+        match forecast[..] {
+            [only] => Ok(only),
+            [first, .., last] => Err(bad_input!("the forecast covers {first} to {last}; choose a day with --day")),
             // Drawing then says what that day lacks.
-            ([], _) => dates.last().copied().ok_or_else(|| bad_input!("{} has no values", timelines[0].source)),
+            [] => dates.last().copied().ok_or_else(|| bad_input!("{} has no values", timelines[0].source)),
         }
     }
 
-    /// What the day turned out to be.
+    /// What the day turned out to be. A series without an outcome is taken to have met its forecast.
     pub fn outcome(&self, site: &Site, day: &DeliveryDay) -> Result<Profile> {
-        let of_series = |(series, columns): (usize, &Columns)| {
-            columns.actual.as_ref().map_or_else(|| self.any_of(site, series), Ok)?.day(site, day)
+        let of_series = |(series, columns): (usize, &Columns)| match &columns.actual {
+            Some(actual) => actual.day(site, day),
+            None => self.forecast_of(site, series)?.day(site, day),
         };
-        Profile::new(site, day, &self.series.iter().enumerate().map(of_series).collect::<Result<Vec<_>>>()?)
+        Profile::new(site, day, &self.series.iter().enumerate().map(of_series).collect::<Result<DayValues>>()?)
     }
 
-    /// Equally likely scenarios, and how each series was drawn. Only days that were over by the gate are drawn from.
+    /// Only days that were over by the gate are drawn from.
+    pub fn scenarios(&self, history: &History, site: &Site, day: &DeliveryDay, recipe: &Recipe) -> Result<Drawn> {
+        if !(1..=MAX_SCENARIOS).contains(&recipe.count) {
+            return Err(bad_input!("--count is {}; give 1 to {MAX_SCENARIOS}", recipe.count));
+        }
+        let checked =
+            |series: usize| site.series()[series].per_step(day, &self.forecast_of(site, series)?.day(site, day)?);
+        let forecast: DayValues = (0..self.series.len()).map(checked).collect::<Result<_>>()?;
+        let sources = self.sources(history, site)?;
+        let names = |series: &[usize]| listed(series.iter().map(|&series| &site.series()[series].name));
+
+        let mut random = ChaCha8Rng::seed_from_u64(recipe.seed);
+        let mut drawn = vec![forecast.clone(); recipe.count];
+        let mut notes = Vec::new();
+        if !sources.history.is_empty() {
+            let window_days = recipe.window_days.unwrap_or(recipe.count.max(USUAL_WINDOW_DAYS));
+            let past = history.known_at(day.gate_at(), window_days)?;
+            history::add_errors(&past, site, day, &sources.history, &mut drawn, &mut random);
+            notes.push(format!("Errors of {}: {}.", days_in_words(&past, recipe.count), names(&sources.history)));
+        }
+        if !sources.quantiles.is_empty() {
+            let copula = quantiles::Copula::new(self, site, day, &sources.quantiles, &recipe.dependence)?;
+            for scenario in &mut drawn {
+                copula.draw_into(scenario, &mut random);
+            }
+            notes.push(format!("From quantiles, {}: {}.", recipe.dependence, names(&sources.quantiles)));
+        }
+        if !sources.certain.is_empty() {
+            notes.push(format!("Taken as certain, having no quantiles or history: {}.", names(&sources.certain)));
+        }
+        Ok(Drawn { set: plausible_set(site, day, drawn, &forecast)?, notes })
+    }
+
+    // Goes once its caller uses `scenarios`.
     pub fn draw(
         &self,
         history: &History,
@@ -107,63 +182,63 @@ impl Forecast {
         day: &DeliveryDay,
         recipe: &Recipe,
     ) -> Result<(ScenarioSet, Vec<String>)> {
-        if !(1..=MAX_SCENARIOS).contains(&recipe.count) {
-            return Err(bad_input!("--count is {}; give 1 to {MAX_SCENARIOS}", recipe.count));
+        self.scenarios(history, site, day, recipe).map(|drawn| (drawn.set, drawn.notes))
+    }
+
+    fn sources(&self, history: &History, site: &Site) -> Result<Sources> {
+        let mut sources = Sources::default();
+        for (series, columns) in self.series.iter().enumerate() {
+            if columns.has_spread() {
+                sources.quantiles.push(series);
+            } else if history.knows(series) {
+                sources.history.push(series);
+            } else {
+                sources.certain.push(series);
+            }
         }
-        let (all, mut random) = (0..self.series.len(), ChaCha8Rng::seed_from_u64(recipe.seed));
-        let checked = |series: usize| site.series()[series].per_step(day, &self.any_of(site, series)?.day(site, day)?);
-        let points: Vec<Vec<f64>> = all.clone().map(checked).collect::<Result<_>>()?;
-        let (by_quantiles, others): (Vec<usize>, Vec<usize>) = all.partition(|&it| self.series[it].has_spread());
-        let (by_history, certain): (Vec<usize>, Vec<usize>) = others.into_iter().partition(|&it| history.knows(it));
-        if certain.len() == points.len() {
+        if sources.certain.len() == self.series.len() {
             return Err(bad_input!(
                 "the files say nothing of how wrong the forecast may be; add quantile columns such as \"{0} P10\" and \
                  \"{0} P90\", or a --history with \"{0}_forecast\" and \"{0}_actual\"",
                 site.series()[0].name
             ));
         }
-        let names = |series: &[usize]| listed(series.iter().map(|&it| &site.series()[it].name));
-        let (mut drawn, mut notes) = (vec![points.clone(); recipe.count], Vec::new());
-        if !by_history.is_empty() {
-            let past =
-                history.known_at(day.gate_at(), recipe.window_days.unwrap_or(recipe.count.max(USUAL_WINDOW_DAYS)))?;
-            history::add_errors(&past, site, day, &by_history, &mut drawn, &mut random);
-            let repeats = if past.len() < recipe.count { ", so some repeat" } else { "" };
-            let span = format!("{} to {}", past[past.len() - 1].day.date(), past[0].day.date());
-            notes.push(format!(
-                "Errors of {}, {span}{repeats}: {}.",
-                counted(past.len(), "whole day"),
-                names(&by_history)
-            ));
-        }
-        if !by_quantiles.is_empty() {
-            quantiles::draw(self, site, day, (&by_quantiles, &recipe.dependence), &mut drawn, &mut random)?;
-            notes.push(format!("From quantiles, {}: {}.", recipe.dependence, names(&by_quantiles)));
-        }
-        notes.extend(
-            (!certain.is_empty())
-                .then(|| format!("Taken as certain, having no quantiles or history: {}.", names(&certain))),
-        );
-        let scenario = |(index, mut values): (usize, Vec<Vec<f64>>)| {
-            for ((series, values), points) in site.series().iter().zip(&mut values).zip(&points) {
-                values
-                    .iter_mut()
-                    .zip(points)
-                    .for_each(|(value, &point)| *value = plausible(series.quantity, *value, point));
-            }
-            Scenario::new(&format!("s{:04}", index + 1), 1.0, Profile::new(site, day, &values)?)
-        };
-        let scenarios = drawn.into_iter().enumerate().map(scenario).collect::<Result<_>>()?;
-        Ok((ScenarioSet::new(site, day.clone(), scenarios)?, notes))
+        Ok(sources)
     }
 }
 
-fn plausible(quantity: Quantity, drawn: f64, point: f64) -> f64 {
-    let (min, max) = match quantity {
-        Quantity::Generation { capacity_mw } => (0.0, capacity_mw.max(point)),
-        Quantity::Load { max_mw } => (if point < 0.0 { -max_mw } else { 0.0 }, max_mw),
-        Quantity::LoadFactor => (0.0, crate::domain::series::MAX_LOAD_FACTOR),
-        Quantity::Price { min, max } => (min, max),
-    };
-    ((drawn * 1e6).round() / 1e6).clamp(min, max) + 0.0
+fn days_in_words(newest_first: &[&PastDay], scenario_count: usize) -> String {
+    format!(
+        "{}, {} to {}{}",
+        counted(newest_first.len(), "whole day"),
+        newest_first[newest_first.len() - 1].day.date(),
+        newest_first[0].day.date(),
+        if newest_first.len() < scenario_count { ", so some repeat" } else { "" },
+    )
+}
+
+fn plausible_set(site: &Site, day: &DeliveryDay, drawn: Vec<DayValues>, forecast: &DayValues) -> Result<ScenarioSet> {
+    let mut scenarios = Vec::with_capacity(drawn.len());
+    for (index, mut values) in drawn.into_iter().enumerate() {
+        for ((series, values), forecast) in site.series().iter().zip(&mut values).zip(forecast) {
+            for (value, &forecast) in values.iter_mut().zip(forecast) {
+                *value = plausible(series.quantity, *value, forecast);
+            }
+        }
+        scenarios.push(Scenario::new(&format!("s{:04}", index + 1), 1.0, Profile::new(site, day, &values)?)?);
+    }
+    ScenarioSet::new(site, day.clone(), scenarios)
+}
+
+/// Rounded, and within what the quantity can be. A plant may pass its capacity, and a load may be negative, only where
+/// its forecast is so too.
+fn plausible(quantity: Quantity, drawn: f64, forecast: f64) -> f64 {
+    let rounded = (drawn * ROUNDING).round() / ROUNDING;
+    without_negative_zero(match quantity {
+        Quantity::Generation { capacity_mw } => rounded.clamp(0.0, capacity_mw.max(forecast)),
+        Quantity::Load { max_mw } if forecast < 0.0 => rounded.clamp(-max_mw, max_mw),
+        Quantity::Load { max_mw } => rounded.clamp(0.0, max_mw),
+        Quantity::LoadFactor => rounded.clamp(0.0, MAX_LOAD_FACTOR),
+        Quantity::Price { min, max } => rounded.clamp(min, max),
+    })
 }

@@ -1,5 +1,19 @@
 //! Scenarios that have the given quantiles in every step, tied together by a Gaussian copula.
+//!
+//! Quantiles say how far a series may stray in one step, and nothing of how its errors hang together over time or with
+//! other series'. So correlated *scores* z are drawn first, one for each series, and then turned into values:
+//!
+//! ```text
+//! z_0     = L·n_0                             n_t ~ Normal(0, I), and L·Lᵀ = C, the correlations between series
+//! z_{t+1} = φ·z_t + sqrt(1 − φ²)·L·n_{t+1}    φ = exp(−Δt / memory)
+//! value   = Q_t(z_t)                          Q_t is piecewise linear through the points (Φ⁻¹(p), quantile at level p)
+//! ```
+//!
+//! Every score is standard normal, as φ² + (1 − φ²) = 1, and Q_t never falls. So a value lies below the quantile at
+//! level p when its score lies below Φ⁻¹(p), which has probability p. Q_t goes on straight beyond the outermost
+//! quantiles, which makes the tails normal.
 
+use std::f64::consts::SQRT_2;
 use std::fmt;
 
 use nalgebra::{DMatrix, DVector};
@@ -7,10 +21,18 @@ use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-use super::Forecast;
+use super::{Columns, DayValues, Forecast};
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::error::{Result, bad_input};
+use crate::domain::series::Series;
 use crate::domain::site::Site;
+
+/// Bisection finds a score within twice the first step of zero, to the last digit.
+const FIRST_STEP: f64 = 5.0;
+const HALVINGS: i32 = 60;
+/// A quantile may lie this far above the next, and an eigenvalue of C this far below zero, by rounding.
+const CROSSING_TOLERANCE: f64 = 1e-9;
+const EIGENVALUE_TOLERANCE: f64 = 1e-8;
 
 /// How errors hang together, which quantiles do not say.
 #[derive(Debug, Clone)]
@@ -19,7 +41,38 @@ pub struct Dependence {
     pub memory_hours: f64,
     /// Between the errors of any two series, but for `pairs` and for series that share a column.
     pub correlation: f64,
+    /// Two series and their own correlation. Of a pair that is given twice, the last counts.
     pub pairs: Vec<([usize; 2], f64)>,
+}
+
+pub struct Copula<'a> {
+    /// The site's series that are drawn.
+    series: &'a [usize],
+    /// Q, by place in `series`, then step.
+    marginals: Vec<Vec<Marginal>>,
+    /// L.
+    mixing: DMatrix<f64>,
+    /// φ.
+    persistence: f64,
+    step_count: usize,
+}
+
+/// Q in one step, by two or more points in order of score.
+struct Marginal {
+    points: Vec<Point>,
+}
+
+#[derive(Clone, Copy)]
+struct Point {
+    score: f64,
+    value: f64,
+}
+
+/// One quantile through the day.
+struct Level<'a> {
+    score: f64,
+    source: &'a str,
+    values: Vec<f64>,
 }
 
 impl fmt::Display for Dependence {
@@ -33,92 +86,120 @@ impl fmt::Display for Dependence {
     }
 }
 
-/// The standard normal quantile, by bisection.
-fn score_of(level: f64) -> f64 {
-    let is_below = |score: f64| 0.5 * libm::erfc(-score / std::f64::consts::SQRT_2) < level;
-    (0..60).fold(0.0, |score, halving| score + if is_below(score) { 5.0 } else { -5.0 } * 0.5f64.powi(halving))
-}
+impl<'a> Copula<'a> {
+    /// Each of `series` must have a spread.
+    pub fn new(
+        forecast: &Forecast,
+        site: &Site,
+        day: &DeliveryDay,
+        series: &'a [usize],
+        dependence: &Dependence,
+    ) -> Result<Self> {
+        let of_series = |&series: &usize| marginals(&forecast.series[series], &site.series()[series], site, day);
+        Ok(Self {
+            series,
+            marginals: series.iter().map(of_series).collect::<Result<_>>()?,
+            mixing: mixing(forecast, series, dependence)?,
+            persistence: (-site.step_hours() / dependence.memory_hours).exp(),
+            step_count: day.step_count(),
+        })
+    }
 
-/// One step's quantiles by their normal scores, in order. Between them it is linear in the score, and beyond them normal.
-struct Marginal(Vec<(f64, f64)>);
-
-impl Marginal {
-    fn at(&self, score: f64) -> f64 {
-        let upper = self.0.partition_point(|(known, _)| *known < score).clamp(1, self.0.len() - 1);
-        let ((low_score, low), (high_score, high)) = (self.0[upper - 1], self.0[upper]);
-        low + (high - low) * (score - low_score) / (high_score - low_score)
+    /// Replaces the values of its own series.
+    pub fn draw_into(&self, scenario: &mut DayValues, random: &mut ChaCha8Rng) {
+        let mut correlated_normals =
+            || &self.mixing * DVector::from_fn(self.series.len(), |_, _| random.sample::<f64, _>(StandardNormal));
+        let renewal = (1.0 - self.persistence * self.persistence).sqrt();
+        let mut scores = correlated_normals();
+        for step in 0..self.step_count {
+            for ((&series, marginals), &score) in self.series.iter().zip(&self.marginals).zip(&scores) {
+                scenario[series][step] = marginals[step].at(score);
+            }
+            scores = self.persistence * scores + renewal * correlated_normals();
+        }
     }
 }
 
-fn marginals(forecast: &Forecast, site: &Site, day: &DeliveryDay, series: usize) -> Result<Vec<Marginal>> {
-    let (columns, own) = (&forecast.series[series], &site.series()[series]);
-    let mut levels: Vec<_> = columns
-        .quantiles
-        .iter()
-        .map(|(level, it)| Ok((score_of(*level), it, it.day(site, day)?)))
-        .collect::<Result<_>>()?;
-    levels.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let has_median = columns.quantiles.iter().any(|(level, _)| *level == 0.5);
-    let points = columns.point.as_ref().filter(|_| !has_median).map(|it| it.day(site, day)).transpose()?;
+impl Marginal {
+    fn at(&self, score: f64) -> f64 {
+        let upper = self.points.partition_point(|point| point.score < score).clamp(1, self.points.len() - 1);
+        let low = self.points[upper - 1];
+        let high = self.points[upper];
+        low.value + (high.value - low.value) * (score - low.score) / (high.score - low.score)
+    }
+
+    /// Takes a point forecast for the median, as far as the quantiles beside it allow.
+    fn add_median(&mut self, forecast: f64) {
+        let place = self.points.partition_point(|point| point.score < 0.0);
+        let least = self.points[..place].last().map_or(f64::MIN, |below| below.value);
+        let most = self.points.get(place).map_or(f64::MAX, |above| above.value);
+        self.points.insert(place, Point { score: 0.0, value: forecast.max(least).min(most) });
+    }
+}
+
+/// Φ⁻¹, by bisection on `Φ(z) = erfc(−z/√2) / 2`. Another method differs in the last bits, and so now and then in the
+/// last digit of a scenario that a seed gives.
+fn score_of(level: f64) -> f64 {
+    let mut score = 0.0;
+    for halving in 0..HALVINGS {
+        let is_below = 0.5 * libm::erfc(-score / SQRT_2) < level;
+        let step = FIRST_STEP * 0.5f64.powi(halving);
+        score += if is_below { step } else { -step };
+    }
+    score
+}
+
+/// Q, by step.
+fn marginals(columns: &Columns, series: &Series, site: &Site, day: &DeliveryDay) -> Result<Vec<Marginal>> {
+    let mut levels = Vec::new();
+    for (level, timeline) in &columns.quantiles {
+        levels.push(Level { score: score_of(*level), source: &timeline.source, values: timeline.day(site, day)? });
+    }
+    levels.sort_by(|a, b| a.score.total_cmp(&b.score));
+    let missing_median = match &columns.point {
+        Some(point) if columns.median().is_none() => Some(point.day(site, day)?),
+        _ => None,
+    };
     let of_step = |step: usize| {
-        if let Some([low, high]) = levels.windows(2).find(|pair| pair[0].2[step] > pair[1].2[step] + 1e-9) {
-            let (place, values) = (own.place(day, step), format!("{} against {}", low.2[step], high.2[step]));
+        let is_crossed = |pair: &&[Level<'_>]| pair[0].values[step] > pair[1].values[step] + CROSSING_TOLERANCE;
+        if let Some([low, high]) = levels.windows(2).find(is_crossed) {
             return Err(bad_input!(
-                "{place}: {} is above {}, {values}; quantiles must rise with their level",
-                low.1.source,
-                high.1.source
+                "{}: {} is above {}, {} against {}; quantiles must rise with their level",
+                series.place(day, step),
+                low.source,
+                high.source,
+                low.values[step],
+                high.values[step],
             ));
         }
-        let mut known: Vec<(f64, f64)> = levels.iter().map(|(score, _, values)| (*score, values[step])).collect();
-        if let Some(points) = &points {
-            // The point forecast stands in for the median, as far as its neighbours allow.
-            let place = known.partition_point(|(score, _)| *score < 0.0);
-            let within = points[step]
-                .max(place.checked_sub(1).map_or(f64::MIN, |it| known[it].1))
-                .min(known.get(place).map_or(f64::MAX, |it| it.1));
-            known.insert(place, (0.0, within));
+        let points = levels.iter().map(|level| Point { score: level.score, value: level.values[step] }).collect();
+        let mut marginal = Marginal { points };
+        if let Some(forecast) = &missing_median {
+            marginal.add_median(forecast[step]);
         }
-        Ok(Marginal(known))
+        Ok(marginal)
     };
     (0..day.step_count()).map(of_step).collect()
 }
 
-/// A matrix that turns independent normals into ones with these correlations.
+/// `L = V·sqrt(Λ)`, from `C = V·Λ·Vᵀ`. Unlike Cholesky's factor it exists where two series have a correlation of 1.
 fn mixing(forecast: &Forecast, series: &[usize], dependence: &Dependence) -> Result<DMatrix<f64>> {
-    let source = |series: usize| &forecast.series[series].quantiles[0].1.source;
-    let between = |a: usize, b: usize| {
-        let named = dependence.pairs.iter().rfind(|(pair, _)| a != b && (*pair == [a, b] || *pair == [b, a]));
-        named.map_or(if source(a) == source(b) { 1.0 } else { dependence.correlation }, |(_, it)| *it)
+    let source = |series: usize| forecast.series[series].first_quantile().map(|timeline| &timeline.source);
+    let correlation = |a: usize, b: usize| match dependence
+        .pairs
+        .iter()
+        .rfind(|(pair, _)| a != b && (*pair == [a, b] || *pair == [b, a]))
+    {
+        Some(&(_, named)) => named,
+        None if source(a) == source(b) => 1.0,
+        None => dependence.correlation,
     };
-    let eigen = DMatrix::from_fn(series.len(), series.len(), |i, j| between(series[i], series[j])).symmetric_eigen();
-    if eigen.eigenvalues.min() < -1e-8 {
+    let correlations = DMatrix::from_fn(series.len(), series.len(), |i, j| correlation(series[i], series[j]));
+    let eigen = correlations.symmetric_eigen();
+    if eigen.eigenvalues.min() < -EIGENVALUE_TOLERANCE {
         return Err(bad_input!(
             "the correlations contradict each other: no series can have them all; bring them nearer to 0"
         ));
     }
-    Ok(eigen.eigenvectors * DMatrix::from_diagonal(&eigen.eigenvalues.map(|it| it.max(0.0).sqrt())))
-}
-
-/// Replaces these series in each scenario.
-pub fn draw(
-    forecast: &Forecast,
-    site: &Site,
-    day: &DeliveryDay,
-    (series, dependence): (&[usize], &Dependence),
-    drawn: &mut [Vec<Vec<f64>>],
-    random: &mut ChaCha8Rng,
-) -> Result<()> {
-    let marginals = series.iter().map(|&series| marginals(forecast, site, day, series)).collect::<Result<Vec<_>>>()?;
-    let (mixing, kept) = (mixing(forecast, series, dependence)?, (-site.step_hours() / dependence.memory_hours).exp());
-    let mut shock = || &mixing * DVector::from_fn(series.len(), |_, _| random.sample::<f64, _>(StandardNormal));
-    for scenario in drawn {
-        let mut scores = shock();
-        for step in 0..day.step_count() {
-            for ((&series, marginals), &score) in series.iter().zip(&marginals).zip(&scores) {
-                scenario[series][step] = marginals[step].at(score);
-            }
-            scores = kept * scores + (1.0 - kept * kept).sqrt() * shock();
-        }
-    }
-    Ok(())
+    Ok(eigen.eigenvectors * DMatrix::from_diagonal(&eigen.eigenvalues.map(|value| value.max(0.0).sqrt())))
 }

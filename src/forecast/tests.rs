@@ -30,7 +30,7 @@ fn recipe(count: usize, pairs: Vec<([usize; 2], f64)>) -> Recipe {
 }
 
 fn draw(site: &Site, forecast: &Forecast, date: Date, recipe: &Recipe) -> Result<ScenarioSet> {
-    Ok(forecast.draw(&History::new(site, forecast)?, site, &site.calendar().day(date)?, recipe)?.0)
+    Ok(forecast.scenarios(&History::new(site, forecast)?, site, &site.calendar().day(date)?, recipe)?.set)
 }
 
 fn with_quantiles(site: &Site) -> Forecast {
@@ -45,14 +45,16 @@ fn with_quantiles(site: &Site) -> Forecast {
 
 #[test]
 fn skewed_quantiles_are_covered_in_every_step_with_the_stated_correlations() {
-    let (site, count) = (testing::site(), 4000);
+    let site = testing::site();
+    let count = 4000;
     let set = draw(&site, &with_quantiles(&site), DAY, &recipe(count, vec![([LOAD + 1, LOAD], 0.7)])).unwrap();
-    let values =
-        |series: usize, step: usize| set.profiles().iter().map(|it| it.series(series)[step]).collect::<Vec<_>>();
+    let values = |series: usize, step: usize| {
+        set.profiles().iter().map(|profile| profile.series(series)[step]).collect::<Vec<_>>()
+    };
     for (step, (quantile, level)) in
-        (0..96).flat_map(|step| [(0.45, 0.1f64), (0.5, 0.5), (0.7, 0.9)].map(|it| (step, it)))
+        (0..96).flat_map(|step| [(0.45, 0.1f64), (0.5, 0.5), (0.7, 0.9)].map(|known| (step, known)))
     {
-        let below = values(WIND, step).iter().filter(|&&it| it < quantile).count() as f64 / count as f64;
+        let below = values(WIND, step).iter().filter(|&&value| value < quantile).count() as f64 / count as f64;
         assert!(
             (below - level).abs() < 4.0 * (level * (1.0 - level) / count as f64).sqrt(),
             "step {step}: {below} for {level}"
@@ -64,16 +66,19 @@ fn skewed_quantiles_are_covered_in_every_step_with_the_stated_correlations() {
     };
     assert!((correlation(values(LOAD, 40), values(LOAD + 1, 40)) - 0.7).abs() < 0.03);
     assert!((correlation(values(LOAD, 40), values(LOAD, 52)) - (-1f64).exp()).abs() < 0.05);
-    assert!(correlation(values(LOAD, 40), values(WIND, 40)).abs() < 0.06 && values(1, 40).iter().all(|&it| it == 0.5));
+    assert!(
+        correlation(values(LOAD, 40), values(WIND, 40)).abs() < 0.06 && values(1, 40).iter().all(|&value| value == 0.5)
+    );
 }
 
 #[test]
 fn crossed_quantiles_impossible_correlations_and_no_uncertainty_are_refused() {
     let site = testing::site();
-    let (mut forecast, clash) =
-        (with_quantiles(&site), vec![([WIND, LOAD], 0.9), ([WIND, LOAD + 1], 0.9), ([LOAD, LOAD + 1], -0.9)]);
+    let mut forecast = with_quantiles(&site);
+    let clash = vec![([WIND, LOAD], 0.9), ([WIND, LOAD + 1], 0.9), ([LOAD, LOAD + 1], -0.9)];
     assert_mentions(draw(&site, &forecast, DAY, &recipe(5, clash)).unwrap_err(), &["contradict"]);
-    forecast.series[WIND].quantiles[0].1 = timeline(&site, "P90", [DAY], |_, step| if step == 5 { 0.2 } else { 0.7 });
+    forecast.series[WIND].quantiles[0] =
+        (0.9, timeline(&site, "P90", [DAY], |_, step| if step == 5 { 0.2 } else { 0.7 }));
     assert_mentions(
         draw(&site, &forecast, DAY, &recipe(5, Vec::new())).unwrap_err(),
         &["wind_10, step 6", "0.45 against 0.2"],
@@ -86,7 +91,8 @@ fn crossed_quantiles_impossible_correlations_and_no_uncertainty_are_refused() {
 
 #[test]
 fn errors_are_whole_days_by_the_wall_clock_and_only_those_known_at_the_gate() {
-    let (site, long_day) = (testing::site(), date(2027, 10, 31));
+    let site = testing::site();
+    let long_day = date(2027, 10, 31);
     let dates = || date(2027, 10, 20).series(1.day()).take(14);
     let mut forecast = flat_forecast(&site, dates().collect::<Vec<_>>());
     for (series, sign) in [(WIND, 1.0), (LOAD, -1.0)] {
@@ -96,7 +102,8 @@ fn errors_are_whole_days_by_the_wall_clock_and_only_those_known_at_the_gate() {
     let set = draw(&site, &forecast, long_day, &recipe(20, Vec::new())).unwrap();
     let mut days = Vec::new();
     for profile in set.profiles() {
-        let (wind, load) = (profile.series(WIND), profile.series(LOAD));
+        let wind = profile.series(WIND);
+        let load = profile.series(LOAD);
         assert!(wind.iter().zip(load).all(|(wind, load)| (wind + load - 1.0).abs() < 1e-9));
         assert!(wind[9] == wind[13] && (wind[99] - wind[0] - 95e-4).abs() < 1e-9);
         days.push((100.0 * (wind[0] - 0.5)).round() as i32);
