@@ -1,10 +1,22 @@
 //! Which series make a scenario a worst case, and when.
+//!
+//! A series' *deviation* is how far it lies above the mean of all scenarios. It stands out in a step where that is at
+//! least one standard deviation, either way. Its *spell* is a run of steps, sought on each side of the mean:
+//!
+//! ```text
+//! harm_t = deviation_t · (harm per unit)_t      where it stands out, and else 0
+//! spell  = the run that maximises Σ_t (harm_t − 0.15·max harm)
+//! ```
+//!
+//! The harm per unit is a first-order estimate of what the series adds to the cost, or to what is shed or curtailed.
+//! So this explains a flag, and proves nothing.
 
 use std::ops::Range;
 
 use super::consequence::NOISE_MW;
 use crate::domain::detail::Response;
 use crate::domain::model::Model;
+use crate::domain::numbers::without_negative_zero;
 use crate::domain::scenario::{Profile, ScenarioSet};
 use crate::domain::schedule::{FlagKind, Unusual};
 use crate::domain::series::{Quantity, Series};
@@ -13,6 +25,10 @@ use crate::problems::dispatch::Prices;
 const MOST_CAUSES: usize = 3;
 /// A series is named only if it does at least this share of the harm of the first.
 const MINOR_SHARE: f64 = 0.25;
+/// A step lengthens a spell only if it does this share of the worst step's harm, so only a short lull is bridged.
+const THRESHOLD_SHARE: f64 = 0.15;
+/// A floor on the standard deviation, which keeps rounding from making identical scenarios look unusual.
+const MIN_SPREAD: f64 = 1e-6;
 
 /// The scenarios together, for one to be held against.
 pub struct Ensemble<'a> {
@@ -21,6 +37,12 @@ pub struct Ensemble<'a> {
     mean: Profile,
     /// The standard deviation of each of a profile's values.
     spread: Vec<f64>,
+}
+
+struct Spell {
+    series: usize,
+    steps: Range<usize>,
+    harm: f64,
 }
 
 /// What one step's trouble gains from a MW more of net demand, and from a unit more of price.
@@ -57,15 +79,15 @@ impl Margin {
 
 impl<'a> Ensemble<'a> {
     pub fn new(set: &'a ScenarioSet) -> Self {
-        let (mean, probabilities) = (set.mean(), set.probabilities());
-        let mut spread = vec![0.0; mean.values().len()];
+        let mean = set.mean();
+        let probabilities = set.probabilities();
+        let mut variances = vec![0.0; mean.values().len()];
         for (profile, probability) in set.profiles().into_iter().zip(&probabilities) {
-            for ((sum, value), mean) in spread.iter_mut().zip(profile.values()).zip(mean.values()) {
+            for ((sum, value), mean) in variances.iter_mut().zip(profile.values()).zip(mean.values()) {
                 *sum += probability * (value - mean).powi(2);
             }
         }
-        // The floor keeps rounding from making identical scenarios look unusual.
-        spread.iter_mut().for_each(|variance| *variance = variance.sqrt().max(1e-6));
+        let spread = variances.into_iter().map(|variance: f64| variance.sqrt().max(MIN_SPREAD)).collect();
         Self { set, probabilities, mean, spread }
     }
 
@@ -108,42 +130,48 @@ impl<'a> Ensemble<'a> {
     /// For each series, the spell in which it both stands out and does most harm. The most harmful come first.
     pub fn unusual(&self, profile: &Profile, response: &Response, kinds: &[FlagKind]) -> Vec<Unusual> {
         let per_unit = self.harm_per_unit(profile, response, kinds);
-        self.most_harmful(profile, |series, step, apart| apart * per_unit[series][step])
+        self.most_harmful(profile, |series, step, deviation| deviation * per_unit[series][step])
     }
 
     /// The same where the harm is any MW away from the usual in these steps.
     pub fn unusual_in(&self, profile: &Profile, steps: Range<usize>) -> Vec<Unusual> {
-        let per_unit = self.set.site().system().demand_per_unit();
-        self.most_harmful(profile, |series, step, apart| {
-            f64::from(steps.contains(&step)) * (apart * per_unit[series]).abs()
-        })
+        let mw_per_unit = self.set.site().system().demand_per_unit();
+        self.most_harmful(
+            profile,
+            |series, step, deviation| {
+                if steps.contains(&step) { (deviation * mw_per_unit[series]).abs() } else { 0.0 }
+            },
+        )
     }
 
-    /// `harm` is given a series, a step, and how far the value there lies above the mean.
+    /// `harm` is given a series, a step, and the deviation there.
     fn most_harmful(&self, profile: &Profile, harm: impl Fn(usize, usize, f64) -> f64) -> Vec<Unusual> {
-        let (site, step_count) = (self.set.site(), self.set.day().step_count());
-        let spell_of = |series: usize| {
-            let one_way = |sign: f64| {
-                let harm = |step: usize| {
-                    let apart = profile.series(series)[step] - self.mean.series(series)[step];
-                    let stands_out = sign * apart >= self.spread[series * step_count + step];
-                    if stands_out { harm(series, step, apart) } else { 0.0 }
-                };
-                heaviest_spell(&(0..step_count).map(harm).collect::<Vec<_>>())
+        let step_count = self.set.day().step_count();
+        // `sign` is 1 for a spell above the mean, and -1 for one below it.
+        let spell_of = |series: usize, sign: f64| {
+            let harm_in = |step: usize| {
+                let deviation = profile.series(series)[step] - self.mean.series(series)[step];
+                let stands_out = sign * deviation >= self.spread[series * step_count + step];
+                if stands_out { harm(series, step, deviation) } else { 0.0 }
             };
-            let (high, low) = (one_way(1.0), one_way(-1.0));
-            (series, if high.0 >= low.0 { high } else { low })
+            Spell::most_harmful(series, &(0..step_count).map(harm_in).collect::<Vec<_>>())
         };
-        let mut spells: Vec<(usize, (f64, Range<usize>))> = (0..site.series().len()).map(spell_of).collect();
-        spells.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
-        let most = spells.first().map_or(0.0, |(_, (harm, _))| *harm);
-        spells.retain(|(_, (harm, _))| *harm > 0.0 && *harm >= MINOR_SHARE * most);
-        spells.into_iter().take(MOST_CAUSES).map(|(series, (_, steps))| self.describe(profile, series, steps)).collect()
+        let high_or_low = |series: usize| {
+            let high = spell_of(series, 1.0);
+            let low = spell_of(series, -1.0);
+            if high.harm >= low.harm { high } else { low }
+        };
+        let mut spells: Vec<Spell> = (0..self.set.site().series().len()).map(high_or_low).collect();
+        spells.sort_by(|a, b| b.harm.total_cmp(&a.harm));
+        let most = spells.first().map_or(0.0, |spell| spell.harm);
+        spells.retain(|spell| spell.harm > 0.0 && spell.harm >= MINOR_SHARE * most);
+        spells.into_iter().take(MOST_CAUSES).map(|spell| self.describe(profile, spell)).collect()
     }
 
-    fn describe(&self, profile: &Profile, series: usize, steps: Range<usize>) -> Unusual {
+    fn describe(&self, profile: &Profile, Spell { series, steps, .. }: Spell) -> Unusual {
         let level = |profile: &Profile| profile.series(series)[steps.clone()].iter().sum::<f64>() / steps.len() as f64;
-        let (value, typical) = (level(profile), level(&self.mean));
+        let value = level(profile);
+        let typical = level(&self.mean);
         let is_milder = |other: &Profile| (value - level(other)) * (value - typical) > 0.0;
         let milder = self.set.profiles().into_iter().zip(&self.probabilities).filter(|(other, _)| is_milder(other));
         Unusual {
@@ -152,7 +180,7 @@ impl<'a> Ensemble<'a> {
             until: self.set.day().step_start(steps.end),
             value,
             typical,
-            milder_probability: milder.map(|(_, probability)| probability).sum::<f64>() + 0.0,
+            milder_probability: without_negative_zero(milder.map(|(_, probability)| probability).sum()),
         }
     }
 
@@ -160,38 +188,46 @@ impl<'a> Ensemble<'a> {
         if unusual.is_empty() {
             return "No series stands out from the other scenarios.".into();
         }
+        unusual.iter().map(|unusual| self.sentence(unusual)).collect::<Vec<_>>().join(" ")
+    }
+
+    fn sentence(&self, unusual: &Unusual) -> String {
         let site = self.set.site();
-        let sentence = |it: &Unusual| {
-            let quantity = site.series().iter().find(|series| series.name == it.series).map(|series| series.quantity);
-            let amount = |value: f64| match quantity {
-                Some(Quantity::Price { .. }) => format!("{value:.0} {}/MWh", site.currency()),
-                Some(Quantity::LoadFactor) => format!("{:.0} % of nominal load", 100.0 * value),
-                _ => format!("{value:.2} MW"),
-            };
-            format!(
-                "{} is {} {}: {} against a usual {}.",
-                it.series,
-                if it.value > it.typical { "high" } else { "low" },
-                site.calendar().spell(it.from, it.until),
-                amount(it.value),
-                amount(it.typical),
-            )
+        let quantity = site.series().iter().find(|series| series.name == unusual.series).map(|series| series.quantity);
+        let amount = |value: f64| match quantity {
+            Some(Quantity::Price { .. }) => format!("{value:.0} {}/MWh", site.currency()),
+            Some(Quantity::LoadFactor) => format!("{:.0} % of nominal load", 100.0 * value),
+            _ => format!("{value:.2} MW"),
         };
-        unusual.iter().map(sentence).collect::<Vec<_>>().join(" ")
+        format!(
+            "{} is {} {}: {} against a usual {}.",
+            unusual.series,
+            if unusual.value > unusual.typical { "high" } else { "low" },
+            site.calendar().spell(unusual.from, unusual.until),
+            amount(unusual.value),
+            amount(unusual.typical),
+        )
     }
 }
 
-/// The run of steps with the greatest sum. Each pays a toll, so that only a short lull is bridged.
-fn heaviest_spell(harms: &[f64]) -> (f64, Range<usize>) {
-    let toll = 0.15 * harms.iter().copied().fold(0.0, f64::max);
-    let (mut best, mut sum, mut start) = ((0.0, 0..0), 0.0, 0);
-    for (step, harm) in harms.iter().enumerate() {
-        sum += harm - toll;
-        if sum <= 0.0 {
-            (sum, start) = (0.0, step + 1);
-        } else if sum > best.0 {
-            best = (sum, start..step + 1);
+impl Spell {
+    /// By Kadane's algorithm: a run that adds up to nothing or less is no part of the best, so a new one begins.
+    fn most_harmful(series: usize, harm_by_step: &[f64]) -> Self {
+        let threshold = THRESHOLD_SHARE * harm_by_step.iter().copied().fold(0.0, f64::max);
+        let mut best_steps = 0..0;
+        let mut best_sum = 0.0;
+        let mut start = 0;
+        let mut sum = 0.0;
+        for (step, harm) in harm_by_step.iter().enumerate() {
+            sum += harm - threshold;
+            if sum <= 0.0 {
+                start = step + 1;
+                sum = 0.0;
+            } else if sum > best_sum {
+                best_steps = start..step + 1;
+                best_sum = sum;
+            }
         }
+        Self { series, harm: harm_by_step[best_steps.clone()].iter().sum(), steps: best_steps }
     }
-    (harms[best.1.clone()].iter().sum(), best.1)
 }

@@ -1,82 +1,88 @@
 //! Where and when a scenario strains the grid, and what is lost despite the schedule.
 
 use crate::domain::detail::{Response, Unattended};
+use crate::domain::model::{DispatchModel, Model};
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::FlagKind;
 
 /// Less than this is a solver's rounding.
 pub const NOISE_MW: f64 = 1e-5;
+/// More than any breach of a voltage limit. It ranks one that costs load or output before one that a storage mends.
+const LOSS_PRIORITY_PU: f64 = 1.0;
+/// Likewise, a MW that is lost counts for this many that the generators make up.
+const LOSS_PRIORITY_FACTOR: f64 = 1e3;
 
-/// If nobody acts: the voltage that is furthest beyond a limit or nearest to one, or else the plan's worst imbalance.
+/// The worst moment if nobody acts. In a dispatch, that is the voltage furthest beyond a limit or nearest to one. In a
+/// unit commitment, it is the greatest imbalance between the planned output and demand.
 pub struct Stress {
     pub step: usize,
     pub bus: Option<usize>,
     pub voltage_pu: Option<f64>,
-    shortfall_mw: f64,
-    /// The step, branch and share of its rating of the worst overload.
-    overload: Option<(usize, usize, f64)>,
+    /// What happens then, as a sentence.
+    without_action: String,
+    /// The branch that carries the greatest share of its rating, if that is more than all of it.
+    overload: Option<Reading>,
 }
 
-/// The step, place and value at which `badness` is greatest; of equals, the first.
-fn worst(by_step: &[Vec<f64>], badness: impl Fn(usize, f64) -> f64) -> Option<(usize, usize, f64)> {
-    let cells = by_step.iter().enumerate();
-    let cells = cells.flat_map(|(step, row)| row.iter().enumerate().map(move |(place, &value)| (step, place, value)));
-    cells.min_by(|a, b| badness(b.0, b.2).total_cmp(&badness(a.0, a.2)))
+/// A value at one bus or branch in one step.
+#[derive(Clone, Copy, Default)]
+struct Reading {
+    step: usize,
+    place: usize,
+    value: f64,
+}
+
+fn readings(by_step: &[Vec<f64>]) -> impl Iterator<Item = Reading> {
+    by_step
+        .iter()
+        .enumerate()
+        .flat_map(|(step, row)| row.iter().enumerate().map(move |(place, &value)| Reading { step, place, value }))
+}
+
+/// Of equally severe ones, the first.
+fn worst(readings: impl Iterator<Item = Reading>, severity: impl Fn(&Reading) -> f64) -> Reading {
+    readings.min_by(|a, b| severity(b).total_cmp(&severity(a))).unwrap_or_default()
 }
 
 impl Stress {
-    pub fn find(set: &ScenarioSet, grid: &Unattended, response: &Response) -> Self {
-        let network = &set.site().settings().network;
-        let beyond = |step: usize, voltage_pu: f64| {
-            let beyond_pu = (network.v_min_pu - voltage_pu).max(voltage_pu - network.v_max_pu);
-            // A breach that costs load or output comes before one that the storage mends.
-            let has_loss = response.shed_mw[step].max(response.curtailed_mw[step]) > NOISE_MW;
-            beyond_pu + f64::from(has_loss && beyond_pu > 0.0)
-        };
-        let overload = worst(&grid.loading(set.site().grid()), |_, share| share).filter(|it| it.2 > 1.0);
-        if let Some((step, bus, voltage_pu)) = worst(&grid.voltage_pu, beyond) {
-            return Self { step, bus: Some(bus), voltage_pu: Some(voltage_pu), shortfall_mw: 0.0, overload };
-        }
-        let by_step: Vec<Vec<f64>> = grid.shortfall_mw.iter().map(|&mw| vec![mw]).collect();
-        let lost_mw = |step: usize| response.shed_mw[step] + response.curtailed_mw[step];
-        let (step, _, shortfall_mw) = worst(&by_step, |step, mw| mw.abs() + 1e3 * lost_mw(step)).unwrap_or_default();
-        let bus = most_of(&response.shed_mwh_by_bus).or(most_of(&response.curtailed_mwh_by_bus));
-        Self { step, bus, voltage_pu: None, shortfall_mw, overload }
-    }
-
-    fn without_action(&self, set: &ScenarioSet) -> String {
-        let (network, at) = (&set.site().settings().network, set.day().clock_label(self.step));
-        let Some((bus, voltage_pu)) = self.bus.zip(self.voltage_pu) else {
-            let (mw, way) = (self.shortfall_mw.abs(), if self.shortfall_mw > 0.0 { "short of" } else { "above" });
-            return format!("Without action, the planned output is {mw:.1} MW {way} demand at {at}.");
-        };
-        let bus = &set.site().grid().buses()[bus].name;
-        let breach = |moves: &str, limit_pu: f64| {
-            format!("Without action, bus {bus} {moves} to {voltage_pu:.3} p.u. at {at}; the limit is {limit_pu} p.u.")
-        };
-        if voltage_pu < network.v_min_pu {
-            breach("falls", network.v_min_pu)
-        } else if voltage_pu > network.v_max_pu {
-            breach("rises", network.v_max_pu)
-        } else {
-            format!("Voltage holds without action; the closest call is {voltage_pu:.3} p.u. at bus {bus}, at {at}.")
+    pub fn find(set: &ScenarioSet, unattended: &Unattended, response: &Response) -> Self {
+        let most_loaded = worst(readings(&unattended.loading(set.site().grid())), |loading| loading.value);
+        let overload = (most_loaded.value > 1.0).then_some(most_loaded);
+        match set.site().model() {
+            Model::Dispatch(model) => {
+                let voltage = worst_voltage(model, unattended, response);
+                Self {
+                    step: voltage.step,
+                    bus: Some(voltage.place),
+                    voltage_pu: Some(voltage.value),
+                    without_action: voltage_in_words(set, model, voltage),
+                    overload,
+                }
+            }
+            Model::Commitment(_) => {
+                let shortfall = worst_shortfall(unattended, response);
+                Self {
+                    step: shortfall.step,
+                    bus: bus_with_most(&response.shed_mwh_by_bus).or(bus_with_most(&response.curtailed_mwh_by_bus)),
+                    voltage_pu: None,
+                    without_action: shortfall_in_words(set, shortfall),
+                    overload,
+                }
+            }
         }
     }
 
     pub fn in_words(&self, set: &ScenarioSet, response: &Response, kinds: &[FlagKind]) -> String {
-        let (grid, day, mut sentences) = (set.site().grid(), set.day(), vec![self.without_action(set)]);
-        sentences.extend(self.overload.map(|(step, branch, share)| {
-            let (branch, at) = (grid.branch_name(&grid.branches()[branch]), day.clock_label(step));
-            format!("Branch {branch} would carry {:.0} % of its rating at {at}.", 100.0 * share)
-        }));
-        let losses = [
-            loss(set, "of load is still shed", &response.shed_mw, &response.shed_mwh_by_bus),
-            loss(set, "of output is curtailed", &response.curtailed_mw, &response.curtailed_mwh_by_bus),
-        ];
-        if losses.iter().all(Option::is_none) {
+        let mut sentences = vec![self.without_action.clone()];
+        sentences.extend(self.overload.map(|overload| overload_in_words(set, overload)));
+        let shed = loss_in_words(set, "of load is still shed", &response.shed_mw, &response.shed_mwh_by_bus);
+        let curtailed =
+            loss_in_words(set, "of output is curtailed", &response.curtailed_mw, &response.curtailed_mwh_by_bus);
+        if shed.is_none() && curtailed.is_none() {
             sentences.push("With this schedule nothing is shed or curtailed in this scenario.".into());
         }
-        sentences.extend(losses.into_iter().flatten());
+        sentences.extend(shed);
+        sentences.extend(curtailed);
         if kinds.contains(&FlagKind::Infeasible) {
             sentences.push("Plans that suit some other scenarios would leave no feasible dispatch in this one.".into());
         }
@@ -84,19 +90,72 @@ impl Stress {
     }
 }
 
-fn most_of(by_bus_mwh: &[(usize, f64)]) -> Option<usize> {
-    by_bus_mwh.iter().filter(|(_, mwh)| *mwh > NOISE_MW).max_by(|a, b| a.1.total_cmp(&b.1)).map(|&(bus, _)| bus)
+fn worst_voltage(model: &DispatchModel, unattended: &Unattended, response: &Response) -> Reading {
+    let severity = |&Reading { step, value: voltage_pu, .. }: &Reading| {
+        let beyond_pu = (model.v_min_pu - voltage_pu).max(voltage_pu - model.v_max_pu);
+        let has_loss = response.shed_mw[step].max(response.curtailed_mw[step]) > NOISE_MW;
+        if has_loss && beyond_pu > 0.0 { beyond_pu + LOSS_PRIORITY_PU } else { beyond_pu }
+    };
+    worst(readings(&unattended.voltage_pu), severity)
 }
 
-fn loss(set: &ScenarioSet, what: &str, by_step_mw: &[f64], by_bus_mwh: &[(usize, f64)]) -> Option<String> {
-    let first = by_step_mw.iter().position(|&mw| mw > NOISE_MW)?;
-    let last = by_step_mw.iter().rposition(|&mw| mw > NOISE_MW)?;
-    let bus = most_of(by_bus_mwh)?;
+/// It is the whole grid's, and so has no place.
+fn worst_shortfall(unattended: &Unattended, response: &Response) -> Reading {
+    let shortfalls = unattended.shortfall_mw.iter().enumerate().map(|(step, &value)| Reading { step, place: 0, value });
+    let lost_mw = |step: usize| response.shed_mw[step] + response.curtailed_mw[step];
+    worst(shortfalls, |shortfall| shortfall.value.abs() + LOSS_PRIORITY_FACTOR * lost_mw(shortfall.step))
+}
+
+fn bus_with_most(mwh_by_bus: &[(usize, f64)]) -> Option<usize> {
+    let losses = mwh_by_bus.iter().filter(|(_, mwh)| *mwh > NOISE_MW);
+    losses.max_by(|(_, one_mwh), (_, other_mwh)| one_mwh.total_cmp(other_mwh)).map(|&(bus, _)| bus)
+}
+
+fn voltage_in_words(set: &ScenarioSet, model: &DispatchModel, voltage: Reading) -> String {
+    let voltage_pu = voltage.value;
+    let bus = &set.site().grid().buses()[voltage.place].name;
+    let at = set.day().clock_label(voltage.step);
+    let breach = |moves: &str, limit_pu: f64| {
+        format!("Without action, bus {bus} {moves} to {voltage_pu:.3} p.u. at {at}; the limit is {limit_pu} p.u.")
+    };
+    if voltage_pu < model.v_min_pu {
+        breach("falls", model.v_min_pu)
+    } else if voltage_pu > model.v_max_pu {
+        breach("rises", model.v_max_pu)
+    } else {
+        format!("Voltage holds without action; the closest call is {voltage_pu:.3} p.u. at bus {bus}, at {at}.")
+    }
+}
+
+fn shortfall_in_words(set: &ScenarioSet, shortfall: Reading) -> String {
+    format!(
+        "Without action, the planned output is {:.1} MW {} demand at {}.",
+        shortfall.value.abs(),
+        if shortfall.value > 0.0 { "short of" } else { "above" },
+        set.day().clock_label(shortfall.step),
+    )
+}
+
+fn overload_in_words(set: &ScenarioSet, loading: Reading) -> String {
+    let grid = set.site().grid();
+    format!(
+        "Branch {} would carry {:.0} % of its rating at {}.",
+        grid.branch_name(&grid.branches()[loading.place]),
+        100.0 * loading.value,
+        set.day().clock_label(loading.step),
+    )
+}
+
+/// None if nothing is lost.
+fn loss_in_words(set: &ScenarioSet, what: &str, mw_by_step: &[f64], mwh_by_bus: &[(usize, f64)]) -> Option<String> {
+    let first = mw_by_step.iter().position(|&mw| mw > NOISE_MW)?;
+    let last = mw_by_step.iter().rposition(|&mw| mw > NOISE_MW)?;
+    let bus = bus_with_most(mwh_by_bus)?;
     Some(format!(
         "{:.3} MWh {what} {}, {} bus {}.",
-        by_bus_mwh.iter().map(|(_, mwh)| mwh).sum::<f64>(),
+        mwh_by_bus.iter().map(|(_, mwh)| mwh).sum::<f64>(),
         set.site().calendar().spell(set.day().step_start(first), set.day().step_start(last + 1)),
-        if by_bus_mwh.len() == 1 { "at" } else { "most at" },
+        if mwh_by_bus.len() == 1 { "at" } else { "most at" },
         set.site().grid().buses()[bus].name,
     ))
 }
