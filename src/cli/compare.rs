@@ -1,3 +1,5 @@
+//! `pdsr compare`, and its tables.
+
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
@@ -10,6 +12,10 @@ use crate::formats::schedule_files::pretty_json;
 use crate::planner::compare::{BetaPoint, Comparison, Curve, Request, Row, compare};
 use crate::views::{self, page};
 use crate::{ScenarioSet, Site};
+
+const MISSING: &str = "–";
+/// A rival wins only by an amount that shows in the table: half a cent.
+const LEAST_WIN: f64 = 0.005;
 
 /// Compare PDSR with the paper's ten rival methods, and with what is usual today
 #[derive(clap::Args)]
@@ -55,92 +61,119 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
 }
 
 fn figure(value: Option<f64>, digits: usize) -> String {
-    value.map_or("–".into(), |value| format!("{value:.digits$}"))
+    value.map_or(MISSING.into(), |value| format!("{value:.digits$}"))
 }
 
 fn methods(found: &Comparison) -> String {
-    let Comparison { currency, methods, .. } = found;
-    let row = |it: &Row| {
-        let cost = |amount: f64| if it.expected_cost.is_nan() { "–".into() } else { money(amount) };
-        [
-            it.name.into(),
-            it.worst_cases_captured.to_string(),
-            cost(it.gap),
-            figure(it.gap_percent, 3),
-            it.gap_percent_range.map_or(String::new(), |[least, most]| format!("{least:.3} to {most:.3}")),
-            it.storage_mwh.map_or_else(|| cost(it.intraday_cost.unwrap_or(0.0)), |mwh| format!("{mwh:.3}")),
-            cost(it.penalty_cost),
-            format!("{:.2}", it.preparation_seconds),
-            format!("{:.2}", it.clustering_seconds),
-        ]
-    };
-    let own = if methods[0].storage_mwh.is_some() { ">storage MWh".into() } else { format!(">intraday {currency}") };
-    let (gap, penalty, seeds) = (
-        format!(">gap {currency}"),
-        format!(">penalty {currency}"),
-        format!(">over {}", counted(found.seeds as usize, "seed")),
-    );
-    let headings = ["method", ">κ", &gap, ">gap %", &seeds, &own, &penalty, ">prepare s", ">cluster s"];
-    let winners: Vec<&str> =
-        methods[1..methods.len() - 1].iter().filter(|it| it.gap < methods[0].gap - 0.005).map(|it| it.name).collect();
-    let failures =
-        methods.iter().filter_map(|it| Some(format!("A run of {} gave nothing: {}.\n", it.name, it.failure.as_ref()?)));
-    format!(
-        "{} reduced to {}. Gaps are from the proven bound on the optimum, {} {currency}.\n\
-         κ counts the {} among a method's representatives. A random method's row is its median seed.\n\n{}\n{}\n{}",
+    let introduction = format!(
+        "{} reduced to {}. Gaps are from the proven bound on the optimum, {} {}.\n\
+         κ counts the {} among a method's representatives. A random method's row is its median seed.",
         counted(found.scenario_count, "scenario"),
         found.k,
         money(found.lower_bound),
+        found.currency,
         counted(found.worst_cases.len(), "worst case"),
-        table(headings, methods.iter().map(row)),
-        match winners.is_empty() {
-            true => "No rival does better than PDSR here.".into(),
-            false => format!("Before refining, PDSR loses to {}.", winners.join(", ")),
-        },
-        failures.collect::<String>(),
-    )
+    );
+    let failure = |row: &Row| Some(format!("A run of {} gave nothing: {}.\n", row.name, row.failure.as_ref()?));
+    let failures: String = found.methods.iter().filter_map(failure).collect();
+    format!("{introduction}\n\n{}\n{}\n{failures}", method_table(found), verdict(found))
 }
 
-fn effectiveness(Comparison { methods, .. }: &Comparison) -> String {
-    let (pdsr, title) =
-        (&methods[0], "Scenario effectiveness: the points by which the gap rises without a representative");
-    let own = pdsr.effectiveness_percent.iter().zip(&pdsr.representatives).zip(&pdsr.weights);
-    let own: Vec<_> = own
-        .map(|((effect, id), weight)| [id.clone().unwrap_or_default(), percent(*weight), figure(*effect, 3)])
-        .collect();
-    if own.is_empty() {
+fn method_table(found: &Comparison) -> String {
+    let currency = &found.currency;
+    let has_storage = found.pdsr().storage_mwh.is_some();
+    let headings = [
+        "method",
+        ">κ",
+        &format!(">gap {currency}"),
+        ">gap %",
+        &format!(">over {}", counted(found.seeds as usize, "seed")),
+        &if has_storage { ">storage MWh".into() } else { format!(">intraday {currency}") },
+        &format!(">penalty {currency}"),
+        ">prepare s",
+        ">cluster s",
+    ];
+    let cells = |row: &Row| {
+        let has_failed = row.expected_cost.is_nan();
+        let cost = |amount: f64| if has_failed { MISSING.into() } else { money(amount) };
+        [
+            row.name.into(),
+            row.worst_cases_captured.to_string(),
+            cost(row.gap),
+            figure(row.gap_percent, 3),
+            row.gap_percent_range.map_or(String::new(), |[least, most]| format!("{least:.3} to {most:.3}")),
+            row.storage_mwh.map_or_else(|| cost(row.intraday_cost.unwrap_or(0.0)), |mwh| format!("{mwh:.3}")),
+            cost(row.penalty_cost),
+            format!("{:.2}", row.preparation_seconds),
+            format!("{:.2}", row.clustering_seconds),
+        ]
+    };
+    table(headings, found.methods.iter().map(cells))
+}
+
+fn verdict(found: &Comparison) -> String {
+    let gap_to_beat = found.pdsr().gap - LEAST_WIN;
+    let winners: Vec<&str> = found.rivals().iter().filter(|row| row.gap < gap_to_beat).map(|row| row.name).collect();
+    if winners.is_empty() {
+        "No rival does better than PDSR here.".into()
+    } else {
+        format!("Before refining, PDSR loses to {}.", winners.join(", "))
+    }
+}
+
+/// A line for each of PDSR's representatives, then one for each rival that has the figures.
+fn effectiveness(found: &Comparison) -> String {
+    let pdsr = found.pdsr();
+    if pdsr.effectiveness_percent.is_empty() {
         return String::new();
     }
-    let each = |it: &Row| it.effectiveness_percent.iter().map(|effect| format!("{:>7}", figure(*effect, 3))).collect();
-    let rivals: Vec<_> = methods[1..]
-        .iter()
-        .filter(|it| !it.effectiveness_percent.is_empty())
-        .map(|it| [it.name.into(), each(it)])
-        .collect();
-    let rivals = if rivals.is_empty() { String::new() } else { format!("\n{}", table(["", ""], rivals)) };
-    format!("\n{title}\n{}{rivals}", table(["PDSR", ">weight", ">effectiveness"], own))
-}
-
-fn betas(Comparison { beta_sweep, currency, .. }: &Comparison) -> String {
-    let row = |it: &BetaPoint| {
-        let [spdd, pddbi, share] =
-            [it.normalised.spdd, it.normalised.pddbi, it.normalised.k_over_n].map(|it| figure(it, 2));
-        [money(it.beta), it.k.to_string(), money(it.spdd), figure(it.pddbi, 2), spdd, pddbi, share]
+    let of_representative = |(place, effect): (usize, &Option<f64>)| {
+        [pdsr.representatives[place].clone().unwrap_or_default(), percent(pdsr.weights[place]), figure(*effect, 3)]
     };
-    let (beta, spdd) = (format!(">β {currency}"), format!(">SPDD {currency}"));
-    let headings = [&beta, ">K", &spdd, ">PDDBI", ">normalised SPDD", ">PDDBI", ">K/N"];
-    if beta_sweep.is_empty() {
-        String::new()
-    } else {
-        format!("\nThe sweep of β\n{}", table(headings, beta_sweep.iter().map(row)))
+    let own_rows = pdsr.effectiveness_percent.iter().enumerate().map(of_representative);
+    let mut text = format!(
+        "\nScenario effectiveness: the points by which the gap rises without a representative\n{}",
+        table(["PDSR", ">weight", ">effectiveness"], own_rows)
+    );
+    let of_rival = |row: &Row| {
+        let effects = row.effectiveness_percent.iter().map(|effect| format!("{:>7}", figure(*effect, 3)));
+        [row.name.into(), effects.collect()]
+    };
+    let rival_rows: Vec<[String; 2]> =
+        found.rivals().iter().filter(|row| !row.effectiveness_percent.is_empty()).map(of_rival).collect();
+    if !rival_rows.is_empty() {
+        text += &format!("\n{}", table(["", ""], rival_rows));
     }
+    text
 }
 
+fn betas(Comparison { beta_sweep: points, currency, .. }: &Comparison) -> String {
+    if points.is_empty() {
+        return String::new();
+    }
+    let cells = |point: &BetaPoint| {
+        [
+            money(point.beta),
+            point.k.to_string(),
+            money(point.spdd),
+            figure(point.pddbi, 2),
+            figure(point.normalised.spdd, 2),
+            figure(point.normalised.pddbi, 2),
+            figure(point.normalised.k_over_n, 2),
+        ]
+    };
+    let beta = format!(">β {currency}");
+    let spdd = format!(">SPDD {currency}");
+    let headings = [&beta, ">K", &spdd, ">PDDBI", ">normalised SPDD", ">PDDBI", ">K/N"];
+    format!("\nThe sweep of β\n{}", table(headings, points.iter().map(cells)))
+}
+
+/// A table for each number of scenarios.
 fn curves(Comparison { curves, .. }: &Comparison) -> String {
     let of_size = |curves: &[Curve]| {
         let counts: String = curves[0].k.iter().map(|k| format!("{:>8}", format!("K = {k}"))).collect();
-        let gaps = |it: &Curve| it.gap_percent.iter().map(|gap| format!("{:>8}", figure(*gap, 3))).collect();
-        let rows = curves.iter().map(|it| [it.method.into(), gaps(it)]);
+        let gaps = |curve: &Curve| curve.gap_percent.iter().map(|gap| format!("{:>8}", figure(*gap, 3))).collect();
+        let rows = curves.iter().map(|curve| [curve.method.into(), gaps(curve)]);
         format!("\nGap in % for N = {}\n{}", curves[0].scenario_count, table(["method", &counts], rows))
     };
     curves.chunk_by(|a, b| a.scenario_count == b.scenario_count).map(of_size).collect()

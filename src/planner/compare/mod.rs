@@ -1,162 +1,184 @@
 //! The paper's comparison: each way of reducing the scenarios, judged by what its decision costs in all of them.
+//!
+//! A method gives representatives R. With z(R) the best decision for those, and f_s its cost in scenario s:
+//!
+//! ```text
+//! gap(R)           = Σ_s γ_s·f_s(z(R)) − bound
+//! effectiveness(r) = gap(R without r) − gap(R)       r's members go to the nearest that remain
+//! κ                = how many of R are worst cases
+//! ```
+//!
+//! The bound is the one that refining proves on the optimum, so no gap is understated.
 
-mod arena;
 mod results;
+mod scans;
+mod study;
+mod timing;
 
 use rayon::prelude::*;
 
-use self::arena::{Arena, timed};
+use self::results::gap_percent;
 pub use self::results::{BetaPoint, Comparison, Curve, Row};
+use self::study::Study;
+use self::timing::{Timed, timed};
 use super::{Activity, Observer, Options, Planner};
 use crate::domain::error::{Result, bad_input};
+use crate::domain::model::Model;
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::{Schedule, percent_of};
-use crate::reduction::baselines::{Group, Method, StandIn, without};
-use crate::reduction::cluster::{Size, cluster, sweep};
-use crate::solver::Budget;
+use crate::reduction::baselines::{Group, Method, without_group};
+use crate::reduction::problem::Priced;
 
 /// The paper's largest set. Two of the rivals take time in the cube of it.
 const MAX_SCENARIOS: usize = 1000;
-const COUNTS: [usize; 5] = [2, 4, 6, 8, 10];
-const BETAS: i32 = 12;
+/// To show what N does, the gaps are also found for the first quarter of the scenarios, if that is this many.
+const MIN_QUARTER: usize = 4;
 
 pub struct Request {
+    /// How often each random method is run.
     pub seeds: u64,
     /// Whether to add each method's scenario effectiveness, and the gap against N and K.
     pub in_full: bool,
     pub set_wide_ties: bool,
 }
 
+/// One method with one seed.
+struct MethodRun {
+    groups: Vec<Group>,
+    clustering_seconds: f64,
+    priced: Priced,
+    expected_cost: f64,
+}
+
 /// Also gives the refined plan. Risk aversion is left aside, as no method but that one could follow it.
 pub fn compare(set: &ScenarioSet, request: &Request, observer: &dyn Observer) -> Result<(Comparison, Schedule)> {
-    set.site().refuse_conic("a comparison")?;
-    if set.count() > MAX_SCENARIOS {
-        return Err(bad_input!("there are {} scenarios; compare takes at most {MAX_SCENARIOS}", set.count()));
-    }
-    let site = set.site().with(|settings| (settings.risk.cvar_weight, settings.solver.refine) = (0.0, true))?;
-    let first = |count: usize| ScenarioSet::new(&site, set.day().clone(), set.scenarios()[..count].to_vec());
-    let (set, mut planner) = (first(set.count())?, Planner::default());
-    let arena = Arena::new(&set, &mut planner, request.set_wide_ties, observer)?;
+    let set = &comparable(set)?;
+    let mut planner = Planner::default();
+    let study = Study::new(set, &mut planner, request.set_wide_ties, observer)?;
     let options = Options { sweep: true, ..Options::default() };
-    let (schedule, refining_seconds) = timed(|| planner.plan(&set, &options, observer))?;
-    let count = site.settings().reduction.k.unwrap_or(schedule.reduction.representatives.len()).clamp(1, set.count());
+    let refined = timed(|| planner.plan(set, &options, observer))?;
+    let bound = refined.value.lower_bound;
+    let planned_count = refined.value.reduction.representatives.len();
+    let count = set.site().planning().reduction.k.unwrap_or(planned_count).clamp(1, set.count());
+
     let mut methods = Vec::new();
     for method in Method::ALL {
         observer.busy(Activity::Comparing(method.name()));
-        methods.push(row(&arena, method, count, schedule.lower_bound, request)?);
+        methods.push(method_row(&study, method, count, bound, request)?);
     }
-    methods.push(Row {
-        worst_cases_captured: arena.worst_cases.len(),
-        preparation_seconds: arena.matrix_seconds,
-        clustering_seconds: refining_seconds,
-        ..arena.judge("PDSR refined", arena.price(&schedule.decision)?, schedule.lower_bound)?
-    });
+    methods.push(refined_row(&study, &refined)?);
+
     let mut curves = Vec::new();
     if request.in_full {
-        if set.count() / 4 >= 2 * COUNTS[0] {
-            let quarter = first(set.count() / 4)?;
-            let small = Arena::new(&quarter, &mut planner, request.set_wide_ties, observer)?;
-            curves = gap_curves(&small, planner.plan(&quarter, &Options::default(), observer)?.lower_bound, observer)?;
-        }
-        curves.extend(gap_curves(&arena, schedule.lower_bound, observer)?);
+        curves = gap_curves_of_first_quarter(set, &mut planner, request, observer)?;
+        curves.extend(scans::gap_curves(&study, bound, observer)?);
     }
     observer.busy(Activity::Comparing("other values of beta"));
     let comparison = Comparison {
-        currency: site.currency().into(),
+        currency: set.site().currency().into(),
         scenario_count: set.count(),
         k: count,
         seeds: request.seeds,
-        lower_bound: schedule.lower_bound,
-        worst_cases: arena.worst_cases.iter().map(|&it| set.scenarios()[it].id().into()).collect(),
+        lower_bound: bound,
+        worst_cases: study.worst_cases.iter().map(|&scenario| study.id(scenario).into()).collect(),
         methods,
-        beta_sweep: beta_sweep(&arena),
+        beta_sweep: scans::scan_betas(&study),
         curves,
     };
-    Ok((comparison, schedule))
+    Ok((comparison, refined.value))
 }
 
-fn gap_percent(cost: f64, bound: f64) -> Option<f64> {
-    percent_of(cost - bound, bound)
+/// The same scenarios, on a site that refines and is neutral to risk.
+fn comparable(set: &ScenarioSet) -> Result<ScenarioSet> {
+    if let Model::Dispatch(model) = set.site().model() {
+        model.refuse_conic("a comparison")?;
+    }
+    if set.count() > MAX_SCENARIOS {
+        return Err(bad_input!("there are {} scenarios; compare takes at most {MAX_SCENARIOS}", set.count()));
+    }
+    let site = set.site().with(|settings| {
+        settings.risk.cvar_weight = 0.0;
+        settings.solver.refine = true;
+    })?;
+    ScenarioSet::new(&site, set.day().clone(), set.scenarios().to_vec())
 }
 
 /// A random method is shown by the seed with the median cost.
-fn row(arena: &Arena<'_>, method: Method, count: usize, bound: f64, request: &Request) -> Result<Row> {
-    let (evidence, budget) = (arena.evidence(), Budget::unlimited());
-    let (input, preparation_seconds) = timed(|| Ok(method.prepare(&evidence)))?;
-    let seeds = 0..if method.is_random() { request.seeds } else { 1 };
-    let groupings: Vec<Result<(Vec<Group>, f64)>> =
-        seeds.map(|seed| timed(|| method.group(&evidence, &input, count, seed, &budget))).collect();
-    let failure = groupings.iter().find_map(|it| it.as_ref().err()).map(ToString::to_string);
-    let solved =
-        groupings.into_par_iter().flatten().map(|(groups, seconds)| Ok((arena.solve(&groups)?, groups, seconds)));
-    let mut runs = solved.collect::<Result<Vec<_>>>()?;
-    runs.sort_by(|a, b| arena.expected(&a.0).total_cmp(&arena.expected(&b.0)));
-    let gaps: Vec<f64> = runs.iter().filter_map(|run| gap_percent(arena.expected(&run.0), bound)).collect();
+fn method_row(study: &Study<'_>, method: Method, count: usize, bound: f64, request: &Request) -> Result<Row> {
+    let features = study.features();
+    let input = timed(|| Ok(method.prepare(&features)))?;
+    let seed_count = if method.is_random() { request.seeds } else { 1 };
+    // One at a time, so that each is timed with the machine to itself.
+    let groupings: Vec<Result<Timed<Vec<Group>>>> =
+        (0..seed_count).map(|seed| timed(|| method.group(&features, &input.value, count, seed))).collect();
+    let failure = groupings.iter().find_map(|grouping| grouping.as_ref().err()).map(ToString::to_string);
+
+    let mut runs = solve_cheapest_first(study, groupings.into_iter().flatten().collect())?;
     if runs.is_empty() {
         return Ok(Row { name: method.name(), expected_cost: f64::NAN, gap: f64::NAN, failure, ..Row::default() });
     }
-    let (priced, groups, clustering_seconds) = runs.swap_remove((runs.len() - 1) / 2);
-    let cost = arena.expected(&priced);
-    let dropped = 0..if groups.len() > 1 && (request.in_full || method == Method::Pdsr) { groups.len() } else { 0 };
-    let effect =
-        |dropped: usize| Ok(percent_of(arena.expected(&arena.solve(&without(&groups, dropped))?) - cost, bound));
-    let real = |group: &Group| if let StandIn::Scenario(place) = group.stand_in { Some(place) } else { None };
+    let gaps: Vec<f64> = runs.iter().filter_map(|run| gap_percent(run.expected_cost, bound)).collect();
+    let gap_percent_range = match (gaps.first(), gaps.last()) {
+        (Some(&least), Some(&most)) if method.is_random() => Some([least, most]),
+        _ => None,
+    };
+    let median = runs.swap_remove((runs.len() - 1) / 2);
+    let shows_effectiveness = median.groups.len() > 1 && (request.in_full || method == Method::Pdsr);
+    let ids = || median.groups.iter().map(|group| group.scenario().map(|scenario| study.id(scenario)));
     Ok(Row {
-        worst_cases_captured: groups.iter().filter_map(real).filter(|it| arena.worst_cases.contains(it)).count(),
-        gap_percent_range: gaps
-            .first()
-            .zip(gaps.last())
-            .filter(|_| method.is_random())
-            .map(|(least, most)| [*least, *most]),
-        preparation_seconds: preparation_seconds + arena.evidence_seconds(method),
-        clustering_seconds,
-        representatives: groups
-            .iter()
-            .map(|group| real(group).map(|it| arena.set.scenarios()[it].id().into()))
-            .collect(),
-        weights: groups.iter().map(|group| arena.probability_of(group)).collect(),
-        effectiveness_percent: dropped.into_par_iter().map(effect).collect::<Result<_>>()?,
+        worst_cases_captured: study.worst_cases_among(ids().flatten()),
+        gap_percent_range,
+        preparation_seconds: input.seconds + study.feature_seconds(method),
+        clustering_seconds: median.clustering_seconds,
+        representatives: ids().map(|id| id.map(String::from)).collect(),
+        weights: median.groups.iter().map(|group| study.probability_of(group)).collect(),
+        effectiveness_percent: if shows_effectiveness { effectiveness(study, &median, bound)? } else { Vec::new() },
         failure,
-        ..arena.judge(method.name(), priced, bound)?
+        ..study.assess(method.name(), median.priced, bound)?
     })
 }
 
-/// Each method's gap for several K, from its first seed.
-fn gap_curves(arena: &Arena<'_>, bound: f64, observer: &dyn Observer) -> Result<Vec<Curve>> {
-    let (evidence, scenario_count) = (arena.evidence(), arena.set.count());
-    let counts: Vec<usize> = COUNTS.into_iter().filter(|&count| count <= scenario_count).collect();
-    let curve = |method: Method| {
-        observer.busy(Activity::Comparing(method.name()));
-        let input = method.prepare(&evidence);
-        let gap = |&count: &usize| match method.group(&evidence, &input, count, 0, &Budget::unlimited()) {
-            Ok(groups) => Ok(gap_percent(arena.expected(&arena.solve(&groups)?), bound)),
-            Err(_) => Ok(None),
-        };
-        let gap_percent = counts.par_iter().map(gap).collect::<Result<_>>()?;
-        Ok(Curve { method: method.name(), scenario_count, k: counts.clone(), gap_percent })
+fn solve_cheapest_first(study: &Study<'_>, groupings: Vec<Timed<Vec<Group>>>) -> Result<Vec<MethodRun>> {
+    let solve = |Timed { value: groups, seconds }: Timed<Vec<Group>>| {
+        let priced = study.solve(&groups)?;
+        Ok(MethodRun { groups, clustering_seconds: seconds, expected_cost: study.expected_cost(&priced), priced })
     };
-    Method::ALL.into_iter().filter(|&method| method != Method::MeanForecast).map(curve).collect()
+    let mut runs = groupings.into_par_iter().map(solve).collect::<Result<Vec<_>>>()?;
+    runs.sort_by(|a, b| a.expected_cost.total_cmp(&b.expected_cost));
+    Ok(runs)
 }
 
-/// From a β that buys about a dozen representatives to one that buys a single one.
-fn beta_sweep(arena: &Arena<'_>) -> Vec<BetaPoint> {
-    let (budget, count) = (Budget::unlimited(), arena.set.count() as f64);
-    let by_count = sweep(&arena.distances, &arena.probabilities, 1, &budget);
-    let gains: Vec<f64> =
-        by_count.windows(2).map(|pair| count * (pair[0].spdd - pair[1].spdd)).filter(|&it| it > 0.0).collect();
-    let Some((most, least)) = gains.first().zip(gains.last()).map(|(first, last)| (1.1 * first, 0.9 * last)) else {
-        return Vec::new();
+/// By group, in percent of the bound.
+fn effectiveness(study: &Study<'_>, run: &MethodRun, bound: f64) -> Result<Vec<Option<f64>>> {
+    let of_group = |dropped: usize| {
+        let priced = study.solve(&without_group(&run.groups, dropped))?;
+        Ok(percent_of(study.expected_cost(&priced) - run.expected_cost, bound))
     };
-    let point = |index: i32| {
-        let beta = least * (most / least).powf(f64::from(index) / f64::from(BETAS - 1));
-        let found = cluster(&arena.distances, &arena.probabilities, Size::Beta(beta), &budget);
-        BetaPoint {
-            beta,
-            k: found.clusters.len(),
-            spdd: found.spdd,
-            pddbi: found.pddbi,
-            normalised: Default::default(),
-        }
-    };
-    results::normalise((0..BETAS).into_par_iter().map(point).collect())
+    (0..run.groups.len()).into_par_iter().map(of_group).collect()
+}
+
+fn refined_row(study: &Study<'_>, refined: &Timed<Schedule>) -> Result<Row> {
+    let schedule = &refined.value;
+    Ok(Row {
+        worst_cases_captured: study.worst_cases.len(),
+        preparation_seconds: study.matrix_seconds,
+        clustering_seconds: refined.seconds,
+        ..study.assess("PDSR refined", study.price(&schedule.decision)?, schedule.lower_bound)?
+    })
+}
+
+fn gap_curves_of_first_quarter(
+    set: &ScenarioSet,
+    planner: &mut Planner,
+    request: &Request,
+    observer: &dyn Observer,
+) -> Result<Vec<Curve>> {
+    let scenarios = &set.scenarios()[..set.count() / 4];
+    if scenarios.len() < MIN_QUARTER {
+        return Ok(Vec::new());
+    }
+    let quarter = ScenarioSet::new(set.site(), set.day().clone(), scenarios.to_vec())?;
+    let study = Study::new(&quarter, planner, request.set_wide_ties, observer)?;
+    let bound = planner.plan(&quarter, &Options::default(), observer)?.lower_bound;
+    scans::gap_curves(&study, bound, observer)
 }

@@ -2,6 +2,8 @@
 
 use serde::Serialize;
 
+use crate::domain::schedule::percent_of;
+
 #[derive(Debug, Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Comparison {
@@ -26,7 +28,7 @@ pub struct Row {
     pub gap_percent: Option<f64>,
     /// The least and greatest over the seeds, for a random method.
     pub gap_percent_range: Option<[f64; 2]>,
-    /// The paper's κ.
+    /// The paper's κ: the worst cases among the representatives.
     pub worst_cases_captured: usize,
     /// None in a unit commitment.
     pub storage_mwh: Option<f64>,
@@ -54,7 +56,7 @@ pub struct BetaPoint {
     pub normalised: Normalised,
 }
 
-/// Each from 0 at its least in the sweep to 1 at its greatest.
+/// Each from 0 at its least in the scan of β to 1 at its greatest.
 #[derive(Debug, Default, Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Normalised {
@@ -73,15 +75,18 @@ pub struct Curve {
     pub gap_percent: Vec<Option<f64>>,
 }
 
-pub fn normalise(mut points: Vec<BetaPoint>) -> Vec<BetaPoint> {
-    let scaled = |of: fn(&BetaPoint) -> Option<f64>| {
-        let values = || points.iter().filter_map(of);
-        let (least, most) = (values().fold(f64::INFINITY, f64::min), values().fold(f64::NEG_INFINITY, f64::max));
-        points.iter().map(|it| of(it).map(|value| (value - least) / (most - least).max(1e-12))).collect::<Vec<_>>()
-    };
-    let (spdd, pddbi, share) = (scaled(|it| Some(it.spdd)), scaled(|it| it.pddbi), scaled(|it| Some(it.k as f64)));
-    for (at, point) in points.iter_mut().enumerate() {
-        point.normalised = Normalised { spdd: spdd[at], pddbi: pddbi[at], k_over_n: share[at] };
+impl Comparison {
+    /// Before refining.
+    pub fn pdsr(&self) -> &Row {
+        &self.methods[0]
     }
-    points
+
+    /// The rows between PDSR's and the refined one.
+    pub fn rivals(&self) -> &[Row] {
+        &self.methods[1..self.methods.len() - 1]
+    }
+}
+
+pub fn gap_percent(cost: f64, bound: f64) -> Option<f64> {
+    percent_of(cost - bound, bound)
 }

@@ -5,21 +5,22 @@ use super::*;
 const STEPS: usize = 12;
 
 /// Every measure that a method may use is the same one, unless a test changes it.
-fn grouped(method: Method, values: &[Vec<f64>], count: usize, change: impl Fn(&mut Evidence<'_>)) -> Vec<Group> {
-    let (probabilities, distances) = (vec![1.0 / values.len() as f64; values.len()], between(values));
-    let levels: Vec<f64> = values.iter().map(|it| it[0]).collect();
-    let mut evidence = Evidence {
+fn grouped(method: Method, values: &[Vec<f64>], count: usize, change: impl Fn(&mut Features<'_>)) -> Vec<Group> {
+    let probabilities = vec![1.0 / values.len() as f64; values.len()];
+    let distances = between(values);
+    let levels: Vec<f64> = values.iter().map(|day| day[0]).collect();
+    let mut features = Features {
         probabilities: &probabilities,
         values: values.iter().map(Vec::as_slice).collect(),
         step_count: STEPS,
         warp_steps: 2,
         problem_distances: &distances,
         own_costs: levels.clone(),
-        flows: values,
-        indicators: vec![levels.clone(), levels.iter().map(|it| -it).collect()],
+        flows_mw: values,
+        indicators: vec![levels.clone(), levels.iter().map(|level| -level).collect()],
     };
-    change(&mut evidence);
-    let mut groups = method.group(&evidence, &method.prepare(&evidence), count, 1, &Budget::unlimited()).unwrap();
+    change(&mut features);
+    let mut groups = method.group(&features, &method.prepare(&features), count, 1).unwrap();
     groups.sort_by_key(|group| group.members[0]);
     groups
 }
@@ -35,13 +36,17 @@ fn flat(levels: &[f64]) -> Vec<Vec<f64>> {
 #[test]
 fn every_clustering_finds_three_planted_groups_and_their_middles() {
     let values = flat(&[0.0, 1.0, 2.0, 50.0, 51.0, 52.0, 200.0, 201.0, 202.0]);
-    for method in Method::ALL.into_iter().filter(|it| ![Method::WorstStatistics, Method::MeanForecast].contains(it)) {
+    for method in
+        Method::ALL.into_iter().filter(|method| ![Method::WorstStatistics, Method::MeanForecast].contains(method))
+    {
         let groups = grouped(method, &values, 3, |_| {});
         assert_eq!(members(&groups), [[0, 1, 2], [3, 4, 5], [6, 7, 8]], "{method:?}");
         for (group, middle) in groups.iter().zip([1, 4, 7]) {
-            match &group.stand_in {
-                StandIn::Scenario(chosen) => assert_eq!(*chosen, middle, "{method:?}"),
-                StandIn::Centre(centre) => assert!(euclidean(centre, &values[middle]) < 1e-9, "{method:?}: {centre:?}"),
+            match &group.representative {
+                Representative::Scenario(chosen) => assert_eq!(*chosen, middle, "{method:?}"),
+                Representative::Centre(centre) => {
+                    assert!(euclidean(centre, &values[middle]) < 1e-9, "{method:?}: {centre:?}")
+                }
             }
         }
     }
@@ -50,12 +55,15 @@ fn every_clustering_finds_three_planted_groups_and_their_middles() {
 #[test]
 fn the_extremes_the_mean_and_the_greedy_choice_are_as_worked_by_hand() {
     let values = flat(&[0.0, 1.0, 2.0, 6.0, 10.0, 11.0, 12.0]);
-    let stand_ins = |method| grouped(method, &values, 2, |_| {}).into_iter().map(|it| it.stand_in).collect::<Vec<_>>();
-    assert_eq!(stand_ins(Method::WorstStatistics), [StandIn::Scenario(0), StandIn::Scenario(6)]);
-    assert!(matches!(&stand_ins(Method::MeanForecast)[..], [StandIn::Centre(mean)] if (mean[0] - 6.0).abs() < 1e-12));
+    let representatives =
+        |method| grouped(method, &values, 2, |_| {}).into_iter().map(|group| group.representative).collect::<Vec<_>>();
+    assert_eq!(representatives(Method::WorstStatistics), [Representative::Scenario(0), Representative::Scenario(6)]);
+    assert!(
+        matches!(&representatives(Method::MeanForecast)[..], [Representative::Centre(mean)] if (mean[0] - 6.0).abs() < 1e-12)
+    );
     // Forward selection starts with the overall medoid and is stuck with it; the optimum leaves it out.
-    assert!(stand_ins(Method::FastForward).contains(&StandIn::Scenario(3)));
-    assert!(!stand_ins(Method::KMedoids).contains(&StandIn::Scenario(3)));
+    assert!(representatives(Method::FastForward).contains(&Representative::Scenario(3)));
+    assert!(!representatives(Method::KMedoids).contains(&Representative::Scenario(3)));
 }
 
 #[test]
@@ -75,8 +83,8 @@ fn warping_and_wasserstein_see_past_a_shift_in_time_and_euclid_does_not() {
 
 #[test]
 fn cost_and_not_the_series_decides_for_hc_c_and_a_unit_decides_for_nobody() {
-    let by_cost = grouped(Method::HierarchicalOnCost, &flat(&[0.0, 1.0, 8.0, 9.0]), 2, |it| {
-        it.own_costs = vec![5.0, 90.0, 6.0, 91.0]
+    let by_cost = grouped(Method::HierarchicalOnCost, &flat(&[0.0, 1.0, 8.0, 9.0]), 2, |features| {
+        features.own_costs = vec![5.0, 90.0, 6.0, 91.0]
     });
     assert_eq!(members(&by_cost), [[0, 2], [1, 3]]);
     // Two series in MW agree on the groups, and one in a far smaller unit does not.
@@ -88,12 +96,13 @@ fn cost_and_not_the_series_decides_for_hc_c_and_a_unit_decides_for_nobody() {
 #[test]
 fn a_graph_follows_a_chain_and_a_mixture_a_spread_where_k_means_cuts_across() {
     let lines: Vec<Vec<f64>> =
-        (0..40).map(|it| [vec![f64::from(it % 20); 6], vec![f64::from(it / 20) * 5.0; 6]].concat()).collect();
+        (0..40).map(|day| [vec![f64::from(day % 20); 6], vec![f64::from(day / 20) * 5.0; 6]].concat()).collect();
     let halves = [(0..20).collect::<Vec<_>>(), (20..40).collect()];
     assert_eq!(members(&grouped(Method::GraphClustering, &lines, 2, |_| {})), halves);
     assert_ne!(members(&grouped(Method::KMeans, &lines, 2, |_| {})), halves);
-    let tight_and_wide =
-        flat(&(0..40).map(|it| if it < 20 { 0.01 * f64::from(it) } else { f64::from(it - 17) }).collect::<Vec<_>>());
+    let tight_and_wide = flat(
+        &(0..40).map(|day| if day < 20 { 0.01 * f64::from(day) } else { f64::from(day - 17) }).collect::<Vec<_>>(),
+    );
     assert_eq!(members(&grouped(Method::GaussianMixture, &tight_and_wide, 2, |_| {})), halves);
     assert_ne!(members(&grouped(Method::KMeans, &tight_and_wide, 2, |_| {})), halves);
 }
@@ -109,5 +118,5 @@ fn identical_scenarios_and_a_single_one_are_grouped_by_every_method() {
 #[test]
 fn the_members_of_a_dropped_group_go_to_their_nearest() {
     let groups = grouped(Method::KMedoids, &flat(&[0.0, 0.0, 9.0, 12.0, 20.0, 20.0]), 3, |_| {});
-    assert_eq!(members(&without(&groups, 1)), [[0, 1, 2], [4, 5, 3]]);
+    assert_eq!(members(&without_group(&groups, 1)), [[0, 1, 2], [4, 5, 3]]);
 }
