@@ -67,7 +67,8 @@ fn figure(value: Option<f64>, digits: usize) -> String {
 fn methods(found: &Comparison) -> String {
     let introduction = format!(
         "{} reduced to {}. Gaps are from the proven bound on the optimum, {} {}.\n\
-         κ counts the {} among a method's representatives. A random method's row is its median seed.",
+         κ counts the {} among a method's representatives. A random method's row is its median seed.\n\
+         PDSR refined uses every scenario; its κ is that of the representatives in its schedule.",
         counted(found.scenario_count, "scenario"),
         found.k,
         money(found.lower_bound),

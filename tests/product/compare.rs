@@ -13,9 +13,10 @@ fn the_table_agrees_with_plan_repeats_itself_and_is_drawn_in_the_report() {
         &shown,
         &["16 scenarios reduced to 3", "HC-W", "Scenario effectiveness", "sweep of β", "Gap in % for N = 4"],
     );
+    assert_mentions(&shown, &["its κ is that of the representatives in its schedule"]);
     let found: Value = serde_json::from_str(&work.read("study/comparison.json")).unwrap();
     let costs = |found: &Value| -> Vec<f64> {
-        found["methods"].as_array().unwrap().iter().map(|it| it["expected_cost"].as_f64().unwrap()).collect()
+        found["methods"].as_array().unwrap().iter().map(|row| row["expected_cost"].as_f64().unwrap()).collect()
     };
     assert_eq!(costs(&found), costs(&work.json("pdsr compare site.toml day.csv --k 3 --seeds 2")));
     let schedule = work.json("pdsr plan site.toml day.csv --k 3");
@@ -25,7 +26,12 @@ fn the_table_agrees_with_plan_repeats_itself_and_is_drawn_in_the_report() {
         assert!((costs(&found)[place] - planned.as_f64().unwrap()).abs() < 1e-3, "{}", found["methods"][place]);
     }
     assert!(costs(&found).iter().all(|&cost| Some(cost) >= found["lower_bound"].as_f64()));
-    let counts: Vec<u64> = found["beta_sweep"].as_array().unwrap().iter().map(|it| it["k"].as_u64().unwrap()).collect();
+    let worst_cases = found["worst_cases"].as_array().unwrap();
+    let representatives = schedule["reduction"]["representatives"].as_array().unwrap();
+    let captured = representatives.iter().filter(|chosen| worst_cases.contains(&chosen["id"])).count();
+    assert_eq!(found["methods"][13]["worst_cases_captured"], captured);
+    let counts: Vec<u64> =
+        found["beta_sweep"].as_array().unwrap().iter().map(|point| point["k"].as_u64().unwrap()).collect();
     assert!(counts.is_sorted_by(|a, b| a >= b) && counts[0] > 6 && counts.last() == Some(&1), "{counts:?}");
 
     let browser = Browser::open(&format!("file://{}", work.path("study/report.html").display()));
@@ -53,10 +59,11 @@ fn set_wide_ties_keep_each_own_cost_and_make_no_row_worse_for_the_set() {
     let rows = |options: &str| -> Vec<Vec<f64>> {
         serde_json::from_value(work.json(&format!("pdsr matrix site.toml day.csv{options}"))["costs"].take()).unwrap()
     };
-    let (alone, together) = (rows(""), rows(" --set-wide-ties"));
+    let alone = rows("");
+    let together = rows(" --set-wide-ties");
     let gains: Vec<f64> =
         alone.iter().zip(&together).map(|(a, b)| a.iter().sum::<f64>() - b.iter().sum::<f64>()).collect();
     assert!(gains.iter().all(|&gain| gain >= 0.0) && gains.iter().any(|&gain| gain > 1.0), "{gains:?}");
-    assert!((0..6).all(|at| (alone[at][at] - together[at][at]).abs() < 0.02));
+    assert!((0..6).all(|own| (alone[own][own] - together[own][own]).abs() < 0.02));
     assert_mentions(&work.run("pdsr plan site.toml day.csv --set-wide-ties --no-refine"), &["Representatives"]);
 }

@@ -13,6 +13,8 @@
 mod results;
 mod scans;
 mod study;
+#[cfg(test)]
+mod tests;
 mod timing;
 
 use rayon::prelude::*;
@@ -157,10 +159,12 @@ fn effectiveness(study: &Study<'_>, run: &MethodRun, bound: f64) -> Result<Vec<O
     (0..run.groups.len()).into_par_iter().map(of_group).collect()
 }
 
+/// Refining uses every scenario, but its κ is measured as any other: among the schedule's representatives.
 fn refined_row(study: &Study<'_>, refined: &Timed<Schedule>) -> Result<Row> {
     let schedule = &refined.value;
+    let ids = schedule.reduction.representatives.iter().map(|representative| representative.id.as_str());
     Ok(Row {
-        worst_cases_captured: study.worst_cases.len(),
+        worst_cases_captured: study.worst_cases_among(ids),
         preparation_seconds: study.matrix_seconds,
         clustering_seconds: refined.seconds,
         ..study.assess("PDSR refined", study.price(&schedule.decision)?, schedule.lower_bound)?
