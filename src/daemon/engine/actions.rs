@@ -15,9 +15,13 @@ pub enum Action {
     Start(Job),
     Cancel(JobId),
     /// F is no longer needed for this day.
-    DropMatrix(Date),
+    DropMatrix {
+        day: Date,
+    },
     /// The day's retained topics have expired.
-    Retire(Date),
+    Retire {
+        day: Date,
+    },
 }
 
 pub type JobId = u64;

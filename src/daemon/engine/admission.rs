@@ -90,11 +90,14 @@ impl Engine {
         let effect = day.ledger.apply(update.clone(), self.site.settings().daemon.max_scenarios_per_day)?;
         if effect.is_new {
             day.note_change(effect.completed, now);
-            self.journal.push(Change::Hold(date, update));
+            self.journal.push(Change::Hold { day: date, update });
             if effect.completed {
-                self.journal.push(Change::DropBefore(date, issued_at));
+                self.journal.push(Change::DropBefore { day: date, issued_at });
             }
-            effect.dropped.into_iter().for_each(|batch| self.journal.push(Change::DropBatch(date, batch)));
+            effect
+                .dropped
+                .into_iter()
+                .for_each(|batch| self.journal.push(Change::DropBatch { day: date, issued_at: batch }));
         }
         Ok(())
     }

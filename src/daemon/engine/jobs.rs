@@ -257,7 +257,7 @@ impl Engine {
             }
         }
         if day.notes != notes_before {
-            self.journal.push(Change::DayNotes(job.date, day.notes.clone()));
+            self.journal.push(Change::DayNotes { day: job.date, notes: day.notes.clone() });
         }
     }
 }

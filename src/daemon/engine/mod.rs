@@ -192,7 +192,7 @@ impl Engine {
         let is_own = day.revision().is_some_and(|own| RevisionMark::of(&own.schedule) == *mark);
         if !is_own && day.notes.foreign != foreign {
             day.notes.foreign = foreign;
-            self.journal.push(Change::DayNotes(mark.day, day.notes.clone()));
+            self.journal.push(Change::DayNotes { day: mark.day, notes: day.notes.clone() });
         }
     }
 
@@ -249,10 +249,10 @@ impl Engine {
             day.forget_plans(self.job.as_ref().and_then(|job| job.digest_for(date)), now);
             if day.has_outlived_failure(now) {
                 day.notes.failure = None;
-                self.journal.push(Change::DayNotes(date, day.notes.clone()));
+                self.journal.push(Change::DayNotes { day: date, notes: day.notes.clone() });
             }
             if day.phase == Phase::Closed && std::mem::take(&mut day.has_matrix) {
-                self.actions.push(Action::DropMatrix(date));
+                self.actions.push(Action::DropMatrix { day: date });
             }
         }
     }
@@ -267,14 +267,15 @@ impl Engine {
             }
         }
         let retired = self.days.extract_if(.., |_, day| now >= retained_until(&self.site, &day.delivery));
-        self.actions.extend(retired.flat_map(|(date, _)| [Action::DropMatrix(date), Action::Retire(date)]));
+        self.actions
+            .extend(retired.flat_map(|(date, _)| [Action::DropMatrix { day: date }, Action::Retire { day: date }]));
         // Counted from the newest day with a schedule, so that a clock that leaps ahead deletes nothing.
         let newest = self.days.iter().filter(|(_, day)| day.published.is_some()).map(|(&date, _)| date).next_back();
         let kept = i64::from(self.site.settings().store.retention_days).days();
         let before = newest.map(|newest| newest.min(today).saturating_sub(kept));
         if let Some(before) = before.filter(|&before| Some(before) > self.expired_before) {
             self.expired_before = Some(before);
-            self.journal.push(Change::Expire(before));
+            self.journal.push(Change::Expire { before });
         }
     }
 }

@@ -86,7 +86,7 @@ impl Engine {
         let (review, _) = day.consider(request, operator, whole_seconds(now))?;
         let entry = review.entries().last().cloned().ok_or_else(|| no_schedule(date))?;
         day.set_review(review);
-        self.journal.push(Change::Act(date, entry.clone()));
+        self.journal.push(Change::Act { day: date, entry: entry.clone() });
         Ok(entry)
     }
 

@@ -13,23 +13,27 @@ use crate::domain::schedule::Schedule;
 use crate::domain::update::Update;
 use crate::planner::Grade;
 
+/// One write to the store.
 #[derive(Debug, Clone)]
 pub enum Change {
-    Hold(Date, Update),
+    /// Keeps a message of the forecaster's.
+    Hold { day: Date, update: Update },
     /// A complete batch replaces the updates issued before it.
-    DropBefore(Date, Timestamp),
-    DropBatch(Date, Timestamp),
-    Act(Date, Entry),
+    DropBefore { day: Date, issued_at: Timestamp },
+    /// An incomplete batch makes room for others.
+    DropBatch { day: Date, issued_at: Timestamp },
+    /// Records an operator's action.
+    Act { day: Date, entry: Entry },
+    /// Adds a revision, whose number must be new.
     Revision(Revision),
-    Delivered {
-        day: Date,
-        revision: u32,
-        at: Timestamp,
-    },
+    /// The broker has accepted a revision.
+    Delivered { day: Date, revision: u32, at: Timestamp },
+    /// Replaces the daemon's notes.
     Notes(Notes),
-    DayNotes(Date, DayNotes),
-    /// Deletes all of the days before this one.
-    Expire(Date),
+    /// Replaces one day's notes.
+    DayNotes { day: Date, notes: DayNotes },
+    /// Deletes all that is kept for earlier days.
+    Expire { before: Date },
 }
 
 /// A published schedule, with what is needed to issue it again or to recompute it.

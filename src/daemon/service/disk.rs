@@ -57,12 +57,12 @@ impl Disk {
         })?;
         for change in changes {
             match change {
-                Change::Expire(before) => self.outbox.expire(*before),
+                Change::Expire { before } => self.outbox.expire(*before),
                 Change::Revision(revision) => {
                     log_revision(&revision.schedule);
                     self.revisions_saved += 1;
                 }
-                Change::Act(day, Entry { id, operator, act, .. }) => {
+                Change::Act { day, entry: Entry { id, operator, act, .. } } => {
                     tracing::info!("{day}: action {id} by {}: {}", quoted(operator), serde_json::json!(act));
                 }
                 _ => {}

@@ -154,11 +154,11 @@ impl Service {
                 Action::Publish(schedule) => schedules.push(schedule),
                 Action::Start(job) => self.start(job),
                 Action::Cancel(job) => self.worker.cancel(job),
-                Action::DropMatrix(date) => {
+                Action::DropMatrix { day: date } => {
                     self.worker.planners.remove(&date);
                     self.disk.trim_matrix(date, &Default::default());
                 }
-                Action::Retire(date) => self.publisher.iter().for_each(|publisher| publisher.retire(date)),
+                Action::Retire { day: date } => self.publisher.iter().for_each(|publisher| publisher.retire(date)),
             }
         }
         self.disk.outbox.write(self.engine.site().calendar(), &schedules);

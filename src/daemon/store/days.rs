@@ -145,18 +145,18 @@ fn apply(database: &Connection, site: &Site, change: &Change) -> Result<(), Faul
         Ok(database.prepare_cached(statement)?.execute(values).map(drop)?)
     };
     match change {
-        Change::Hold(day, update @ Update { id, issued_at, count, .. }) => {
+        Change::Hold { day, update: update @ Update { id, issued_at, count, .. } } => {
             let (stamp, blob) = (nanoseconds(*issued_at), update.scenario().map(|it| codec::from_scenario(site, it)));
             let values = params![day.to_string(), count.map_or(NO_BATCH, |_| stamp), id, stamp, count, blob];
             run("INSERT OR REPLACE INTO message VALUES (?, ?, ?, ?, ?, ?)", values)
         }
-        Change::DropBefore(day, stamp) => {
+        Change::DropBefore { day, issued_at: stamp } => {
             run("DELETE FROM message WHERE day = ? AND issued_at < ?", params![day.to_string(), nanoseconds(*stamp)])
         }
-        Change::DropBatch(day, stamp) => {
+        Change::DropBatch { day, issued_at: stamp } => {
             run("DELETE FROM message WHERE day = ? AND batch = ?", params![day.to_string(), nanoseconds(*stamp)])
         }
-        Change::Act(day, entry) => {
+        Change::Act { day, entry } => {
             run("INSERT INTO action VALUES (?, ?, ?)", params![day.to_string(), entry.id, codec::from_json(entry)?])
         }
         Change::Revision(revision) => insert_revision(database, revision),
@@ -165,8 +165,8 @@ fn apply(database: &Connection, site: &Site, change: &Change) -> Result<(), Faul
             params![nanoseconds(*at), day.to_string(), revision],
         ),
         Change::Notes(noted) => notes::write(database, noted),
-        Change::DayNotes(day, noted) => notes::write_for_day(database, *day, noted),
-        Change::Expire(before) => (schema::TABLES_BY_DAY.iter())
+        Change::DayNotes { day, notes: noted } => notes::write_for_day(database, *day, noted),
+        Change::Expire { before } => (schema::TABLES_BY_DAY.iter())
             .try_for_each(|table| run(&format!("DELETE FROM {table} WHERE day < ?"), params![before.to_string()])),
     }
 }

@@ -18,15 +18,15 @@ fn changes(site: &Site) -> Vec<Change> {
     let (scenarios, stamp) = (testing::day(site, Season::Winter, 2), |second| Timestamp::from_second(second).unwrap());
     let hold = |index: usize, second, count| {
         let scenario = &scenarios.scenarios()[index];
-        Change::Hold(
-            DAY,
-            Update {
+        Change::Hold {
+            day: DAY,
+            update: Update {
                 id: scenario.id().into(),
                 issued_at: stamp(second),
                 count,
                 content: Content::Scenario(scenario.clone()),
             },
-        )
+        }
     };
     let schedule = crate::plan(&scenarios).unwrap().into();
     let revision = Revision {
@@ -44,15 +44,15 @@ fn changes(site: &Site) -> Vec<Change> {
         hold(0, 1, None),
         hold(0, 2, Some(2)),
         hold(1, 2, Some(2)),
-        Change::DropBefore(DAY, stamp(2)),
+        Change::DropBefore { day: DAY, issued_at: stamp(2) },
         hold(1, 3, Some(9)),
-        Change::DropBatch(DAY, stamp(3)),
+        Change::DropBatch { day: DAY, issued_at: stamp(3) },
         Change::Revision(revision),
-        Change::Act(DAY, release),
+        Change::Act { day: DAY, entry: release },
         Change::Delivered { day: DAY, revision: 1, at: stamp(4) },
-        Change::Expire(DAY),
+        Change::Expire { before: DAY },
         Change::Notes(Notes { watching_since: stamp(1), clock_jump: None, store_lost_at: None }),
-        Change::DayNotes(DAY, DayNotes::default()),
+        Change::DayNotes { day: DAY, notes: DayNotes::default() },
     ]
 }
 
@@ -99,7 +99,7 @@ fn what_is_saved_comes_back_exactly() {
     store.read_matrix(DAY, |addition| restored.push(addition)).unwrap();
     assert_eq!(restored, additions());
 
-    store.save(&site, &[Change::Expire(DAY.tomorrow().unwrap())]).unwrap();
+    store.save(&site, &[Change::Expire { before: DAY.tomorrow().unwrap() }]).unwrap();
     assert!(dump(&store).is_empty());
 }
 
@@ -107,7 +107,7 @@ fn what_is_saved_comes_back_exactly() {
 fn each_write_fails_in_turn_leaving_the_old_state_or_the_new() {
     let site = testing::site();
     let changes = changes(&site);
-    let expiry = [Change::Expire(DAY.tomorrow().unwrap())];
+    let expiry = [Change::Expire { before: DAY.tomorrow().unwrap() }];
     type Write<'a> = &'a dyn Fn(&mut Store) -> Result<(), Fault>;
     let steps: [Write<'_>; 6] = [
         &|store| store.save(&site, &changes[..4]),

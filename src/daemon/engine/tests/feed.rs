@@ -195,7 +195,7 @@ fn blanks_around_an_id_do_not_count_unless_the_store_holds_it_so() {
 
     let content = Content::Scenario(Scenario::new(" y", 1.0, bench.forecast(DAY, 1, 1).profiles()[0].clone()).unwrap());
     let old = Update { id: " y".into(), issued_at: at("07:00"), count: None, content };
-    bench.store.save(bench.engine.site(), &[Change::Hold(DAY, old)]).unwrap();
+    bench.store.save(bench.engine.site(), &[Change::Hold { day: DAY, update: old }]).unwrap();
     bench.restart(at("08:01"));
     assert_eq!(bench.ids_in_use(), [" y", "x"]);
     bench.withdraw(" y");

@@ -146,7 +146,7 @@ impl Bench {
                 Action::Publish(schedule) => self.published.push(schedule),
                 Action::Start(job) => self.job = Some(job),
                 Action::Cancel(job) => self.cancelled.push(job),
-                Action::DropMatrix(_) | Action::Retire(_) => {}
+                Action::DropMatrix { .. } | Action::Retire { .. } => {}
             }
         }
     }

@@ -24,15 +24,21 @@ impl Disk {
         }
         for change in changes.iter().cloned() {
             match change {
-                Change::Hold(_, it) => drop(self.updates.insert((it.count.map(|_| it.issued_at), it.id.clone()), it)),
-                Change::DropBefore(_, stamp) => self.updates.retain(|_, update| update.issued_at >= stamp),
-                Change::DropBatch(_, stamp) => self.updates.retain(|(batch, _), _| *batch != Some(stamp)),
-                Change::Act(_, entry) => self.actions.push(entry),
+                Change::Hold { update: it, .. } => {
+                    drop(self.updates.insert((it.count.map(|_| it.issued_at), it.id.clone()), it))
+                }
+                Change::DropBefore { issued_at: stamp, .. } => {
+                    self.updates.retain(|_, update| update.issued_at >= stamp)
+                }
+                Change::DropBatch { issued_at: stamp, .. } => {
+                    self.updates.retain(|(batch, _), _| *batch != Some(stamp))
+                }
+                Change::Act { entry, .. } => self.actions.push(entry),
                 Change::Revision(revision) => self.revisions.push(revision),
                 Change::Delivered { revision, at, .. } => self.revisions[revision as usize - 1].delivered_at = Some(at),
                 Change::Notes(notes) => self.notes = Some(notes),
-                Change::DayNotes(_, notes) => self.day_notes = notes,
-                Change::Expire(_) => {}
+                Change::DayNotes { notes, .. } => self.day_notes = notes,
+                Change::Expire { .. } => {}
             }
         }
         Ok(())

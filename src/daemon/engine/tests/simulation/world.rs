@@ -295,7 +295,7 @@ impl World {
                     self.solve.iter_mut().filter(|it| it.job.id == job).for_each(|solve| solve.cancel(self.now));
                     has_cancelled = true;
                 }
-                Action::DropMatrix(_) | Action::Retire(_) => {}
+                Action::DropMatrix { .. } | Action::Retire { .. } => {}
             }
         }
         for schedule in &published {
