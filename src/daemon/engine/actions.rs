@@ -26,6 +26,7 @@ pub enum Action {
 
 pub type JobId = u64;
 
+/// A solve for the worker to run.
 #[derive(Debug)]
 pub struct Job {
     pub id: JobId,
@@ -38,6 +39,12 @@ pub struct Job {
 
 #[derive(Debug)]
 pub enum Task {
+    /// Solves the entries of F that are missing, and no more.
     Fill,
-    Plan { previous: Option<Decision>, interim: bool },
+    Plan {
+        /// The latest revision's, for a stand-in.
+        previous: Option<Decision>,
+        /// Whether the stand-in and the reduced schedule are handed in as they come, ahead of the last one.
+        interim: bool,
+    },
 }

@@ -3,7 +3,7 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::is_within;
+use super::timing::is_within;
 
 /// MQTT does not say when a backlog ends. It is taken to have ended after this long without a message.
 const QUIET: SignedDuration = SignedDuration::from_secs(1);
@@ -18,43 +18,52 @@ const LONGEST_LATE_WAIT: SignedDuration = SignedDuration::from_mins(15);
 pub struct Backlog {
     is_possible: bool,
     link_down_since: Option<Timestamp>,
+    /// Since when nothing has kept the daemon from reading.
     readable_since: Timestamp,
-    heard_at: Timestamp,
+    last_message_at: Timestamp,
 }
 
 /// How far one day's wait has come.
 #[derive(Clone, Copy, PartialEq)]
 pub enum CatchUp {
+    /// The backlog is coming in, or the broker is awaited.
     Reading { began_at: Timestamp },
-    Planning { began_at: Timestamp, since: Timestamp },
+    /// The reading ended at `read_at`, and what it brought is being planned.
+    Planning { began_at: Timestamp, read_at: Timestamp },
+    /// The day waits no more for this backlog.
     Over,
 }
 
 impl Backlog {
     /// Before the first connection.
     pub fn new(now: Timestamp) -> Self {
-        Self { is_possible: true, link_down_since: Some(now), readable_since: now, heard_at: now }
+        Self { is_possible: true, link_down_since: Some(now), readable_since: now, last_message_at: now }
     }
 
     pub fn follow_link(&mut self, is_up: bool, now: Timestamp) {
         if !is_up || self.link_down_since.is_some() {
             self.note_blocked(now);
         }
-        self.link_down_since = self.link_down_since.or(Some(now)).filter(|_| !is_up);
+        self.link_down_since = if is_up { None } else { self.link_down_since.or(Some(now)) };
     }
 
     /// Nothing could be read until now.
     pub fn note_blocked(&mut self, now: Timestamp) {
-        (self.is_possible, self.readable_since, self.heard_at) = (true, now, now);
+        self.is_possible = true;
+        self.readable_since = now;
+        self.last_message_at = now;
     }
 
     pub fn note_traffic(&mut self, now: Timestamp) {
-        self.heard_at = now;
+        self.last_message_at = now;
     }
 
     pub fn refresh(&mut self, now: Timestamp) {
-        let is_flowing = is_within(QUIET, self.heard_at, now) && is_within(LONGEST_BACKLOG, self.readable_since, now);
-        self.is_possible &= self.link_down_since.is_some() || is_flowing;
+        let is_flowing =
+            is_within(QUIET, self.last_message_at, now) && is_within(LONGEST_BACKLOG, self.readable_since, now);
+        if self.link_down_since.is_none() && !is_flowing {
+            self.is_possible = false;
+        }
     }
 
     pub fn is_possible(&self) -> bool {
@@ -62,7 +71,7 @@ impl Backlog {
     }
 
     /// A broker that has been away for long is not waited for.
-    pub fn is_worth_waiting_for(&self, now: Timestamp) -> bool {
+    fn is_worth_waiting_for(&self, now: Timestamp) -> bool {
         self.is_possible && self.link_down_since.is_none_or(|since| is_within(LONGEST_READING, since, now))
     }
 }
@@ -87,18 +96,20 @@ impl CatchUp {
         now: Timestamp,
     ) -> Option<Self> {
         let is_awaited = backlog.is_worth_waiting_for(now);
-        let planning = |began_at, since| {
-            let goes_on = needs_plan && is_within(longest_wait(began_at, gate_at), began_at, now);
-            Some(if goes_on { Self::Planning { began_at, since } } else { Self::Over })
+        let plan_or_end = |began_at, read_at| {
+            let has_time = is_within(longest_wait(began_at, gate_at), began_at, now);
+            if needs_plan && has_time { Self::Planning { began_at, read_at } } else { Self::Over }
         };
         match stage {
             None => is_awaited.then_some(Self::Reading { began_at: now }),
             Some(Self::Reading { began_at }) => {
-                let patience = LONGEST_READING.min(longest_wait(began_at, gate_at) / 2);
-                if is_awaited && is_within(patience, began_at, now) { stage } else { planning(began_at, now) }
+                let longest_reading = LONGEST_READING.min(longest_wait(began_at, gate_at) / 2);
+                let reads_on = is_awaited && is_within(longest_reading, began_at, now);
+                if reads_on { stage } else { Some(plan_or_end(began_at, now)) }
             }
-            Some(Self::Planning { began_at, since }) => planning(began_at, since),
-            Some(Self::Over) => stage.filter(|_| is_awaited),
+            Some(Self::Planning { began_at, read_at }) => Some(plan_or_end(began_at, read_at)),
+            // Only a new backlog starts a new wait.
+            Some(Self::Over) => is_awaited.then_some(Self::Over),
         }
     }
 }

@@ -2,8 +2,8 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::is_within;
 use super::saved::{Change, Notes};
+use super::timing::is_within;
 use crate::formats::alarms::Alarm;
 
 const RETRY_EVERY: SignedDuration = SignedDuration::from_secs(1);
@@ -36,7 +36,7 @@ impl Journal {
         self.unsaved.is_empty() && self.failure.is_none()
     }
 
-    /// After a failure, `notes` are written as a test even if nothing else waits.
+    /// Writes all that waits. After a failure, `notes` are written as a test even if nothing else waits.
     pub fn flush(&mut self, notes: &Notes, write: impl FnOnce(&[Change]) -> Result<(), Alarm>, now: Timestamp) {
         match &self.failure {
             Some(failure) if is_within(RETRY_EVERY, failure.at, now) => return,

@@ -9,8 +9,8 @@ use std::sync::Arc;
 use jiff::{SignedDuration, Timestamp};
 
 use super::inputs::Inputs;
-use super::is_within;
 use super::saved::Revision;
+use super::timing::is_within;
 use crate::domain::schedule::Schedule;
 use crate::planner::Grade;
 
@@ -27,11 +27,11 @@ pub struct Plan {
     pub begun_at: Timestamp,
 }
 
-/// A solve that failed, and how long to rest before the next try.
-pub struct Setback {
+/// A solve that failed, and how long to wait before the next try.
+pub struct FailedSolve {
     pub message: String,
     pub at: Timestamp,
-    pub rest: SignedDuration,
+    pub back_off: SignedDuration,
 }
 
 #[derive(Default)]
@@ -40,13 +40,14 @@ pub struct Plans {
     last_rank: u64,
 }
 
+/// What is known of one set of inputs.
 #[derive(Default)]
 struct Record {
     plan: Option<Plan>,
     /// None if these inputs never were the day's target.
     target: Option<Target>,
     times_cut_short: u32,
-    setback: Option<Setback>,
+    failed_solve: Option<FailedSolve>,
 }
 
 /// The last time that a set was the day's target.
@@ -65,7 +66,7 @@ impl Record {
 }
 
 impl Plan {
-    /// None if one of its figures was stored as null.
+    /// The plan behind a stored revision; none if one of its figures was stored as null.
     pub fn of(revision: &Revision) -> Option<Self> {
         let mut schedule = Schedule::clone(&revision.schedule);
         // The next revision works out the engine's own warnings afresh.
@@ -77,18 +78,25 @@ impl Plan {
             adjustments: schedule.review.iter().filter(|entry| entry.act.adjusts()).cloned().collect(),
             digest: schedule.inputs_digest.clone(),
         };
-        let (grade, begun_at) = (revision.grade, schedule.created_at);
-        schedule.is_finite().then(|| Self { inputs, grade, begun_at, schedule: schedule.into() })
+        if !schedule.is_finite() {
+            return None;
+        }
+        Some(Self { inputs, grade: revision.grade, begun_at: schedule.created_at, schedule: schedule.into() })
     }
 
+    /// Whether both are the very same result of one solve. Two equal results are not.
     pub fn is_same(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.schedule, &other.schedule)
     }
 
     /// By grade. Of two that were cut short, by cost and then by gap.
     fn is_better_than(&self, other: &Self) -> bool {
-        let flaws = |plan: &Self| (plan.schedule.objective(), plan.schedule.gap);
-        self.grade > other.grade || ([self.grade, other.grade] == [Grade::CutShort; 2] && flaws(self) < flaws(other))
+        if self.grade != Grade::CutShort || other.grade != Grade::CutShort {
+            return self.grade > other.grade;
+        }
+        let cost = self.schedule.objective();
+        let other_cost = other.schedule.objective();
+        cost < other_cost || (cost == other_cost && self.schedule.gap < other.schedule.gap)
     }
 }
 
@@ -97,7 +105,7 @@ impl Plans {
     pub fn of(published: Option<&Plan>) -> Self {
         let mut plans = Self::default();
         if let Some(plan) = published {
-            plans.aim_at(&plan.inputs);
+            plans.set_target(plan.inputs.clone());
             plans.file(plan.clone());
         }
         plans
@@ -118,14 +126,14 @@ impl Plans {
     }
 
     /// Notes that the next revision should be made from these inputs.
-    pub fn aim_at(&mut self, target: &Inputs) {
+    pub fn set_target(&mut self, inputs: Inputs) {
         self.last_rank += 1;
         let rank = self.last_rank;
-        let record = self.record(&target.digest);
-        record.target = Some(Target { rank, inputs: target.clone() });
+        let record = self.record(&inputs.digest);
         if let Some(plan) = &mut record.plan {
-            plan.inputs.clone_from(target);
+            plan.inputs.clone_from(&inputs);
         }
+        record.target = Some(Target { rank, inputs });
     }
 
     pub fn get(&self, digest: &str) -> Option<&Plan> {
@@ -139,8 +147,11 @@ impl Plans {
 
     /// The plan for the target. Failing that, the one for the latest earlier target.
     pub fn best(&self) -> Option<&Plan> {
-        let ranked = self.by_digest.values().filter_map(|record| record.rank().zip(record.plan.as_ref()));
-        ranked.max_by_key(|(rank, _)| *rank).map(|(_, plan)| plan)
+        self.planned_targets().max_by_key(|record| record.rank())?.plan.as_ref()
+    }
+
+    fn planned_targets(&self) -> impl Iterator<Item = &Record> {
+        self.by_digest.values().filter(|record| record.target.is_some() && record.plan.is_some())
     }
 
     pub fn was_ever_target(&self, digest: &str) -> bool {
@@ -151,26 +162,31 @@ impl Plans {
         self.by_digest.get(digest).map_or(0, |record| record.times_cut_short)
     }
 
-    pub fn note_setback(&mut self, digest: &str, setback: Setback) {
-        self.record(digest).setback = Some(setback);
+    pub fn note_failed_solve(&mut self, digest: &str, failed_solve: FailedSolve) {
+        self.record(digest).failed_solve = Some(failed_solve);
     }
 
-    pub fn setback(&self, digest: &str) -> Option<&Setback> {
-        self.by_digest.get(digest)?.setback.as_ref()
+    pub fn failed_solve(&self, digest: &str) -> Option<&FailedSolve> {
+        self.by_digest.get(digest)?.failed_solve.as_ref()
     }
 
-    pub fn take_setback(&mut self, digest: &str) -> Option<Setback> {
-        self.by_digest.get_mut(digest)?.setback.take()
+    pub fn take_failed_solve(&mut self, digest: &str) -> Option<FailedSolve> {
+        self.by_digest.get_mut(digest)?.failed_solve.take()
     }
 
     /// Whether these inputs have failed too recently to be tried again.
-    pub fn is_resting(&self, digest: &str, now: Timestamp) -> bool {
-        self.setback(digest).is_some_and(|setback| is_within(setback.rest, setback.at, now))
+    pub fn is_backing_off(&self, digest: &str, now: Timestamp) -> bool {
+        self.failed_solve(digest).is_some_and(|failed| is_within(failed.back_off, failed.at, now))
+    }
+
+    /// Whether a solve for these inputs is owed, and may be tried at `now`.
+    pub fn needs_solve(&self, digest: &str, now: Timestamp) -> bool {
+        self.concluded(digest).is_none() && !self.is_backing_off(digest, now)
     }
 
     /// Forgets all but these inputs and the recent plans.
     pub fn keep(&mut self, digests: &[&str]) {
-        let mut ranks: Vec<u64> = self.by_digest.values().filter_map(|it| it.plan.as_ref().and(it.rank())).collect();
+        let mut ranks: Vec<u64> = self.planned_targets().filter_map(Record::rank).collect();
         ranks.sort_by_key(|&rank| Reverse(rank));
         ranks.truncate(RECENT_PLANS);
         let is_recent = |record: &Record| record.rank().is_some_and(|rank| ranks.contains(&rank));

@@ -2,8 +2,9 @@
 
 use jiff::{SignedDuration, Timestamp};
 
+use super::Engine;
 use super::day::Day;
-use super::{Engine, whole_seconds};
+use super::timing::whole_seconds;
 use crate::daemon::interface::DayState;
 use crate::formats::alarms::{Alarm, AlarmKind};
 use crate::formats::messages::{DayReport, StatusReport};
@@ -19,9 +20,10 @@ impl Engine {
     pub fn report(&self, now: Timestamp) -> StatusReport {
         let next = self.site.calendar().next_gate_day(now);
         let next_day = next.as_ref().and_then(|next| self.days.get(&next.date()));
+        let is_covered = next_day.is_some_and(|day| day.published_plan().is_some() || day.is_closed_by_other_daemon());
         StatusReport {
             online: true,
-            ready: !self.is_standing_by && next_day.is_some_and(|day| day.published_plan().is_some() || day.is_ceded()),
+            ready: !self.is_standing_by && is_covered,
             updated_at: whole_seconds(now),
             next_gate_at: next.map(|next| next.gate_at()),
             entries_solved: self.entries_solved,
@@ -32,20 +34,29 @@ impl Engine {
     }
 
     fn alarms(&self, now: Timestamp) -> Vec<Alarm> {
-        let is_recent = |at: Timestamp| now.duration_since(at).abs() < EVENT_ALARM_LASTS;
-        let lost = self.notes.store_lost_at.filter(|&at| is_recent(at) && !self.is_store_failing()).map(|at| {
-            let cause =
-                format!("The store's files were deleted at {at:.0}. Its database has been written again in full");
-            Alarm::new(AlarmKind::StoreLost, cause)
-        });
-        let jumped = self.notes.clock_jump.filter(|jump| is_recent(jump.to)).map(|jump| {
-            let cause = format!("The system clock jumped by {} s, to {:.0}", jump.seconds, jump.to);
-            Alarm::new(AlarmKind::ClockJump, cause)
-        });
-        let slow = self.job.as_ref().and_then(|job| job.alarm(now));
+        let mut alarms = Vec::new();
+        alarms.extend(self.journal.alarm().cloned());
+        alarms.extend(self.lost_store(now));
+        alarms.extend(self.jumped_clock(now));
+        alarms.extend(self.job.as_ref().and_then(|job| job.alarm(now)));
         // The days are the other daemon's to answer for while this one stands by.
-        let of_days = self.open_days(now).filter(|_| !self.is_standing_by).flat_map(|day| day.alarms(&self.site, now));
-        [self.journal.alarm().cloned(), lost, jumped, slow].into_iter().flatten().chain(of_days).collect()
+        if !self.is_standing_by {
+            alarms.extend(self.open_days(now).flat_map(|day| day.alarms(&self.site, now)));
+        }
+        alarms
+    }
+
+    /// Until the database has been written again, the alarm is that of a failing store.
+    fn lost_store(&self, now: Timestamp) -> Option<Alarm> {
+        let at = self.notes.store_lost_at.filter(|&at| is_recent(at, now) && !self.is_store_failing())?;
+        let cause = format!("The store's files were deleted at {at:.0}. Its database has been written again in full");
+        Some(Alarm::new(AlarmKind::StoreLost, cause))
+    }
+
+    fn jumped_clock(&self, now: Timestamp) -> Option<Alarm> {
+        let jump = self.notes.clock_jump.filter(|jump| is_recent(jump.to, now))?;
+        let cause = format!("The system clock jumped by {} s, to {:.0}", jump.seconds, jump.to);
+        Some(Alarm::new(AlarmKind::ClockJump, cause))
     }
 
     pub fn day_states(&self, now: Timestamp) -> Vec<DayState> {
@@ -61,16 +72,20 @@ impl Engine {
     }
 }
 
+fn is_recent(event_at: Timestamp, now: Timestamp) -> bool {
+    now.duration_since(event_at).abs() < EVENT_ALARM_LASTS
+}
+
 fn day_report(day: &Day) -> DayReport {
     let in_use = day.candidates.in_use.inputs.as_ref().map_or(0, |inputs| inputs.scenarios.count());
-    let (held, expected) = day.ledger.arriving().map_or((in_use, in_use), |batch| (batch.held, batch.expected));
+    let arriving = day.ledger.arriving();
     DayReport {
         day: day.delivery.date(),
         gate_at: day.delivery.gate_at(),
-        held,
-        expected,
+        held: arriving.map_or(in_use, |batch| batch.held),
+        expected: arriving.map_or(in_use, |batch| batch.expected),
         in_use,
-        refused: day.refused,
+        refused: day.refused_count,
         revision: day.revision().map(|revision| revision.schedule.revision),
         status: day.status(),
     }

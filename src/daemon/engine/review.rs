@@ -3,10 +3,11 @@
 use jiff::Timestamp;
 use jiff::civil::Date;
 
+use super::Engine;
 use super::day::{Day, Phase};
 use super::inputs::Inputs;
 use super::saved::Change;
-use super::{Engine, whole_seconds};
+use super::timing::whole_seconds;
 use crate::daemon::interface::{Effect, Refusal};
 use crate::domain::review::{Act, Entry, Request, Review, content_of};
 use crate::domain::scenario::ScenarioSet;
@@ -15,32 +16,24 @@ use crate::domain::text::quoted;
 /// For each day, so that several operators can each have one.
 const MAX_PREVIEWS: usize = 4;
 
+/// What an action would come to, if it were taken.
+struct Proposal {
+    review: Review,
+    /// What that review would apply to.
+    forecast: ScenarioSet,
+}
+
 impl Day {
-    /// The review as it would be, and the forecast that it would apply to.
-    fn consider(&self, request: Request, operator: &str, now: Timestamp) -> Result<(Review, ScenarioSet), Refusal> {
-        let date = self.delivery.date();
-        let published = self.revision().ok_or_else(|| no_schedule(date))?;
-        let (seen, latest) = (request.revision, published.schedule.revision);
-        let conflict = |message: String| Err(Refusal::Conflict(message));
-        if self.is_ceded() {
-            return conflict(format!("another daemon has published the final for {date}, so it cannot change here"));
-        }
-        if now >= self.delivery.gate_at() || self.phase == Phase::Closed {
-            return conflict(format!("the gate for {date} has closed, so its schedule can no longer change"));
-        }
-        if seen != latest {
+    fn consider(&self, request: Request, operator: &str, now: Timestamp) -> Result<Proposal, Refusal> {
+        let published = self.revision().ok_or_else(|| no_schedule(self.delivery.date()))?;
+        let latest = published.schedule.revision;
+        self.check_open_to_review(now)?;
+        if request.revision != latest {
+            let seen = request.revision;
             return conflict(format!("the latest revision is {latest}, not {seen}; look at it and decide again"));
         }
         if request.act == Act::Release {
-            if self.phase != Phase::Collecting {
-                return conflict(format!("revision {latest} is already final"));
-            }
-            if self.has_pending_action() {
-                return conflict(format!("revision {latest} lacks an action that is being planned; wait for the next"));
-            }
-            if self.published_plan().is_none() {
-                return conflict(format!("revision {latest} has an unknown cost; wait for the next"));
-            }
+            self.check_releasable(latest)?;
         }
         let forecast = self.target(now).map_or(&published.forecast, |target| &target.forecast);
         if let Some(id) = request.act.scenario()
@@ -48,22 +41,54 @@ impl Day {
         {
             return conflict(format!("scenario {} has changed since revision {latest}; wait for the next", quoted(id)));
         }
-        let review = self.review.with(request, (operator, now), forecast);
-        Ok((review.map_err(|error| Refusal::Invalid(error.to_string()))?, forecast.clone()))
+        match self.review.with(request, (operator, now), forecast) {
+            Ok(review) => Ok(Proposal { review, forecast: forecast.clone() }),
+            Err(error) => Err(Refusal::Invalid(error.to_string())),
+        }
+    }
+
+    fn check_open_to_review(&self, now: Timestamp) -> Result<(), Refusal> {
+        let date = self.delivery.date();
+        if self.is_closed_by_other_daemon() {
+            return conflict(format!("another daemon has published the final for {date}, so it cannot change here"));
+        }
+        if now >= self.delivery.gate_at() || self.phase == Phase::Closed {
+            return conflict(format!("the gate for {date} has closed, so its schedule can no longer change"));
+        }
+        Ok(())
+    }
+
+    fn check_releasable(&self, latest: u32) -> Result<(), Refusal> {
+        if self.phase != Phase::Collecting {
+            return conflict(format!("revision {latest} is already final"));
+        }
+        if self.has_pending_action() {
+            return conflict(format!("revision {latest} lacks an action that is being planned; wait for the next"));
+        }
+        if self.published_plan().is_none() {
+            return conflict(format!("revision {latest} has an unknown cost; wait for the next"));
+        }
+        Ok(())
     }
 
     /// Makes room by dropping the oldest preview that has its answer.
     fn ask_for_preview(&mut self, inputs: Inputs) -> Result<(), Refusal> {
         if self.previews.len() == MAX_PREVIEWS {
             let is_answered = |Inputs { digest, .. }: &Inputs| {
-                self.plans.concluded(digest).is_some() || self.plans.setback(digest).is_some()
+                self.plans.concluded(digest).is_some() || self.plans.failed_solve(digest).is_some()
             };
-            let busy = || Refusal::Unavailable(format!("{MAX_PREVIEWS} previews are being planned; try again"));
-            self.previews.remove(self.previews.iter().position(is_answered).ok_or_else(busy)?);
+            let Some(oldest_answered) = self.previews.iter().position(is_answered) else {
+                return Err(Refusal::Unavailable(format!("{MAX_PREVIEWS} previews are being planned; try again")));
+            };
+            self.previews.remove(oldest_answered);
         }
         self.previews.push(inputs);
         Ok(())
     }
+}
+
+fn conflict<T>(message: String) -> Result<T, Refusal> {
+    Err(Refusal::Conflict(message))
 }
 
 fn no_schedule(date: Date) -> Refusal {
@@ -83,7 +108,7 @@ impl Engine {
     /// The operator may be told of success once [`Self::is_saved`].
     pub fn act(&mut self, date: Date, request: Request, operator: &str, now: Timestamp) -> Result<Entry, Refusal> {
         let day = self.day_to_review(date, now)?;
-        let (review, _) = day.consider(request, operator, whole_seconds(now))?;
+        let review = day.consider(request, operator, whole_seconds(now))?.review;
         let entry = review.entries().last().cloned().ok_or_else(|| no_schedule(date))?;
         day.set_review(review);
         self.journal.push(Change::Act { day: date, entry: entry.clone() });
@@ -94,20 +119,21 @@ impl Engine {
     pub fn preview(&mut self, date: Date, request: Request, now: Timestamp) -> Result<Option<Effect>, Refusal> {
         let day = self.day_to_review(date, now)?;
         let before = day.revision().map(|revision| revision.schedule.clone()).ok_or_else(|| no_schedule(date))?;
-        let changes_nothing = matches!(request.act, Act::Release | Act::Acknowledge { .. });
-        let (review, forecast) = day.consider(request, "", now)?;
+        let changes_no_input = matches!(request.act, Act::Release | Act::Acknowledge { .. });
+        let Proposal { review, forecast } = day.consider(request, "", now)?;
         let inputs = Inputs::new(forecast, &review).ok_or_else(|| no_schedule(date))?;
-        if changes_nothing || inputs.digest == before.inputs_digest {
+        if changes_no_input || inputs.digest == before.inputs_digest {
             return Ok(Some(Effect { after: before.clone(), before }));
         }
         if let Some(plan) = day.plans.concluded(&inputs.digest) {
             return Ok(Some(Effect { before, after: plan.schedule.clone() }));
         }
         let Some(place) = day.previews.iter().position(|asked| asked.digest == inputs.digest) else {
-            return day.ask_for_preview(inputs).map(|()| None);
+            day.ask_for_preview(inputs)?;
+            return Ok(None);
         };
-        let Some(setback) = day.plans.take_setback(&inputs.digest) else { return Ok(None) };
+        let Some(failed) = day.plans.take_failed_solve(&inputs.digest) else { return Ok(None) };
         day.previews.remove(place);
-        Err(Refusal::Invalid(format!("there is no plan with this change: {}", setback.message)))
+        Err(Refusal::Invalid(format!("there is no plan with this change: {}", failed.message)))
     }
 }

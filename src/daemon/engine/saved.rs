@@ -46,7 +46,7 @@ pub struct Revision {
     /// The id of the last action that it takes in.
     pub last_action: u32,
     pub grade: Grade,
-    /// The first so many warnings are about the feed; the rest are the planner's.
+    /// The first so many warnings are the engine's, such as those about the feed. The rest are the planner's.
     pub feed_warning_count: usize,
     pub delivered_at: Option<Timestamp>,
 }
@@ -67,7 +67,7 @@ pub struct ClockJump {
     pub seconds: i64,
 }
 
-/// The same for one day.
+/// The causes of one day's alarms that follow from nothing else in the store.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct DayNotes {
     pub failure: Option<Failure>,

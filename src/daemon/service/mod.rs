@@ -142,7 +142,7 @@ impl Service {
         self.watch_clock(now);
         self.reload_if_due(now);
         self.take_role(now);
-        self.worker.take_pulses().for_each(|job| self.engine.note_pulse(job, now));
+        self.worker.take_pulses().for_each(|job| self.engine.note_heartbeat(job, now));
         if self.disk.look_for_loss() {
             self.engine.note_store_lost(now);
             // For the outbox, which may have gone with it.

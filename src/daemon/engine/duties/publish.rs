@@ -1,4 +1,7 @@
-//! The contract's table of revisions: which one is due, and what it says.
+//! The table of revisions in `docs/operations.md`: which one is due, and what it says.
+//!
+//! A revision is due because the phase, the plan or the review has changed. No schedule is compared with another by its
+//! content, so a release that adds a field issues nothing anew, and a stored revision goes out again as it was stored.
 
 use std::sync::Arc;
 
@@ -8,15 +11,15 @@ use super::super::catch_up::CatchUp;
 use super::super::day::{Day, Phase, Published};
 use super::super::plans::Plan;
 use super::super::saved::Revision;
-use super::super::{is_within, whole_seconds};
-use crate::domain::review::Act;
+use super::super::timing::{is_shortly_before, is_within, whole_seconds};
+use crate::domain::review::{Act, Entry};
 use crate::domain::schedule::{Schedule, Status};
 use crate::planner::Grade;
 
 /// A stand-in is published only if its solve has given nothing better within this long.
 const STAND_IN_WAIT: SignedDuration = SignedDuration::from_secs(10);
 /// This close to the gate, a final waits for nothing.
-const LAST_CALL: SignedDuration = SignedDuration::from_secs(3);
+const GATE_MARGIN: SignedDuration = SignedDuration::from_secs(3);
 
 /// What a revision depends on beyond its own day.
 #[derive(Clone, Copy)]
@@ -27,37 +30,50 @@ pub struct Circumstances {
     pub has_backlog: bool,
 }
 
+/// The operators' actions as one revision shows them.
+struct ShownReview {
+    in_force: Vec<Entry>,
+    /// The id of the last action that it takes in. Later ones stay pending.
+    last_action: u32,
+}
+
 impl Day {
     /// It counts as published only once it is on disk.
     pub fn due_revision(&self, circumstances: Circumstances, now: Timestamp) -> Option<Published> {
-        let last_plan = || self.plans.best().filter(|_| !self.is_worth_waiting(circumstances, now)).cloned();
-        let (status, plan) = match self.phase {
-            Phase::Collecting if now >= self.delivery.gate_at() => (Status::Late, last_plan()),
-            // A release is of the revision that the operator saw, whatever has been planned since.
-            Phase::Collecting if self.is_released() => (Status::Final, self.published_plan().cloned()),
-            Phase::Collecting if now >= self.delivery.cut_off_at() => (Status::Final, last_plan()),
-            Phase::Collecting => (Status::Provisional, self.provisional_plan(now)),
-            Phase::Correcting => (Status::Final, self.corrected_plan()),
-            Phase::Final | Phase::Closed => return None,
+        let publish = |status, plan: Plan| Published {
+            revision: self.revise(&plan, status, circumstances, now),
+            plan: Some(plan),
         };
-        let plan = plan?;
-        Some(Published { revision: self.revise(&plan, status, circumstances, now), plan: Some(plan) })
+        Some(match self.phase {
+            Phase::Collecting if now >= self.delivery.gate_at() => {
+                publish(Status::Late, self.last_plan(circumstances, now)?)
+            }
+            // A release is of the revision that the operator saw, whatever has been planned since.
+            Phase::Collecting if self.is_released() => publish(Status::Final, self.published_plan()?.clone()),
+            Phase::Collecting if now >= self.delivery.cut_off_at() => {
+                publish(Status::Final, self.last_plan(circumstances, now)?)
+            }
+            Phase::Collecting => publish(Status::Provisional, self.provisional_plan(now)?),
+            Phase::Correcting => publish(Status::Final, self.corrected_plan()?),
+            Phase::Final | Phase::Closed => return None,
+        })
     }
 
-    pub fn is_released(&self) -> bool {
-        self.review.entries().iter().any(|entry| entry.act == Act::Release)
-    }
-
-    fn is_worth_waiting(&self, circumstances: Circumstances, now: Timestamp) -> bool {
+    /// The best plan, unless a better one is on its way and there is time to wait for it.
+    fn last_plan(&self, circumstances: Circumstances, now: Timestamp) -> Option<Plan> {
         let is_catching_up = matches!(self.catch_up, Some(CatchUp::Reading { .. } | CatchUp::Planning { .. }));
-        let is_last_call = is_within(LAST_CALL, self.delivery.gate_at() - LAST_CALL, now);
-        (is_catching_up || circumstances.is_being_solved) && !is_last_call
+        let is_better_coming = is_catching_up || circumstances.is_being_solved;
+        if is_better_coming && !is_shortly_before(GATE_MARGIN, self.delivery.gate_at(), now) {
+            return None;
+        }
+        self.plans.best().cloned()
     }
 
     fn provisional_plan(&self, now: Timestamp) -> Option<Plan> {
         let plan = self.plans.best()?;
         let is_due = if self.published_plan().is_some_and(|published| published.is_same(plan)) {
-            self.has_pending_action() && plan.inputs.follow(&self.review)
+            // The same plan goes out again to show an action that needs no solve.
+            self.has_pending_action() && plan.inputs.agree_with(&self.review)
         } else {
             plan.grade > Grade::StandIn || !is_within(STAND_IN_WAIT, plan.begun_at, now)
         };
@@ -72,24 +88,18 @@ impl Day {
         Some(Plan { inputs: inputs.clone(), ..plan.clone() })
     }
 
+    /// Makes a plan into the day's next revision.
     fn revise(&self, plan: &Plan, status: Status, circumstances: Circumstances, now: Timestamp) -> Revision {
-        let earlier = self.revision();
-        let (mut review, mut last_action) = (self.review.in_force(&plan.inputs.forecast), self.review.last_id());
-        if !plan.inputs.follow(&self.review) {
-            review.retain(|entry| !entry.act.adjusts());
-            review.extend(plan.inputs.adjustments.iter().cloned());
-            last_action = earlier.map_or(0, |earlier| earlier.last_action);
-        }
-        let mut warnings = self.warnings(plan, status, &review, circumstances.has_backlog, now);
+        let review = self.review_shown_with(plan);
+        let mut warnings = self.warnings(plan, status, &review.in_force, circumstances.has_backlog, now);
         let feed_warning_count = warnings.len();
         warnings.extend(plan.schedule.typed_warnings());
-        let taken = [earlier.map(|earlier| earlier.schedule.revision), self.notes.foreign.map(|it| it.number)];
         let mut schedule = Schedule {
-            revision: taken.into_iter().flatten().max().unwrap_or(0).saturating_add(1),
+            revision: self.next_revision_number(),
             status,
             created_at: whole_seconds(now),
             gate_at: self.delivery.gate_at(),
-            review,
+            review: review.in_force,
             ..Schedule::clone(&plan.schedule)
         };
         schedule.set_warnings(warnings);
@@ -101,19 +111,36 @@ impl Day {
             schedule: Arc::new(schedule),
             scenarios: plan.inputs.scenarios.clone(),
             forecast: plan.inputs.forecast.clone(),
-            last_action,
+            last_action: review.last_action,
             grade: plan.grade,
             feed_warning_count,
             delivered_at: None,
         }
     }
 
+    /// A plan that lags behind the review shows the exclusions and probabilities that it was really made with.
+    fn review_shown_with(&self, plan: &Plan) -> ShownReview {
+        let mut in_force = self.review.in_force(&plan.inputs.forecast);
+        if plan.inputs.agree_with(&self.review) {
+            return ShownReview { in_force, last_action: self.review.last_id() };
+        }
+        in_force.retain(|entry| !entry.act.adjusts());
+        in_force.extend(plan.inputs.adjustments.iter().cloned());
+        ShownReview { in_force, last_action: self.revision().map_or(0, |earlier| earlier.last_action) }
+    }
+
+    fn next_revision_number(&self) -> u32 {
+        let own = self.revision().map_or(0, |earlier| earlier.schedule.revision);
+        let foreign = self.notes.foreign.map_or(0, |foreign| foreign.number);
+        own.max(foreign).saturating_add(1)
+    }
+
     /// The latest revision, unless offering it again would overwrite another daemon's or repeat a null cost.
     pub fn standing_schedule(&self) -> Option<Arc<Schedule>> {
         let schedule = &self.revision()?.schedule;
         let is_overtaken = self.notes.foreign.is_some_and(|foreign| foreign.number >= schedule.revision);
-        let is_replaceable =
+        let is_to_be_replaced =
             schedule.status == Status::Provisional && (is_overtaken || self.published_plan().is_none());
-        (!self.is_ceded() && !is_replaceable).then(|| schedule.clone())
+        if self.is_closed_by_other_daemon() || is_to_be_replaced { None } else { Some(schedule.clone()) }
     }
 }

@@ -1,81 +1,109 @@
-//! The alarms of one day. Each follows from what the store holds, so it outlasts a restart and ends with its cause.
+//! The alarms of one day.
+//!
+//! # How to add an alarm
+//!
+//! An alarm is never switched on or off. It is worked out afresh for every status, from state that the store holds, so
+//! it outlasts a restart and ends with its cause. The status topic, the log, the console, the metrics and systemd all
+//! show that one list.
+//!
+//! 1. In `formats/alarms.rs`, add an [`AlarmKind`], with its published name and what the operator should do.
+//! 2. Here, write a method of [`Day`] that gives the alarm while its cause holds, and list it in [`Day::alarms`].
+//! 3. If the cause is an event that leaves no trace in the day, keep it in [`DayNotes`](super::super::DayNotes), in a
+//!    field with a default, and queue a `Change::DayNotes` wherever it changes.
+//! 4. Add a row to the table of alarms in `docs/operations.md`, and a test to `engine/tests/alarms.rs` that raises
+//!    it, restarts the daemon, and clears it.
+//!
+//! An alarm that belongs to no day is listed in `engine/report.rs`, and one about the broker or the disk in
+//! `Service::report`.
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::super::alarms_from;
 use super::super::day::{Day, Phase};
-use super::super::ledger::{Arrival, Unfit};
-use crate::domain::schedule::Status;
+use super::super::ledger::{Arrival, RefusedBySite};
+use super::super::timing::feed_due_at;
 use crate::domain::site::Site;
 use crate::domain::text::{counted, quoted};
 use crate::formats::alarms::{Alarm, AlarmKind};
 
 /// The broker normally confirms a schedule within milliseconds.
 const DELIVERY_WAIT: SignedDuration = SignedDuration::from_secs(10);
+const SECONDS_PER_HOUR: f64 = 3600.0;
 
 impl Day {
     pub fn alarms(&self, site: &Site, now: Timestamp) -> Vec<Alarm> {
-        let (date, gate_at) = (self.delivery.date(), self.delivery.gate_at());
-        let gate = site.calendar().local(gate_at);
-        let alarms = if self.is_ceded() {
-            let cause =
-                format!("Another daemon has published the last schedule for {date}, so this one publishes none");
-            let action = "Check that one, and the other daemon's store if it needs correcting.";
-            vec![(now < gate_at).then(|| Alarm::with_action(AlarmKind::SecondDaemon, cause, action))]
+        let local_gate = site.calendar().local(self.delivery.gate_at());
+        let mut alarms = Vec::new();
+        if self.is_closed_by_other_daemon() {
+            alarms.extend(self.foreign_final(now));
         } else {
-            let is_feed_due = (alarms_from(site, gate_at)..gate_at).contains(&now);
-            vec![
-                self.unservable(),
-                self.missed_correction(&gate, now),
-                self.failure(),
-                self.unfit(now),
-                is_feed_due.then(|| self.silent_or_stale_feed(site, &gate, now)).flatten(),
-                is_feed_due.then(|| self.incomplete_batch()).flatten(),
-                self.missing_final(&gate, now),
-                self.undelivered_final(&gate, now),
-            ]
-        };
-        alarms.into_iter().flatten().map(|alarm| Alarm { day: Some(date), ..alarm }).collect()
+            alarms.extend(self.unservable());
+            alarms.extend(self.missed_correction(&local_gate, now));
+            alarms.extend(self.failed_planning());
+            alarms.extend(self.changed_site(now));
+            if now >= feed_due_at(site, &self.delivery) && now < self.delivery.gate_at() {
+                alarms.extend(self.silent_or_stale_feed(site, &local_gate, now));
+                alarms.extend(self.incomplete_batch());
+            }
+            alarms.extend(self.missing_final(&local_gate, now));
+            alarms.extend(self.undelivered_final(&local_gate, now));
+        }
+        for alarm in &mut alarms {
+            alarm.day = Some(self.delivery.date());
+        }
+        alarms
+    }
+
+    fn foreign_final(&self, now: Timestamp) -> Option<Alarm> {
+        if now >= self.delivery.gate_at() {
+            return None;
+        }
+        let date = self.delivery.date();
+        let cause = format!("Another daemon has published the last schedule for {date}, so this one publishes none");
+        let action = "Check that one, and the other daemon's store if it needs correcting.";
+        Some(Alarm::with_action(AlarmKind::SecondDaemon, cause, action))
     }
 
     fn unservable(&self) -> Option<Alarm> {
-        let flags = self.revision()?.schedule.flags.iter();
-        let mut open = flags.filter(|flag| flag.is_unservable() && !flag.acknowledged);
-        let (first, others) = (open.next()?, open.count());
-        let others = if others > 0 { format!(", nor {others} more") } else { String::new() };
+        let flags = &self.revision()?.schedule.flags;
+        let mut unacknowledged = flags.iter().filter(|flag| flag.is_unservable() && !flag.acknowledged);
+        let likeliest = unacknowledged.next()?;
+        let others = match unacknowledged.count() {
+            0 => String::new(),
+            count => format!(", nor {count} more"),
+        };
         let cause = format!(
             "No schedule for {} can serve scenario {}, which has a probability of {:.1} %{others}. {}",
             self.delivery.date(),
-            quoted(&first.id),
-            100.0 * first.probability,
-            first.consequence.trim_end_matches('.')
+            quoted(&likeliest.id),
+            100.0 * likeliest.probability,
+            likeliest.consequence.trim_end_matches('.')
         );
         Some(Alarm::new(AlarmKind::Unservable, cause))
     }
 
     fn missed_correction(&self, gate: &str, now: Timestamp) -> Option<Alarm> {
+        if self.final_revision().is_none() || !self.has_pending_action() || now < self.delivery.gate_at() {
+            return None;
+        }
         let date = self.delivery.date();
-        (self.status() == Some(Status::Final) && self.has_pending_action() && now >= self.delivery.gate_at()).then(
-            || {
-                let cause = format!("An operator's last change to {date} was not planned by {gate}; the final stands");
-                Alarm::new(AlarmKind::CorrectionMissed, cause)
-            },
-        )
+        let cause = format!("An operator's last change to {date} was not planned by {gate}; the final stands");
+        Some(Alarm::new(AlarmKind::CorrectionMissed, cause))
     }
 
-    fn failure(&self) -> Option<Alarm> {
-        let (date, message) = (self.delivery.date(), &self.notes.failure.as_ref()?.message);
-        let cause = format!("Planning {date} failed, and will be tried again: {message}");
+    fn failed_planning(&self) -> Option<Alarm> {
+        let message = &self.notes.failure.as_ref()?.message;
+        let cause = format!("Planning {} failed, and will be tried again: {message}", self.delivery.date());
         Some(Alarm::new(AlarmKind::PlanningFailed, cause))
     }
 
-    fn unfit(&self, now: Timestamp) -> Option<Alarm> {
-        let Unfit { count, reason } = self.fed(now).unfit.as_ref().filter(|_| self.phase == Phase::Collecting)?;
-        let (held, date) = (counted(*count, "scenario"), self.delivery.date());
-        Some(Alarm::new(
-            AlarmKind::SiteChanged,
-            format!("The site now refuses {held} held for {date}. For one, {reason}"),
-        ))
+    fn changed_site(&self, now: Timestamp) -> Option<Alarm> {
+        if self.phase != Phase::Collecting {
+            return None;
+        }
+        let RefusedBySite { count, reason } = self.current_candidate(now).refused_by_site.as_ref()?;
+        let refused = counted(*count, "scenario");
+        let cause = format!("The site now refuses {refused} held for {}. For one, {reason}", self.delivery.date());
+        Some(Alarm::new(AlarmKind::SiteChanged, cause))
     }
 
     fn silent_or_stale_feed(&self, site: &Site, gate: &str, now: Timestamp) -> Option<Alarm> {
@@ -84,16 +112,20 @@ impl Day {
             let cause = format!("No scenario is held for {date}, whose gate closes at {gate}");
             return Some(Alarm::new(AlarmKind::FeedSilent, cause));
         };
-        let stale_after = SignedDuration::from_secs_f64(3600.0 * site.settings().daemon.stale_hours);
-        (now.duration_since(issued_at) > stale_after).then(|| {
-            let cause = format!("The newest forecast for {date} is stale: it was issued at {issued_at}");
-            Alarm::new(AlarmKind::FeedStale, cause)
-        })
+        let stale_after = SignedDuration::from_secs_f64(SECONDS_PER_HOUR * site.service().daemon.stale_hours);
+        if now.duration_since(issued_at) <= stale_after {
+            return None;
+        }
+        let cause = format!("The newest forecast for {date} is stale: it was issued at {issued_at}");
+        Some(Alarm::new(AlarmKind::FeedStale, cause))
     }
 
-    /// A batch is not incomplete while it is still streaming in.
     fn incomplete_batch(&self) -> Option<Alarm> {
-        let Arrival { issued_at, held, expected } = self.ledger.arriving().filter(|_| self.flurry.is_none())?;
+        // The batch may still be streaming in.
+        if self.debounce.is_some() {
+            return None;
+        }
+        let Arrival { issued_at, held, expected } = self.ledger.arriving()?;
         let date = self.delivery.date();
         let cause =
             format!("The batch for {date} issued at {issued_at} is incomplete: {held} of {expected} scenarios arrived");
@@ -101,7 +133,7 @@ impl Day {
     }
 
     fn missing_final(&self, gate: &str, now: Timestamp) -> Option<Alarm> {
-        if self.status() == Some(Status::Final) || now < self.delivery.cut_off_at() {
+        if self.final_revision().is_some() || now < self.delivery.cut_off_at() {
             return None;
         }
         let date = self.delivery.date();
@@ -116,14 +148,15 @@ impl Day {
     }
 
     fn undelivered_final(&self, gate: &str, now: Timestamp) -> Option<Alarm> {
-        let revision = self.revision().filter(|revision| revision.schedule.status == Status::Final)?;
-        let (date, gate_at) = (self.delivery.date(), self.delivery.gate_at());
+        let revision = self.final_revision()?;
+        let date = self.delivery.date();
+        let gate_at = self.delivery.gate_at();
         match revision.delivered_at {
             None if now >= gate_at.min(revision.schedule.created_at + DELIVERY_WAIT) => {
                 let cause = format!("The broker has not confirmed the final schedule for {date}, due by {gate}");
                 Some(Alarm::new(AlarmKind::NotDelivered, cause))
             }
-            Some(at) if at >= gate_at => {
+            Some(delivered_at) if delivered_at >= gate_at => {
                 let cause = format!("The final schedule for {date} was not delivered before the gate closed at {gate}");
                 Some(Alarm::with_action(AlarmKind::NotDelivered, cause, "Check what the market was sent."))
             }

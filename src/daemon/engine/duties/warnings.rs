@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use jiff::Timestamp;
 
 use super::super::day::{Day, Phase};
-use super::super::ledger::{Arrival, Unfit};
+use super::super::ledger::{Arrival, RefusedBySite};
 use super::super::plans::Plan;
 use crate::domain::digest::Digest;
 use crate::domain::review::{Act, Entry};
@@ -39,7 +39,7 @@ impl Day {
             warnings.push(WarningKind::FeedUnread.saying(FEED_UNREAD));
         }
         warnings.extend(unfinished_refining(plan, status));
-        if !plan.inputs.follow(&self.review) {
+        if !plan.inputs.agree_with(&self.review) {
             let message = "An operator's latest change is not in this schedule: it is still being planned.";
             warnings.push(WarningKind::ReviewPending.saying(message));
         }
@@ -50,7 +50,7 @@ impl Day {
     /// How the plan's inputs differ from those that are held.
     fn differences_from_feed(&self, plan: &Plan, now: Timestamp) -> Vec<Warning> {
         let mut warnings = Vec::new();
-        let current = self.fed(now).inputs.as_ref();
+        let current = self.current_candidate(now).inputs.as_ref();
         if current.is_some_and(|current| current.digest == plan.inputs.digest) {
             return warnings;
         }
@@ -69,7 +69,7 @@ impl Day {
             warnings.push(WarningKind::ScenariosOutdated.saying(message));
         }
         // With the same forecast and the same review, only the site can have changed the digest.
-        if planned == held && plan.inputs.follow(&self.review) {
+        if planned == held && plan.inputs.agree_with(&self.review) {
             let message = "The site has changed since this schedule was planned and checked.";
             warnings.push(WarningKind::SiteChanged.saying(message));
         }
@@ -89,7 +89,7 @@ impl Day {
     /// How the inputs that are held fall short of what the forecaster meant to send.
     fn shortfalls_of_feed(&self, now: Timestamp) -> Vec<Warning> {
         let mut warnings = Vec::new();
-        let current = self.fed(now);
+        let current = self.current_candidate(now);
         if let Some(Arrival { issued_at, held, expected }) = current.batch.filter(|batch| !batch.is_complete()) {
             let message =
                 format!("The batch issued at {issued_at} is incomplete: {held} of {expected} scenarios arrived.");
@@ -101,7 +101,7 @@ impl Day {
                 "The newer batch issued at {issued_at} is left out: only {held} of {expected} scenarios arrived."
             )));
         }
-        if let Some(Unfit { count, reason }) = &current.unfit {
+        if let Some(RefusedBySite { count, reason }) = &current.refused_by_site {
             let refused = counted(*count, "scenario");
             let message = format!("Since a change, the site refuses {refused} of the forecast. For one, {reason}.");
             warnings.push(WarningKind::ScenariosRefused.saying(message));

@@ -28,7 +28,7 @@ fn a_slow_stand_in_is_waited_for_as_long_as_it_shows_signs_of_life() {
     bench.go_to(at("10:50"));
     bench.send_batch(&bench.forecast(DAY, 4, 1));
     for _ in 0..10 {
-        bench.engine.note_pulse(bench.job.as_ref().unwrap().id, bench.now);
+        bench.engine.note_heartbeat(bench.job.as_ref().unwrap().id, bench.now);
         bench.wait(30);
     }
     assert_eq!((bench.cancelled.len(), bench.alarms()), (0, vec!["planning-slow", "no-plan"]));

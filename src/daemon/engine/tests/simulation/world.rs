@@ -235,7 +235,7 @@ impl World {
     fn follow_solver(&mut self) {
         let (Some(engine), Some(solve)) = (&mut self.engine, &mut self.solve) else { return };
         if solve.pace != Pace::Hung {
-            engine.note_pulse(solve.job.id, self.now);
+            engine.note_heartbeat(solve.job.id, self.now);
         }
         while let Some(step) = solve.step(self.now) {
             if self.is_traced {
