@@ -53,7 +53,7 @@ pub async fn run(site: Site, clock: Clock, mut orders: mpsc::UnboundedReceiver<O
     let (command, mut commands) = mpsc::channel(WAITING_COMMANDS);
     if site.settings().web.listen != "off" {
         // Schedules matter more than the console, so a port that is taken is only an alarm.
-        let archive = Box::new(store::Reader(site.settings().store.dir.clone()));
+        let archive = Box::new(store::Reader { dir: site.settings().store.dir.clone() });
         let served = web::serve(&site.settings().web.listen, watcher, command, archive).await;
         service.set_fault(AlarmKind::Web, served.err().map(|error| error.to_string()));
     }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use jiff::civil::Date;
-use rusqlite::{OptionalExtension, params};
+use rusqlite::params;
 
 use super::{Fault, Store, codec};
 use crate::daemon::interface::{Archive, History};
@@ -18,27 +18,30 @@ use crate::views::Headline;
 const REVISIONS_LISTED: usize = 200;
 const DAYS_LISTED: usize = 1000;
 
-pub struct Reader(pub PathBuf);
+pub struct Reader {
+    pub dir: PathBuf,
+}
 
 impl Reader {
+    /// Does the work in one transaction, so that it sees the store as of one moment.
     fn read<T>(&self, work: impl FnOnce(&Store) -> Result<T, Fault>) -> Result<T> {
         let consistently = |store: Store| {
             let _snapshot = store.connection.unchecked_transaction()?;
             work(&store)
         };
-        Store::open_to_read(&self.0).and_then(consistently).map_err(|fault| fault.explain(&self.0))
+        Store::open_to_read(&self.dir).and_then(consistently).map_err(|fault| fault.explain(&self.dir))
     }
 }
 
 impl Archive for Reader {
     fn days(&self) -> Result<Vec<Headline>> {
         self.read(|store| {
-            let query =
-                "SELECT schedule FROM revision JOIN (SELECT day, max(number) AS number FROM revision GROUP BY day)
-                         USING (day, number) ORDER BY day DESC LIMIT ?";
+            let query = "SELECT schedule FROM revision
+                         JOIN (SELECT day, max(number) AS number FROM revision GROUP BY day) USING (day, number)
+                         ORDER BY day DESC LIMIT ?";
             let mut statement = store.connection.prepare(query)?;
-            let blobs = statement.query_map([DAYS_LISTED], |row| row.get::<_, Vec<u8>>(0))?;
-            blobs.map(|blob| Ok(Headline::of(&codec::to_json(&blob?)?))).collect()
+            let blobs = statement.query_map([DAYS_LISTED], |row| row.get::<_, Vec<u8>>("schedule"))?;
+            blobs.map(|blob| Ok(Headline::of(&codec::decode_json(&blob?)?))).collect()
         })
     }
 
@@ -47,25 +50,28 @@ impl Archive for Reader {
             let query = "SELECT schedule, last_action FROM revision WHERE day = ? ORDER BY number DESC LIMIT ?";
             let mut statement = store.connection.prepare(query)?;
             let mut rows = statement.query(params![date.to_string(), REVISIONS_LISTED])?;
-            let (mut revisions, mut in_force) = (Vec::new(), None);
+            let mut revisions = Vec::new();
+            let mut in_force = Vec::new();
             while let Some(row) = rows.next()? {
-                let schedule: Schedule = codec::to_json(&row.get::<_, Vec<u8>>(0)?)?;
-                in_force.get_or_insert_with(|| schedule.review.iter().map(|entry| entry.id).collect());
-                revisions.push((Headline::of(&schedule), row.get(1)?));
+                let schedule: Schedule = codec::decode_json(&row.get::<_, Vec<u8>>("schedule")?)?;
+                let is_latest = revisions.is_empty();
+                if is_latest {
+                    in_force = schedule.review.iter().map(|entry| entry.id).collect();
+                }
+                revisions.push((Headline::of(&schedule), row.get("last_action")?));
             }
-            Ok(History { revisions, review: Review::new(store.actions(date)?), in_force: in_force.unwrap_or_default() })
+            Ok(History { revisions, review: Review::new(store.actions(date)?), in_force })
         })
     }
 
     fn schedule(&self, date: Date, revision: u32) -> Result<Option<Schedule>> {
         self.read(|store| {
             let query = "SELECT schedule FROM revision WHERE day = ? AND number = ?";
-            let blob = store.connection.query_row(query, params![date.to_string(), revision], |row| row.get(0));
-            blob.optional()?.map(|blob: Vec<u8>| codec::to_json(&blob)).transpose()
+            store.json_row(query, params![date.to_string(), revision])
         })
     }
 
     fn revision(&self, date: Date, revision: u32) -> Result<Option<(Arc<Schedule>, ScenarioSet)>> {
-        self.read(|store| Ok(store.revision(date, Some(revision))?.map(|it| (it.schedule, it.scenarios))))
+        self.read(|store| Ok(store.revision(date, Some(revision))?.map(|found| (found.schedule, found.scenarios))))
     }
 }

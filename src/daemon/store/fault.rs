@@ -13,6 +13,7 @@ pub enum Fault {
     Locked,
     /// It is sound, but not for this daemon. The reason includes the fix.
     Refused(String),
+    /// It does not hold what was written to it.
     Damaged(String),
     /// The disk is full, or failing, or not ours to write.
     Unavailable(String),
@@ -36,6 +37,10 @@ impl From<std::io::Error> for Fault {
 }
 
 impl Fault {
+    pub(super) fn damaged(reason: impl ToString) -> Self {
+        Self::Damaged(reason.to_string())
+    }
+
     /// What happened to the store in `dir`, as a clause.
     pub fn cause(&self, dir: &Path) -> String {
         let dir = dir.display();
@@ -68,6 +73,7 @@ impl Fault {
         }
     }
 
+    /// `effect` is what the daemon cannot do for it, as the start of a sentence.
     pub fn alarm(&self, kind: AlarmKind, effect: &str, dir: &Path) -> Alarm {
         Alarm::with_action(kind, format!("{effect}, as {}", self.cause(dir)), self.action())
     }

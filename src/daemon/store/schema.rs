@@ -49,14 +49,17 @@ const VERSION_2: &str = "
     CREATE TABLE day_notes (day TEXT NOT NULL PRIMARY KEY, json BLOB NOT NULL);
 ";
 
+/// Those with a column `day`, whose rows are deleted when their day expires.
 pub const TABLES_BY_DAY: [&str; 8] =
     ["message", "revision", "document", "input", "action", "own_decision", "entries", "day_notes"];
 
 /// How many migrations the database has had. Refuses one that is not ours, or is from a later release.
 pub fn version(connection: &Connection, migrations: &[&str]) -> Result<usize, Fault> {
     let number = |query: &str| connection.query_row(query, [], |row| row.get::<_, i32>(0));
-    let (version, tables) = (number("PRAGMA user_version")?, number("SELECT count(*) FROM sqlite_schema")?);
-    if (version != 0 || tables > 0) && number("PRAGMA application_id")? != APPLICATION_ID {
+    let version = number("PRAGMA user_version")?;
+    let table_count = number("SELECT count(*) FROM sqlite_schema")?;
+    let is_new = version == 0 && table_count == 0;
+    if !is_new && number("PRAGMA application_id")? != APPLICATION_ID {
         return Err(Fault::Refused("it is some other program's database; point store.dir elsewhere".into()));
     }
     usize::try_from(version).ok().filter(|&version| version <= migrations.len()).ok_or_else(|| {
@@ -72,7 +75,9 @@ pub fn migrate(connection: &mut Connection, migrations: &[&str]) -> Result<(), F
         return Ok(());
     }
     let transaction = connection.transaction()?;
-    missing.iter().try_for_each(|migration| transaction.execute_batch(migration))?;
+    for migration in missing {
+        transaction.execute_batch(migration)?;
+    }
     transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
     transaction.pragma_update(None, "user_version", migrations.len())?;
     Ok(transaction.commit()?)

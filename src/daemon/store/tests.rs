@@ -1,5 +1,8 @@
+use std::fs;
+
 use jiff::Timestamp;
 
+use super::folder::{LOCK, LOG};
 use super::*;
 use crate::daemon::engine::{Change, DayNotes, Notes, Revision};
 use crate::domain::digest::Digest;
@@ -15,7 +18,8 @@ use crate::testing::{self, DAY};
 
 /// One of each kind of change.
 fn changes(site: &Site) -> Vec<Change> {
-    let (scenarios, stamp) = (testing::day(site, Season::Winter, 2), |second| Timestamp::from_second(second).unwrap());
+    let scenarios = testing::day(site, Season::Winter, 2);
+    let stamp = |second| Timestamp::from_second(second).unwrap();
     let hold = |index: usize, second, count| {
         let scenario = &scenarios.scenarios()[index];
         Change::Hold {
@@ -91,7 +95,7 @@ fn what_is_saved_comes_back_exactly() {
     let (mut store, Change::Revision(revision)) = (open(&dir), &changes[6]) else { panic!("not the revision") };
     let saved = store.load(&site, DAY, DAY).unwrap().days.remove(&DAY).unwrap();
     let held: Vec<_> = saved.updates.iter().map(|update| update.scenario().unwrap().digest()).collect();
-    assert_eq!(held, revision.scenarios.scenarios().iter().map(|it| it.digest()).collect::<Vec<_>>());
+    assert_eq!(held, revision.scenarios.scenarios().iter().map(|scenario| scenario.digest()).collect::<Vec<_>>());
     let latest = saved.latest.unwrap();
     assert_eq!((&latest.schedule, latest.delivered_at.is_some()), (&revision.schedule, true));
     assert_eq!(crate::planner::inputs_digest(&latest.scenarios), revision.schedule.inputs_digest);
@@ -124,8 +128,9 @@ fn each_write_fails_in_turn_leaving_the_old_state_or_the_new() {
             let mut store = open(&dir);
             assert_eq!(dump(&store), old, "after {allowed} rows were written");
             let mut fuse = format!("CREATE TEMP TABLE fuse AS SELECT {allowed} AS rows_left;");
-            for (table, event) in
-                schema::TABLES_BY_DAY.iter().flat_map(|table| ["INSERT", "UPDATE", "DELETE"].map(|it| (table, it)))
+            for (table, event) in schema::TABLES_BY_DAY
+                .iter()
+                .flat_map(|table| ["INSERT", "UPDATE", "DELETE"].map(|event| (table, event)))
             {
                 fuse += &format!(
                     "CREATE TEMP TRIGGER {table}_{event} BEFORE {event} ON {table} BEGIN
