@@ -7,7 +7,17 @@ use jiff::Timestamp;
 
 /// The system's clock, or one that runs on from a chosen instant. Clones tell the same time.
 #[derive(Debug, Clone, Default)]
-pub struct Clock(Arc<Mutex<Option<(Timestamp, Instant)>>>);
+pub struct Clock {
+    /// None for the system's clock.
+    origin: Arc<Mutex<Option<Origin>>>,
+}
+
+/// When a rehearsal's clock was last set, and to what.
+#[derive(Debug, Clone, Copy)]
+struct Origin {
+    set_at: Instant,
+    set_to: Timestamp,
+}
 
 impl Clock {
     pub fn starting_at(instant: Timestamp) -> Self {
@@ -17,11 +27,12 @@ impl Clock {
     }
 
     pub fn set(&self, instant: Timestamp) {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some((instant, Instant::now()));
+        let origin = Origin { set_at: Instant::now(), set_to: instant };
+        *self.origin.lock().unwrap_or_else(PoisonError::into_inner) = Some(origin);
     }
 
-    fn origin(&self) -> Option<(Timestamp, Instant)> {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    fn origin(&self) -> Option<Origin> {
+        *self.origin.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn is_rehearsal(&self) -> bool {
@@ -29,7 +40,9 @@ impl Clock {
     }
 
     pub fn now(&self) -> Timestamp {
-        self.origin()
-            .map_or_else(Timestamp::now, |(start, since)| start.saturating_add(since.elapsed()).unwrap_or(start))
+        match self.origin() {
+            None => Timestamp::now(),
+            Some(Origin { set_at, set_to }) => set_to.saturating_add(set_at.elapsed()).unwrap_or(set_to),
+        }
     }
 }

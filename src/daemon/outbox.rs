@@ -59,15 +59,16 @@ impl Outbox {
         if self.dir.join(format!("{stem}.json")).exists() {
             return Ok(());
         }
-        schedule_files::write(&self.dir, &stem, calendar, schedule).map(drop)
+        schedule_files::write(&self.dir, &stem, calendar, schedule)?;
+        Ok(())
     }
 
     /// Removes our own files of earlier days, and what an interrupted write left behind.
     pub fn expire(&self, before: Date) {
-        for entry in fs::read_dir(&self.dir).into_iter().flatten().flatten() {
+        let Ok(entries) = fs::read_dir(&self.dir) else { return };
+        for entry in entries.flatten() {
             let name = entry.file_name().to_string_lossy().into_owned();
-            let day = name.split_once("-r").and_then(|(day, _)| day.parse::<Date>().ok());
-            let is_old = day.is_some_and(|day| day < before) && (name.ends_with(".json") || name.ends_with(".csv"));
+            let is_old = day_of_file(&name).is_some_and(|day| day < before);
             if (is_old || name.starts_with(".partial-"))
                 && let Err(error) = fs::remove_file(entry.path())
             {
@@ -75,4 +76,13 @@ impl Outbox {
             }
         }
     }
+}
+
+/// None for a file that is not named as a revision is.
+fn day_of_file(name: &str) -> Option<Date> {
+    if !name.ends_with(".json") && !name.ends_with(".csv") {
+        return None;
+    }
+    let (day, _rest) = name.split_once("-r")?;
+    day.parse().ok()
 }

@@ -1,7 +1,7 @@
 //! The two connections of the daemon that publishes for a site, and what it says on them.
 //!
-//! Scenarios come in on one and everything goes out on the other, so that neither a flood nor a stalled store can hold
-//! back a schedule or an alarm.
+//! Scenarios come in on one, the *intake*, and everything goes out on the other, the *outlet*, so that neither a flood
+//! nor a stalled store can hold back a schedule or an alarm.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -20,8 +20,8 @@ use crate::formats::topics::Topics;
 /// The status is published on a change, at most this often, and when nothing changes, this often.
 const STATUS_PAUSE: Duration = Duration::from_millis(250);
 const STATUS_HEARTBEAT: Duration = Duration::from_secs(10);
-const CLOSING_PATIENCE: Duration = Duration::from_secs(2);
-/// These share one write to the disk.
+const CLOSING_TIMEOUT: Duration = Duration::from_secs(2);
+/// So many scenario messages are taken in one turn, and share one write to the disk.
 const MESSAGES_PER_TURN: usize = 256;
 
 pub struct Publisher {
@@ -29,27 +29,55 @@ pub struct Publisher {
     intake: Link,
     outlet: Link,
     address: String,
-    /// Up, or why not. None before the first attempt has ended.
-    intake_state: Option<Result<(), String>>,
-    outlet_state: Option<Result<(), String>>,
+    intake_state: LinkState,
+    outlet_state: LinkState,
     /// How the broker limits the intake, if it does.
     limit: Option<String>,
-    /// By kind of topic: one that the broker refuses, and why.
-    refusals: BTreeMap<String, (String, String)>,
+    /// By kind of topic, the latest refusal, until a message of that kind is accepted.
+    refusals: BTreeMap<String, BrokerRefusal>,
     status_sent_at: Option<Instant>,
     /// None if the broker is not known to hold it.
     last_status: Option<StatusReport>,
 }
 
+#[derive(PartialEq)]
+enum LinkState {
+    /// The first attempt has not ended.
+    Connecting,
+    Up,
+    Down {
+        reason: String,
+    },
+}
+
+impl LinkState {
+    fn outage(&self) -> Option<&str> {
+        if let Self::Down { reason } = self { Some(reason) } else { None }
+    }
+}
+
+struct BrokerRefusal {
+    topic: String,
+    reason: String,
+}
+
+/// What the engine must be told of.
 pub enum Heard {
     Scenario(Incoming),
-    Feed { is_up: bool },
+    /// The intake has come up or gone down.
+    Feed {
+        is_up: bool,
+    },
+    /// The broker has accepted a schedule.
     Delivered(RevisionMark),
 }
 
 pub fn client_id(site: &Site, suffix: &str) -> String {
-    let mqtt = &site.settings().mqtt;
-    format!("{}-{suffix}", mqtt.client_id.clone().unwrap_or_else(|| format!("{}-{}", mqtt.prefix, site.name())))
+    let mqtt = &site.service().mqtt;
+    match &mqtt.client_id {
+        Some(client_id) => format!("{client_id}-{suffix}"),
+        None => format!("{}-{}-{suffix}", mqtt.prefix, site.name()),
+    }
 }
 
 pub fn connection_alarm(address: &str, reason: &str) -> Alarm {
@@ -57,19 +85,22 @@ pub fn connection_alarm(address: &str, reason: &str) -> Alarm {
 }
 
 fn open_outlet(site: &Site, broker: &Broker) -> Link {
-    let (client_id, will) = (client_id(site, "out"), Some((Topics::new(site).status(), OFFLINE)));
-    Link::open(
-        broker,
-        LinkOptions { client_id, subscriptions: Vec::new(), is_persistent: false, will, max_payload_bytes: 0 },
-    )
+    let options = LinkOptions {
+        client_id: client_id(site, "out"),
+        subscriptions: Vec::new(),
+        is_persistent: false,
+        will: Some((Topics::new(site).status(), OFFLINE)),
+        max_payload_bytes: 0,
+    };
+    Link::open(broker, options)
 }
 
 /// Leaves word on the status topic of why the daemon could not start.
 pub async fn announce_failure(site: &Site, broker: &Broker, alarm: Alarm) {
-    let (outlet, status) =
-        (open_outlet(site, broker), serde_json::json!({"online": false, "ready": false, "alarms": [alarm]}));
+    let outlet = open_outlet(site, broker);
+    let status = serde_json::json!({"online": false, "ready": false, "alarms": [alarm]});
     outlet.publish(Outgoing::new(Topics::new(site).status(), &status).retained());
-    outlet.close(CLOSING_PATIENCE).await;
+    outlet.close(CLOSING_TIMEOUT).await;
 }
 
 impl Publisher {
@@ -80,15 +111,15 @@ impl Publisher {
             subscriptions: vec![topics.all_scenarios()],
             is_persistent: true,
             will: None,
-            max_payload_bytes: site.settings().daemon.max_message_bytes,
+            max_payload_bytes: site.service().daemon.max_message_bytes,
         };
         Self {
             topics,
             intake: Link::open(broker, intake),
             outlet: open_outlet(site, broker),
             address: broker.address(),
-            intake_state: None,
-            outlet_state: None,
+            intake_state: LinkState::Connecting,
+            outlet_state: LinkState::Connecting,
             limit: None,
             refusals: BTreeMap::new(),
             status_sent_at: None,
@@ -97,7 +128,7 @@ impl Publisher {
     }
 
     pub fn is_connected(&self) -> bool {
-        self.intake_state == Some(Ok(())) && self.outlet_state == Some(Ok(()))
+        self.intake_state == LinkState::Up && self.outlet_state == LinkState::Up
     }
 
     pub fn has_unread(&self) -> bool {
@@ -106,7 +137,8 @@ impl Publisher {
 
     /// Waits for word from the broker. Can be cancelled without loss.
     pub async fn listen(&mut self, can_receive: bool) -> Vec<Heard> {
-        let (mut heard, mut messages) = (Vec::new(), Vec::new());
+        let mut heard = Vec::new();
+        let mut messages = Vec::new();
         tokio::select! {
             Some(event) = self.intake.events.recv() => heard.extend(self.follow_intake(event)),
             Some(event) = self.outlet.events.recv() => heard.extend(self.follow_outlet(event)),
@@ -124,30 +156,40 @@ impl Publisher {
 
     fn follow_intake(&mut self, event: LinkEvent) -> Option<Heard> {
         let was_connected = self.is_connected();
-        (self.intake_state, self.limit) = match event {
-            LinkEvent::Up => (Some(Ok(())), None),
-            LinkEvent::Limited(sentence) => (Some(Ok(())), Some(sentence)),
-            LinkEvent::Down { reason, .. } => (Some(Err(reason)), None),
+        match event {
+            LinkEvent::Up => {
+                self.intake_state = LinkState::Up;
+                self.limit = None;
+            }
+            LinkEvent::Limited(sentence) => {
+                self.intake_state = LinkState::Up;
+                self.limit = Some(sentence);
+            }
+            LinkEvent::Down { reason, .. } => {
+                self.intake_state = LinkState::Down { reason };
+                self.limit = None;
+            }
             LinkEvent::Accepted(_) | LinkEvent::Refused(..) => return None,
-        };
+        }
         self.log_connection(was_connected);
-        Some(Heard::Feed { is_up: self.intake_state == Some(Ok(())) })
+        Some(Heard::Feed { is_up: self.intake_state == LinkState::Up })
     }
 
     fn follow_outlet(&mut self, event: LinkEvent) -> Option<Heard> {
         let was_connected = self.is_connected();
         match event {
-            LinkEvent::Up | LinkEvent::Limited(_) => self.outlet_state = Some(Ok(())),
-            LinkEvent::Down { reason, .. } => self.outlet_state = Some(Err(reason)),
+            LinkEvent::Up | LinkEvent::Limited(_) => self.outlet_state = LinkState::Up,
+            LinkEvent::Down { reason, .. } => self.outlet_state = LinkState::Down { reason },
             LinkEvent::Refused(message, reason) => {
-                self.refusals.insert(self.topics.kind_of(&message.topic).into(), (message.topic.clone(), reason));
+                let kind = self.topics.kind_of(&message.topic);
+                self.refusals.insert(kind.into(), BrokerRefusal { topic: message.topic.clone(), reason });
             }
             LinkEvent::Accepted(message) => {
                 let kind = self.topics.kind_of(&message.topic);
                 self.refusals.remove(kind);
-                return (kind == "schedule")
-                    .then(|| serde_json::from_slice(&message.payload).ok())?
-                    .map(Heard::Delivered);
+                if kind == "schedule" {
+                    return serde_json::from_slice(&message.payload).ok().map(Heard::Delivered);
+                }
             }
         }
         self.log_connection(was_connected);
@@ -161,28 +203,31 @@ impl Publisher {
     }
 
     pub fn alarms(&self) -> Vec<Alarm> {
-        let outage =
-            [&self.intake_state, &self.outlet_state].into_iter().find_map(|state| state.as_ref()?.as_ref().err());
-        let refusal = self.refusals.get("schedule").or(self.refusals.values().next());
-        let alarms = [
-            outage.map(|reason| connection_alarm(&self.address, reason)),
-            refusal.map(|(topic, reason)| {
-                Alarm::new(AlarmKind::BrokerRefused, format!("The broker refused a message on {topic}: {reason}"))
-            }),
-            self.limit.as_ref().map(|sentence| Alarm::new(AlarmKind::BrokerLimited, sentence.trim_end_matches('.'))),
-        ];
-        alarms.into_iter().flatten().collect()
+        let mut alarms = Vec::new();
+        if let Some(reason) = self.intake_state.outage().or(self.outlet_state.outage()) {
+            alarms.push(connection_alarm(&self.address, reason));
+        }
+        // A refused schedule matters most.
+        if let Some(BrokerRefusal { topic, reason }) = self.refusals.get("schedule").or(self.refusals.values().next()) {
+            let cause = format!("The broker refused a message on {topic}: {reason}");
+            alarms.push(Alarm::new(AlarmKind::BrokerRefused, cause));
+        }
+        if let Some(sentence) = &self.limit {
+            alarms.push(Alarm::new(AlarmKind::BrokerLimited, sentence.trim_end_matches('.')));
+        }
+        alarms
     }
 
     pub fn acknowledge(&self, ticket: Ticket) {
         self.intake.acknowledge(ticket);
     }
 
-    pub fn receipt(&self, address: &str, receipt: &Receipt) {
+    pub fn send_receipt(&self, address: &str, receipt: &Receipt) {
         self.outlet.publish(Outgoing::new(self.topics.receipt(address), receipt));
     }
 
-    pub fn schedule(&self, site: &Site, schedule: &Schedule, now: Timestamp) {
+    /// The flags go first, so that whoever sees the schedule finds its flags.
+    pub fn send_schedule(&self, site: &Site, schedule: &Schedule, now: Timestamp) {
         let lifetime = site.calendar().day(schedule.day).ok().map(|day| retained_until(site, &day).duration_since(now));
         let expires_at = lifetime.map(|lifetime| Instant::now() + Duration::try_from(lifetime).unwrap_or_default());
         let flags = Outgoing::new(self.topics.flags(schedule.day), &messages::flags(schedule));
@@ -196,19 +241,20 @@ impl Publisher {
         self.outlet.forget(self.topics.flags(day));
     }
 
-    /// Until scenarios can be heard, saying "online" would invite a forecaster to send them into the void.
+    /// Until scenarios can be heard, saying "online" would invite a forecaster to send some that are lost.
     pub fn may_announce(&self) -> bool {
-        self.intake_state.is_some()
+        self.intake_state != LinkState::Connecting
     }
 
     /// `at_once` puts the status ahead of a schedule, so that whoever sees the one finds the other up to date.
-    pub fn status(&mut self, report: StatusReport, at_once: bool) {
+    pub fn send_status(&mut self, report: StatusReport, at_once: bool) {
         let as_of_report = |last: &StatusReport| StatusReport { updated_at: report.updated_at, ..last.clone() };
         let is_same = self.last_status.as_ref().is_some_and(|last| as_of_report(last) == report);
         let pause = if is_same { STATUS_HEARTBEAT } else { STATUS_PAUSE };
         if at_once || self.status_sent_at.is_none_or(|at| at.elapsed() >= pause) {
             self.outlet.publish(Outgoing::new(self.topics.status(), &report).retained());
-            (self.status_sent_at, self.last_status) = (Some(Instant::now()), Some(report));
+            self.status_sent_at = Some(Instant::now());
+            self.last_status = Some(report);
         }
     }
 
@@ -230,6 +276,6 @@ impl Publisher {
             retain: true,
             expires_at: None,
         });
-        tokio::join!(self.intake.close(CLOSING_PATIENCE), self.outlet.close(CLOSING_PATIENCE));
+        tokio::join!(self.intake.close(CLOSING_TIMEOUT), self.outlet.close(CLOSING_TIMEOUT));
     }
 }

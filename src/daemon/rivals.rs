@@ -12,14 +12,14 @@ use crate::formats::alarms::{Alarm, AlarmKind};
 use crate::formats::messages::{Identity, Presence};
 
 /// For the retained status to follow the subscription.
-const LISTENING: Duration = Duration::from_millis(300);
+const RETAINED_WAIT: Duration = Duration::from_millis(300);
 /// A retained "online" may be a dead daemon's. A live one repeats it every ten seconds.
-const DOUBT: Duration = Duration::from_secs(12);
+const LIVENESS_WAIT: Duration = Duration::from_secs(12);
 /// Long enough for the other daemon to be restarted without losing its place.
 const TAKE_OVER_AFTER: Duration = Duration::from_secs(30);
-/// After this long without a broker, another daemon may have taken over, so this one listens again before it speaks.
-const OUT_OF_TOUCH: Duration = Duration::from_secs(20);
-/// The alarm about a daemon that gives way outlasts its last word by this long.
+/// After this long without a broker, another daemon may have taken over, so this one listens again before it publishes.
+const LONGEST_OUTAGE: Duration = Duration::from_secs(20);
+/// The alarm about a daemon that gives way outlasts its last message by this long.
 const RIVAL_REMEMBERED: Duration = Duration::from_secs(10);
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -31,8 +31,8 @@ pub enum Role {
 }
 
 /// The connection on which other daemons are listened for.
-#[derive(Clone, Copy)]
-pub enum Hearing {
+#[derive(Clone, Copy, PartialEq)]
+pub enum WatchState {
     Up,
     Unreachable,
     /// The broker is there, and will not have it.
@@ -50,10 +50,10 @@ pub struct Rivals {
     id: String,
     role: Role,
     publishing_since: Option<Timestamp>,
-    hearing: Hearing,
-    hearing_since: Instant,
+    watch: WatchState,
+    watch_since: Instant,
     /// When a retained status said that another daemon is online.
-    doubted_at: Option<Instant>,
+    retained_online_at: Option<Instant>,
     rival: Option<Rival>,
 }
 
@@ -64,8 +64,15 @@ struct Rival {
 
 impl Rivals {
     pub fn new(id: String, now: Instant) -> Self {
-        let (role, hearing) = (Role::Listening, Hearing::Unreachable);
-        Self { id, role, publishing_since: None, hearing, hearing_since: now, doubted_at: None, rival: None }
+        Self {
+            id,
+            role: Role::Listening,
+            publishing_since: None,
+            watch: WatchState::Unreachable,
+            watch_since: now,
+            retained_online_at: None,
+            rival: None,
+        }
     }
 
     pub fn id(&self) -> &str {
@@ -77,29 +84,37 @@ impl Rivals {
         Identity { publishing_since: *self.publishing_since.get_or_insert(now), id: self.id.clone() }
     }
 
-    pub fn follow_link(&mut self, hearing: Hearing, now: Instant) {
-        if !matches!((self.hearing, hearing), (Hearing::Unreachable, Hearing::Unreachable)) {
-            (self.hearing, self.hearing_since) = (hearing, now);
+    pub fn follow_link(&mut self, watch: WatchState, now: Instant) {
+        // Each failed attempt to connect is reported, and they are all one outage.
+        let is_same_outage = self.watch == WatchState::Unreachable && watch == WatchState::Unreachable;
+        if !is_same_outage {
+            self.watch = watch;
+            self.watch_since = now;
         }
     }
 
+    /// Takes a message from the status topic. Says what this daemon must publish again because of it.
     pub fn hear_status(&mut self, status: Presence, is_retained: bool, now: Instant) -> Option<Overwritten> {
         if status.daemon.as_ref().is_some_and(|sender| sender.id == self.id) {
             return None;
         }
-        self.doubted_at = (status.online && is_retained).then_some(now);
+        self.retained_online_at = (status.online && is_retained).then_some(now);
         if !status.online || is_retained {
             return (self.role == Role::Publishing).then_some(Overwritten::Status);
         }
         let name = status.daemon.as_ref().map_or("of an earlier release".into(), |sender| quoted(&sender.id));
         self.rival = Some(Rival { name, heard_at: now });
-        // An earlier release never steps back, so it counts as the senior.
-        let own = self.publishing_since.map(|publishing_since| Identity { publishing_since, id: self.id.clone() });
-        if own.zip(status.daemon).is_some_and(|(own, other)| own < other) {
+        // An earlier release gives no identity and never steps back, so it counts as the senior.
+        if status.daemon.is_some_and(|other| self.is_senior_to(&other)) {
             return Some(Overwritten::Everything);
         }
         self.enter(Role::StandingBy);
         None
+    }
+
+    fn is_senior_to(&self, other: &Identity) -> bool {
+        self.publishing_since
+            .is_some_and(|publishing_since| Identity { publishing_since, id: self.id.clone() } < *other)
     }
 
     pub fn hear_standby(&mut self, id: &str, now: Instant) {
@@ -109,30 +124,33 @@ impl Rivals {
     }
 
     fn enter(&mut self, role: Role) {
-        (self.role, self.publishing_since) = (role, None);
+        self.role = role;
+        self.publishing_since = None;
     }
 
+    /// Moves on to the role that is due at `now`.
     pub fn role(&mut self, now: Instant) -> Role {
         let has_lasted = |span: Duration, since: Instant| now.saturating_duration_since(since) >= span;
-        let is_quiet_for = |span| has_lasted(span, self.hearing_since);
-        let is_in_doubt = self.doubted_at.is_some_and(|at| !has_lasted(DOUBT, at));
+        let watch_has_lasted = |span| has_lasted(span, self.watch_since);
+        let may_have_rival = self.retained_online_at.is_some_and(|at| !has_lasted(LIVENESS_WAIT, at));
         let has_rival_gone = self.rival.as_ref().is_none_or(|rival| has_lasted(TAKE_OVER_AFTER, rival.heard_at));
-        match (self.role, self.hearing) {
+        let next = match (self.role, self.watch) {
             // A broker that does not let us watch must not cost the schedule.
-            (Role::Listening, Hearing::Refused) => self.enter(Role::Publishing),
-            (Role::Listening, Hearing::Up) if is_quiet_for(LISTENING) && !is_in_doubt => self.enter(Role::Publishing),
-            (Role::StandingBy, Hearing::Up) if is_quiet_for(TAKE_OVER_AFTER) && has_rival_gone => {
-                self.enter(Role::Publishing);
+            (Role::Listening, WatchState::Refused) => Role::Publishing,
+            (Role::Listening, WatchState::Up) if watch_has_lasted(RETAINED_WAIT) && !may_have_rival => Role::Publishing,
+            (Role::StandingBy, WatchState::Up) if watch_has_lasted(TAKE_OVER_AFTER) && has_rival_gone => {
+                Role::Publishing
             }
-            (Role::Publishing, Hearing::Unreachable) if is_quiet_for(OUT_OF_TOUCH) => self.enter(Role::Listening),
-            _ => {}
-        }
+            (Role::Publishing, WatchState::Unreachable) if watch_has_lasted(LONGEST_OUTAGE) => Role::Listening,
+            _ => return self.role,
+        };
+        self.enter(next);
         self.role
     }
 
     /// Whether it holds back for another daemon, known or suspected.
     pub fn is_waiting(&self) -> bool {
-        self.role == Role::StandingBy || (self.role == Role::Listening && self.doubted_at.is_some())
+        self.role == Role::StandingBy || (self.role == Role::Listening && self.retained_online_at.is_some())
     }
 
     pub fn alarm(&self, now: Instant) -> Option<Alarm> {
@@ -151,34 +169,41 @@ mod tests {
     use super::*;
 
     /// A daemon whose watch came up at second 0.
-    struct Daemon(Rivals, Instant);
+    struct Daemon {
+        rivals: Rivals,
+        started_at: Instant,
+    }
 
     impl Daemon {
         fn new(id: &str) -> Self {
-            let mut daemon = Self(Rivals::new(id.into(), Instant::now()), Instant::now());
-            daemon.link(Hearing::Up, 0);
+            let mut daemon = Self { rivals: Rivals::new(id.into(), Instant::now()), started_at: Instant::now() };
+            daemon.link(WatchState::Up, 0);
             daemon
         }
 
         fn at(&self, second: u64) -> Instant {
-            self.1 + Duration::from_secs(second)
+            self.started_at + Duration::from_secs(second)
         }
 
-        fn link(&mut self, hearing: Hearing, second: u64) {
-            self.0.follow_link(hearing, self.at(second));
+        fn link(&mut self, watch: WatchState, second: u64) {
+            self.rivals.follow_link(watch, self.at(second));
         }
 
         fn hear(&mut self, status: Presence, is_retained: bool, second: u64) -> Option<Overwritten> {
-            self.0.hear_status(status, is_retained, self.at(second))
+            self.rivals.hear_status(status, is_retained, self.at(second))
+        }
+
+        fn role(&mut self, second: u64) -> Role {
+            self.rivals.role(self.at(second))
         }
 
         /// With whether the alarm is raised.
-        fn role(&mut self, second: u64) -> (Role, bool) {
-            (self.0.role(self.at(second)), self.0.alarm(self.at(second)).is_some())
+        fn state(&mut self, second: u64) -> (Role, bool) {
+            (self.role(second), self.rivals.alarm(self.at(second)).is_some())
         }
 
         fn status(&mut self, second: i64) -> Presence {
-            Presence { online: true, daemon: Some(self.0.announce(Timestamp::from_second(second).unwrap())) }
+            Presence { online: true, daemon: Some(self.rivals.announce(Timestamp::from_second(second).unwrap())) }
         }
     }
 
@@ -187,39 +212,39 @@ mod tests {
     #[test]
     fn a_newcomer_stands_by_through_the_others_restart_and_takes_over_once_that_has_gone() {
         let (mut first, mut second) = (Daemon::new("first"), Daemon::new("second"));
-        assert_eq!([first.role(0), first.role(1)], [(Role::Listening, false), (Role::Publishing, false)]);
+        assert_eq!([first.state(0), first.state(1)], [(Role::Listening, false), (Role::Publishing, false)]);
         second.hear(first.status(1), true, 0);
-        assert_eq!(second.role(9), (Role::Listening, false));
+        assert_eq!(second.state(9), (Role::Listening, false));
         second.hear(first.status(1), false, 10);
-        first.0.hear_standby("second", first.at(10));
-        assert_eq!([first.role(11), second.role(11)], [(Role::Publishing, true), (Role::StandingBy, true)]);
+        first.rivals.hear_standby("second", first.at(10));
+        assert_eq!([first.state(11), second.state(11)], [(Role::Publishing, true), (Role::StandingBy, true)]);
 
         second.hear(OFFLINE, false, 12);
-        assert_eq!([second.role(39), second.role(40)], [(Role::StandingBy, true), (Role::Publishing, false)]);
-        assert_eq!(first.role(20), (Role::Publishing, false));
+        assert_eq!([second.state(39), second.state(40)], [(Role::StandingBy, true), (Role::Publishing, false)]);
+        assert_eq!(first.state(20), (Role::Publishing, false));
     }
 
     #[test]
     fn a_dead_daemons_retained_status_only_delays_the_start() {
         let mut daemon = Daemon::new("new");
         daemon.hear(Daemon::new("dead").status(0), true, 0);
-        assert_eq!([daemon.role(11), daemon.role(12)], [(Role::Listening, false), (Role::Publishing, false)]);
+        assert_eq!([daemon.state(11), daemon.state(12)], [(Role::Listening, false), (Role::Publishing, false)]);
     }
 
     #[test]
     fn of_two_that_publish_exactly_one_goes_on_and_writes_everything_again() {
         for [one_since, other_since] in [[1, 2], [1, 1]] {
             let (mut one, mut other) = (Daemon::new("a"), Daemon::new("b"));
-            assert_eq!([one.role(1).0, other.role(1).0], [Role::Publishing; 2]);
+            assert_eq!([one.role(1), other.role(1)], [Role::Publishing; 2]);
             let (of_one, of_other) = (one.status(one_since), other.status(other_since));
             assert_eq!(
                 [one.hear(of_other, false, 2), other.hear(of_one, false, 2)],
                 [Some(Overwritten::Everything), None]
             );
-            assert_eq!([one.role(2), other.role(2)], [(Role::Publishing, true), (Role::StandingBy, true)]);
+            assert_eq!([one.state(2), other.state(2)], [(Role::Publishing, true), (Role::StandingBy, true)]);
             assert_eq!(one.hear(OFFLINE, false, 3), Some(Overwritten::Status), "the other's last will");
             one.hear(Presence { online: true, daemon: None }, false, 4);
-            assert_eq!(one.role(4), (Role::StandingBy, true), "an earlier release would never give way");
+            assert_eq!(one.state(4), (Role::StandingBy, true), "an earlier release would never give way");
         }
     }
 
@@ -229,12 +254,13 @@ mod tests {
         active.role(1);
         waiting.hear(active.status(1), false, 1);
         for second in [2, 10] {
-            [&mut active, &mut waiting].into_iter().for_each(|daemon| daemon.link(Hearing::Unreachable, second));
+            active.link(WatchState::Unreachable, second);
+            waiting.link(WatchState::Unreachable, second);
         }
-        assert_eq!([active.role(21).0, active.role(22).0], [Role::Publishing, Role::Listening]);
-        waiting.link(Hearing::Up, 100);
-        assert_eq!(waiting.role(129).0, Role::StandingBy);
-        active.link(Hearing::Refused, 100);
-        assert_eq!(active.role(100).0, Role::Publishing);
+        assert_eq!([active.role(21), active.role(22)], [Role::Publishing, Role::Listening]);
+        waiting.link(WatchState::Up, 100);
+        assert_eq!(waiting.role(129), Role::StandingBy);
+        active.link(WatchState::Refused, 100);
+        assert_eq!(active.role(100), Role::Publishing);
     }
 }

@@ -4,11 +4,16 @@ use std::time::{Duration, Instant};
 
 use sd_notify::NotifyState;
 
-use crate::formats::messages::StatusReport;
+use crate::formats::messages::{DayReport, StatusReport};
+
+/// The watchdog is told this many times within its timeout that the daemon is alive.
+const PINGS_PER_TIMEOUT: u32 = 4;
 
 pub struct Supervisor {
-    feed_every: Option<Duration>,
-    fed_at: Instant,
+    /// None if the unit has no watchdog.
+    ping_every: Option<Duration>,
+    pinged_at: Instant,
+    /// The line that `systemctl status` shows.
     summary: String,
 }
 
@@ -20,10 +25,10 @@ fn notify(states: &[NotifyState<'_>]) {
 
 impl Supervisor {
     pub fn new() -> Self {
-        let mut microseconds = 0;
-        let feed_every =
-            sd_notify::watchdog_enabled(false, &mut microseconds).then(|| Duration::from_micros(microseconds) / 4);
-        Self { feed_every, fed_at: Instant::now(), summary: String::new() }
+        let mut timeout_microseconds = 0;
+        let has_watchdog = sd_notify::watchdog_enabled(false, &mut timeout_microseconds);
+        let ping_every = has_watchdog.then(|| Duration::from_micros(timeout_microseconds) / PINGS_PER_TIMEOUT);
+        Self { ping_every, pinged_at: Instant::now(), summary: String::new() }
     }
 
     pub fn ready(&self) {
@@ -31,17 +36,19 @@ impl Supervisor {
     }
 
     pub fn reloading(&self) {
-        notify(&[NotifyState::Reloading].into_iter().chain(NotifyState::monotonic_usec_now()).collect::<Vec<_>>());
+        let mut states = vec![NotifyState::Reloading];
+        states.extend(NotifyState::monotonic_usec_now());
+        notify(&states);
     }
 
     pub fn stopping(&self) {
         notify(&[NotifyState::Stopping]);
     }
 
-    /// Called from the engine's loop, so that the watchdog bites if that loop stalls.
+    /// Called from the engine's loop, so that systemd restarts the daemon if that loop stalls.
     pub fn heartbeat(&mut self, report: &StatusReport) {
-        if self.feed_every.is_some_and(|period| self.fed_at.elapsed() >= period) {
-            self.fed_at = Instant::now();
+        if self.ping_every.is_some_and(|period| self.pinged_at.elapsed() >= period) {
+            self.pinged_at = Instant::now();
             notify(&[NotifyState::Watchdog]);
         }
         let summary = summary(report);
@@ -55,11 +62,11 @@ impl Supervisor {
 fn summary(report: &StatusReport) -> String {
     let gate = report.next_gate_at.map_or("the next gate".into(), |at| format!("the gate at {at}"));
     let next = report.days.iter().find(|day| Some(day.gate_at) == report.next_gate_at);
-    let state = match next.and_then(|day| Some((day, day.revision?, day.status?))).filter(|_| report.ready) {
-        Some((day, revision, status)) => {
-            format!("Ready for {gate}: {} revision {revision}, {} scenarios", status.name(), day.in_use)
+    let state = match next {
+        Some(DayReport { revision: Some(revision), status: Some(status), in_use, .. }) if report.ready => {
+            format!("Ready for {gate}: {} revision {revision}, {in_use} scenarios", status.name())
         }
-        None => format!("No schedule yet for {gate}: {} scenarios held", next.map_or(0, |day| day.held)),
+        _ => format!("No schedule yet for {gate}: {} scenarios held", next.map_or(0, |day| day.held)),
     };
     let kinds: Vec<&str> = report.alarms.iter().map(|alarm| alarm.kind.name()).collect();
     if kinds.is_empty() { state } else { format!("{state}. ALARM: {}", kinds.join(", ")) }

@@ -8,7 +8,7 @@ use jiff::civil::Date;
 
 use super::mqtt::{Broker, Incoming, Link, LinkEvent, LinkOptions, Outgoing};
 use super::publisher::{client_id, connection_alarm};
-use super::rivals::{Hearing, Overwritten, Rivals, Role};
+use super::rivals::{Overwritten, Rivals, Role, WatchState};
 use crate::domain::error::{Result, failed};
 use crate::domain::site::Site;
 use crate::formats::alarms::Alarm;
@@ -31,6 +31,7 @@ pub struct Watch {
     standby_sent_at: Option<Instant>,
     /// The last that the broker has passed on for each day, whoever sent it.
     revisions: BTreeMap<Date, RevisionMark>,
+    /// The most that has been written over since the service last asked.
     overwritten: Option<Overwritten>,
 }
 
@@ -77,15 +78,15 @@ impl Watch {
         match event {
             LinkEvent::Up => {
                 self.outage = None;
-                self.rivals.follow_link(Hearing::Up, Instant::now());
+                self.rivals.follow_link(WatchState::Up, Instant::now());
             }
             LinkEvent::Down { reason, is_refusal } => {
                 if is_refusal && self.outage.as_ref() != Some(&reason) {
                     tracing::warn!("a second daemon would go unnoticed, as the broker cannot be watched: {reason}");
                 }
                 self.outage = Some(reason);
-                let hearing = if is_refusal { Hearing::Refused } else { Hearing::Unreachable };
-                self.rivals.follow_link(hearing, Instant::now());
+                let state = if is_refusal { WatchState::Refused } else { WatchState::Unreachable };
+                self.rivals.follow_link(state, Instant::now());
             }
             LinkEvent::Limited(sentence) => tracing::warn!("a second daemon may go unnoticed. {sentence}"),
             LinkEvent::Accepted(_) | LinkEvent::Refused(..) => {}
@@ -99,12 +100,14 @@ impl Watch {
         match self.topics.kind_of(&topic) {
             "status" => {
                 let Ok(status) = serde_json::from_slice(&payload) else { return };
-                self.overwritten = self.overwritten.max(self.rivals.hear_status(status, is_retained, Instant::now()));
+                let overwritten = self.rivals.hear_status(status, is_retained, Instant::now());
+                self.overwritten = self.overwritten.max(overwritten);
             }
             "standby" => {
                 let Ok(Standby { id }) = serde_json::from_slice(&payload) else { return };
                 self.rivals.hear_standby(&id, Instant::now());
             }
+            // The one other subscription is to the schedules.
             _ => {
                 let Ok(mark) = serde_json::from_slice::<RevisionMark>(&payload) else { return };
                 self.revisions.insert(mark.day, mark);

@@ -30,7 +30,8 @@ pub struct Disk {
 /// What the store holds that is still of use at `now`.
 pub fn load(store: &Store, site: &Site, now: Timestamp) -> Result<Saved, Fault> {
     let today = site.calendar().date_of(now);
-    store.load(site, today.saturating_sub(i64::from(site.settings().mqtt.retain_days).days()), today)
+    let first_retained = today.saturating_sub(i64::from(site.service().mqtt.retain_days).days());
+    store.load(site, first_retained, today)
 }
 
 impl Disk {
@@ -38,7 +39,7 @@ impl Disk {
         Self { outbox: Outbox::new(store.dir()), store, is_lost: false, matrix_fault: None, revisions_saved: 0 }
     }
 
-    /// Or why not, as a clause.
+    /// The error says why not, as a clause.
     pub fn load(&self, site: &Site, now: Timestamp) -> Result<Saved, String> {
         load(&self.store, site, now).map_err(|fault| fault.cause(self.store.dir()))
     }
@@ -50,9 +51,7 @@ impl Disk {
     }
 
     pub fn save(&mut self, site: &Site, changes: &[Change]) -> Result<(), Alarm> {
-        let restored = if self.is_lost { self.store.restore() } else { Ok(()) };
-        self.is_lost &= restored.is_err();
-        restored.and_then(|()| self.store.save(site, changes)).map_err(|fault| {
+        self.restore_and_save(site, changes).map_err(|fault| {
             fault.alarm(AlarmKind::Store, "No scenario is taken and no schedule is published", self.store.dir())
         })?;
         for change in changes {
@@ -71,6 +70,14 @@ impl Disk {
         Ok(())
     }
 
+    fn restore_and_save(&mut self, site: &Site, changes: &[Change]) -> Result<(), Fault> {
+        if self.is_lost {
+            self.store.restore()?;
+            self.is_lost = false;
+        }
+        self.store.save(site, changes)
+    }
+
     pub fn add_to_matrix(&mut self, date: Date, addition: &Addition) {
         self.matrix_fault = self.store.add_to_matrix(date, addition).err();
     }
@@ -79,6 +86,7 @@ impl Disk {
         self.matrix_fault = self.store.trim_matrix(date, keys).err();
     }
 
+    /// A planner that holds what the store has of F for these scenarios.
     pub fn read_matrix(&self, date: Date, keys: &HashSet<Digest>) -> Planner {
         let mut planner = Planner::default();
         if let Err(fault) = self.store.read_matrix(date, |addition| planner.restore(&addition, keys)) {

@@ -1,23 +1,38 @@
-//! The service's dealings with the broker: what it hears, whether it may speak, and what it says.
+//! The service's dealings with the broker: what it hears, whether it may publish, and what it sends.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 
-use super::{Answer, Service};
+use super::Service;
 use crate::daemon::interface::Refused;
-use crate::daemon::mqtt::Incoming;
+use crate::daemon::mqtt::{Incoming, Ticket};
 use crate::daemon::publisher::{Heard, Publisher};
 use crate::daemon::rivals::{Overwritten, Role};
 use crate::domain::schedule::Schedule;
 use crate::domain::text::quoted;
-use crate::formats::messages::StatusReport;
+use crate::formats::messages::{Receipt, StatusReport};
 
 /// The log takes at most one refusal in this long; each still gets its receipt.
 const LOG_REFUSALS_EVERY: Duration = Duration::from_secs(1);
 /// The console shows this many.
 const REFUSALS_KEPT: usize = 20;
+/// An address is the sender's own text, so the console gets only so many characters of it.
+const ADDRESS_SHOWN: usize = 200;
+
+/// A message that is not acknowledged until what it changed is on disk.
+pub struct Unacknowledged {
+    ticket: Ticket,
+    /// None if it was no scenario message.
+    answer: Option<Answer>,
+}
+
+struct Answer {
+    /// `<day>/<id>`.
+    address: String,
+    receipt: Receipt,
+}
 
 impl Service {
     /// Waits for word from the broker, and takes it in. Can be cancelled without loss.
@@ -31,7 +46,11 @@ impl Service {
             }
         };
         tokio::select! {
-            heard = publisher => heard.into_iter().for_each(|heard| self.hear(heard)),
+            all_heard = publisher => {
+                for heard in all_heard {
+                    self.hear(heard);
+                }
+            }
             () = self.watch.listen() => {}
         }
     }
@@ -48,21 +67,26 @@ impl Service {
         let Some(publisher) = &self.publisher else { return };
         // An empty payload only clears a retained message.
         let address = publisher.topics.scenario_address(&topic).filter(|_| payload != Ok(Vec::new()));
-        let receipt = address.map(|address| {
-            let receipt = self.engine.receive(address, payload.as_deref().map_err(|size| *size), self.clock.now());
-            *if receipt.accepted { &mut self.counters.accepted } else { &mut self.counters.refused } += 1;
-            receipt.reason.iter().for_each(|reason| self.note_refusal(address, reason));
-            (address.to_owned(), receipt)
-        });
-        self.answers.push(Answer { ticket, receipt });
+        let answer = address.map(|address| self.answer(address, payload.as_deref().map_err(|&size| size)));
+        self.unacknowledged.push(Unacknowledged { ticket, answer });
+    }
+
+    fn answer(&mut self, address: &str, payload: Result<&[u8], usize>) -> Answer {
+        let receipt = self.engine.receive(address, payload, self.clock.now());
+        match &receipt.reason {
+            None => self.counters.accepted += 1,
+            Some(reason) => self.note_refusal(address, reason),
+        }
+        Answer { address: address.into(), receipt }
     }
 
     fn note_refusal(&mut self, address: &str, reason: &str) {
+        self.counters.refused += 1;
         if self.refusal_logged_at.is_none_or(|at| at.elapsed() >= LOG_REFUSALS_EVERY) {
             self.refusal_logged_at = Some(Instant::now());
             tracing::warn!("refused {}: {reason}", quoted(address));
         }
-        let address = address.chars().take(200).collect();
+        let address = address.chars().take(ADDRESS_SHOWN).collect();
         self.refused.push_front(Refused { at: self.clock.now(), address, reason: reason.into() });
         self.refused.truncate(REFUSALS_KEPT);
     }
@@ -72,40 +96,50 @@ impl Service {
         let role = self.watch.role();
         self.engine.stand_by(role == Role::StandingBy, now);
         if role == Role::StandingBy {
-            self.watch.take_revisions().for_each(|mark| self.engine.note_revision_at_broker(&mark, now));
+            for mark in self.watch.take_revisions() {
+                self.engine.note_revision_at_broker(&mark, now);
+            }
         }
         if let Some(publisher) = self.publisher.take_if(|_| role != Role::Publishing) {
             publisher.abort();
             // Their tickets are for connections that are gone. The broker keeps the messages.
-            self.answers.clear();
+            self.unacknowledged.clear();
             self.engine.follow_feed(false, now);
         }
         if role == Role::Publishing && self.publisher.is_none() {
             self.publisher = Some(Publisher::open(self.engine.site(), self.watch.broker()));
             self.engine.republish();
         }
-        let (overwritten, Some(publisher)) = (self.watch.take_overwritten(), &mut self.publisher) else { return };
-        if overwritten.is_some() {
-            publisher.repeat_status();
-        }
-        if overwritten == Some(Overwritten::Everything) {
-            self.engine.republish();
-        }
-        if publisher.has_unread() {
+        self.repair_overwritten_topics();
+        if self.publisher.as_ref().is_some_and(Publisher::has_unread) {
             self.engine.note_traffic(now);
         }
     }
 
-    pub(super) fn speak(&mut self, report: &StatusReport, schedules: &[Arc<Schedule>], now: Timestamp) {
+    fn repair_overwritten_topics(&mut self) {
+        let Some(overwritten) = self.watch.take_overwritten() else { return };
+        let Some(publisher) = &mut self.publisher else { return };
+        publisher.repeat_status();
+        if overwritten == Overwritten::Everything {
+            self.engine.republish();
+        }
+    }
+
+    /// The status, then the schedules, then the receipts for all that is on disk.
+    pub(super) fn send_to_broker(&mut self, report: &StatusReport, schedules: &[Arc<Schedule>], now: Timestamp) {
         let Some(publisher) = &mut self.publisher else { return };
         if publisher.may_announce() {
             let daemon = Some(self.watch.announce());
-            publisher.status(StatusReport { daemon, ..report.clone() }, !schedules.is_empty());
+            publisher.send_status(StatusReport { daemon, ..report.clone() }, !schedules.is_empty());
         }
-        schedules.iter().for_each(|schedule| publisher.schedule(self.engine.site(), schedule, now));
+        for schedule in schedules {
+            publisher.send_schedule(self.engine.site(), schedule, now);
+        }
         if self.engine.is_saved() {
-            for Answer { ticket, receipt } in self.answers.drain(..) {
-                receipt.iter().for_each(|(address, receipt)| publisher.receipt(address, receipt));
+            for Unacknowledged { ticket, answer } in self.unacknowledged.drain(..) {
+                if let Some(Answer { address, receipt }) = answer {
+                    publisher.send_receipt(&address, &receipt);
+                }
                 publisher.acknowledge(ticket);
             }
         }

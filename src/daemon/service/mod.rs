@@ -3,25 +3,27 @@
 mod disk;
 mod links;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, HashSet, VecDeque};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use jiff::{SignedDuration, Timestamp};
 
 use self::disk::Disk;
 pub use self::disk::load;
+use self::links::Unacknowledged;
 use super::clock::Clock;
 use super::engine::{Action, Engine, Job, Task};
 use super::interface::{Command, Counters, Refusal, Refused, Reply, Snapshot};
-use super::mqtt::Ticket;
 use super::publisher::Publisher;
 use super::store::Store;
 use super::watch::Watch;
 use super::worker::{Report, Worker};
 use crate::domain::review::Entry;
+use crate::domain::schedule::Schedule;
 use crate::domain::site::Site;
 use crate::formats::alarms::{Alarm, AlarmKind};
-use crate::formats::messages::{Receipt, StatusReport};
+use crate::formats::messages::StatusReport;
 use crate::planner;
 use crate::reduction::matrix::Addition;
 
@@ -31,11 +33,16 @@ const CLOCK_JUMP: SignedDuration = SignedDuration::from_secs(30);
 const STALL: Duration = Duration::from_secs(5);
 const RETRY_RELOAD_EVERY: Duration = Duration::from_secs(5);
 
-/// A message that is not acknowledged until what it changed is on disk.
-struct Answer {
-    ticket: Ticket,
-    /// With the address that it is for.
-    receipt: Option<(String, Receipt)>,
+/// An operator's action, which is not confirmed until it is on disk.
+struct Unconfirmed {
+    entry: Entry,
+    reply: Reply<Entry>,
+}
+
+/// When a turn began, by the clock that never jumps and by the one that gates follow.
+struct TurnTime {
+    steady: Instant,
+    wall: Timestamp,
 }
 
 struct PendingReload {
@@ -51,12 +58,12 @@ pub struct Service {
     publisher: Option<Publisher>,
     worker: Worker,
     clock: Clock,
-    answers: Vec<Answer>,
-    /// Operators' actions, which are not confirmed until they are on disk.
-    confirmations: Vec<(Reply<Entry>, Entry)>,
+    unacknowledged: Vec<Unacknowledged>,
+    unconfirmed: Vec<Unconfirmed>,
     reload: Option<PendingReload>,
-    last_tick: (Instant, Timestamp),
+    last_turn: TurnTime,
     refusal_logged_at: Option<Instant>,
+    /// The latest refusals, newest first.
     refused: VecDeque<Refused>,
     /// Causes that every start finds anew, so they need not be stored.
     faults: BTreeMap<AlarmKind, Alarm>,
@@ -68,14 +75,14 @@ impl Service {
     pub fn new(engine: Engine, store: Store, watch: Watch, worker: Worker, clock: Clock) -> Self {
         Self {
             disk: Disk::new(store),
-            last_tick: (Instant::now(), clock.now()),
+            last_turn: TurnTime { steady: Instant::now(), wall: clock.now() },
             engine,
             watch,
             publisher: None,
             worker,
             clock,
-            answers: Vec::new(),
-            confirmations: Vec::new(),
+            unacknowledged: Vec::new(),
+            unconfirmed: Vec::new(),
             reload: None,
             refusal_logged_at: None,
             refused: VecDeque::new(),
@@ -101,21 +108,18 @@ impl Service {
         self.reload = Some(PendingReload { site, due_at: Instant::now() });
     }
 
-    /// A reply that nobody waits for any more is dropped.
     pub fn obey(&mut self, command: Command) {
+        let now = self.clock.now();
         match command {
-            Command::Preview { date, request, reply } => {
-                drop(reply.send(self.engine.preview(date, request, self.clock.now())));
-            }
+            Command::Preview { date, request, reply } => send_reply(reply, self.engine.preview(date, request, now)),
             Command::Act { reply, .. } if self.engine.is_store_failing() => {
-                drop(reply.send(Err(Refusal::Unavailable("nothing was done, as the store cannot be written".into()))));
+                let refusal = Refusal::Unavailable("nothing was done, as the store cannot be written".into());
+                send_reply(reply, Err(refusal));
             }
-            Command::Act { date, request, operator, reply } => {
-                match self.engine.act(date, request, &operator, self.clock.now()) {
-                    Ok(entry) => self.confirmations.push((reply, entry)),
-                    Err(refusal) => drop(reply.send(Err(refusal))),
-                }
-            }
+            Command::Act { date, request, operator, reply } => match self.engine.act(date, request, &operator, now) {
+                Ok(entry) => self.unconfirmed.push(Unconfirmed { entry, reply }),
+                Err(refusal) => send_reply(reply, Err(refusal)),
+            },
         }
     }
 
@@ -130,7 +134,9 @@ impl Service {
             Report::Planned(job, grade, schedule) => self.engine.planned(job, grade, *schedule),
             Report::Ended(job, date, planner, result) => {
                 self.worker.cancel(job);
-                self.worker.planners.extend(planner.map(|planner| (date, planner)));
+                if let Some(planner) = planner {
+                    self.worker.planners.insert(date, planner);
+                }
                 self.engine.job_ended(job, result, self.clock.now());
             }
         }
@@ -139,34 +145,63 @@ impl Service {
     /// Does all that is due, and says how things stand.
     pub fn turn(&mut self) -> Snapshot {
         let now = self.clock.now();
+        self.look_for_events(now);
+        let actions = self.engine.advance(now, |site, changes| self.disk.save(site, changes));
+        let schedules = self.carry_out(actions);
+        self.disk.outbox.write(self.engine.site().calendar(), &schedules);
+        let report = self.report(now);
+        self.log_changed_alarms(&report.alarms);
+        self.send_to_broker(&report, &schedules, now);
+        self.confirm_saved_actions();
+        self.snapshot(report, now)
+    }
+
+    /// Those that do not wake the loop by themselves.
+    fn look_for_events(&mut self, now: Timestamp) {
         self.watch_clock(now);
         self.reload_if_due(now);
         self.take_role(now);
-        self.worker.take_pulses().for_each(|job| self.engine.note_heartbeat(job, now));
+        for job in self.worker.take_pulses() {
+            self.engine.note_heartbeat(job, now);
+        }
         if self.disk.look_for_loss() {
             self.engine.note_store_lost(now);
             // For the outbox, which may have gone with it.
             self.engine.republish();
         }
+    }
+
+    /// Gives back the schedules to publish, since those go to the outbox first, and to the broker after the status.
+    fn carry_out(&mut self, actions: Vec<Action>) -> Vec<Arc<Schedule>> {
         let mut schedules = Vec::new();
-        for action in self.engine.advance(now, |site, changes| self.disk.save(site, changes)) {
+        for action in actions {
             match action {
                 Action::Publish(schedule) => schedules.push(schedule),
-                Action::Start(job) => self.start(job),
+                Action::Start(job) => self.start_job(job),
                 Action::Cancel(job) => self.worker.cancel(job),
-                Action::DropMatrix { day: date } => {
-                    self.worker.planners.remove(&date);
-                    self.disk.trim_matrix(date, &Default::default());
+                Action::DropMatrix { day } => {
+                    self.worker.planners.remove(&day);
+                    self.disk.trim_matrix(day, &HashSet::new());
                 }
-                Action::Retire { day: date } => self.publisher.iter().for_each(|publisher| publisher.retire(date)),
+                Action::Retire { day } => {
+                    if let Some(publisher) = &self.publisher {
+                        publisher.retire(day);
+                    }
+                }
             }
         }
-        self.disk.outbox.write(self.engine.site().calendar(), &schedules);
-        let report = self.report(now);
-        self.speak(&report, &schedules, now);
+        schedules
+    }
+
+    fn confirm_saved_actions(&mut self) {
         if self.engine.is_saved() {
-            self.confirmations.drain(..).for_each(|(reply, entry)| drop(reply.send(Ok(entry))));
+            for Unconfirmed { entry, reply } in self.unconfirmed.drain(..) {
+                send_reply(reply, Ok(entry));
+            }
         }
+    }
+
+    fn snapshot(&self, report: StatusReport, now: Timestamp) -> Snapshot {
         let is_connected = self.publisher.as_ref().is_some_and(Publisher::is_connected);
         Snapshot {
             taken_at: Instant::now(),
@@ -183,11 +218,12 @@ impl Service {
 
     /// Gates follow the wall clock wherever it goes. Days that a leap ahead closed are read back from the store.
     fn watch_clock(&mut self, now: Timestamp) {
-        let (then, wall_then) = std::mem::replace(&mut self.last_tick, (Instant::now(), now));
-        if then.elapsed() > STALL {
+        let last_turn = std::mem::replace(&mut self.last_turn, TurnTime { steady: Instant::now(), wall: now });
+        let elapsed = last_turn.steady.elapsed();
+        if elapsed > STALL {
             self.engine.note_stall(now);
         }
-        let jump = now.duration_since(wall_then) - SignedDuration::try_from(then.elapsed()).unwrap_or_default();
+        let jump = now.duration_since(last_turn.wall) - SignedDuration::try_from(elapsed).unwrap_or_default();
         if jump.abs() > CLOCK_JUMP && !self.clock.is_rehearsal() {
             self.engine.note_clock_jump(jump, now);
             if jump.is_negative() && self.reload.is_none() {
@@ -201,22 +237,25 @@ impl Service {
         let Some(PendingReload { site, .. }) = self.reload.take_if(|reload| Instant::now() >= reload.due_at) else {
             return;
         };
-        let is_saved = self.engine.save(now, |site, changes| self.disk.save(site, changes));
-        match is_saved.then(|| self.disk.load(&site, now)) {
-            Some(Ok(saved)) => {
-                self.set_fault(AlarmKind::Reload, None);
-                return self.engine.reload(site, saved.days, now);
+        if self.engine.save(now, |site, changes| self.disk.save(site, changes)) {
+            match self.disk.load(&site, now) {
+                Ok(saved) => {
+                    self.set_fault(AlarmKind::Reload, None);
+                    self.engine.reload(site, saved.days, now);
+                    return;
+                }
+                Err(cause) => {
+                    let cause = format!("The old configuration stays in force, as {cause}");
+                    self.set_fault(AlarmKind::Reload, Some(cause));
+                }
             }
-            Some(Err(cause)) => {
-                self.set_fault(AlarmKind::Reload, Some(format!("The old configuration stays in force, as {cause}")));
-            }
-            None => {}
         }
         self.reload = Some(PendingReload { site, due_at: Instant::now() + RETRY_RELOAD_EVERY });
     }
 
-    fn start(&mut self, job: Job) {
-        let (date, keys) = (job.scenarios.date(), planner::keys(&job.scenarios, &job.held));
+    fn start_job(&mut self, job: Job) {
+        let date = job.scenarios.date();
+        let keys = planner::keys(&job.scenarios, &job.held);
         let planner = self.worker.planners.remove(&date).unwrap_or_else(|| self.disk.read_matrix(date, &keys));
         if let Task::Plan { .. } = job.task {
             tracing::debug!("planning {date} on {} scenarios", job.scenarios.count());
@@ -225,23 +264,33 @@ impl Service {
         self.worker.start(job, planner, keys);
     }
 
-    /// The engine's, with the alarms of all that surrounds it. Alarms that come and go are logged.
-    fn report(&mut self, now: Timestamp) -> StatusReport {
-        let mut report = self.engine.report(now);
-        let of_broker = self.publisher.as_ref().map_or_else(|| self.watch.connection_alarms(), Publisher::alarms);
-        let others = self.watch.rival_alarm().into_iter().chain(self.disk.alarms()).chain(of_broker);
-        report.alarms.splice(..0, others.chain(self.faults.values().cloned()));
+    /// The engine's, with the alarms of all that surrounds it put first.
+    fn report(&self, now: Timestamp) -> StatusReport {
+        let mut alarms = Vec::new();
+        alarms.extend(self.watch.rival_alarm());
+        alarms.extend(self.disk.alarms());
+        alarms.extend(match &self.publisher {
+            Some(publisher) => publisher.alarms(),
+            None => self.watch.connection_alarms(),
+        });
+        alarms.extend(self.faults.values().cloned());
+        let report = self.engine.report(now);
+        alarms.extend(report.alarms);
+        StatusReport { alarms, ..report }
+    }
 
-        let is_in =
-            |alarms: &[Alarm], alarm: &Alarm| alarms.iter().any(|it| (it.kind, it.day) == (alarm.kind, alarm.day));
-        for alarm in report.alarms.iter().filter(|alarm| !is_in(&self.logged_alarms, alarm)) {
-            tracing::error!("alarm {}: {}", alarm.kind.name(), alarm.message);
+    /// An alarm is known by its kind and its day, so one whose wording changes is not logged again.
+    fn log_changed_alarms(&mut self, alarms: &[Alarm]) {
+        let is_among = |others: &[Alarm], alarm: &Alarm| {
+            others.iter().any(|other| other.kind == alarm.kind && other.day == alarm.day)
+        };
+        for raised in alarms.iter().filter(|alarm| !is_among(&self.logged_alarms, alarm)) {
+            tracing::error!("alarm {}: {}", raised.kind.name(), raised.message);
         }
-        for alarm in self.logged_alarms.iter().filter(|alarm| !is_in(&report.alarms, alarm)) {
-            tracing::info!("alarm {} is over", alarm.kind.name());
+        for cleared in self.logged_alarms.iter().filter(|alarm| !is_among(alarms, alarm)) {
+            tracing::info!("alarm {} is over", cleared.kind.name());
         }
-        self.logged_alarms.clone_from(&report.alarms);
-        report
+        alarms.clone_into(&mut self.logged_alarms);
     }
 
     pub async fn stop(mut self) {
@@ -250,4 +299,9 @@ impl Service {
             publisher.close().await;
         }
     }
+}
+
+/// The operator may have stopped waiting, which changes nothing here.
+fn send_reply<T>(reply: Reply<T>, answer: Result<T, Refusal>) {
+    let _ = reply.send(answer);
 }
