@@ -42,7 +42,8 @@ fn changes(site: &Site) -> Vec<Change> {
         feed_warning_count: 0,
         delivered_at: None,
     };
-    let (operator, note) = ("day shift".into(), String::new());
+    let operator = "day shift".into();
+    let note = String::new();
     let release = Entry { id: 1, at: stamp(4), operator, revision: 1, act: Act::Release, note, scenario_digest: None };
     vec![
         hold(0, 1, None),

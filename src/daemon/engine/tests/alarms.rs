@@ -25,11 +25,11 @@ fn a_stale_or_incomplete_feed_is_an_alarm_until_it_is_put_right() {
     let mut bench = Bench::new();
     let set = bench.forecast(DAY, 4, 1);
     bench.send_part(&set, 0..4, "2027-01-17T06:00Z".parse().unwrap(), true);
-    bench.settle();
+    bench.debounce_and_solve();
     bench.go_to(at("09:00"));
     assert_eq!(bench.alarms(), ["feed-stale"]);
     bench.send_part(&set, 0..2, at("09:00"), true);
-    bench.settle();
+    bench.debounce_and_solve();
     assert_eq!(bench.alarms(), ["feed-incomplete"]);
     bench.send_part(&set, 2..4, at("09:00"), true);
     assert_eq!(bench.alarms(), [""; 0]);
@@ -39,16 +39,16 @@ fn a_stale_or_incomplete_feed_is_an_alarm_until_it_is_put_right() {
 fn a_blocked_plan_leaves_the_last_good_one_with_an_alarm_and_is_tried_again() {
     let mut bench = Bench::new();
     bench.send_batch(&bench.forecast(DAY, 4, 1));
-    bench.settle();
+    bench.debounce_and_solve();
     let good = bench.last().clone();
     bench.send_batch(&bench.forecast(DAY, 5, 2));
     bench.fail();
-    bench.settle();
+    bench.debounce_and_solve();
     assert_eq!(*bench.last(), good);
     assert_mentions(&bench.engine.report(bench.now).alarms[0].message, &["independent check"]);
 
     bench.go_to(at("08:01"));
-    bench.settle();
+    bench.debounce_and_solve();
     assert_eq!((bench.last().scenario_count, bench.alarms().len()), (5, 0));
 }
 
@@ -62,7 +62,7 @@ fn a_stuck_solve_is_cancelled_then_left_behind_then_tried_again() {
     bench.go_to(at("08:22"));
     assert_eq!(bench.alarms(), ["planning-failed"]);
     bench.go_to(at("08:23"));
-    bench.settle();
+    bench.debounce_and_solve();
     assert_eq!((bench.last().scenario_count, bench.alarms().len()), (4, 0));
 }
 
@@ -70,7 +70,7 @@ fn a_stuck_solve_is_cancelled_then_left_behind_then_tried_again() {
 fn a_final_that_the_broker_does_not_confirm_is_an_alarm_before_the_gate() {
     let mut bench = Bench::new();
     bench.send_batch(&bench.forecast(DAY, 3, 1));
-    bench.settle();
+    bench.debounce_and_solve();
     bench.go_to(at("10:45"));
     bench.go_to(at("10:46"));
     assert_eq!(bench.alarms(), ["not-delivered"]);
@@ -96,9 +96,9 @@ fn scenarios_that_a_changed_site_refuses_are_reported_even_if_others_fit() {
     bench.send_batch(&with_series(&bench.forecast(DAY, 4, 1), "price", |scenario, _, _| {
         100.0 + 100.0 * scenario as f64
     }));
-    bench.settle();
+    bench.debounce_and_solve();
     bench.reload(bench.engine.site().with(|settings| settings.market.max_price = 350.0).unwrap());
-    bench.settle();
+    bench.debounce_and_solve();
     assert_eq!((bench.alarms(), bench.last().scenario_count), (vec!["site-changed"], 3));
     assert_mentions(&bench.engine.report(bench.now).alarms[0].message, &["1 scenario", "s0004", "max_price"]);
     assert_warns(bench.last(), 0, WarningKind::ScenariosRefused, &["refuses 1 scenario", "s0004"]);
@@ -160,13 +160,13 @@ fn a_scenario_that_no_decision_suits_is_an_alarm_until_it_is_acknowledged_or_exc
         let mut bench = Bench::new();
         let feeding_in = |scenario, step, mw| if scenario == 1 && step == 76 { -7.0 } else { mw };
         bench.send_batch(&with_series(&bench.forecast(DAY, 4, 1), "load_16", feeding_in));
-        bench.settle();
+        bench.debounce_and_solve();
         bench.restart(at("08:01"));
         assert_eq!(bench.alarms(), ["unservable"]);
         assert_mentions(&bench.engine.report(bench.now).alarms[0].message, &["\"s0002\"", "25.0 %", "voltage at bus"]);
         let request = Request { revision: bench.last().revision, act, note: String::new() };
         bench.engine.act(DAY, request, "day shift", bench.now).unwrap();
-        bench.settle();
+        bench.debounce_and_solve();
         assert_eq!(bench.alarms(), [""; 0]);
     }
 }

@@ -22,7 +22,7 @@ fn a_batch_that_waited_at_the_broker_is_in_the_final_or_the_late_schedule() {
         let mut bench = returned_at(time);
         let before = bench.last().revision;
         bench.send_part(&bench.forecast(DAY, 3, 2), 0..3, at("09:00"), true);
-        bench.settle();
+        bench.debounce_and_solve();
         let last = bench.last();
         assert_eq!((last.revision, last.status, last.scenario_count), (before + 1, status, 3));
         assert!(last.refinement.is_some() && !mentions_backlog(last));
@@ -66,6 +66,6 @@ fn a_full_disk_shows_no_final_and_what_it_held_up_is_in_the_one_that_follows() {
     bench.is_disk_full = false;
     bench.go_to(at("10:50"));
     bench.send_part(&bench.forecast(DAY, 3, 2), 0..3, at("10:40"), true);
-    bench.settle();
+    bench.debounce_and_solve();
     assert_eq!((bench.last().status, bench.last().scenario_count, bench.alarms()), (Status::Final, 3, vec![]));
 }

@@ -1,11 +1,13 @@
 //! Which messages are taken, and which scenarios follow from them.
 
+use jiff::ToSpan;
 use proptest::prelude::*;
 use serde_json::json;
 
 use super::super::admission::MAX_DISTANT_DAYS;
 use super::super::ledger::Ledger;
 use super::*;
+use crate::domain::model::Model;
 use crate::domain::scenario::Scenario;
 use crate::testing::assert_mentions;
 
@@ -24,7 +26,7 @@ fn a_bad_scenario_is_refused_by_name_and_the_rest_are_planned() {
     assert_eq!((receipt.accepted, receipt.issued_at.as_deref()), (false, Some("2027-01-18T07:00:00Z")));
     assert_mentions(receipt.reason.unwrap(), &["s0020", "pv_16", "94 values", "96 steps"]);
 
-    bench.settle();
+    bench.debounce_and_solve();
     assert_eq!(bench.last().scenario_count, 19);
     assert_warns(bench.last(), 0, WarningKind::BatchIncomplete, &["19 of 20"]);
     let day = &bench.engine.report(bench.now).days[0];
@@ -105,11 +107,9 @@ fn hourly_values_are_repeated_and_a_night_draw_is_clamped() {
     hourly["series"]["pv_16"][0] = (-0.004).into();
     assert!(bench.send("2027-01-19/a", &hourly).accepted);
     let profile = &bench.engine.days[&DAY].ledger.profiles()[0];
-    assert_eq!(
-        profile.series(bench.engine.site().price_series().unwrap())[3..9],
-        [100.0, 101.0, 101.0, 101.0, 101.0, 102.0]
-    );
-    assert_eq!(profile.series(bench.engine.site().layout().renewables[1].series)[0], 0.0);
+    let Model::Dispatch(model) = bench.engine.site().model() else { panic!("not a dispatch site") };
+    assert_eq!(profile.series(model.price_series)[3..9], [100.0, 101.0, 101.0, 101.0, 101.0, 102.0]);
+    assert_eq!(profile.series(model.system.layout.renewables[1].series)[0], 0.0);
 }
 
 #[test]
@@ -117,12 +117,12 @@ fn old_issues_lose_duplicates_change_nothing_and_withdrawals_are_remembered() {
     let mut bench = Bench::new();
     let (old, new) = (bench.forecast(DAY, 4, 1), bench.forecast(DAY, 3, 2));
     bench.send_part(&new, 0..3, at("07:00"), true);
-    bench.settle();
+    bench.debounce_and_solve();
     let revisions = bench.published.len();
     let late = messages::scenario(old.site(), &old.scenarios()[3], at("06:00"), Some(4));
     assert_mentions(bench.send("2027-01-19/s0004", &late).reason.unwrap(), &["replaces it"]);
     bench.send_part(&new, 0..3, at("07:00"), true);
-    bench.settle();
+    bench.debounce_and_solve();
     assert_eq!((bench.published.len(), bench.last().scenario_count), (revisions, 3));
 
     assert!(bench.send("2027-01-19/x", &json!({"issued_at": at("07:30"), "withdrawn": true})).accepted);
@@ -138,15 +138,15 @@ fn the_older_set_stays_in_use_while_a_batch_arrives_and_f_is_filled_meanwhile() 
     let mut bench = Bench::new();
     let (old, new) = (bench.forecast(DAY, 3, 1), bench.forecast(DAY, 6, 2));
     bench.send_part(&old, 0..3, at("06:00"), true);
-    bench.settle();
+    bench.debounce_and_solve();
     bench.send_part(&new, 0..5, at("07:00"), true);
     let Some(Job { task: Task::Fill, scenarios, held, .. }) = &bench.job else { panic!("F is not being filled") };
     assert_eq!((scenarios.count(), held.len()), (5, 8));
-    bench.settle();
+    bench.debounce_and_solve();
     assert_eq!(bench.last().scenario_count, 3);
     bench.send_part(&new, 5..6, at("07:00"), true);
-    bench.settle();
-    let of_feed = bench.last().warnings.iter().filter(|it| !it.starts_with("By AC power flow")).count();
+    bench.debounce_and_solve();
+    let of_feed = bench.last().warnings.iter().filter(|warning| !warning.starts_with("By AC power flow")).count();
     assert_eq!((bench.last().scenario_count, of_feed), (6, 0));
 }
 
@@ -221,8 +221,9 @@ proptest! {
                 let (issued_at, count) = (at(&format!("0{stamp}:00")), (kind > 1).then_some(2 + stamp % 2));
                 let _ = ledger.apply(Update { id: id.to_string(), issued_at, count, content }, 100);
             }
-            [ledger.in_use(), ledger.at_cut_off()]
-                .map(|it| (it.batch, it.scenarios.iter().map(Scenario::digest).collect::<Vec<_>>()))
+            [ledger.in_use(), ledger.at_cut_off()].map(|selection| {
+                (selection.batch, selection.scenarios.iter().map(Scenario::digest).collect::<Vec<_>>())
+            })
         };
         prop_assert_eq!(outcome(drawn), outcome(shuffled));
     }

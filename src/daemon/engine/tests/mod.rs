@@ -180,8 +180,8 @@ impl Bench {
         }
     }
 
-    /// Lets the feed fall quiet, and finishes every job.
-    fn settle(&mut self) {
+    /// Waits out the debounce, and finishes every job.
+    fn debounce_and_solve(&mut self) {
         self.wait(2);
         while self.job.is_some() {
             self.solve_up_to(Grade::Finished);
@@ -235,7 +235,7 @@ impl Bench {
     fn planned() -> Self {
         let mut bench = Self::new();
         bench.send_batch(&bench.forecast(DAY, 5, 1));
-        bench.settle();
+        bench.debounce_and_solve();
         bench
     }
 
@@ -249,6 +249,6 @@ impl Bench {
 
     fn ids_in_use(&self) -> Vec<String> {
         let in_use = self.engine.days.get(&DAY).and_then(|day| day.candidates.in_use.inputs.as_ref());
-        in_use.iter().flat_map(|it| it.scenarios.scenarios()).map(|it| it.id().to_owned()).collect()
+        in_use.iter().flat_map(|inputs| inputs.scenarios.scenarios()).map(|scenario| scenario.id().to_owned()).collect()
     }
 }

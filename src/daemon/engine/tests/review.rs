@@ -17,7 +17,7 @@ impl Bench {
         let peak = |scenario, step, mw| if scenario == 2 && step == 74 { peak_mw } else { mw };
         let set = with_series(&self.forecast(DAY, 8, 1), "load_16", peak);
         self.send_batch(&set);
-        self.settle();
+        self.debounce_and_solve();
         set
     }
 
@@ -56,7 +56,7 @@ fn an_acknowledgement_is_a_revision_and_lapses_only_when_its_scenario_changes() 
 
     bench.restart(at("08:30"));
     bench.send_part(&bench.forecast(DAY, 9, 2), 8..9, bench.now, false);
-    bench.settle();
+    bench.debounce_and_solve();
     assert!(bench.last().scenario_count == 9 && bench.is_acknowledged());
     bench.with_a_flag(3.1);
     assert!(!bench.is_acknowledged() && bench.last().review.is_empty());
@@ -68,7 +68,7 @@ fn the_plan_that_was_previewed_is_the_one_published_with_no_further_solve() {
     bench.with_a_flag(3.0);
     let (request, count) = (bench.request(exclude()), bench.published.len());
     assert!(bench.engine.preview(DAY, request.clone(), bench.now).unwrap().is_none());
-    bench.settle();
+    bench.debounce_and_solve();
     let effect = bench.engine.preview(DAY, request, bench.now).unwrap().unwrap();
     assert_eq!((effect.before.scenario_count, effect.after.scenario_count, bench.published.len()), (8, 7, count));
     bench.act(exclude()).unwrap();
@@ -81,7 +81,7 @@ fn a_preview_gives_way_to_a_new_forecast() {
     let preview = bench.job.as_ref().unwrap().id;
     bench.send_batch(&bench.forecast(DAY, 5, 2));
     assert!(bench.cancelled.contains(&preview));
-    bench.settle();
+    bench.debounce_and_solve();
     assert_eq!(bench.last().scenario_count, 5);
 }
 
@@ -118,17 +118,17 @@ fn a_release_is_of_the_revision_seen_and_a_correction_takes_in_no_new_input() {
     bench.send_batch(&bench.forecast(DAY, 5, 2));
     bench.solve_up_to(Grade::StandIn);
     bench.act(Act::Release).unwrap();
-    bench.settle();
+    bench.debounce_and_solve();
     assert_eq!((bench.last().status, &bench.last().decision), (Status::Final, &seen.decision));
     assert_warns(bench.last(), 0, WarningKind::ScenariosMissing, &["leaves out 5 scenarios", "released"]);
 
     let excluded = bench.act(exclude()).unwrap();
     bench.restart(at("10:50"));
-    bench.settle();
+    bench.debounce_and_solve();
     assert_eq!((bench.last().status, bench.last().scenario_count), (Status::Final, 7));
     bench.restart(at("10:55"));
     bench.act(Act::Undo { undoes: excluded }).unwrap();
-    bench.settle();
+    bench.debounce_and_solve();
     assert_eq!((bench.last().revision, &bench.last().decision), (seen.revision + 3, &seen.decision));
 
     bench.go_to(at("11:00"));
@@ -145,7 +145,7 @@ fn a_change_that_misses_the_cut_off_follows_as_a_new_final() {
     bench.go_to(at("10:45"));
     assert!(bench.last().status == Status::Final && bench.last().scenario_count == 8 && bench.last().review.is_empty());
     assert_warns(bench.last(), 0, WarningKind::ReviewPending, &["latest change is not in this schedule"]);
-    bench.settle();
+    bench.debounce_and_solve();
     assert_eq!((bench.last().status, bench.last().scenario_count, bench.last().review.len()), (Status::Final, 7, 1));
 }
 
@@ -157,6 +157,6 @@ fn a_correction_that_misses_the_gate_is_an_alarm_and_the_final_stands() {
     let last = bench.last().revision;
     bench.act(exclude()).unwrap();
     bench.go_to(at("11:00"));
-    bench.settle();
+    bench.debounce_and_solve();
     assert!(bench.last().revision == last && bench.alarms().contains(&"correction-missed"));
 }

@@ -17,7 +17,7 @@ fn provisional_revisions_lead_to_a_final_that_new_input_does_not_change() {
     bench.solve_up_to(Grade::Reduced);
     assert_eq!(history(&bench), [(1, Status::Provisional)], "the reduced schedule is not held back");
     assert!(bench.last().refinement.is_none() && bench.engine.report(bench.now).ready);
-    bench.settle();
+    bench.debounce_and_solve();
     bench.go_to(at("10:44:59"));
     assert_eq!(history(&bench), [(1, Status::Provisional), (2, Status::Provisional)]);
 
@@ -71,7 +71,7 @@ fn nine_tenths_of_a_batch_will_do_at_the_cut_off() {
     ] {
         let mut bench = Bench::planned();
         bench.send_part(&bench.forecast(DAY, 10, 2), 0..arrived, at("08:00:01"), true);
-        bench.settle();
+        bench.debounce_and_solve();
         assert_eq!(bench.last().scenario_count, 5);
         bench.go_to(at("10:45"));
         assert_eq!((bench.last().status, bench.last().scenario_count), (Status::Final, used));
@@ -86,7 +86,7 @@ fn a_first_plan_after_the_cut_off_is_final_and_after_the_gate_is_late() {
         bench.go_to(at(moment));
         assert!(bench.published.is_empty(), "never zeros passed off as a plan");
         bench.send_batch(&bench.forecast(DAY, 4, 1));
-        bench.settle();
+        bench.debounce_and_solve();
         assert_eq!(history(&bench), [(1, status)]);
         assert!(bench.last().refinement.is_some());
         assert_eq!(has_warning(bench.last(), WarningKind::AfterGate), status == Status::Late);
@@ -136,7 +136,7 @@ fn a_changed_site_is_planned_afresh_and_an_old_plan_says_so() {
         let site = bench.engine.site().with(|settings| settings.market.max_trade_mw = 3.0).unwrap();
         bench.restart_with(site, at("10:44"));
         if finishes {
-            bench.settle();
+            bench.debounce_and_solve();
         }
         bench.go_to(at("10:45"));
         assert_eq!(bench.last().inputs_digest == inputs_digest(&bench.forecast(DAY, 5, 1)), finishes);
@@ -151,13 +151,18 @@ fn several_days_are_planned_nearest_gate_first_and_closed_day_after_day() {
     let days = [jiff::civil::date(2027, 3, 29), jiff::civil::date(2027, 3, 28), jiff::civil::date(2027, 3, 27)];
     bench.go_to("2027-03-26T08:00Z".parse().unwrap());
     days.iter().for_each(|&day| bench.send_batch(&bench.forecast(day, 3, 1)));
-    bench.settle();
-    assert_eq!(bench.published.iter().step_by(2).map(|it| it.day).rev().collect::<Vec<_>>(), days);
+    bench.debounce_and_solve();
+    assert_eq!(bench.published.iter().step_by(2).map(|schedule| schedule.day).rev().collect::<Vec<_>>(), days);
     let mut finals = Vec::new();
     for quarter in 1..300 {
         bench.published.clear();
         bench.go_to("2027-03-26T08:00Z".parse::<Timestamp>().unwrap() + SignedDuration::from_mins(15 * quarter));
-        finals.extend(bench.published.iter().map(|it| (it.status, it.created_at.to_string(), it.decision.steps.len())));
+        finals.extend(
+            bench
+                .published
+                .iter()
+                .map(|schedule| (schedule.status, schedule.created_at.to_string(), schedule.decision.steps.len())),
+        );
     }
     let expected = [("26T10:45", 96), ("27T10:45", 92), ("28T09:45", 96)];
     assert_eq!(finals, expected.map(|(time, steps)| (Status::Final, format!("2027-03-{time}:00Z"), steps)));

@@ -40,7 +40,7 @@ fn a_slow_stand_in_is_waited_for_as_long_as_it_shows_signs_of_life() {
 fn a_plan_that_was_cut_short_gets_twice_the_time_until_it_is_finished_or_the_cut_off_is_near() {
     let mut bench = Bench::new();
     let limit_seconds = |bench: &Bench| bench.job.as_ref().map(|job| job.limit.as_secs_f64());
-    let usual = bench.engine.site().settings().solver.time_limit_seconds;
+    let usual = bench.engine.site().planning().time_limit.as_secs_f64();
     bench.send_batch(&bench.forecast(DAY, 4, 1));
     bench.solve_up_to(Grade::CutShort);
     let revision = bench.last().revision;
@@ -81,6 +81,6 @@ fn a_reload_cancels_the_running_solve_only_if_its_inputs_have_changed() {
     assert!(bench.cancelled.is_empty());
     bench.reload(site.with(|settings| settings.market.max_trade_mw = 3.0).unwrap());
     assert_eq!(bench.cancelled.len(), 1);
-    bench.settle();
+    bench.debounce_and_solve();
     assert_eq!(bench.last().inputs_digest, inputs_digest(&bench.forecast(DAY, 4, 1)));
 }

@@ -67,7 +67,7 @@ fn a_correction_repeats_that_the_feed_was_unread_even_if_the_final_was_stored_wi
         let revision = bench.last().revision;
         let act = Act::Exclude { scenario: "s0001".into() };
         bench.engine.act(DAY, Request { revision, act, note: String::new() }, "day shift", bench.now).unwrap();
-        bench.settle();
+        bench.debounce_and_solve();
         assert_eq!(bench.last().revision, revision + 1);
         assert_warns(bench.last(), 1, FeedUnread, &["could not be read in time"]);
         assert_warns(bench.last(), 2, WarningKind::ReviewApplied, &["\"s0001\" is excluded"]);

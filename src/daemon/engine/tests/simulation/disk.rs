@@ -24,8 +24,9 @@ impl Disk {
         }
         for change in changes.iter().cloned() {
             match change {
-                Change::Hold { update: it, .. } => {
-                    drop(self.updates.insert((it.count.map(|_| it.issued_at), it.id.clone()), it))
+                Change::Hold { update, .. } => {
+                    let batch = update.count.map(|_| update.issued_at);
+                    self.updates.insert((batch, update.id.clone()), update);
                 }
                 Change::DropBefore { issued_at: stamp, .. } => {
                     self.updates.retain(|_, update| update.issued_at >= stamp)
@@ -47,7 +48,9 @@ impl Disk {
     pub fn load(&self, site: &Site) -> Saved {
         let delivery = site.calendar().day(DAY).unwrap();
         let as_read = |update: &Update| {
-            let read = update.scenario().map(|it| Profile::new(site, &delivery, &[it.profile().values().to_vec()]));
+            let read = update
+                .scenario()
+                .map(|scenario| Profile::new(site, &delivery, &[scenario.profile().values().to_vec()]));
             match read {
                 Some(Err(reason)) => Update { content: Content::Unfit(reason.to_string()), ..update.clone() },
                 _ => update.clone(),

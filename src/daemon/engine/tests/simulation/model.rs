@@ -42,7 +42,7 @@ pub struct Wanted {
     /// None if no scenario is left.
     pub inputs: Option<Inputs>,
     /// Whether the site refuses some scenario that would be in use.
-    pub has_misfits: bool,
+    pub has_refused_scenarios: bool,
 }
 
 #[derive(Default)]
@@ -65,7 +65,10 @@ impl Model {
         let (mut arrived, mut singles) = (BTreeMap::new(), BTreeMap::new());
         for message in self.messages() {
             match message.count {
-                Some(count) => arrived.entry(message.stamp).or_insert((0, count)).0 += 1,
+                Some(count) => {
+                    let (held, _) = arrived.entry(message.stamp).or_insert((0, count));
+                    *held += 1;
+                }
                 None => drop(singles.insert(message.id, message)),
             }
         }
@@ -73,20 +76,24 @@ impl Model {
             return Some(stamp);
         }
         let (&fullest, _) = arrived.iter().max_by_key(|(_, (held, count))| 1000 * held / count)?;
-        let is_older_set = |it: &Message| it.stamp < fullest && it.content.is_some_and(|content| self.fits(content));
+        let is_older_set =
+            |single: &Message| single.stamp < fullest && single.content.is_some_and(|content| self.fits(content));
         (!singles.values().any(is_older_set)).then_some(fullest)
     }
 
     pub fn wanted(&self, is_past_cut_off: bool) -> Wanted {
         let batch = self.batch(if is_past_cut_off { 9 } else { 10 });
-        let members = self.messages().filter(|it| Some(it.stamp) == batch);
-        let singles = self.messages().filter(|it| it.count.is_none() && Some(it.stamp) > batch);
-        let latest: BTreeMap<Id, Option<Content>> = members.chain(singles).map(|it| (it.id, it.content)).collect();
-        let (forecast, misfits): (Set, Set) =
-            latest.into_iter().filter_map(|(id, content)| Some((id, content?))).partition(|(_, it)| self.fits(*it));
+        let members = self.messages().filter(|message| Some(message.stamp) == batch);
+        let singles = self.messages().filter(|message| message.count.is_none() && Some(message.stamp) > batch);
+        let latest: BTreeMap<Id, Option<Content>> =
+            members.chain(singles).map(|message| (message.id, message.content)).collect();
+        let (forecast, refused): (Set, Set) = latest
+            .into_iter()
+            .filter_map(|(id, content)| Some((id, content?)))
+            .partition(|(_, content)| self.fits(*content));
         let set = self.without_excluded(&forecast);
         let inputs = (!set.is_empty()).then_some(Inputs { edition: self.edition, set });
-        Wanted { inputs, has_misfits: !misfits.is_empty() }
+        Wanted { inputs, has_refused_scenarios: !refused.is_empty() }
     }
 
     pub fn without_excluded(&self, set: &Set) -> Set {

@@ -36,7 +36,7 @@ pub enum Rule {
     AMissedCorrectionIsAnAlarm,
     AFailureIsAnAlarm,
     AFailureClearsWithItsCause,
-    MisfitsAreAnAlarm,
+    RefusedScenariosAreAnAlarm,
     AnIdleReloadCancelsNothing,
     WithdrawalsTakeNoRoom,
 }
@@ -50,14 +50,14 @@ pub enum Outcome {
     Late,
     CaughtUp,
     Improved,
-    Misfits,
+    RefusedScenarios,
     Failure,
 }
 
 impl Outcome {
     pub const ALL: [Self; 8] = {
         use Outcome::*;
-        [Final, Release, Correction, Late, CaughtUp, Improved, Misfits, Failure]
+        [Final, Release, Correction, Late, CaughtUp, Improved, RefusedScenarios, Failure]
     };
 }
 
@@ -151,7 +151,7 @@ impl Rules {
             return self.require(Rule::OneNumberHasOneContent, earlier.as_ref() == Some(schedule));
         }
         let (now, is_released) = (facts.now, facts.model.is_released());
-        let is_allowed = match (earlier.as_ref().map(|it| it.status), schedule.status) {
+        let is_allowed = match (earlier.as_ref().map(|earlier| earlier.status), schedule.status) {
             (None | Some(Status::Provisional), Status::Provisional) => now < *CUT_OFF && !is_released,
             (None | Some(Status::Provisional), Status::Final) => (now >= *CUT_OFF || is_released) && now < *GATE,
             (None | Some(Status::Provisional), Status::Late) => now >= *GATE,
@@ -199,11 +199,11 @@ impl Rules {
 
     fn check_inputs(&mut self, earlier: Option<&Schedule>, schedule: &Schedule, facts: &Facts<'_>) {
         let (is_right, was_right) =
-            (self.is_right(schedule, facts), earlier.is_some_and(|it| self.is_right(it, facts)));
+            (self.is_right(schedule, facts), earlier.is_some_and(|earlier| self.is_right(earlier, facts)));
         self.require(Rule::ARightScheduleIsNotReplacedByAWrongOne, is_right || !was_right);
         let admits_it = ADMISSIONS.into_iter().any(|kind| has_warning(schedule, kind));
         self.require(Rule::AWrongScheduleSaysSo, is_right || admits_it);
-        let was_cut_short = earlier.is_some_and(|it| self.source(it).grade == Grade::CutShort);
+        let was_cut_short = earlier.is_some_and(|earlier| self.source(earlier).grade == Grade::CutShort);
         self.note(Outcome::Improved, was_right && was_cut_short && self.source(schedule).grade == Grade::Finished);
         if schedule.status == Status::Provisional {
             return;
@@ -255,8 +255,8 @@ impl Rules {
             (facts.now >= *CUT_OFF && was_well_by(*CUT_OFF, 60)) || (facts.now >= *GATE && was_well_by(*GATE, 3));
         self.require(Rule::TheFinalIsOnTime, provisional.is_none() || !is_overdue);
         if facts.is_calm && facts.wanted.inputs.is_some() {
-            let right = provisional.filter(|it| facts.now < *CUT_OFF && self.is_right(it, facts));
-            let grade = right.map(|it| self.source(it).grade);
+            let right = provisional.filter(|schedule| facts.now < *CUT_OFF && self.is_right(schedule, facts));
+            let grade = right.map(|schedule| self.source(schedule).grade);
             self.require(Rule::CalmBringsTheRightSchedule, grade.is_some());
             self.require(
                 Rule::APlanCutShortIsImproved,
@@ -272,13 +272,14 @@ impl Rules {
         } else if facts.now >= *CUT_OFF {
             self.require(Rule::AMissingFinalIsAnAlarm, is_raised("no-plan") || is_raised("final-overdue"));
         }
-        self.require(Rule::MisfitsAreAnAlarm, facts.wanted.has_misfits == is_raised("site-changed"));
-        self.note(Outcome::Misfits, facts.wanted.has_misfits && facts.wanted.inputs.is_some());
+        self.require(Rule::RefusedScenariosAreAnAlarm, facts.wanted.has_refused_scenarios == is_raised("site-changed"));
+        self.note(Outcome::RefusedScenarios, facts.wanted.has_refused_scenarios && facts.wanted.inputs.is_some());
         self.note(Outcome::Failure, facts.has_failed);
         if !is_raised("planning-failed") {
             return self.require(Rule::AFailureIsAnAlarm, !facts.has_failed);
         }
-        let is_done = |it: &Schedule| self.is_right(it, facts) && self.source(it).grade == Grade::Finished;
+        let is_done =
+            |schedule: &Schedule| self.is_right(schedule, facts) && self.source(schedule).grade == Grade::Finished;
         let is_needless = facts.wanted.inputs.is_none() || provisional.is_some_and(is_done);
         self.require(Rule::AFailureClearsWithItsCause, !is_needless || facts.model.wanted(true) != *facts.wanted);
     }

@@ -33,12 +33,16 @@ pub static EDITIONS: LazyLock<[Site; 3]> = LazyLock::new(|| {
     let site = site_file::parse(SITE_FILE, GRID_FILE).unwrap();
     [0, 1, STRICT].map(|edition| {
         let max_price = if edition == STRICT { price(DEAREST) - 1.0 } else { 1000.0 };
-        site.with(|it| (it.market.max_trade_mw, it.market.max_price) = (1.0 + edition as f64, max_price)).unwrap()
+        let edited = site.with(|settings| {
+            settings.market.max_trade_mw = 1.0 + edition as f64;
+            settings.market.max_price = max_price;
+        });
+        edited.unwrap()
     })
 });
 
 pub fn edition_of(site: &Site) -> Edition {
-    site.settings().market.max_trade_mw as Edition - 1
+    site.as_written().market.max_trade_mw as Edition - 1
 }
 
 /// A scenario is one price for the whole day.

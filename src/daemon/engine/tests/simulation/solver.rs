@@ -73,7 +73,11 @@ impl Solve {
             (Step::End(_), _) => true,
         });
         let steps = steps.into_iter().map(|(seconds, step)| (now + SignedDuration::from_secs_f64(seconds), step));
-        let set = job.scenarios.scenarios().iter().map(|it| (it.id().parse().unwrap(), sites::content_of(it)));
+        let set = job
+            .scenarios
+            .scenarios()
+            .iter()
+            .map(|scenario| (scenario.id().parse().unwrap(), sites::content_of(scenario)));
         let inputs = Inputs { edition: sites::edition_of(job.scenarios.site()), set: set.collect() };
         Self { inputs, pace, is_cancelled: false, steps: steps.collect(), job }
     }

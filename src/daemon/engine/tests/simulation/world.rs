@@ -74,19 +74,19 @@ impl World {
         let mut random = ChaCha8Rng::seed_from_u64(seed.into());
         let now = *CUT_OFF - SignedDuration::from_secs(2 << random.random_range(0..11));
         let mut world = Self { now, is_traced, ..Self::default() };
-        world.suffer(Event::Crash);
+        world.apply(Event::Crash);
         if random.random_bool(0.8) {
-            world.suffer(Event::batch(&mut random));
+            world.apply(Event::batch(&mut random));
         }
         for _ in 0..random.random_range(2..24) {
             world.wait_until(next_moment(world.now, &mut random));
             // Most troubles are over soon.
             let event = world.trouble().filter(|_| random.random_bool(0.35));
-            world.suffer(event.unwrap_or_else(|| Event::draw(&mut random)));
+            world.apply(event.unwrap_or_else(|| Event::draw(&mut random)));
         }
         world.wait_until(next_moment(world.now, &mut random));
         while let Some(event) = world.trouble() {
-            world.suffer(event);
+            world.apply(event);
         }
         world.wait_until((world.now + world.calm_after()).max(*GATE));
         world.rules
@@ -126,7 +126,7 @@ impl World {
         }
     }
 
-    fn suffer(&mut self, event: Event) {
+    fn apply(&mut self, event: Event) {
         self.trace(format_args!("{event:?}"));
         let was_away = self.engine.as_ref().is_none_or(Engine::is_store_failing);
         let is_idle_reload = matches!(event, Event::Reload(edition) if edition == self.model.edition);
@@ -292,7 +292,7 @@ impl World {
                 }
                 Action::Cancel(job) => {
                     self.trace(format_args!("  job {job} is cancelled"));
-                    self.solve.iter_mut().filter(|it| it.job.id == job).for_each(|solve| solve.cancel(self.now));
+                    self.solve.iter_mut().filter(|solve| solve.job.id == job).for_each(|solve| solve.cancel(self.now));
                     has_cancelled = true;
                 }
                 Action::DropMatrix { .. } | Action::Retire { .. } => {}
