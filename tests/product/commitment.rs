@@ -11,7 +11,9 @@ fn write_day(work: &Workspace) -> String {
     let day = work.json("pdsr demo --commitment --count 6 --write .")["day"].as_str().unwrap().to_owned();
     work.write("site.toml", work.read("bus14.toml").replace("\"bus14\"", "\"feeder33\"").replace("k = 5", "k = 2"));
     let collapse = |line: &str| match line.rsplit_once(',') {
-        Some((rest, _)) if line.starts_with("s0006") && ["T07", "T08", "T09"].iter().any(|it| line.contains(it)) => {
+        Some((rest, _))
+            if line.starts_with("s0006") && ["T07", "T08", "T09"].iter().any(|hour| line.contains(hour)) =>
+        {
             format!("{rest},0.03\n")
         }
         _ => format!("{line}\n"),
@@ -49,7 +51,7 @@ fn every_command_works_with_infeasible_entries() {
             .as_array()
             .unwrap()
             .iter()
-            .all(|it| it["gap"].as_f64() > Some(-0.01) && it["intraday_cost"].is_f64())
+            .all(|row| row["gap"].as_f64() > Some(-0.01) && row["intraday_cost"].is_f64())
     );
 }
 

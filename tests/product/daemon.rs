@@ -61,7 +61,7 @@ fn a_batch_gives_a_retained_schedule_and_each_change_solves_only_what_is_new() {
     forecast.seeds.extend([("s0040".into(), 40), ("s0003".into(), 99)]);
     forecast.seeds.remove("s0007");
     let cold = rig.cold_plan(&forecast);
-    rig.subscriber.latest("schedule/2027-01-19", |it| it["inputs_digest"] == cold["inputs_digest"]);
+    rig.subscriber.latest("schedule/2027-01-19", |schedule| schedule["inputs_digest"] == cold["inputs_digest"]);
     assert_same_plan(&rig.subscriber.schedule(DAY, 40), &cold);
     rig.subscriber.latest("status", |status| status["entries_solved"] == 1600 + 81 + 79);
 }
@@ -76,7 +76,8 @@ fn bad_and_stale_messages_get_receipts_and_the_rest_are_planned() {
     rig.publish(&[last_week, vec![("scenario/2027-01-19/empty".into(), Value::Null)], messages].concat());
     assert_mentions(&rig.subscriber.schedule(DAY, 19)["warnings"].to_string(), &["19 of 20"]);
     let mut reason = |address: &str| {
-        rig.subscriber.latest(&format!("receipt/{address}"), |it| it["accepted"] == false)["reason"].to_string()
+        rig.subscriber.latest(&format!("receipt/{address}"), |receipt| receipt["accepted"] == false)["reason"]
+            .to_string()
     };
     assert_mentions(&reason("2027-01-19/s0004"), &["s0004", "pv_16", "step 8"]);
     assert_mentions(&reason("2027-01-12/s0000"), &["is over"]);
@@ -98,7 +99,7 @@ fn a_100_step_day_is_planned_restarted_released_and_replayed() {
     rig.subscriber.latest("status", |status| *status == json!({"online": false, "ready": false}));
 
     let _daemon = rig.start_daemon("2027-10-30T09:44:59Z");
-    let released = rig.subscriber.latest("schedule/2027-10-31", |it| it["status"] == "final");
+    let released = rig.subscriber.latest("schedule/2027-10-31", |schedule| schedule["status"] == "final");
     assert_same_plan(&released, &provisional);
     assert_eq!(rig.subscriber.latest("status", |status| status["ready"] == true)["entries_solved"], 0);
     let stem = format!("state/outbox/{day}-r{:04}-final", released["revision"].as_u64().unwrap());
@@ -134,7 +135,7 @@ fn a_bad_reload_keeps_the_old_site_and_a_good_one_rebuilds_f() {
 
     rig.work.edit_site("v_min_pu = 93 ", "v_min_pu = 0.93 ");
     daemon.signal("HUP");
-    wait_for("a new plan", || Some(rig.subscriber.schedule(DAY, 8)).filter(|it| *it != before));
+    wait_for("a new plan", || Some(rig.subscriber.schedule(DAY, 8)).filter(|schedule| *schedule != before));
     assert_same_plan(&rig.subscriber.schedule(DAY, 8), &rig.cold_plan(&forecast));
     rig.subscriber.latest("status", |status| status["entries_solved"] == 128 && status["alarms"] == json!([]));
 }

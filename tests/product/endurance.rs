@@ -59,7 +59,7 @@ fn sixty_days_leave_memory_flat_and_the_disk_bounded() {
         let cut_off = eve.at(11, 45, 1, 0).in_tz("Europe/Brussels").unwrap().timestamp();
         set_clock(&rig, cut_off.strftime("%F %T").to_string());
         assert_eq!(
-            rig.subscriber.latest(&format!("schedule/{day}"), |it| it["status"] != "provisional")["status"],
+            rig.subscriber.latest(&format!("schedule/{day}"), |schedule| schedule["status"] != "provisional")["status"],
             "final"
         );
         let disk_kb: usize = rig.work.run("du -sk --apparent-size state").split('\t').next().unwrap().parse().unwrap();

@@ -58,7 +58,7 @@ fn a_new_batch_a_moment_before_the_cut_off_does_not_delay_the_final() {
     drop(daemon);
 
     let _daemon = rig.start_daemon("2027-01-18T10:44:50Z");
-    let released = rig.subscriber.latest(SCHEDULE, |it| it["status"] != "provisional");
+    let released = rig.subscriber.latest(SCHEDULE, |schedule| schedule["status"] != "provisional");
     assert_eq!((&released["status"], &released["scenario_count"]), (&json!("final"), &json!(5)));
     assert_mentions(&released["warnings"].to_string(), &["leaves out 400 scenarios"]);
     assert_eq!(rig.work.json("pdsr replay site.toml 2027-01-19 --revision 1")["identical"], true);
@@ -97,14 +97,14 @@ fn a_daemon_killed_while_filling_f_resumes_it() {
     let (daemon, messages) = (rig.start_daemon(MORNING), forecast.messages(&stamp(0), true));
     rig.publish(&messages);
     deliver(&mut rig, &messages);
-    let saved = rig.subscriber.latest("status", |it| it["entries_solved"].as_u64() > Some(0))["entries_solved"]
+    let saved = rig.subscriber.latest("status", |status| status["entries_solved"].as_u64() > Some(0))["entries_solved"]
         .as_u64()
         .unwrap();
     drop(daemon);
     let _daemon = rig.start_daemon(MORNING);
     assert_same_plan(&rig.subscriber.schedule(DAY, 600), &rig.cold_plan(&forecast));
     assert!(
-        rig.subscriber.latest("status", |it| it["ready"] == true)["entries_solved"].as_u64().unwrap()
+        rig.subscriber.latest("status", |status| status["ready"] == true)["entries_solved"].as_u64().unwrap()
             <= 360_000 - saved
     );
 }
@@ -127,7 +127,7 @@ fn a_final_saved_while_the_broker_is_gone_is_in_the_outbox_and_goes_out_unchange
     rig.broker.restart();
     let _daemon = rig.start_daemon("2027-01-18T11:05:00Z");
     assert_eq!(
-        rig.subscriber.latest(SCHEDULE, |it| it["status"] == "final"),
+        rig.subscriber.latest(SCHEDULE, |schedule| schedule["status"] == "final"),
         serde_json::from_str::<Value>(&rig.work.read(&file)).unwrap()
     );
     assert_mentions(&rig.subscriber.alarm("not-delivered"), &[DAY]);
@@ -186,7 +186,7 @@ fn a_disk_that_fails_at_any_write_leaves_a_store_that_opens_with_all_that_was_ac
         });
         rig.publish(&messages);
         let has_failed = wait_for("a failure or a plan", || {
-            let is_planned = rig.subscriber.heard().iter().any(|(_, it)| it["refinement"].is_object());
+            let is_planned = rig.subscriber.heard().iter().any(|(_, payload)| payload["refinement"].is_object());
             let has_failed = daemon.log().contains("cannot be written");
             (has_failed || is_planned).then_some(has_failed)
         });
@@ -231,9 +231,9 @@ fn kills_broker_restarts_and_cut_connections_lose_nothing() {
     let (mut daemon, mut expected) = (rig.start_daemon(MORNING), Forecast::new(DAY, 0..0));
     let has_converged = |rig: &mut Rig, expected: &Forecast| {
         let cold = rig.cold_plan(expected);
-        let converged = rig
-            .subscriber
-            .latest(SCHEDULE, |it| it["inputs_digest"] == cold["inputs_digest"] && it["refinement"].is_object());
+        let converged = rig.subscriber.latest(SCHEDULE, |schedule| {
+            schedule["inputs_digest"] == cold["inputs_digest"] && schedule["refinement"].is_object()
+        });
         assert_same_plan(&converged, &cold);
         cold
     };
@@ -274,15 +274,16 @@ fn kills_broker_restarts_and_cut_connections_lose_nothing() {
     let undisturbed = has_converged(&mut rig, &expected);
     drop(daemon);
     let _daemon = rig.start_daemon("2027-01-18T10:44:59Z");
-    assert_same_plan(&rig.subscriber.latest(SCHEDULE, |it| it["status"] == "final"), &undisturbed);
+    assert_same_plan(&rig.subscriber.latest(SCHEDULE, |schedule| schedule["status"] == "final"), &undisturbed);
 
     let files = std::fs::read_dir(rig.work.path("state/outbox")).unwrap().map(|entry| entry.unwrap().path());
-    let files = files.filter(|path| path.extension().is_some_and(|it| it == "json"));
+    let files = files.filter(|path| path.extension().is_some_and(|extension| extension == "json"));
     let in_outbox: Vec<Value> =
         files.map(|path| serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap()).collect();
     let mut by_revision = BTreeMap::new();
-    for schedule in
-        in_outbox.iter().chain(rig.subscriber.heard().iter().filter(|(topic, _)| topic == SCHEDULE).map(|it| &it.1))
+    for schedule in in_outbox
+        .iter()
+        .chain(rig.subscriber.heard().iter().filter(|(topic, _)| topic == SCHEDULE).map(|(_, payload)| payload))
     {
         assert_eq!(
             *by_revision.entry(schedule["revision"].as_u64()).or_insert(schedule),

@@ -27,7 +27,7 @@ fn count(rig: &Rig, result: &str) -> usize {
 }
 
 /// How many the daemon has refused, once that is at least `least` and it has taken its `marker`th good scenario.
-fn settled_count(rig: &mut Rig, least: usize, marker: usize) -> usize {
+fn held_once_quiet(rig: &mut Rig, least: usize, marker: usize) -> usize {
     wait_for("the retained messages", || (count(rig, "refused") >= least).then_some(()));
     rig.publish(&Forecast::new(DAY, marker..marker + 1).messages("2027-01-18T07:00:00Z", false));
     rig.subscriber.latest(&format!("receipt/{DAY}/s{marker:04}"), |receipt| receipt["accepted"] == true);
@@ -42,15 +42,15 @@ fn retained_scenarios_come_once_to_each_process_and_each_session() {
     rig.work.variables.push(("PDSR_MQTT__URL", format!("mqtt://127.0.0.1:{}", cable.port)));
     publish(rig.broker.port, &junk(50), true);
     let daemon = rig.start_daemon(MORNING);
-    assert_eq!(settled_count(&mut rig, 50, 1), 50);
+    assert_eq!(held_once_quiet(&mut rig, 50, 1), 50);
 
     // One more round trip, so that the cut loses no acknowledgement of the 50 and brings no repeat of them.
-    settled_count(&mut rig, 50, 2);
+    held_once_quiet(&mut rig, 50, 2);
     let reconnections = |daemon: &Process| daemon.log().matches("connected to").count();
     let before = reconnections(&daemon);
     cable.cut();
     wait_for("a new connection", || (reconnections(&daemon) > before).then_some(()));
-    assert_eq!(settled_count(&mut rig, 50, 3), 50, "the session survived");
+    assert_eq!(held_once_quiet(&mut rig, 50, 3), 50, "the session survived");
 
     drop(daemon);
     std::fs::remove_dir_all(rig.work.path("state")).unwrap();
@@ -69,7 +69,7 @@ fn thousands_of_retained_scenarios_all_arrive_from_a_mosquitto_on_its_defaults()
     let mut rig = Rig::new();
     publish(rig.broker.port, &junk(6000), true);
     let _daemon = rig.start_daemon(MORNING);
-    assert_eq!(settled_count(&mut rig, 6000, 1), 6000);
+    assert_eq!(held_once_quiet(&mut rig, 6000, 1), 6000);
 }
 
 #[test]

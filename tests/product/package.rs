@@ -157,7 +157,7 @@ fn assert_the_documents_are_whole(work: &Workspace) {
     let binary = std::fs::read(work.path("earlier/usr/bin/pdsr")).unwrap();
     let binary = String::from_utf8_lossy(&binary);
     let folders: BTreeSet<&str> =
-        binary.split("/registry/src/").skip(1).filter_map(|it| it.split('/').nth(1)).collect();
+        binary.split("/registry/src/").skip(1).filter_map(|path| path.split('/').nth(1)).collect();
     let listed: BTreeSet<String> =
         copyright.lines().filter_map(|line| Some(line.split_once(": ")?.0.replace(' ', "-"))).collect();
     let missing: Vec<_> = folders.iter().filter(|folder| !listed.contains(**folder)).collect();

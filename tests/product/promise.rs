@@ -120,7 +120,8 @@ fn a_second_daemon_stands_by_and_does_not_contradict_the_first_even_after_that_h
     twin.process.wait_for_log("connected to");
     twin.wait_for_alarm("so this one publishes none");
     rig.subscriber.latest("status", |status| status["online"] == true && status["ready"] == true);
-    let mut finals = rig.subscriber.heard().iter().filter(|(topic, it)| topic == SCHEDULE && it["status"] == "final");
+    let mut finals =
+        rig.subscriber.heard().iter().filter(|(topic, payload)| topic == SCHEDULE && payload["status"] == "final");
     assert!(finals.all(|(_, schedule)| *schedule == only_final));
     assert_eq!(final_schedule(&mut rig), only_final);
 }

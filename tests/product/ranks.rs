@@ -28,7 +28,8 @@ fn ranks_give_the_matrix_and_the_plan_of_one_process_and_refuse_bad_input_once()
 fn a_killed_rank_ends_the_job_clearly_and_a_resume_solves_only_the_rest() {
     let mut work = Workspace::new();
     work.variables = vec![("PDSR_NETWORK__POWER_FLOW", "socp".into()), ("PDSR_SITE__STEP_MINUTES", "60".into())];
-    let hourly = |line: &&str| !["15:00+", "30:00+", "45:00+"].iter().any(|it| line.contains(&format!(":{it}")));
+    let hourly =
+        |line: &&str| !["15:00+", "30:00+", "45:00+"].iter().any(|ending| line.contains(&format!(":{ending}")));
     work.run("pdsr demo --count 12 --write sample");
     work.write("day.csv", work.read("sample/scenarios.csv").lines().filter(hourly).collect::<Vec<_>>().join("\n"));
     let line = format!("{MPIRUN} pdsr matrix site.toml day.csv --save saved");

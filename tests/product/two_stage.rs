@@ -28,8 +28,8 @@ impl TwoStageProblem for Fleet {
     fn solve(&self, days: &[Weighted<'_, f64>], _: &Budget) -> Result<Option<Solved>, Error> {
         let fleets =
             (0..=6).flat_map(|small| (0..=6 - small).map(move |large| vec![f64::from(small), f64::from(large)]));
-        let all =
-            fleets.map(|it| Solved::new(it.clone(), days.iter().map(|(tonnes, p)| p * cost(**tonnes, &it)).sum()));
+        let all = fleets
+            .map(|fleet| Solved::new(fleet.clone(), days.iter().map(|(tonnes, p)| p * cost(**tonnes, &fleet)).sum()));
         Ok(all.min_by(|a, b| a.bound.total_cmp(&b.bound)).filter(|best| best.bound.is_finite()))
     }
 
@@ -40,8 +40,8 @@ impl TwoStageProblem for Fleet {
     fn cut(&self, tonnes: &f64, fleet: &[f64], _: Recourse, _: &Budget) -> Result<Option<Cut>, Error> {
         let slopes = if *tonnes > 3.0 * fleet[0] + 5.0 * fleet[1] { [-7.0, -11.0] } else { [5.0, 9.0] };
         Ok(Some(cost(*tonnes, fleet))
-            .filter(|it| it.is_finite())
-            .map(|it| Cut::new(it, slopes[..self.slope_count].into())))
+            .filter(|cost| cost.is_finite())
+            .map(|cost| Cut::new(cost, slopes[..self.slope_count].into())))
     }
 
     fn shortfall(&self, tonnes: &f64, fleet: &[f64], _: &Budget) -> Result<Option<Cut>, Error> {
@@ -63,7 +63,7 @@ fn a_problem_with_integers_constraints_and_infeasible_entries_is_solved_to_its_k
         assert!(
             (found.expected_cost - optimum.bound).abs() < 1e-9 && found.lower_bound >= optimum.bound * (1.0 - 1e-4)
         );
-        assert_eq!(found.clusters.iter().map(|it| it.members.len()).sum::<usize>(), 30);
+        assert_eq!(found.clusters.iter().map(|cluster| cluster.members.len()).sum::<usize>(), 30);
     }
 }
 

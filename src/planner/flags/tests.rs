@@ -33,13 +33,17 @@ fn a_price_spike_is_an_outlier_that_harms_no_one() {
 
 #[test]
 fn a_long_list_of_one_kind_leaves_room_for_another_and_the_rest_are_counted() {
-    let set = with_series(
-        &calm(40),
-        "load_16",
-        |it, step, mw| if it < 20 && step == 74 { 2.5 + 0.1 * it as f64 } else { mw },
-    );
     let set =
-        with_series(&set, "price", |it, step, price| if it == 30 && (44..60).contains(&step) { -400.0 } else { price });
+        with_series(
+            &calm(40),
+            "load_16",
+            |scenario, step, mw| if scenario < 20 && step == 74 { 2.5 + 0.1 * scenario as f64 } else { mw },
+        );
+    let set = with_series(
+        &set,
+        "price",
+        |scenario, step, price| if scenario == 30 && (44..60).contains(&step) { -400.0 } else { price },
+    );
     let site = set.site().with(|settings| settings.flags.max_count = 3).unwrap();
     let schedule = plan(&ScenarioSet::new(&site, set.day().clone(), set.scenarios().to_vec()).unwrap()).unwrap();
     let kinds_of = |id: &str| schedule.flags.iter().find(|flag| flag.id == id).map(|flag| flag.kinds.clone()).unwrap();

@@ -58,7 +58,11 @@ fn every_kind_of_day_is_finished_with_enough_time_and_cut_short_with_none() {
     for (index, (set, ended)) in every_kind_of_day().into_iter().enumerate() {
         for interim in [true, false] {
             let Graded { grade, schedule } = graded(&set, &Options { interim, ..with_ample_time() });
-            assert_eq!((grade, schedule.refinement.map(|it| it.ended)), (Grade::Finished, ended), "day {index}");
+            assert_eq!(
+                (grade, schedule.refinement.map(|summary| summary.ended)),
+                (Grade::Finished, ended),
+                "day {index}"
+            );
             assert_eq!(graded(&set, &Options { interim, ..with_no_time() }).grade, Grade::CutShort, "day {index}");
         }
     }

@@ -90,8 +90,8 @@ fn a_surplus_is_exported_at_minus_100_and_curtailed_at_minus_400_and_the_plan_sa
 
 #[test]
 fn a_price_past_the_shedding_penalty_is_warned_of() {
-    let set = with_series(&day(&testing::site(), Season::Winter, 2), "price", |it, step, old| {
-        if (it, step) == (1, 72) { 800.0 } else { old }
+    let set = with_series(&day(&testing::site(), Season::Winter, 2), "price", |scenario, step, old| {
+        if (scenario, step) == (1, 72) { 800.0 } else { old }
     });
     assert_mentions(
         plan(&set).unwrap().warnings.concat(),
@@ -107,7 +107,7 @@ fn the_trade_follows_need_at_a_negative_or_zero_price() {
         let (layout, grid) = (set.site().layout(), set.site().grid());
         let replaced: f64 = layout.loads.iter().map(|load| grid.buses()[load.bus].load_mw).sum();
         let sum = |assets: &[crate::domain::model::Placed]| {
-            assets.iter().map(|it| profile.series(it.series)[step]).sum::<f64>()
+            assets.iter().map(|asset| profile.series(asset.series)[step]).sum::<f64>()
         };
         (grid.load_mw() - replaced) * profile.series(layout.background_series.unwrap())[step] + sum(&layout.loads)
             - sum(&layout.renewables)
@@ -117,8 +117,8 @@ fn the_trade_follows_need_at_a_negative_or_zero_price() {
         assert!((free.trade_mw.unwrap() - need(&set.mean(), step)).abs() < 1e-9);
         let needs: Vec<f64> = set.profiles().iter().map(|profile| need(profile, step)).collect();
         assert!(
-            needs.iter().any(|&it| it <= negative.trade_mw.unwrap() + 1e-9)
-                && needs.iter().any(|&it| it >= negative.trade_mw.unwrap() - 1e-9)
+            needs.iter().any(|&need_mw| need_mw <= negative.trade_mw.unwrap() + 1e-9)
+                && needs.iter().any(|&need_mw| need_mw >= negative.trade_mw.unwrap() - 1e-9)
         );
     }
 }
@@ -151,18 +151,18 @@ fn few_distinct_scenarios_give_fewer_clusters_and_no_worst_case() {
         let schedule = plan(&renamed(&set, members)).unwrap();
         let representatives = &schedule.reduction.representatives;
         assert_eq!((representatives.len(), schedule.flags.len(), schedule.reduction.spdd), (distinct, 0, Some(0.0)));
-        assert!((representatives.iter().map(|it| it.weight).sum::<f64>() - 1.0).abs() < 1e-12 && schedule.gap < 1e-3);
+        assert!(
+            (representatives.iter().map(|chosen| chosen.weight).sum::<f64>() - 1.0).abs() < 1e-12
+                && schedule.gap < 1e-3
+        );
     }
 }
 
 #[test]
 fn a_planted_bad_day_is_flagged_and_the_costs_are_in_order() {
-    let set =
-        with_series(
-            &day(&testing::site(), Season::Winter, 30),
-            "background",
-            |it, _, old| if it == 7 { 1.35 * old } else { old },
-        );
+    let set = with_series(&day(&testing::site(), Season::Winter, 30), "background", |scenario, _, old| {
+        if scenario == 7 { 1.35 * old } else { old }
+    });
     let schedule = plan(&set).unwrap();
     let outliers = schedule.flags.iter().filter(|flag| flag.kinds.contains(&crate::FlagKind::Outlier));
     assert_eq!(outliers.map(|flag| flag.id.as_str()).collect::<Vec<_>>(), ["s0008"]);
@@ -194,8 +194,8 @@ fn the_reduction_settings_take_effect() {
         });
         plan(&day(&site, Season::Winter, 12)).unwrap().reduction.representatives.len()
     };
-    assert_eq!(count(&|it| it.reduction.beta = Some(1e6)), 1);
-    assert_eq!(count(&|it| (it.reduction.beta, it.reduction.mu) = (Some(1e6), 1e5)), 12);
+    assert_eq!(count(&|settings| settings.reduction.beta = Some(1e6)), 1);
+    assert_eq!(count(&|settings| (settings.reduction.beta, settings.reduction.mu) = (Some(1e6), 1e5)), 12);
     assert!((2..=6).contains(&count(&|_| {})));
 }
 
@@ -203,9 +203,9 @@ fn the_reduction_settings_take_effect() {
 fn the_ac_correction_buys_the_losses_and_keeps_the_true_voltage_and_without_it_the_plan_warns() {
     let [plain, corrected] = [false, true].map(|is_on| {
         let set = day(&site(|settings| settings.network.ac_correction = is_on), Season::Winter, 10);
-        plan(&with_series(&set, "background", |it, _, old| if it == 7 { 1.2 * old } else { old })).unwrap()
+        plan(&with_series(&set, "background", |scenario, _, old| if scenario == 7 { 1.2 * old } else { old })).unwrap()
     });
-    let [before, after] = [&plain, &corrected].map(|it| it.ac_check.clone().unwrap());
+    let [before, after] = [&plain, &corrected].map(|schedule| schedule.ac_check.clone().unwrap());
     assert!(before.voltage_error_pu > 0.003 && before.energy_error_percent > 3.0, "{before:?}");
     assert!(
         after.voltage_error_pu < 0.002 && after.energy_error_percent < 0.5 && after.v_min_pu > Some(0.9 - 0.002),
@@ -218,9 +218,10 @@ fn the_ac_correction_buys_the_losses_and_keeps_the_true_voltage_and_without_it_t
 #[test]
 fn a_trade_in_lots_is_priced_as_rounded_and_the_bound_still_holds() {
     let [free, rounded] =
-        [None, Some(0.25)].map(|lot_mw| day(&site(|it| it.market.lot_mw = lot_mw), Season::Winter, 10));
+        [None, Some(0.25)].map(|lot_mw| day(&site(|settings| settings.market.lot_mw = lot_mw), Season::Winter, 10));
     let (best, schedule) = (plan(&free).unwrap(), plan(&rounded).unwrap());
-    let mut trades = [&schedule.decision, &schedule.reduction.decision].into_iter().flat_map(|it| &it.steps);
+    let mut trades =
+        [&schedule.decision, &schedule.reduction.decision].into_iter().flat_map(|decision| &decision.steps);
     assert!(trades.all(|step| step.trade_mw.unwrap() % 0.25 == 0.0));
     assert_eq!(evaluate(&rounded, &schedule.decision).unwrap().expected_cost, schedule.expected_cost);
     assert!(schedule.lower_bound <= best.expected_cost && best.expected_cost < schedule.expected_cost);

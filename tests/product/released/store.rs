@@ -82,7 +82,7 @@ fn every_revision_action_and_scenario_is_served_as_it_was() {
         record["revisions"]
             .as_array_mut()
             .unwrap()
-            .retain(|it| day != OPEN_DAY || it["revision"].as_u64() <= Some(last));
+            .retain(|headline| day != OPEN_DAY || headline["revision"].as_u64() <= Some(last));
         assert_keeps_file(&rig.work, &format!("served/{day}/day.json"), &record.to_string());
     }
 
@@ -127,7 +127,8 @@ fn every_revision_is_exported_and_replayed() {
             // A later planner may find another schedule, but must agree on what this one costs and on its proof.
             let stored = parse(&rig.work.read("audit/schedule.json"));
             let priced = rig.work.json("pdsr evaluate audit/site.toml audit/scenarios.csv audit/schedule.json");
-            let [then, now, replayed] = [&stored, &priced, &replay].map(|it| it["expected_cost"].as_f64().unwrap());
+            let [then, now, replayed] =
+                [&stored, &priced, &replay].map(|document| document["expected_cost"].as_f64().unwrap());
             assert!((now - then).abs() < SAME_COST, "{line}: {then} is now priced at {now}");
             assert!(replayed > stored["lower_bound"].as_f64().unwrap() - SAME_COST, "{line}: {replay}");
             if stored["refinement"].is_object() {

@@ -60,7 +60,7 @@ impl Mosquitto {
         self.kill();
         let program = ["/usr/sbin/mosquitto", "mosquitto"]
             .into_iter()
-            .find(|it| !it.starts_with('/') || std::fs::exists(it).unwrap());
+            .find(|program| !program.starts_with('/') || std::fs::exists(program).unwrap());
         self.process = Some(Process::start(Command::new(program.unwrap()).arg("-c").arg(self.dir.path().join("conf"))));
         let connect = |address| TcpStream::connect((address, self.port)).ok();
         wait_for("Mosquitto to listen", || connect("127.0.0.1").or_else(|| connect("::1")));

@@ -61,7 +61,9 @@ impl Browser {
 
     #[track_caller]
     pub fn sees(&self, parts: &[&str]) {
-        wait_for(&format!("{parts:?}"), || Some(self.text()).filter(|text| parts.iter().all(|it| text.contains(it))));
+        wait_for(&format!("{parts:?}"), || {
+            Some(self.text()).filter(|text| parts.iter().all(|part| text.contains(part)))
+        });
     }
 
     #[track_caller]

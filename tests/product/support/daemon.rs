@@ -48,7 +48,7 @@ impl Rig {
         let (before, daemon) = (self.subscriber.heard().len(), Process::start(&mut command));
         daemon.wait_for_log("connected to");
         wait_for("the daemon's status", || {
-            self.subscriber.heard()[before..].iter().any(|(_, it)| it["online"] == true).then_some(())
+            self.subscriber.heard()[before..].iter().any(|(_, status)| status["online"] == true).then_some(())
         });
         daemon
     }

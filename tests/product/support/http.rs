@@ -4,7 +4,8 @@ use super::wait_for;
 pub fn request(method: &str, url: &str, headers: &[(&str, &str)], body: &str) -> (u16, String) {
     let agent: ureq::Agent = ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build().into();
     let mut response = wait_for(url, || {
-        let request = headers.iter().fold(ureq::http::Request::builder(), |it, (name, value)| it.header(*name, *value));
+        let request =
+            headers.iter().fold(ureq::http::Request::builder(), |request, (name, value)| request.header(*name, *value));
         let request = request.method(method).uri(url);
         match method {
             "POST" => agent.run(request.body(body).unwrap()).ok(),

@@ -82,21 +82,27 @@ impl Subscriber {
     #[track_caller]
     pub fn latest(&mut self, topic: &str, is_wanted: impl Fn(&Value) -> bool) -> Value {
         wait_for(topic, || {
-            self.heard().iter().rfind(|(it, _)| it == topic).map(|(_, payload)| payload.clone()).filter(&is_wanted)
+            self.heard()
+                .iter()
+                .rfind(|(heard_topic, _)| heard_topic == topic)
+                .map(|(_, payload)| payload.clone())
+                .filter(&is_wanted)
         })
     }
 
     /// The refined schedule over this many scenarios.
     #[track_caller]
     pub fn schedule(&mut self, day: &str, count: usize) -> Value {
-        self.latest(&format!("schedule/{day}"), |it| it["scenario_count"] == count && !it["refinement"].is_null())
+        self.latest(&format!("schedule/{day}"), |schedule| {
+            schedule["scenario_count"] == count && !schedule["refinement"].is_null()
+        })
     }
 
     /// The alarm's message, once it is raised.
     #[track_caller]
     pub fn alarm(&mut self, kind: &str) -> String {
         let message = |status: &Value| {
-            Some(status["alarms"].as_array()?.iter().find(|it| it["kind"] == kind)?["message"].to_string())
+            Some(status["alarms"].as_array()?.iter().find(|alarm| alarm["kind"] == kind)?["message"].to_string())
         };
         message(&self.latest("status", |status| message(status).is_some())).unwrap()
     }

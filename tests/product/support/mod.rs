@@ -60,7 +60,7 @@ impl Process {
             [Box::new(child.stdout.take().unwrap()), Box::new(child.stderr.take().unwrap())];
         for (stream, lines) in streams.into_iter().map(|stream| (stream, output.clone())) {
             std::thread::spawn(move || {
-                BufReader::new(stream).lines().map_while(Result::ok).for_each(|it| lines.lock().unwrap().push(it))
+                BufReader::new(stream).lines().map_while(Result::ok).for_each(|line| lines.lock().unwrap().push(line))
             });
         }
         Self { child, output }
