@@ -23,7 +23,7 @@ use self::results::gap_percent;
 pub use self::results::{BetaPoint, Comparison, Curve, Row};
 use self::study::Study;
 use self::timing::{Timed, timed};
-use super::{Activity, Observer, Options, Planner};
+use super::{Activity, DayPlanner, Observer, Options};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::model::Model;
 use crate::domain::scenario::ScenarioSet;
@@ -55,7 +55,7 @@ struct MethodRun {
 /// Also gives the refined plan. Risk aversion is left aside, as no method but that one could follow it.
 pub fn compare(set: &ScenarioSet, request: &Request, observer: &dyn Observer) -> Result<(Comparison, Schedule)> {
     let set = &comparable(set)?;
-    let mut planner = Planner::default();
+    let mut planner = DayPlanner::default();
     let study = Study::new(set, &mut planner, request.set_wide_ties, observer)?;
     let options = Options { sweep: true, ..Options::default() };
     let refined = timed(|| planner.plan(set, &options, observer))?;
@@ -173,7 +173,7 @@ fn refined_row(study: &Study<'_>, refined: &Timed<Schedule>) -> Result<Row> {
 
 fn gap_curves_of_first_quarter(
     set: &ScenarioSet,
-    planner: &mut Planner,
+    planner: &mut DayPlanner,
     request: &Request,
     observer: &dyn Observer,
 ) -> Result<Vec<Curve>> {

@@ -11,7 +11,8 @@ use crate::domain::model::Model;
 use crate::domain::numbers::without_negative_zero;
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::Decision;
-use crate::planner::{Observer, Planner, distances_of};
+use crate::planner::reducing::distances_of;
+use crate::planner::{DayPlanner, Observer};
 use crate::problems::{Checked, Prepared, Problem, Totals};
 use crate::reduction::baselines::{Features, Group, Method, Representative};
 use crate::reduction::distance::Distances;
@@ -41,20 +42,19 @@ impl<'a> Study<'a> {
     /// Fills the planner's F, timing the own decisions apart, as one method needs only those.
     pub fn new(
         set: &'a ScenarioSet,
-        planner: &mut Planner,
+        planner: &mut DayPlanner,
         set_wide_ties: bool,
         observer: &dyn Observer,
     ) -> Result<Self> {
         let problem = Problem::new(set.site(), set.day());
         let budget = Budget::unlimited();
         let Timed { value: prepared, seconds: own_seconds } = timed(|| {
-            let (keys, prepared): (Vec<_>, _) =
-                planner.matrix.admit(&problem, &set.profiles(), &budget)?.into_iter().unzip();
-            planner.matrix.solve_own(&problem, &keys, &budget, observer)?;
-            Ok(prepared)
+            let admitted = planner.matrix.take_in(&problem, &set.profiles(), &budget)?;
+            planner.matrix.solve_own(&problem, &admitted.keys, &budget, observer)?;
+            Ok(admitted.prepared)
         })?;
-        let Timed { value: (costs, _), seconds: entry_seconds } =
-            timed(|| planner.matrix(set, set_wide_ties, observer))?;
+        let Timed { value: costs, seconds: entry_seconds } =
+            timed(|| Ok(planner.whole_matrix(set, set_wide_ties, observer)?.costs))?;
         Ok(Self {
             set,
             probabilities: set.probabilities(),

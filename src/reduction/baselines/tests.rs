@@ -58,9 +58,8 @@ fn the_extremes_the_mean_and_the_greedy_choice_are_as_worked_by_hand() {
     let representatives =
         |method| grouped(method, &values, 2, |_| {}).into_iter().map(|group| group.representative).collect::<Vec<_>>();
     assert_eq!(representatives(Method::WorstStatistics), [Representative::Scenario(0), Representative::Scenario(6)]);
-    assert!(
-        matches!(&representatives(Method::MeanForecast)[..], [Representative::Centre(mean)] if (mean[0] - 6.0).abs() < 1e-12)
-    );
+    let means = representatives(Method::MeanForecast);
+    assert!(matches!(&means[..], [Representative::Centre(mean)] if (mean[0] - 6.0).abs() < 1e-12));
     // Forward selection starts with the overall medoid and is stuck with it; the optimum leaves it out.
     assert!(representatives(Method::FastForward).contains(&Representative::Scenario(3)));
     assert!(!representatives(Method::KMedoids).contains(&Representative::Scenario(3)));

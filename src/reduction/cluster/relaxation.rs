@@ -1,8 +1,8 @@
 //! The Lagrangian bound on the clustering MILP.
 //!
 //! The rows `Σ_j v_ij = 1` are dropped, and a price λ_i is put on breaking each: `γ_i·λ_i·(1 − Σ_j v_ij)` joins the
-//! objective. A representative then serves exactly the scenarios that lie nearer than their price, whatever the others
-//! do, and so the problem splits by candidate:
+//! objective. The rows `v_jj = u_j` are dropped at no price. A representative then serves exactly the scenarios that
+//! lie nearer than their price, whatever the others do, and so the problem splits by candidate:
 //!
 //! ```text
 //! ρ_j  = β/N + Σ_i γ_i·min(d(i,j) − λ_i, 0)        candidate j's reduced cost

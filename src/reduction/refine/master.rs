@@ -115,7 +115,6 @@ impl Master {
             model.require(constraint!(objective >= parts.iter().sum::<Expression>()));
         }
         let mut session = model.load()?;
-        // Each solve then starts from the last one's basis.
         session.set_option("presolve", "off")?;
         let fixed_rows = session.row_count();
         Ok(Self {
