@@ -1,11 +1,26 @@
-//! The AC power flow of a radial grid: the exact branch-flow equations of Baran and Wu, swept back and forth.
+//! The AC power flow of a radial grid, by the branch-flow equations of Baran and Wu (DistFlow).
+//!
+//! Bus `j` is fed from its parent `i`. With `v` the squared voltage, `P` and `Q` the power that arrives at `j`, `ℓ` the
+//! squared current, and `a` a transformer's factor on the squared voltage at either end:
+//!
+//! ```text
+//! P_j     = p_j(v_j) + Σ over children k of (P_k + r_k · ℓ_k)       and Q_j likewise, with x
+//! ℓ_j     = (P_j² + Q_j²) / (a_j · v_j)
+//! a_j v_j = a_i v_i − 2 (r_j P_j + x_j Q_j) − (r_j² + x_j²) · ℓ_j
+//! ```
+//!
+//! On a tree these are exact. Each iteration adds up the flows from the leaves at the voltages that it has, and then
+//! works out the voltages from the supply points. Once no voltage moves, all three equations hold.
 
-use crate::domain::grid::{Branch, Grid};
+use std::ops::Range;
+
+use crate::domain::grid::{Branch, Bus, Grid};
 use crate::domain::radial::Link;
 
-/// In squared per-unit voltage.
-const TOLERANCE: f64 = 1e-9;
-const MAX_SWEEPS: usize = 200;
+const TOLERANCE_SQUARED_PU: f64 = 1e-9;
+const MAX_ITERATIONS: usize = 200;
+/// Outside 0.1 to 10 p.u., the iterations are diverging.
+const PLAUSIBLE_SQUARED_PU: Range<f64> = 0.01..100.0;
 
 /// By bus.
 #[derive(Debug, Clone, Default)]
@@ -14,10 +29,11 @@ pub struct Demand {
     pub mvar: Vec<f64>,
 }
 
-/// How a bus is fed. The ratios turn each end's squared voltage into that at the impedance.
+/// How a bus is fed.
 pub struct Line {
     pub bus: usize,
     pub parent: usize,
+    /// `a_i` and `a_j`: each turns its end's squared voltage into that at the impedance.
     pub parent_ratio: f64,
     pub own_ratio: f64,
     /// In squared per-unit voltage per MW.
@@ -28,50 +44,68 @@ pub struct Line {
 pub struct PowerFlow {
     /// Parents before children.
     pub lines: Vec<Line>,
-    /// At supply points.
+    /// By bus; none but at supply points.
     pub held_squared_pu: Vec<Option<f64>>,
-    /// What shunts and line charging draw per squared voltage, and what a demand at nominal voltage already has of it.
+    /// What shunts and line charging draw per squared voltage.
     pub shunts: Demand,
+    /// What a demand at nominal voltage already has of that.
     pub nominal_shunts: Demand,
 }
 
-/// By bus.
+/// A solved grid, by bus.
 pub struct State {
     pub squared_pu: Vec<f64>,
     /// On the line that feeds it, at whichever end is greater.
     pub inflow_mw: Vec<f64>,
     pub inflow_mva: Vec<f64>,
+    /// Through all supply points together.
     pub import_mw: f64,
 }
 
 impl Demand {
     /// What the grid draws at nominal voltage with no load: shunts, fixed injections and line charging.
     pub fn unloaded(grid: &Grid) -> Self {
-        let (mw, mvar) = grid.buses().iter().map(|bus| (bus.fixed_mw, bus.fixed_mvar)).unzip();
-        Self { mw, mvar }.with_charging(grid, |_| 1.0)
+        Self::of_buses(grid, |bus| bus.fixed_mw, |bus| bus.fixed_mvar).with_charging(grid, |_| 1.0)
     }
 
-    fn with_charging(mut self, grid: &Grid, at_from: impl Fn(&Branch) -> f64) -> Self {
+    pub fn total_mw(&self) -> f64 {
+        self.mw.iter().sum()
+    }
+
+    fn of_buses(grid: &Grid, mw: impl Fn(&Bus) -> f64, mvar: impl Fn(&Bus) -> f64) -> Self {
+        Self { mw: grid.buses().iter().map(mw).collect(), mvar: grid.buses().iter().map(mvar).collect() }
+    }
+
+    /// Half of a branch's charging sits at each end, and that at `from` lies behind any transformer.
+    fn with_charging(mut self, grid: &Grid, factor_at_from: impl Fn(&Branch) -> f64) -> Self {
         for branch in grid.branches() {
-            self.mvar[branch.from] -= 0.5 * branch.charging_pu * grid.base_mva() * at_from(branch);
+            self.mvar[branch.from] -= 0.5 * branch.charging_pu * grid.base_mva() * factor_at_from(branch);
             self.mvar[branch.to] -= 0.5 * branch.charging_pu * grid.base_mva();
         }
         self
     }
 }
 
+impl Line {
+    fn new(grid: &Grid, link: &Link) -> Self {
+        let branch = &grid.branches()[link.branch];
+        let ratio_at = |end: usize| if end == branch.from { branch.ratio.powi(-2) } else { 1.0 };
+        Self {
+            bus: link.bus,
+            parent: link.parent,
+            parent_ratio: ratio_at(link.parent),
+            own_ratio: ratio_at(link.bus),
+            r: branch.r_pu / grid.base_mva(),
+            x: branch.x_pu / grid.base_mva(),
+        }
+    }
+}
+
 impl PowerFlow {
     pub fn new(grid: &Grid, links: &[Link], supply_pu: impl Fn(usize) -> Option<f64>) -> Self {
-        let line = |&Link { bus, parent, branch }: &Link| {
-            let branch = &grid.branches()[branch];
-            let ratio_at = |end: usize| if end == branch.from { branch.ratio.powi(-2) } else { 1.0 };
-            let (r, x) = (branch.r_pu / grid.base_mva(), branch.x_pu / grid.base_mva());
-            Line { bus, parent, parent_ratio: ratio_at(parent), own_ratio: ratio_at(bus), r, x }
-        };
-        let (mw, mvar) = grid.buses().iter().map(|bus| (bus.shunt_mw, bus.shunt_mvar)).unzip();
-        let shunts = Demand { mw, mvar };
+        let shunts = Demand::of_buses(grid, |bus| bus.shunt_mw, |bus| bus.shunt_mvar);
         Self {
-            lines: links.iter().map(line).collect(),
+            lines: links.iter().map(|link| Line::new(grid, link)).collect(),
             held_squared_pu: (0..grid.buses().len()).map(|bus| supply_pu(bus).map(|pu| pu * pu)).collect(),
             nominal_shunts: shunts.clone().with_charging(grid, |_| 1.0),
             shunts: shunts.with_charging(grid, |branch| branch.ratio.powi(-2)),
@@ -81,65 +115,81 @@ impl PowerFlow {
     /// `demand` is at nominal voltage. None if the grid cannot carry it.
     pub fn solve(&self, demand: &Demand) -> Option<State> {
         let mut squared_pu: Vec<f64> = self.held_squared_pu.iter().map(|held| held.unwrap_or(1.0)).collect();
-        let (mut received, mut squared_current) = (demand.clone(), vec![0.0; squared_pu.len()]);
-        for _ in 0..MAX_SWEEPS {
-            for (bus, squared_pu) in squared_pu.iter().enumerate() {
-                received.mw[bus] = demand.mw[bus] + self.shunts.mw[bus] * squared_pu - self.nominal_shunts.mw[bus];
-                received.mvar[bus] =
-                    demand.mvar[bus] + self.shunts.mvar[bus] * squared_pu - self.nominal_shunts.mvar[bus];
-            }
-            for &Line { bus, parent, own_ratio, r, x, .. } in self.lines.iter().rev() {
-                squared_current[bus] =
-                    (received.mw[bus].powi(2) + received.mvar[bus].powi(2)) / (own_ratio * squared_pu[bus]);
-                received.mw[parent] += received.mw[bus] + r * squared_current[bus];
-                received.mvar[parent] += received.mvar[bus] + x * squared_current[bus];
-            }
-            let mut moved: f64 = 0.0;
-            for &Line { bus, parent, parent_ratio, own_ratio, r, x } in &self.lines {
-                let drop =
-                    2.0 * (r * received.mw[bus] + x * received.mvar[bus]) + (r * r + x * x) * squared_current[bus];
-                let next = Some((parent_ratio * squared_pu[parent] - drop) / own_ratio)
-                    .filter(|it| (0.01..100.0).contains(it))?;
-                moved = moved.max((next - std::mem::replace(&mut squared_pu[bus], next)).abs());
-            }
-            if moved < TOLERANCE {
+        let mut received = demand.clone();
+        let mut squared_current = vec![0.0; squared_pu.len()];
+        for _ in 0..MAX_ITERATIONS {
+            self.add_up_flows(demand, &squared_pu, &mut received, &mut squared_current);
+            if self.update_voltages(&received, &squared_current, &mut squared_pu)? < TOLERANCE_SQUARED_PU {
                 return Some(self.state(squared_pu, received, &squared_current));
             }
         }
         None
     }
 
-    pub fn state(&self, squared_pu: Vec<f64>, received: Demand, squared_current: &[f64]) -> State {
-        let import_mw =
-            received.mw.iter().zip(&self.held_squared_pu).filter(|(_, held)| held.is_some()).map(|it| it.0).sum();
-        let Demand { mw: mut inflow_mw, mvar: mut inflow_mva } = received;
-        for &Line { bus, r, x, .. } in &self.lines {
-            let (mw, mvar) = (inflow_mw[bus], inflow_mva[bus]);
-            let (sent_mw, sent_mvar) = (mw + r * squared_current[bus], mvar + x * squared_current[bus]);
-            inflow_mw[bus] = if sent_mw.abs() > mw.abs() { sent_mw } else { mw };
-            inflow_mva[bus] = (mw * mw + mvar * mvar).max(sent_mw * sent_mw + sent_mvar * sent_mvar).sqrt();
+    /// The first two equations, from the leaves to the supply points.
+    fn add_up_flows(&self, demand: &Demand, squared_pu: &[f64], received: &mut Demand, squared_current: &mut [f64]) {
+        for (bus, squared_pu) in squared_pu.iter().enumerate() {
+            received.mw[bus] = demand.mw[bus] + self.shunts.mw[bus] * squared_pu - self.nominal_shunts.mw[bus];
+            received.mvar[bus] = demand.mvar[bus] + self.shunts.mvar[bus] * squared_pu - self.nominal_shunts.mvar[bus];
         }
-        State { squared_pu, inflow_mw, inflow_mva, import_mw }
+        for &Line { bus, parent, own_ratio, r, x, .. } in self.lines.iter().rev() {
+            let squared_mva = received.mw[bus].powi(2) + received.mvar[bus].powi(2);
+            squared_current[bus] = squared_mva / (own_ratio * squared_pu[bus]);
+            received.mw[parent] += received.mw[bus] + r * squared_current[bus];
+            received.mvar[parent] += received.mvar[bus] + x * squared_current[bus];
+        }
+    }
+
+    /// The third, from the supply points to the leaves. Gives the largest change, or none if a voltage runs away.
+    fn update_voltages(&self, received: &Demand, squared_current: &[f64], squared_pu: &mut [f64]) -> Option<f64> {
+        let mut largest_change: f64 = 0.0;
+        for &Line { bus, parent, parent_ratio, own_ratio, r, x } in &self.lines {
+            let drop = 2.0 * (r * received.mw[bus] + x * received.mvar[bus]) + (r * r + x * x) * squared_current[bus];
+            let next = (parent_ratio * squared_pu[parent] - drop) / own_ratio;
+            if !PLAUSIBLE_SQUARED_PU.contains(&next) {
+                return None;
+            }
+            largest_change = largest_change.max((next - squared_pu[bus]).abs());
+            squared_pu[bus] = next;
+        }
+        Some(largest_change)
+    }
+
+    /// From `v`, `P` and `Q`, and `ℓ`, each by bus.
+    pub fn state(&self, squared_pu: Vec<f64>, received: Demand, squared_current: &[f64]) -> State {
+        let at_supplies = received.mw.iter().zip(&self.held_squared_pu).filter(|(_, held)| held.is_some());
+        let import_mw = at_supplies.map(|(mw, _)| mw).sum();
+        // Each bus's entries are overwritten in place, which saves two vectors.
+        let mut state = State { squared_pu, inflow_mw: received.mw, inflow_mva: received.mvar, import_mw };
+        for &Line { bus, r, x, .. } in &self.lines {
+            let mw = state.inflow_mw[bus];
+            let mvar = state.inflow_mva[bus];
+            let sent_mw = mw + r * squared_current[bus];
+            let sent_mvar = mvar + x * squared_current[bus];
+            state.inflow_mw[bus] = if sent_mw.abs() > mw.abs() { sent_mw } else { mw };
+            state.inflow_mva[bus] = (mw * mw + mvar * mvar).max(sent_mw * sent_mw + sent_mvar * sent_mvar).sqrt();
+        }
+        state
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::domain::radial;
     use crate::testing;
 
     #[test]
     fn the_33_bus_feeder_has_its_published_losses_and_voltage_and_collapses_under_five_times_its_load() {
         let site = testing::site();
+        let grid = site.grid();
+        let power_flow = PowerFlow::new(grid, &radial::links(grid).unwrap(), |bus| grid.buses()[bus].supply_pu);
         let solve = |factor: f64| {
-            let (mw, mvar) =
-                site.grid().buses().iter().map(|bus| (factor * bus.load_mw, factor * bus.load_mvar)).unzip();
-            PowerFlow::new(site.grid(), site.links(), |bus| site.supply_pu(bus)).solve(&Demand { mw, mvar })
+            power_flow.solve(&Demand::of_buses(grid, |bus| factor * bus.load_mw, |bus| factor * bus.load_mvar))
         };
         let state = solve(1.0).unwrap();
-        assert!(
-            (state.import_mw - 3.715 - 0.20268).abs() < 1e-4 && (state.squared_pu[17].sqrt() - 0.91309).abs() < 1e-5
-        );
+        assert!((state.import_mw - 3.715 - 0.20268).abs() < 1e-4);
+        assert!((state.squared_pu[17].sqrt() - 0.91309).abs() < 1e-5);
         assert!(solve(5.0).is_none());
     }
 }
