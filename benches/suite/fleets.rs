@@ -3,13 +3,15 @@
 use std::path::Path;
 use std::time::Duration;
 
-use super::rows::{Workload, agree, fastest, peak_mb, reset_peak_memory, row, timed};
+use super::measure::{fastest, mean, peak_mb, reset_peak_memory, timed};
 use super::sites;
+use super::table::{Peer, agree, proof, row, row_beside};
+use super::workload::{Column, Workload};
 use crate::domain::error::{Result, failed};
 use crate::problems::dispatch::fleet::LANES;
 use crate::reduction::problem::TwoStageProblem;
 use crate::synthetic::Season;
-use crate::{ScenarioSet, Schedule, Site};
+use crate::{ScenarioSet, Site};
 
 /// Each side is timed on this many columns of this many rows, in turns, so that both meet the same load on the machine.
 const COLUMNS: usize = 8;
@@ -59,8 +61,8 @@ pub fn scale() -> Result<()> {
     for count in [5, 30, 125, 250, 500] {
         let set = sites::day(&sites::with_fleet(&sites::feeder(33)?, count)?, Season::Winter, 4)?;
         reset_peak_memory();
-        let (schedule, seconds) = timed(|| crate::plan(&set))?;
-        row(&format!("{count} storages, {} MB, {}", peak_mb(), proof(&schedule)), seconds, None);
+        let plan = timed(|| crate::plan(&set))?;
+        row(&format!("{count} storages, {} MB, {}", peak_mb(), proof(&plan.result)), plan.seconds);
     }
     Ok(())
 }
@@ -73,18 +75,20 @@ fn lp_entry(workload: &Workload<'_>) -> Result<()> {
         return Err(failed!("an LP entry is timed on {LANES} scenarios or more, and this day has {}", rows.len()));
     }
     let rows = &rows[..ROWS.min(rows.len() / LANES * LANES)];
-    let (mut ours, mut theirs) = (0.0, 0.0);
-    let mut column_count = 0.0;
-    for (_, scenario) in workload.sampled(COLUMNS) {
-        let (costs, seconds) = fastest(|| workload.problem.relaxed_costs(scenario, rows))?;
-        let (expected, peer_seconds) = fastest(|| workload.problem.by_warm_lp(scenario, rows))?;
-        costs.into_iter().zip(expected).try_for_each(|(cost, expected)| agree("an LP entry", cost, expected))?;
-        let (_, cold_seconds) = fastest(|| workload.problem.by_warm_lp(scenario, &rows[..1]))?;
-        ours += seconds / rows.len() as f64;
-        theirs += (peer_seconds - cold_seconds) / (rows.len() - 1) as f64;
-        column_count += 1.0;
+    let mut our_seconds = Vec::new();
+    let mut their_seconds = Vec::new();
+    for Column { scenario, .. } in workload.sampled_columns(COLUMNS) {
+        let ours = fastest(|| workload.problem.relaxed_costs(scenario, rows))?;
+        let theirs = fastest(|| workload.problem.by_warm_lp(scenario, rows))?;
+        for (&cost, &expected) in ours.result.iter().zip(&theirs.result) {
+            agree("an LP entry", cost, expected)?;
+        }
+        let cold = fastest(|| workload.problem.by_warm_lp(scenario, &rows[..1]))?;
+        our_seconds.push(ours.seconds / rows.len() as f64);
+        their_seconds.push((theirs.seconds - cold.seconds) / (rows.len() - 1) as f64);
     }
-    row("an LP entry, one core", ours / column_count, Some(("HiGHS, warm LP", theirs / column_count)));
+    let peer = Peer { name: "HiGHS, warm LP", seconds: mean(&their_seconds) };
+    row_beside("an LP entry, one core", mean(&our_seconds), peer);
     Ok(())
 }
 
@@ -92,47 +96,48 @@ fn lp_entry(workload: &Workload<'_>) -> Result<()> {
 fn entry_with_dives(workload: &Workload<'_>) -> Result<()> {
     let rows = workload.rows();
     let rows = &rows[..ROWS.min(rows.len())];
-    let (mut ours, mut theirs, mut dearer) = (0.0, 0.0, 0.0);
-    let columns: Vec<_> = workload.sampled(MILP_ENTRIES).collect();
-    for (index, &(_, scenario)) in columns.iter().enumerate() {
-        let (costs, seconds) = fastest(|| workload.problem.price(scenario, rows, &workload.budget))?;
-        let decision = (index + 1) % rows.len();
-        let peer = workload.problem.by_milp_within(scenario, rows[decision], MILP_LIMIT)?;
-        let found = peer.solution;
-        agree("an entry", costs[decision], costs[decision].max(found.bound))?;
+    let mut our_seconds = Vec::new();
+    let mut their_seconds = Vec::new();
+    let mut extra_costs = Vec::new();
+    for (turn, Column { scenario, .. }) in workload.sampled_columns(MILP_ENTRIES).enumerate() {
+        let ours = fastest(|| workload.problem.price(scenario, rows, &workload.budget))?;
+        let decision = (turn + 1) % rows.len();
+        let cost = ours.result[decision];
+        let theirs = workload.problem.by_milp_within(scenario, rows[decision], MILP_LIMIT)?;
+        agree("an entry", cost, cost.max(theirs.solution.bound))?;
         let relaxed = workload.problem.relaxed_costs(scenario, &[rows[decision]])?[0];
-        agree("an entry's bound", relaxed.max(found.cost), found.cost)?;
-        ours += seconds / rows.len() as f64;
-        theirs += peer.seconds;
-        dearer += costs[decision] - found.cost;
+        agree("an entry's bound", relaxed.max(theirs.solution.cost), theirs.solution.cost)?;
+        our_seconds.push(ours.seconds / rows.len() as f64);
+        their_seconds.push(theirs.seconds);
+        extra_costs.push(cost - theirs.solution.cost);
     }
-    let count = columns.len() as f64;
-    let peer = format!("HiGHS's MILP, at most {MILP_LIMIT:?}; ours cost {:+.2} more", dearer / count);
-    row("an entry with its dive, one core", ours / count, Some((&peer, theirs / count)));
+    let name = format!("HiGHS's MILP, at most {MILP_LIMIT:?}; ours cost {:+.2} more", mean(&extra_costs));
+    let peer = Peer { name: &name, seconds: mean(&their_seconds) };
+    row_beside("an entry with its dive, one core", mean(&our_seconds), peer);
     Ok(())
 }
 
-fn proof(schedule: &Schedule) -> String {
-    format!("within {:.4} %", schedule.gap_percent.unwrap_or(f64::NAN))
-}
-
 fn beside_one_storage(fleet: &ScenarioSet, single: &ScenarioSet) -> Result<()> {
-    let (schedule, ours) = timed(|| crate::plan(fleet))?;
+    let several = timed(|| crate::plan(fleet))?;
+    let schedule = &several.result;
     agree("the plan's cost", schedule.expected_cost, crate::evaluate(fleet, &schedule.decision)?.expected_cost)?;
-    let (other, theirs) = fastest(|| crate::plan(single))?;
-    let peer = format!("our own with one storage, {}: {:.1} times as long", proof(&other), ours / theirs);
-    row(&format!("a whole plan, {}", proof(&schedule)), ours, Some((&peer, theirs)));
+    let one = fastest(|| crate::plan(single))?;
+    let ratio = several.seconds / one.seconds;
+    let name = format!("our own with one storage, {}: {ratio:.1} times as long", proof(&one.result));
+    let work = format!("a whole plan, {}", proof(schedule));
+    row_beside(&work, several.seconds, Peer { name: &name, seconds: one.seconds });
     Ok(())
 }
 
 /// The peer solves the relaxation alone, so its optimum is our bound.
 fn beside_one_lp(workload: &Workload<'_>) -> Result<()> {
     reset_peak_memory();
-    let (schedule, ours) = fastest(|| crate::plan(workload.set))?;
-    let work = format!("a whole plan, {}, {} MB", proof(&schedule), peak_mb());
-    let peer = workload.one_lp(&schedule)?;
-    agree("the bound", schedule.lower_bound, peer.solution.cost)?;
-    let name = format!("HiGHS, one LP: {:.2} to our bound of {:.2}", peer.solution.cost, schedule.lower_bound);
-    row(&work, ours, Some((&name, peer.seconds)));
+    let ours = fastest(|| crate::plan(workload.set))?;
+    let schedule = &ours.result;
+    let work = format!("a whole plan, {}, {} MB", proof(schedule), peak_mb());
+    let theirs = workload.one_lp(schedule)?;
+    agree("the bound", schedule.lower_bound, theirs.solution.cost)?;
+    let name = format!("HiGHS, one LP: {:.2} to our bound of {:.2}", theirs.solution.cost, schedule.lower_bound);
+    row_beside(&work, ours.seconds, Peer { name: &name, seconds: theirs.seconds });
     Ok(())
 }

@@ -1,15 +1,22 @@
 //! The benchmarks. Each row times the product and its peer in the same run, and fails if their answers differ.
 
+mod commitment;
+mod dispatch;
 mod fleets;
-mod rows;
+mod measure;
 mod sites;
+mod table;
+mod workload;
 
 use std::path::PathBuf;
 
 use clap::Parser;
 
-use self::rows::Workload;
+use self::measure::{peak_mb, reset_peak_memory, timed};
+use self::table::{proof, shown};
+use self::workload::Workload;
 use crate::domain::error::Result;
+use crate::domain::model::Model;
 use crate::formats::site_file;
 use crate::synthetic::{COMMITMENT_GRID_FILE, COMMITMENT_SITE_FILE, Season};
 use crate::{ScenarioSet, Site};
@@ -60,8 +67,9 @@ pub fn main() -> Result<()> {
 }
 
 fn day(name: &str, set: &ScenarioSet, arguments: &Arguments) -> Result<()> {
-    if !set.site().settings().generator.is_empty() {
-        return rows::commitment(name, set);
+    if let Model::Commitment(model) = set.site().model() {
+        commitment::run(name, model, set)?;
+        return plan_alone(set);
     }
     let workload = Workload::new(name, set)?;
     workload.entries()?;
@@ -76,11 +84,29 @@ fn scale() -> Result<()> {
     let site = sites::feeder(33)?.with(|settings| settings.reduction.k = Some(10))?;
     for buses in [33, 100, 1000] {
         let set = sites::day(&sites::feeder(buses)?, Season::Winter, 400)?;
-        rows::plan_alone(&set)?;
+        plan_alone(&set)?;
         Workload::new("the same", &set)?.entry_alone()?;
     }
     for count in [1000, 2000, 4000] {
-        rows::plan_alone(&sites::day(&site, Season::Winter, count)?)?;
+        plan_alone(&sites::day(&site, Season::Winter, count)?)?;
     }
+    Ok(())
+}
+
+fn plan_alone(set: &ScenarioSet) -> Result<()> {
+    reset_peak_memory();
+    let plan = timed(|| crate::plan(set))?;
+    let reduction = &plan.result.reduction;
+    println!(
+        "a whole plan of {} scenarios on {} buses: {}, {} MB, {}; {} clustered into {}, SPDD within {:.2} %",
+        set.count(),
+        set.site().grid().buses().len(),
+        shown(plan.seconds),
+        peak_mb(),
+        proof(&plan.result),
+        reduction.clustered_count,
+        reduction.representatives.len(),
+        reduction.spdd.zip(reduction.spdd_bound).map_or(f64::NAN, |(spdd, bound)| 100.0 * (spdd - bound) / spdd),
+    );
     Ok(())
 }

@@ -7,6 +7,12 @@ use crate::formats::site_file;
 use crate::synthetic::{self, GRID_FILE, SITE_FILE, Season};
 use crate::{ScenarioSet, Site};
 
+/// Of a whole spur, however many buses it has.
+const SPUR_R_PU: f64 = 0.04;
+const SPUR_X_PER_R: f64 = 0.6;
+/// Real loads differ in power factor, so that no two relieve the grid alike.
+const MVAR_SCATTER: f64 = 0.2;
+
 pub fn day(site: &Site, season: Season, count: usize) -> Result<ScenarioSet> {
     synthetic::scenarios(site, jiff::civil::date(2027, 1, 19), season, count, 1)
 }
@@ -14,31 +20,40 @@ pub fn day(site: &Site, season: Season, count: usize) -> Result<ScenarioSet> {
 /// The lossless 33-bus feeder, with each bus's load spread along a short spur of further buses.
 pub fn feeder(bus_count: usize) -> Result<Site> {
     let site = site_file::parse(SITE_FILE, GRID_FILE)?.with(|settings| settings.network.ac_correction = false)?;
-    let (mut buses, mut branches) = (site.grid().buses().to_vec(), site.grid().branches().to_vec());
-    let has_spur = |bus: &usize| site.layout().loads.iter().all(|load| load.bus != *bus);
-    let (roots, extra): (Vec<usize>, _) = ((1..buses.len()).filter(has_spur).collect(), bus_count - buses.len());
+    let mut buses = site.grid().buses().to_vec();
+    let mut branches = site.grid().branches().to_vec();
+    let has_no_series = |bus: &usize| site.layout().loads.iter().all(|load| load.bus != *bus);
+    let roots: Vec<usize> = (1..buses.len()).filter(has_no_series).collect();
+    let added_count = bus_count - buses.len();
     for (place, &root) in roots.iter().enumerate() {
-        let length = extra / roots.len() + usize::from(place < extra % roots.len());
-        buses[root].load_mw /= (length + 1) as f64;
-        buses[root].load_mvar /= (length + 1) as f64;
-        for hop in 0..length {
-            let (from, to, r_pu) = (if hop == 0 { root } else { buses.len() - 1 }, buses.len(), 0.04 / length as f64);
-            // Real loads differ in power factor, so no two relieve the grid alike.
-            let load_mvar = buses[root].load_mvar * (1.0 + 0.2 * (to as f64).sin());
-            buses.push(Bus { name: (to + 1).to_string(), load_mvar, ..buses[root].clone() });
-            branches.push(Branch { from, to, r_pu, x_pu: 0.6 * r_pu, charging_pu: 0.0, ratio: 1.0, rating_mw: None });
-        }
+        let length = added_count / roots.len() + usize::from(place < added_count % roots.len());
+        add_spur(&mut buses, &mut branches, root, length);
     }
     let grid = Grid::new(site.grid().base_mva(), buses, branches)?;
-    Site::new(site.settings().clone(), grid, Vec::new()).map_err(|fault| failed!("{}", fault.message))
+    Site::new(site.as_written().clone(), grid, Vec::new()).map_err(|fault| failed!("{}", fault.message))
+}
+
+fn add_spur(buses: &mut Vec<Bus>, branches: &mut Vec<Branch>, root: usize, length: usize) {
+    buses[root].load_mw /= (length + 1) as f64;
+    buses[root].load_mvar /= (length + 1) as f64;
+    let r_pu = SPUR_R_PU / length as f64;
+    let mut from = root;
+    for _ in 0..length {
+        let to = buses.len();
+        let load_mvar = buses[root].load_mvar * (1.0 + MVAR_SCATTER * (to as f64).sin());
+        buses.push(Bus { name: (to + 1).to_string(), load_mvar, ..buses[root].clone() });
+        let x_pu = SPUR_X_PER_R * r_pu;
+        branches.push(Branch { from, to, r_pu, x_pu, charging_pu: 0.0, ratio: 1.0, rating_mw: None });
+        from = to;
+    }
 }
 
 pub fn with_three_storages(site: &Site) -> Result<Site> {
     site.with(|settings| {
-        for (bus, power_mw, capacity_price) in [("25", 0.5, 80.0), ("32", 0.2, 50.0)] {
-            let (name, bus) = (format!("es_{bus}"), BusName(bus.into()));
-            settings.storage.push(Storage { name, bus, power_mw, capacity_price, ..settings.storage[0].clone() });
-        }
+        let first = settings.storage[0].clone();
+        let at = |bus: &str| Storage { name: format!("es_{bus}"), bus: BusName(bus.into()), ..first.clone() };
+        settings.storage.push(Storage { power_mw: 0.5, capacity_price: 80.0, ..at("25") });
+        settings.storage.push(Storage { power_mw: 0.2, capacity_price: 50.0, ..at("32") });
     })
 }
 

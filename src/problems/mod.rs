@@ -1,21 +1,34 @@
 //! The problems that a site can pose, behind one type, so that nothing above needs to know which it is.
+//!
+//! Each problem implements [`SiteProblem`], and [`Problem`] only forwards to it. To add a problem:
+//!
+//! 1. give it a model type in `domain::model`, and a decision type in `domain::decision`;
+//! 2. implement [`SiteProblem`] in a folder beside [`dispatch`] and [`commitment`];
+//! 3. add a variant to [`Problem`]. The compiler then asks for an arm in each of the three matches below.
 
+mod amount;
 pub mod commitment;
 pub mod dispatch;
 pub mod power_flow;
+mod site_problem;
+#[cfg(test)]
+mod tests;
 pub mod unkept;
+
+use std::any::Any;
 
 use self::commitment::Commitment;
 use self::dispatch::Dispatch;
+pub use self::site_problem::{Checked, SiteProblem, Totals};
 use self::unkept::Unkept;
 use crate::domain::calendar::DeliveryDay;
+use crate::domain::decision::Decision;
 use crate::domain::detail::{Response, Unattended};
 use crate::domain::digest::Digest;
-use crate::domain::error::{Error, Result, failed};
+use crate::domain::error::{Result, failed};
 use crate::domain::model::Model;
 use crate::domain::scenario::Profile;
-use crate::domain::schedule::{AcCheck, Decision};
-use crate::domain::settings::ProblemKind;
+use crate::domain::schedule::AcCheck;
 use crate::domain::site::Site;
 use crate::domain::text::quoted;
 use crate::domain::warning::Warning;
@@ -24,42 +37,17 @@ use crate::reduction::refine::{Enough, Shortcuts, Whole};
 use crate::reduction::space::Space;
 use crate::solver::Budget;
 
-/// Less slack than this is solver noise.
-const TIGHT_MVA: f64 = 1e-4;
-
+/// The problem of one site and delivery day. [`SiteProblem`] says what each method does.
 pub enum Problem {
     Dispatch(Box<Dispatch>),
     Commitment(Box<Commitment>),
 }
 
-pub enum Prepared {
-    Dispatch(dispatch::Prepared),
-    Commitment(commitment::Prepared),
-}
-
-/// What a dispatch that passed its checker adds up to.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Totals {
-    pub shed_mwh: f64,
-    pub curtailed_mwh: f64,
-    /// Zero but in a conic model: the slack in the worst step's cones, and what one-way use of storage adds.
-    pub slack_mva: f64,
-    pub repair_cost: f64,
-    /// How much less the best dispatch could cost.
-    pub unproven_cost: f64,
-}
-
-impl Totals {
-    /// Whether the cost that was priced is this dispatch's true one, and not only a lower bound.
-    pub fn is_exact(&self) -> bool {
-        self.slack_mva <= TIGHT_MVA && self.repair_cost == 0.0
-    }
-}
-
-/// A decision that has passed the checker in every scenario.
-pub struct Checked {
-    pub priced: Priced,
-    pub totals: Vec<Totals>,
+/// A scenario, with what its problem has worked out for it.
+pub struct Prepared {
+    profile: Profile,
+    /// The problem's own [`TwoStageProblem::Scenario`].
+    typed: Box<dyn Any + Send + Sync>,
 }
 
 /// What a decision came to, once the day is known.
@@ -69,76 +57,59 @@ pub struct Settled {
     pub totals: Totals,
 }
 
-/// What prices the entries of F for this model, as `pdsr check` says it.
-pub fn evaluator_in_words(model: &Model) -> &'static str {
-    match model {
-        Model::Dispatch(model) => dispatch::evaluator_in_words(model),
-        Model::Commitment(model) => commitment::evaluator_in_words(model),
-    }
-}
-
-const HIGHS_IN_WORDS: &str = "HiGHS (slow beyond a few dozen scenarios)";
-
-/// Evaluates `$body` with `$it` as the problem of whichever kind, and `$own` as the way to its form of a scenario.
-macro_rules! each_kind {
-    ($problem:expr, |$it:ident, $own:pat_param| $body:expr) => {
-        match ($problem, Prepared::for_dispatch, Prepared::for_commitment) {
-            (Problem::Dispatch($it), $own, _) => $body,
-            (Problem::Commitment($it), _, $own) => $body,
+/// Evaluates `$body` with `$problem` as whichever problem `$any` holds.
+macro_rules! forward {
+    ($any:expr, |$problem:ident| $body:expr) => {
+        match $any {
+            Problem::Dispatch($problem) => $body,
+            Problem::Commitment($problem) => $body,
         }
     };
 }
 
-fn mismatch() -> Error {
-    failed!("a scenario was prepared for another problem")
+/// What prices the entries of F for this model, as `pdsr check` says it.
+pub fn evaluator_in_words(model: &Model) -> &'static str {
+    match model {
+        Model::Dispatch(model) => Dispatch::evaluator_in_words(model),
+        Model::Commitment(model) => Commitment::evaluator_in_words(model),
+    }
 }
 
 impl Prepared {
     pub fn profile(&self) -> &Profile {
-        match self {
-            Self::Dispatch(scenario) => &scenario.profile,
-            Self::Commitment(scenario) => &scenario.profile,
-        }
+        &self.profile
     }
 
-    fn for_dispatch(&self) -> Result<&dispatch::Prepared> {
-        if let Self::Dispatch(scenario) = self { Ok(scenario) } else { Err(mismatch()) }
-    }
-
-    fn for_commitment(&self) -> Result<&commitment::Prepared> {
-        if let Self::Commitment(scenario) = self { Ok(scenario) } else { Err(mismatch()) }
+    fn typed<Scenario: Any>(&self) -> Result<&Scenario> {
+        self.typed.downcast_ref().ok_or_else(|| failed!("a scenario was prepared for another problem"))
     }
 }
 
-fn all_as<'a, Own>(
-    scenarios: &[Weighted<'a, Prepared>],
-    own: impl Fn(&'a Prepared) -> Result<&'a Own>,
-) -> Result<Vec<Weighted<'a, Own>>> {
-    scenarios.iter().map(|&(scenario, probability)| Ok((own(scenario)?, probability))).collect()
+fn all_typed<'a, Scenario: Any>(scenarios: &[Weighted<'a, Prepared>]) -> Result<Vec<Weighted<'a, Scenario>>> {
+    scenarios.iter().map(|&(scenario, probability)| Ok((scenario.typed()?, probability))).collect()
 }
 
 impl Problem {
     pub fn new(site: &Site, day: &DeliveryDay) -> Self {
-        match site.settings().site.problem {
-            ProblemKind::DistributionDispatch => Self::Dispatch(Dispatch::new(site, day).into()),
-            ProblemKind::UnitCommitment => Self::Commitment(Commitment::new(site, day).into()),
+        match site.model() {
+            Model::Dispatch(model) => Self::Dispatch(Dispatch::new(model, day).into()),
+            Model::Commitment(model) => Self::Commitment(Commitment::new(model, day).into()),
         }
     }
 
-    /// Covers everything but the scenario that a cost depends on.
     pub fn digest(&self) -> Digest {
-        each_kind!(self, |it, _| it.digest())
+        forward!(self, |problem| problem.digest())
     }
 
     pub fn describe(&self, decision: &[f64]) -> Decision {
-        each_kind!(self, |it, _| it.describe(decision))
+        forward!(self, |problem| problem.describe(decision).published())
     }
 
     pub fn interpret(&self, given: &Decision) -> Result<Vec<f64>> {
-        each_kind!(self, |it, _| it.interpret(given))
+        forward!(self, |problem| problem.interpret(given))
     }
 
-    /// Has the problem's checker replay the decision, after any last touches to it. `ids` name the scenarios.
+    /// `ids` name the scenarios in a finding.
     pub fn check(
         &self,
         scenarios: &[Weighted<'_, Prepared>],
@@ -146,84 +117,77 @@ impl Problem {
         priced: Priced,
         budget: &Budget,
     ) -> Result<Checked> {
-        let place =
+        let heading =
             |scenario: usize| format!("the independent check blocked a schedule: scenario {}", quoted(ids[scenario]));
-        each_kind!(self, |it, own| it.check(&all_as(scenarios, own)?, priced, &place, budget))
-    }
-
-    /// As [`Self::settle`], with names.
-    pub fn settlement(&self, scenario: &Prepared, decision: &Decision, budget: &Budget) -> Result<Option<Settled>> {
-        Ok(self.settle(scenario, decision, budget)?.map(|(cost, totals)| Settled { cost, totals }))
+        forward!(self, |problem| problem.check(&all_typed(scenarios)?, priced, &heading, budget))
     }
 
     /// What a decision, exactly as it is, costs and loses in one scenario. None if it has no recourse there.
-    pub fn settle(&self, scenario: &Prepared, decision: &Decision, budget: &Budget) -> Result<Option<(f64, Totals)>> {
-        let (only, place) = ([(scenario, 1.0)], |_| "the independent check blocked a settlement".to_owned());
+    pub fn settlement(&self, scenario: &Prepared, decision: &Decision, budget: &Budget) -> Result<Option<Settled>> {
+        let only = [(scenario, 1.0)];
         let priced = Priced::new(self, &only, self.interpret(decision)?, budget)?;
-        let Some(cost) = Some(priced.costs[0]).filter(|cost| cost.is_finite()) else { return Ok(None) };
-        let totals = match self {
-            Self::Dispatch(it) => it.audit(&all_as(&only, Prepared::for_dispatch)?, &priced, &place, budget)?.0,
-            Self::Commitment(it) => it.check(&all_as(&only, Prepared::for_commitment)?, priced, &place, budget)?.totals,
-        };
-        Ok(Some((cost, totals[0])))
+        let cost = priced.costs[0];
+        if !cost.is_finite() {
+            return Ok(None);
+        }
+        let heading = |_| "the independent check blocked a settlement".to_owned();
+        let totals = forward!(self, |problem| problem.audit(&all_typed(&only)?, &priced, &heading, budget))?;
+        Ok(Some(Settled { cost, totals: totals[0] }))
     }
 
-    /// The nearest decision that the market takes, whether or not it can be followed.
+    /// As [`Self::settlement`], without names.
+    pub fn settle(&self, scenario: &Prepared, decision: &Decision, budget: &Budget) -> Result<Option<(f64, Totals)>> {
+        Ok(self.settlement(scenario, decision, budget)?.map(|settled| (settled.cost, settled.totals)))
+    }
+
     pub fn nearest_lots(&self, decision: &[f64]) -> Vec<f64> {
-        if let Self::Dispatch(it) = self { it.nearest_lots(decision) } else { decision.to_vec() }
+        forward!(self, |problem| problem.nearest_lots(decision))
     }
 
-    /// The nearest that every scenario can follow, given a decision that they all can.
     pub fn in_lots(&self, scenarios: &[Weighted<'_, Prepared>], priced: Priced, budget: &Budget) -> Result<Priced> {
-        let Self::Dispatch(dispatch) = self else { return Ok(priced) };
-        dispatch.in_lots(&all_as(scenarios, Prepared::for_dispatch)?, priced, budget)
+        forward!(self, |problem| problem.in_lots(&all_typed(scenarios)?, priced, budget))
     }
 
-    /// Whether refining does as well from any start, and an entry of F is too slow to make it wait for them all.
     pub fn refines_without_matrix(&self) -> bool {
-        matches!(self, Self::Dispatch(dispatch) if dispatch.is_fleet())
+        forward!(self, |problem| problem.refines_without_matrix())
     }
 
-    /// How many solves HiGHS has taken over from a fast evaluator.
     pub fn fallback_count(&self) -> usize {
-        if let Self::Dispatch(dispatch) = self { dispatch.fallback_count() } else { 0 }
+        forward!(self, |problem| problem.fallback_count())
     }
 
     /// A bound on the expected cost that rests on no solver.
     pub fn least_conceivable_cost(&self, scenarios: &[Weighted<'_, Prepared>]) -> f64 {
-        let least = |profile: &Profile| each_kind!(self, |it, _| it.least_conceivable_cost(profile));
+        let least = |profile: &Profile| forward!(self, |problem| problem.least_conceivable_cost(profile));
         scenarios.iter().map(|(scenario, probability)| probability * least(scenario.profile())).sum()
     }
 
-    /// None for a model without voltages.
     pub fn ac_check(&self, scenarios: &[&Prepared], decision: &[f64], budget: &Budget) -> Result<Option<AcCheck>> {
-        let Self::Dispatch(it) = self else { return Ok(None) };
-        it.ac_check(&scenarios.iter().map(|it| it.for_dispatch()).collect::<Result<Vec<_>>>()?, decision, budget)
-            .map(Some)
+        forward!(self, |problem| {
+            let scenarios = scenarios.iter().map(|scenario| scenario.typed()).collect::<Result<Vec<_>>>()?;
+            problem.ac_check(&scenarios, decision, budget)
+        })
     }
 
     pub fn respond(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Response> {
-        each_kind!(self, |it, own| it.respond(own(scenario)?, decision, budget))
+        forward!(self, |problem| problem.respond(scenario.typed()?, decision, budget))
     }
 
     pub fn unattended(&self, profile: &Profile, decision: &[f64]) -> Result<Unattended> {
-        match self {
-            Self::Dispatch(it) => Ok(it.unattended(profile)),
-            Self::Commitment(it) => it.unattended(profile, decision),
-        }
+        forward!(self, |problem| problem.unattended(profile, decision))
     }
 
-    /// Why no decision suits this scenario, in order of step. Empty if it fails by too little to tell.
     pub fn unkept_limits(&self, profile: &Profile, budget: &Budget) -> Result<Vec<Unkept>> {
-        each_kind!(self, |it, _| it.unkept_limits(profile, budget))
-    }
-
-    pub fn warnings(&self, profiles: &[&Profile]) -> Vec<String> {
-        self.typed_warnings(profiles).into_iter().map(|warning| warning.message).collect()
+        forward!(self, |problem| problem.unkept_limits(profile, budget))
     }
 
     pub fn typed_warnings(&self, profiles: &[&Profile]) -> Vec<Warning> {
-        if let Self::Dispatch(it) = self { it.price_warnings(profiles) } else { Vec::new() }
+        forward!(self, |problem| problem.warnings(profiles))
+    }
+
+    /// As [`Self::typed_warnings`], without their kinds.
+    pub fn warnings(&self, profiles: &[&Profile]) -> Vec<String> {
+        self.typed_warnings(profiles).into_iter().map(|warning| warning.message).collect()
     }
 }
 
@@ -231,7 +195,7 @@ impl Keyed for Problem {
     type Source = Profile;
 
     fn key(&self, profile: &Profile) -> Digest {
-        each_kind!(self, |it, _| it.key(profile))
+        forward!(self, |problem| problem.key(profile))
     }
 
     fn prepare(&self, profile: &Profile) -> Result<Prepared> {
@@ -239,10 +203,10 @@ impl Keyed for Problem {
     }
 
     fn prepare_within(&self, profile: &Profile, budget: &Budget) -> Result<Prepared> {
-        match self {
-            Self::Dispatch(it) => it.prepare_within(profile, budget).map(Prepared::Dispatch),
-            Self::Commitment(it) => it.prepare(profile).map(Prepared::Commitment),
-        }
+        forward!(self, |problem| {
+            let typed = Box::new(problem.prepare_within(profile, budget)?);
+            Ok(Prepared { profile: profile.clone(), typed })
+        })
     }
 }
 
@@ -250,42 +214,41 @@ impl TwoStageProblem for Problem {
     type Scenario = Prepared;
 
     fn space(&self) -> Space {
-        each_kind!(self, |it, _| it.space())
+        forward!(self, |problem| problem.space())
     }
 
     fn solve(&self, scenarios: &[Weighted<'_, Prepared>], budget: &Budget) -> Result<Option<Solved>> {
-        each_kind!(self, |it, own| it.solve(&all_as(scenarios, own)?, budget))
+        forward!(self, |problem| problem.solve(&all_typed(scenarios)?, budget))
     }
 
     fn solve_own(&self, scenario: &Prepared, budget: &Budget) -> Result<Option<Solved>> {
-        each_kind!(self, |it, own| it.solve_own(own(scenario)?, budget))
+        forward!(self, |problem| problem.solve_own(scenario.typed()?, budget))
     }
 
     fn price(&self, scenario: &Prepared, decisions: &[&[f64]], budget: &Budget) -> Result<Vec<f64>> {
-        each_kind!(self, |it, own| it.price(own(scenario)?, decisions, budget))
+        forward!(self, |problem| problem.price(scenario.typed()?, decisions, budget))
     }
 
     fn cut(&self, scenario: &Prepared, decision: &[f64], recourse: Recourse, budget: &Budget) -> Result<Option<Cut>> {
-        each_kind!(self, |it, own| it.cut(own(scenario)?, decision, recourse, budget))
+        forward!(self, |problem| problem.cut(scenario.typed()?, decision, recourse, budget))
     }
 
     fn shortfall(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Option<Cut>> {
-        each_kind!(self, |it, own| it.shortfall(own(scenario)?, decision, budget))
+        forward!(self, |problem| problem.shortfall(scenario.typed()?, decision, budget))
     }
 
     fn parts(&self, scenario: &Prepared, decision: &[f64]) -> Vec<Part> {
-        each_kind!(self, |it, own| own(scenario).map_or(Vec::new(), |scenario| it.parts(scenario, decision)))
+        forward!(self, |problem| scenario.typed().map_or(Vec::new(), |scenario| problem.parts(scenario, decision)))
     }
 }
 
 impl Shortcuts for Problem {
     fn solve_for_start(&self, scenarios: &[Weighted<'_, Prepared>], budget: &Budget) -> Result<Option<Solved>> {
-        let Self::Dispatch(dispatch) = self else { return self.solve(scenarios, budget) };
-        dispatch.solve_for_start(&all_as(scenarios, Prepared::for_dispatch)?, budget)
+        forward!(self, |problem| problem.solve_for_start(&all_typed(scenarios)?, budget))
     }
 
     fn when_whole(&self, scenario_count: usize) -> Whole {
-        if let Self::Dispatch(dispatch) = self { dispatch.when_whole(scenario_count) } else { Whole::Never }
+        forward!(self, |problem| problem.when_whole(scenario_count))
     }
 
     fn solve_whole(
@@ -294,8 +257,7 @@ impl Shortcuts for Problem {
         enough: Option<Enough>,
         budget: &Budget,
     ) -> Result<Option<Solved>> {
-        let Self::Dispatch(dispatch) = self else { return Ok(None) };
-        dispatch.solve_whole(&all_as(scenarios, Prepared::for_dispatch)?, enough, budget)
+        forward!(self, |problem| problem.solve_whole(&all_typed(scenarios)?, enough, budget))
     }
 
     fn polish(
@@ -304,7 +266,6 @@ impl Shortcuts for Problem {
         decision: &[f64],
         budget: &Budget,
     ) -> Result<Option<Vec<f64>>> {
-        let Self::Dispatch(dispatch) = self else { return Ok(None) };
-        dispatch.polish(&all_as(scenarios, Prepared::for_dispatch)?, decision, budget)
+        forward!(self, |problem| problem.polish(&all_typed(scenarios)?, decision, budget))
     }
 }

@@ -1,4 +1,7 @@
-//! A limit that no dispatch keeps, in a scenario that no decision suits.
+//! A limit that no dispatch keeps, in an unservable scenario.
+
+/// A severity below this is a solver's rounding.
+pub const NOISE: f64 = 1e-6;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Kind {
@@ -30,6 +33,3 @@ pub struct Unkept {
     /// The bus's voltage if nobody acts; none if the model has no voltages.
     pub unattended_pu: Option<f64>,
 }
-
-/// A severity below this is a solver's rounding.
-pub const NOISE: f64 = 1e-6;

@@ -1,85 +1,104 @@
 //! Between a decision as a vector and as it is published.
 
 use super::Commitment;
+use super::rules::{Ramps, is_set, whole_steps};
+use crate::domain::decision::{CommitmentDecision, CommitmentStep, Decision, Step, UnitState};
 use crate::domain::error::{Result, bad_input};
-use crate::domain::schedule::{Decision, Step, UnitState};
 use crate::domain::settings::Generator;
 use crate::domain::text::{listed, quoted};
 
 /// A schedule that was rounded on its way here may lie this far outside a limit.
 const ROUNDING_MW: f64 = 1e-5;
 
-impl Commitment {
-    pub fn describe(&self, decision: &[f64]) -> Decision {
-        let mut decision = decision.to_vec();
-        self.tidy(&mut decision);
-        let state = |step: usize, (index, unit): (usize, &Generator)| {
-            let places = self.places(step, index);
-            (unit.name.clone(), UnitState { on: decision[places.on] > 0.5, output_mw: decision[places.output] })
-        };
-        let step = |step: usize| Step {
-            start: self.day.step_start(step),
-            trade_mw: None,
-            generators: self.units().iter().enumerate().map(|unit| state(step, unit)).collect(),
-        };
-        Decision { storage: Vec::new(), steps: (0..self.day.step_count()).map(step).collect() }
+pub fn describe(problem: &Commitment, decision: &[f64]) -> CommitmentDecision {
+    let mut decision = decision.to_vec();
+    problem.tidy(&mut decision);
+    let empty = |step: usize| CommitmentStep { start: problem.day.step_start(step), generators: Default::default() };
+    let mut steps: Vec<CommitmentStep> = (0..problem.day.step_count()).map(empty).collect();
+    for slot in problem.unit_steps() {
+        let state = UnitState { on: is_set(decision[slot.places.on]), output_mw: decision[slot.places.output] };
+        steps[slot.step].generators.insert(slot.unit.name.clone(), state);
     }
+    CommitmentDecision { steps }
+}
 
-    /// Matches steps by instant and units by name. Anything missing, repeated or against a unit's rules is refused.
-    pub fn interpret(&self, given: &Decision) -> Result<Vec<f64>> {
-        if let Some(procured) = given.storage.first() {
-            return Err(bad_input!("the site has no storage {}; it commits generators", quoted(&procured.name)));
-        }
-        let mut decision = vec![0.0; self.day_ahead_costs.len()];
-        let steps = given.in_order(&self.day)?;
-        let names = || self.units().iter().map(|unit| &unit.name);
-        if let Some(name) = steps.iter().flat_map(|it| it.generators.keys()).find(|name| names().all(|it| it != *name))
+/// Matches steps by instant and units by name. Anything missing, repeated or against a unit's rules is refused.
+pub fn interpret(problem: &Commitment, given: &Decision) -> Result<Vec<f64>> {
+    if let Some(procured) = given.storage.first() {
+        return Err(bad_input!("the site has no storage {}; it commits generators", quoted(&procured.name)));
+    }
+    let steps = given.in_order(&problem.day)?;
+    refuse_unknown_units(problem, &steps)?;
+    let mut decision = vec![0.0; problem.day_ahead_costs.len()];
+    for index in 0..problem.units().len() {
+        read_unit(problem, index, &steps, &mut decision)?;
+    }
+    problem.tidy(&mut decision);
+    Ok(decision)
+}
+
+fn refuse_unknown_units(problem: &Commitment, steps: &[&Step]) -> Result<()> {
+    let mut names = steps.iter().flat_map(|step| step.generators.keys());
+    let Some(unknown) = names.find(|&name| problem.units().iter().all(|unit| unit.name != *name)) else {
+        return Ok(());
+    };
+    let known = listed(problem.units().iter().map(|unit| &unit.name));
+    Err(bad_input!("the site has no generator {}; its generators are {known}", quoted(unknown)))
+}
+
+fn read_unit(problem: &Commitment, index: usize, steps: &[&Step], decision: &mut [f64]) -> Result<()> {
+    let unit = &problem.units()[index];
+    let mut before = UnitState { on: unit.initial_mw > 0.0, output_mw: unit.initial_mw };
+    // A unit is free to switch at the day's start.
+    let mut last_switch = None;
+    for (step, given) in steps.iter().enumerate() {
+        let place = || format!("generator {}, {}", quoted(&unit.name), problem.day.step_label(step));
+        let state = *given.generators.get(&unit.name).ok_or_else(|| bad_input!("{} is missing", place()))?;
+        check_output(unit, problem.hours(), before, state).map_err(|error| error.at(place()))?;
+        if state.on != before.on
+            && let Some(earlier) = last_switch.replace(step)
         {
-            return Err(bad_input!(
-                "the site has no generator {}; its generators are {}",
-                quoted(name),
-                listed(names())
-            ));
+            check_switch(unit, problem.hours(), state, step - earlier).map_err(|error| error.at(place()))?;
         }
-        for (index, unit) in self.units().iter().enumerate() {
-            let mut before = UnitState { on: unit.initial_mw > 0.0, output_mw: unit.initial_mw };
-            let mut switched_at = None;
-            for (step, given) in steps.iter().enumerate() {
-                let place = || format!("generator {}, {}", quoted(&unit.name), self.day.step_label(step));
-                let now = *given.generators.get(&unit.name).ok_or_else(|| bad_input!("{} is missing", place()))?;
-                self.check_move(unit, before, now, switched_at.map(|at| step - at))
-                    .map_err(|error| error.at(place()))?;
-                let places = self.places(step, index);
-                (decision[places.on], decision[places.output]) = (now.on.into(), now.output_mw);
-                switched_at = if now.on == before.on { switched_at } else { Some(step) };
-                before = now;
-            }
-        }
-        self.tidy(&mut decision);
-        Ok(decision)
+        let places = problem.places(step, index);
+        decision[places.on] = state.on.into();
+        decision[places.output] = state.output_mw;
+        before = state;
     }
+    Ok(())
+}
 
-    fn check_move(&self, unit: &Generator, before: UnitState, now: UnitState, held_steps: Option<usize>) -> Result<()> {
-        let is_within = |mw: f64, min: f64, max: f64| (min - ROUNDING_MW..=max + ROUNDING_MW).contains(&mw);
-        let (state, min, max) = if now.on { ("on", unit.min_mw, unit.max_mw) } else { ("off", 0.0, 0.0) };
-        if !is_within(now.output_mw, min, max) {
-            return Err(bad_input!("output_mw is {}; while {state}, the site allows {min} to {max}", now.output_mw));
-        }
-        let (fall_mw, rise_mw) = self.ramps_mw(unit);
-        if !is_within(now.output_mw - before.output_mw, -fall_mw, rise_mw) {
-            return Err(bad_input!(
-                "output_mw goes from {} to {}; in a step it can rise by {rise_mw} and fall by {fall_mw}",
-                before.output_mw,
-                now.output_mw
-            ));
-        }
-        let (key, hours) =
-            if before.on { ("min_up_hours", unit.min_up_hours) } else { ("min_down_hours", unit.min_down_hours) };
-        match held_steps.filter(|&held| now.on != before.on && held < self.steps_in(hours)) {
-            Some(held) => {
-                Err(bad_input!("it goes {state} after {} h; its {key} is {hours}", held as f64 * self.hours()))
-            }
-            None => Ok(()),
-        }
+fn on_or_off(state: UnitState) -> &'static str {
+    if state.on { "on" } else { "off" }
+}
+
+fn check_output(unit: &Generator, step_hours: f64, before: UnitState, state: UnitState) -> Result<()> {
+    let output_mw = state.output_mw;
+    let min_mw = if state.on { unit.min_mw } else { 0.0 };
+    let max_mw = if state.on { unit.max_mw } else { 0.0 };
+    if !(min_mw - ROUNDING_MW..=max_mw + ROUNDING_MW).contains(&output_mw) {
+        let word = on_or_off(state);
+        return Err(bad_input!("output_mw is {output_mw}; while {word}, the site allows {min_mw} to {max_mw}"));
     }
+    let ramps = Ramps::of(unit, step_hours);
+    if !ramps.allow(output_mw - before.output_mw, ROUNDING_MW) {
+        return Err(bad_input!(
+            "output_mw goes from {} to {output_mw}; in a step it can rise by {} and fall by {}",
+            before.output_mw,
+            ramps.rise_mw,
+            ramps.fall_mw
+        ));
+    }
+    Ok(())
+}
+
+/// For a unit that switches to `state` after `held_steps` in the other.
+fn check_switch(unit: &Generator, step_hours: f64, state: UnitState, held_steps: usize) -> Result<()> {
+    let key = if state.on { "min_down_hours" } else { "min_up_hours" };
+    let least_hours = if state.on { unit.min_down_hours } else { unit.min_up_hours };
+    if held_steps < whole_steps(least_hours, step_hours) {
+        let held_hours = held_steps as f64 * step_hours;
+        return Err(bad_input!("it goes {} after {held_hours} h; its {key} is {least_hours}", on_or_off(state)));
+    }
+    Ok(())
 }

@@ -1,39 +1,38 @@
 //! One scenario spelt out for people: the plan left alone, and what the dispatch does about it.
 
 use super::network::mw_per_radian;
-use super::step::StepOperation;
+use super::step::{Step, StepOperation};
 use super::{Commitment, Prepared};
 use crate::domain::detail::{Response, Unattended, UnitUse};
 use crate::domain::error::Result;
+use crate::domain::grid::Branch;
 use crate::domain::scenario::Profile;
+use crate::problems::amount::{Forgone, response_of};
 use crate::solver::Budget;
 
-impl Commitment {
-    /// The units keep to their plan, and the reference bus makes up the rest.
-    pub fn unattended(&self, profile: &Profile, decision: &[f64]) -> Result<Unattended> {
-        let (network, grid) = (self.network()?, self.site.grid());
-        let of_step = |index: usize| {
-            let output_mw = (0..self.units().len()).map(|unit| decision[self.places(index, unit).output]).collect();
-            let planned = StepOperation { output_mw, ..StepOperation::default() };
-            let injections = self.injections(&self.step(network, profile, index), &planned);
-            let angles = network.angles(&injections);
-            let flows = grid.branches().iter().map(|it| (angles[it.from] - angles[it.to]) * mw_per_radian(grid, it));
-            (flows.collect(), -injections.iter().sum::<f64>())
-        };
-        let (flow_mw, shortfall_mw) = (0..self.day.step_count()).map(of_step).unzip();
-        Ok(Unattended { voltage_pu: Vec::new(), flow_mw, shortfall_mw })
+/// The units keep to their plan, and the reference bus makes up the rest.
+pub fn unattended(problem: &Commitment, profile: &Profile, decision: &[f64]) -> Result<Unattended> {
+    let network = problem.network()?;
+    let grid = problem.grid();
+    let mut unattended = Unattended { voltage_pu: Vec::new(), flow_mw: Vec::new(), shortfall_mw: Vec::new() };
+    for step in 0..problem.day.step_count() {
+        let output_mw = (0..problem.units().len()).map(|unit| decision[problem.places(step, unit).output]).collect();
+        let planned = StepOperation { output_mw, ..StepOperation::default() };
+        let injections_mw = Step::new(problem, network, profile, step).injections_after(problem, &planned);
+        let angles = network.angles(&injections_mw);
+        let flow_mw = |branch: &Branch| (angles[branch.from] - angles[branch.to]) * mw_per_radian(grid, branch);
+        unattended.flow_mw.push(grid.branches().iter().map(flow_mw).collect());
+        unattended.shortfall_mw.push(-injections_mw.iter().sum::<f64>());
     }
+    Ok(unattended)
+}
 
-    pub fn respond(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Response> {
-        let steps = self.operate(scenario, decision, budget)?;
-        let unit = |index: usize| UnitUse {
-            name: self.units()[index].name.clone(),
-            output_mw: steps.iter().map(|step| step.output_mw[index]).collect(),
-        };
-        let losses = steps.iter().map(|step| (step.shed_mw.as_slice(), step.curtailed_mw.as_slice()));
-        Ok(Response {
-            generators: (0..self.units().len()).map(unit).collect(),
-            ..Response::of_losses(&self.site, losses)
-        })
-    }
+pub fn respond(problem: &Commitment, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Response> {
+    let steps = problem.operate(scenario, decision, budget)?;
+    let generators = problem.units().iter().enumerate().map(|(index, unit)| UnitUse {
+        name: unit.name.clone(),
+        output_mw: steps.iter().map(|step| step.output_mw[index]).collect(),
+    });
+    let forgone = steps.iter().map(|step| Forgone { shed: &step.shed, curtailed: &step.curtailed });
+    Ok(Response { generators: generators.collect(), ..response_of(&problem.model.system, forgone) })
 }

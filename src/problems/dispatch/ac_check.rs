@@ -1,9 +1,15 @@
 //! Holds the model against an AC power flow.
+//!
+//! Each step's dispatch is applied to the demand, and the grid is solved both ways. The errors are the largest over
+//! buses, steps and scenarios, but for that of the energy, which lets a day's errors cancel:
+//!
+//! ```text
+//! energy error = | Σ_t (AC import_t − exchange_t) | / Σ_t | AC import_t |
+//! ```
 
 use rayon::prelude::*;
 
-use super::operation::{Operation, StepOperation};
-use super::step::{Action, Lever};
+use super::operation::{Operation, StepOperation, no_feasible_dispatch};
 use super::{Dispatch, Prepared};
 use crate::domain::error::{Result, failed};
 use crate::domain::scenario::Profile;
@@ -13,6 +19,8 @@ use crate::solver::Budget;
 /// How closely tight cones must agree with the AC power flow, in p.u. and in MW.
 const TIGHT_PU: f64 = 1e-4;
 const TIGHT_MW: f64 = 1e-3;
+/// Keeps a day with no exchange from being divided by zero.
+const LEAST_EXCHANGE_MW: f64 = 1e-9;
 
 /// One scenario by AC power flow, with no storage used, no load shed and no output curtailed.
 pub struct Uncontrolled {
@@ -24,122 +32,132 @@ pub struct Uncontrolled {
     pub trading_cost: f64,
 }
 
-impl AcCheck {
-    fn of_nothing(corrected: bool) -> Self {
-        Self {
-            corrected,
-            scenario_count: 0,
-            unsolved_steps: 0,
-            voltage_error_pu: 0.0,
-            v_min_pu: None,
-            v_max_pu: None,
-            loading_error_percent: None,
-            max_loading_percent: None,
-            import_error_mw: 0.0,
-            energy_error_percent: 0.0,
+/// One step of a dispatch by AC power flow.
+struct Replayed {
+    check: AcCheck,
+    import_mw: f64,
+}
+
+/// The worst over these scenarios' best dispatches under the decision.
+pub fn worst_of(dispatch: &Dispatch, scenarios: &[&Prepared], decision: &[f64], budget: &Budget) -> Result<AcCheck> {
+    let of_scenario = |scenario: &&Prepared| {
+        let operation = dispatch.operate(scenario, decision, budget)?.ok_or_else(no_feasible_dispatch)?;
+        Ok(of_day(dispatch, &scenario.profile, &operation))
+    };
+    let checks = scenarios.par_iter().map(of_scenario).collect::<Result<Vec<_>>>()?;
+    Ok(checks.into_iter().fold(of_nothing(dispatch), worse))
+}
+
+/// Fails unless the AC power flow finds the voltages and the exchange that the dispatch claims.
+pub fn confirm_tight(dispatch: &Dispatch, profile: &Profile, operation: &Operation) -> Result<()> {
+    let agrees =
+        |Replayed { check, .. }: Replayed| check.voltage_error_pu <= TIGHT_PU && check.import_error_mw <= TIGHT_MW;
+    for (index, done) in operation.steps.iter().enumerate() {
+        if !replay(dispatch, profile, index, done).is_some_and(agrees) {
+            let step = dispatch.day.step_label(index);
+            return Err(failed!("{step}: the cones are tight, but the AC power flow differs"));
         }
     }
+    Ok(())
+}
 
-    fn worst_with(self, other: Self) -> Self {
-        let either = |a: Option<f64>, b: Option<f64>, pick: fn(f64, f64) -> f64| a.into_iter().chain(b).reduce(pick);
-        Self {
-            corrected: self.corrected,
-            scenario_count: self.scenario_count + other.scenario_count,
-            unsolved_steps: self.unsolved_steps + other.unsolved_steps,
-            voltage_error_pu: self.voltage_error_pu.max(other.voltage_error_pu),
-            v_min_pu: either(self.v_min_pu, other.v_min_pu, f64::min),
-            v_max_pu: either(self.v_max_pu, other.v_max_pu, f64::max),
-            loading_error_percent: either(self.loading_error_percent, other.loading_error_percent, f64::max),
-            max_loading_percent: either(self.max_loading_percent, other.max_loading_percent, f64::max),
-            import_error_mw: self.import_error_mw.max(other.import_error_mw),
-            energy_error_percent: self.energy_error_percent.max(other.energy_error_percent),
-        }
+fn of_day(dispatch: &Dispatch, profile: &Profile, operation: &Operation) -> AcCheck {
+    let mut worst = AcCheck { scenario_count: 1, ..of_nothing(dispatch) };
+    let mut missed_mw = 0.0;
+    let mut exchanged_mw = 0.0;
+    for (index, done) in operation.steps.iter().enumerate() {
+        let Some(Replayed { check, import_mw }) = replay(dispatch, profile, index, done) else {
+            worst.unsolved_steps += 1;
+            continue;
+        };
+        missed_mw = missed_mw + import_mw - done.exchange_mw;
+        exchanged_mw += import_mw.abs();
+        worst = worse(worst, check);
+    }
+    AcCheck { energy_error_percent: 100.0 * missed_mw.abs() / exchanged_mw.max(LEAST_EXCHANGE_MW), ..worst }
+}
+
+/// None if the grid cannot carry the step.
+fn replay(dispatch: &Dispatch, profile: &Profile, index: usize, done: &StepOperation) -> Option<Replayed> {
+    let step = dispatch.linear_step(profile, index);
+    let pulled_mw: Vec<f64> = step.levers.iter().map(|lever| done.pulled_mw(lever)).collect();
+    let demand = dispatch.demand_after(&step, &pulled_mw, &done.drawn_mw());
+    let exact = dispatch.power_flow.solve(&demand)?;
+    let modelled = dispatch.feeder.flows(demand).corrected(done.correction.as_ref());
+
+    let mut check = AcCheck { import_error_mw: (exact.import_mw - done.exchange_mw).abs(), ..of_nothing(dispatch) };
+    for (squared_pu, modelled_pu) in exact.squared_pu.iter().zip(modelled.voltages_pu()) {
+        let voltage_pu = squared_pu.sqrt();
+        check.voltage_error_pu = check.voltage_error_pu.max((voltage_pu - modelled_pu).abs());
+        check.v_min_pu = least(check.v_min_pu, Some(voltage_pu));
+        check.v_max_pu = greatest(check.v_max_pu, Some(voltage_pu));
+    }
+    for link in &dispatch.model.links {
+        let Some(rating_mw) = dispatch.grid().branches()[link.branch].rating_mw else { continue };
+        let percent_per_mw = 100.0 / rating_mw;
+        let error_percent = percent_per_mw * (exact.inflow_mw[link.bus] - modelled.inflow_mw(link.bus)).abs();
+        let loading_percent = percent_per_mw * exact.inflow_mva[link.bus];
+        check.loading_error_percent = greatest(check.loading_error_percent, Some(error_percent));
+        check.max_loading_percent = greatest(check.max_loading_percent, Some(loading_percent));
+    }
+    Some(Replayed { check, import_mw: exact.import_mw })
+}
+
+fn of_nothing(dispatch: &Dispatch) -> AcCheck {
+    AcCheck {
+        corrected: dispatch.counts_losses(),
+        scenario_count: 0,
+        unsolved_steps: 0,
+        voltage_error_pu: 0.0,
+        v_min_pu: None,
+        v_max_pu: None,
+        loading_error_percent: None,
+        max_loading_percent: None,
+        import_error_mw: 0.0,
+        energy_error_percent: 0.0,
     }
 }
 
+/// The counts added up, and the worse of each figure.
+fn worse(one: AcCheck, other: AcCheck) -> AcCheck {
+    AcCheck {
+        corrected: one.corrected,
+        scenario_count: one.scenario_count + other.scenario_count,
+        unsolved_steps: one.unsolved_steps + other.unsolved_steps,
+        voltage_error_pu: one.voltage_error_pu.max(other.voltage_error_pu),
+        v_min_pu: least(one.v_min_pu, other.v_min_pu),
+        v_max_pu: greatest(one.v_max_pu, other.v_max_pu),
+        loading_error_percent: greatest(one.loading_error_percent, other.loading_error_percent),
+        max_loading_percent: greatest(one.max_loading_percent, other.max_loading_percent),
+        import_error_mw: one.import_error_mw.max(other.import_error_mw),
+        energy_error_percent: one.energy_error_percent.max(other.energy_error_percent),
+    }
+}
+
+fn least(one: Option<f64>, other: Option<f64>) -> Option<f64> {
+    one.into_iter().chain(other).reduce(f64::min)
+}
+
+fn greatest(one: Option<f64>, other: Option<f64>) -> Option<f64> {
+    one.into_iter().chain(other).reduce(f64::max)
+}
+
 impl Dispatch {
-    /// The worst over these scenarios' best dispatches under the decision.
-    pub fn ac_check(&self, scenarios: &[&Prepared], decision: &[f64], budget: &Budget) -> Result<AcCheck> {
-        let nothing = AcCheck::of_nothing(self.site.settings().network.ac_correction || self.site.is_conic());
-        let of_scenario = |scenario: &&Prepared| {
-            let operation =
-                self.operate(scenario, decision, budget)?.ok_or_else(|| failed!("there is no feasible dispatch"))?;
-            let (mut worst, mut missed_mw, mut exchanged_mw) =
-                (AcCheck { scenario_count: 1, ..nothing.clone() }, 0.0, 0.0);
-            for (index, done) in operation.steps.iter().enumerate() {
-                let Some((found, import_mw)) = self.replay(&scenario.profile, index, done, &nothing) else {
-                    worst.unsolved_steps += 1;
-                    continue;
-                };
-                (missed_mw, exchanged_mw) = (missed_mw + import_mw - done.exchange_mw, exchanged_mw + import_mw.abs());
-                worst = worst.worst_with(found);
-            }
-            Ok(AcCheck { energy_error_percent: 100.0 * missed_mw.abs() / exchanged_mw.max(1e-9), ..worst })
-        };
-        let checks = scenarios.par_iter().map(of_scenario).collect::<Result<Vec<_>>>()?;
-        Ok(checks.into_iter().fold(nothing, AcCheck::worst_with))
-    }
-
-    /// Fails unless the AC power flow finds the voltages and the exchange that the dispatch claims.
-    pub(super) fn confirm_tight(&self, profile: &Profile, operation: &Operation) -> Result<()> {
-        let agrees =
-            |(found, _): (AcCheck, f64)| found.voltage_error_pu <= TIGHT_PU && found.import_error_mw <= TIGHT_MW;
-        let differs =
-            |(index, done)| !self.replay(profile, index, done, &AcCheck::of_nothing(true)).is_some_and(agrees);
-        operation.steps.iter().enumerate().position(differs).map_or(Ok(()), |step| {
-            Err(failed!("{}: the cones are tight, but the AC power flow differs", self.day.step_label(step)))
-        })
-    }
-
-    /// One step's errors, and its true import.
-    fn replay(
-        &self,
-        profile: &Profile,
-        index: usize,
-        done: &StepOperation,
-        nothing: &AcCheck,
-    ) -> Option<(AcCheck, f64)> {
-        let (step, branches) = (self.linear_step(profile, index), self.site.grid().branches());
-        let pulled = |lever: &Lever| {
-            let (amounts, place) = if let Action::Curtail { plant } = lever.action {
-                (&done.curtailed_mw, plant)
-            } else {
-                (&done.shed_mw, lever.bus)
-            };
-            amounts.iter().find(|(it, _)| *it == place).map_or(0.0, |(_, mw)| *mw)
-        };
-        let drawn_mw: Vec<f64> =
-            done.charge_mw.iter().zip(&done.discharge_mw).map(|(charge, discharge)| charge - discharge).collect();
-        let demand = self.demand_after(&step, &step.levers.iter().map(pulled).collect::<Vec<_>>(), &drawn_mw);
-        let (exact, model) =
-            (self.power_flow.solve(&demand)?, self.feeder.flows(demand).corrected(done.correction.as_ref()));
-        let voltages_pu = || exact.squared_pu.iter().map(|squared| squared.sqrt());
-        let rated =
-            || self.model.links.iter().filter_map(|link| Some((link.bus, 100.0 / branches[link.branch].rating_mw?)));
-        let found = AcCheck {
-            voltage_error_pu: voltages_pu().zip(model.voltages_pu()).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max),
-            v_min_pu: voltages_pu().reduce(f64::min),
-            v_max_pu: voltages_pu().reduce(f64::max),
-            loading_error_percent: rated()
-                .map(|(bus, per_mw)| per_mw * (exact.inflow_mw[bus] - model.inflow_mw(bus)).abs())
-                .reduce(f64::max),
-            max_loading_percent: rated().map(|(bus, per_mw)| per_mw * exact.inflow_mva[bus]).reduce(f64::max),
-            import_error_mw: (exact.import_mw - done.exchange_mw).abs(),
-            ..nothing.clone()
-        };
-        Some((found, exact.import_mw))
-    }
-
     pub fn uncontrolled(&self, profile: &Profile) -> Uncontrolled {
-        let network = &self.site.settings().network;
+        let beyond_limits_pu = |squared_pu: &f64| {
+            let voltage_pu = squared_pu.sqrt();
+            (self.model.v_min_pu - voltage_pu).max(voltage_pu - self.model.v_max_pu)
+        };
         let mut found = Uncontrolled { import_mw: Vec::new(), violation_pu: Some(0.0), trading_cost: 0.0 };
-        for step in (0..self.step_count()).map(|step| self.linear_step(profile, step)) {
+        for index in 0..self.step_count() {
+            let step = self.linear_step(profile, index);
             let exact = self.power_flow.solve(&step.demand);
-            let beyond = |squared: &f64| (network.v_min_pu - squared.sqrt()).max(squared.sqrt() - network.v_max_pu);
-            found.violation_pu = found
-                .violation_pu
-                .zip(exact.as_ref())
-                .map(|(most, it)| it.squared_pu.iter().map(beyond).fold(most, f64::max));
+            found.violation_pu = match (found.violation_pu, &exact) {
+                (Some(worst_pu), Some(exact)) => {
+                    Some(exact.squared_pu.iter().map(beyond_limits_pu).fold(worst_pu, f64::max))
+                }
+                _ => None,
+            };
             let import_mw = exact.map_or(step.net_demand_mw, |exact| exact.import_mw);
             found.trading_cost += self.hours() * step.prices.day_ahead * import_mw;
             found.import_mw.push(import_mw);

@@ -1,97 +1,107 @@
-//! Has the checker replay a decision's dispatch in every scenario.
-
-use rayon::prelude::*;
+//! Has the checker replay a decision's dispatch in every scenario, and holds its cost against the one that was priced.
 
 use super::checker::{self, Claim};
-use super::need::Need;
-use super::{Dispatch, Prepared};
-use crate::domain::error::{Error, Result, failed};
-use crate::problems::{Checked, Totals};
+use super::exchanges::Exchanges;
+use super::operation::Operation;
+use super::{Dispatch, Prepared, ac_check, decision, lots};
+use crate::domain::decision::DispatchDecision;
+use crate::domain::error::{Result, failed};
+use crate::problems::site_problem::{Checked, Heading, Totals, replay_each};
 use crate::reduction::problem::{Priced, Weighted, dot, probabilities};
 use crate::solver::Budget;
 
-/// Two solves of one MILP may differ by its gap.
-const COST_AGREEMENT: f64 = 1e-5;
-/// Two solves of one LP, by this much.
-const NOISE_SHARE: f64 = 1e-7;
+/// Two solves of one MILP may differ by this share of the cost, for its gap.
+const MILP_AGREEMENT: f64 = 1e-5;
+/// Two solves of one LP, by this share.
+const LP_AGREEMENT: f64 = 1e-7;
+/// A day's cost can be near zero, so those shares are of this much more.
+const COST_FLOOR: f64 = 100.0;
+/// A dispatch counts as proven if its gap is within this part of what two solves may differ by.
+const PROVEN_SHARE: f64 = 0.2;
 
-type Place<'a> = &'a (dyn Fn(usize) -> String + Sync);
+pub struct Audit {
+    /// By scenario.
+    pub totals: Vec<Totals>,
+    exchanges: Exchanges,
+}
 
-impl Dispatch {
-    /// Lets the free trades follow expected need, and checks the result. `place` names a scenario in a finding.
-    pub fn check(
-        &self,
-        scenarios: &[Weighted<'_, Prepared>],
-        priced: Priced,
-        place: Place<'_>,
-        budget: &Budget,
-    ) -> Result<Checked> {
-        let (totals, need) = self.audit(scenarios, &priced, place, budget)?;
-        let mut settled = priced.decision.clone();
-        let has_moved = need.follow(&mut settled, self.market().max_trade_mw);
-        let settled = self.nearest_lots(if has_moved { &settled } else { &priced.decision });
-        if settled == priced.decision {
-            return Ok(Checked { priced, totals });
-        }
-        let settled = Priced::new(self, scenarios, settled, budget)?;
-        // Rounding to lots, or a search that ends elsewhere, can undo what following the need would gain.
-        let [before, after] = [&priced, &settled].map(|priced| dot(&priced.costs, &probabilities(scenarios)));
-        if after > before + NOISE_SHARE * (before.abs() + 100.0) {
-            return Ok(Checked { priced, totals });
-        }
-        Ok(Checked { totals: self.audit(scenarios, &settled, place, budget)?.0, priced: settled })
+struct Replay {
+    totals: Totals,
+    exchanges_mw: Vec<f64>,
+}
+
+/// Breaks the ties in the trade, and checks the result. If that has cost anything, the decision stays as it is.
+pub fn with_ties_broken(
+    dispatch: &Dispatch,
+    scenarios: &[Weighted<'_, Prepared>],
+    priced: Priced,
+    heading: Heading<'_>,
+    budget: &Budget,
+) -> Result<Checked> {
+    let Audit { totals, exchanges } = as_given(dispatch, scenarios, &priced, heading, budget)?;
+    let mut moved = priced.decision.clone();
+    let has_moved = exchanges.break_ties(&mut moved);
+    let adjusted = lots::nearest(dispatch, if has_moved { &moved } else { &priced.decision });
+    if adjusted == priced.decision {
+        return Ok(Checked { priced, totals });
     }
-
-    /// Checks the decision as it is.
-    pub fn audit(
-        &self,
-        scenarios: &[Weighted<'_, Prepared>],
-        priced: &Priced,
-        place: Place<'_>,
-        budget: &Budget,
-    ) -> Result<(Vec<Totals>, Need)> {
-        let (trade_mw, capacity_mwh) = priced.decision.split_at(self.step_count());
-        let replay = |scenario: &Prepared, cost: f64| {
-            budget.check()?;
-            let operation = self.operate(scenario, &priced.decision, budget)?;
-            let operation = operation.ok_or_else(|| self.no_dispatch(cost))?;
-            let claim = Claim { trade_mw, capacity_mwh, operation: &operation };
-            let mut totals = checker::check(&self.site, &self.day, &scenario.profile, &claim)?;
-            let claimed = operation.relaxation.map_or(operation.cost, |relaxation| relaxation.cost);
-            let tolerance = COST_AGREEMENT * (claimed.abs() + 100.0);
-            let agrees = (claimed - cost).abs() <= tolerance;
-            if !agrees {
-                return Err(failed!("the dispatch costs {claimed:.4}, but was priced at {cost:.4}"));
-            }
-            totals.unproven_cost = Some(operation.unproven_cost).filter(|&less| less > 0.2 * tolerance).unwrap_or(0.0);
-            if let Some(relaxation) = operation.relaxation {
-                totals.slack_mva = relaxation.slack_mva;
-                totals.repair_cost = Some(operation.cost - claimed).filter(|&more| more > tolerance).unwrap_or(0.0);
-                if totals.is_exact() {
-                    self.confirm_tight(&scenario.profile, &operation)?;
-                }
-            }
-            Ok((totals, operation.steps.iter().map(|step| step.exchange_mw).collect::<Vec<_>>()))
-        };
-        let replays = scenarios.par_iter().zip(&priced.costs).enumerate();
-        let replays = replays.map(|(index, ((it, _), &cost))| replay(it, cost).map_err(|error| error.at(place(index))));
-        let (totals, exchanges): (Vec<_>, Vec<_>) = replays.collect::<Result<Vec<_>>>()?.into_iter().unzip();
-        let mut need = Need::new(self.step_count());
-        for ((scenario, probability), exchanges) in scenarios.iter().zip(exchanges) {
-            need.add_exchanges(*probability, exchanges.into_iter(), |step| self.prices(&scenario.profile, step));
-        }
-        Ok((totals, need))
+    let adjusted = Priced::new(dispatch, scenarios, adjusted, budget)?;
+    // Rounding to lots, or a search that ends elsewhere, can make the adjusted decision the dearer.
+    let cost_before = dot(&priced.costs, &probabilities(scenarios));
+    let cost_after = dot(&adjusted.costs, &probabilities(scenarios));
+    if cost_after > cost_before + LP_AGREEMENT * (cost_before.abs() + COST_FLOOR) {
+        return Ok(Checked { priced, totals });
     }
+    Ok(Checked { totals: as_given(dispatch, scenarios, &adjusted, heading, budget)?.totals, priced: adjusted })
+}
 
-    /// A conic cost is that of a relaxation, which can be finite where no true dispatch exists.
-    fn no_dispatch(&self, cost: f64) -> Error {
-        if self.site.is_conic() && cost.is_finite() {
-            failed!(
-                "the conic relaxation keeps the limits only by charging and discharging a storage at once; plan this \
-                 day with network.power_flow = \"lindistflow\""
-            )
-        } else {
-            failed!("there is no feasible dispatch")
+/// Checks the decision as it is.
+pub fn as_given(
+    dispatch: &Dispatch,
+    scenarios: &[Weighted<'_, Prepared>],
+    priced: &Priced,
+    heading: Heading<'_>,
+    budget: &Budget,
+) -> Result<Audit> {
+    let described = decision::describe(dispatch, &priced.decision);
+    let replays = replay_each(scenarios, priced, heading, budget, |scenario, cost| {
+        let operation = dispatch.operate(scenario, &priced.decision, budget)?;
+        let operation = operation.ok_or_else(|| scenario.evaluator.no_dispatch(cost))?;
+        let totals = confirm(dispatch, scenario, &described, &operation, cost)?;
+        Ok(Replay { totals, exchanges_mw: operation.exchanges_mw() })
+    })?;
+    Ok(Audit {
+        totals: replays.iter().map(|replay| replay.totals).collect(),
+        exchanges: Exchanges::new(dispatch, scenarios, replays.into_iter().map(|replay| replay.exchanges_mw)),
+    })
+}
+
+/// Fails unless the dispatch passes the checker, and is the one behind `priced_cost`.
+fn confirm(
+    dispatch: &Dispatch,
+    scenario: &Prepared,
+    decision: &DispatchDecision,
+    operation: &Operation,
+    priced_cost: f64,
+) -> Result<Totals> {
+    let mut totals = checker::check(&dispatch.model, &dispatch.day, &scenario.profile, &Claim { decision, operation })?;
+    let claimed = operation.relaxation.map_or(operation.cost, |relaxation| relaxation.cost);
+    let tolerance = MILP_AGREEMENT * (claimed.abs() + COST_FLOOR);
+    let agrees = (claimed - priced_cost).abs() <= tolerance;
+    if !agrees {
+        return Err(failed!("the dispatch costs {claimed:.4}, but was priced at {priced_cost:.4}"));
+    }
+    if operation.unproven_cost > PROVEN_SHARE * tolerance {
+        totals.unproven_cost = operation.unproven_cost;
+    }
+    if let Some(relaxation) = operation.relaxation {
+        totals.slack_mva = relaxation.slack_mva;
+        if operation.cost - claimed > tolerance {
+            totals.repair_cost = operation.cost - claimed;
+        }
+        if totals.is_exact() {
+            ac_check::confirm_tight(dispatch, &scenario.profile, operation)?;
         }
     }
+    Ok(totals)
 }

@@ -1,64 +1,84 @@
 //! What LinDistFlow misses in one step, as fixed terms from an AC power flow.
 //!
-//! They depend on the scenario alone, so the curves and F stay valid. The flow is run with the storages idle; or, where
-//! that breaks a limit, with just enough done to mend it, since it is at the limit that the voltage must be right.
+//! At a chosen operating point `d₀`, for the import, each squared voltage and each flow:
+//!
+//! ```text
+//! corrected(d) = linear(d) + ( AC(d₀) − linear(d₀) )
+//! ```
+//!
+//! That is exact at `d₀`, and still linear in the demand `d`. The point depends on the scenario alone, so the sweep's
+//! curves and F stay valid. It has the storages idle. Where that breaks a limit, it has just enough done to relieve
+//! the limit, since it is at the limit that the voltage must be right.
 
 use super::Dispatch;
-use super::step::Step;
+use super::step::{LimitRow, Step};
 use crate::reduction::problem::dot;
 
-/// Each pass mends the limits under the terms of the one before.
+/// Each pass relieves the limits under the terms of the one before.
 const PASSES: usize = 2;
-const LIMITS_MENDED: usize = 4;
+const MOST_LIMITS_RELIEVED: usize = 4;
 
-/// AC less linear. The last two are by bus.
-#[derive(Debug, Clone)]
-pub struct Correction {
-    pub loss_mw: f64,
-    pub squared_pu: Vec<f64>,
-    pub inflow_mw: Vec<f64>,
+/// What is done at the operating point.
+struct Relief {
+    /// By lever.
+    pulled_mw: Vec<f64>,
+    /// By storage.
+    drawn_mw: Vec<f64>,
 }
 
-impl Dispatch {
-    /// Leaves the step as it is if the grid cannot carry it at all; the AC check then says so.
-    pub(super) fn correct(&self, step: &mut Step) {
-        for pass in 0..PASSES {
-            let (pulled_mw, storage_mw) = self.mend(step);
-            if pass > 0 && pulled_mw.iter().chain(&storage_mw).all(|&mw| mw == 0.0) {
-                return;
-            }
-            let demand = self.demand_after(step, &pulled_mw, &storage_mw);
-            let Some(exact) = self.power_flow.solve(&demand) else { return };
-            let loss_mw = exact.import_mw - demand.mw.iter().sum::<f64>();
-            let correction = self.feeder.flows(demand).short_of(&exact, loss_mw);
-            step.flows = self.feeder.flows(step.demand.clone()).corrected(Some(&correction));
-            (step.net_demand_mw, step.correction) = (step.demand.mw.iter().sum::<f64>() + loss_mw, Some(correction));
+/// Leaves the step as it is if the grid cannot carry it at all; the AC check then says so.
+pub fn apply(dispatch: &Dispatch, step: &mut Step) {
+    for pass in 0..PASSES {
+        let relief = Relief::of_broken_limits(dispatch, step);
+        if pass > 0 && relief.is_idle() {
+            return;
+        }
+        let demand = dispatch.demand_after(step, &relief.pulled_mw, &relief.drawn_mw);
+        let Some(exact) = dispatch.power_flow.solve(&demand) else { return };
+        let loss_mw = exact.import_mw - demand.total_mw();
+        let correction = dispatch.feeder.flows(demand).short_of(&exact, loss_mw);
+        step.flows = dispatch.feeder.flows(step.demand.clone()).corrected(Some(&correction));
+        step.net_demand_mw = step.demand.total_mw() + loss_mw;
+        step.correction = Some(correction);
+    }
+}
+
+impl Relief {
+    /// Greedily, the worst limit first.
+    fn of_broken_limits(dispatch: &Dispatch, step: &Step) -> Self {
+        let mut relief =
+            Self { pulled_mw: vec![0.0; step.levers.len()], drawn_mw: vec![0.0; dispatch.storages().len()] };
+        let mut broken = dispatch.feeder.worst_violation(&step.flows, &[]);
+        for _ in 0..MOST_LIMITS_RELIEVED {
+            let Some(limit) = broken else { break };
+            relief.extend_to(dispatch, step, &dispatch.limit_row(step, limit));
+            broken = dispatch.violation(step, &relief.pulled_mw, &relief.drawn_mw, &[limit]);
+        }
+        relief
+    }
+
+    /// Brings one row within its range: by the storages first, and then by the levers that move it most.
+    fn extend_to(&mut self, dispatch: &Dispatch, step: &Step, row: &LimitRow) {
+        let value = dot(&row.per_lever, &self.pulled_mw) + dot(&row.per_storage, &self.drawn_mw);
+        let mut needed = value.max(row.min).min(row.max) - value;
+        let mut helpful: Vec<usize> =
+            (0..self.pulled_mw.len()).filter(|&lever| row.per_lever[lever] * needed > 0.0).collect();
+        helpful.sort_by(|&one, &other| row.per_lever[other].abs().total_cmp(&row.per_lever[one].abs()));
+        let mut adjust = |amount_mw: &mut f64, per_mw: f64, min_mw: f64, max_mw: f64| {
+            let moved_mw =
+                if per_mw == 0.0 { 0.0 } else { (*amount_mw + needed / per_mw).clamp(min_mw, max_mw) - *amount_mw };
+            *amount_mw += moved_mw;
+            needed -= per_mw * moved_mw;
+        };
+        for ((drawn_mw, &per_mw), unit) in self.drawn_mw.iter_mut().zip(&row.per_storage).zip(dispatch.storages()) {
+            adjust(drawn_mw, per_mw, -unit.power_mw, unit.power_mw);
+        }
+        for lever in helpful {
+            adjust(&mut self.pulled_mw[lever], row.per_lever[lever], 0.0, step.levers[lever].max_mw);
         }
     }
 
-    /// Greedily: the storages first, then the levers that are felt most.
-    fn mend(&self, step: &Step) -> (Vec<f64>, Vec<f64>) {
-        let (mut pulled_mw, mut storage_mw) = (vec![0.0; step.levers.len()], vec![0.0; self.storages().len()]);
-        let mut breach = self.feeder.worst_violation(&step.flows, &[]);
-        for _ in 0..LIMITS_MENDED {
-            let Some(limit) = breach else { break };
-            let row = self.limit_row(step, limit);
-            let value = dot(&row.per_lever, &pulled_mw) + dot(&row.per_storage, &storage_mw);
-            let mut needed = value.max(row.min).min(row.max) - value;
-            let mut levers: Vec<usize> =
-                (0..pulled_mw.len()).filter(|&lever| row.per_lever[lever] * needed > 0.0).collect();
-            levers.sort_by(|&a, &b| row.per_lever[b].abs().total_cmp(&row.per_lever[a].abs()));
-            let mut apply = |amount_mw: &mut f64, felt: f64, min_mw: f64, max_mw: f64| {
-                let moved_mw =
-                    if felt == 0.0 { 0.0 } else { (*amount_mw + needed / felt).clamp(min_mw, max_mw) - *amount_mw };
-                (*amount_mw, needed) = (*amount_mw + moved_mw, needed - felt * moved_mw);
-            };
-            for ((drawn_mw, &felt), unit) in storage_mw.iter_mut().zip(&row.per_storage).zip(self.storages()) {
-                apply(drawn_mw, felt, -unit.power_mw, unit.power_mw);
-            }
-            levers.into_iter().for_each(|it| apply(&mut pulled_mw[it], row.per_lever[it], 0.0, step.levers[it].max_mw));
-            breach = self.violation(step, &pulled_mw, &storage_mw, &[limit]);
-        }
-        (pulled_mw, storage_mw)
+    fn is_idle(&self) -> bool {
+        self.pulled_mw.iter().chain(&self.drawn_mw).all(|&mw| mw == 0.0)
     }
 }

@@ -1,23 +1,95 @@
-//! The paper's distribution dispatch. A decision is each step's trade in MW, then each storage's capacity in MWh.
+//! The paper's distribution dispatch: a radial grid that trades a day ahead and procures storage.
+//!
+//! # The model
+//!
+//! A day ahead, the operator fixes a trade `P_t` for each step `t` of `Δ` hours, where positive buys, and a capacity
+//! `E_j` for each storage `j`. A *decision* is the vector `x = (P_1 … P_T, E_1 … E_J)`. Once scenario `s` is known,
+//! a *dispatch* follows it at least cost. With `γ_s` the probabilities and `L` the site's `max_trade_mw`:
+//!
+//! ```text
+//! minimise  Σ_s γ_s · C_s(x)     over  −L ≤ P_t ≤ L,   0 ≤ E_j ≤ max_capacity_j
+//!
+//! C_s(x) = Σ_j capacity_price_j · E_j
+//!        + min Σ_t Δ · ( π_t · P_t + buy_t · b_t − sell_t · z_t + Σ_l penalty_l · u_lt )
+//!
+//! exchange    X_t = net demand_t + Σ_j (c_jt − d_jt) + Σ_l mw_l · u_lt,      −L ≤ X_t ≤ L
+//! imbalance   X_t = P_t + b_t − z_t,                                         0 ≤ b_t, z_t ≤ L
+//! levers      0 ≤ u_lt ≤ the load or the output that is there
+//! storage     e_jt = e_j,t−1 + Δ · (charge_efficiency_j · c_jt − d_jt / discharge_efficiency_j)
+//!             soc_min_j · E_j ≤ e_jt ≤ soc_max_j · E_j,      e_j0 = e_jT = soc_initial_j · E_j
+//!             0 ≤ c_jt, d_jt ≤ power_j,                      c_jt · d_jt = 0
+//! grid        every voltage and every rated flow within its limits, by LinDistFlow
+//! ```
+//!
+//! `π` is the day-ahead price. Imbalance `b` is bought above it and `z` is sold below it ([`Prices`]). A *lever* `u`
+//! sheds load at a bus (`mw = −1`) or curtails a plant (`mw = 1`). `c` and `d` charge and discharge, and `e` is the
+//! stored energy. `C_s(x)` is infinite if no dispatch follows `x`.
+//!
+//! Only `c · d = 0` is not linear. The *relaxation* drops it. A storage can then *dissipate* energy by charging and
+//! discharging at once, which pays at a negative price or an upper voltage limit. So the relaxation gives bounds and
+//! cuts, and a cost comes from a dispatch that keeps the rule. The conic model is the one exception.
+//!
+//! # How an entry of F is priced
+//!
+//! `F[i][j] = C_j(x_i)`, where `x_i` is scenario `i`'s *own* decision, the one that minimises `C_i`.
+//!
+//! 1. [`Method::of`] picks the site's [`Evaluator`]: the [`sweep`] for at most one storage, the interior point in
+//!    [`fleet`] for several, or [`highs`] or [`conic`] where the site asks for them.
+//! 2. [`Keyed::prepare`] works out what holds for any decision, once for each scenario. [`Dispatch::step`] gives each
+//!    step's demand, levers, prices and flows. For the sweep, those become a curve of cost against storage power.
+//! 3. [`TwoStageProblem::solve_own`] finds `x_i`.
+//! 4. [`TwoStageProblem::price`] takes scenario `j` and all the `x_i`, and gives column `j`. It goes through
+//!    [`fallback`], which hands a failure to HiGHS, and [`one_storage`] to [`sweep::Sweep::price`]. That shifts each
+//!    step's curve by the trade, finds the cheapest path of stored energy within the capacity by dynamic programming,
+//!    and adds the day-ahead cost.
+//! 5. `reduction::matrix` keeps the entry under the two scenarios' [`Keyed::key`].
+//!
+//! No entry is replayed, but a decision that is published is: [`audit`] has the [`checker`] do that.
+//!
+//! # Adding a key to a storage
+//!
+//! 1. Add the field to [`Storage`], with a default that changes no cost, and its range to `domain::settings_rules`.
+//!    List it in `docs/reference.md`. The digest covers it by itself. To keep the stored entries of sites that do not
+//!    set it, leave it out of the serialised form while it has its default (`skip_serializing_if`).
+//! 2. State it in each place that models a storage. A search for `soc_initial` finds them all:
+//!
+//!    | Where | For |
+//!    |---|---|
+//!    | [`builder`] | HiGHS and the conic model |
+//!    | [`sweep`] | one storage, and replanning each of several |
+//!    | [`fleet`] | the interior point |
+//!    | [`unkept`] | why a scenario is unservable, if the key limits the storage |
+//!    | [`response`] | the stored energy that the console shows |
+//!    | [`checker`] | the replay, written afresh, as it shares no code with the others |
+//!    | `tests/literal.rs` | the model with no shortcuts |
+//!
+//! 3. Draw values for it in `tests/random.rs`. The tests beside that file then hold the evaluators, the checker and
+//!    the literal model equal, and so show a place that was missed.
+//!
+//! A new lever goes in [`step`], and a new limit of the grid in [`feeder`]. The linear evaluators all read them there.
 
 mod ac_check;
 mod audit;
 #[cfg(feature = "bench")]
 pub mod bench;
+mod block;
 mod builder;
 mod checker;
 mod conic;
 mod correction;
 mod decision;
 mod evaluator;
+mod exchanges;
+mod fallback;
 mod feeder;
 pub mod fleet;
-mod general;
+mod highs;
 mod lagrangian;
 mod lots;
-mod model;
-mod need;
+mod method;
+mod one_storage;
 mod operation;
+mod programme;
 mod recent;
 mod response;
 mod shortcuts;
@@ -32,19 +104,28 @@ use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use self::evaluator::{Branching, Case, Evaluator, Method};
+use self::evaluator::{Branching, Case, Evaluator};
 use self::feeder::Feeder;
+use self::fleet::{Directions, Selection};
+use self::method::Method;
 use self::operation::Operation;
 pub use self::step::Prices;
+use self::step::Step;
 use crate::domain::calendar::DeliveryDay;
+use crate::domain::decision::{Decision, DispatchDecision};
+use crate::domain::detail::{Response, Unattended};
 use crate::domain::digest::{Digest, Digester};
 use crate::domain::error::{Error, Result};
-use crate::domain::model::{DispatchModel, Market, Model};
+use crate::domain::grid::Grid;
+use crate::domain::model::{DispatchModel, Market};
 use crate::domain::scenario::Profile;
+use crate::domain::schedule::AcCheck;
 use crate::domain::settings::Storage;
-use crate::domain::site::Site;
+use crate::domain::warning::Warning;
 use crate::problems::power_flow::{Demand, PowerFlow};
-use crate::reduction::problem::{Cut, Keyed, Recourse, Solved, TwoStageProblem, Weighted};
+use crate::problems::site_problem::{Checked, Heading, SiteProblem, Totals};
+use crate::problems::unkept::Unkept;
+use crate::reduction::problem::{Cut, Keyed, Priced, Recourse, Solved, TwoStageProblem, Weighted};
 use crate::reduction::space::Space;
 use crate::solver::Budget;
 
@@ -55,82 +136,56 @@ const FLEET_VERSION: &str = "fleet 1";
 
 /// The problem for one site and delivery day.
 pub struct Dispatch {
-    site: Site,
     model: Arc<DispatchModel>,
     day: DeliveryDay,
     feeder: Feeder,
     power_flow: PowerFlow,
-    /// Shunts and line charging.
+    /// Shunts, fixed injections and line charging.
     fixed_demand: Demand,
     /// By bus: the series that replaces its load.
     load_series: Vec<Option<usize>>,
+    /// By step.
     local_hours: Vec<usize>,
     /// The power of all storages together.
     storage_mw: f64,
     method: Method,
-    /// How many solves HiGHS has taken over from a fast evaluator.
     fallback_count: AtomicUsize,
     digest: Digest,
 }
 
+/// A scenario, with what its evaluator has worked out for it.
 pub struct Prepared {
     pub profile: Profile,
     evaluator: Box<dyn Evaluator>,
     /// The levers and limits that the interior point starts from, once it has been needed.
-    selections: OnceLock<Vec<fleet::Selection>>,
-}
-
-pub fn evaluator_in_words(model: &DispatchModel) -> &'static str {
-    match Method::of(model) {
-        Method::Sweep => "the sweep (fast)",
-        Method::Fleet => "the interior point for several storages",
-        Method::Highs => super::HIGHS_IN_WORDS,
-        Method::Conic => "the conic solver (slow, and its costs may be only bounds)",
-    }
+    selections: OnceLock<Vec<Selection>>,
 }
 
 impl Dispatch {
-    pub fn new(site: &Site, day: &DeliveryDay) -> Self {
-        let Model::Dispatch(model) = site.model() else { unreachable!("a dispatch is made for a dispatch site") };
-        let (grid, feeder) = (site.grid(), Feeder::new(site));
+    pub fn new<'a>(model: impl Into<&'a Arc<DispatchModel>>, day: &DeliveryDay) -> Self {
+        let model: &Arc<DispatchModel> = model.into();
+        let grid = &model.system.grid;
         let mut load_series = vec![None; grid.buses().len()];
-        site.layout().loads.iter().for_each(|load| load_series[load.bus] = Some(load.series));
-        let local_hours: Vec<usize> = (0..day.step_count()).map(|step| day.local_hour(step)).collect();
-        let storage_mw = site.settings().storage.iter().map(|unit| unit.power_mw).sum();
-        let digest = model.digest(MODEL_VERSION, day);
+        for load in &model.system.layout.loads {
+            load_series[load.bus] = Some(load.series);
+        }
         Self {
-            site: site.clone(),
             model: model.clone(),
             day: day.clone(),
-            feeder,
-            power_flow: PowerFlow::new(grid, site.links(), |bus| site.supply_pu(bus)),
+            feeder: Feeder::new(model),
+            power_flow: PowerFlow::new(grid, &model.links, |bus| model.supply_pu(bus)),
             fixed_demand: Demand::unloaded(grid),
             load_series,
-            local_hours,
-            storage_mw,
+            local_hours: day.local_hours(),
+            storage_mw: model.storages.iter().map(|unit| unit.power_mw).sum(),
             method: Method::of(model),
             fallback_count: AtomicUsize::new(0),
-            digest,
+            digest: model.digest(MODEL_VERSION, day),
         }
     }
 
-    /// Covers everything but the scenario that a cost depends on.
-    pub fn digest(&self) -> Digest {
-        self.digest
-    }
-
-    pub fn fallback_count(&self) -> usize {
-        self.fallback_count.load(Ordering::Relaxed)
-    }
-
-    pub fn is_fleet(&self) -> bool {
-        self.method == Method::Fleet
-    }
-
-    /// The greatest exchange, the right way round, in every step.
-    pub fn least_conceivable_cost(&self, profile: &Profile) -> f64 {
-        let prices = (0..self.step_count()).map(|step| self.prices(profile, step).day_ahead.abs());
-        -self.hours() * self.market().max_trade_mw * prices.sum::<f64>()
+    fn grid(&self) -> &Grid {
+        &self.model.system.grid
     }
 
     fn market(&self) -> &Market {
@@ -138,20 +193,41 @@ impl Dispatch {
     }
 
     fn storages(&self) -> &[Storage] {
-        &self.site.settings().storage
+        &self.model.storages
     }
 
+    /// The length of a step.
     fn hours(&self) -> f64 {
-        self.site.step_hours()
+        self.model.system.step_hours()
     }
 
     fn step_count(&self) -> usize {
         self.day.step_count()
     }
 
-    fn squared_limits(&self) -> [f64; 2] {
-        let network = &self.site.settings().network;
-        [network.v_min_pu.powi(2), network.v_max_pu.powi(2)]
+    fn decision_ranges(&self) -> Vec<RangeInclusive<f64>> {
+        let limit_mw = self.market().max_trade_mw;
+        let capacities = self.storages().iter().map(|unit| 0.0..=unit.max_capacity_mwh);
+        std::iter::repeat_n(-limit_mw..=limit_mw, self.step_count()).chain(capacities).collect()
+    }
+
+    /// Whether costs include the grid's losses, by the AC correction or by the evaluator's own power flow.
+    fn counts_losses(&self) -> bool {
+        self.model.ac_correction || self.method.has_own_power_flow()
+    }
+
+    /// One step of one scenario, as the linear evaluators read it.
+    fn step(&self, profile: &Profile, index: usize) -> Step {
+        let mut step = self.linear_step(profile, index);
+        if self.model.ac_correction {
+            correction::apply(self, &mut step);
+        }
+        step.find_if_clear(self);
+        step
+    }
+
+    fn case<'a>(&'a self, scenario: &'a Prepared) -> Case<'a> {
+        Case { dispatch: self, scenario }
     }
 
     fn solve_together(
@@ -167,16 +243,6 @@ impl Dispatch {
         }
     }
 
-    fn case<'a>(&'a self, scenario: &'a Prepared) -> Case<'a> {
-        Case { dispatch: self, scenario }
-    }
-
-    fn decision_ranges(&self) -> Vec<RangeInclusive<f64>> {
-        let limit = self.market().max_trade_mw;
-        let capacities = self.storages().iter().map(|unit| 0.0..=unit.max_capacity_mwh);
-        std::iter::repeat_n(-limit..=limit, self.step_count()).chain(capacities).collect()
-    }
-
     /// The cheapest intraday dispatch, if there is any.
     fn operate(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Option<Operation>> {
         scenario.evaluator.operate(self.case(scenario), decision, budget)
@@ -187,9 +253,12 @@ impl Keyed for Dispatch {
     type Source = Profile;
 
     fn key(&self, profile: &Profile) -> Digest {
-        let mut digester = Digester::default();
-        let key = digester.digest(self.digest).digest(profile.digest());
-        if self.is_fleet() { key.text(FLEET_VERSION) } else { key }.finish()
+        let mut key = Digester::default();
+        key.digest(self.digest).digest(profile.digest());
+        if self.method == Method::Fleet {
+            key.text(FLEET_VERSION);
+        }
+        key.finish()
     }
 
     fn prepare(&self, profile: &Profile) -> Result<Prepared> {
@@ -205,6 +274,10 @@ impl Keyed for Dispatch {
 impl TwoStageProblem for Dispatch {
     type Scenario = Prepared;
 
+    fn space(&self) -> Space {
+        Space::new(self.decision_ranges())
+    }
+
     fn solve(&self, scenarios: &[Weighted<'_, Prepared>], budget: &Budget) -> Result<Option<Solved>> {
         self.solve_together(scenarios, Branching::IfUnproven, budget)
     }
@@ -217,19 +290,98 @@ impl TwoStageProblem for Dispatch {
         scenario.evaluator.price(self.case(scenario), decisions, budget).into_iter().collect()
     }
 
-    fn space(&self) -> Space {
-        Space::new(self.decision_ranges())
-    }
-
     fn cut(&self, scenario: &Prepared, decision: &[f64], recourse: Recourse, budget: &Budget) -> Result<Option<Cut>> {
         scenario.evaluator.cut(self.case(scenario), decision, recourse, budget)
     }
 
     fn shortfall(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Option<Cut>> {
         match scenario.evaluator.shortfall(self.case(scenario), decision, budget) {
-            // Refining can do without, by backing away.
+            // Refining can do without a feasibility cut, by backing away.
             Err(Error::Failed(_)) => Ok(None),
             cut => cut,
         }
+    }
+}
+
+impl SiteProblem for Dispatch {
+    type Model = DispatchModel;
+    type Decision = DispatchDecision;
+
+    fn evaluator_in_words(model: &DispatchModel) -> &'static str {
+        Method::of(model).in_words()
+    }
+
+    fn digest(&self) -> Digest {
+        self.digest
+    }
+
+    fn describe(&self, decision: &[f64]) -> DispatchDecision {
+        decision::describe(self, decision)
+    }
+
+    fn interpret(&self, given: &Decision) -> Result<Vec<f64>> {
+        decision::interpret(self, given)
+    }
+
+    fn audit(
+        &self,
+        scenarios: &[Weighted<'_, Prepared>],
+        priced: &Priced,
+        heading: Heading<'_>,
+        budget: &Budget,
+    ) -> Result<Vec<Totals>> {
+        Ok(audit::as_given(self, scenarios, priced, heading, budget)?.totals)
+    }
+
+    fn check(
+        &self,
+        scenarios: &[Weighted<'_, Prepared>],
+        priced: Priced,
+        heading: Heading<'_>,
+        budget: &Budget,
+    ) -> Result<Checked> {
+        audit::with_ties_broken(self, scenarios, priced, heading, budget)
+    }
+
+    /// The greatest exchange, the right way round, in every step.
+    fn least_conceivable_cost(&self, profile: &Profile) -> f64 {
+        let prices = (0..self.step_count()).map(|step| self.prices(profile, step).day_ahead.abs());
+        -self.hours() * self.market().max_trade_mw * prices.sum::<f64>()
+    }
+
+    fn respond(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Response> {
+        response::respond(self, scenario, decision, budget)
+    }
+
+    fn unattended(&self, profile: &Profile, _decision: &[f64]) -> Result<Unattended> {
+        Ok(response::unattended(self, profile))
+    }
+
+    fn unkept_limits(&self, profile: &Profile, budget: &Budget) -> Result<Vec<Unkept>> {
+        unkept::find(self, profile, budget)
+    }
+
+    fn nearest_lots(&self, decision: &[f64]) -> Vec<f64> {
+        lots::nearest(self, decision)
+    }
+
+    fn in_lots(&self, scenarios: &[Weighted<'_, Prepared>], priced: Priced, budget: &Budget) -> Result<Priced> {
+        lots::nearest_followed(self, scenarios, priced, budget)
+    }
+
+    fn ac_check(&self, scenarios: &[&Prepared], decision: &[f64], budget: &Budget) -> Result<Option<AcCheck>> {
+        ac_check::worst_of(self, scenarios, decision, budget).map(Some)
+    }
+
+    fn warnings(&self, profiles: &[&Profile]) -> Vec<Warning> {
+        warnings::of_prices(self, profiles)
+    }
+
+    fn refines_without_matrix(&self) -> bool {
+        self.method == Method::Fleet
+    }
+
+    fn fallback_count(&self) -> usize {
+        self.fallback_count.load(Ordering::Relaxed)
     }
 }

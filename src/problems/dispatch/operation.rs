@@ -1,7 +1,9 @@
 //! An intraday dispatch, spelt out so that it can be checked.
 
-use super::correction::Correction;
-use super::step::{Action, Step};
+use super::feeder::Correction;
+use super::step::{Action, Lever, Step};
+use crate::domain::error::{Error, failed};
+use crate::problems::amount::Amount;
 
 #[derive(Debug, Clone)]
 pub struct Operation {
@@ -27,13 +29,24 @@ pub struct StepOperation {
     /// By storage.
     pub charge_mw: Vec<f64>,
     pub discharge_mw: Vec<f64>,
-    /// By bus, where there is any.
-    pub shed_mw: Vec<(usize, f64)>,
-    /// By plant, where there is any.
-    pub curtailed_mw: Vec<(usize, f64)>,
+    /// At each bus where there is any.
+    pub shed: Vec<Amount>,
+    /// At each plant where there is any.
+    pub curtailed: Vec<Amount>,
     /// Imbalance bought is this less the trade.
     pub exchange_mw: f64,
     pub correction: Option<Correction>,
+}
+
+pub fn no_feasible_dispatch() -> Error {
+    failed!("there is no feasible dispatch")
+}
+
+impl Operation {
+    /// By step.
+    pub fn exchanges_mw(&self) -> Vec<f64> {
+        self.steps.iter().map(|step| step.exchange_mw).collect()
+    }
 }
 
 impl StepOperation {
@@ -41,13 +54,26 @@ impl StepOperation {
         let exchange_mw = step.net_demand_mw + charge_mw.iter().sum::<f64>() - discharge_mw.iter().sum::<f64>();
         let mut operation =
             Self { charge_mw, discharge_mw, exchange_mw, correction: step.correction.clone(), ..Self::default() };
-        for (lever, &amount) in step.levers.iter().zip(pulled_mw).filter(|(_, amount)| **amount != 0.0) {
-            operation.exchange_mw += lever.mw * amount;
+        for (lever, &mw) in step.levers.iter().zip(pulled_mw).filter(|(_, mw)| **mw != 0.0) {
+            operation.exchange_mw += lever.mw * mw;
             match lever.action {
-                Action::Shed => operation.shed_mw.push((lever.bus, amount)),
-                Action::Curtail { plant } => operation.curtailed_mw.push((plant, amount)),
+                Action::Shed => operation.shed.push(Amount { place: lever.bus, mw }),
+                Action::Curtail { plant } => operation.curtailed.push(Amount { place: plant, mw }),
             }
         }
         operation
+    }
+
+    pub(super) fn pulled_mw(&self, lever: &Lever) -> f64 {
+        let found = match lever.action {
+            Action::Shed => self.shed.iter().find(|shed| shed.place == lever.bus),
+            Action::Curtail { plant } => self.curtailed.iter().find(|curtailed| curtailed.place == plant),
+        };
+        found.map_or(0.0, |amount| amount.mw)
+    }
+
+    /// By storage; negative while it discharges.
+    pub(super) fn drawn_mw(&self) -> Vec<f64> {
+        self.charge_mw.iter().zip(&self.discharge_mw).map(|(charge, discharge)| charge - discharge).collect()
     }
 }

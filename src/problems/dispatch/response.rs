@@ -1,39 +1,46 @@
 //! One scenario spelt out for people: the grid left alone, and what the dispatch does about it.
 
-use super::operation::StepOperation;
+use super::operation::{StepOperation, no_feasible_dispatch};
 use super::{Dispatch, Prepared};
 use crate::domain::detail::{Response, StorageUse, Unattended};
-use crate::domain::error::{Result, failed};
+use crate::domain::error::Result;
 use crate::domain::scenario::Profile;
-use crate::domain::settings::Storage;
+use crate::problems::amount::{Forgone, response_of};
 use crate::solver::Budget;
 
-impl Dispatch {
-    pub fn unattended(&self, profile: &Profile) -> Unattended {
-        let of_step = |step: usize| {
-            let (flows, mut flow_mw) = (self.step(profile, step).flows, vec![0.0; self.site.grid().branches().len()]);
-            self.site.links().iter().for_each(|link| flow_mw[link.branch] = flows.inflow_mw(link.bus));
-            (flows.voltages_pu(), flow_mw)
-        };
-        let (voltage_pu, flow_mw) = (0..self.step_count()).map(of_step).unzip();
-        Unattended { voltage_pu, flow_mw, shortfall_mw: Vec::new() }
+pub fn unattended(dispatch: &Dispatch, profile: &Profile) -> Unattended {
+    let mut unattended = Unattended { voltage_pu: Vec::new(), flow_mw: Vec::new(), shortfall_mw: Vec::new() };
+    for step in 0..dispatch.step_count() {
+        let flows = dispatch.step(profile, step).flows;
+        let mut flow_mw = vec![0.0; dispatch.grid().branches().len()];
+        for link in &dispatch.model.links {
+            flow_mw[link.branch] = flows.inflow_mw(link.bus);
+        }
+        unattended.voltage_pu.push(flows.voltages_pu());
+        unattended.flow_mw.push(flow_mw);
     }
+    unattended
+}
 
-    pub fn respond(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Response> {
-        let operation = self.operate(scenario, decision, budget)?;
-        let (steps, hours) = (operation.ok_or_else(|| failed!("there is no feasible dispatch"))?.steps, self.hours());
-        let storage = |(index, unit): (usize, &Storage)| {
-            let mut energy_mwh = vec![unit.soc_initial * decision[self.step_count() + index]];
-            for (step, StepOperation { charge_mw, discharge_mw, .. }) in steps.iter().enumerate() {
-                let net_mw =
-                    charge_mw[index] * unit.charge_efficiency - discharge_mw[index] / unit.discharge_efficiency;
-                energy_mwh.push(energy_mwh[step] + hours * net_mw);
-            }
-            let output_mw = steps.iter().map(|step| step.discharge_mw[index] - step.charge_mw[index]).collect();
-            StorageUse { name: unit.name.clone(), output_mw, energy_mwh }
-        };
-        let losses = steps.iter().map(|step| (step.shed_mw.as_slice(), step.curtailed_mw.as_slice()));
-        let storages = self.storages().iter().enumerate().map(storage).collect();
-        Ok(Response { storages, ..Response::of_losses(&self.site, losses) })
+pub fn respond(dispatch: &Dispatch, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Response> {
+    let steps = dispatch.operate(scenario, decision, budget)?.ok_or_else(no_feasible_dispatch)?.steps;
+    let capacities_mwh = decision[dispatch.step_count()..].iter().enumerate();
+    let storages = capacities_mwh.map(|(storage, &capacity_mwh)| storage_use(dispatch, storage, capacity_mwh, &steps));
+    let forgone = steps.iter().map(|step| Forgone { shed: &step.shed, curtailed: &step.curtailed });
+    Ok(Response { storages: storages.collect(), ..response_of(&dispatch.model.system, forgone) })
+}
+
+fn storage_use(dispatch: &Dispatch, storage: usize, capacity_mwh: f64, steps: &[StepOperation]) -> StorageUse {
+    let unit = &dispatch.storages()[storage];
+    let mut stored_mwh = unit.soc_initial * capacity_mwh;
+    let mut used = StorageUse { name: unit.name.clone(), output_mw: Vec::new(), energy_mwh: vec![stored_mwh] };
+    for step in steps {
+        let charge_mw = step.charge_mw[storage];
+        let discharge_mw = step.discharge_mw[storage];
+        let gained_mw = charge_mw * unit.charge_efficiency - discharge_mw / unit.discharge_efficiency;
+        stored_mwh += dispatch.hours() * gained_mw;
+        used.output_mw.push(discharge_mw - charge_mw);
+        used.energy_mwh.push(stored_mwh);
     }
+    used
 }

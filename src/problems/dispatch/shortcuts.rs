@@ -1,15 +1,17 @@
 //! Quicker ways to a refined plan: a start without a proof, and refining in one piece on the interior point.
 
-use super::evaluator::{Branching, Method};
+use super::evaluator::Branching;
+use super::method::Method;
 use super::{Dispatch, Prepared, fleet, lagrangian};
 use crate::domain::error::Result;
 use crate::reduction::problem::{Solved, Weighted};
 use crate::reduction::refine::{Enough, Shortcuts, Whole};
 use crate::solver::Budget;
 
-/// Scenarios × steps × storages, with a step's own rows counted as this many more storages. One piece takes about
-/// 0.6 kB for each; a larger problem is refined by cuts, which hold one scenario at a time.
+/// Scenarios × steps × storages. One piece takes about 0.6 kB for each; a larger problem is refined by cuts, which
+/// hold one scenario at a time.
 const MOST_CELLS: usize = 2_500_000;
+/// A step's own rows count as this many more storages.
 const CELLS_PER_STEP: usize = 4;
 
 impl Shortcuts for Dispatch {
@@ -32,13 +34,13 @@ impl Shortcuts for Dispatch {
         enough: Option<Enough>,
         budget: &Budget,
     ) -> Result<Option<Solved>> {
-        let Some(mut relaxed) = fleet::solve(self, scenarios, budget)? else { return Ok(None) };
-        if let Some(enough) = enough.filter(|enough| relaxed.solved.bound < enough.bound) {
+        let Some(relaxed) = fleet::solve(self, scenarios, budget)? else { return Ok(None) };
+        let mut solved = relaxed.solved;
+        if let Some(enough) = enough.filter(|enough| solved.bound < enough.bound) {
             let slopes: Vec<&[f64]> = relaxed.planes.iter().map(|plane| plane.slopes.as_slice()).collect();
-            relaxed.solved.bound =
-                relaxed.solved.bound.max(lagrangian::bound(self, scenarios, &slopes, enough, budget)?);
+            solved.bound = solved.bound.max(lagrangian::bound(self, scenarios, &slopes, enough, budget)?);
         }
-        Ok(Some(relaxed.solved))
+        Ok(Some(solved))
     }
 
     fn polish(

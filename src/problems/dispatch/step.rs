@@ -1,8 +1,16 @@
 //! One step of one scenario before anyone acts, and the levers that can be pulled in it.
+//!
+//! A *lever* sheds load at a bus or curtails a plant. With `u_l` the MW by which each is pulled and `w_j` the MW that
+//! each storage draws, the demand at a bus is linear, and so under LinDistFlow is every limit of the grid:
+//!
+//! ```text
+//! p_b = p_b⁰ + Σ_l at b  mw_l · u_l  +  Σ_j at b  w_j          q_b = q_b⁰ + Σ_l at b  mvar_l · u_l
+//!
+//! min ≤ Σ_l per_lever_l · u_l + Σ_j per_storage_j · w_j ≤ max
+//! ```
 
 use super::Dispatch;
-use super::correction::Correction;
-use super::feeder::{Breach, Flows, Limit};
+use super::feeder::{Breach, Correction, Flows, Limit};
 use crate::domain::model::Market;
 use crate::domain::scenario::Profile;
 use crate::domain::settings::Background;
@@ -10,6 +18,8 @@ use crate::problems::power_flow::Demand;
 
 /// Beyond the imbalance limit, a relaxed recourse may buy and sell at this many times the dearest price or penalty.
 const OVERRUN_FACTOR: f64 = 100.0;
+/// Keeps the row of a limit that nothing can move from being divided by zero.
+const LEAST_ROW_SCALE: f64 = 1e-9;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Action {
@@ -25,10 +35,15 @@ pub struct Lever {
     pub max_mw: f64,
     pub mw: f64,
     pub mvar: f64,
+    /// Per MWh.
     pub penalty: f64,
 }
 
-/// Per MWh: the day-ahead price, and what imbalance is bought and sold at.
+/// Per MWh: the day-ahead price `π`, and what imbalance is bought and sold at.
+///
+/// ```text
+/// buy = π + max(premium · |π|, least spread)          sell = π − max(discount · |π|, least spread)
+/// ```
 #[derive(Debug, Clone, Copy)]
 pub struct Prices {
     pub day_ahead: f64,
@@ -45,8 +60,13 @@ pub struct Step {
     pub flows: Flows,
     /// Already part of the net demand and the flows.
     pub correction: Option<Correction>,
-    /// No limit of the grid or the exchange binds, whatever the storages do.
     is_clear: bool,
+}
+
+/// What one MW of each lever, and one MW drawn by each storage, does to a limited quantity.
+pub struct Effects {
+    pub per_lever: Vec<f64>,
+    pub per_storage: Vec<f64>,
 }
 
 /// A limit as a row: `min ≤ Σ factor · amount ≤ max`, scaled up until its largest factor is 1.
@@ -57,6 +77,19 @@ pub struct LimitRow {
     pub max: f64,
     pub per_lever: Vec<f64>,
     pub per_storage: Vec<f64>,
+}
+
+impl Lever {
+    /// Reactive load is shed in proportion.
+    fn shedding(market: &Market, bus: usize, load_mw: f64, mvar_per_mw: f64) -> Self {
+        let penalty = market.shedding_penalty;
+        Self { action: Action::Shed, bus, max_mw: load_mw, mw: -1.0, mvar: -mvar_per_mw, penalty }
+    }
+
+    fn curtailing(market: &Market, plant: usize, bus: usize, output_mw: f64) -> Self {
+        let penalty = market.curtailment_penalty;
+        Self { action: Action::Curtail { plant }, bus, max_mw: output_mw, mw: 1.0, mvar: 0.0, penalty }
+    }
 }
 
 impl Prices {
@@ -82,6 +115,7 @@ impl Prices {
         self.sell < -market.curtailment_penalty
     }
 
+    /// What a relaxed recourse pays on top, per MWh beyond the imbalance limit.
     pub fn overrun_penalty(&self, market: &Market) -> f64 {
         let sizes = [self.buy.abs(), self.sell.abs(), market.shedding_penalty, market.curtailment_penalty];
         OVERRUN_FACTOR * sizes.into_iter().fold(1.0, f64::max)
@@ -89,8 +123,14 @@ impl Prices {
 }
 
 impl Step {
+    /// Whether no limit of the grid or the exchange binds, whatever the storages do.
     pub fn is_clear(&self) -> bool {
         self.is_clear
+    }
+
+    pub(super) fn find_if_clear(&mut self, dispatch: &Dispatch) {
+        self.is_clear = dispatch.feeder.is_clear(&self.flows)
+            && self.net_demand_mw.abs() + dispatch.storage_mw <= dispatch.market().max_trade_mw;
     }
 }
 
@@ -99,53 +139,56 @@ impl Dispatch {
         Prices::new(self.market(), profile.series(self.model.price_series)[step])
     }
 
-    pub(super) fn step(&self, profile: &Profile, step: usize) -> Step {
-        let mut step = self.linear_step(profile, step);
-        if self.site.settings().network.ac_correction {
-            self.correct(&mut step);
-        }
-        step.is_clear = self.feeder.is_clear(&step.flows)
-            && step.net_demand_mw.abs() + self.storage_mw <= self.market().max_trade_mw;
-        step
-    }
-
     /// Without a correction, and not yet known to be clear.
     pub(super) fn linear_step(&self, profile: &Profile, step: usize) -> Step {
-        let (layout, market) = (self.site.layout(), self.market());
-        let factor = match (&self.site.settings().network.background_load, layout.background_series) {
-            (Background::Hourly(factors), _) => factors[self.local_hours[step]],
-            (_, series) => series.map_or(1.0, |series| profile.series(series)[step]),
-        };
         let mut demand = self.fixed_demand.clone();
-        let mut levers = Vec::with_capacity(demand.mw.len() + layout.renewables.len());
-        for (index, (bus, series)) in self.site.grid().buses().iter().zip(&self.load_series).enumerate() {
+        let mut levers = Vec::with_capacity(demand.mw.len() + self.model.system.layout.renewables.len());
+        self.add_loads(profile, step, &mut demand, &mut levers);
+        self.add_renewables(profile, step, &mut demand, &mut levers);
+        Step {
+            net_demand_mw: demand.total_mw(),
+            flows: self.feeder.flows(demand.clone()),
+            demand,
+            levers,
+            prices: self.prices(profile, step),
+            correction: None,
+            is_clear: false,
+        }
+    }
+
+    /// What scales the grid file's loads.
+    fn background_factor(&self, profile: &Profile, step: usize) -> f64 {
+        let system = &self.model.system;
+        match &system.background_load {
+            // The day would work the hour out from the time zone each time.
+            Background::Hourly(factors) => factors[self.local_hours[step]],
+            Background::Series(_) => system.background_factor(&self.day, profile, step),
+        }
+    }
+
+    /// Each bus keeps the grid file's power factor. One with no active load there has a reactive load that stays.
+    fn add_loads(&self, profile: &Profile, step: usize, demand: &mut Demand, levers: &mut Vec<Lever>) {
+        let factor = self.background_factor(profile, step);
+        for (index, (bus, series)) in self.grid().buses().iter().zip(&self.load_series).enumerate() {
             let load_mw = series.map_or(bus.load_mw * factor, |series| profile.series(series)[step]);
-            let (ratio, unsheddable_mvar) =
-                if bus.load_mw > 0.0 { (bus.load_mvar / bus.load_mw, 0.0) } else { (0.0, bus.load_mvar * factor) };
+            let has_power_factor = bus.load_mw > 0.0;
+            let mvar_per_mw = if has_power_factor { bus.load_mvar / bus.load_mw } else { 0.0 };
+            let unsheddable_mvar = if has_power_factor { 0.0 } else { bus.load_mvar * factor };
             demand.mw[index] += load_mw;
-            demand.mvar[index] += load_mw * ratio + unsheddable_mvar;
+            demand.mvar[index] += load_mw * mvar_per_mw + unsheddable_mvar;
             if load_mw > 0.0 {
-                let (action, penalty) = (Action::Shed, market.shedding_penalty);
-                levers.push(Lever { action, bus: index, max_mw: load_mw, mw: -1.0, mvar: -ratio, penalty });
+                levers.push(Lever::shedding(self.market(), index, load_mw, mvar_per_mw));
             }
         }
-        for (plant, placed) in layout.renewables.iter().enumerate() {
+    }
+
+    fn add_renewables(&self, profile: &Profile, step: usize, demand: &mut Demand, levers: &mut Vec<Lever>) {
+        for (plant, placed) in self.model.system.layout.renewables.iter().enumerate() {
             let output_mw = profile.series(placed.series)[step];
             demand.mw[placed.bus] -= output_mw;
             if output_mw > 0.0 {
-                let (action, penalty) = (Action::Curtail { plant }, market.curtailment_penalty);
-                levers.push(Lever { action, bus: placed.bus, max_mw: output_mw, mw: 1.0, mvar: 0.0, penalty });
+                levers.push(Lever::curtailing(self.market(), plant, placed.bus, output_mw));
             }
-        }
-        let (net_demand_mw, flows) = (demand.mw.iter().sum::<f64>(), self.feeder.flows(demand.clone()));
-        Step {
-            demand,
-            net_demand_mw,
-            levers,
-            prices: self.prices(profile, step),
-            flows,
-            correction: None,
-            is_clear: false,
         }
     }
 
@@ -158,46 +201,55 @@ impl Dispatch {
             && (step.net_demand_mw - trade_mw).abs() + self.storage_mw <= market.max_trade_mw
     }
 
-    /// The worst breach, other than those `held`, once levers are pulled and storages draw `storage_mw`.
-    pub(super) fn violation(
-        &self,
-        step: &Step,
-        pulled_mw: &[f64],
-        storage_mw: &[f64],
-        held: &[Limit],
-    ) -> Option<Limit> {
-        let flows = self.feeder.flows(self.demand_after(step, pulled_mw, storage_mw));
-        self.feeder.worst_violation(&flows.corrected(step.correction.as_ref()), held)
-    }
-
-    /// Every limit of the grid that is exceeded, the worst first.
-    pub(super) fn breaches(&self, step: &Step, pulled_mw: &[f64], storage_mw: &[f64]) -> Vec<Breach> {
-        if step.is_clear && pulled_mw.is_empty() {
-            return Vec::new();
-        }
-        let flows = self.feeder.flows(self.demand_after(step, pulled_mw, storage_mw));
-        self.feeder.breaches(&flows.corrected(step.correction.as_ref()))
-    }
-
-    pub(super) fn demand_after(&self, step: &Step, pulled_mw: &[f64], storage_mw: &[f64]) -> Demand {
+    /// Once the levers are pulled by `pulled_mw` and the storages draw `drawn_mw`. An empty list means none.
+    pub(super) fn demand_after(&self, step: &Step, pulled_mw: &[f64], drawn_mw: &[f64]) -> Demand {
         let mut demand = step.demand.clone();
-        for (lever, amount) in step.levers.iter().zip(pulled_mw) {
-            demand.mw[lever.bus] += lever.mw * amount;
-            demand.mvar[lever.bus] += lever.mvar * amount;
+        for (lever, amount_mw) in step.levers.iter().zip(pulled_mw) {
+            demand.mw[lever.bus] += lever.mw * amount_mw;
+            demand.mvar[lever.bus] += lever.mvar * amount_mw;
         }
-        self.site.storage_buses().iter().zip(storage_mw).for_each(|(&bus, drawn)| demand.mw[bus] += drawn);
+        for (&bus, mw) in self.model.storage_buses.iter().zip(drawn_mw) {
+            demand.mw[bus] += mw;
+        }
         demand
     }
 
+    pub(super) fn flows_after(&self, step: &Step, pulled_mw: &[f64], drawn_mw: &[f64]) -> Flows {
+        self.feeder.flows(self.demand_after(step, pulled_mw, drawn_mw)).corrected(step.correction.as_ref())
+    }
+
+    /// The limit of the grid that is then furthest exceeded, other than those already `held`.
+    pub(super) fn violation(&self, step: &Step, pulled_mw: &[f64], drawn_mw: &[f64], held: &[Limit]) -> Option<Limit> {
+        self.feeder.worst_violation(&self.flows_after(step, pulled_mw, drawn_mw), held)
+    }
+
+    /// Every limit of the grid that is then exceeded, the worst first.
+    pub(super) fn breaches(&self, step: &Step, pulled_mw: &[f64], drawn_mw: &[f64]) -> Vec<Breach> {
+        if step.is_clear && pulled_mw.is_empty() {
+            return Vec::new();
+        }
+        self.feeder.breaches(&self.flows_after(step, pulled_mw, drawn_mw))
+    }
+
+    pub(super) fn effects(&self, step: &Step, limit: Limit) -> Effects {
+        let per_bus = self.feeder.sensitivity(limit);
+        let of_lever = |lever: &Lever| per_bus.mw[lever.bus] * lever.mw + per_bus.mvar[lever.bus] * lever.mvar;
+        Effects {
+            per_lever: step.levers.iter().map(of_lever).collect(),
+            per_storage: self.model.storage_buses.iter().map(|&bus| per_bus.mw[bus]).collect(),
+        }
+    }
+
     pub(super) fn limit_row(&self, step: &Step, limit: Limit) -> LimitRow {
-        let felt = self.feeder.sensitivity(limit);
-        let of_lever = |lever: &Lever| felt.mw[lever.bus] * lever.mw + felt.mvar[lever.bus] * lever.mvar;
-        let mut per_lever: Vec<f64> = step.levers.iter().map(of_lever).collect();
-        let mut per_storage: Vec<f64> = self.site.storage_buses().iter().map(|&bus| felt.mw[bus]).collect();
-        let largest = per_lever.iter().chain(&per_storage).fold(1e-9, |largest, factor| factor.abs().max(largest));
-        let scale = largest.min(1.0);
-        per_lever.iter_mut().chain(&mut per_storage).for_each(|factor| *factor /= scale);
-        let (down, up) = self.feeder.room(limit, &step.flows);
-        LimitRow { min: down / scale, max: up / scale, per_lever, per_storage }
+        let Effects { mut per_lever, mut per_storage } = self.effects(step, limit);
+        let factors = per_lever.iter().chain(&per_storage);
+        let scale = factors.fold(LEAST_ROW_SCALE, |largest, factor| factor.abs().max(largest)).min(1.0);
+        for factors in [&mut per_lever, &mut per_storage] {
+            for factor in factors {
+                *factor /= scale;
+            }
+        }
+        let room = self.feeder.room(limit, &step.flows);
+        LimitRow { min: room.down / scale, max: room.up / scale, per_lever, per_storage }
     }
 }

@@ -1,9 +1,21 @@
-//! One step of DistFlow, with each line's `current² · voltage² = power²` relaxed to a cone (Farivar and Low, 2013).
+//! One step of DistFlow, relaxed to second-order cones (Farivar and Low, 2013).
+//!
+//! Of the three equations in [`power_flow`](crate::problems::power_flow), only that of the squared current `ℓ` is not
+//! linear. It is replaced by two bounds that every true flow keeps:
+//!
+//! ```text
+//! a · v · ℓ      ≥ P² + Q²                                                  the cone
+//! a · v_min² · ℓ ≤ (P⁻ + P⁺) · P − P⁻ · P⁺  +  (Q⁻ + Q⁺) · Q − Q⁻ · Q⁺       the secants of P² and Q²
+//! ```
+//!
+//! `P⁻` to `P⁺` is all that the bus and those below it can draw, and likewise for `Q`. Where losses cost something,
+//! the cone is usually tight. Without the secants, a negative price has the lines waste all that may be bought.
 
 use crate::problems::dispatch::Dispatch;
 use crate::problems::dispatch::builder::StepVariables;
+use crate::problems::dispatch::feeder::SquaredLimits;
 use crate::problems::dispatch::step::Step;
-use crate::problems::power_flow::{Demand, Line, State};
+use crate::problems::power_flow::{Line, State};
 use crate::solver::{Expression, Model, Solution, Variable, constraint};
 
 /// Keeps the cone of a line that carries nothing from shrinking to a point.
@@ -11,9 +23,11 @@ const LEAST_MVA: f64 = 0.01;
 /// A bound on a line's power that is beyond this says nothing, and only harms the scaling.
 const USELESS_MVA: f64 = 1e4;
 
-/// By line, at the end that it feeds.
-pub struct BranchFlow(Vec<LineVariables>);
+pub struct BranchFlow {
+    lines: Vec<LineVariables>,
+}
 
+/// At the end that the line feeds.
 struct LineVariables {
     mw: Variable,
     mvar: Variable,
@@ -21,114 +35,209 @@ struct LineVariables {
     squared_current: Variable,
 }
 
-/// The least and the most that a bus and all below it can draw: MW, then Mvar.
-type Reach = [[f64; 2]; 2];
+/// By bus: what is drawn there.
+struct Drawn {
+    mw: Vec<Expression>,
+    mvar: Vec<Expression>,
+}
+
+/// The least and the most of some power.
+#[derive(Clone, Copy)]
+struct Span {
+    min: f64,
+    max: f64,
+}
+
+/// What can be drawn at a bus.
+#[derive(Clone, Copy)]
+struct Reach {
+    mw: Span,
+    mvar: Span,
+}
 
 impl BranchFlow {
     pub fn new(dispatch: &Dispatch, model: &mut Model, step: &Step, actions: &StepVariables) -> Self {
-        let (flow, site) = (&dispatch.power_flow, &dispatch.site);
-        let [lowest, highest] = dispatch.squared_limits();
-        let variables = |_| {
-            let mut free = || model.continuous(f64::NEG_INFINITY, f64::INFINITY, 0.0);
-            let (mw, mvar, squared_current) = (free(), free(), free());
-            LineVariables { mw, mvar, squared_current, squared_pu: model.continuous(lowest, highest, 0.0) }
-        };
-        let lines: Vec<LineVariables> = flow.lines.iter().map(variables).collect();
-        let mut squared_pu: Vec<Expression> = flow.held_squared_pu.iter().map(|it| it.unwrap_or(0.0).into()).collect();
-        flow.lines.iter().zip(&lines).for_each(|(line, it)| squared_pu[line.bus] = it.squared_pu.into());
-
-        let drawn = |demand: &[f64], shunts: &[f64], nominal: &[f64]| -> Vec<Expression> {
-            let at = |bus: usize| shunts[bus] * squared_pu[bus].clone() + (demand[bus] - nominal[bus]);
-            (0..demand.len()).map(at).collect()
-        };
-        let mut mw = drawn(&step.demand.mw, &flow.shunts.mw, &flow.nominal_shunts.mw);
-        let mut mvar = drawn(&step.demand.mvar, &flow.shunts.mvar, &flow.nominal_shunts.mvar);
-        for (lever, &pulled) in step.levers.iter().zip(&actions.levers) {
-            mw[lever.bus].add_mul(lever.mw, pulled);
-            mvar[lever.bus].add_mul(lever.mvar, pulled);
+        let flow = &dispatch.power_flow;
+        let limits = dispatch.feeder.squared_limits;
+        let lines: Vec<LineVariables> = flow.lines.iter().map(|_| LineVariables::new(model, limits)).collect();
+        let mut squared_pu: Vec<Expression> =
+            flow.held_squared_pu.iter().map(|held| held.unwrap_or(0.0).into()).collect();
+        for (line, own) in flow.lines.iter().zip(&lines) {
+            squared_pu[line.bus] = own.squared_pu.into();
         }
-        for (&bus, &(charge, discharge)) in site.storage_buses().iter().zip(&actions.storages) {
-            mw[bus] += charge - discharge;
-        }
-
-        let mut reach = reach_by_bus(dispatch, step);
-        for ((line, it), link) in flow.lines.iter().zip(&lines).zip(site.links()).rev() {
-            let &Line { bus, parent, parent_ratio, own_ratio, r, x } = line;
-            model.require(constraint!(it.mw == std::mem::take(&mut mw[bus])));
-            model.require(constraint!(it.mvar == std::mem::take(&mut mvar[bus])));
-            let sent_mw = it.mw + r * it.squared_current;
-            if let Some(rating_mw) = site.grid().branches()[link.branch].rating_mw {
-                model.require_within(it.mw.into(), -rating_mw, f64::INFINITY);
-                model.require_within(sent_mw.clone(), f64::NEG_INFINITY, rating_mw);
-            }
-            mw[parent] += sent_mw;
-            mvar[parent] += it.mvar + x * it.squared_current;
-            let drop = 2.0 * (r * it.mw + x * it.mvar) + (r * r + x * x) * it.squared_current;
-            model.require(constraint!(own_ratio * it.squared_pu + drop == parent_ratio * squared_pu[parent].clone()));
-            let most = it.confine(model, reach[bus], own_ratio, lowest);
-            for (part, impedance) in [r, x].into_iter().enumerate() {
-                reach[parent][part][0] += reach[bus][part][0] + (impedance * most).min(0.0);
-                reach[parent][part][1] += reach[bus][part][1] + (impedance * most).max(0.0);
-            }
+        let mut drawn = Drawn::at_each_bus(dispatch, step, actions, &squared_pu);
+        let mut reach = Reach::of_each_bus(dispatch, step);
+        // From the leaves, so that a bus has what is below it by the time that its own line is stated.
+        for ((line, own), link) in flow.lines.iter().zip(&lines).zip(&dispatch.model.links).rev() {
+            own.require_balance(model, line, dispatch.grid().branches()[link.branch].rating_mw, &mut drawn);
+            own.require_drop(model, line, squared_pu[line.parent].clone());
+            let below = reach[line.bus];
+            let most_squared_current = own.bound_current(model, below, line.own_ratio, limits.min);
+            reach[line.parent].mw.add_child(below.mw, line.r * most_squared_current);
+            reach[line.parent].mvar.add_child(below.mvar, line.x * most_squared_current);
         }
         // Only the supply points have anything left.
-        model.require(constraint!(actions.exchange.clone() == mw.into_iter().sum::<Expression>()));
-        Self(lines)
+        model.require(constraint!(actions.exchange.clone() == drawn.mw.into_iter().sum::<Expression>()));
+        Self { lines }
     }
 
-    /// The grid as the solution has it, and the MVA that its lines lose beyond what their flows explain.
-    pub fn read(&self, dispatch: &Dispatch, solution: &Solution, import_mw: f64) -> (State, f64) {
+    /// The grid as the solution has it.
+    pub fn state(&self, dispatch: &Dispatch, solution: &Solution, import_mw: f64) -> State {
         let flow = &dispatch.power_flow;
         let mut squared_pu: Vec<f64> = flow.held_squared_pu.iter().map(|held| held.unwrap_or(0.0)).collect();
-        let (mut received, mut currents) = (dispatch.feeder.no_demand(), vec![0.0; squared_pu.len()]);
-        let mut slack_mva = 0.0;
-        for (line, it) in flow.lines.iter().zip(&self.0) {
-            let [mw, mvar, voltage, current] =
-                [it.mw, it.mvar, it.squared_pu, it.squared_current].map(|variable| solution.value(variable));
-            (received.mw[line.bus], received.mvar[line.bus]) = (mw, mvar);
-            (squared_pu[line.bus], currents[line.bus]) = (voltage, current);
-            slack_mva += line.r.hypot(line.x) * (current - (mw * mw + mvar * mvar) / (line.own_ratio * voltage)).abs();
+        let mut received = dispatch.feeder.no_demand();
+        let mut squared_current = vec![0.0; squared_pu.len()];
+        for (line, own) in flow.lines.iter().zip(&self.lines) {
+            received.mw[line.bus] = solution.value(own.mw);
+            received.mvar[line.bus] = solution.value(own.mvar);
+            squared_pu[line.bus] = solution.value(own.squared_pu);
+            squared_current[line.bus] = solution.value(own.squared_current);
         }
-        (State { import_mw, ..flow.state(squared_pu, received, &currents) }, slack_mva)
+        State { import_mw, ..flow.state(squared_pu, received, &squared_current) }
+    }
+
+    /// What the lines lose beyond what their flows explain.
+    pub fn slack_mva(&self, dispatch: &Dispatch, solution: &Solution) -> f64 {
+        let mut slack_mva = 0.0;
+        for (line, own) in dispatch.power_flow.lines.iter().zip(&self.lines) {
+            let mw = solution.value(own.mw);
+            let mvar = solution.value(own.mvar);
+            let explained = (mw * mw + mvar * mvar) / (line.own_ratio * solution.value(own.squared_pu));
+            slack_mva += line.r.hypot(line.x) * (solution.value(own.squared_current) - explained).abs();
+        }
+        slack_mva
     }
 }
 
 impl LineVariables {
-    /// The cone from below, and a secant from above, which every true flow respects. Without that, a negative price has
-    /// the lines waste all that may be bought. Gives the greatest squared current.
-    fn confine(&self, model: &mut Model, [mw, mvar]: Reach, own_ratio: f64, lowest: f64) -> f64 {
-        let largest = |[min, max]: [f64; 2]| min.abs().max(max.abs());
-        let most_mva = largest(mw).hypot(largest(mvar)).max(LEAST_MVA);
-        let scale = most_mva.min(USELESS_MVA.sqrt());
-        let (current, voltage) = (self.squared_current / (scale * scale), own_ratio * self.squared_pu);
-        let powers = [self.mw, self.mvar].map(|power| 2.0 / scale * power);
-        model.require_cone([current.clone() + voltage.clone(), current.clone() - voltage].into_iter().chain(powers));
-        if most_mva < USELESS_MVA {
-            let secant = |power: Variable, [min, max]: [f64; 2]| (min + max) * power - min * max;
-            let above = (secant(self.mw, mw) + secant(self.mvar, mvar) + LEAST_MVA.powi(2)) / (scale * scale);
-            model.require(constraint!(own_ratio * lowest * current <= above));
+    fn new(model: &mut Model, limits: SquaredLimits) -> Self {
+        Self {
+            mw: model.continuous(f64::NEG_INFINITY, f64::INFINITY, 0.0),
+            mvar: model.continuous(f64::NEG_INFINITY, f64::INFINITY, 0.0),
+            squared_current: model.continuous(f64::NEG_INFINITY, f64::INFINITY, 0.0),
+            squared_pu: model.continuous(limits.min, limits.max, 0.0),
         }
-        most_mva.powi(2) / (own_ratio * lowest)
+    }
+
+    /// The line delivers what its bus draws. That, with the losses, is then drawn at the parent.
+    fn require_balance(&self, model: &mut Model, line: &Line, rating_mw: Option<f64>, drawn: &mut Drawn) {
+        model.require(constraint!(self.mw == std::mem::take(&mut drawn.mw[line.bus])));
+        model.require(constraint!(self.mvar == std::mem::take(&mut drawn.mvar[line.bus])));
+        let sent_mw = self.mw + line.r * self.squared_current;
+        if let Some(rating_mw) = rating_mw {
+            // Either way, the flow is greatest at the end that it comes from.
+            model.require_within(self.mw.into(), -rating_mw, f64::INFINITY);
+            model.require_within(sent_mw.clone(), f64::NEG_INFINITY, rating_mw);
+        }
+        drawn.mw[line.parent] += sent_mw;
+        drawn.mvar[line.parent] += self.mvar + line.x * self.squared_current;
+    }
+
+    fn require_drop(&self, model: &mut Model, line: &Line, parent_squared_pu: Expression) {
+        let &Line { parent_ratio, own_ratio, r, x, .. } = line;
+        let drop = 2.0 * (r * self.mw + x * self.mvar) + (r * r + x * x) * self.squared_current;
+        model.require(constraint!(own_ratio * self.squared_pu + drop == parent_ratio * parent_squared_pu));
+    }
+
+    /// The cone and the secants, scaled to the line's own power. Gives the greatest squared current.
+    fn bound_current(&self, model: &mut Model, reach: Reach, own_ratio: f64, least_squared_pu: f64) -> f64 {
+        let most_mva = reach.mw.largest().hypot(reach.mvar.largest()).max(LEAST_MVA);
+        let scale = most_mva.min(USELESS_MVA.sqrt());
+        let current = self.squared_current / (scale * scale);
+        let voltage = own_ratio * self.squared_pu;
+        // ℓ · v ≥ P² + Q² is the same as ℓ + v ≥ ‖(ℓ − v, 2P, 2Q)‖.
+        model.require_cone([
+            current.clone() + voltage.clone(),
+            current.clone() - voltage,
+            2.0 / scale * self.mw,
+            2.0 / scale * self.mvar,
+        ]);
+        if most_mva < USELESS_MVA {
+            let secants = reach.mw.secant_of_square(self.mw) + reach.mvar.secant_of_square(self.mvar);
+            let above = (secants + LEAST_MVA.powi(2)) / (scale * scale);
+            model.require(constraint!(own_ratio * least_squared_pu * current <= above));
+        }
+        most_mva.powi(2) / (own_ratio * least_squared_pu)
     }
 }
 
-/// Of each bus alone.
-fn reach_by_bus(dispatch: &Dispatch, step: &Step) -> Vec<Reach> {
-    let (flow, [lowest, highest]) = (&dispatch.power_flow, dispatch.squared_limits());
-    let of_part = |part: fn(&Demand) -> &[f64], bus: usize| {
-        let (fixed, shunt) = (part(&step.demand)[bus] - part(&flow.nominal_shunts)[bus], part(&flow.shunts)[bus]);
-        [fixed + (shunt * lowest).min(shunt * highest), fixed + (shunt * lowest).max(shunt * highest)]
-    };
-    let mut reach: Vec<Reach> =
-        (0..step.demand.mw.len()).map(|bus| [of_part(|it| &it.mw, bus), of_part(|it| &it.mvar, bus)]).collect();
-    let mut widen = |bus: usize, part: usize, by: f64| reach[bus][part][usize::from(by > 0.0)] += by;
-    for lever in &step.levers {
-        widen(lever.bus, 0, lever.mw * lever.max_mw);
-        widen(lever.bus, 1, lever.mvar * lever.max_mw);
+impl Drawn {
+    /// The demand, with its shunts at the true voltage, and with what the levers and the storages add.
+    fn at_each_bus(dispatch: &Dispatch, step: &Step, actions: &StepVariables, squared_pu: &[Expression]) -> Self {
+        let flow = &dispatch.power_flow;
+        let with_shunts = |demand: &[f64], shunts: &[f64], nominal: &[f64]| {
+            let at = |bus: usize| shunts[bus] * squared_pu[bus].clone() + (demand[bus] - nominal[bus]);
+            (0..demand.len()).map(at).collect()
+        };
+        let mut drawn = Self {
+            mw: with_shunts(&step.demand.mw, &flow.shunts.mw, &flow.nominal_shunts.mw),
+            mvar: with_shunts(&step.demand.mvar, &flow.shunts.mvar, &flow.nominal_shunts.mvar),
+        };
+        for (lever, &pulled) in step.levers.iter().zip(&actions.levers) {
+            drawn.mw[lever.bus].add_mul(lever.mw, pulled);
+            drawn.mvar[lever.bus].add_mul(lever.mvar, pulled);
+        }
+        for (&bus, power) in dispatch.model.storage_buses.iter().zip(&actions.storages) {
+            drawn.mw[bus] += power.drawn();
+        }
+        drawn
     }
-    for (unit, &bus) in dispatch.storages().iter().zip(dispatch.site.storage_buses()) {
-        widen(bus, 0, unit.power_mw);
-        widen(bus, 0, -unit.power_mw);
+}
+
+impl Reach {
+    /// Without the buses below it.
+    fn of_each_bus(dispatch: &Dispatch, step: &Step) -> Vec<Self> {
+        let flow = &dispatch.power_flow;
+        let limits = dispatch.feeder.squared_limits;
+        let of_bus = |bus: usize| Self {
+            mw: Span::with_shunt(step.demand.mw[bus] - flow.nominal_shunts.mw[bus], flow.shunts.mw[bus], limits),
+            mvar: Span::with_shunt(
+                step.demand.mvar[bus] - flow.nominal_shunts.mvar[bus],
+                flow.shunts.mvar[bus],
+                limits,
+            ),
+        };
+        let mut reach: Vec<Self> = (0..step.demand.mw.len()).map(of_bus).collect();
+        for lever in &step.levers {
+            reach[lever.bus].mw.widen(lever.mw * lever.max_mw);
+            reach[lever.bus].mvar.widen(lever.mvar * lever.max_mw);
+        }
+        for (unit, &bus) in dispatch.storages().iter().zip(&dispatch.model.storage_buses) {
+            reach[bus].mw.widen(unit.power_mw);
+            reach[bus].mw.widen(-unit.power_mw);
+        }
+        reach
     }
-    reach
+}
+
+impl Span {
+    /// Of `fixed + shunt · v`, over the squared voltages that are allowed.
+    fn with_shunt(fixed: f64, shunt: f64, limits: SquaredLimits) -> Self {
+        let at_lowest = shunt * limits.min;
+        let at_highest = shunt * limits.max;
+        Self { min: fixed + at_lowest.min(at_highest), max: fixed + at_lowest.max(at_highest) }
+    }
+
+    /// For an action that adds anything from nothing to `change`.
+    fn widen(&mut self, change: f64) {
+        if change > 0.0 {
+            self.max += change;
+        } else {
+            self.min += change;
+        }
+    }
+
+    /// For a bus that is fed from here, by a line that loses anything from nothing to `loss`.
+    fn add_child(&mut self, child: Self, loss: f64) {
+        self.min += child.min + loss.min(0.0);
+        self.max += child.max + loss.max(0.0);
+    }
+
+    fn largest(self) -> f64 {
+        self.min.abs().max(self.max.abs())
+    }
+
+    fn secant_of_square(self, power: Variable) -> Expression {
+        (self.min + self.max) * power - self.min * self.max
+    }
 }

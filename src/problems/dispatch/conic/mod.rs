@@ -1,30 +1,49 @@
-//! The conic evaluator, on Clarabel.
+//! The conic evaluator, on Clarabel: [the model](super) with losses, by [`branch_flow`] in place of LinDistFlow.
 //!
-//! Every cost is that of a convex relaxation, and so a lower bound. It is the true cost where the dispatch that comes
-//! with it, once repaired, costs no more and leaves no slack in the cones.
+//! Two things are relaxed, so that the programme is convex: a storage may charge and discharge at once, and a line may
+//! lose more than its flow explains. Every cost is that of this relaxation:
+//!
+//! ```text
+//! cost that is priced  ≤  true cost  ≤  cost with each storage's directions held,  if no cone is then slack
+//! ```
+//!
+//! Holding the directions is called *repairing* the dispatch. A cost is the true one where the repair adds nothing and
+//! leaves no slack in the cones.
 
 mod branch_flow;
 #[cfg(test)]
 mod tests;
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use self::branch_flow::BranchFlow;
-use super::builder::{Builder, Exclusivity, StepVariables};
+use super::block::Block;
+use super::builder::{self, Built, Exclusivity, StepVariables};
 use super::evaluator::{Branching, Case, Evaluator};
-use super::model::Outline;
-use super::need::Need;
-use super::operation::{Operation, Relaxation, StepOperation};
+use super::exchanges::Exchanges;
+use super::operation::{Operation, Relaxation, StepOperation, no_feasible_dispatch};
 use super::recent::Recent;
 use super::step::Step;
 use super::{Dispatch, Prepared};
-use crate::domain::error::Result;
+use crate::domain::error::{Error, Result, failed};
+use crate::domain::settings::Storage;
 use crate::reduction::problem::{Cut, Recourse, Solved, Weighted};
 use crate::solver::{Budget, Solution};
 
 /// An interior point leaves this much of what should be nothing.
 const NOISE_MW: f64 = 1e-7;
+/// A number of a decision that is this close to an end of its range is at that end.
+const AT_END: f64 = 10.0 * NOISE_MW;
+/// Less power than this in the opposite direction needs no repair.
 const TWO_WAY_MW: f64 = 1e-6;
+
+/// It has no feasibility cut, as what LinDistFlow rules out need not be ruled out here.
+#[derive(Default)]
+pub struct Conic {
+    relaxations: Recent<Option<Optimum>>,
+    repairs: Recent<Option<Optimum>>,
+}
 
 struct Optimum {
     decision: Vec<f64>,
@@ -34,20 +53,11 @@ struct Optimum {
     operations: Vec<Operation>,
 }
 
-#[derive(Default)]
-pub struct Conic {
-    relaxations: Recent<Option<Optimum>>,
-    repairs: Recent<Option<Optimum>>,
-}
-
-fn solve_for(
-    case: Case<'_>,
-    decision: &[f64],
-    exclusivity: Exclusivity<'_>,
-    budget: &Budget,
-) -> Result<Option<Optimum>> {
-    let outline = Outline::with_losses(case.dispatch, &case.scenario.profile, 1.0);
-    optimum(case.dispatch, &[outline], decision, exclusivity, budget)
+/// One step of one scenario in the programme.
+struct ConicStep<'a> {
+    step: &'a Step,
+    actions: &'a StepVariables,
+    flow: BranchFlow,
 }
 
 impl Conic {
@@ -64,17 +74,14 @@ impl Evaluator for Conic {
         _: Branching,
         budget: &Budget,
     ) -> Result<Option<Solved>> {
-        let outline =
-            |&(scenario, share): &Weighted<'_, Prepared>| Outline::with_losses(dispatch, &scenario.profile, share);
-        let outlines: Vec<Outline> = scenarios.iter().map(outline).collect();
-        Ok(optimum(dispatch, &outlines, &[], Exclusivity::Relaxed, budget)?.map(|mut found| {
-            let mut need = Need::new(dispatch.step_count());
-            for (outline, operation) in outlines.iter().zip(&found.operations) {
-                need.add(outline.probability, operation, |step| outline.prices(step));
-            }
-            need.follow(&mut found.decision, dispatch.market().max_trade_mw);
-            Solved { decision: found.decision, bound: found.bound }
-        }))
+        let blocks: Vec<Block> = scenarios
+            .iter()
+            .map(|&(scenario, probability)| Block::with_losses(dispatch, &scenario.profile, probability))
+            .collect();
+        let Some(mut found) = optimum(dispatch, &blocks, None, Exclusivity::Relaxed, budget)? else { return Ok(None) };
+        let exchanges = Exchanges::new(dispatch, scenarios, found.operations.iter().map(Operation::exchanges_mw));
+        exchanges.break_ties(&mut found.decision);
+        Ok(Some(Solved::new(found.decision, found.bound)))
     }
 
     fn own(&self, case: Case<'_>, budget: &Budget) -> Result<Option<Solved>> {
@@ -89,97 +96,120 @@ impl Evaluator for Conic {
     }
 
     fn cut(&self, case: Case<'_>, decision: &[f64], _: Recourse, budget: &Budget) -> Result<Option<Cut>> {
-        Ok(Option::as_ref(&*self.relaxed(case, decision, budget)?).map(|found| found.cut.clone()))
-    }
-
-    /// What LinDistFlow rules out need not be ruled out here.
-    fn shortfall(&self, _: Case<'_>, _: &[f64], _: &Budget) -> Result<Option<Cut>> {
-        Ok(None)
+        let Some(relaxed) = &*self.relaxed(case, decision, budget)? else { return Ok(None) };
+        Ok(Some(relaxed.cut.clone()))
     }
 
     /// If a storage is used both ways, each step keeps the direction in which its energy moved, and is solved again.
     fn operate(&self, case: Case<'_>, decision: &[f64], budget: &Budget) -> Result<Option<Operation>> {
-        let relaxed = self.relaxed(case, decision, budget)?;
-        let Some(relaxed) = relaxed.as_ref() else { return Ok(None) };
-        let (mut operation, mut is_two_way) = (relaxed.operations[0].clone(), false);
-        for StepOperation { charge_mw, discharge_mw, .. } in &mut operation.steps {
-            for ((charge, discharge), unit) in charge_mw.iter_mut().zip(discharge_mw).zip(case.dispatch.storages()) {
-                let round_trip = unit.charge_efficiency * unit.discharge_efficiency;
-                let wasted = charge.min(*discharge / round_trip);
-                if wasted > TWO_WAY_MW {
-                    (*charge, *discharge, is_two_way) = (*charge - wasted, *discharge - wasted * round_trip, true);
-                }
-            }
+        let Some(relaxed) = &*self.relaxed(case, decision, budget)? else { return Ok(None) };
+        let mut netted = relaxed.operations[0].clone();
+        if !remove_two_way_use(&mut netted, case.dispatch.storages()) {
+            return Ok(Some(netted));
         }
-        if !is_two_way {
-            return Ok(Some(operation));
+        let repair = || solve_for(case, decision, Exclusivity::Held(&[netted]), budget);
+        let Some(repaired) = &*self.repairs.get_or_make(decision, repair)? else { return Ok(None) };
+        let mut operation = repaired.operations[0].clone();
+        if let Some(relaxation) = &mut operation.relaxation {
+            relaxation.cost = relaxed.cut.cost;
         }
-        let repaired = self
-            .repairs
-            .get_or_make(decision, || solve_for(case, decision, Exclusivity::Held(&[operation]), budget))?;
-        Ok(Option::as_ref(&repaired).and_then(|found| found.operations.last().cloned()).map(|operation| Operation {
-            relaxation: operation.relaxation.map(|it| Relaxation { cost: relaxed.cut.cost, ..it }),
-            ..operation
-        }))
+        Ok(Some(operation))
+    }
+
+    /// The relaxation's cost can be finite where the repair finds no dispatch.
+    fn no_dispatch(&self, cost: f64) -> Error {
+        if !cost.is_finite() {
+            return no_feasible_dispatch();
+        }
+        failed!(
+            "the conic relaxation keeps the limits only by charging and discharging a storage at once; plan this day \
+             with network.power_flow = \"lindistflow\""
+        )
     }
 }
 
-/// The decision is free if `given` is empty.
-fn optimum(
-    dispatch: &Dispatch,
-    outlines: &[Outline],
-    given: &[f64],
+/// Leaves each storage only the direction in which its energy moves. Says whether there was any two-way use.
+fn remove_two_way_use(operation: &mut Operation, units: &[Storage]) -> bool {
+    let mut was_two_way = false;
+    for step in &mut operation.steps {
+        for ((charge_mw, discharge_mw), unit) in step.charge_mw.iter_mut().zip(&mut step.discharge_mw).zip(units) {
+            let round_trip = unit.charge_efficiency * unit.discharge_efficiency;
+            let cycled_mw = charge_mw.min(*discharge_mw / round_trip);
+            if cycled_mw > TWO_WAY_MW {
+                *charge_mw -= cycled_mw;
+                *discharge_mw -= cycled_mw * round_trip;
+                was_two_way = true;
+            }
+        }
+    }
+    was_two_way
+}
+
+fn solve_for(
+    case: Case<'_>,
+    decision: &[f64],
     exclusivity: Exclusivity<'_>,
     budget: &Budget,
 ) -> Result<Option<Optimum>> {
-    let (mut model, decision, recourse) = Builder::build(dispatch, outlines, exclusivity);
-    let steps = || outlines.iter().zip(&recourse).flat_map(|(outline, actions)| outline.steps.iter().zip(actions));
-    let flow_of = |(step, actions)| budget.check().map(|()| BranchFlow::new(dispatch, &mut model, step, actions));
-    let flows = steps().map(flow_of).collect::<Result<Vec<_>>>()?;
-    let fixed: Vec<_> = decision.iter().copied().zip(given.iter().copied()).collect();
+    let block = Block::with_losses(case.dispatch, &case.scenario.profile, 1.0);
+    optimum(case.dispatch, &[block], Some(decision), exclusivity, budget)
+}
+
+/// The decision is free unless one is given.
+fn optimum(
+    dispatch: &Dispatch,
+    blocks: &[Block],
+    given: Option<&[f64]>,
+    exclusivity: Exclusivity<'_>,
+    budget: &Budget,
+) -> Result<Option<Optimum>> {
+    let Built { mut model, decision: variables, recourse } = builder::build(dispatch, blocks, exclusivity);
+    let mut steps = Vec::new();
+    for (block, by_step) in blocks.iter().zip(&recourse) {
+        for (step, actions) in block.steps.iter().zip(by_step) {
+            budget.check()?;
+            steps.push(ConicStep { step, actions, flow: BranchFlow::new(dispatch, &mut model, step, actions) });
+        }
+    }
+    let fixed: Vec<_> = variables.iter().copied().zip(given.unwrap_or_default().iter().copied()).collect();
     let Some(solution) = model.solve_with_cones(&fixed, budget)? else { return Ok(None) };
 
-    let done: Vec<_> = steps().zip(&flows).map(|(step, flow)| read(dispatch, step, flow, &solution)).collect();
-    let operation = |steps: &[(StepOperation, f64)]| Operation {
-        cost: solution.cost,
-        unproven_cost: 0.0,
-        steps: steps.iter().map(|(step, _)| step.clone()).collect(),
-        relaxation: Some(Relaxation {
-            cost: solution.cost,
-            slack_mva: steps.iter().map(|it| it.1).fold(0.0, f64::max),
-        }),
+    let decision = match given {
+        Some(given) => given.to_vec(),
+        None => {
+            let ranges = variables.iter().zip(dispatch.decision_ranges());
+            ranges.map(|(&variable, range)| snapped(solution.value(variable), range)).collect()
+        }
     };
-    let chosen = decision.iter().zip(dispatch.decision_ranges()).map(|(&variable, range)| {
-        let value = solution.value(variable);
-        let end = [*range.start(), *range.end()].into_iter().find(|end| (value - end).abs() < 10.0 * NOISE_MW);
-        end.unwrap_or(value.clamp(*range.start(), *range.end()))
-    });
     Ok(Some(Optimum {
-        decision: if given.is_empty() { chosen.collect() } else { given.to_vec() },
-        cut: Cut::new(solution.cost, decision.iter().map(|&variable| solution.reduced_cost(variable)).collect()),
+        decision,
+        cut: Cut::new(solution.cost, variables.iter().map(|&variable| solution.reduced_cost(variable)).collect()),
         bound: solution.bound,
-        operations: done.chunks(dispatch.step_count()).map(operation).collect(),
+        operations: steps.chunks(dispatch.step_count()).map(|day| read_day(dispatch, day, &solution)).collect(),
     }))
 }
 
-/// A step's dispatch, with what the cones add to LinDistFlow as its correction; and their slack.
-fn read(
-    dispatch: &Dispatch,
-    (step, actions): (&Step, &StepVariables),
-    flow: &BranchFlow,
-    solution: &Solution,
-) -> (StepOperation, f64) {
-    let amount = |variable| Some(solution.value(variable)).filter(|&mw| mw > NOISE_MW).unwrap_or(0.0);
-    let pulled_mw: Vec<f64> = actions.levers.iter().map(|&lever| amount(lever)).collect();
-    let (charge_mw, discharge_mw) = actions.storage_mw(dispatch.storages(), solution);
-    let drawn_mw: Vec<f64> =
-        charge_mw.iter().zip(&discharge_mw).map(|(charge, discharge)| charge - discharge).collect();
-    let (demand, exchange_mw) = (dispatch.demand_after(step, &pulled_mw, &drawn_mw), solution.sum(&actions.exchange));
-    let ((state, slack_mva), loss_mw) =
-        (flow.read(dispatch, solution, exchange_mw), exchange_mw - demand.mw.iter().sum::<f64>());
-    let correction = Some(dispatch.feeder.flows(demand).short_of(&state, loss_mw));
-    (
-        StepOperation { exchange_mw, correction, ..StepOperation::new(step, &pulled_mw, charge_mw, discharge_mw) },
-        slack_mva,
-    )
+/// An interior point never quite reaches the end of a range.
+fn snapped(value: f64, range: RangeInclusive<f64>) -> f64 {
+    let end = [*range.start(), *range.end()].into_iter().find(|end| (value - end).abs() < AT_END);
+    end.unwrap_or(value.clamp(*range.start(), *range.end()))
+}
+
+/// One scenario's dispatch. Each step has what the cones add to LinDistFlow as its correction.
+fn read_day(dispatch: &Dispatch, day: &[ConicStep<'_>], solution: &Solution) -> Operation {
+    let mut steps = Vec::with_capacity(day.len());
+    let mut slack_mva: f64 = 0.0;
+    for ConicStep { step, actions, flow } in day {
+        let without_noise = |mw: f64| if mw > NOISE_MW { mw } else { 0.0 };
+        let pulled_mw: Vec<f64> = actions.pulled_mw(solution).into_iter().map(without_noise).collect();
+        let lossless = actions.operation(step, dispatch.storages(), &pulled_mw, solution);
+        let demand = dispatch.demand_after(step, &pulled_mw, &lossless.drawn_mw());
+        let exchange_mw = solution.sum(&actions.exchange);
+        let loss_mw = exchange_mw - demand.total_mw();
+        let correction = dispatch.feeder.flows(demand).short_of(&flow.state(dispatch, solution, exchange_mw), loss_mw);
+        steps.push(StepOperation { exchange_mw, correction: Some(correction), ..lossless });
+        slack_mva = slack_mva.max(flow.slack_mva(dispatch, solution));
+    }
+    let relaxation = Relaxation { cost: solution.cost, slack_mva };
+    Operation { cost: solution.cost, unproven_cost: 0.0, steps, relaxation: Some(relaxation) }
 }

@@ -1,7 +1,8 @@
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::settings::PowerFlowModel;
 use crate::domain::site::Site;
-use crate::problems::dispatch::Dispatch;
+use crate::problems::SiteProblem;
+use crate::problems::dispatch::tests::dispatch_for;
 use crate::problems::dispatch::tests::random::Dice;
 use crate::reduction::problem::{Keyed, Priced, Recourse, TwoStageProblem, dot};
 use crate::solver::Budget;
@@ -9,19 +10,27 @@ use crate::synthetic::Season;
 use crate::testing::{self, assert_mentions};
 
 fn conic(site: &Site) -> Site {
-    site.with(|it| (it.network.power_flow, it.site.step_minutes) = (PowerFlowModel::Socp, 60)).unwrap()
+    let site = site.with(|settings| {
+        settings.network.power_flow = PowerFlowModel::Socp;
+        settings.site.step_minutes = 60;
+    });
+    site.unwrap()
 }
 
 fn hourly_day(season: Season, count: usize) -> ScenarioSet {
-    let site = conic(&testing::site()).with(|it| (it.reduction.k, it.solver.target_gap) = (Some(2), 1e-3)).unwrap();
-    testing::day(&site, season, count)
+    let site = conic(&testing::site()).with(|settings| {
+        settings.reduction.k = Some(2);
+        settings.solver.target_gap = 1e-3;
+    });
+    testing::day(&site.unwrap(), season, count)
 }
 
 #[test]
 fn where_the_cones_are_tight_a_plan_is_exact_and_matches_the_ac_power_flow() {
     let set = hourly_day(Season::Winter, 4);
     let schedule = crate::plan(&set).unwrap();
-    let (cone, ac) = (schedule.cone.as_ref().unwrap(), schedule.ac_check.as_ref().unwrap());
+    let cone = schedule.cone.as_ref().unwrap();
+    let ac = schedule.ac_check.as_ref().unwrap();
     assert!(schedule.exact && cone.inexact_count == 0 && schedule.gap_percent.unwrap() <= 0.1, "{schedule:?}");
     assert!(ac.voltage_error_pu < 1e-4 && ac.import_error_mw < 1e-4 && ac.v_min_pu.unwrap() > 0.9 - 1e-4, "{ac:?}");
     let evaluation = crate::evaluate(&set, &schedule.decision).unwrap();
@@ -45,19 +54,21 @@ fn at_negative_prices_the_cost_is_called_a_bound_and_the_lines_do_not_waste_all_
 /// The audit fails if a dispatch breaks a limit, or is called tight and differs from the AC power flow.
 #[test]
 fn on_random_grids_dispatches_pass_the_audit_and_cuts_lie_below_the_cost() {
-    let (budget, mut met) = (Budget::unlimited(), [0; 2]);
+    let budget = Budget::unlimited();
+    let mut met = [0; 2];
     for seed in 0..u64::from(testing::seeded(60).cases) {
         let mut dice = Dice::new(seed);
         let site = conic(&dice.site(seed as usize % 3));
         let set = dice.day(&site, 1);
-        let set = testing::with_series(&set, "price", |_, _, it| if seed % 2 == 0 { it.abs() + 5.0 } else { it });
-        let dispatch = Dispatch::new(&site, set.day());
+        let set =
+            testing::with_series(&set, "price", |_, _, price| if seed % 2 == 0 { price.abs() + 5.0 } else { price });
+        let dispatch = dispatch_for(&set);
         let scenario = dispatch.prepare(set.profiles()[0]).unwrap();
         let Some(own) = dispatch.solve_own(&scenario, &budget).unwrap() else { continue };
         let priced = Priced::new(&dispatch, &[(&scenario, 1.0)], own.decision.clone(), &budget).unwrap();
         let tolerance = 1e-5 * (100.0 + own.bound.abs());
         assert!((priced.costs[0] - own.bound).abs() < tolerance, "seed {seed}: {priced:?}, {}", own.bound);
-        let (totals, _) = dispatch.audit(&[(&scenario, 1.0)], &priced, &|_| format!("seed {seed}"), &budget).unwrap();
+        let totals = dispatch.audit(&[(&scenario, 1.0)], &priced, &|_| format!("seed {seed}"), &budget).unwrap();
         met[usize::from(totals[0].is_exact())] += 1;
 
         let other = dice.decision(&dispatch.decision_ranges());

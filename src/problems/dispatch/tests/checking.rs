@@ -2,16 +2,18 @@
 
 use super::super::operation::Operation;
 use super::super::*;
-use super::passes_the_checker;
+use super::{dispatch_for, model_of, passes_the_checker};
 use crate::domain::scenario::ScenarioSet;
-use crate::reduction::problem::Priced;
+use crate::domain::site::Site;
+use crate::problems::amount::Amount;
 use crate::synthetic::Season;
 use crate::testing::{self, assert_mentions, with_series};
 
 /// A day so heavy that load is shed, its own decision, and the dispatch under it.
 fn heavy_day(site: &Site) -> (ScenarioSet, Vec<f64>, Operation) {
     let set = with_series(&testing::day(site, Season::Winter, 1), "background", |_, _, factor| 1.3 * factor);
-    let (dispatch, budget) = (Dispatch::new(site, set.day()), Budget::unlimited());
+    let dispatch = dispatch_for(&set);
+    let budget = Budget::unlimited();
     let scenario = dispatch.prepare(set.profiles()[0]).unwrap();
     let decision = dispatch.solve_own(&scenario, &budget).unwrap().unwrap().decision;
     let operation = dispatch.operate(&scenario, &decision, &budget).unwrap().unwrap();
@@ -28,26 +30,34 @@ fn each_kind_of_breach_is_found() {
         passes_the_checker(&set, &decision, &wrong).unwrap_err()
     };
     let idle = right.steps.iter().rposition(|step| step.charge_mw[0] + step.discharge_mw[0] == 0.0).unwrap();
-    let shedding = right.steps.iter().position(|step| !step.shed_mw.is_empty()).unwrap();
+    let shedding = right.steps.iter().position(|step| !step.shed.is_empty()).unwrap();
 
-    assert_mentions(finding(&|it| it.steps[3].exchange_mw += 0.004), &["step 4 (00:45+01:00)", "exchange", "0.004"]);
-    assert_mentions(finding(&|it| it.steps[idle].charge_mw[0] = 0.004), &["the energy in es_13"]);
-    let both_ways =
-        |it: &mut Operation| (it.steps[idle].charge_mw[0], it.steps[idle].discharge_mw[0]) = (0.1, 0.1 * 0.95 * 0.95);
+    assert_mentions(
+        finding(&|wrong| wrong.steps[3].exchange_mw += 0.004),
+        &["step 4 (00:45+01:00)", "exchange", "0.004"],
+    );
+    assert_mentions(finding(&|wrong| wrong.steps[idle].charge_mw[0] = 0.004), &["the energy in es_13"]);
+    let both_ways = |wrong: &mut Operation| {
+        wrong.steps[idle].charge_mw[0] = 0.1;
+        wrong.steps[idle].discharge_mw[0] = 0.1 * 0.95 * 0.95;
+    };
     assert_mentions(finding(&both_ways), &["two-way use of es_13"]);
-    let unshed = |it: &mut Operation| {
-        let step = &mut it.steps[shedding];
-        step.exchange_mw += step.shed_mw.drain(..).map(|(_, mw)| mw).sum::<f64>();
+    let unshed = |wrong: &mut Operation| {
+        let step = &mut wrong.steps[shedding];
+        step.exchange_mw += step.shed.drain(..).map(|shed| shed.mw).sum::<f64>();
     };
     assert_mentions(finding(&unshed), &["the voltage at bus"]);
-    assert_mentions(finding(&|it| it.steps[0].shed_mw.push((1, 5.0))), &["shedding at bus 2"]);
-    assert_mentions(finding(&|it| it.steps[0].curtailed_mw.push((1, 0.1))), &["curtailing of pv_16"]);
-    assert_mentions(finding(&|it| it.cost -= 0.1), &["that was claimed"]);
-    assert_mentions(finding(&|it| it.cost = f64::NAN), &["that was claimed"]);
-    assert_mentions(finding(&|it| it.steps[5].exchange_mw = f64::NAN), &["step 6"]);
-    assert_mentions(finding(&|it| it.steps.truncate(95)), &["every step"]);
+    assert_mentions(finding(&|wrong| wrong.steps[0].shed.push(Amount { place: 1, mw: 5.0 })), &["shedding at bus 2"]);
+    assert_mentions(
+        finding(&|wrong| wrong.steps[0].curtailed.push(Amount { place: 1, mw: 0.1 })),
+        &["curtailing of pv_16"],
+    );
+    assert_mentions(finding(&|wrong| wrong.cost -= 0.1), &["that was claimed"]);
+    assert_mentions(finding(&|wrong| wrong.cost = f64::NAN), &["that was claimed"]);
+    assert_mentions(finding(&|wrong| wrong.steps[5].exchange_mw = f64::NAN), &["step 6"]);
+    assert_mentions(finding(&|wrong| wrong.steps.truncate(95)), &["every step"]);
     let zeros = operation::StepOperation { charge_mw: vec![0.0], discharge_mw: vec![0.0], ..Default::default() };
-    assert_mentions(finding(&|it| it.steps.fill(zeros.clone())), &["step 1 ", "exchange"]);
+    assert_mentions(finding(&|wrong| wrong.steps.fill(zeros.clone())), &["step 1 ", "exchange"]);
 }
 
 #[test]
@@ -63,10 +73,11 @@ fn a_dispatch_that_ignores_a_rating_is_found() {
 
 #[test]
 fn an_evaluator_that_is_wrong_about_the_grid_is_blocked() {
-    let (site, budget) = (testing::site(), Budget::unlimited());
+    let site = testing::site();
+    let budget = Budget::unlimited();
     let (set, decision, _) = heavy_day(&site);
     let lax = site.with(|settings| settings.network.v_min_pu = 0.8).unwrap();
-    let dispatch = Dispatch { feeder: Feeder::new(&lax), ..Dispatch::new(&site, set.day()) };
+    let dispatch = Dispatch { feeder: Feeder::new(model_of(&lax)), ..dispatch_for(&set) };
     let scenario = dispatch.prepare(set.profiles()[0]).unwrap();
     let priced = Priced::new(&dispatch, &[(&scenario, 1.0)], decision, &budget).unwrap();
     let blocked = dispatch.check(&[(&scenario, 1.0)], priced, &|_| "in s1".into(), &budget).err().unwrap();
@@ -75,9 +86,10 @@ fn an_evaluator_that_is_wrong_about_the_grid_is_blocked() {
 
 #[test]
 fn a_price_that_is_not_the_dispatchs_is_blocked() {
-    let (site, budget) = (testing::site(), Budget::unlimited());
+    let site = testing::site();
+    let budget = Budget::unlimited();
     let (set, decision, _) = heavy_day(&site);
-    let dispatch = Dispatch::new(&site, set.day());
+    let dispatch = dispatch_for(&set);
     let scenario = dispatch.prepare(set.profiles()[0]).unwrap();
     let blocked =
         dispatch.check(&[(&scenario, 1.0)], Priced { decision, costs: vec![0.0] }, &|_| "in s1".into(), &budget);

@@ -6,7 +6,8 @@ use proptest::prelude::*;
 use proptest::test_runner::TestRunner;
 
 use super::random::Dice;
-use super::{agree, by_highs, literal, passes_the_checker};
+use super::{agree, by_highs, dispatch_for, literal, passes_the_checker};
+use crate::problems::SiteProblem;
 use crate::problems::dispatch::{Dispatch, Prepared, fleet};
 use crate::reduction::problem::{Keyed, Priced, Recourse, TwoStageProblem, dot};
 use crate::reduction::refine::Shortcuts;
@@ -48,7 +49,7 @@ fn a_cost_is_a_checked_dispatch_and_brackets_the_optimum_with_its_bound() {
         let max_trade_mw = dice.one_of(&[0.5, 1.5, 20.0]);
         let site = dice.site(storage_count).with(|settings| settings.market.max_trade_mw = max_trade_mw).unwrap();
         let set = dice.day(&site, 1);
-        let dispatch = Dispatch::new(&site, set.day());
+        let dispatch = dispatch_for(&set);
         let scenario = dispatch.prepare(set.profiles()[0]).unwrap();
         let own = own_or_random(&mut dice, &dispatch, &scenario);
         let anywhere = dice.decision(&dispatch.decision_ranges());
@@ -98,7 +99,7 @@ proptest! {
         let budget = Budget::unlimited();
         let site = dice.site(storage_count);
         let set = dice.day(&site, 1);
-        let dispatch = Dispatch::new(&site, set.day());
+        let dispatch = dispatch_for(&set);
         let scenario = dispatch.prepare(set.profiles()[0]).unwrap();
         let general = by_highs(&dispatch, set.profiles()[0]);
         let Some(relaxed) = fleet::relax(&dispatch, &[(&scenario, 1.0)], &budget).unwrap() else { return Ok(()) };
@@ -114,18 +115,22 @@ proptest! {
     }
 
     #[test]
-    fn a_cost_does_not_depend_on_the_decisions_beside_it(seed: u64, storage_count in prop::sample::select(&[2, 3, 30][..])) {
+    fn a_cost_does_not_depend_on_the_decisions_beside_it(
+        seed: u64,
+        storage_count in prop::sample::select(&[2, 3, 30][..]),
+    ) {
         let mut dice = Dice::new(seed);
         let budget = Budget::unlimited();
         let site = dice.site(storage_count).with(|settings| settings.market.max_trade_mw = 40.0).unwrap();
         let set = dice.day(&site, 1);
-        let dispatch = Dispatch::new(&site, set.day());
+        let dispatch = dispatch_for(&set);
         let [one, other] = [(); 2].map(|()| dispatch.prepare(set.profiles()[0]).unwrap());
         let Some(own) = fleet::relax(&dispatch, &[(&one, 1.0)], &budget).unwrap() else { return Ok(()) };
         let decisions: Vec<Vec<f64>> = (0..4).map(|_| plausible(&mut dice, &dispatch, &own.solved.decision)).collect();
         let decisions: Vec<&[f64]> = decisions.iter().map(Vec::as_slice).collect();
         let together = dispatch.price(&one, &decisions, &budget).unwrap();
-        let alone: Vec<f64> = decisions.iter().map(|decision| dispatch.price(&other, &[decision], &budget).unwrap()[0]).collect();
+        let alone: Vec<f64> =
+            decisions.iter().map(|decision| dispatch.price(&other, &[decision], &budget).unwrap()[0]).collect();
         prop_assert_eq!(together, alone);
     }
 }
@@ -149,7 +154,8 @@ proptest! {
         };
         let bound = schedule.risk.objective_bound.unwrap_or(schedule.lower_bound);
         let objective = schedule.objective();
-        prop_assert!(bound <= optimum + noise(optimum) && optimum <= objective + noise(optimum), "{bound} ≤ {optimum} ≤ {objective}");
+        let brackets = bound <= optimum + noise(optimum) && optimum <= objective + noise(optimum);
+        prop_assert!(brackets, "{bound} ≤ {optimum} ≤ {objective}");
         let cause = schedule.refinement.unwrap().cause;
         prop_assert!(matches!(cause, None | Some(crate::Cause::Relaxation)), "{cause:?}");
         prop_assert_eq!(crate::evaluate(&set, &schedule.decision).unwrap().expected_cost, schedule.expected_cost);
@@ -164,7 +170,7 @@ fn a_shortfall_is_positive_where_it_is_taken_and_nowhere_that_can_be_followed() 
         let mut dice = Dice::new(seed);
         let site = dice.site(seed as usize % 4).with(|settings| settings.market.max_trade_mw = 0.3).unwrap();
         let set = dice.day(&site, 1);
-        let dispatch = Dispatch::new(&site, set.day());
+        let dispatch = dispatch_for(&set);
         let scenario = dispatch.prepare(set.profiles()[0]).unwrap();
         let decision = dice.decision(&dispatch.decision_ranges());
         let is_infeasible = |decision: &[f64]| dispatch.by_warm_lp(&scenario, &[decision]).unwrap()[0].is_infinite();
@@ -195,7 +201,7 @@ fn a_limit_far_out_of_reach_is_found_infeasible_however_much_its_overrun_costs()
         });
         let site = site.unwrap();
         let set = dice.day(&site, 2);
-        let dispatch = Dispatch::new(&site, set.day());
+        let dispatch = dispatch_for(&set);
         let prepared = prepare_all(&dispatch, &set);
         // An unlikely scenario's overrun has a steeper price still.
         let unlikely = dice.one_of(&[0.5, 1e-3, 1e-6]);
@@ -220,7 +226,7 @@ fn a_start_for_refining_can_be_followed_and_spares_the_proof() {
         let mut dice = Dice::new(seed);
         let site = dice.site(1);
         let set = dice.day(&site, 2);
-        let dispatch = Dispatch::new(&site, set.day());
+        let dispatch = dispatch_for(&set);
         let prepared = prepare_all(&dispatch, &set);
         let scenarios: Vec<_> = prepared.iter().zip(set.probabilities()).collect();
         let start = dispatch.solve_for_start(&scenarios, &budget).unwrap();

@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use proptest::test_runner::TestRunner;
 
 use super::random::Dice;
-use super::{agree, by_highs, passes_the_checker};
+use super::{agree, by_highs, dispatch_for, passes_the_checker};
 use crate::domain::error::Error;
 use crate::domain::grid::{Branch, Bus, Grid};
 use crate::domain::scenario::{Profile, Scenario, ScenarioSet};
@@ -149,7 +149,7 @@ struct Swept<'a> {
 
 impl<'a> Swept<'a> {
     fn new(set: &'a ScenarioSet) -> Self {
-        let dispatch = Dispatch::new(set.site(), set.day());
+        let dispatch = dispatch_for(set);
         let curves = Curves::new(&dispatch, set.profiles()[0]).unwrap();
         Self { set, dispatch, curves }
     }
@@ -329,7 +329,9 @@ fn the_sweep_equals_highs_on_grids_that_are_known_to_be_awkward() {
     let rows_too_coarse_for_highs = [16, 110];
     let seeds =
         [&endless_searches[..], &cuts_above_the_cost, &costs_that_the_checker_refutes, &rows_too_coarse_for_highs];
-    seeds.concat().into_iter().for_each(|seed| holds_on_a_large_grid(seed, &[1.02, 1.05]));
+    for seed in seeds.concat() {
+        holds_on_a_large_grid(seed, &[1.02, 1.05]);
+    }
 }
 
 #[test]

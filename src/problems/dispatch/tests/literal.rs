@@ -1,7 +1,8 @@
 //! The whole model in one piece, with a variable for every flow and voltage and no shortcut.
 
+use super::model_of;
+use crate::domain::model::DispatchModel;
 use crate::domain::scenario::{Profile, ScenarioSet};
-use crate::domain::site::Site;
 use crate::reduction::risk::Blend;
 use crate::solver::{Budget, Effort, Expression, Model, Variable, constraint};
 
@@ -9,10 +10,11 @@ const FREE: f64 = f64::INFINITY;
 
 /// The least blend over the set, with the decision fixed if one is given. Infinite if there is none.
 pub fn optimum(set: &ScenarioSet, fixed: Option<&[f64]>, blend: Blend) -> f64 {
-    let (site, mut model) = (set.site(), Model::default());
-    let limit = site.settings().market.max_trade_mw;
+    let site = model_of(set.site());
+    let mut model = Model::default();
+    let limit = site.market.max_trade_mw;
     let trades: Vec<Variable> = (0..set.day().step_count()).map(|_| model.continuous(-limit, limit, 0.0)).collect();
-    let units = site.settings().storage.iter();
+    let units = site.storages.iter();
     let capacities: Vec<Variable> =
         units.map(|unit| model.continuous(0.0, unit.max_capacity_mwh, unit.capacity_price)).collect();
     for (&variable, &value) in trades.iter().chain(&capacities).zip(fixed.unwrap_or_default()) {
@@ -34,31 +36,34 @@ pub fn optimum(set: &ScenarioSet, fixed: Option<&[f64]>, blend: Blend) -> f64 {
 
 fn intraday(
     model: &mut Model,
-    site: &Site,
+    site: &DispatchModel,
     profile: &Profile,
     trades: &[Variable],
     capacities: &[Variable],
 ) -> Expression {
-    let (settings, layout, grid, hours) = (site.settings(), site.layout(), site.grid(), site.step_hours());
-    let (market, limit) = (&settings.market, settings.market.max_trade_mw);
+    let layout = &site.system.layout;
+    let grid = &site.system.grid;
+    let hours = site.system.step_hours();
+    let market = &site.market;
+    let limit = site.market.max_trade_mw;
     let mut stored: Vec<Expression> =
-        settings.storage.iter().zip(capacities).map(|(unit, &it)| unit.soc_initial * it).collect();
+        site.storages.iter().zip(capacities).map(|(unit, &capacity)| unit.soc_initial * capacity).collect();
     let mut cost = Expression::default();
     for (step, &trade) in trades.iter().enumerate() {
-        let (price, factor) = (
-            profile.series(site.price_series().unwrap())[step],
-            profile.series(layout.background_series.unwrap())[step],
-        );
-        let (bought, sold) = (model.continuous(0.0, limit, 0.0), model.continuous(0.0, limit, 0.0));
+        let price = profile.series(site.price_series)[step];
+        let factor = profile.series(layout.background_series.unwrap())[step];
+        let bought = model.continuous(0.0, limit, 0.0);
+        let sold = model.continuous(0.0, limit, 0.0);
         cost += hours * price * (trade + bought - sold);
         let [dearer, cheaper] = [market.imbalance_premium, market.imbalance_discount]
-            .map(|it| market.min_imbalance_spread.max(it * price.abs()));
+            .map(|share| market.min_imbalance_spread.max(share * price.abs()));
         cost += hours * (dearer * bought + cheaper * sold);
         model.require(constraint!(trade + bought - sold <= limit));
         model.require(constraint!(trade + bought - sold >= -limit));
 
         // What each bus takes from its branches.
-        let (mut mw, mut mvar) = (Vec::<Expression>::new(), Vec::<Expression>::new());
+        let mut mw = Vec::<Expression>::new();
+        let mut mvar = Vec::<Expression>::new();
         for (index, bus) in grid.buses().iter().enumerate() {
             let own_series = layout.loads.iter().find(|load| load.bus == index);
             let load = own_series.map_or(bus.load_mw * factor, |load| profile.series(load.series)[step]);
@@ -78,9 +83,10 @@ fn intraday(
             cost += hours * market.curtailment_penalty * curtailed;
             mw[plant.bus] += curtailed - output;
         }
-        for (index, unit) in settings.storage.iter().enumerate() {
-            let (charge, discharge, charging) =
-                (model.continuous(0.0, FREE, 0.0), model.continuous(0.0, FREE, 0.0), model.binary(0.0));
+        for (index, unit) in site.storages.iter().enumerate() {
+            let charge = model.continuous(0.0, FREE, 0.0);
+            let discharge = model.continuous(0.0, FREE, 0.0);
+            let charging = model.binary(0.0);
             model.require(constraint!(charge <= unit.power_mw * charging));
             model.require(constraint!(discharge <= unit.power_mw * (1.0 - charging)));
             stored[index] += hours * (unit.charge_efficiency * charge - discharge / unit.discharge_efficiency);
@@ -91,7 +97,7 @@ fn intraday(
             };
             model.require(constraint!(stored[index].clone() >= min * capacities[index]));
             model.require(constraint!(stored[index].clone() <= max * capacities[index]));
-            mw[site.storage_buses()[index]] += charge - discharge;
+            mw[site.storage_buses[index]] += charge - discharge;
         }
         let supplied = network(model, site, mw, mvar);
         model.require(constraint!(supplied == trade + bought - sold));
@@ -100,16 +106,17 @@ fn intraday(
 }
 
 /// Gives what all supply points deliver.
-fn network(model: &mut Model, site: &Site, mut mw: Vec<Expression>, mut mvar: Vec<Expression>) -> Expression {
-    let (grid, network) = (site.grid(), &site.settings().network);
+fn network(model: &mut Model, site: &DispatchModel, mut mw: Vec<Expression>, mut mvar: Vec<Expression>) -> Expression {
+    let grid = &site.system.grid;
     let voltage = |bus| {
-        let (min, max) = site.supply_pu(bus).map_or((network.v_min_pu, network.v_max_pu), |held| (held, held));
+        let (min, max) = site.supply_pu(bus).map_or((site.v_min_pu, site.v_max_pu), |held| (held, held));
         model.continuous(min * min, max * max, 0.0)
     };
     let squared: Vec<Variable> = (0..mw.len()).map(voltage).collect();
     for branch in grid.branches() {
         let rating = branch.rating_mw.unwrap_or(FREE);
-        let (p, q) = (model.continuous(-rating, rating, 0.0), model.continuous(-FREE, FREE, 0.0));
+        let p = model.continuous(-rating, rating, 0.0);
+        let q = model.continuous(-FREE, FREE, 0.0);
         let drop = 2.0 / grid.base_mva() * (branch.r_pu * p + branch.x_pu * q);
         model.require(constraint!(squared[branch.to] == squared[branch.from] / branch.ratio.powi(2) - drop));
         for (end, sign) in [(branch.from, 1.0), (branch.to, -1.0)] {

@@ -9,32 +9,36 @@ use crate::domain::scenario::{Profile, Scenario, ScenarioSet};
 use crate::domain::series::Quantity;
 use crate::domain::site::Site;
 
-pub struct Dice(ChaCha8Rng);
+pub struct Dice {
+    random: ChaCha8Rng,
+}
 
 impl Dice {
     pub fn new(seed: u64) -> Self {
-        Self(ChaCha8Rng::seed_from_u64(seed))
+        Self { random: ChaCha8Rng::seed_from_u64(seed) }
     }
 
     pub fn between(&mut self, min: f64, max: f64) -> f64 {
-        min + (max - min) * self.0.random::<f64>()
+        min + (max - min) * self.random.random::<f64>()
     }
 
     pub fn one_of<T: Copy>(&mut self, choices: &[T]) -> T {
-        *choices.choose(&mut self.0).unwrap()
+        *choices.choose(&mut self.random).unwrap()
     }
 
     /// Zero, except with this probability.
     fn sometimes(&mut self, probability: f64, min: f64, max: f64) -> f64 {
-        if self.0.random_bool(probability) { self.between(min, max) } else { 0.0 }
+        if self.random.random_bool(probability) { self.between(min, max) } else { 0.0 }
     }
 
     fn grid(&mut self) -> Grid {
-        let (count, supplies) = (self.0.random_range(3..10), self.one_of(&[1, 1, 1, 2]));
+        let count = self.random.random_range(3..10);
+        let supplies = self.one_of(&[1, 1, 1, 2]);
         let bus = |index: usize| {
             let load_mw = self.sometimes(0.8, 0.05, 0.6) - self.sometimes(0.05, 0.0, 0.3);
-            let (load_mvar, fixed_mw, fixed_mvar) =
-                (self.between(-0.05, 0.25), self.sometimes(0.06, -0.4, 0.5), self.sometimes(0.1, -0.2, 0.0));
+            let load_mvar = self.between(-0.05, 0.25);
+            let fixed_mw = self.sometimes(0.06, -0.4, 0.5);
+            let fixed_mvar = self.sometimes(0.1, -0.2, 0.0);
             Bus {
                 name: index.to_string(),
                 load_mw,
@@ -47,11 +51,13 @@ impl Dice {
         };
         let buses = (0..count).map(bus).collect();
         let branch = |bus: usize| {
-            let parent = self.0.random_range(bus.saturating_sub(3)..bus);
+            let parent = self.random.random_range(bus.saturating_sub(3)..bus);
             let (from, to) = self.one_of(&[(parent, bus), (bus, parent)]);
-            let (r_pu, x_pu, charging_pu) =
-                (self.between(0.01, 0.2), self.between(0.01, 0.12), self.sometimes(0.1, 0.0, 0.01));
-            let (ratio, rating) = (1.0 + self.sometimes(0.15, -0.015, 0.015), self.sometimes(0.3, 0.2, 1.2));
+            let r_pu = self.between(0.01, 0.2);
+            let x_pu = self.between(0.01, 0.12);
+            let charging_pu = self.sometimes(0.1, 0.0, 0.01);
+            let ratio = 1.0 + self.sometimes(0.15, -0.015, 0.015);
+            let rating = self.sometimes(0.3, 0.2, 1.2);
             Branch { from, to, r_pu, x_pu, charging_pu, ratio, rating_mw: (rating > 0.0).then_some(rating) }
         };
         Grid::new(10.0, buses, (supplies..count).map(branch).collect()).unwrap()
@@ -60,7 +66,8 @@ impl Dice {
     /// With hourly steps, which keeps the literal MILP quick.
     pub fn site(&mut self, storage_count: usize) -> Site {
         let grid = self.grid();
-        let (buses, band) = (grid.buses().len(), self.one_of(&[0.03, 0.05, 0.1]));
+        let buses = grid.buses().len();
+        let band = self.one_of(&[0.03, 0.05, 0.1]);
         let mut text = format!(
             "site = {{ name = 'random', timezone = 'Europe/Brussels', step_minutes = 60 }}\n\
              network = {{ file = '', background_load = 'background', v_min_pu = {}, v_max_pu = {} }}\n\
@@ -69,15 +76,15 @@ impl Dice {
              curtailment_penalty = {:?}\nshedding_penalty = {:?}\n",
             1.0 - band,
             1.0 + band,
-            self.0.random_range(0..buses),
+            self.random.random_range(0..buses),
             self.one_of(&[0.7, 1.5, 3.0, 20.0]),
             self.one_of(&[0.0, 0.3, 0.3, 2.5]),
             self.one_of(&[0.0, 0.3, 0.3, 2.5]),
             self.one_of(&[0.0, 60.0, 280.0]),
             self.one_of(&[250.0, 1000.0]),
         );
-        for plant in 0..self.0.random_range(0..4) {
-            let bus = self.0.random_range(0..buses);
+        for plant in 0..self.random.random_range(0..4) {
+            let bus = self.random.random_range(0..buses);
             text += &format!("[[renewable]]\nseries = 'plant{plant}'\nbus = {bus}\ncapacity_mw = 2.5\n");
         }
         for unit in 0..storage_count {
@@ -87,7 +94,7 @@ impl Dice {
                 "[[storage]]\nname = 's{unit}'\nbus = {}\npower_mw = {:?}\nmax_capacity_mwh = {:?}\n\
                  capacity_price = {:?}\ncharge_efficiency = {:?}\ndischarge_efficiency = {:?}\n\
                  soc_min = {soc_min:?}\nsoc_initial = {soc_initial:?}\nsoc_max = {soc_max:?}\n",
-                self.0.random_range(0..buses),
+                self.random.random_range(0..buses),
                 self.between(0.1, 1.0),
                 self.between(0.2, 4.0),
                 self.one_of(&[0.0, 40.0, 200.0, 600.0, 1500.0]),
