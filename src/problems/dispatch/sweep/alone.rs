@@ -1,7 +1,15 @@
-//! One storage of a fleet, planned exactly while the others keep their powers.
+//! One storage of several, planned exactly while the others keep their powers.
+//!
+//! ```text
+//! min Σ Δ·g_t(p_t)    within this storage's bounds, for a given capacity
+//! ```
+//!
+//! With the others fixed, the steps are again coupled by one stored energy, so the recursion applies as it is. The
+//! caller gives each `g_t` by its corners.
 
-use super::day::Sweeper;
-use super::step_cost::{Battery, StepCost};
+use super::battery::Battery;
+use super::recursion::Recursion;
+use super::step_cost::StepCost;
 use super::step_lp::Point;
 use crate::domain::settings::Storage;
 
@@ -13,32 +21,38 @@ pub struct Corner {
 
 pub struct Path {
     pub cost: f64,
+    /// By step: `p_t`.
     pub drawn_mw: Vec<f64>,
-    /// By step: whether using the storage both ways would pay.
+    /// By step: whether dissipation would pay.
     pub would_burn: Vec<bool>,
 }
 
-/// The cheapest one-way path. Each step has at least two corners, by rising power.
+/// The cheapest path that never charges and discharges at once. Each step has at least two corners, by rising power.
 pub fn best_path(storage: &Storage, hours: f64, capacity_mwh: f64, steps: &[Vec<Corner>]) -> Option<Path> {
-    let battery = Battery::of(Some(storage), hours);
+    let battery = Battery::new(Some(storage), hours);
     let mut points = Vec::new();
     let step_cost = |corners: &Vec<Corner>| {
-        points.clear();
-        points.extend(corners.iter().map(|&Corner { power_mw, cost }| Point { power_mw, cost, ..Point::default() }));
-        for left in 0..points.len() - 1 {
-            let right = points[left + 1];
-            points[left].slope = (right.cost - points[left].cost) / (right.power_mw - points[left].power_mw);
-        }
+        set_points(&mut points, corners);
         let mut cost = StepCost::default();
-        cost.set_from_trace(&points);
-        cost.convert(&battery);
+        cost.set_from_points(&points);
+        cost.convert_to_energy(&battery);
         cost
     };
     let costs: Vec<StepCost> = steps.iter().map(step_cost).collect();
-    let (cost, moves) = Sweeper::default().path(&battery, &costs, capacity_mwh)?;
+    let path = Recursion::default().path(&battery, &costs, capacity_mwh)?;
     Some(Path {
-        cost,
-        drawn_mw: moves.into_iter().map(|stored_mwh| battery.power_mw(stored_mwh)).collect(),
-        would_burn: costs.iter().map(StepCost::is_kinked).collect(),
+        cost: path.cost,
+        drawn_mw: path.stored_mwh.into_iter().map(|stored_mwh| battery.power_mw(stored_mwh)).collect(),
+        would_burn: costs.iter().map(StepCost::has_concave_kink).collect(),
     })
+}
+
+/// The corners, each with the slope to the next.
+fn set_points(points: &mut Vec<Point>, corners: &[Corner]) {
+    points.clear();
+    points.extend(corners.iter().map(|&Corner { power_mw, cost }| Point { power_mw, cost, ..Point::default() }));
+    for left in 0..points.len() - 1 {
+        let right = points[left + 1];
+        points[left].slope = (right.cost - points[left].cost) / (right.power_mw - points[left].power_mw);
+    }
 }

@@ -1,144 +1,214 @@
-//! The best capacity for a day whose step costs are known.
+//! The best capacity for a day whose `h_t` are known.
+//!
+//! ```text
+//! min over 0 ≤ E ≤ E_max of  C(E) = c_E·E + V_T(0)
+//! ```
+//!
+//! If every `h_t` is convex, `C` is convex and piecewise linear, and intersecting its tangents ends on the minimum.
+//! Otherwise the convex envelopes of the `h_t` give a first guess and a bound, and branch and bound closes the gap.
+//! It bounds `C` between two capacities `L ≤ E ≤ R` by two facts:
+//!
+//! ```text
+//! C(E) ≥ C(R) − c_E·(R − E)                  more capacity never makes the dispatch dearer
+//! C(E) ≥ C(L) + (C(L) − C(0))·(E − L)/L      the mean gain per MWh never rises with the capacity
+//! ```
+//!
+//! The second holds because a path can be scaled down without any step changing direction, and each `h_t` is convex on
+//! either side of zero. It needs the day to be feasible with no storage.
 
-use super::day::Sweeper;
-use super::step_cost::{Battery, StepCost};
+use super::battery::Battery;
+use super::recursion::Recursion;
+use super::step_cost::StepCost;
 use crate::solver::Budget;
 
-/// Where the day is not convex, the search ends once no capacity can be better by more than this.
+/// Branch and bound ends once no capacity can be better by more than these together.
 const RELATIVE_GAP: f64 = 2e-5;
 const ABSOLUTE_GAP: f64 = 2e-3;
-const MAX_SWEEPS: usize = 2000;
+const MAX_BRANCHINGS: usize = 2000;
+/// Tangents have met the cost once it lies above them by no more than this share.
+const TANGENT_ROUNDING: f64 = 1e-12;
+const MAX_TANGENTS: usize = 200;
+/// Enough to halve a range down to its last digits.
+const BISECTIONS: usize = 50;
+/// Clear of the sweep's own tolerance, so that every evaluator agrees that a capacity is feasible.
+const FEASIBILITY_MARGIN_MWH: f64 = 1e-6;
 
-/// A capacity and the whole cost there.
-#[derive(Clone, Copy)]
-struct Tried {
-    mwh: f64,
-    cost: f64,
-}
-
-/// A line below the cost.
-#[derive(Clone, Copy)]
-struct Tangent {
-    at: Tried,
-    slope: f64,
-}
-
-impl Tangent {
-    fn cost_at(self, mwh: f64) -> f64 {
-        self.at.cost + self.slope * (mwh - self.at.mwh)
-    }
-
-    /// Where the higher of two lines is least between their points, and how high it is there.
-    fn valley(self, right: Self) -> Tried {
-        let crossing = self.at.mwh + (right.cost_at(self.at.mwh) - self.at.cost) / (self.slope - right.slope);
-        let mwh = if self.slope >= 0.0 { self.at.mwh } else { crossing.max(self.at.mwh).min(right.at.mwh) };
-        Tried { mwh, cost: self.cost_at(mwh).max(right.cost_at(mwh)) }
-    }
-}
-
-pub struct Search<'a> {
+pub struct CapacitySearch<'a> {
     pub battery: &'a Battery,
-    pub sweeper: &'a mut Sweeper,
+    pub recursion: &'a mut Recursion,
     /// Once it is spent the search ends early, and its result means nothing.
     pub budget: &'a Budget,
 }
 
-impl Search<'_> {
-    /// The capacity and a bound on the whole cost, or none if the day is infeasible with any.
-    pub fn best(&mut self, steps: &[StepCost]) -> Option<(f64, f64)> {
-        if !steps.iter().any(StepCost::is_kinked) {
-            return self.convex(steps).map(|best| (best.mwh, best.cost));
+pub struct BestCapacity {
+    pub capacity_mwh: f64,
+    /// No capacity has a lower `C`.
+    pub bound: f64,
+}
+
+/// `E`, and `C` or a bound on it there.
+#[derive(Clone, Copy)]
+struct Sample {
+    mwh: f64,
+    cost: f64,
+}
+
+/// A line that lies below `C` where it is used.
+#[derive(Clone, Copy)]
+struct Line {
+    through: Sample,
+    slope: f64,
+}
+
+/// The capacities between two that were tried.
+struct Branch {
+    left: Sample,
+    right: Sample,
+    bound: f64,
+}
+
+impl Sample {
+    /// Of equals, this one.
+    fn or_cheaper(self, other: Self) -> Self {
+        if other.cost < self.cost { other } else { self }
+    }
+}
+
+impl Line {
+    fn cost_at(self, mwh: f64) -> f64 {
+        self.through.cost + self.slope * (mwh - self.through.mwh)
+    }
+
+    /// Where the higher of two lines is least between their points, and how high it is there.
+    fn lowest_with(self, right: Self) -> Sample {
+        let left = self.through;
+        let crossing_mwh = left.mwh + (right.cost_at(left.mwh) - left.cost) / (self.slope - right.slope);
+        let mwh = if self.slope >= 0.0 { left.mwh } else { crossing_mwh.max(left.mwh).min(right.through.mwh) };
+        Sample { mwh, cost: self.cost_at(mwh).max(right.cost_at(mwh)) }
+    }
+}
+
+impl CapacitySearch<'_> {
+    /// None if the day is infeasible with any capacity.
+    pub fn best(&mut self, steps: &[StepCost]) -> Option<BestCapacity> {
+        if !steps.iter().any(StepCost::has_concave_kink) {
+            let best = self.minimise_convex(steps)?;
+            return Some(BestCapacity { capacity_mwh: best.mwh, bound: best.cost });
         }
-        let relaxed = self.convex(&steps.iter().map(StepCost::convex_envelope).collect::<Vec<_>>())?;
-        let start = self.polish(steps, relaxed.mwh)?;
-        let (best, bound) = self.global(steps, start, relaxed.cost)?;
-        let best = if best.mwh == start.mwh { best } else { self.polish(steps, best.mwh)? };
-        Some((best.mwh, bound.min(best.cost)))
+        let envelopes: Vec<StepCost> = steps.iter().map(StepCost::convex_envelope).collect();
+        let relaxed = self.minimise_convex(&envelopes)?;
+        let guess = self.polish(steps, relaxed.mwh)?;
+        let found = self.branch_and_bound(steps, guess, relaxed.cost)?;
+        let best = if found.capacity_mwh == guess.mwh { guess } else { self.polish(steps, found.capacity_mwh)? };
+        Some(BestCapacity { capacity_mwh: best.mwh, bound: found.bound.min(best.cost) })
     }
 
-    fn exact(&mut self, steps: &[StepCost], mwh: f64) -> Option<Tried> {
+    /// `C(E)`
+    fn sample(&mut self, steps: &[StepCost], mwh: f64) -> Option<Sample> {
         self.budget.check().ok()?;
-        Some(Tried { mwh, cost: self.sweeper.cost(self.battery, steps, mwh)? + self.battery.capacity_price * mwh })
+        let intraday_cost = self.recursion.cost(self.battery, steps, mwh)?;
+        Some(Sample { mwh, cost: intraday_cost + self.battery.capacity_price * mwh })
     }
 
-    fn tangent(&mut self, steps: &[StepCost], mwh: f64) -> Option<Tangent> {
+    /// For convex steps.
+    fn tangent(&mut self, steps: &[StepCost], mwh: f64) -> Option<Line> {
         self.budget.check().ok()?;
-        let (dual, price) = (self.sweeper.dual(self.battery, steps, mwh, |_| None)?, self.battery.capacity_price);
-        Some(Tangent { at: Tried { mwh, cost: dual.cost + price * mwh }, slope: dual.capacity_slope + price })
+        let dual = self.recursion.dual(self.battery, steps, mwh, |_| None)?;
+        let price = self.battery.capacity_price;
+        Some(Line { through: Sample { mwh, cost: dual.cost + price * mwh }, slope: dual.capacity_slope + price })
     }
 
     /// Zero, unless the grid cannot be kept within its limits without the storage.
-    fn least_feasible(&mut self, steps: &[StepCost]) -> f64 {
-        if self.exact(steps, 0.0).is_some() {
+    fn least_feasible_mwh(&mut self, steps: &[StepCost]) -> f64 {
+        if self.sample(steps, 0.0).is_some() {
             return 0.0;
         }
-        let (mut short, mut enough) = (0.0, self.battery.max_capacity_mwh);
-        for _ in 0..50 {
-            let middle = 0.5 * (short + enough);
-            *if self.exact(steps, middle).is_some() { &mut enough } else { &mut short } = middle;
+        let mut too_small_mwh = 0.0;
+        let mut enough_mwh = self.battery.max_capacity_mwh;
+        for _ in 0..BISECTIONS {
+            let middle_mwh = 0.5 * (too_small_mwh + enough_mwh);
+            if self.sample(steps, middle_mwh).is_some() {
+                enough_mwh = middle_mwh;
+            } else {
+                too_small_mwh = middle_mwh;
+            }
         }
-        // Clear of the sweep's own tolerance, so that every evaluator agrees that it is feasible.
-        (enough + 1e-6).min(self.battery.max_capacity_mwh)
+        (enough_mwh + FEASIBILITY_MARGIN_MWH).min(self.battery.max_capacity_mwh)
     }
 
-    /// Intersects tangents, which ends exactly on a piecewise-linear cost. Of ties, the smallest capacity.
-    fn convex(&mut self, steps: &[StepCost]) -> Option<Tried> {
+    /// Tries where a falling and a rising tangent cross, until the cost there is on them. Of ties, the least capacity.
+    fn minimise_convex(&mut self, steps: &[StepCost]) -> Option<Sample> {
         let mut right = self.tangent(steps, self.battery.max_capacity_mwh)?;
         if right.slope < 0.0 {
-            return Some(right.at);
+            return Some(right.through);
         }
-        let least = self.least_feasible(steps);
-        let mut left = self.tangent(steps, least)?;
-        for _ in 0..200 {
-            let valley = left.valley(right);
-            let found = self.tangent(steps, valley.mwh)?;
-            if found.at.cost - valley.cost <= 1e-12 * (1.0 + valley.cost.abs()) {
-                return Some(found.at);
+        let least_mwh = self.least_feasible_mwh(steps);
+        let mut left = self.tangent(steps, least_mwh)?;
+        for _ in 0..MAX_TANGENTS {
+            let lowest = left.lowest_with(right);
+            let found = self.tangent(steps, lowest.mwh)?;
+            if found.through.cost - lowest.cost <= TANGENT_ROUNDING * (1.0 + lowest.cost.abs()) {
+                return Some(found.through);
             }
-            *if found.slope < 0.0 { &mut left } else { &mut right } = found;
+            if found.slope < 0.0 {
+                left = found;
+            } else {
+                right = found;
+            }
         }
-        Some(right.at)
+        Some(right.through)
     }
 
     /// The best capacity if each step keeps the direction that it has at `mwh`.
-    fn polish(&mut self, steps: &[StepCost], mwh: f64) -> Option<Tried> {
-        let (_, moves) = self.sweeper.path(self.battery, steps, mwh)?;
+    fn polish(&mut self, steps: &[StepCost], mwh: f64) -> Option<Sample> {
+        let path = self.recursion.path(self.battery, steps, mwh)?;
         let mut held = steps.to_vec();
-        held.iter_mut().zip(moves).for_each(|(step, stored_mwh)| step.hold_direction(stored_mwh));
-        let polished = self.convex(&held).map_or(mwh, |best| best.mwh);
-        self.exact(steps, polished)
+        path.hold_directions(&mut held);
+        let polished_mwh = self.minimise_convex(&held).map_or(mwh, |best| best.mwh);
+        self.sample(steps, polished_mwh)
     }
 
-    /// Branch and bound over intervals of capacity, on two facts. More capacity never makes the day dearer. And a
-    /// path can be scaled down, so the day's gain per MWh of capacity never rises with the capacity.
-    fn global(&mut self, steps: &[StepCost], mut best: Tried, relaxed_bound: f64) -> Option<(Tried, f64)> {
-        let allowed = ABSOLUTE_GAP + RELATIVE_GAP * best.cost.abs();
-        if best.cost - relaxed_bound <= allowed {
-            return Some((best, relaxed_bound));
+    /// Halves the branch with the lowest bound, until that is near enough to the best cost.
+    fn branch_and_bound(&mut self, steps: &[StepCost], guess: Sample, relaxed_bound: f64) -> Option<BestCapacity> {
+        let allowed_gap = ABSOLUTE_GAP + RELATIVE_GAP * guess.cost.abs();
+        if guess.cost - relaxed_bound <= allowed_gap {
+            return Some(BestCapacity { capacity_mwh: guess.mwh, bound: relaxed_bound });
         }
-        let least = self.least_feasible(steps);
-        let (smallest, largest) = (self.exact(steps, least)?, self.exact(steps, self.battery.max_capacity_mwh)?);
-        let price = self.battery.capacity_price;
-        let interval = |left: Tried, right: Tried| {
-            let from_right = Tangent { at: right, slope: price };
-            let mut bound = from_right.cost_at(left.mwh);
-            if least == 0.0 && left.mwh > 0.0 {
-                bound = Tangent { at: left, slope: (left.cost - smallest.cost) / left.mwh }.valley(from_right).cost;
-            }
-            (bound.max(relaxed_bound), left, right)
+        let least_mwh = self.least_feasible_mwh(steps);
+        let smallest = self.sample(steps, least_mwh)?;
+        let largest = self.sample(steps, self.battery.max_capacity_mwh)?;
+        let capacity_price = self.battery.capacity_price;
+        let cost_at_zero = (least_mwh == 0.0).then_some(smallest.cost);
+        let branch = |left: Sample, right: Sample| {
+            let bound = bound_between(left, right, capacity_price, cost_at_zero).max(relaxed_bound);
+            Branch { left, right, bound }
         };
-        let mut open = vec![interval(smallest, best), interval(best, largest)];
-        best = [smallest, largest].into_iter().fold(best, |best, end| if end.cost < best.cost { end } else { best });
-        for sweeps in 0.. {
-            let lowest = (0..open.len()).min_by(|&a, &b| open[a].0.total_cmp(&open[b].0))?;
-            let (bound, left, right) = open.swap_remove(lowest);
-            if best.cost - bound <= allowed || sweeps == MAX_SWEEPS {
-                return Some((best, bound));
+
+        let mut open = vec![branch(smallest, guess), branch(guess, largest)];
+        let mut best = guess.or_cheaper(smallest).or_cheaper(largest);
+        let mut branchings = 0;
+        loop {
+            let lowest = (0..open.len()).min_by(|&one, &other| open[one].bound.total_cmp(&open[other].bound))?;
+            let Branch { left, right, bound } = open.swap_remove(lowest);
+            if best.cost - bound <= allowed_gap || branchings == MAX_BRANCHINGS {
+                return Some(BestCapacity { capacity_mwh: best.mwh, bound });
             }
-            let middle = self.exact(steps, 0.5 * (left.mwh + right.mwh))?;
-            best = if middle.cost < best.cost { middle } else { best };
-            open.extend([interval(left, middle), interval(middle, right)]);
+            let middle = self.sample(steps, 0.5 * (left.mwh + right.mwh))?;
+            best = best.or_cheaper(middle);
+            open.extend([branch(left, middle), branch(middle, right)]);
+            branchings += 1;
         }
-        None
+    }
+}
+
+/// The least that `C` can be between two samples, by the two facts above. `cost_at_zero` is `C(0)`, if that is finite.
+fn bound_between(left: Sample, right: Sample, capacity_price: f64, cost_at_zero: Option<f64>) -> f64 {
+    let from_right = Line { through: right, slope: capacity_price };
+    match cost_at_zero {
+        Some(cost_at_zero) if left.mwh > 0.0 => {
+            let from_left = Line { through: left, slope: (left.cost - cost_at_zero) / left.mwh };
+            from_left.lowest_with(from_right).cost
+        }
+        _ => from_right.cost_at(left.mwh),
     }
 }

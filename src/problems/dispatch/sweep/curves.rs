@@ -1,63 +1,119 @@
-//! What the network does at each storage power, worked out once per scenario and step, whatever the decision.
+//! A scenario's cost curves: `g_t(p)` for every trade, from LPs that are solved once, whatever the decision.
 //!
-//! There are two curves: the best dispatch when imbalance is bought, and when it is sold. Where the first exchanges
-//! more than the trade it applies; where the second exchanges less, that does; in between, the levers close the gap.
+//! The trade `P` only sets where the price of the exchange changes from `π⁻` to `π⁺`. So a step is traced twice with no
+//! trade: `g⁺` with the whole exchange at the buying price, and `g⁻` at the selling price. If their best dispatches
+//! exchange `x⁺(p) ≤ x⁻(p)`, then
+//!
+//! ```text
+//!        ⎧ g⁺(p) − π⁺·P     if x⁺(p) ≥ P     a shortfall is bought
+//! g(p) = ⎨ g⁻(p) − π⁻·P     if x⁻(p) ≤ P     a surplus is sold
+//!        ⎩ ρ·(d + p − P)    otherwise        in the gap: a lever holds the exchange at the trade
+//! ```
+//!
+//! The first two hold because a dispatch that is best at one price, and whose imbalance has that price, cannot be
+//! bettered. In the gap, `ρ` is the shedding penalty, or minus the curtailment penalty. The curves do not *cover* a
+//! trade if the gap needs both kinds of lever, or if the imbalance limit could bind. Its step is then traced afresh.
 
 use std::ops::Range;
 
+use super::interval::Interval;
 use super::step_cost::{Part, StepCost};
-use super::step_lp::{Point, SAME_MW, Terms, cost_on, exchange_on, piece_at, same_when_selling, slope_on, trace};
+use super::step_lp::{Point, SAME_MW, Terms};
+use super::trace::Trace;
 use crate::domain::error::Result;
+use crate::domain::model::Market;
 use crate::domain::scenario::Profile;
 use crate::problems::dispatch::Dispatch;
 use crate::problems::dispatch::step::{Prices, Step};
 use crate::solver::{Budget, greater, lesser};
 
-/// A range of storage power on one side of zero, over which both curves are straight.
+/// A smaller difference between `x⁺` and `x⁻` is rounding.
+const LEAST_GAP_MW: f64 = 10.0 * SAME_MW;
+/// Keeps a share finite along a piece whose exchange is constant.
+const LEAST_EXCHANGE_RANGE_MW: f64 = 1e-14;
+/// Per MWh. With closer imbalance prices, the difference of `g⁺` and `g⁻` tells the exchange too roughly.
+const LEAST_PRICE_SPREAD: f64 = 1.0;
+
+pub struct Curves {
+    pub steps: Vec<StepCurve>,
+    /// Of all steps, one after another.
+    pub pieces: Vec<Piece>,
+    /// By step: dissipation could pay at some trade, so that `h_t` may not be convex.
+    pub may_burn: Vec<bool>,
+}
+
+pub struct StepCurve {
+    pub prices: Prices,
+    pub covered_trades_mw: Interval,
+    /// The same, as the dispatch's tests read it.
+    #[cfg(test)]
+    pub trades_mw: (f64, f64),
+    /// Its places in [`Curves::pieces`], by rising power.
+    pub pieces: Range<usize>,
+    /// The lowest feasible storage power.
+    pub lowest_mw: f64,
+    /// The three cases of `g` at that power. It is convex in the trade, and so the greatest of them.
+    buying: TradeLine,
+    selling: TradeLine,
+    gap: TradeLine,
+}
+
+/// A cost per hour of `intercept − price·P`.
+#[derive(Debug, Clone, Copy)]
+struct TradeLine {
+    intercept: f64,
+    price: f64,
+}
+
+/// A range of storage power on one side of zero, over which both `g⁺` and `g⁻` are straight.
 #[derive(Debug, Clone, Copy)]
 pub struct Piece {
     pub length_mw: f64,
     pub is_charging: bool,
-    /// The curves differ here.
+    /// `x⁺` and `x⁻` differ here.
     pub has_gap: bool,
     pub buying: Regime,
     pub selling: Regime,
 }
 
-/// One curve along a piece. It applies on a share of the piece that is linear in the trade, from 0 to 1.
+/// `g⁺` or `g⁻` along a piece. The exchange is linear there, so the share of the piece on which this curve applies is
+/// linear in the trade, from 0 to 1.
 #[derive(Debug, Clone, Copy)]
 pub struct Regime {
     pub slope: f64,
-    pub none_at_mw: f64,
-    pub share_per_mw: f64,
+    /// The trade at which that share leaves zero.
+    none_at_mw: f64,
+    share_per_mw: f64,
 }
 
-pub struct StepCurve {
-    pub prices: Prices,
-    /// The trades that the curves cover. At any other, the step is traced afresh.
-    pub trades_mw: (f64, f64),
-    pub pieces: Range<usize>,
-    pub lowest_mw: f64,
-    /// At the lowest power, the cost per hour is the greatest of `intercept − price · trade`.
-    pub lines: [TradeLine; 3],
+/// The kinds of lever that are pulled anywhere in a step's gap.
+#[derive(Clone, Copy, Default)]
+struct GapLevers {
+    sheds: bool,
+    curtails: bool,
 }
 
-#[derive(Debug, Clone, Copy)]
-pub struct TradeLine {
-    pub intercept: f64,
-    pub price: f64,
-}
+impl TradeLine {
+    /// Never the greatest.
+    const UNUSED: Self = Self { intercept: f64::NEG_INFINITY, price: 0.0 };
 
-pub struct Curves {
-    pub steps: Vec<StepCurve>,
-    pub pieces: Vec<Piece>,
-    /// By step: burning energy could pay at some trade.
-    pub may_burn: Vec<bool>,
+    #[inline(always)]
+    fn cost(self, trade_mw: f64) -> f64 {
+        self.intercept - self.price * trade_mw
+    }
 }
 
 impl Regime {
-    fn new(slope: f64, none_at_mw: f64, all_at_mw: f64, direction: f64) -> Self {
-        Self { slope, none_at_mw, share_per_mw: direction / (all_at_mw - none_at_mw).abs().max(1e-14) }
+    /// Applies where the exchange is above the trade.
+    fn buying(slope: f64, exchanges_mw: Interval) -> Self {
+        let range_mw = (exchanges_mw.max - exchanges_mw.min).max(LEAST_EXCHANGE_RANGE_MW);
+        Self { slope, none_at_mw: exchanges_mw.max, share_per_mw: -1.0 / range_mw }
+    }
+
+    /// Applies where the exchange is below the trade.
+    fn selling(slope: f64, exchanges_mw: Interval) -> Self {
+        let range_mw = (exchanges_mw.max - exchanges_mw.min).max(LEAST_EXCHANGE_RANGE_MW);
+        Self { slope, none_at_mw: exchanges_mw.min, share_per_mw: 1.0 / range_mw }
     }
 
     #[inline(always)]
@@ -66,20 +122,63 @@ impl Regime {
     }
 }
 
+impl GapLevers {
+    /// `ρ`, if just one kind is pulled.
+    fn price(self, market: &Market) -> Option<f64> {
+        let price = if self.sheds { market.shedding_penalty } else { -market.curtailment_penalty };
+        (self.sheds != self.curtails).then_some(price)
+    }
+
+    /// Whether `ρ·(d + p − P)` is the cost in the gap. With both kinds of lever, the best mix depends on the trade.
+    fn have_one_price(self, prices: Prices, market: &Market) -> bool {
+        match self.price(market) {
+            Some(price) => (prices.sell..=prices.buy).contains(&price),
+            None => !self.sheds && !self.curtails,
+        }
+    }
+}
+
 impl StepCurve {
+    /// For a step in which no storage power is feasible.
+    fn empty(prices: Prices, first_piece: usize) -> Self {
+        Self {
+            prices,
+            covered_trades_mw: Interval::EMPTY,
+            #[cfg(test)]
+            trades_mw: (1.0, -1.0),
+            pieces: first_piece..first_piece,
+            lowest_mw: 0.0,
+            buying: TradeLine::UNUSED,
+            selling: TradeLine::UNUSED,
+            gap: TradeLine::UNUSED,
+        }
+    }
+
+    #[inline]
     pub fn covers(&self, trade_mw: f64) -> bool {
-        self.trades_mw.0 <= trade_mw && trade_mw <= self.trades_mw.1
+        self.covered_trades_mw.contains(trade_mw)
     }
 
-    /// The price of the lever that closes the gap between the curves.
+    /// `ρ`
+    #[inline]
     pub fn gap_price(&self) -> f64 {
-        self.lines[2].price
+        self.gap.price
     }
 
+    /// `g` at the lowest feasible power.
     #[inline(always)]
     pub fn cost_at_lowest(&self, trade_mw: f64) -> f64 {
-        let cost = |line: usize| self.lines[line].intercept - self.lines[line].price * trade_mw;
-        greater(greater(cost(0), cost(1)), cost(2))
+        greater(greater(self.buying.cost(trade_mw), self.selling.cost(trade_mw)), self.gap.cost(trade_mw))
+    }
+
+    /// `h` can have a concave kink only if, at some trade, `g` falls next to zero power.
+    fn may_dissipate(&self, all_pieces: &[Piece]) -> bool {
+        let may_fall = |piece: &Piece| {
+            piece.buying.slope.min(piece.selling.slope) < 0.0 || (piece.has_gap && self.gap_price() < 0.0)
+        };
+        let mut neighbours = all_pieces[self.pieces.clone()].windows(2);
+        let around_zero = neighbours.find(|pair| pair[0].is_charging != pair[1].is_charging);
+        around_zero.is_some_and(|pair| pair.iter().any(may_fall))
     }
 }
 
@@ -94,126 +193,151 @@ impl Curves {
         let mut curves = Self { steps: Vec::new(), pieces: Vec::new(), may_burn: Vec::new() };
         for step in 0..dispatch.step_count() {
             budget.check()?;
-            curves.add(dispatch, &dispatch.step(profile, step))?;
+            let curve = curves.trace_step(dispatch, &dispatch.step(profile, step))?;
+            curves.may_burn.push(curve.may_dissipate(&curves.pieces));
+            curves.steps.push(curve);
         }
         curves.steps.shrink_to_fit();
         curves.pieces.shrink_to_fit();
         Ok(curves)
     }
 
-    fn add(&mut self, dispatch: &Dispatch, step: &Step) -> Result<()> {
-        let (prices, market, first) = (step.prices, dispatch.market(), self.pieces.len());
-        let buying = trace(dispatch, step, Terms::flat(prices.buy))?;
-        let selling = same_when_selling(&buying, prices, market);
-        let selling = selling.map_or_else(|| trace(dispatch, step, Terms::flat(prices.sell)), Ok)?;
-        let unused = TradeLine { intercept: f64::NEG_INFINITY, price: 0.0 };
-        let mut curve =
-            StepCurve { prices, trades_mw: (1.0, -1.0), pieces: first..first, lowest_mw: 0.0, lines: [unused; 3] };
-        if let (Some(bought), Some(sold)) = (buying.first(), selling.first()) {
-            // Rounding may set the two traces' ends a little apart, and there the cost can be all but vertical.
-            curve.lowest_mw = bought.power_mw.max(sold.power_mw);
-            let (gap_sheds, gap_curtails) = self.add_pieces(&buying, &selling, curve.lowest_mw);
-            curve.pieces.end = self.pieces.len();
-            curve.lines[0] = TradeLine { intercept: cost_on(&buying, curve.lowest_mw), price: prices.buy };
-            curve.lines[1] = TradeLine { intercept: cost_on(&selling, curve.lowest_mw), price: prices.sell };
-            if gap_sheds != gap_curtails {
-                let price = if gap_sheds { market.shedding_penalty } else { -market.curtailment_penalty };
-                curve.lines[2] = TradeLine { intercept: price * (step.net_demand_mw + curve.lowest_mw), price };
-            }
-            // With both kinds of lever in the gap, the best mix depends on the trade.
-            let gap_is_simple = !(gap_sheds || gap_curtails)
-                || (gap_sheds != gap_curtails && (prices.sell..=prices.buy).contains(&curve.gap_price()));
-            if gap_is_simple {
-                let exchanges = buying.iter().chain(&selling).map(|point| point.exchange_mw);
-                let reach = market.max_trade_mw + SAME_MW;
-                let (least, most) =
-                    (exchanges.clone().fold(f64::INFINITY, f64::min), exchanges.fold(f64::MIN, f64::max));
-                curve.trades_mw = (most - reach, least + reach);
-            }
-        }
-        let falls = |it: &Piece| it.buying.slope.min(it.selling.slope) < 0.0 || (it.has_gap && curve.gap_price() < 0.0);
-        let either_side_of_zero =
-            self.pieces[first..].windows(2).find(|pair| pair[0].is_charging != pair[1].is_charging);
-        self.may_burn.push(either_side_of_zero.is_some_and(|pair| pair.iter().any(falls)));
-        self.steps.push(curve);
-        Ok(())
-    }
-
-    /// Cuts both curves at each other's corners and at zero. Says whether there is shedding, and curtailing, in a gap.
-    fn add_pieces(&mut self, buying: &[Point], selling: &[Point], lowest: f64) -> (bool, bool) {
-        let highest = buying[buying.len() - 1].power_mw.min(selling[selling.len() - 1].power_mw).max(lowest);
-        let mut corners: Vec<f64> = buying.iter().chain(selling).map(|point| point.power_mw).collect();
-        corners.retain(|&power| power > lowest + SAME_MW && power < highest - SAME_MW && power.abs() > SAME_MW);
-        corners.extend((lowest < 0.0 && highest > 0.0).then_some(0.0));
-        corners.sort_unstable_by(f64::total_cmp);
-        corners.dedup_by(|later, earlier| *later - *earlier <= SAME_MW);
-        let (mut from, mut gap_sheds, mut gap_curtails) = (lowest, false, false);
-        for to in corners.into_iter().chain([highest]) {
-            let middle = 0.5 * (from + to);
-            let (bought, sold) = (piece_at(buying, middle), piece_at(selling, middle));
-            let (buys, sells) =
-                ([from, to].map(|it| exchange_on(bought, it)), [from, to].map(|it| exchange_on(sold, it)));
-            let has_gap = (buys[0] - sells[0]).abs().max((buys[1] - sells[1]).abs()) > 10.0 * SAME_MW;
-            for point in [bought.0, bought.1, sold.0, sold.1].into_iter().filter(|_| has_gap) {
-                (gap_sheds, gap_curtails) = (gap_sheds || point.sheds, gap_curtails || point.curtails);
-            }
-            self.pieces.push(Piece {
-                length_mw: to - from,
-                is_charging: middle > 0.0,
-                has_gap,
-                buying: Regime::new(slope_on(buying, from, to), buys[0].max(buys[1]), buys[0].min(buys[1]), -1.0),
-                selling: Regime::new(slope_on(selling, from, to), sells[0].min(sells[1]), sells[0].max(sells[1]), 1.0),
-            });
-            from = to;
-        }
-        (gap_sheds, gap_curtails)
-    }
-
-    /// The step's trace at a price between the two, if the curves give it: a dispatch that is best at the buying and
-    /// the selling price is best in between, and the difference of its two costs is its exchange.
-    pub fn at_price(&self, step: usize, price: f64) -> Option<Vec<Point>> {
-        let (curve, Prices { buy, sell, .. }) = (&self.steps[step], self.steps[step].prices);
-        let pieces = &self.pieces[curve.pieces.clone()];
-        if pieces.is_empty() || pieces.iter().any(|piece| piece.has_gap) || buy - sell < 1.0 {
-            return None;
-        }
-        let exchange = |bought: f64, sold: f64| (bought - sold) / (buy - sell);
-        let [bought, sold] = [0, 1].map(|line| curve.lines[line].intercept);
-        let mut point = Point {
-            power_mw: curve.lowest_mw,
-            cost: sold + (price - sell) * exchange(bought, sold),
-            exchange_mw: exchange(bought, sold),
-            ..Point::default()
+    /// Traces `g⁺` and `g⁻`, and adds their pieces.
+    fn trace_step(&mut self, dispatch: &Dispatch, step: &Step) -> Result<StepCurve> {
+        let prices = step.prices;
+        let market = dispatch.market();
+        let buying = Trace::new(dispatch, step, Terms::flat(prices.buy))?;
+        let selling = match buying.repriced_for_selling(prices, market) {
+            Some(selling) => selling,
+            None => Trace::new(dispatch, step, Terms::flat(prices.sell))?,
         };
-        let mut traced = Vec::with_capacity(pieces.len() + 1);
-        for Piece { length_mw, buying, selling, .. } in pieces {
-            let per_mw = exchange(buying.slope, selling.slope);
-            point.slope = selling.slope + (price - sell) * per_mw;
-            traced.push(point);
-            let end_mw = point.power_mw + length_mw;
-            point.power_mw = if end_mw.abs() < SAME_MW { 0.0 } else { end_mw };
-            (point.cost, point.exchange_mw) =
-                (point.cost + length_mw * point.slope, point.exchange_mw + length_mw * per_mw);
+        let mut curve = StepCurve::empty(prices, self.pieces.len());
+        let Some(powers_mw) = shared_powers_mw(&buying, &selling) else { return Ok(curve) };
+
+        let gap_levers = self.add_pieces(&buying, &selling, powers_mw);
+        curve.pieces.end = self.pieces.len();
+        curve.lowest_mw = powers_mw.min;
+        curve.buying = TradeLine { intercept: buying.cost_at(curve.lowest_mw), price: prices.buy };
+        curve.selling = TradeLine { intercept: selling.cost_at(curve.lowest_mw), price: prices.sell };
+        if let Some(price) = gap_levers.price(market) {
+            curve.gap = TradeLine { intercept: price * (step.net_demand_mw + curve.lowest_mw), price };
         }
-        traced.push(point);
-        Some(traced)
+        if gap_levers.have_one_price(prices, market) {
+            curve.covered_trades_mw = trades_within_imbalance_limit(&buying, &selling, market);
+        }
+        #[cfg(test)]
+        {
+            curve.trades_mw = (curve.covered_trades_mw.min, curve.covered_trades_mw.max);
+        }
+        Ok(curve)
     }
 
-    /// The step's cost against storage power, at a trade that its curve covers.
+    fn add_pieces(&mut self, buying: &Trace, selling: &Trace, powers_mw: Interval) -> GapLevers {
+        let mut gap_levers = GapLevers::default();
+        let mut from_mw = powers_mw.min;
+        for to_mw in inner_corners_mw(buying, selling, powers_mw).into_iter().chain([powers_mw.max]) {
+            let middle_mw = 0.5 * (from_mw + to_mw);
+            let buying_chord = buying.chord_at(middle_mw);
+            let selling_chord = selling.chord_at(middle_mw);
+            let buying_from_mw = buying_chord.exchange_mw(from_mw);
+            let buying_to_mw = buying_chord.exchange_mw(to_mw);
+            let selling_from_mw = selling_chord.exchange_mw(from_mw);
+            let selling_to_mw = selling_chord.exchange_mw(to_mw);
+            let gap_mw = (buying_from_mw - selling_from_mw).abs().max((buying_to_mw - selling_to_mw).abs());
+            let has_gap = gap_mw > LEAST_GAP_MW;
+            if has_gap {
+                for point in [buying_chord.left, buying_chord.right, selling_chord.left, selling_chord.right] {
+                    gap_levers.sheds |= point.sheds;
+                    gap_levers.curtails |= point.curtails;
+                }
+            }
+            let buying_exchanges_mw = Interval::between(buying_from_mw, buying_to_mw);
+            let selling_exchanges_mw = Interval::between(selling_from_mw, selling_to_mw);
+            self.pieces.push(Piece {
+                length_mw: to_mw - from_mw,
+                is_charging: middle_mw > 0.0,
+                has_gap,
+                buying: Regime::buying(buying.mean_slope(from_mw, to_mw), buying_exchanges_mw),
+                selling: Regime::selling(selling.mean_slope(from_mw, to_mw), selling_exchanges_mw),
+            });
+            from_mw = to_mw;
+        }
+        gap_levers
+    }
+
+    /// Sets `out` to `g_t`, at a trade that the step's curve covers. `g_t` is convex, so sorting its parts by slope
+    /// puts them in order of power.
     pub fn cost(&self, step: usize, trade_mw: f64, out: &mut StepCost) {
         let curve = &self.steps[step];
         out.reset(curve.lowest_mw, curve.cost_at_lowest(trade_mw));
         for piece in &self.pieces[curve.pieces.clone()] {
-            let bought = piece.buying.share(trade_mw);
-            let sold = if piece.has_gap { piece.selling.share(trade_mw).min(1.0 - bought) } else { 1.0 - bought };
+            let buying_share = piece.buying.share(trade_mw);
+            let other_share = 1.0 - buying_share;
+            let selling_share =
+                if piece.has_gap { piece.selling.share(trade_mw).min(other_share) } else { other_share };
             let mut push = |share: f64, slope: f64, balance_price: f64| {
                 if share > 0.0 {
                     out.push_sorted(Part { length: share * piece.length_mw, slope, balance_price }, piece.is_charging);
                 }
             };
-            push(sold, piece.selling.slope, curve.prices.sell);
-            push(1.0 - bought - sold, curve.gap_price(), curve.gap_price());
-            push(bought, piece.buying.slope, curve.prices.buy);
+            push(selling_share, piece.selling.slope, curve.prices.sell);
+            push(other_share - selling_share, curve.gap_price(), curve.gap_price());
+            push(buying_share, piece.buying.slope, curve.prices.buy);
         }
     }
+
+    /// The step's trace with the whole exchange at a price between the two, if the curves give it. A dispatch that is
+    /// best at `π⁺` and at `π⁻` is best in between, and its exchange is `(g⁺ − g⁻) / (π⁺ − π⁻)`.
+    pub fn trace_at_price(&self, step: usize, price: f64) -> Option<Trace> {
+        let curve = &self.steps[step];
+        let Prices { buy, sell, .. } = curve.prices;
+        let pieces = &self.pieces[curve.pieces.clone()];
+        if pieces.is_empty() || pieces.iter().any(|piece| piece.has_gap) || buy - sell < LEAST_PRICE_SPREAD {
+            return None;
+        }
+        let exchange_mw = (curve.buying.intercept - curve.selling.intercept) / (buy - sell);
+        let cost = curve.selling.intercept + (price - sell) * exchange_mw;
+        let mut point = Point { power_mw: curve.lowest_mw, cost, exchange_mw, ..Point::default() };
+        let mut points = Vec::with_capacity(pieces.len() + 1);
+        for Piece { length_mw, buying, selling, .. } in pieces {
+            let exchange_per_mw = (buying.slope - selling.slope) / (buy - sell);
+            point.slope = selling.slope + (price - sell) * exchange_per_mw;
+            points.push(point);
+            let end_mw = point.power_mw + length_mw;
+            point.power_mw = if end_mw.abs() < SAME_MW { 0.0 } else { end_mw };
+            point.cost += length_mw * point.slope;
+            point.exchange_mw += length_mw * exchange_per_mw;
+        }
+        points.push(point);
+        Some(Trace { points })
+    }
+}
+
+/// Rounding may set the two traces' ends a little apart, and there the cost can be all but vertical.
+fn shared_powers_mw(buying: &Trace, selling: &Trace) -> Option<Interval> {
+    let buying_mw = buying.powers_mw()?;
+    let selling_mw = selling.powers_mw()?;
+    let min = buying_mw.min.max(selling_mw.min);
+    Some(Interval { min, max: buying_mw.max.min(selling_mw.max).max(min) })
+}
+
+/// Where pieces meet, in rising order: at the corners of either trace, and at zero.
+fn inner_corners_mw(buying: &Trace, selling: &Trace, Interval { min, max }: Interval) -> Vec<f64> {
+    let mut corners_mw: Vec<f64> = buying.points.iter().chain(&selling.points).map(|point| point.power_mw).collect();
+    corners_mw.retain(|&power_mw| power_mw > min + SAME_MW && power_mw < max - SAME_MW && power_mw.abs() > SAME_MW);
+    if min < 0.0 && max > 0.0 {
+        corners_mw.push(0.0);
+    }
+    corners_mw.sort_unstable_by(f64::total_cmp);
+    corners_mw.dedup_by(|later, earlier| *later - *earlier <= SAME_MW);
+    corners_mw
+}
+
+/// The trades with `|x − P| ≤ X` for every exchange on either trace.
+fn trades_within_imbalance_limit(buying: &Trace, selling: &Trace, market: &Market) -> Interval {
+    let exchanges_mw = buying.points.iter().chain(&selling.points).map(|point| point.exchange_mw);
+    let least_mw = exchanges_mw.clone().fold(f64::INFINITY, f64::min);
+    let most_mw = exchanges_mw.fold(f64::MIN, f64::max);
+    let limit_mw = market.max_trade_mw + SAME_MW;
+    Interval { min: most_mw - limit_mw, max: least_mw + limit_mw }
 }

@@ -4,45 +4,42 @@
 //! without a dispatch is tried again with some *slack*: every limit on power, and the capacity, is widened by the
 //! least of a few tiny amounts that gives it one. All of them are well within what the checker allows.
 //!
+//! Feasibility needs no costs. The energies that can be reached after a step are an interval, and the day has a
+//! dispatch if none of these is empty:
+//!
+//! ```text
+//! R_0 = {0},    R_t = (R_{t−1} + the m at which h_t is defined) ∩ [floor·E, ceiling·E],    0 ∈ R_T
+//! ```
+//!
 //! Slack only relaxes the problem, so a cut taken with it lies below the exact cost of every decision. No other
-//! decision gets any, or a master would learn the widened edge and step over that one instead.
+//! decision gets any, or refining would learn the widened edge and step over that one instead.
 
-use super::Sweep;
-use super::step_cost::{Battery, StepCost};
+use super::interval::Interval;
+use super::step_lp::{ImbalanceLimit, Terms};
 use super::value::FEASIBLE_MWH;
+use super::{Loaded, Sweep};
 use crate::domain::error::Result;
 
 /// In MW, and in MWh of capacity.
 pub const WIDEST_SLACK: f64 = 2e-6;
 /// In rising order, so that the cost leaves its value on the edge by about as little as the decision does.
 const SLACKS: [f64; 4] = [0.0, 2e-8, 2e-7, WIDEST_SLACK];
-/// Less than a sweep forgives, which sums the same energies in another order.
+/// Less than the recursion forgives, which sums the same energies in another order.
 const ROUNDING_MWH: f64 = 0.5 * FEASIBLE_MWH;
 /// No slack is tried for a day that lacks more energy than this.
 const NEAR_MWH: f64 = 1e-3;
 
-/// The least and the most energy that a step can store.
-struct Reach {
-    least_mwh: f64,
-    most_mwh: f64,
-}
-
-impl Reach {
-    /// Of a cost that is still against power.
-    fn of(cost: &StepCost, battery: &Battery) -> Self {
-        let highest_mw = cost.start + cost.parts.iter().map(|part| part.length).sum::<f64>();
-        Self { least_mwh: battery.stored_mwh(cost.start), most_mwh: battery.stored_mwh(highest_mw) }
-    }
-}
-
 impl Sweep<'_> {
-    /// Sets each step's cost against power, with the least slack that gives the day a dispatch. False if none does.
+    /// Sets each step to `g_t`, with the least slack that gives the day a dispatch. False if none does.
     pub(super) fn load_with_least_slack(&mut self, decision: &[f64]) -> Result<bool> {
         for slack in SLACKS {
             self.slack = slack;
-            let is_hopeless = match self.load(decision, false)? {
-                Err(step) => self.trace_afresh(step, decision[step], false, WIDEST_SLACK)?.is_empty(),
-                Ok(()) => {
+            let is_beyond_slack = match self.load(decision, ImbalanceLimit::Hard)? {
+                Loaded::InfeasibleAt(step) => {
+                    let terms = self.terms(step, decision[step], ImbalanceLimit::Hard);
+                    self.trace_afresh(step, Terms { slack_mw: WIDEST_SLACK, ..terms })?.is_empty()
+                }
+                Loaded::AllSteps => {
                     let missing_mwh = self.missing_mwh(decision);
                     if missing_mwh <= ROUNDING_MWH {
                         return Ok(true);
@@ -50,7 +47,7 @@ impl Sweep<'_> {
                     missing_mwh > NEAR_MWH
                 }
             };
-            if is_hopeless {
+            if is_beyond_slack {
                 break;
             }
         }
@@ -60,13 +57,13 @@ impl Sweep<'_> {
     /// The same for the relaxed recourse, which gets the slack that the exact one does. It can overrun some limits
     /// without, but at a steep price, which would lift a cut above the cost of this very decision.
     pub(super) fn load_relaxed(&mut self, decision: &[f64]) -> Result<bool> {
-        let is_loaded = self.load(decision, true)?.is_ok();
+        let is_loaded = self.load(decision, ImbalanceLimit::Elastic)? == Loaded::AllSteps;
         if is_loaded && !self.may_overrun() && self.missing_mwh(decision) <= ROUNDING_MWH {
             return Ok(true);
         }
         let without_slack = self.steps.clone();
         if self.load_with_least_slack(decision)? && self.slack > 0.0 {
-            return Ok(self.load(decision, true)?.is_ok());
+            return Ok(self.load(decision, ImbalanceLimit::Elastic)? == Loaded::AllSteps);
         }
         self.steps = without_slack;
         self.slack = 0.0;
@@ -78,29 +75,26 @@ impl Sweep<'_> {
         self.load_with_least_slack(decision).unwrap() && self.slack == 0.0
     }
 
-    /// Whether a loaded step passes the imbalance limit at some storage power.
+    /// Whether a loaded step passes the imbalance limit at some storage power. That shows in its balance price, as the
+    /// penalty for it is far above any other price.
     fn may_overrun(&self) -> bool {
         self.steps.iter().zip(&self.curves.steps).any(|(cost, curve)| {
-            let steep = 0.5 * curve.prices.overrun_penalty(self.dispatch.market());
-            cost.parts.iter().any(|part| part.balance_price.abs() > steep)
+            let half_penalty = 0.5 * curve.prices.overrun_penalty(self.dispatch.market());
+            cost.parts.iter().any(|part| part.balance_price.abs() > half_penalty)
         })
     }
 
-    /// How much energy, over the whole day, the loaded steps force past the storage's bounds.
+    /// How much energy, over the whole day, the loaded `g_t` force past the storage's bounds.
     fn missing_mwh(&self, decision: &[f64]) -> f64 {
-        let mut stored = Reach { least_mwh: 0.0, most_mwh: 0.0 };
+        let capacity_mwh = self.capacity_with_slack_mwh(decision);
+        let mut reachable = Interval::ZERO;
         let mut missing_mwh = 0.0;
         for (index, cost) in self.steps.iter().enumerate() {
-            // The day ends where it began.
-            let usable_mwh = if index + 1 == self.steps.len() { 0.0 } else { self.usable_mwh(decision) };
-            let floor_mwh = self.battery.floor * usable_mwh;
-            let ceiling_mwh = self.battery.ceiling * usable_mwh;
-            let step = Reach::of(cost, &self.battery);
-            let least_mwh = stored.least_mwh + step.least_mwh;
-            let most_mwh = stored.most_mwh + step.most_mwh;
-            missing_mwh += (floor_mwh - most_mwh).max(least_mwh - ceiling_mwh).max(0.0);
-            let within = |energy_mwh: f64| energy_mwh.max(floor_mwh).min(ceiling_mwh);
-            stored = Reach { least_mwh: within(least_mwh), most_mwh: within(most_mwh) };
+            let bounds = self.battery.energy_bounds_after(index, self.steps.len(), capacity_mwh);
+            let least_mwh = reachable.min + self.battery.stored_mwh(cost.start);
+            let most_mwh = reachable.max + self.battery.stored_mwh(cost.end());
+            missing_mwh += (bounds.min - most_mwh).max(least_mwh - bounds.max).max(0.0);
+            reachable = Interval { min: bounds.nearest_to(least_mwh), max: bounds.nearest_to(most_mwh) };
         }
         missing_mwh
     }

@@ -1,175 +1,226 @@
-//! Sweeps several decisions at once through steps in which burning energy never pays.
+//! The recursion for several decisions at once, through steps in which every `h_t` is convex.
 //!
-//! The slopes of the value function belong to the scenario; only their lengths depend on the decision. So one sorted
-//! list serves all decisions, with a vector of lengths per slope, and nearly every branch is shared. A decision's cost
-//! does not depend, even in its last bit, on which others share the sweep.
+//! ```text
+//! V_t = the segments of V_{t−1} and of h_t, sorted by slope, less what lies outside [floor·E, ceiling·E]
+//! ```
+//!
+//! The slopes that can occur belong to the scenario. A decision only sets their lengths: its trades by sharing each
+//! piece out between buying and selling, and its capacity by the clip. So one sorted list serves all decisions, with a
+//! vector of lengths for each slope, and nearly every branch is shared. A length of zero changes no sum, so a
+//! decision's cost does not depend, even in its last bit, on which others share the pass.
+//!
+//! Everything below [`LaneRecursion::sweep`] is `#[inline(always)]`, or it would not be compiled for wide vectors.
 
 use std::array::from_fn;
 use std::ops::Range;
 
+use super::battery::Battery;
 use super::curves::{Curves, StepCurve};
-use super::step_cost::{Battery, Part, StepCost};
+use super::step_cost::{Part, StepCost};
 use super::value::FEASIBLE_MWH;
 use crate::solver::{greater, lesser, with_wide_vectors};
 
-/// The cost of some steps against the energy gained over them, for each decision.
-pub struct LaneSweeper<const WIDTH: usize> {
-    /// Slopes in ascending order, from `first` on, each with its place in `lengths`.
-    order: Vec<(f64, usize)>,
+/// For each of `WIDTH` decisions, the cost of some steps against the energy gained over them.
+pub struct LaneRecursion<const WIDTH: usize> {
+    /// By rising slope. Those before `first` have been clipped off in every lane.
+    segments: Vec<SharedSegment>,
     first: usize,
-    /// The same for the step being taken.
-    fresh: Vec<(f64, usize)>,
-    lengths: Vec<[f64; WIDTH]>,
-    start: [f64; WIDTH],
-    end: [f64; WIDTH],
-    cost: [f64; WIDTH],
-    /// The most energy that any step lacked.
-    missing: [f64; WIDTH],
+    /// Those of the step that is being taken, by rising slope.
+    step_segments: Vec<SharedSegment>,
+    /// Kept apart from the segments, so that sorting does not move them.
+    lengths_mwh: Vec<[f64; WIDTH]>,
+    start_mwh: [f64; WIDTH],
+    end_mwh: [f64; WIDTH],
+    cost_at_start: [f64; WIDTH],
+    /// The most by which any step missed the storage's bounds.
+    missing_mwh: [f64; WIDTH],
 }
 
-/// For lanes that are never negative.
-#[inline(always)]
-fn is_zero<const WIDTH: usize>(lanes: &[f64; WIDTH]) -> bool {
-    lanes.iter().fold(0, |bits, lane| bits | lane.to_bits()) == 0
+#[derive(Clone, Copy, Default)]
+struct SharedSegment {
+    slope: f64,
+    /// Of its lengths, in [`LaneRecursion::lengths_mwh`].
+    place: usize,
 }
 
-impl<const WIDTH: usize> LaneSweeper<WIDTH> {
+impl<const WIDTH: usize> LaneRecursion<WIDTH> {
     pub fn new() -> Self {
-        let ((order, fresh, lengths), [start, end, cost, missing]) = (Default::default(), [[0.0; WIDTH]; 4]);
-        Self { order, first: 0, fresh, lengths, start, end, cost, missing }
+        Self {
+            segments: Vec::new(),
+            first: 0,
+            step_segments: Vec::new(),
+            lengths_mwh: Vec::new(),
+            start_mwh: [0.0; WIDTH],
+            end_mwh: [0.0; WIDTH],
+            cost_at_start: [0.0; WIDTH],
+            missing_mwh: [0.0; WIDTH],
+        }
+    }
+
+    fn reset(&mut self) {
+        self.segments.clear();
+        self.first = 0;
+        self.lengths_mwh.clear();
+        self.start_mwh = [0.0; WIDTH];
+        self.end_mwh = [0.0; WIDTH];
+        self.cost_at_start = [0.0; WIDTH];
+        self.missing_mwh = [0.0; WIDTH];
     }
 
     /// Sweeps the steps at one end of the day, from that end inwards. The curves must cover the decisions' trades.
     pub fn sweep(&mut self, curves: &Curves, battery: &Battery, decisions: [&[f64]; WIDTH], steps: Range<usize>) {
-        let capacity: [f64; WIDTH] = from_fn(|lane| decisions[lane].get(curves.steps.len()).copied().unwrap_or(0.0));
+        let capacities_mwh = decisions.map(|decision| decision.get(curves.steps.len()).copied().unwrap_or(0.0));
         // Seen from the day's end, the energy still to be gained is the negative of that gained so far.
         let is_backward = steps.start > 0;
-        let (floor, ceiling) =
-            if is_backward { (-battery.ceiling, -battery.floor) } else { (battery.floor, battery.ceiling) };
-        let (floor, ceiling) = (capacity.map(|mwh| floor * mwh), capacity.map(|mwh| ceiling * mwh));
-        self.order.clear();
-        self.lengths.clear();
-        (self.first, [self.start, self.end, self.cost, self.missing]) = (0, [[0.0; WIDTH]; 4]);
+        let floor = if is_backward { -battery.ceiling } else { battery.floor };
+        let ceiling = if is_backward { -battery.floor } else { battery.ceiling };
+        let floor_mwh = capacities_mwh.map(|capacity_mwh| floor * capacity_mwh);
+        let ceiling_mwh = capacities_mwh.map(|capacity_mwh| ceiling * capacity_mwh);
+        self.reset();
         with_wide_vectors(
             #[inline(always)]
             || {
                 for taken in 0..steps.len() {
                     let step = if is_backward { steps.end - 1 - taken } else { taken };
                     self.advance(curves, &curves.steps[step], battery, from_fn(|lane| decisions[lane][step]));
-                    self.clip(&floor, &ceiling);
+                    self.clip(&floor_mwh, &ceiling_mwh);
                 }
             },
         );
     }
 
-    /// One decision's result, as if it were a single step. False if it is infeasible.
+    /// Sets `out` to one decision's result, as if it were the `h` of a single step. False if it is infeasible.
     pub fn extract(&self, lane: usize, out: &mut StepCost) -> bool {
-        out.reset(self.start[lane], self.cost[lane]);
-        let part =
-            |&(slope, place): &(f64, usize)| Part { length: self.lengths[place][lane], slope, balance_price: 0.0 };
-        out.parts.extend(self.order[self.first..].iter().map(part).filter(|part| part.length > 0.0));
-        self.missing[lane] <= FEASIBLE_MWH
+        out.reset(self.start_mwh[lane], self.cost_at_start[lane]);
+        let part = |segment: &SharedSegment| Part {
+            length: self.lengths_mwh[segment.place][lane],
+            slope: segment.slope,
+            balance_price: 0.0,
+        };
+        out.parts.extend(self.segments[self.first..].iter().map(part).filter(|part| part.length > 0.0));
+        self.missing_mwh[lane] <= FEASIBLE_MWH
     }
 
+    /// [`Curves::cost`], the conversion to energy and the convolution, in one.
     #[inline(always)]
-    fn advance(&mut self, curves: &Curves, curve: &StepCurve, battery: &Battery, trade: [f64; WIDTH]) {
+    fn advance(&mut self, curves: &Curves, curve: &StepCurve, battery: &Battery, trade_mw: [f64; WIDTH]) {
         let lowest_mwh = battery.stored_mwh(curve.lowest_mw);
         let mut highest_mwh = lowest_mwh;
         for piece in &curves.pieces[curve.pieces.clone()] {
             let rate = battery.rate(piece.is_charging);
-            let length = piece.length_mw * battery.hours * rate;
-            highest_mwh += length;
-            let bought: [f64; WIDTH] = from_fn(|lane| length * piece.buying.share(trade[lane]));
-            let mut sold: [f64; WIDTH] = from_fn(|lane| length - bought[lane]);
+            let length_mwh = piece.length_mw * battery.hours * rate;
+            highest_mwh += length_mwh;
+            let buying_mwh: [f64; WIDTH] = from_fn(|lane| length_mwh * piece.buying.share(trade_mw[lane]));
+            let mut selling_mwh: [f64; WIDTH] = from_fn(|lane| length_mwh - buying_mwh[lane]);
             if piece.has_gap {
-                let rest = sold;
-                sold = from_fn(|lane| lesser(length * piece.selling.share(trade[lane]), rest[lane]));
-                self.note(curve.gap_price(), rate, from_fn(|lane| rest[lane] - sold[lane]));
+                let rest_mwh = selling_mwh;
+                selling_mwh = from_fn(|lane| lesser(length_mwh * piece.selling.share(trade_mw[lane]), rest_mwh[lane]));
+                self.add_step_segment(curve.gap_price(), rate, from_fn(|lane| rest_mwh[lane] - selling_mwh[lane]));
             }
-            self.note(piece.selling.slope, rate, sold);
-            self.note(piece.buying.slope, rate, bought);
+            self.add_step_segment(piece.selling.slope, rate, selling_mwh);
+            self.add_step_segment(piece.buying.slope, rate, buying_mwh);
         }
-        self.merge_fresh();
-        self.start = from_fn(|lane| self.start[lane] + lowest_mwh);
-        self.end = from_fn(|lane| self.end[lane] + highest_mwh);
-        self.cost = from_fn(|lane| self.cost[lane] + battery.hours * curve.cost_at_lowest(trade[lane]));
+        self.merge_step_segments();
+        self.start_mwh = from_fn(|lane| self.start_mwh[lane] + lowest_mwh);
+        self.end_mwh = from_fn(|lane| self.end_mwh[lane] + highest_mwh);
+        self.cost_at_start =
+            from_fn(|lane| self.cost_at_start[lane] + battery.hours * curve.cost_at_lowest(trade_mw[lane]));
     }
 
-    /// A step's slopes come nearly in order.
+    /// By insertion, as a step's slopes come nearly in order.
     #[inline(always)]
-    fn note(&mut self, slope_per_mw: f64, rate: f64, lengths: [f64; WIDTH]) {
-        if is_zero(&lengths) {
+    fn add_step_segment(&mut self, slope_at_grid: f64, rate: f64, lengths_mwh: [f64; WIDTH]) {
+        if all_zero(&lengths_mwh) {
             return;
         }
-        let (entry, mut place) = ((slope_per_mw / rate, self.lengths.len()), self.fresh.len());
-        self.lengths.push(lengths);
-        self.fresh.push(entry);
-        while place > 0 && self.fresh[place - 1].0 > entry.0 {
-            self.fresh[place] = self.fresh[place - 1];
-            place -= 1;
+        let segment = SharedSegment { slope: slope_at_grid / rate, place: self.lengths_mwh.len() };
+        let mut position = self.step_segments.len();
+        self.lengths_mwh.push(lengths_mwh);
+        self.step_segments.push(segment);
+        while position > 0 && self.step_segments[position - 1].slope > segment.slope {
+            self.step_segments[position] = self.step_segments[position - 1];
+            position -= 1;
         }
-        self.fresh[place] = entry;
+        self.step_segments[position] = segment;
     }
 
+    /// In place, from the steepest down.
     #[inline(always)]
-    fn merge_fresh(&mut self) {
-        let mut old = self.order.len() - self.first;
-        self.order.resize(self.order.len() + self.fresh.len(), (0.0, 0));
-        let order = &mut self.order[self.first..];
-        while let Some(entry) = self.fresh.pop() {
-            let waiting = self.fresh.len();
-            while old > 0 && order[old - 1].0 > entry.0 {
-                order[old + waiting] = order[old - 1];
-                old -= 1;
+    fn merge_step_segments(&mut self) {
+        let mut old_count = self.segments.len() - self.first;
+        self.segments.resize(self.segments.len() + self.step_segments.len(), SharedSegment::default());
+        let segments = &mut self.segments[self.first..];
+        while let Some(segment) = self.step_segments.pop() {
+            let waiting_count = self.step_segments.len();
+            while old_count > 0 && segments[old_count - 1].slope > segment.slope {
+                segments[old_count + waiting_count] = segments[old_count - 1];
+                old_count -= 1;
             }
-            order[old + waiting] = entry;
+            segments[old_count + waiting_count] = segment;
         }
     }
 
+    /// A lane that is infeasible goes on with the others, and [`Self::extract`] tells.
     #[inline(always)]
-    fn clip(&mut self, floor: &[f64; WIDTH], ceiling: &[f64; WIDTH]) {
-        let (start, end) = (self.start, self.end);
-        let within = |energy: [f64; WIDTH]| from_fn(|lane| lesser(greater(energy[lane], floor[lane]), ceiling[lane]));
-        self.missing =
-            from_fn(|lane| greater(self.missing[lane], greater(floor[lane] - end[lane], start[lane] - ceiling[lane])));
-        (self.start, self.end) = (within(start), within(end));
-        self.cut_below(from_fn(|lane| greater(floor[lane] - start[lane], 0.0)));
-        self.cut_above(from_fn(|lane| greater(end[lane] - ceiling[lane], 0.0)));
+    fn clip(&mut self, floor_mwh: &[f64; WIDTH], ceiling_mwh: &[f64; WIDTH]) {
+        let start_mwh = self.start_mwh;
+        let end_mwh = self.end_mwh;
+        let within_bounds = |energy_mwh: [f64; WIDTH]| {
+            from_fn(|lane| lesser(greater(energy_mwh[lane], floor_mwh[lane]), ceiling_mwh[lane]))
+        };
+        self.missing_mwh = from_fn(|lane| {
+            let missed_mwh = greater(floor_mwh[lane] - end_mwh[lane], start_mwh[lane] - ceiling_mwh[lane]);
+            greater(self.missing_mwh[lane], missed_mwh)
+        });
+        self.start_mwh = within_bounds(start_mwh);
+        self.end_mwh = within_bounds(end_mwh);
+        self.cut_below(from_fn(|lane| greater(floor_mwh[lane] - start_mwh[lane], 0.0)));
+        self.cut_above(from_fn(|lane| greater(end_mwh[lane] - ceiling_mwh[lane], 0.0)));
     }
 
     #[inline(always)]
-    fn cut_below(&mut self, mut excess: [f64; WIDTH]) {
-        let (mut cost, all_lengths) = (self.cost, self.lengths.as_mut_slice());
-        for &(slope, place) in &self.order[self.first..] {
-            if is_zero(&excess) {
+    fn cut_below(&mut self, mut excess_mwh: [f64; WIDTH]) {
+        // Local, so that they stay in registers.
+        let mut cost = self.cost_at_start;
+        let lengths_mwh = self.lengths_mwh.as_mut_slice();
+        for &SharedSegment { slope, place } in &self.segments[self.first..] {
+            if all_zero(&excess_mwh) {
                 break;
             }
-            let cut = take(&mut all_lengths[place], &mut excess);
-            cost = from_fn(|lane| cost[lane] + cut[lane] * slope);
+            let cut_mwh = shorten(&mut lengths_mwh[place], &mut excess_mwh);
+            cost = from_fn(|lane| cost[lane] + cut_mwh[lane] * slope);
         }
-        self.cost = cost;
-        self.first += self.order[self.first..].iter().take_while(|&&(_, place)| is_zero(&all_lengths[place])).count();
+        self.cost_at_start = cost;
+        let segments = self.segments[self.first..].iter();
+        self.first += segments.take_while(|segment| all_zero(&lengths_mwh[segment.place])).count();
     }
 
     #[inline(always)]
-    fn cut_above(&mut self, mut excess: [f64; WIDTH]) {
-        let all_lengths = self.lengths.as_mut_slice();
-        for &(_, place) in self.order[self.first..].iter().rev() {
-            if is_zero(&excess) {
+    fn cut_above(&mut self, mut excess_mwh: [f64; WIDTH]) {
+        let lengths_mwh = self.lengths_mwh.as_mut_slice();
+        for &SharedSegment { place, .. } in self.segments[self.first..].iter().rev() {
+            if all_zero(&excess_mwh) {
                 break;
             }
-            take(&mut all_lengths[place], &mut excess);
+            shorten(&mut lengths_mwh[place], &mut excess_mwh);
         }
-        let spent =
-            self.order[self.first..].iter().rev().take_while(|&&(_, place)| is_zero(&all_lengths[place])).count();
-        self.order.truncate(self.order.len() - spent);
+        let steepest_first = self.segments[self.first..].iter().rev();
+        let spent_count = steepest_first.take_while(|segment| all_zero(&lengths_mwh[segment.place])).count();
+        self.segments.truncate(self.segments.len() - spent_count);
     }
+}
+
+/// For lanes that are never negative. Testing their bits together takes one branch.
+#[inline(always)]
+fn all_zero<const WIDTH: usize>(lanes: &[f64; WIDTH]) -> bool {
+    lanes.iter().fold(0, |bits, lane| bits | lane.to_bits()) == 0
 }
 
 /// Takes as much as it can off both, and gives that.
 #[inline(always)]
-fn take<const WIDTH: usize>(lengths: &mut [f64; WIDTH], excess: &mut [f64; WIDTH]) -> [f64; WIDTH] {
-    let cut: [f64; WIDTH] = from_fn(|lane| lesser(lengths[lane], excess[lane]));
-    (*lengths, *excess) = (from_fn(|lane| lengths[lane] - cut[lane]), from_fn(|lane| excess[lane] - cut[lane]));
-    cut
+fn shorten<const WIDTH: usize>(lengths_mwh: &mut [f64; WIDTH], excess_mwh: &mut [f64; WIDTH]) -> [f64; WIDTH] {
+    let cut_mwh: [f64; WIDTH] = from_fn(|lane| lesser(lengths_mwh[lane], excess_mwh[lane]));
+    *lengths_mwh = from_fn(|lane| lengths_mwh[lane] - cut_mwh[lane]);
+    *excess_mwh = from_fn(|lane| excess_mwh[lane] - cut_mwh[lane]);
+    cut_mwh
 }

@@ -1,184 +1,190 @@
-//! One step's cost as a piecewise-linear curve: first against storage power, then against the change of stored energy.
+//! One step's cost under one decision: first `g(p)` against storage power, then `h(m)` against the energy stored.
+//!
+//! ```text
+//! h(m) = Δ·g(p),    so  h′ = g′/η_c  when charging,  and  h′ = g′·η_d  when discharging
+//! ```
+//!
+//! `g` is convex, so `h` is convex on each side of zero. Across zero it stays convex unless `g′(0⁺)/η_c < g′(0⁻)·η_d`,
+//! which needs `g` to fall there: drawing more power earns money. That *concave kink* is where dissipation would pay.
 
+use super::battery::Battery;
 use super::step_lp::Point;
-use crate::domain::settings::Storage;
-use crate::problems::dispatch::Dispatch;
 
-/// The site's one storage. A site without any has one with no power.
-#[derive(Debug, Clone, Copy)]
-pub struct Battery {
-    pub power_mw: f64,
-    pub hours: f64,
-    /// MWh in the storage per MWh at the grid.
-    pub charge_rate: f64,
-    pub discharge_rate: f64,
-    /// How far below and above its starting level the energy may go, per MWh of capacity.
-    pub floor: f64,
-    pub ceiling: f64,
-    pub capacity_price: f64,
-    pub max_capacity_mwh: f64,
+/// `g`, in MW and cost per hour, until [`Self::convert_to_energy`] makes it `h`, in MWh and cost.
+#[derive(Debug, Clone, Default)]
+pub struct StepCost {
+    /// The lowest feasible `p`, or `m`.
+    pub start: f64,
+    pub cost_at_start: f64,
+    /// From `start` upwards. None crosses zero.
+    pub parts: Vec<Part>,
+    /// How many of the parts lie below zero.
+    pub discharging_count: usize,
 }
 
+/// A straight part of a step's cost.
 #[derive(Debug, Clone, Copy)]
 pub struct Part {
     pub length: f64,
+    /// Per MWh: at the grid in `g`, and in the storage in `h`.
     pub slope: f64,
-    /// What one more MW of trade saves per hour, along this part.
+    /// `y`: what one more MW of trade saves per hour, along this part.
     pub balance_price: f64,
 }
 
-/// A lower bound on a step's cost: `constant + before·e + after·e′ + per_capacity·E`, at the trade for which
-/// it was made.
+/// A lower bound on a step's cost, in the energy `e` before it and `e′` after it:
+///
+/// ```text
+/// constant + per_energy_before·e + per_energy_after·e′ + per_capacity·E − Δ·balance_price·(change of the trade)
+/// ```
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Plane {
     pub constant: f64,
-    pub before: f64,
-    pub after: f64,
+    pub per_energy_before: f64,
+    pub per_energy_after: f64,
     pub per_capacity: f64,
     pub balance_price: f64,
 }
 
-/// Convex on each side of zero.
-#[derive(Debug, Clone, Default)]
-pub struct StepCost {
-    pub start: f64,
-    pub value: f64,
-    pub parts: Vec<Part>,
-    /// How many of the parts lie below zero.
-    pub discharging: usize,
-}
-
-impl Battery {
-    pub fn new(dispatch: &Dispatch) -> Self {
-        Self::of(dispatch.storages().first(), dispatch.hours())
-    }
-
-    pub fn of(unit: Option<&Storage>, hours: f64) -> Self {
+impl Plane {
+    /// A weighted mean, with `share` of `other`. What lies above both planes lies above this.
+    #[inline]
+    pub fn mix(self, other: Self, share: f64) -> Self {
+        let between = |own: f64, others: f64| own + share * (others - own);
         Self {
-            power_mw: unit.map_or(0.0, |unit| unit.power_mw),
-            hours,
-            charge_rate: unit.map_or(1.0, |unit| unit.charge_efficiency),
-            discharge_rate: unit.map_or(1.0, |unit| 1.0 / unit.discharge_efficiency),
-            floor: unit.map_or(0.0, |unit| unit.soc_min - unit.soc_initial),
-            ceiling: unit.map_or(0.0, |unit| unit.soc_max - unit.soc_initial),
-            capacity_price: unit.map_or(0.0, |unit| unit.capacity_price),
-            max_capacity_mwh: unit.map_or(0.0, |unit| unit.max_capacity_mwh),
+            constant: between(self.constant, other.constant),
+            per_energy_before: between(self.per_energy_before, other.per_energy_before),
+            per_energy_after: between(self.per_energy_after, other.per_energy_after),
+            per_capacity: between(self.per_capacity, other.per_capacity),
+            balance_price: between(self.balance_price, other.balance_price),
         }
-    }
-
-    pub fn can_burn(&self) -> bool {
-        self.power_mw > 0.0 && self.charge_rate < self.discharge_rate
-    }
-
-    pub fn rate(&self, is_charging: bool) -> f64 {
-        if is_charging { self.charge_rate } else { self.discharge_rate }
-    }
-
-    pub fn stored_mwh(&self, power_mw: f64) -> f64 {
-        power_mw * self.hours * self.rate(power_mw > 0.0)
-    }
-
-    pub fn power_mw(&self, stored_mwh: f64) -> f64 {
-        (stored_mwh / self.hours / self.rate(stored_mwh > 0.0)).clamp(-self.power_mw, self.power_mw)
     }
 }
 
 impl StepCost {
-    pub fn reset(&mut self, start: f64, value: f64) {
-        (self.start, self.value, self.discharging) = (start, value, 0);
+    /// To a single point.
+    #[inline]
+    pub fn reset(&mut self, start: f64, cost_at_start: f64) {
+        self.start = start;
+        self.cost_at_start = cost_at_start;
         self.parts.clear();
+        self.discharging_count = 0;
     }
 
-    /// Adds a part in order of slope among those of its side. All discharging parts come first.
+    /// Adds a part in order of slope among those of its side. All discharging parts must be added first.
     #[inline]
     pub fn push_sorted(&mut self, part: Part, is_charging: bool) {
-        let first = if is_charging { self.discharging } else { 0 };
+        let first = if is_charging { self.discharging_count } else { 0 };
         let mut place = self.parts.len();
         self.parts.push(part);
         while place > first && self.parts[place - 1].slope > part.slope {
             self.parts.swap(place - 1, place);
             place -= 1;
         }
-        self.discharging += usize::from(!is_charging);
+        self.discharging_count += usize::from(!is_charging);
     }
 
-    pub fn set_from_trace(&mut self, trace: &[Point]) {
-        self.reset(trace[0].power_mw, trace[0].cost);
-        for pair in trace.windows(2) {
-            let (Point { power_mw: from, slope, balance_price, .. }, to) = (pair[0], pair[1].power_mw);
-            if from < 0.0 {
-                self.push_sorted(Part { length: to.min(0.0) - from, slope, balance_price }, false);
+    /// There are at least two, in order of power, each with the slope to the next.
+    pub fn set_from_points(&mut self, points: &[Point]) {
+        self.reset(points[0].power_mw, points[0].cost);
+        for ends in points.windows(2) {
+            let Point { power_mw: from_mw, slope, balance_price, .. } = ends[0];
+            let to_mw = ends[1].power_mw;
+            if from_mw < 0.0 {
+                self.push_sorted(Part { length: to_mw.min(0.0) - from_mw, slope, balance_price }, false);
             }
-            if from >= 0.0 || to > 0.0 {
-                self.push_sorted(Part { length: to - from.max(0.0), slope, balance_price }, true);
+            if from_mw >= 0.0 || to_mw > 0.0 {
+                self.push_sorted(Part { length: to_mw - from_mw.max(0.0), slope, balance_price }, true);
             }
         }
     }
 
-    /// From cost per hour against power, to cost against energy, with the storage used one way only.
-    pub fn convert(&mut self, battery: &Battery) {
-        (self.start, self.value) = (battery.stored_mwh(self.start), self.value * battery.hours);
+    /// From `g` to `h`.
+    pub fn convert_to_energy(&mut self, battery: &Battery) {
+        self.start = battery.stored_mwh(self.start);
+        self.cost_at_start *= battery.hours;
         for (index, part) in self.parts.iter_mut().enumerate() {
-            let rate = battery.rate(index >= self.discharging);
-            (part.length, part.slope) = (part.length * battery.hours * rate, part.slope / rate);
+            let rate = battery.rate(index >= self.discharging_count);
+            part.length = part.length * battery.hours * rate;
+            part.slope /= rate;
         }
     }
 
-    /// Whether there is a concave kink at zero, as where burning energy would pay.
-    pub fn is_kinked(&self) -> bool {
-        let (below, above) = self.parts.split_at(self.discharging);
-        matches!((below.last(), above.first()), (Some(below), Some(above)) if above.slope < below.slope)
+    /// The highest feasible `p`, or `m`.
+    #[inline]
+    pub fn end(&self) -> f64 {
+        self.start + self.parts.iter().map(|part| part.length).sum::<f64>()
     }
 
-    pub fn value_at_zero(&self) -> f64 {
-        self.value + self.parts[..self.discharging].iter().map(|part| part.length * part.slope).sum::<f64>()
+    /// For a curve that reaches zero.
+    #[inline]
+    pub fn cost_at_zero(&self) -> f64 {
+        let discharging = &self.parts[..self.discharging_count];
+        self.cost_at_start + discharging.iter().map(|part| part.length * part.slope).sum::<f64>()
     }
 
-    /// At a kink, keeps only the side that `stored_mwh` is on.
+    /// For `g`, which is convex: whether drawing more power lowers the cost anywhere.
+    pub fn falls_at_first(&self) -> bool {
+        self.parts.first().is_some_and(|part| part.slope < 0.0)
+    }
+
+    #[inline]
+    pub fn has_concave_kink(&self) -> bool {
+        let (discharging, charging) = self.parts.split_at(self.discharging_count);
+        discharging.last().zip(charging.first()).is_some_and(|(below, above)| above.slope < below.slope)
+    }
+
+    /// At a concave kink, keeps only the side that `stored_mwh` is on.
     pub fn hold_direction(&mut self, stored_mwh: f64) {
-        if !self.is_kinked() {
+        if !self.has_concave_kink() {
             return;
         }
         if stored_mwh > 0.0 {
-            (self.start, self.value) = (0.0, self.value_at_zero());
-            self.parts.drain(..std::mem::take(&mut self.discharging));
+            self.cost_at_start = self.cost_at_zero();
+            self.start = 0.0;
+            self.parts.drain(..self.discharging_count);
+            self.discharging_count = 0;
         } else {
-            self.parts.truncate(self.discharging);
+            self.parts.truncate(self.discharging_count);
         }
     }
 
-    /// The greatest convex curve below this one.
+    /// The greatest convex curve below this one: neighbouring parts whose slopes fall are replaced by their chord.
     pub fn convex_envelope(&self) -> Self {
         let mut parts: Vec<Part> = Vec::with_capacity(self.parts.len());
         for mut part in self.parts.iter().copied().filter(|part| part.length > 0.0 || self.parts.len() == 1) {
             while let Some(before) = parts.pop_if(|before| before.slope > part.slope) {
                 let length = before.length + part.length;
-                part =
-                    Part { length, slope: (before.length * before.slope + part.length * part.slope) / length, ..part };
+                let slope = (before.length * before.slope + part.length * part.slope) / length;
+                part = Part { length, slope, ..part };
             }
             parts.push(part);
         }
-        Self { parts, discharging: 0, ..*self }
+        Self { parts, discharging_count: 0, ..*self }
     }
 
-    /// For a convex curve against energy: its tangent with this slope.
-    pub fn plane_at(&self, slope: f64) -> Plane {
-        let falling = self.parts.iter().map(|part| part.length * (part.slope - slope).min(0.0));
-        let constant = self.value - slope * self.start + falling.sum::<f64>();
-        Plane { constant, before: -slope, after: slope, per_capacity: 0.0, balance_price: self.balance_price_at(slope) }
+    /// For a convex `h`: the tangent `k + λ·(e′ − e)` with the slope `λ`, where `k` is the least of `h(m) − λ·m`.
+    pub fn tangent(&self, slope: f64) -> Plane {
+        let descents = self.parts.iter().map(|part| part.length * (part.slope - slope).min(0.0));
+        Plane {
+            constant: self.cost_at_start - slope * self.start + descents.sum::<f64>(),
+            per_energy_before: -slope,
+            per_energy_after: slope,
+            per_capacity: 0.0,
+            balance_price: self.balance_price_at(slope),
+        }
     }
 
     /// For a convex curve: the balance price where it has this slope. At a corner it mixes those of the two parts
     /// just as the slope mixes theirs; either alone would not give a valid cut.
     pub fn balance_price_at(&self, slope: f64) -> f64 {
         let (below, above) = self.parts.split_at(self.parts.iter().take_while(|part| part.slope < slope).count());
-        match (below.last(), above.first()) {
-            (Some(below), Some(above)) => {
-                let share = (slope - below.slope) / (above.slope - below.slope);
-                below.balance_price + share * (above.balance_price - below.balance_price)
-            }
-            (Some(only), None) | (None, Some(only)) => only.balance_price,
-            (None, None) => 0.0,
+        if let Some(below) = below.last()
+            && let Some(above) = above.first()
+        {
+            let share = (slope - below.slope) / (above.slope - below.slope);
+            return below.balance_price + share * (above.balance_price - below.balance_price);
         }
+        below.last().or(above.first()).map_or(0.0, |outermost| outermost.balance_price)
     }
 }

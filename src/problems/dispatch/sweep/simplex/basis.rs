@@ -1,18 +1,22 @@
 //! The linear algebra of a step's LP: how the basic variables follow the others.
 //!
-//! The variables are the columns `x`, then the row values `s = A·x`. A row whose value is not basic is *tight*. Only
-//! `T = ∂basic / ∂s_tight` is kept from pivot to pivot. The rest is worked out from `A` itself when it is needed,
+//! The variables are the columns `z`, then the row values `v = A·z`. A row whose value is not basic is *tight*. Only
+//! `T = ∂basic / ∂v_tight` is kept from pivot to pivot. The rest is worked out from `A` itself when it is needed,
 //!
 //! ```text
-//! ∂basic / ∂x = A_basic − T · A_tight        (A_basic is zero for a basic column)
+//! ∂basic / ∂z = A_basic − T · A_tight        (A_basic is zero for a basic column)
 //! ```
 //!
-//! so rounding gathers in `T` alone, where it can be measured and undone.
+//! so rounding gathers in `T` alone, where it can be measured and entering_rate.
 
 use crate::domain::error::{Result, failed};
 
+/// Room is made for this many rows at first.
+pub const USUAL_ROW_COUNT: usize = 4;
 /// `T` is worked out afresh once its error, relative to its size, is above this.
-const WORN: f64 = 1e-11;
+const MAX_RELATIVE_ERROR: f64 = 1e-11;
+/// An entry must be this many times the measured error to count as more than rounding.
+const NOISE_PER_ERROR: f64 = 10.0;
 /// The relative error of a sum over the rows, at best.
 const ROUNDING: f64 = 1e-13;
 
@@ -24,7 +28,7 @@ pub struct Move {
 }
 
 #[derive(Clone)]
-struct Tight {
+struct TightRow {
     row: usize,
     /// This row's column of `T`, by place in the basis.
     response: Vec<f64>,
@@ -32,18 +36,20 @@ struct Tight {
 
 #[derive(Clone)]
 pub struct Basis {
-    width: usize,
+    column_count: usize,
     /// `A`, row after row.
     factors: Vec<f64>,
     /// The variable in each place. There are as many places as rows.
     basic: Vec<usize>,
-    tight: Vec<Tight>,
+    tight: Vec<TightRow>,
 }
 
 /// `sums += weight · terms`
 pub fn add_scaled(sums: &mut [f64], weight: f64, terms: &[f64]) {
     if weight != 0.0 {
-        sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * term);
+        for (sum, term) in sums.iter_mut().zip(terms) {
+            *sum += weight * term;
+        }
     }
 }
 
@@ -59,8 +65,13 @@ pub fn sum_of_products(left: &[f64], right: &[f64]) -> f64 {
 }
 
 impl Basis {
-    pub fn new(width: usize) -> Self {
-        Self { width, factors: Vec::with_capacity(4 * width), basic: Vec::new(), tight: Vec::new() }
+    pub fn new(column_count: usize) -> Self {
+        Self {
+            column_count,
+            factors: Vec::with_capacity(USUAL_ROW_COUNT * column_count),
+            basic: Vec::new(),
+            tight: Vec::new(),
+        }
     }
 
     pub fn basic(&self) -> &[usize] {
@@ -68,7 +79,13 @@ impl Basis {
     }
 
     pub fn factors(&self, row: usize) -> &[f64] {
-        &self.factors[row * self.width..][..self.width]
+        &self.factors[row * self.column_count..][..self.column_count]
+    }
+
+    /// The row whose value a variable holds. None for a column.
+    #[inline]
+    fn row_of(&self, variable: usize) -> Option<usize> {
+        variable.checked_sub(self.column_count)
     }
 
     pub fn tight_rows(&self) -> impl Iterator<Item = usize> {
@@ -79,30 +96,32 @@ impl Basis {
     pub fn add_row(&mut self, factors: impl Iterator<Item = f64>) {
         let start = self.factors.len();
         self.factors.extend(factors);
-        self.factors.resize(start + self.width, 0.0);
+        self.factors.resize(start + self.column_count, 0.0);
         let factor = |variable: usize| self.factors[start..].get(variable).copied().unwrap_or(0.0);
-        for Tight { response, .. } in &mut self.tight {
-            let felt = self.basic.iter().zip(response.iter()).map(|(&variable, rate)| factor(variable) * rate).sum();
-            response.push(felt);
+        for TightRow { response, .. } in &mut self.tight {
+            let rates = self.basic.iter().zip(response.iter());
+            let rate_of_new_row = rates.map(|(&variable, rate)| factor(variable) * rate).sum();
+            response.push(rate_of_new_row);
         }
-        self.basic.push(self.width + self.basic.len());
+        self.basic.push(self.column_count + self.basic.len());
     }
 
     /// Sets `out` to how each basic variable changes with these moves.
     pub fn respond(&self, moves: &[Move], out: &mut Vec<f64>) {
-        let pushed = |row: usize| -> f64 {
+        // The change of `A·z − v` in a row, before the basic variables make up for it.
+        let residual = |row: usize| -> f64 {
             let factors = self.factors(row);
             let factor = |variable: usize| match factors.get(variable) {
                 Some(&factor) => factor,
-                None if variable == self.width + row => -1.0,
+                None if variable == self.column_count + row => -1.0,
                 None => 0.0,
             };
             moves.iter().map(|moved| moved.amount * factor(moved.variable)).sum()
         };
         out.clear();
-        out.extend(self.basic.iter().map(|variable| variable.checked_sub(self.width).map_or(0.0, pushed)));
+        out.extend(self.basic.iter().map(|&variable| self.row_of(variable).map_or(0.0, residual)));
         for tight in &self.tight {
-            add_scaled(out, -pushed(tight.row), &tight.response);
+            add_scaled(out, -residual(tight.row), &tight.response);
         }
     }
 
@@ -111,26 +130,26 @@ impl Basis {
     pub fn express(&mut self, place: usize, out: &mut Vec<f64>) -> Result<f64> {
         let size = |basis: &Self| 1.0 + basis.tight.iter().map(|tight| tight.response[place].abs()).sum::<f64>();
         let mut error = self.express_as_is(place, out);
-        if error > WORN * size(self) {
+        if error > MAX_RELATIVE_ERROR * size(self) {
             self.rebuild()?;
             error = self.express_as_is(place, out);
         }
-        Ok((10.0 * error).max(ROUNDING * size(self)))
+        Ok((NOISE_PER_ERROR * error).max(ROUNDING * size(self)))
     }
 
     /// Gives the error of `T`, which shows in the entries of the basic columns: they should cancel.
     fn express_as_is(&self, place: usize, out: &mut Vec<f64>) -> f64 {
         let variable = self.basic[place];
         out.clear();
-        if let Some(row) = variable.checked_sub(self.width) {
+        if let Some(row) = self.row_of(variable) {
             out.extend_from_slice(self.factors(row));
         }
-        out.resize(self.width + self.basic.len(), 0.0);
+        out.resize(self.column_count + self.basic.len(), 0.0);
         for tight in &self.tight {
             add_scaled(out, -tight.response[place], self.factors(tight.row));
-            out[self.width + tight.row] = tight.response[place];
+            out[self.column_count + tight.row] = tight.response[place];
         }
-        if variable >= self.width {
+        if variable >= self.column_count {
             out[variable] = -1.0;
         }
         let error = |&other: &usize| (out[other] + f64::from(other == variable)).abs();
@@ -140,16 +159,17 @@ impl Basis {
     /// Puts `entering` in `place`. `rates` is the response to one unit of it.
     pub fn exchange(&mut self, place: usize, entering: usize, rates: &[f64]) {
         let pivot = rates[place];
-        self.tight.retain(|tight| self.width + tight.row != entering);
-        for Tight { response, .. } in &mut self.tight {
-            let undone = -response[place] / pivot;
-            add_scaled(response, undone, rates);
-            response[place] = undone;
+        self.tight.retain(|tight| self.column_count + tight.row != entering);
+        for TightRow { response, .. } in &mut self.tight {
+            // How far `entering` must move to keep the leaving variable where it is.
+            let entering_rate = -response[place] / pivot;
+            add_scaled(response, entering_rate, rates);
+            response[place] = entering_rate;
         }
-        if let Some(row) = self.basic[place].checked_sub(self.width) {
+        if let Some(row) = self.row_of(self.basic[place]) {
             let mut response: Vec<f64> = rates.iter().map(|rate| rate / pivot).collect();
             response[place] = 1.0 / pivot;
-            self.tight.push(Tight { row, response });
+            self.tight.push(TightRow { row, response });
         }
         self.basic[place] = entering;
     }
@@ -159,11 +179,11 @@ impl Basis {
         let wanted = self.basic.clone();
         let mut open_rows: Vec<usize> = self.tight.drain(..).map(|tight| tight.row).collect();
         let mut rates = Vec::new();
-        self.basic = (self.width..self.width + wanted.len()).collect();
+        self.basic = (self.column_count..self.column_count + wanted.len()).collect();
         // Where each variable lands: a row's value in the place of that number, a column in that of its pivot.
         let mut places = Vec::with_capacity(wanted.len());
         for &variable in &wanted {
-            if let Some(row) = variable.checked_sub(self.width) {
+            if let Some(row) = self.row_of(variable) {
                 places.push(row);
                 continue;
             }
@@ -175,18 +195,18 @@ impl Basis {
             self.exchange(place, variable, &rates);
             places.push(place);
         }
-        for Tight { response, .. } in &mut self.tight {
+        for TightRow { response, .. } in &mut self.tight {
             *response = places.iter().map(|&place| response[place]).collect();
         }
         self.basic = wanted;
         Ok(())
     }
 
-    /// Moves the tight rows' prices so that the basic variables have no reduced cost: `y += Tᵀ · d_basic`.
+    /// Moves the tight rows' prices so that the basic variables have no reduced cost: `y += Tᵀ · r_basic`.
     pub fn refine_prices(&self, reduced_costs: &mut [f64]) {
-        let left: Vec<f64> = self.basic.iter().map(|&variable| reduced_costs[variable]).collect();
+        let of_basic: Vec<f64> = self.basic.iter().map(|&variable| reduced_costs[variable]).collect();
         for tight in &self.tight {
-            reduced_costs[self.width + tight.row] += sum_of_products(&left, &tight.response);
+            reduced_costs[self.column_count + tight.row] += sum_of_products(&of_basic, &tight.response);
         }
     }
 }
