@@ -1,4 +1,7 @@
 //! Times as people and spreadsheets write them.
+//!
+//! A time without an offset is on a wall clock, which repeats an hour in autumn and skips one in spring. [`read`] gives
+//! all that a cell can stand for, and [`RepeatedHour`] chooses by the order of the rows.
 
 use std::collections::HashSet;
 
@@ -11,20 +14,25 @@ use crate::domain::error::{Result, bad_input};
 use crate::domain::settings::DateOrder;
 use crate::domain::text::quoted;
 
-const DATES: [&str; 11] = [
+const UNAMBIGUOUS_DATES: [&str; 11] = [
     "%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y", "%d %b %Y", "%d-%b-%Y", "%b %d %Y", "%d %B %Y",
     "%B %d %Y", "%d-%b-%y",
 ];
 const DAY_FIRST: [&str; 3] = ["%d/%m/%Y", "%d-%m-%Y", "%d/%m/%y"];
 const MONTH_FIRST: [&str; 3] = ["%m/%d/%Y", "%m-%d-%Y", "%m/%d/%y"];
 const TIMES: [&str; 5] = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S %p", "%I:%M %p", ""];
+/// `%Y` also reads the 27 of `19.01.27`, as the year 27. That reading is left to `%y`.
+const FIRST_FOUR_DIGIT_YEAR: i16 = 1000;
 
 /// What a written time can stand for.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Written {
     Once(Timestamp),
     /// A wall-clock time in the hour that autumn repeats.
-    Twice(Timestamp, Timestamp),
+    Twice {
+        earlier: Timestamp,
+        later: Timestamp,
+    },
     /// A wall-clock time in the hour that spring skips.
     Never(DateTime),
 }
@@ -32,47 +40,55 @@ pub enum Written {
 impl Written {
     pub fn date(self, zone: &TimeZone) -> Date {
         match self {
-            Self::Once(instant) | Self::Twice(instant, _) => zone.to_datetime(instant).date(),
+            Self::Once(instant) | Self::Twice { earlier: instant, .. } => zone.to_datetime(instant).date(),
             Self::Never(wall) => wall.date(),
         }
     }
 }
 
 /// Tells the two readings of the hour that autumn repeats apart, by the order of one day's rows.
+///
+/// The first row with such a time is the earlier instant if the rows run forwards, and the later if they run backwards.
 #[derive(Default)]
-pub struct Folds {
+pub struct RepeatedHour {
     last: Option<Timestamp>,
-    last_plain: Option<Timestamp>,
-    rises: bool,
-    falls: bool,
+    /// Of the times that have only one reading.
+    last_certain: Option<Timestamp>,
+    has_gone_forwards: bool,
+    has_gone_backwards: bool,
+    /// The repeated times so far, each by its earlier instant.
     met: HashSet<Timestamp>,
 }
 
-impl Folds {
-    /// None for a time that the clocks skip.
-    pub fn place(&mut self, written: Written) -> Option<Timestamp> {
+impl RepeatedHour {
+    /// The next row's instant. None for a time that the clocks skip.
+    pub fn resolve(&mut self, written: Written) -> Option<Timestamp> {
         let instant = match written {
             Written::Never(_) => return None,
             Written::Once(instant) => {
-                self.falls |= self.last_plain.replace(instant).is_some_and(|last| instant < last);
+                self.has_gone_backwards |= self.last_certain.is_some_and(|last| instant < last);
+                self.last_certain = Some(instant);
                 instant
             }
-            Written::Twice(earlier, later) => {
-                let runs_backwards = self.last_plain.is_some_and(|last| last > later);
-                if self.met.insert(earlier) != runs_backwards { earlier } else { later }
+            Written::Twice { earlier, later } => {
+                let is_first_of_two = self.met.insert(earlier);
+                let runs_forwards = self.last_certain.is_none_or(|last| last <= later);
+                if is_first_of_two == runs_forwards { earlier } else { later }
             }
         };
-        self.rises |= self.last.replace(instant).is_some_and(|last| instant > last);
+        self.has_gone_forwards |= self.last.is_some_and(|last| instant > last);
+        self.last = Some(instant);
         Some(instant)
     }
 
-    pub fn check(&self) -> Result<()> {
-        match self.met.iter().min().filter(|_| self.rises && self.falls) {
-            None => Ok(()),
-            Some(first) => Err(bad_input!(
-                "the clocks repeat the hour from {first}, and the rows are not in order of time, so its two readings cannot \
-                 be told apart; keep the rows in their first order, or give each time its offset"
+    /// Refuses a repeated time among rows that run in neither direction.
+    pub fn check_order(&self) -> Result<()> {
+        match self.met.iter().min() {
+            Some(first) if self.has_gone_forwards && self.has_gone_backwards => Err(bad_input!(
+                "the clocks repeat the hour from {first}, and the rows are not in order of time, so its two readings \
+                 cannot be told apart; keep the rows in their first order, or give each time its offset"
             )),
+            _ => Ok(()),
         }
     }
 }
@@ -90,7 +106,9 @@ pub fn looks_like_a_clock(cell: &str) -> bool {
 /// What a date such as 19/01/2027 gives away.
 pub fn order_of(cell: &str) -> Option<DateOrder> {
     let mut numbers = cell.splitn(3, ['/', '-']).map(|part| part.parse::<u8>().ok());
-    match (numbers.next()??, numbers.next()??) {
+    let first = numbers.next()??;
+    let second = numbers.next()??;
+    match (first, second) {
         (13..=31, ..=12) => Some(DateOrder::DayFirst),
         (..=12, 13..=31) => Some(DateOrder::MonthFirst),
         _ => None,
@@ -99,21 +117,37 @@ pub fn order_of(cell: &str) -> Option<DateOrder> {
 
 /// A time without an offset is on the wall clock of `zone`. Of an interval, the start is taken.
 pub fn read(cell: &str, zone: &TimeZone, order: Option<DateOrder>) -> Result<Written> {
-    let cell = cell.split_once(" - ").map(|(start, _)| start).filter(|start| start.contains(':')).unwrap_or(cell);
-    let with_offset = cell.strip_suffix(" UTC").map_or_else(|| cell.replace(" +", "+"), |utc| format!("{utc}Z"));
-    if let Ok(instant) = with_offset.parse() {
+    let cell = interval_start(cell).unwrap_or(cell);
+    if let Some(instant) = with_offset(cell) {
         return Ok(Written::Once(instant));
     }
     let wall = wall_clock(cell, order)?;
     let local = zone.to_ambiguous_timestamp(wall);
-    match (local.offset(), local.earlier(), local.later()) {
-        (AmbiguousOffset::Gap { .. }, ..) => Ok(Written::Never(wall)),
-        (AmbiguousOffset::Fold { .. }, Ok(first), Ok(second)) => Ok(Written::Twice(first, second)),
-        (_, Ok(instant), _) => Ok(Written::Once(instant)),
-        (_, Err(_), _) => Err(bad_input!("the time {} is out of range", quoted(cell))),
+    if let AmbiguousOffset::Gap { .. } = local.offset() {
+        return Ok(Written::Never(wall));
+    }
+    let earlier = local.earlier().map_err(|_| bad_input!("the time {} is out of range", quoted(cell)))?;
+    match local.later() {
+        Ok(later) if later != earlier => Ok(Written::Twice { earlier, later }),
+        _ => Ok(Written::Once(earlier)),
     }
 }
 
+/// Of a cell such as `19.01.2027 13:15 - 19.01.2027 13:30`.
+fn interval_start(cell: &str) -> Option<&str> {
+    let (start, _end) = cell.split_once(" - ")?;
+    start.contains(':').then_some(start)
+}
+
+fn with_offset(cell: &str) -> Option<Timestamp> {
+    let iso_8601 = match cell.strip_suffix(" UTC") {
+        Some(in_utc) => format!("{in_utc}Z"),
+        None => cell.replace(" +", "+"),
+    };
+    iso_8601.parse().ok()
+}
+
+/// Tries every format that `order` allows, and refuses a cell that they read differently.
 fn wall_clock(cell: &str, order: Option<DateOrder>) -> Result<DateTime> {
     if let Ok(iso) = cell.parse() {
         return Ok(iso);
@@ -121,10 +155,10 @@ fn wall_clock(cell: &str, order: Option<DateOrder>) -> Result<DateTime> {
     let plain = cell.replace([',', '\u{a0}', '\u{202f}'], " ");
     let day_first = DAY_FIRST.iter().filter(|_| order != Some(DateOrder::MonthFirst));
     let month_first = MONTH_FIRST.iter().filter(|_| order != Some(DateOrder::DayFirst));
-    let mut readings: Vec<DateTime> = (DATES.iter().chain(day_first).chain(month_first))
+    let mut readings: Vec<DateTime> = (UNAMBIGUOUS_DATES.iter().chain(day_first).chain(month_first))
         .flat_map(|date| TIMES.map(|time| format!("{date} {time}")))
         .filter_map(|format| strtime::parse(format.trim_end(), &plain).and_then(|parts| parts.to_datetime()).ok())
-        .filter(|reading| reading.year() >= 1000)
+        .filter(|reading| reading.year() >= FIRST_FOUR_DIGIT_YEAR)
         .collect();
     readings.dedup();
     match readings[..] {
@@ -171,7 +205,7 @@ mod tests {
     #[test]
     fn doubt_is_reported() {
         assert!(in_brussels("01/02/2027 00:00").unwrap_err().to_string().contains("2027-02-01 or on 2027-01-02"));
-        assert!(matches!(in_brussels("2027-10-31 02:15"), Ok(Written::Twice(..))));
+        assert!(matches!(in_brussels("2027-10-31 02:15"), Ok(Written::Twice { .. })));
         assert!(matches!(in_brussels("2027-03-28 02:15"), Ok(Written::Never(..))));
     }
 }

@@ -5,6 +5,7 @@ pub mod files;
 pub mod grid_file;
 pub mod headings;
 pub mod inputs_folder;
+mod inert;
 mod instants;
 pub mod matrix_csv;
 pub mod messages;

@@ -1,8 +1,14 @@
 //! Numbers as people and spreadsheets write them.
+//!
+//! Each cell is read twice: with a decimal point and commas between thousands, and the other way round. Most cells
+//! allow only one reading, and so show which the file uses. That decides a cell such as `1,234`, which allows both.
 
 use crate::domain::error::{Result, bad_input};
 use crate::domain::settings::DecimalMark;
 use crate::domain::text::quoted;
+
+/// The hyphen, the minus sign and the en dash.
+const MINUS_SIGNS: [char; 3] = ['-', '−', '–'];
 
 /// What a file's cells say about its decimal mark. "1,234" alone says nothing.
 #[derive(Debug, Clone, Copy, Default)]
@@ -11,54 +17,27 @@ pub struct Notation {
     has_decimal_comma: bool,
 }
 
-fn is_space(character: char) -> bool {
-    matches!(character, ' ' | '\u{a0}' | '\u{202f}' | '\u{2009}' | '\'' | '’')
-}
-
-/// Whether `whole` is digits in groups of three, set apart by `mark` or by spaces.
-fn is_grouped(whole: &str, mark: char) -> bool {
-    let mut groups = whole.split(|character| character == mark || is_space(character));
-    let digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
-    let leads =
-        groups.next().is_some_and(|first| (1..=3).contains(&first.len()) && !first.starts_with('0') && digits(first));
-    leads && groups.all(|group| group.len() == 3 && digits(group))
-}
-
-/// The cell's value if `decimal` is the decimal mark and `thousands` may group.
-fn read_as(cell: &str, decimal: char, thousands: char) -> Option<f64> {
-    if decimal == '.'
-        && let Ok(plain) = cell.parse()
-    {
-        return Some(plain);
-    }
-    let cell = cell.trim_start_matches('\'');
-    let bracketed = cell.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
-    let negative = bracketed.or_else(|| cell.strip_prefix(['-', '−', '–'])).or_else(|| cell.strip_suffix('-'));
-    let size = negative.unwrap_or_else(|| cell.trim_start_matches('+'));
-    let (whole, fraction) = size.split_once(decimal).unwrap_or((size, ""));
-    let is_plain = !whole.contains(|character| character == thousands || is_space(character));
-    if !(is_plain || is_grouped(whole, thousands)) || size.starts_with(['-', '+']) {
-        return None;
-    }
-    let whole: String = whole.chars().filter(|&character| character != thousands && !is_space(character)).collect();
-    let value: f64 = if fraction.is_empty() { whole.parse() } else { format!("{whole}.{fraction}").parse() }.ok()?;
-    Some(if negative.is_some() { -value } else { value })
-}
-
 impl Notation {
     /// For a file whose own cells leave the doubt.
     pub fn or(self, mark: DecimalMark) -> Self {
         let declared =
             Self { has_decimal_point: mark == DecimalMark::Point, has_decimal_comma: mark == DecimalMark::Comma };
-        if self.has_decimal_point == self.has_decimal_comma { declared } else { self }
+        if self.is_in_doubt() { declared } else { self }
+    }
+
+    /// The cells show neither mark, or both.
+    fn is_in_doubt(self) -> bool {
+        self.has_decimal_point == self.has_decimal_comma
     }
 
     pub fn learn(&mut self, cell: &str) {
-        let news = (!self.has_decimal_point && cell.contains('.')) || (!self.has_decimal_comma && cell.contains(','));
-        if news {
-            let (with_point, with_comma) = (read_as(cell, '.', ','), read_as(cell, ',', '.'));
-            self.has_decimal_point |= with_point.is_some() && with_comma.is_none();
-            self.has_decimal_comma |= with_comma.is_some() && with_point.is_none();
+        let may_show_more =
+            (!self.has_decimal_point && cell.contains('.')) || (!self.has_decimal_comma && cell.contains(','));
+        if may_show_more {
+            let reads_with_point = read_with_point(cell).is_some();
+            let reads_with_comma = read_with_comma(cell).is_some();
+            self.has_decimal_point |= reads_with_point && !reads_with_comma;
+            self.has_decimal_comma |= reads_with_comma && !reads_with_point;
         }
     }
 
@@ -68,21 +47,68 @@ impl Notation {
     }
 
     pub fn read(self, cell: &str) -> Result<f64> {
-        let with_point = read_as(cell, '.', ',');
-        if let (Some(value), true, false) = (with_point, self.has_decimal_point, self.has_decimal_comma) {
+        let with_point = read_with_point(cell);
+        if let Some(value) = with_point.filter(|_| self.has_decimal_point && !self.has_decimal_comma) {
             return Ok(value);
         }
-        match (with_point, read_as(cell, ',', '.')) {
-            (Some(a), Some(b)) if a != b && !a.is_nan() && self.has_decimal_point == self.has_decimal_comma => {
-                Err(bad_input!(
-                    "{} could be {a} or {b}; set files.decimal_mark to \"point\" or \"comma\", or save it without thousands marks",
-                    quoted(cell)
-                ))
-            }
+        match (with_point, read_with_comma(cell)) {
+            (Some(one), Some(other)) if one != other && !one.is_nan() && self.is_in_doubt() => Err(bad_input!(
+                "{} could be {one} or {other}; set files.decimal_mark to \"point\" or \"comma\", or save it without \
+                 thousands marks",
+                quoted(cell)
+            )),
             (_, Some(value)) | (Some(value), None) => Ok(value),
             (None, None) => Err(bad_input!("{} is not a number; give digits only, with no unit", quoted(cell))),
         }
     }
+}
+
+fn read_with_point(cell: &str) -> Option<f64> {
+    cell.parse().ok().or_else(|| read_as(cell, '.', ','))
+}
+
+fn read_with_comma(cell: &str) -> Option<f64> {
+    read_as(cell, ',', '.')
+}
+
+/// The cell's value if `decimal` is the decimal mark and `thousands` may group.
+fn read_as(cell: &str, decimal: char, thousands: char) -> Option<f64> {
+    let cell = cell.trim_start_matches('\'');
+    let negated = without_minus(cell);
+    let magnitude = negated.unwrap_or_else(|| cell.trim_start_matches('+'));
+    if magnitude.starts_with(['-', '+']) {
+        return None;
+    }
+    let (whole, fraction) = magnitude.split_once(decimal).unwrap_or((magnitude, ""));
+    let whole = ungrouped(whole, thousands)?;
+    let value: f64 = if fraction.is_empty() { whole.parse() } else { format!("{whole}.{fraction}").parse() }.ok()?;
+    Some(if negated.is_some() { -value } else { value })
+}
+
+/// None unless the cell is negative. Accounts write that as `(5)` or `5-`.
+fn without_minus(cell: &str) -> Option<&str> {
+    let bracketed = cell.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    bracketed.or_else(|| cell.strip_prefix(MINUS_SIGNS)).or_else(|| cell.strip_suffix('-'))
+}
+
+/// The part before the decimal mark without its thousands marks. None if they do not set groups of three apart.
+fn ungrouped(whole: &str, thousands: char) -> Option<String> {
+    let is_mark = |character: char| character == thousands || groups_in_any_notation(character);
+    let are_digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
+    if whole.contains(is_mark) {
+        let mut groups = whole.split(is_mark);
+        let first = groups.next()?;
+        let starts_well = (1..=3).contains(&first.len()) && !first.starts_with('0') && are_digits(first);
+        if !starts_well || !groups.all(|group| group.len() == 3 && are_digits(group)) {
+            return None;
+        }
+    }
+    Some(whole.chars().filter(|&character| !is_mark(character)).collect())
+}
+
+/// Spaces of each width, and the Swiss apostrophe.
+fn groups_in_any_notation(character: char) -> bool {
+    matches!(character, ' ' | '\u{a0}' | '\u{202f}' | '\u{2009}' | '\'' | '’')
 }
 
 #[cfg(test)]
@@ -91,12 +117,14 @@ mod tests {
 
     fn read(cells: &[&str]) -> Result<Vec<f64>> {
         let mut notation = Notation::default();
-        cells.iter().for_each(|cell| notation.learn(cell));
+        for cell in cells {
+            notation.learn(cell);
+        }
         cells.iter().map(|cell| notation.read(cell)).collect()
     }
 
     #[test]
-    fn the_rest_of_the_file_settles_a_doubtful_cell() {
+    fn the_rest_of_the_file_decides_a_doubtful_cell() {
         assert_eq!(read(&["1.234", "0.5"]).unwrap(), [1.234, 0.5]);
         assert_eq!(read(&["1.234", "0,5"]).unwrap(), [1234.0, 0.5]);
         assert_eq!(read(&["1,234", "1,234.5"]).unwrap(), [1234.0, 1234.5]);

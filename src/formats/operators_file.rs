@@ -1,4 +1,4 @@
-//! Who may use the console. A credential is 256 random bits, so a plain hash keeps it safe and guessing is hopeless.
+//! Who may use the console. A credential is 256 random bits, too many to guess, so a plain hash keeps it safe.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -10,18 +10,32 @@ use crate::domain::error::{Result, bad_input, failed};
 use crate::domain::text::{listed, quoted};
 
 const MAX_NAME_CHARS: usize = 60;
+const SECRET_BYTES: usize = 32;
 const HEADING: &str = "# Written by `pdsr operator`. It holds hashes; the credentials cannot be recovered from it.\n\n";
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(transparent)]
-pub struct Operators(BTreeMap<String, Operator>);
+pub struct Operators {
+    by_name: BTreeMap<String, Operator>,
+}
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Operator {
+    /// The credential's hash, in hexadecimal.
     blake3: String,
     #[serde(default)]
     read_only: bool,
+}
+
+impl Operator {
+    fn hash(&self) -> Option<blake3::Hash> {
+        blake3::Hash::from_hex(&self.blake3).ok()
+    }
+
+    fn identity(&self, name: &str) -> Identity {
+        Identity { name: name.into(), read_only: self.read_only }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -41,14 +55,14 @@ impl Operators {
 
     pub fn parse(text: &str) -> Result<Self> {
         let operators: Self = toml::from_str(text).map_err(|error| {
-            let line =
-                1 + text.bytes().take(error.span().map_or(0, |span| span.start)).filter(|&it| it == b'\n').count();
+            let start_byte = error.span().map_or(0, |span| span.start);
+            let line = 1 + text.bytes().take(start_byte).filter(|&byte| byte == b'\n').count();
             bad_input!(
                 "line {line}: {}; mend it, or remove the file and add the operators again",
                 error.message().trim()
             )
         })?;
-        if let Some((name, _)) = operators.0.iter().find(|(_, it)| blake3::Hash::from_hex(&it.blake3).is_err()) {
+        if let Some((name, _)) = operators.by_name.iter().find(|(_, operator)| operator.hash().is_none()) {
             return Err(bad_input!("the hash of {} is not 64 hexadecimal digits; remove that table", quoted(name)));
         }
         Ok(operators)
@@ -65,35 +79,33 @@ impl Operators {
         if !is_plain || !(1..=MAX_NAME_CHARS).contains(&name.chars().count()) {
             return Err(bad_input!("the name {} must be 1 to {MAX_NAME_CHARS} characters on one line", quoted(name)));
         }
-        if self.0.contains_key(name) {
+        if self.by_name.contains_key(name) {
             return Err(bad_input!("{} already has a credential; remove it first to make a new one", quoted(name)));
         }
-        let mut secret = [0u8; 32];
+        let mut secret = [0u8; SECRET_BYTES];
         getrandom::fill(&mut secret).map_err(|error| failed!("the system gave no random numbers: {error}"))?;
         let credential = format!("pdsr_{}", secret.map(|byte| format!("{byte:02x}")).concat());
-        self.0.insert(name.into(), Operator { blake3: blake3::hash(credential.as_bytes()).to_string(), read_only });
+        let blake3 = blake3::hash(credential.as_bytes()).to_string();
+        self.by_name.insert(name.into(), Operator { blake3, read_only });
         Ok(credential)
     }
 
     pub fn remove(&mut self, name: &str) -> Result<()> {
-        self.0.remove(name).map(drop).ok_or_else(|| {
-            bad_input!(
-                "there is no operator {}; there are [{}]",
-                quoted(name),
-                listed(self.0.keys().map(|it| quoted(it)))
-            )
-        })
+        if self.by_name.remove(name).is_none() {
+            let known = listed(self.by_name.keys().map(|known| quoted(known)));
+            return Err(bad_input!("there is no operator {}; there are [{known}]", quoted(name)));
+        }
+        Ok(())
     }
 
     pub fn all(&self) -> Vec<Identity> {
-        self.0.iter().map(|(name, it)| Identity { name: name.clone(), read_only: it.read_only }).collect()
+        self.by_name.iter().map(|(name, operator)| operator.identity(name)).collect()
     }
 
     pub fn identify(&self, credential: &str) -> Option<Identity> {
-        // Hashes are compared in constant time.
-        let hash = blake3::hash(credential.trim().as_bytes());
-        let (name, found) =
-            self.0.iter().find(|(_, it)| blake3::Hash::from_hex(&it.blake3).is_ok_and(|it| it == hash))?;
-        Some(Identity { name: name.clone(), read_only: found.read_only })
+        // `Hash` compares in constant time, which its hexadecimal text would not.
+        let given = blake3::hash(credential.trim().as_bytes());
+        let (name, operator) = self.by_name.iter().find(|(_, operator)| operator.hash() == Some(given))?;
+        Some(operator.identity(name))
     }
 }

@@ -1,10 +1,15 @@
 //! Bounds one row of a table, as its cells take many times its size in memory.
 
-use super::files::MEGABYTE;
+use std::io::Read;
+use std::path::Path;
+
+use super::files::{MEGABYTE, decode, name_of, read_bytes_with, unreadable};
 use crate::domain::error::{Error, Result, bad_input};
 
 /// The header of the largest F, with the longest ids, is under 3 MB.
 pub const MAX_ROW_BYTES: u64 = 4 * MEGABYTE;
+/// The longest row with its line end in UTF-16, which takes up to twice the bytes.
+const MAX_UNDECODED_ROW_BYTES: u64 = 2 * MAX_ROW_BYTES + 4;
 const MAX_CELLS: usize = 100_000;
 
 pub fn too_long(line: u64) -> Error {
@@ -15,17 +20,44 @@ pub fn too_long(line: u64) -> Error {
     )
 }
 
+/// The text of a table, as `files::read_text` gives it, but given up as soon as a row is seen to be too long.
+pub fn read_table(path: &Path, limit_bytes: u64) -> Result<String> {
+    read_bytes_with(path, limit_bytes, read_while_lines_end).and_then(decode).map_err(|error| error.at(name_of(path)))
+}
+
+/// Reads in blocks as long as the longest row, so that each full block must hold a line end.
+fn read_while_lines_end(source: &mut dyn Read) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    loop {
+        let block_start = bytes.len();
+        let block_bytes = source.take(MAX_UNDECODED_ROW_BYTES).read_to_end(&mut bytes).map_err(unreadable)?;
+        if (block_bytes as u64) < MAX_UNDECODED_ROW_BYTES {
+            return Ok(bytes);
+        }
+        let (earlier, block) = bytes.split_at(block_start);
+        if !block.iter().any(|byte| b"\n\r".contains(byte)) {
+            let lines_above = count_of(b'\n', earlier).max(count_of(b'\r', earlier));
+            return Err(too_long(lines_above as u64 + 1));
+        }
+    }
+}
+
 /// For before the separator is known. A row that quotes carry over several lines is bounded as it is read.
 pub fn check_lines(text: &str, separators: &[u8]) -> Result<()> {
+    // A line with fewer bytes than `MAX_CELLS` can break neither limit.
     for (line, number) in text.lines().zip(1..).filter(|(line, _)| line.len() >= MAX_CELLS) {
         if line.len() as u64 > MAX_ROW_BYTES {
             return Err(too_long(number));
         }
-        if separators.iter().any(|&separator| line.bytes().filter(|&byte| byte == separator).count() >= MAX_CELLS) {
+        if separators.iter().any(|&separator| count_of(separator, line.as_bytes()) >= MAX_CELLS) {
             return Err(bad_input!(
                 "line {number}: the row has more than the limit of {MAX_CELLS} cells; look for missing line ends"
             ));
         }
     }
     Ok(())
+}
+
+fn count_of(wanted: u8, bytes: &[u8]) -> usize {
+    bytes.iter().filter(|&&byte| byte == wanted).count()
 }

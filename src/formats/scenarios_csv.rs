@@ -1,20 +1,25 @@
 //! A day's scenarios as a table: `scenario`, an optional `weight`, `time`, and a column per series.
 
 use std::collections::{BTreeMap, HashMap};
+use std::io::{self, Write};
+use std::num::NonZeroU64;
 use std::path::Path;
 
-use super::files::{MEGABYTE, name_of, read_table};
-use super::instants::{self, Folds, Written};
+use super::files::{MEGABYTE, name_of};
+use super::inert::{as_typed, inert};
+use super::instants::{self, RepeatedHour, Written};
 use super::numbers::Notation;
+use super::row_limits::read_table;
 use super::table::{self, Row, Table};
 use crate::domain::calendar::DeliveryDay;
-use crate::domain::error::{Result, bad_input, failed};
+use crate::domain::error::{Error, Result, bad_input, failed};
 use crate::domain::scenario::{MAX_SCENARIOS, Profile, Scenario, ScenarioSet, check_id, check_weight};
 use crate::domain::settings::DateOrder;
 use crate::domain::site::Site;
 use crate::domain::text::{likely_meant, listed, quoted};
 
 pub const MAX_FILE_BYTES: u64 = 512 * MEGABYTE;
+const NAMES_FOR_WEIGHT: [&str; 3] = ["weight", "probability", "prob"];
 
 impl ScenarioSet {
     /// Reads a CSV file, or standard input for `-`, and checks it against the site.
@@ -27,81 +32,94 @@ impl ScenarioSet {
     }
 }
 
+pub fn parse(site: &Site, text: &str) -> Result<ScenarioSet> {
+    let table = Table::find(text, "scenario")?;
+    let mut reader = Reader::new(site, &table)?;
+    table.for_each_row(|row| reader.read_row(row))?;
+    reader.finish()
+}
+
 struct Columns {
     id: usize,
     time: usize,
     weight: Option<usize>,
+    /// In the order of the site's series.
     series: Vec<usize>,
-}
-
-/// A scenario as far as it has been read.
-struct Draft {
-    weight: Option<f64>,
-    folds: Folds,
-    /// By step; zero until its row is met.
-    lines: Vec<u64>,
-    /// By series, then step; NaN where there is no value.
-    values: Vec<f64>,
-}
-
-struct Reader<'a> {
-    site: &'a Site,
-    columns: Columns,
-    notation: Notation,
-    order: Option<DateOrder>,
-    times: HashMap<String, Written>,
-    day: Option<DeliveryDay>,
-    drafts: BTreeMap<String, Draft>,
-}
-
-pub fn parse(site: &Site, text: &str) -> Result<ScenarioSet> {
-    let table = Table::find(text, "scenario")?;
-    let columns = Columns::find(site, &table)?;
-    let notation = table.notation(
-        &columns.series.iter().copied().chain(columns.weight).collect::<Vec<_>>(),
-        site.settings().files.decimal_mark,
-    )?;
-    let order = table.date_order(columns.time, site.settings().files.date_order)?;
-    let mut reader =
-        Reader { site, columns, notation, order, times: HashMap::new(), day: None, drafts: BTreeMap::new() };
-    table.for_each_row(|row| reader.read(row))?;
-    let day = reader.day.ok_or_else(|| bad_input!("there are no rows below the header"))?;
-    let is_weighted = reader.drafts.values().any(|draft| draft.weight.is_some());
-    let finish = |(id, draft): (String, Draft)| draft.finish(site, &day, &id, is_weighted);
-    let scenarios = reader.drafts.into_iter().map(finish).collect::<Result<_>>()?;
-    ScenarioSet::new(site, day, scenarios)
 }
 
 impl Columns {
     fn find(site: &Site, table: &Table<'_>) -> Result<Self> {
-        let series = site.series().iter().map(|series| table.required_column(&series.name)).collect::<Result<_>>()?;
-        let (id, time) = (table.required_column("scenario")?, table.required_column("time")?);
-        let columns = Self { id, time, weight: table.column("weight")?, series };
-        let is_used =
-            |column| [id, time].contains(&column) || columns.weight == Some(column) || columns.series.contains(&column);
-        let header = table.header().iter().enumerate();
-        let unused: Vec<&String> =
-            header.filter(|(at, name)| !is_used(*at) && !name.is_empty()).map(|it| it.1).collect();
+        let columns = Self {
+            series: site.series().iter().map(|series| table.required_column(&series.name)).collect::<Result<_>>()?,
+            id: table.required_column("scenario")?,
+            time: table.required_column("time")?,
+            weight: table.column("weight")?,
+        };
+        columns.check_unused(table)?;
+        Ok(columns)
+    }
+
+    fn with_numbers(&self) -> Vec<usize> {
+        self.series.iter().copied().chain(self.weight).collect()
+    }
+
+    fn is_used(&self, column: usize) -> bool {
+        column == self.id || column == self.time || self.weight == Some(column) || self.series.contains(&column)
+    }
+
+    fn check_unused(&self, table: &Table<'_>) -> Result<()> {
+        let header = table.header();
+        let unused = (0..header.len()).filter(|&column| !self.is_used(column)).map(|column| header[column].as_str());
+        let unused: Vec<&str> = unused.filter(|name| !name.is_empty()).collect();
         // Passing over a column of weights would change the result without a word.
-        if let Some(name) = unused.iter().find(|name| likely_meant(name, ["weight", "probability", "prob"]).is_some())
-            && columns.weight.is_none()
+        if self.weight.is_none()
+            && let Some(name) = unused.iter().find(|name| likely_meant(name, NAMES_FOR_WEIGHT).is_some())
         {
-            let line = table.header_line();
             return Err(bad_input!(
-                "line {line}: if column {} holds weights, call it \"weight\"; if not, remove it",
+                "line {}: if column {} holds weights, call it \"weight\"; if not, remove it",
+                table.header_line(),
                 quoted(name)
             ));
         }
         if !unused.is_empty() {
             tracing::warn!("the site has no use for these columns: {}", listed(unused.iter().map(|name| quoted(name))));
         }
-        Ok(columns)
+        Ok(())
     }
 }
 
-impl Reader<'_> {
-    fn read(&mut self, row: &Row<'_>) -> Result<()> {
-        let (id, time) = (table::as_typed(row.cell(self.columns.id)), row.cell(self.columns.time));
+/// Gathers rows, in any order, into scenarios.
+struct Reader<'a> {
+    site: &'a Site,
+    columns: Columns,
+    notation: Notation,
+    date_order: Option<DateOrder>,
+    /// By cell. Every scenario repeats the same times, which are slow to read.
+    known_times: HashMap<String, Written>,
+    /// That of the first row.
+    day: Option<DeliveryDay>,
+    /// By id.
+    drafts: BTreeMap<String, Draft>,
+}
+
+impl<'a> Reader<'a> {
+    fn new(site: &'a Site, table: &Table<'_>) -> Result<Self> {
+        let declared = site.service().files;
+        let columns = Columns::find(site, table)?;
+        Ok(Self {
+            site,
+            notation: table.notation(&columns.with_numbers(), declared.decimal_mark)?,
+            date_order: table.date_order(columns.time, declared.date_order)?,
+            columns,
+            known_times: HashMap::new(),
+            day: None,
+            drafts: BTreeMap::new(),
+        })
+    }
+
+    fn read_row(&mut self, row: &Row<'_>) -> Result<()> {
+        let id = as_typed(row.cell(self.columns.id));
+        let time = row.cell(self.columns.time);
         if time.is_empty() {
             return Err(bad_input!("the time is empty; give each row its step's start, and remove notes and totals"));
         }
@@ -111,113 +129,170 @@ impl Reader<'_> {
 
     fn read_step(&mut self, row: &Row<'_>, id: &str, time: &str) -> Result<()> {
         let calendar = self.site.calendar();
-        let written = match self.times.get(time) {
-            Some(written) => *written,
-            None => *self.times.entry(time.into()).or_insert(instants::read(time, &calendar.zone, self.order)?),
-        };
+        let written = self.read_time(time)?;
         let day = match &mut self.day {
             Some(day) => day,
-            none => none.insert(calendar.day(written.date(&calendar.zone))?),
+            unknown => unknown.insert(calendar.day(written.date(&calendar.zone))?),
         };
-        let step_count = day.step_count();
-        if !self.drafts.contains_key(id) && self.drafts.len() == MAX_SCENARIOS {
-            return Err(bad_input!("there are more than {MAX_SCENARIOS} scenarios, which is the limit"));
-        }
+        let is_full = self.drafts.len() == MAX_SCENARIOS;
         let draft = match self.drafts.get_mut(id) {
             Some(draft) => draft,
-            None => self.drafts.entry(id.into()).or_insert(Draft {
-                weight: None,
-                folds: Folds::default(),
-                lines: vec![0; step_count],
-                values: vec![f64::NAN; step_count * self.columns.series.len()],
-            }),
+            None if is_full => {
+                return Err(bad_input!("there are more than {MAX_SCENARIOS} scenarios, which is the limit"));
+            }
+            None => self.drafts.entry(id.into()).or_insert(Draft::new(day.step_count(), self.columns.series.len())),
         };
-        let step = draft.folds.place(written).and_then(|instant| day.step_at(instant)).ok_or_else(|| {
-            bad_input!(
-                "no step of {} starts at {}: this day has {step_count} steps, from {} to {}, and one file is one \
-                 delivery day in the site's zone",
-                day.date(),
-                quoted(time),
-                day.clock_label(0),
-                day.clock_label(step_count - 1)
-            )
-        })?;
-        if draft.lines[step] != 0 {
-            let (label, line) = (day.step_label(step), draft.lines[step]);
-            return Err(bad_input!(
-                "{label} is already on line {line}; this day has {step_count} steps, so keep one row for each"
-            ));
-        }
-        draft.lines[step] = row.line;
+        let step = draft.repeated_hour.resolve(written).and_then(|instant| day.step_at(instant));
+        let step = step.ok_or_else(|| no_such_step(day, time))?;
+        draft.record_line(day, step, row.line)?;
         for (index, (series, &column)) in self.site.series().iter().zip(&self.columns.series).enumerate() {
-            if !row.cell(column).is_empty() {
-                let value = self.notation.read(row.cell(column)).and_then(|value| series.quantity.accept(value));
-                draft.values[index * step_count + step] = value.map_err(|error| error.at(series.place(day, step)))?;
+            let cell = row.cell(column);
+            if !cell.is_empty() {
+                let value = self.notation.read(cell).and_then(|value| series.quantity.accept(value));
+                draft.set_value(index, step, value.map_err(|error| error.at(series.place(day, step)))?);
             }
         }
         if let Some(cell) = self.columns.weight.map(|column| row.cell(column)).filter(|cell| !cell.is_empty()) {
-            let weight = self.notation.read(cell).map_err(|error| error.at("weight"))?;
-            check_weight(weight)?;
-            if let Some(earlier) = draft.weight.replace(weight).filter(|earlier| *earlier != weight) {
-                return Err(bad_input!(
-                    "the weight is {weight} here but {earlier} on an earlier line; give it one weight"
-                ));
-            }
+            draft.set_weight(self.notation.read(cell).map_err(|error| error.at("weight"))?)?;
         }
         Ok(())
     }
+
+    fn read_time(&mut self, cell: &str) -> Result<Written> {
+        if let Some(&written) = self.known_times.get(cell) {
+            return Ok(written);
+        }
+        let written = instants::read(cell, &self.site.calendar().zone, self.date_order)?;
+        self.known_times.insert(cell.into(), written);
+        Ok(written)
+    }
+
+    fn finish(self) -> Result<ScenarioSet> {
+        let day = self.day.ok_or_else(|| bad_input!("there are no rows below the header"))?;
+        let is_weighted = self.drafts.values().any(|draft| draft.weight.is_some());
+        let scenarios = self.drafts.into_iter().map(|(id, draft)| draft.finish(self.site, &day, &id, is_weighted));
+        let scenarios = scenarios.collect::<Result<_>>()?;
+        ScenarioSet::new(self.site, day, scenarios)
+    }
+}
+
+fn no_such_step(day: &DeliveryDay, time: &str) -> Error {
+    let step_count = day.step_count();
+    bad_input!(
+        "no step of {} starts at {}: this day has {step_count} steps, from {} to {}, and one file is one delivery day \
+         in the site's zone",
+        day.date(),
+        quoted(time),
+        day.clock_label(0),
+        day.clock_label(step_count - 1)
+    )
+}
+
+/// A scenario as far as it has been read.
+struct Draft {
+    weight: Option<f64>,
+    repeated_hour: RepeatedHour,
+    /// By step, the line of its row.
+    lines: Vec<Option<NonZeroU64>>,
+    /// By series, then step; NaN where there is no value.
+    values: Vec<f64>,
 }
 
 impl Draft {
+    fn new(step_count: usize, series_count: usize) -> Self {
+        Self {
+            weight: None,
+            repeated_hour: RepeatedHour::default(),
+            lines: vec![None; step_count],
+            values: vec![f64::NAN; step_count * series_count],
+        }
+    }
+
+    fn step_count(&self) -> usize {
+        self.lines.len()
+    }
+
+    fn record_line(&mut self, day: &DeliveryDay, step: usize, line: u64) -> Result<()> {
+        if let Some(earlier) = self.lines[step] {
+            return Err(bad_input!(
+                "{} is already on line {earlier}; this day has {} steps, so keep one row for each",
+                day.step_label(step),
+                day.step_count()
+            ));
+        }
+        self.lines[step] = NonZeroU64::new(line);
+        Ok(())
+    }
+
+    fn set_value(&mut self, series: usize, step: usize, value: f64) {
+        let place = series * self.step_count() + step;
+        self.values[place] = value;
+    }
+
+    fn set_weight(&mut self, weight: f64) -> Result<()> {
+        check_weight(weight)?;
+        match self.weight.replace(weight) {
+            Some(earlier) if earlier != weight => {
+                Err(bad_input!("the weight is {weight} here but {earlier} on an earlier line; give it one weight"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// For a message. A step without a row is placed by the nearest row before it, or else after it.
+    fn place(&self, id: &str, step: usize) -> String {
+        let line = self.lines[..=step].iter().rev().chain(&self.lines[step..]).flatten().next();
+        format!("line {}: scenario {}", line.map_or(0, |line| line.get()), quoted(id))
+    }
+
     fn finish(self, site: &Site, day: &DeliveryDay, id: &str, is_weighted: bool) -> Result<Scenario> {
-        let (step_count, per_hour) = (day.step_count(), day.steps_per_hour());
-        // A step without a row is placed by the nearest row before it.
-        let place = |step: usize| {
-            let line = self.lines[..=step].iter().rev().chain(&self.lines[step..]).find(|&&line| line != 0);
-            format!("line {}: scenario {}", line.unwrap_or(&0), quoted(id))
-        };
-        self.folds.check().map_err(|error| error.at(place(0)))?;
+        self.repeated_hour.check_order().map_err(|error| error.at(self.place(id, 0)))?;
+        let step_count = self.step_count();
         let mut given = Vec::new();
         for (series, values) in site.series().iter().zip(self.values.chunks(step_count)) {
             let present: Vec<f64> = values.iter().copied().filter(|value| !value.is_nan()).collect();
-            let is_hourly = values.iter().enumerate().all(|(step, value)| value.is_nan() != (step % per_hour == 0));
-            if let Some(step) = values.iter().position(|value| value.is_nan()).filter(|_| !is_hourly) {
+            if let Some(step) = first_gap(values, day.steps_per_hour()) {
                 return Err(bad_input!(
                     "{}: {} has no {}: the series has {} values, but this day has {step_count} steps; give one value \
                      per step, or one at the start of each hour",
-                    place(step),
+                    self.place(id, step),
                     series.place(day, step),
-                    if self.lines[step] == 0 { "row" } else { "value" },
+                    if self.lines[step].is_none() { "row" } else { "value" },
                     present.len()
                 ));
             }
             given.push(present);
         }
         if is_weighted && self.weight.is_none() {
-            return Err(bad_input!("{}: the weight is empty; give every scenario one, or none", place(0)));
+            return Err(bad_input!("{}: the weight is empty; give every scenario one, or none", self.place(id, 0)));
         }
         Scenario::new(id, self.weight.unwrap_or(1.0), Profile::new(site, day, &given)?)
     }
 }
 
-pub fn to_bytes(set: &ScenarioSet) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    write(set, &mut bytes).map(|()| bytes).map_err(|error| failed!("cannot write the scenarios: {error}"))
+/// The first step without a value. None if there is a value at the start of each hour and nowhere else.
+fn first_gap(values: &[f64], steps_per_hour: usize) -> Option<usize> {
+    let is_hourly = values.iter().enumerate().all(|(step, value)| value.is_nan() != (step % steps_per_hour == 0));
+    if is_hourly { None } else { values.iter().position(|value| value.is_nan()) }
 }
 
-pub fn write(set: &ScenarioSet, out: impl std::io::Write) -> std::io::Result<()> {
-    let (series, day) = (set.site().series(), set.day());
+pub fn to_bytes(set: &ScenarioSet) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    write(set, &mut bytes).map_err(|error| failed!("cannot write the scenarios: {error}"))?;
+    Ok(bytes)
+}
+
+pub fn write(set: &ScenarioSet, out: impl Write) -> io::Result<()> {
+    let series = set.site().series();
+    let day = set.day();
     let names = ["scenario", "weight", "time"].into_iter().chain(series.iter().map(|series| series.name.as_str()));
     let times: Vec<String> =
         (0..day.step_count()).map(|step| set.site().calendar().local(day.step_start(step))).collect();
-    let rows = set.scenarios().iter().flat_map(|scenario| {
-        times.iter().enumerate().map(move |(step, time)| {
-            let values = (0..series.len()).map(|index| scenario.profile().series(index)[step].to_string());
-            [table::inert(scenario.id()), scenario.weight().to_string(), time.clone()]
-                .into_iter()
-                .chain(values)
-                .collect()
-        })
-    });
-    table::write(std::iter::once(names.map(table::inert).collect()).chain(rows), out)
+    let row = |scenario: &Scenario, step: usize| {
+        let labels = [inert(scenario.id()), scenario.weight().to_string(), times[step].clone()];
+        let values = (0..series.len()).map(|index| scenario.profile().series(index)[step].to_string());
+        labels.into_iter().chain(values).collect()
+    };
+    let rows = set.scenarios().iter().flat_map(|scenario| (0..day.step_count()).map(move |step| row(scenario, step)));
+    table::write(names.map(inert).collect(), rows, out)
 }

@@ -3,39 +3,59 @@
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 
+use jiff::Timestamp;
+use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
-use super::files::{name_of, read_table};
-use super::headings::{Heading, Role, Unit, words};
-use super::instants::{self, Folds, Written};
+use super::files::name_of;
+use super::headings::{Conversion, Heading, Meaning, Role, Unit, words};
+use super::instants::{self, RepeatedHour, Written};
+use super::numbers::Notation;
+use super::row_limits::read_table;
 use super::scenarios_csv::MAX_FILE_BYTES;
-use super::table::{Row, Table};
+use super::table::{self, Row, Table};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::series::Series;
+use crate::domain::settings::DateOrder;
 use crate::domain::site::Site;
 use crate::domain::text::{listed, quoted};
 use crate::forecast::{Columns, Forecast, Timeline};
 
-const TIME_WORDS: &str = "time timestamp datetime date day datum zeit zeitstempel zeitpunkt start from von period interval mtu \
-                          utc tijd heure horodate fecha index unnamed";
+/// In English, German, Dutch, French and Spanish, and as pandas calls an index.
+const TIME_WORDS: &str = "time timestamp datetime date day datum zeit zeitstempel zeitpunkt start from von period \
+                          interval mtu utc tijd heure horodate fecha index unnamed";
 const END_WORDS: [&str; 5] = ["end", "bis", "to", "until", "ende"];
 const BLANKS: [&str; 9] = ["", "-", "–", "n/a", "na", "n/e", "nan", "null", "#n/a"];
+const MAX_MAGNITUDE: f64 = 1e15;
 
-/// A value for the series of this name, or for all that start so if it ends in `*`. The last that fits counts.
+/// Patterns, each with a value for the series that it [`fits`]. The last that fits counts.
 pub type BySeries<T> = Vec<(String, T)>;
 
 /// What the user has declared.
 #[derive(Default)]
 pub struct Mapping {
+    /// The heading of a series' forecast, where it is not the series' name.
     pub columns: BySeries<String>,
+    /// The heading of its outcome.
     pub actuals: BySeries<String>,
+    /// In place of the heading's.
     pub units: BySeries<Unit>,
+    /// To multiply by, after the unit.
     pub scales: BySeries<f64>,
+    /// How many minutes a row lasts.
     pub resolutions: BySeries<u32>,
 }
 
+/// What some files hold, with their columns added together.
+pub struct Contents {
+    pub forecast: Forecast,
+    pub unused_headings: Vec<String>,
+}
+
+/// A pattern is a series' name, or the start of names and a `*`. Letter case does not count.
 pub fn fits(pattern: &str, name: &str) -> bool {
-    let (pattern, name) = (pattern.to_lowercase(), name.to_lowercase());
+    let pattern = pattern.to_lowercase();
+    let name = name.to_lowercase();
     pattern.strip_suffix('*').map_or(pattern == name, |start| name.starts_with(start))
 }
 
@@ -43,164 +63,257 @@ fn declared<'a, T>(values: &'a BySeries<T>, series: &Series) -> Option<&'a T> {
     values.iter().rfind(|(pattern, _)| fits(pattern, &series.name)).map(|(_, value)| value)
 }
 
-/// A column that is in use, and what has been read of it.
-struct Use {
+impl Mapping {
+    // Goes once the commands call `read_files`.
+    pub fn read(&self, site: &Site, paths: &[PathBuf]) -> Result<(Forecast, Vec<String>)> {
+        self.read_files(site, paths).map(|contents| (contents.forecast, contents.unused_headings))
+    }
+
+    pub fn read_files(&self, site: &Site, paths: &[PathBuf]) -> Result<Contents> {
+        let mut forecast = Forecast::empty(site);
+        let mut unused_headings = Vec::new();
+        for path in paths {
+            let name = name_of(path);
+            let text = read_table(path, MAX_FILE_BYTES)?;
+            unused_headings.extend(self.parse(site, &name, &text, &mut forecast).map_err(|error| error.at(&name))?);
+        }
+        Ok(Contents { forecast, unused_headings })
+    }
+
+    /// Adds one file's columns to `forecast`, and gives the headings that were passed over.
+    pub fn parse(&self, site: &Site, file_name: &str, text: &str, forecast: &mut Forecast) -> Result<Vec<String>> {
+        let is_header = |header: &[String], first_row: &[String]| {
+            !table::are_units(first_row) && time_column(header, first_row).is_some()
+        };
+        let table = Table::find_by(text, "a column of start times, such as \"time\", and dates below it", is_header)?;
+        let columns = self.value_columns(site, file_name, table.header())?;
+        let mut reader = Reader::new(site, &table, columns)?;
+        table.for_each_row(|row| reader.read_row(row))?;
+        reader.finish(forecast)
+    }
+
+    fn value_columns(&self, site: &Site, file_name: &str, header: &[String]) -> Result<Vec<ValueColumn>> {
+        let headings: Vec<Heading> = header.iter().map(|text| Heading::read(text)).collect();
+        let mut found: Vec<ValueColumn> = Vec::new();
+        for (index, series) in site.series().iter().enumerate() {
+            let stems = self.stems(series);
+            for (column, heading) in headings.iter().enumerate() {
+                let Some(Meaning { role, unit }) = stems.meaning_of(heading) else { continue };
+                let shown = quoted(&header[column]);
+                if let Some(earlier) = found.iter().find(|earlier| earlier.series == index && earlier.role == role) {
+                    return Err(bad_input!(
+                        "the columns {} and {shown} say the same of series {}; remove one",
+                        quoted(&header[earlier.column]),
+                        series.name
+                    ));
+                }
+                let Some(Conversion { factor, is_energy }) = self.conversion(series, unit) else {
+                    return Err(bad_input!(
+                        "the unit of column {shown} does not suit series {}, which is a {}; give its --unit, or a \
+                         --scale",
+                        series.name,
+                        series.quantity.describe(site.currency())
+                    ));
+                };
+                let timeline = Timeline {
+                    source: format!("{file_name}, column {shown}"),
+                    values: BTreeMap::new(),
+                    is_energy,
+                    declared_minutes: declared(&self.resolutions, series).copied(),
+                };
+                found.push(ValueColumn { column, series: index, role, factor, timeline });
+            }
+        }
+        if found.is_empty() {
+            return Err(bad_input!(
+                "no column is one of the series {}; the headings are {}. Point to one with --column SERIES=HEADING",
+                listed(site.series().iter().map(|series| &series.name)),
+                listed(header.iter().map(|heading| quoted(heading)))
+            ));
+        }
+        Ok(found)
+    }
+
+    fn stems(&self, series: &Series) -> Stems {
+        let declared_stem = declared(&self.columns, series).map(|heading| Heading::read(heading).stem());
+        Stems {
+            forecast: declared_stem.unwrap_or_else(|| words(&series.name)),
+            outcome: declared(&self.actuals, series).map(|heading| Heading::read(heading).name()),
+        }
+    }
+
+    /// None if the unit does not suit the series.
+    fn conversion(&self, series: &Series, heading_unit: Option<Unit>) -> Option<Conversion> {
+        let unit = declared(&self.units, series).copied().or(heading_unit);
+        let of_unit = unit.map_or(Some(Conversion::NONE), |unit| unit.conversion(series.quantity));
+        let Some(scale) = declared(&self.scales, series) else { return of_unit };
+        // A scale may turn a total in MW into a factor, so the unit then counts only where it fits.
+        let of_unit = of_unit.unwrap_or(Conversion::NONE);
+        Some(Conversion { factor: of_unit.factor * scale, ..of_unit })
+    }
+}
+
+/// The words that the headings of one series start with.
+struct Stems {
+    forecast: Vec<String>,
+    /// If the user has named that column.
+    outcome: Option<Vec<String>>,
+}
+
+impl Stems {
+    fn meaning_of(&self, heading: &Heading) -> Option<Meaning> {
+        match self.outcome.as_ref().and_then(|stem| heading.meaning_for(stem)) {
+            // With no word of a role after the stem, it is the very column that was named.
+            Some(Meaning { role: Role::Point, unit }) => Some(Meaning { role: Role::Actual, unit }),
+            _ => heading.meaning_for(&self.forecast),
+        }
+    }
+}
+
+/// The column of each row's start: by its heading, and by a date in the row below.
+fn time_column(header: &[String], first_row: &[String]) -> Option<usize> {
+    header.iter().zip(first_row).position(|(heading, cell)| {
+        let words = words(heading);
+        let is_time = words.is_empty() || TIME_WORDS.split(' ').any(|known| words.iter().any(|word| word == known));
+        let is_end = words.iter().any(|word| END_WORDS.contains(&word.as_str()));
+        is_time && !is_end && instants::looks_like_a_date(cell)
+    })
+}
+
+/// Where a row's start is, and how it is written.
+struct TimeColumns {
+    start: usize,
+    /// The time of day, if `start` holds only the date.
+    clock: Option<usize>,
+    zone: TimeZone,
+    date_order: Option<DateOrder>,
+}
+
+impl TimeColumns {
+    fn find(site: &Site, table: &Table<'_>) -> Result<Self> {
+        let first_row = table.first_row();
+        let start = time_column(table.header(), &first_row).unwrap_or(0);
+        let has_clock_beside = !first_row[start].contains(':')
+            && first_row.get(start + 1).is_some_and(|cell| instants::looks_like_a_clock(cell));
+        let is_in_utc = words(&table.header()[start]).iter().any(|word| word == "utc");
+        Ok(Self {
+            start,
+            clock: has_clock_beside.then_some(start + 1),
+            zone: if is_in_utc { TimeZone::UTC } else { site.calendar().zone.clone() },
+            date_order: table.date_order(start, site.service().files.date_order)?,
+        })
+    }
+
+    fn text(&self, row: &Row<'_>) -> String {
+        match self.clock {
+            Some(clock) => format!("{} {}", row.cell(self.start), row.cell(clock)),
+            None => row.cell(self.start).into(),
+        }
+    }
+}
+
+/// A column that belongs to a series, and what has been read of it.
+struct ValueColumn {
     column: usize,
+    /// Among the site's.
     series: usize,
     role: Role,
+    /// To the series' unit.
     factor: f64,
     timeline: Timeline,
 }
 
-/// The column of each row's start: by its heading, and by a date in the row below.
-fn time_column(header: &[String], below: &[String]) -> Option<usize> {
-    let is_time = |column: &usize| {
-        let words = words(&header[*column]);
-        let is_named = words.is_empty() || words.iter().any(|word| TIME_WORDS.split(' ').any(|it| it == word));
-        let is_end = words.iter().any(|word| END_WORDS.contains(&word.as_str()));
-        is_named && !is_end && below.get(*column).is_some_and(|cell| instants::looks_like_a_date(cell))
-    };
-    (0..header.len()).find(is_time)
-}
-
-impl Mapping {
-    /// Adds the files' columns together. Gives the headings that were passed over too.
-    pub fn read(&self, site: &Site, paths: &[PathBuf]) -> Result<(Forecast, Vec<String>)> {
-        let (mut forecast, mut unused) = (Forecast::empty(site), Vec::new());
-        for path in paths {
-            let (name, text) = (name_of(path), read_table(path, MAX_FILE_BYTES)?);
-            unused.extend(self.parse(site, &name, &text, &mut forecast).map_err(|error| error.at(&name))?);
-        }
-        Ok((forecast, unused))
+impl ValueColumn {
+    fn is_blank_in(&self, row: &Row<'_>) -> bool {
+        BLANKS.iter().any(|blank| blank.eq_ignore_ascii_case(row.cell(self.column)))
     }
 
-    pub fn parse(&self, site: &Site, name: &str, text: &str, forecast: &mut Forecast) -> Result<Vec<String>> {
-        let table =
-            Table::find_by(text, "a column of start times, such as \"time\", and dates below it", |header, below| {
-                !super::table::are_units(below) && time_column(header, below).is_some()
-            })?;
-        let (header, below) = (table.header(), table.first_row());
-        let time = time_column(header, &below).unwrap_or(0);
-        // A date and a time of day may have a column each.
-        let clock = Some(time + 1).filter(|&next| {
-            !below[time].contains(':') && below.get(next).is_some_and(|it| instants::looks_like_a_clock(it))
-        });
-        let mut uses = self.uses(site, name, header)?;
-        if uses.is_empty() {
-            return Err(bad_input!(
-                "no column is one of the series {}; the headings are {}. Point to one with --column SERIES=HEADING",
-                listed(site.series().iter().map(|it| &it.name)),
-                listed(header.iter().map(|it| quoted(it)))
-            ));
+    fn value_in(&self, row: &Row<'_>, notation: Notation) -> Result<f64> {
+        let value = notation.read(row.cell(self.column))? * self.factor;
+        if value.abs() <= MAX_MAGNITUDE {
+            return Ok(value);
         }
-        let files = site.settings().files;
-        let notation = table.notation(&uses.iter().map(|it| it.column).collect::<Vec<_>>(), files.decimal_mark)?;
-        let order = table.date_order(time, files.date_order)?;
-        let zone = if words(&header[time]).iter().any(|word| word == "utc") {
-            TimeZone::UTC
-        } else {
-            site.calendar().zone.clone()
-        };
-        let mut folds: HashMap<_, Folds> = HashMap::new();
-        table.for_each_row(|row: &Row<'_>| {
-            let is_blank = |it: &Use| BLANKS.iter().any(|blank| blank.eq_ignore_ascii_case(row.cell(it.column)));
-            let cell = clock.map_or(row.cell(time).into(), |clock| format!("{} {}", row.cell(time), row.cell(clock)));
-            let written = match instants::read(&cell, &zone, order) {
-                Ok(Written::Never(_)) | Err(_) if uses.iter().all(is_blank) => return Ok(()),
-                written => written?,
-            };
-            let instant = folds.entry(written.date(&zone)).or_default().place(written);
-            let instant = instant.ok_or_else(|| {
-                bad_input!("the clocks skip {}; are these times in UTC, or in another zone?", quoted(&cell))
-            })?;
-            for it in uses.iter_mut().filter(|it| !is_blank(it)) {
-                let value = notation.read(row.cell(it.column)).and_then(|value| finite(value * it.factor));
-                insert(&mut it.timeline, instant, value.map_err(|error| error.at(quoted(&header[it.column])))?)?;
-            }
-            Ok(())
-        })?;
-        folds.values().try_for_each(Folds::check)?;
-        let is_used =
-            |column: usize| column == time || Some(column) == clock || uses.iter().any(|it| it.column == column);
-        let unused = (0..header.len())
-            .filter(|&column| !is_used(column) && !header[column].is_empty())
-            .map(|it| header[it].clone())
-            .collect();
-        uses.into_iter().try_for_each(|it| merge(&mut forecast.series[it.series], it.role, it.timeline))?;
-        Ok(unused)
-    }
-
-    fn uses(&self, site: &Site, name: &str, header: &[String]) -> Result<Vec<Use>> {
-        let (headings, mut uses): (Vec<Heading>, Vec<Use>) =
-            (header.iter().map(|it| Heading::read(it)).collect(), Vec::new());
-        for (index, series) in site.series().iter().enumerate() {
-            let stem_of = |given: &String| Heading::read(given).stem();
-            let stem = declared(&self.columns, series).map_or_else(|| words(&series.name), stem_of);
-            let outcome = declared(&self.actuals, series).map(|given| Heading::read(given).whole());
-            for (column, heading) in headings.iter().enumerate() {
-                let as_outcome =
-                    outcome.as_ref().and_then(|it| heading.role_for(it)).filter(|(role, _)| *role == Role::Point);
-                let Some((role, unit)) =
-                    as_outcome.map(|(_, unit)| (Role::Actual, unit)).or_else(|| heading.role_for(&stem))
-                else {
-                    continue;
-                };
-                if let Some(twin) = uses.iter().find(|it| it.series == index && it.role == role) {
-                    let both = [twin.column, column].map(|it| quoted(&header[it]));
-                    return Err(bad_input!(
-                        "the columns {} and {} say the same of series {}; remove one",
-                        both[0],
-                        both[1],
-                        series.name
-                    ));
-                }
-                // A scale may turn a total in MW into a factor, so the heading's unit then counts only where it fits.
-                let scale = declared(&self.scales, series).copied();
-                let factor = declared(&self.units, series)
-                    .copied()
-                    .or(unit)
-                    .map_or(Some((1.0, false)), |unit| unit.factor(series.quantity));
-                let (factor, is_energy) = factor.or(scale.map(|_| (1.0, false))).ok_or_else(|| {
-                    let (heading, wanted) = (quoted(&header[column]), series.quantity.describe(site.currency()));
-                    bad_input!("the unit of column {heading} does not suit series {}, which is a {wanted}; give its --unit, or a --scale", series.name)
-                })?;
-                let (source, declared_minutes) = (
-                    format!("{name}, column {}", quoted(&header[column])),
-                    declared(&self.resolutions, series).copied(),
-                );
-                let timeline = Timeline { source, values: BTreeMap::new(), is_energy, declared_minutes };
-                uses.push(Use { column, series: index, role, factor: factor * scale.unwrap_or(1.0), timeline });
-            }
-        }
-        Ok(uses)
-    }
-}
-
-fn finite(value: f64) -> Result<f64> {
-    if value.abs() <= 1e15 {
-        Ok(value)
-    } else {
         Err(bad_input!("{value} is not a usable number; leave the cell empty if it is not known"))
     }
 }
 
-fn insert(timeline: &mut Timeline, instant: jiff::Timestamp, value: f64) -> Result<()> {
+struct Reader<'a> {
+    header: &'a [String],
+    notation: Notation,
+    times: TimeColumns,
+    columns: Vec<ValueColumn>,
+    repeated_hours: HashMap<Date, RepeatedHour>,
+}
+
+impl<'a> Reader<'a> {
+    fn new(site: &Site, table: &'a Table<'_>, columns: Vec<ValueColumn>) -> Result<Self> {
+        let with_numbers: Vec<usize> = columns.iter().map(|values| values.column).collect();
+        Ok(Self {
+            header: table.header(),
+            notation: table.notation(&with_numbers, site.service().files.decimal_mark)?,
+            times: TimeColumns::find(site, table)?,
+            columns,
+            repeated_hours: HashMap::new(),
+        })
+    }
+
+    fn read_row(&mut self, row: &Row<'_>) -> Result<()> {
+        let time = self.times.text(row);
+        let written = match instants::read(&time, &self.times.zone, self.times.date_order) {
+            // Downloads have footers, and blank rows for the hour that spring skips.
+            Ok(Written::Never(_)) | Err(_) if self.columns.iter().all(|values| values.is_blank_in(row)) => {
+                return Ok(());
+            }
+            written => written?,
+        };
+        let repeated_hour = self.repeated_hours.entry(written.date(&self.times.zone)).or_default();
+        let instant = repeated_hour.resolve(written).ok_or_else(|| {
+            bad_input!("the clocks skip {}; are these times in UTC, or in another zone?", quoted(&time))
+        })?;
+        for values in self.columns.iter_mut().filter(|values| !values.is_blank_in(row)) {
+            let heading = &self.header[values.column];
+            let value = values.value_in(row, self.notation).map_err(|error| error.at(quoted(heading)))?;
+            insert(&mut values.timeline, instant, value)?;
+        }
+        Ok(())
+    }
+
+    fn unused_headings(&self) -> Vec<String> {
+        let is_used = |column: usize| {
+            let is_time = column == self.times.start || Some(column) == self.times.clock;
+            is_time || self.columns.iter().any(|values| values.column == column)
+        };
+        let unused =
+            self.header.iter().enumerate().filter(|(column, heading)| !is_used(*column) && !heading.is_empty());
+        unused.map(|(_, heading)| heading.clone()).collect()
+    }
+
+    fn finish(self, forecast: &mut Forecast) -> Result<Vec<String>> {
+        for repeated_hour in self.repeated_hours.values() {
+            repeated_hour.check_order()?;
+        }
+        let unused_headings = self.unused_headings();
+        for values in self.columns {
+            merge(&mut forecast.series[values.series], values.role, values.timeline)?;
+        }
+        Ok(unused_headings)
+    }
+}
+
+fn insert(timeline: &mut Timeline, instant: Timestamp, value: f64) -> Result<()> {
     match timeline.values.insert(instant, value).filter(|&earlier| earlier != value) {
         Some(earlier) => Err(bad_input!("{} has both {earlier} and {value} for {instant}; keep one", timeline.source)),
         None => Ok(()),
     }
 }
 
+/// Adds a column to what earlier files have given in the same role.
 fn merge(columns: &mut Columns, role: Role, new: Timeline) -> Result<()> {
     let empty = || Timeline { values: BTreeMap::new(), source: new.source.clone(), ..new };
     let held = match role {
         Role::Point => columns.point.get_or_insert_with(empty),
         Role::Actual => columns.actual.get_or_insert_with(empty),
-        Role::Quantile(level) => {
-            let place = columns.quantiles.iter().position(|(it, _)| *it == level).unwrap_or(columns.quantiles.len());
-            columns.quantiles.extend((place == columns.quantiles.len()).then(|| (level, empty())));
-            &mut columns.quantiles[place].1
-        }
+        Role::Quantile(level) => quantile_or_insert(columns, level, empty),
     };
     if held.is_energy != new.is_energy {
         return Err(bad_input!(
@@ -209,5 +322,17 @@ fn merge(columns: &mut Columns, role: Role, new: Timeline) -> Result<()> {
             new.source
         ));
     }
-    new.values.iter().try_for_each(|(&instant, &value)| insert(held, instant, value))
+    for (instant, value) in new.values {
+        insert(held, instant, value)?;
+    }
+    Ok(())
+}
+
+fn quantile_or_insert(columns: &mut Columns, level: f64, empty: impl FnOnce() -> Timeline) -> &mut Timeline {
+    let place = columns.quantiles.iter().position(|(held_level, _)| *held_level == level).unwrap_or_else(|| {
+        columns.quantiles.push((level, empty()));
+        columns.quantiles.len() - 1
+    });
+    let (_, timeline) = &mut columns.quantiles[place];
+    timeline
 }

@@ -14,8 +14,9 @@ const PRICE: usize = 7;
 
 /// A row for each hour of the day, made from its start in site time and its number.
 fn rows(date: Date, row: impl Fn(&jiff::Zoned, usize) -> String) -> Vec<String> {
-    let starts = std::iter::successors(date.in_tz("Europe/Brussels").ok(), |it| Some(it + jiff::Span::new().hours(1)));
-    starts.take_while(|it| it.date() == date).enumerate().map(|(hour, start)| row(&start, hour)).collect()
+    let starts =
+        std::iter::successors(date.in_tz("Europe/Brussels").ok(), |start| Some(start + jiff::Span::new().hours(1)));
+    starts.take_while(|start| start.date() == date).enumerate().map(|(hour, start)| row(&start, hour)).collect()
 }
 
 fn read(site: &Site, mapping: &Mapping, header: &str, rows: &[String]) -> Result<Forecast> {
@@ -60,18 +61,22 @@ fn every_layout_gives_the_same_25_hours_forwards_and_backwards() {
 }
 
 #[test]
-fn what_is_ambiguous_is_refused_with_the_key_that_settles_it() {
-    let (site, day) = (testing::site(), date(2027, 2, 1));
+fn what_is_ambiguous_is_refused_with_the_key_that_decides_it() {
+    let site = testing::site();
+    let day = date(2027, 2, 1);
     let doubtful = rows(day, |at, _| format!("{};1,250", at.strftime("%d/%m/%Y %H:%M")));
     let with = |order, mark| {
-        let site = site.with(|settings| (settings.files.date_order, settings.files.decimal_mark) = (order, mark))?;
+        let site = site.with(|settings| {
+            settings.files.date_order = order;
+            settings.files.decimal_mark = mark;
+        })?;
         hourly(&site, &read(&site, &Mapping::default(), "time;price", &doubtful)?, PRICE, day)
     };
     assert_mentions(with(None, None).unwrap_err(), &["line 2", "2027-02-01 or on 2027-01-02", "files.date_order"]);
     assert_mentions(with(Some(DateOrder::DayFirst), None).unwrap_err(), &["1250 or 1.25", "files.decimal_mark"]);
-    let settled =
+    let declared =
         [DecimalMark::Comma, DecimalMark::Point].map(|mark| with(Some(DateOrder::DayFirst), Some(mark)).unwrap()[0]);
-    assert_eq!(settled, [1.25, 1250.0]);
+    assert_eq!(declared, [1.25, 1250.0]);
 
     let refusal = |header: &str, rows: &[String]| read(&site, &Mapping::default(), header, rows).unwrap_err();
     let mut shuffled = rows(LONG_DAY, |at, hour| format!("{},{hour}", at.strftime("%F %T")));
@@ -87,7 +92,8 @@ fn what_is_ambiguous_is_refused_with_the_key_that_settles_it() {
 
 #[test]
 fn units_come_from_the_heading_or_the_declaration_and_a_pattern_maps_many_series() {
-    let (site, day) = (testing::site(), date(2027, 3, 28));
+    let site = testing::site();
+    let day = date(2027, 3, 28);
     let mapping = Mapping {
         columns: vec![("pv_*".into(), "Sun".into())],
         units: vec![("pv_*".into(), "%".parse().unwrap())],

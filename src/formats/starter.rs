@@ -2,12 +2,30 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::grid_file::Import;
+use super::grid_file::{Import, Plant};
 use super::headings::words;
+use super::inert::inert;
 use super::table;
-use crate::domain::error::{Result, failed};
+use crate::domain::error::Result;
+use crate::domain::grid::Grid;
 use crate::domain::radial;
 use crate::domain::scenario::ScenarioSet;
+
+const V_MIN_PU: f64 = 0.9;
+const V_MAX_PU: f64 = 1.1;
+/// The invented storage has at most this share of the grid's peak power,
+const STORAGE_SHARE_OF_PEAK: f64 = 0.1;
+/// and at most this share of the lowest rating between it and its supply point.
+const STORAGE_SHARE_OF_RATING: f64 = 0.2;
+const STORAGE_HOURS: f64 = 2.0;
+const TRADE_LIMIT_PER_PEAK: f64 = 2.0;
+/// For a grid file with neither loads nor plants.
+const MIN_PEAK_MW: f64 = 0.01;
+const MIN_PLANT_MW: f64 = 1e-6;
+const WATTS_PER_MW: f64 = 1e6;
+/// How much of a bus's name goes into a series' name.
+const MAX_BUS_NAME_CHARS: usize = 20;
+const PERCENTILES: [usize; 3] = [10, 50, 90];
 
 /// What the power flow on the file's own loads has shown.
 pub struct Findings<'a> {
@@ -16,71 +34,26 @@ pub struct Findings<'a> {
     pub v_max_pu: f64,
 }
 
-/// Two significant digits.
-fn tidy(value: f64) -> f64 {
-    format!("{value:.1e}").parse().unwrap_or(value)
+/// What the user has said of the site.
+pub struct Naming<'a> {
+    pub name: &'a str,
+    pub timezone: &'a str,
+    pub grid_file: &'a str,
 }
 
-fn text(value: &str) -> String {
-    toml::Value::from(value).to_string()
-}
-
-fn bus(name: &str) -> String {
-    if name.parse::<i64>().is_ok_and(|number| number.to_string() == name) { name.into() } else { text(name) }
-}
-
-fn renewables(import: &Import) -> String {
-    let mut capacities = BTreeMap::new();
-    for plant in import.plants.iter().filter(|plant| plant.capacity_mw >= 1e-6) {
-        let kind = match plant.kind.to_lowercase() {
-            kind if kind.contains("pv") || kind.contains("solar") => "pv",
-            kind if kind.contains("wind") || ["wp", "wt"].contains(&kind.as_str()) => "wind",
-            _ => "plant",
-        };
-        *capacities.entry((plant.bus, kind)).or_insert(0.0) += plant.capacity_mw;
-    }
-    let mut taken = HashSet::new();
-    let table = |(&(place, kind), capacity_mw): (&(usize, &str), &f64)| {
-        let name = &import.grid.buses()[place].name;
-        let own: String = words(name)
-            .into_iter()
-            .filter(|word| word != "bus")
-            .collect::<Vec<_>>()
-            .join("_")
-            .chars()
-            .take(20)
-            .collect();
-        let series = (0..)
-            .map(|twin| format!("{kind}_{own}{}", "_b".repeat(twin)))
-            .find(|it| taken.insert(it.clone()))
-            .unwrap_or_default();
-        format!(
-            "[[renewable]]\nseries = {}\nbus = {}\ncapacity_mw = {:?}\n\n",
-            text(&series),
-            bus(&import.unambiguous(name)),
-            (capacity_mw * 1e6).round() / 1e6
-        )
-    };
-    match capacities.iter().map(table).collect::<String>() {
-        none if none.is_empty() => "# [[renewable]]\n# series = \"pv\"\n# bus = 2\n# capacity_mw = 1.0\n\n".into(),
-        tables => tables,
-    }
-}
-
+// Goes once cli/init.rs calls `site_text`.
 pub fn site(import: &Import, found: &Findings<'_>, [name, timezone, grid_file]: [&str; 3]) -> Result<String> {
-    let (grid, links) = (&import.grid, radial::links(&import.grid)?);
-    let weakest = grid.bus_named(found.weakest_bus).unwrap_or(0);
-    let path = std::iter::successors(links.iter().find(|it| it.bus == weakest), |link| {
-        links.iter().find(|it| it.bus == link.parent)
-    });
-    let narrowest_mw = path.filter_map(|link| grid.branches()[link.branch].rating_mw).fold(f64::INFINITY, f64::min);
-    let fixed_mw: f64 = grid.buses().iter().map(|bus| bus.fixed_mw.abs() + (-bus.load_mw).max(0.0)).sum();
-    let largest_mw =
-        (grid.load_mw() + fixed_mw).max(import.plants.iter().map(|plant| plant.capacity_mw).sum()).max(0.01);
-    let power_mw = tidy((0.1 * largest_mw).min(0.2 * narrowest_mw));
-    let caution = match found.v_min_pu < 0.9 || found.v_max_pu > 1.1 {
-        true => "\n# The grid is outside these limits at the file's own loads, so expect shedding or curtailment.",
-        false => "",
+    site_text(import, found, &Naming { name, timezone, grid_file })
+}
+
+pub fn site_text(import: &Import, found: &Findings<'_>, naming: &Naming<'_>) -> Result<String> {
+    let peak_mw = peak_mw(import);
+    let rating_mw = lowest_rating_mw(&import.grid, import.grid.bus_named(found.weakest_bus).unwrap_or(0))?;
+    let power_mw = two_digits((STORAGE_SHARE_OF_PEAK * peak_mw).min(STORAGE_SHARE_OF_RATING * rating_mw));
+    let caution = if found.v_min_pu < V_MIN_PU || found.v_max_pu > V_MAX_PU {
+        "\n# The grid is outside these limits at the file's own loads, so expect shedding or curtailment."
+    } else {
+        ""
     };
     Ok(format!(
         r#"# A first site for this grid. Check each line marked CHECK: those are guesses.
@@ -97,8 +70,8 @@ file = {grid_file}
 background_load = "load_factor"  # a series that scales all of the file's loads; 1 is as in the file
 ac_correction = true  # plan with the grid's losses
 # At the file's own loads the voltage runs from {v_min:.3} to {v_max:.3} p.u.{caution}
-v_min_pu = 0.9  # CHECK
-v_max_pu = 1.1  # CHECK
+v_min_pu = {V_MIN_PU}  # CHECK
+v_max_pu = {V_MAX_PU}  # CHECK
 
 # One table per plant, with a series of its own. It replaces the grid file's generators at its bus.
 {renewables}# A load with a forecast of its own, in MW. It replaces the grid file's load at its bus.
@@ -128,35 +101,115 @@ shedding_penalty = 1000.0  # CHECK: per MWh of load shed
 [mqtt]
 url = "mqtt://127.0.0.1:1883"  # CHECK
 "#,
-        name = text(name),
-        timezone = text(timezone),
-        grid_file = text(grid_file),
+        name = toml_string(naming.name),
+        timezone = toml_string(naming.timezone),
+        grid_file = toml_string(naming.grid_file),
         v_min = found.v_min_pu,
         v_max = found.v_max_pu,
-        renewables = renewables(import),
-        weakest = bus(&import.unambiguous(found.weakest_bus)),
-        capacity_mwh = 2.0 * power_mw,
-        trade_mw = tidy(2.0 * largest_mw),
+        renewables = renewable_tables(import),
+        weakest = toml_bus(import, found.weakest_bus),
+        capacity_mwh = STORAGE_HOURS * power_mw,
+        trade_mw = two_digits(TRADE_LIMIT_PER_PEAK * peak_mw),
     ))
+}
+
+/// The most that may cross the supply points: all that the buses draw or feed in, or else all that the plants can give.
+fn peak_mw(import: &Import) -> f64 {
+    let fixed_mw: f64 = import.grid.buses().iter().map(|bus| bus.fixed_mw.abs() + (-bus.load_mw).max(0.0)).sum();
+    let capacity_mw: f64 = import.plants.iter().map(|plant| plant.capacity_mw).sum();
+    (import.grid.load_mw() + fixed_mw).max(capacity_mw).max(MIN_PEAK_MW)
+}
+
+/// On the path from a bus to its supply point. Infinite if no branch there has a rating.
+fn lowest_rating_mw(grid: &Grid, bus: usize) -> Result<f64> {
+    let links = radial::links(grid)?;
+    let link_into = |bus: usize| links.iter().find(|link| link.bus == bus);
+    let path = std::iter::successors(link_into(bus), |link| link_into(link.parent));
+    Ok(path.filter_map(|link| grid.branches()[link.branch].rating_mw).fold(f64::INFINITY, f64::min))
+}
+
+/// The plants of one kind at one bus, which share a series.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct PlantGroup {
+    bus: usize,
+    kind: &'static str,
+}
+
+impl PlantGroup {
+    fn of(plant: &Plant) -> Self {
+        let kind = match plant.kind.to_lowercase() {
+            kind if kind.contains("pv") || kind.contains("solar") => "pv",
+            kind if kind.contains("wind") || ["wp", "wt"].contains(&kind.as_str()) => "wind",
+            _ => "plant",
+        };
+        Self { bus: plant.bus, kind }
+    }
+}
+
+fn renewable_tables(import: &Import) -> String {
+    let mut capacities_mw = BTreeMap::new();
+    for plant in import.plants.iter().filter(|plant| plant.capacity_mw >= MIN_PLANT_MW) {
+        *capacities_mw.entry(PlantGroup::of(plant)).or_insert(0.0) += plant.capacity_mw;
+    }
+    if capacities_mw.is_empty() {
+        return "# [[renewable]]\n# series = \"pv\"\n# bus = 2\n# capacity_mw = 1.0\n\n".into();
+    }
+    let mut tables = String::new();
+    let mut taken = HashSet::new();
+    for (group, capacity_mw) in capacities_mw {
+        let bus_name = &import.grid.buses()[group.bus].name;
+        let mut series = series_name(group.kind, bus_name);
+        while !taken.insert(series.clone()) {
+            series += "_b";
+        }
+        tables += &format!(
+            "[[renewable]]\nseries = {}\nbus = {}\ncapacity_mw = {:?}\n\n",
+            toml_string(&series),
+            toml_bus(import, bus_name),
+            (capacity_mw * WATTS_PER_MW).round() / WATTS_PER_MW
+        );
+    }
+    tables
+}
+
+/// `pv_7` for solar plants at "Bus 7".
+fn series_name(kind: &str, bus_name: &str) -> String {
+    let mut words = words(bus_name);
+    words.retain(|word| word != "bus");
+    let place: String = words.join("_").chars().take(MAX_BUS_NAME_CHARS).collect();
+    format!("{kind}_{place}")
+}
+
+/// Rounded to two significant digits.
+fn two_digits(value: f64) -> f64 {
+    format!("{value:.1e}").parse().unwrap_or(value)
+}
+
+fn toml_string(text: &str) -> String {
+    toml::Value::from(text).to_string()
+}
+
+/// A bus that is named by a number needs no quotes.
+fn toml_bus(import: &Import, bus_name: &str) -> String {
+    let name = import.unambiguous(bus_name);
+    if name.parse::<i64>().is_ok_and(|number| number.to_string() == name) { name } else { toml_string(&name) }
 }
 
 /// The 10th, 50th and 90th percentile of each series of equally likely scenarios, as `pdsr scenarios` reads them.
 pub fn quantiles(set: &ScenarioSet) -> Result<Vec<u8>> {
-    let (site, levels) = (set.site(), [10, 50, 90]);
-    let headings =
-        site.series().iter().flat_map(|series| levels.map(|level| table::inert(&format!("{} P{level}", series.name))));
-    let row = |step: usize| {
-        let of_series = |series: usize| {
+    let site = set.site();
+    let mut header = vec!["time".to_owned()];
+    for series in site.series() {
+        header.extend(PERCENTILES.map(|percent| inert(&format!("{} P{percent}", series.name))));
+    }
+    let rows = (0..set.day().step_count()).map(|step| {
+        let mut row = vec![site.calendar().local(set.day().step_start(step))];
+        for series in 0..site.series().len() {
             let mut values: Vec<f64> = set.profiles().iter().map(|profile| profile.series(series)[step]).collect();
             values.sort_by(f64::total_cmp);
-            levels.map(|level| values[(values.len() - 1) * level / 100].to_string())
-        };
-        std::iter::once(site.calendar().local(set.day().step_start(step)))
-            .chain((0..site.series().len()).flat_map(of_series))
-            .collect()
-    };
-    let (header, mut bytes) = (std::iter::once("time".to_owned()).chain(headings).collect(), Vec::new());
-    table::write(std::iter::once(header).chain((0..set.day().step_count()).map(row)), &mut bytes)
-        .map_err(|error| failed!("cannot write CSV: {error}"))?;
-    Ok(bytes)
+            row.extend(PERCENTILES.map(|percent| values[(values.len() - 1) * percent / 100].to_string()));
+        }
+        row
+    });
+    table::to_bytes(header, rows)
 }

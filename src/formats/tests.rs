@@ -1,7 +1,9 @@
 use jiff::civil::date;
 use proptest::prelude::*;
 
-use super::{matrix_csv, scenarios_csv, site_file};
+use super::matrix_csv::{self, LabelledCosts};
+use super::{scenarios_csv, site_file};
+use crate::domain::model::Model;
 use crate::domain::scenario::ScenarioSet;
 use crate::synthetic::{self, GRID_FILE, SITE_FILE, Season};
 use crate::testing::{self, assert_mentions};
@@ -25,13 +27,14 @@ fn with_cells(change: impl Fn(usize, usize, &str) -> String) -> String {
     sample().lines().enumerate().map(row).collect()
 }
 
-fn with_cell(at: (usize, usize), value: &str) -> String {
-    with_cells(|line, column, cell| if (line, column) == at { value } else { cell }.into())
+fn with_cell(at_line: usize, at_column: usize, value: &str) -> String {
+    with_cells(|line, column, cell| if line == at_line && column == at_column { value } else { cell }.into())
 }
 
 #[test]
 fn scenario_files_as_people_save_them_read_the_same() {
-    let (site, clean) = (testing::site(), sample());
+    let site = testing::site();
+    let clean = sample();
     let (header, rows) = clean.split_once('\n').unwrap();
     let variants = [
         clean.replace(',', ";").replace('.', ","),
@@ -46,7 +49,9 @@ fn scenario_files_as_people_save_them_read_the_same() {
     ];
     let digest = |text: &str| scenarios_csv::parse(&site, text).unwrap().digest();
     assert_eq!(digest(&clean), testing::day(&site, Season::Winter, 2).digest());
-    variants.iter().for_each(|variant| assert_eq!(digest(variant), digest(&clean), "{}", &variant[..200]));
+    for variant in &variants {
+        assert_eq!(digest(variant), digest(&clean), "{}", &variant[..200]);
+    }
 }
 
 #[test]
@@ -65,8 +70,10 @@ fn the_repeated_autumn_hour_is_resolved_by_order() {
 fn hourly_prices_beside_quarter_hours_are_repeated() {
     let text =
         with_cells(|line, column, cell| if column == 10 && line > 1 && line % 4 != 2 { "" } else { cell }.into());
-    let (site, full) = (testing::site(), testing::day(&testing::site(), Season::Winter, 2));
-    let prices = |set: &ScenarioSet| set.profiles()[1].series(site.price_series().unwrap()).to_vec();
+    let site = testing::site();
+    let full = testing::day(&site, Season::Winter, 2);
+    let Model::Dispatch(model) = site.model() else { panic!("the sample is a dispatch site") };
+    let prices = |set: &ScenarioSet| set.profiles()[1].series(model.price_series).to_vec();
     let repeated: Vec<f64> = prices(&full).chunks(4).flat_map(|hour| [hour[0]; 4]).collect();
     assert_eq!(prices(&scenarios_csv::parse(&site, &text).unwrap()), repeated);
 }
@@ -74,17 +81,17 @@ fn hourly_prices_beside_quarter_hours_are_repeated() {
 #[test]
 fn a_bad_scenario_file_is_refused_by_line() {
     let cases: [(String, &[&str]); 15] = [
-        (with_cell((140, 4), "NaN"), &["line 140", "\"s0002\"", "pv_16", "step 43 (10:30+01:00)"]),
-        (with_cell((140, 4), ""), &["line 140", "pv_16", "95 values", "96 steps"]),
-        (with_cell((5, 3), "800"), &["line 5", "wind_10", "kW"]),
-        (with_cell((5, 3), "0,5"), &["line 5", "decimal commas"]),
-        (with_cell((5, 1), "1e31"), &["line 5", "the weight is 1e31; give 1e-30 to 1e30"]),
-        (with_cell((5, 1), "0"), &["line 5", "the weight is 0.0; give 1e-30 to 1e30"]),
-        (with_cell((5, 1), "2"), &["line 5", "weight is 2 here but 1"]),
-        (with_cell((5, 2), "2027-01-19T00:00:00+01:00"), &["line 5", "already on line 2"]),
-        (with_cell((5, 2), "2027-01-20T00:45:00+01:00"), &["line 5", "one file is one delivery day"]),
-        (with_cell((1, 4), "pv16"), &["line 1", "no column \"pv_16\"", "\"pv16\""]),
-        (with_cell((1, 1), "probability"), &["call it \"weight\""]),
+        (with_cell(140, 4, "NaN"), &["line 140", "\"s0002\"", "pv_16", "step 43 (10:30+01:00)"]),
+        (with_cell(140, 4, ""), &["line 140", "pv_16", "95 values", "96 steps"]),
+        (with_cell(5, 3, "800"), &["line 5", "wind_10", "kW"]),
+        (with_cell(5, 3, "0,5"), &["line 5", "decimal commas"]),
+        (with_cell(5, 1, "1e31"), &["line 5", "the weight is 1e31; give 1e-30 to 1e30"]),
+        (with_cell(5, 1, "0"), &["line 5", "the weight is 0.0; give 1e-30 to 1e30"]),
+        (with_cell(5, 1, "2"), &["line 5", "weight is 2 here but 1"]),
+        (with_cell(5, 2, "2027-01-19T00:00:00+01:00"), &["line 5", "already on line 2"]),
+        (with_cell(5, 2, "2027-01-20T00:45:00+01:00"), &["line 5", "one file is one delivery day"]),
+        (with_cell(1, 4, "pv16"), &["line 1", "no column \"pv_16\"", "\"pv16\""]),
+        (with_cell(1, 1, "probability"), &["call it \"weight\""]),
         (sample().replace("2027-01-19", "2027-03-28").replace("+01:00", ""), &["line 10", "this day has 92 steps"]),
         (sample().lines().take(191).collect::<Vec<_>>().join("\n"), &["line 191", "no row", "94 values"]),
         (sample().lines().next().unwrap().into(), &["no rows"]),
@@ -122,7 +129,7 @@ fn a_bad_site_is_refused_by_key_and_line() {
 
 #[test]
 fn the_shipped_site_lists_every_key_and_its_true_default() {
-    let settings = |text: &str| serde_json::json!(site_file::parse(text, GRID_FILE).unwrap().settings());
+    let settings = |text: &str| serde_json::json!(site_file::parse(text, GRID_FILE).unwrap().as_written());
     let shipped = settings(SITE_FILE);
     for (table, keys) in shipped.as_object().unwrap().iter().filter(|(table, _)| *table != "generator") {
         for key in keys.get(0).unwrap_or(keys).as_object().unwrap().keys() {
@@ -139,10 +146,10 @@ fn the_shipped_site_lists_every_key_and_its_true_default() {
 fn the_environment_overrides_keys_and_is_named_when_wrong() {
     let path = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("config/feeder33.toml");
     let with = |name: &str, value: &str| site_file::read(&path, [(name.into(), value.into())].into());
-    assert_eq!(with("PDSR_MARKET__MAX_TRADE_MW", "2.5").unwrap().settings().market.max_trade_mw, 2.5);
-    assert_eq!(with("PDSR_MQTT__PREFIX", "007").unwrap().settings().mqtt.prefix, "007");
-    assert_eq!(with("PDSR_STORE__DIR", "here").unwrap().settings().store.dir.to_str(), Some("here"));
-    assert!(with("PDSR_REDUCTION__K", "3").unwrap().settings().store.dir.ends_with("config/state"));
+    assert_eq!(with("PDSR_MARKET__MAX_TRADE_MW", "2.5").unwrap().as_written().market.max_trade_mw, 2.5);
+    assert_eq!(with("PDSR_MQTT__PREFIX", "007").unwrap().service().mqtt.prefix, "007");
+    assert_eq!(with("PDSR_STORE__DIR", "here").unwrap().service().store.dir.to_str(), Some("here"));
+    assert!(with("PDSR_REDUCTION__K", "3").unwrap().service().store.dir.ends_with("config/state"));
     for (name, value) in [("PDSR_MQTT__URI", "x"), ("PDSR_REDUCTION__K", "many"), ("PDSR_RISK__CVAR_ALPHA", "95")] {
         assert_mentions(with(name, value).unwrap_err(), &[name]);
     }
@@ -175,7 +182,8 @@ fn a_grid_that_cannot_be_modelled_is_refused_by_name() {
 
 #[test]
 fn a_matrix_is_read_by_id_with_its_infeasible_entries() {
-    let (ids, costs) = matrix_csv::parse("b;decision;'=a;Remarks\n4;b;inf;seen\n2,5;'=a;1\n", None).unwrap();
+    let LabelledCosts { ids, costs } =
+        LabelledCosts::parse("b;decision;'=a;Remarks\n4;b;inf;seen\n2,5;'=a;1\n", None).unwrap();
     let mut written = Vec::new();
     matrix_csv::write(&[&ids[0], &ids[1]], &costs, &mut written).unwrap();
     assert_eq!((ids[0].as_str(), written.as_slice()), ("=a", &b"decision,'=a,b\n'=a,1,2.5\nb,inf,4\n"[..]));
@@ -184,7 +192,7 @@ fn a_matrix_is_read_by_id_with_its_infeasible_entries() {
         ("decision,a\na,NaN\n", "line 2"),
         ("decision,a\na,inf\n", "off the diagonal"),
     ] {
-        assert_mentions(matrix_csv::parse(text, None).unwrap_err(), &[expected]);
+        assert_mentions(LabelledCosts::parse(text, None).unwrap_err(), &[expected]);
     }
 }
 
@@ -199,7 +207,8 @@ proptest! {
     ) {
         let grid = GRID_FILE.replacen("0.060  0  0", &format!("0.060 {shunt} {}", shunt / 3.0), 1);
         let grid = grid.replacen("0     0     0     0     0     0      1", &format!("0.01 {rating} 0 0 {tap} 0 1"), 1);
-        let (site, folder) = (site_file::parse(SITE_FILE, &grid).unwrap(), tempfile::tempdir().unwrap());
+        let site = site_file::parse(SITE_FILE, &grid).unwrap();
+        let folder = tempfile::tempdir().unwrap();
         site_file::export(&site, folder.path()).unwrap();
         let digest = |site| crate::planner::inputs_digest(&testing::day(&site, Season::Winter, 1));
         prop_assert_ne!(digest(site.clone()), digest(testing::site()));
@@ -214,7 +223,8 @@ proptest! {
 fn a_series_named_like_a_formula_is_disarmed_in_every_table_and_read_back() {
     let site = testing::site().with(|settings| settings.renewable[0].series = "=wind".into()).unwrap();
     let set = testing::day(&site, Season::Winter, 2);
-    let (scenarios, quantiles) = (as_csv(&set), String::from_utf8(super::starter::quantiles(&set).unwrap()).unwrap());
+    let scenarios = as_csv(&set);
+    let quantiles = String::from_utf8(super::starter::quantiles(&set).unwrap()).unwrap();
     assert!([&scenarios, &quantiles].iter().all(|text| text.contains(",'=wind") && !text.contains(",=")));
     assert_eq!(scenarios_csv::parse(&site, &scenarios).unwrap().digest(), set.digest());
     let mut forecast = crate::forecast::Forecast::empty(&site);

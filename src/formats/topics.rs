@@ -15,7 +15,7 @@ pub struct Topics {
 
 impl Topics {
     pub fn new(site: &Site) -> Self {
-        Self { root: format!("{}/{}/", site.settings().mqtt.prefix, site.name()) }
+        Self { root: format!("{}/{}/", site.service().mqtt.prefix, site.name()) }
     }
 
     pub fn status(&self) -> String {
@@ -68,20 +68,36 @@ impl Topics {
 
 fn check_level(id: &str) -> Result<()> {
     check_id(id)?;
-    // Brokers drop a client whose topic holds a Unicode non-character.
-    let is_barred =
-        |it: char| "/+#".contains(it) || u32::from(it) & 0xfffe == 0xfffe || ('\u{fdd0}'..='\u{fdef}').contains(&it);
-    if id.contains(is_barred) {
+    if id.contains(['/', '+', '#']) || id.contains(is_noncharacter) {
         return Err(bad_input!("the id {} cannot be one level of a topic; leave out /, + and #", quoted(id)));
     }
     Ok(())
 }
 
-/// The day and id in `<day>/<id>`.
+/// Brokers drop a client whose topic holds one of these code points, which Unicode never assigns.
+fn is_noncharacter(character: char) -> bool {
+    let ends_its_plane = u32::from(character) & 0xfffe == 0xfffe;
+    ends_its_plane || ('\u{fdd0}'..='\u{fdef}').contains(&character)
+}
+
+/// Which scenario a topic is about.
+pub struct Address<'a> {
+    pub date: Date,
+    pub id: &'a str,
+}
+
+impl<'a> Address<'a> {
+    /// From `<day>/<id>`. A day has one spelling, so that a scenario has one topic.
+    pub fn parse(text: &'a str) -> Result<Self> {
+        let (day, id) = text.split_once('/').ok_or_else(|| bad_input!("the topic must end in scenario/<day>/<id>"))?;
+        let date = day.parse::<Date>().ok().filter(|date| date.to_string() == day);
+        let date = date.ok_or_else(|| bad_input!("{} is not a delivery day; write it as YYYY-MM-DD", quoted(day)))?;
+        check_level(id)?;
+        Ok(Self { date, id })
+    }
+}
+
+// Goes once the engine calls `Address::parse`.
 pub fn parse_address(address: &str) -> Result<(Date, &str)> {
-    let (day, id) = address.split_once('/').ok_or_else(|| bad_input!("the topic must end in scenario/<day>/<id>"))?;
-    let date = day.parse::<Date>().ok().filter(|date| date.to_string() == day);
-    let date = date.ok_or_else(|| bad_input!("{} is not a delivery day; write it as YYYY-MM-DD", quoted(day)))?;
-    check_level(id)?;
-    Ok((date, id))
+    Address::parse(address).map(|address| (address.date, address.id))
 }
