@@ -4,8 +4,8 @@
 //! name alone, so that a stored or exported site needs no more than its grid.
 
 use super::Import;
+use crate::domain::error::KeyFault;
 use crate::domain::settings::{BusName, Settings};
-use crate::domain::site::KeyFault;
 use crate::domain::text::{listed, quoted};
 
 /// A bus in the file, which the grid may have left out.
@@ -15,36 +15,46 @@ pub struct IndexedBus {
     pub name: String,
 }
 
+/// A key of the site file that names a bus.
+struct BusKey<'a> {
+    /// Such as `storage[0].bus`.
+    key: String,
+    given: &'a mut String,
+}
+
+fn bus_keys(settings: &mut Settings) -> Vec<BusKey<'_>> {
+    let mut keys = keys_in("renewable", settings.renewable.iter_mut().map(|renewable| &mut renewable.bus));
+    keys.extend(keys_in("load", settings.load.iter_mut().map(|load| &mut load.bus)));
+    keys.extend(keys_in("storage", settings.storage.iter_mut().map(|storage| &mut storage.bus)));
+    keys.extend(keys_in("generator", settings.generator.iter_mut().map(|generator| &mut generator.bus)));
+    keys
+}
+
+fn keys_in<'a>(table: &str, buses: impl Iterator<Item = &'a mut BusName>) -> Vec<BusKey<'a>> {
+    buses.enumerate().map(|(place, BusName(given))| BusKey { key: format!("{table}[{place}].bus"), given }).collect()
+}
+
 impl Import {
     /// Replaces each bus in the settings with its name in the grid. An unknown one stays, for the site to refuse.
     pub fn name_buses(&mut self, settings: &mut Settings) -> Result<(), KeyFault> {
-        let tables: [(&str, Vec<&mut BusName>); 4] = [
-            ("renewable", settings.renewable.iter_mut().map(|plant| &mut plant.bus).collect()),
-            ("load", settings.load.iter_mut().map(|load| &mut load.bus).collect()),
-            ("storage", settings.storage.iter_mut().map(|unit| &mut unit.bus).collect()),
-            ("generator", settings.generator.iter_mut().map(|unit| &mut unit.bus).collect()),
-        ];
         let mut ambiguous = Vec::new();
-        for (table, buses) in tables {
-            for (place, BusName(given)) in buses.into_iter().enumerate() {
-                let key = format!("{table}[{place}].bus");
-                let Some(bus) = self.bus_meant(given) else { continue };
-                if self.grid.bus_named(&bus.name).is_none() {
-                    let message = format!(
-                        "bus {} ({}) is out of service, or no supply point reaches it; connect it, or choose another",
-                        bus.index,
-                        quoted(&bus.name)
-                    );
-                    return Err(KeyFault::new(key, message));
-                }
-                if self.is_ambiguous(given) {
-                    ambiguous.push(format!("{key} = {given}"));
-                }
-                given.clone_from(&bus.name);
+        for BusKey { key, given } in bus_keys(settings) {
+            let Some(bus) = self.bus_meant(given) else { continue };
+            if self.grid.bus_named(&bus.name).is_none() {
+                let message = format!(
+                    "bus {} ({}) is out of service, or no supply point reaches it; connect it, or choose another",
+                    bus.index,
+                    quoted(&bus.name)
+                );
+                return Err(KeyFault::new(key, message));
             }
+            if self.is_ambiguous(given) {
+                ambiguous.push(format!("{key} = {given}"));
+            }
+            given.clone_from(&bus.name);
         }
         if !ambiguous.is_empty() {
-            self.warnings.push(format!(
+            self.warn(format!(
                 "Taken as a bus's name, though it is also another's index: {}. Write \"name:…\" or \"index:…\" to say \
                  which is meant.",
                 listed(ambiguous)

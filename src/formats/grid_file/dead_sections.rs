@@ -2,7 +2,8 @@
 
 use super::{Import, Plant};
 use crate::domain::error::Result;
-use crate::domain::grid::{Branch, Grid};
+use crate::domain::grid::{Branch, Bus, Grid};
+use crate::domain::numbers::without_negative_zero;
 use crate::domain::radial;
 use crate::domain::text::listed;
 
@@ -10,30 +11,22 @@ impl Import {
     /// Whether a bus that no supply point reaches has a load or a plant.
     pub(super) fn has_stranded_power(&self) -> bool {
         let supplied = radial::supplied(&self.grid);
-        let mut dead = self.grid.buses().iter().zip(&supplied).filter(|(_, is_supplied)| !**is_supplied);
-        dead.any(|(bus, _)| bus.load_mw != 0.0 || bus.load_mvar != 0.0)
+        self.dead_buses(&supplied).any(|bus| bus.load_mw != 0.0 || bus.load_mvar != 0.0)
             || self.plants.iter().any(|plant| !supplied[plant.bus])
     }
 
     pub(super) fn without_dead_sections(mut self) -> Result<Self> {
-        let mut live = Vec::new();
-        let mut dead = Vec::new();
-        let mut new_places = Vec::new();
-        for (bus, is_supplied) in self.grid.buses().iter().zip(radial::supplied(&self.grid)) {
-            new_places.push(is_supplied.then_some(live.len()));
-            if is_supplied { live.push(bus.clone()) } else { dead.push(bus) }
-        }
-        if dead.is_empty() {
+        let supplied = radial::supplied(&self.grid);
+        if !supplied.contains(&false) {
             return Ok(self);
         }
-        let load_mw = dead.iter().fold(0.0, |sum_mw, bus| sum_mw + bus.load_mw);
-        let dead_plants = self.plants.iter().filter(|plant| new_places[plant.bus].is_none());
-        let output_mw = dead_plants.fold(0.0, |sum_mw, plant| sum_mw + plant.output_mw);
-        self.warnings.push(format!(
-            "Left out, as no supply point reaches them, with {load_mw:.3} MW of load and {output_mw:.3} MW of \
-             generation: bus {}.",
-            listed(dead.iter().map(|bus| &bus.name))
-        ));
+        self.warn(self.describe_dead_sections(&supplied));
+        let mut live = Vec::new();
+        let mut new_places = vec![None; supplied.len()];
+        for (place, bus) in self.grid.buses().iter().enumerate().filter(|(place, _)| supplied[*place]) {
+            new_places[place] = Some(live.len());
+            live.push(bus.clone());
+        }
         let mut branches = Vec::new();
         let mut origins = Vec::new();
         for (branch, origin) in self.grid.branches().iter().zip(self.origins) {
@@ -45,5 +38,20 @@ impl Import {
         let moved = |plant: Plant| Some(Plant { bus: new_places[plant.bus]?, ..plant });
         let plants = self.plants.into_iter().filter_map(moved).collect();
         Ok(Self { grid: Grid::new(self.grid.base_mva(), live, branches)?, origins, plants, ..self })
+    }
+
+    fn dead_buses(&self, supplied: &[bool]) -> impl Iterator<Item = &Bus> {
+        self.grid.buses().iter().zip(supplied).filter(|(_, is_supplied)| !**is_supplied).map(|(bus, _)| bus)
+    }
+
+    fn describe_dead_sections(&self, supplied: &[bool]) -> String {
+        let dead_plants = self.plants.iter().filter(|plant| !supplied[plant.bus]);
+        let output_mw = without_negative_zero(dead_plants.map(|plant| plant.output_mw).sum());
+        let load_mw = without_negative_zero(self.dead_buses(supplied).map(|bus| bus.load_mw).sum());
+        format!(
+            "Left out, as no supply point reaches them, with {load_mw:.3} MW of load and {output_mw:.3} MW of \
+             generation: bus {}.",
+            listed(self.dead_buses(supplied).map(|bus| &bus.name))
+        )
     }
 }

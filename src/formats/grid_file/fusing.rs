@@ -1,17 +1,33 @@
 //! Takes out the loops that are none: rings of closed switches, bypassed branches, and branches in parallel.
 //!
-//! Buses that closed switches join are one electrical node. They all stay, on a tree of branches without impedance,
-//! so each keeps its name, its load and its plants. A grid that is radial already comes out as it went in.
+//! A *tie* is a branch with no impedance and a ratio of 1, such as a closed switch. Buses that ties join are one
+//! *node*, with one voltage U. For a branch with the series admittance y, the charging b and the complex ratio t:
+//!
+//! ```text
+//! a tie that closes a ring of ties    is taken out, and leaves the shunt  j·b
+//! a branch with both ends in a node   has U at both, and so is the shunt  y·|1/t − 1|² + j·b/2·(1/|t|² + 1)
+//! branches between the same nodes     become one branch and two shunts, by the formulas in `parallel`
+//! ```
+//!
+//! None of these changes the current that a node draws at any voltages, so the AC power flow stays the same. A node's
+//! buses all stay, on a tree of ties, so each keeps its name, its load and its plants. A grid that is radial already
+//! comes out as it went in.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::groups::Groups;
-use super::parallel::{self, Admittance};
+use super::parallel::{self, Admittance, Merged};
 use super::{Import, Origin};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::grid::{Branch, Bus, Grid};
+use crate::domain::numbers::without_negative_zero;
 use crate::domain::radial;
 use crate::domain::text::listed;
+
+/// What pandapower allows between two supplies at one bus.
+const VOLTAGE_TOLERANCE_PU: f64 = 1e-5;
+/// A joint rating below this is zero, but for rounding.
+const MIN_RATING_MW: f64 = 1e-9;
 
 impl Import {
     /// The same grid with one path to each bus. A true loop is refused.
@@ -27,7 +43,9 @@ impl Import {
 }
 
 struct Fusing {
+    /// Its grid stays as in the file, until `finish`.
     import: Import,
+    /// With the shunts that have been added.
     buses: Vec<Bus>,
     /// In the file's places; none once it has been taken out.
     branches: Vec<Option<Branch>>,
@@ -36,7 +54,6 @@ struct Fusing {
     rewired: HashSet<usize>,
 }
 
-/// A closed switch, or a branch that is as good as one.
 fn is_tie(branch: &Branch) -> bool {
     !parallel::has_impedance(branch) && branch.ratio == 1.0
 }
@@ -49,18 +66,21 @@ impl Fusing {
     }
 
     fn add_shunt(&mut self, bus: usize, shunt: Admittance) {
-        let drawn = shunt.conj() * self.import.grid.base_mva();
-        self.buses[bus].add_shunt(drawn.re, drawn.im);
+        let drawn_mva = shunt.conj() * self.import.grid.base_mva();
+        self.buses[bus].add_shunt(drawn_mva.re, drawn_mva.im);
     }
 
     /// Leaves a tree of ties in each node, and no other branch with both ends in it.
     fn join_nodes(&mut self) {
         let branches = self.import.grid.branches().to_vec();
-        let in_tree: Vec<bool> =
-            branches.iter().map(|branch| is_tie(branch) && self.nodes.join(branch.from, branch.to)).collect();
+        let mut in_tree = Vec::new();
+        for branch in &branches {
+            in_tree.push(is_tie(branch) && self.nodes.join(branch.from, branch.to));
+        }
         let mut bypassed = Vec::new();
         for (place, branch) in branches.iter().enumerate() {
             let node = self.nodes.of(branch.from);
+            // An ideal transformer within a node is a short circuit. It stays, to be refused as a loop.
             let has_finite_current = is_tie(branch) || parallel::has_impedance(branch);
             if in_tree[place] || node != self.nodes.of(branch.to) || !has_finite_current {
                 continue;
@@ -97,7 +117,7 @@ impl Fusing {
         Ok(())
     }
 
-    /// The places of the branches between each two nodes.
+    /// The places of the branches between each two nodes that have more than one.
     fn bundles(&mut self) -> Vec<Vec<usize>> {
         let mut between: BTreeMap<[usize; 2], Vec<usize>> = BTreeMap::new();
         for (place, branch) in self.branches.iter().enumerate() {
@@ -110,55 +130,72 @@ impl Fusing {
         between.into_values().filter(|bundle| bundle.len() > 1).collect()
     }
 
+    /// Into the place of the bundle's first branch, and between that one's buses.
     fn merge(&mut self, bundle: &[usize]) -> Result<()> {
-        let first = self.import.grid.branches()[bundle[0]].clone();
-        let mut origin = self.import.origins[bundle[0]].clone();
+        let kept = bundle[0];
+        let first = self.import.grid.branches()[kept].clone();
         let names = listed(bundle.iter().map(|&place| &self.import.origins[place].name));
         let mut others = Vec::new();
         for &place in &bundle[1..] {
-            let other = &self.import.grid.branches()[place];
-            let other_origin = &self.import.origins[place];
-            let is_aligned = self.nodes.of(other.from) == self.nodes.of(first.from);
-            let shift_degree = if is_aligned { other_origin.shift_degree } else { -other_origin.shift_degree };
-            if !origin.shifts_by(shift_degree) {
-                return Err(bad_input!(
-                    "these are in parallel, but shift the phase by {}° and {}°: {names}; give them the same shift, or \
-                     take one out of service",
-                    origin.shift_degree,
-                    shift_degree + 0.0
-                ));
-            }
-            let other = if is_aligned { other.clone() } else { parallel::reversed(other) };
-            let moved_ends = [[first.from, other.from], [first.to, other.to]];
-            for [kept, _] in moved_ends.into_iter().filter(|[kept, own]| kept != own) {
-                self.rewired.insert(self.nodes.of(kept));
-            }
-            origin.absorb(other_origin);
-            others.push(other);
+            let other = self.facing_like(kept, place, &names)?;
+            self.note_moved_end(first.from, other.from);
+            self.note_moved_end(first.to, other.to);
+            let origin = self.import.origins[place].clone();
+            self.import.origins[kept].absorb(&origin);
             self.branches[place] = None;
+            others.push(other);
         }
         let merged = parallel::merge(&first, &others, self.import.grid.base_mva());
+        self.report(&merged, &names)?;
+        self.add_shunt(first.from, merged.shunt_at_from);
+        self.add_shunt(first.to, merged.shunt_at_to);
+        self.branches[kept] = Some(merged.branch);
+        Ok(())
+    }
+
+    /// The branch at `place`, turned to start in the same node as the one at `kept`. Both must shift the phase alike.
+    fn facing_like(&mut self, kept: usize, place: usize, names: &str) -> Result<Branch> {
+        let branches = self.import.grid.branches();
+        let origins = &self.import.origins;
+        let is_aligned = self.nodes.of(branches[place].from) == self.nodes.of(branches[kept].from);
+        let shift_degree = if is_aligned { origins[place].shift_degree } else { -origins[place].shift_degree };
+        if !origins[kept].shifts_by(shift_degree) {
+            return Err(bad_input!(
+                "these are in parallel, but shift the phase by {}° and {}°: {names}; give them the same shift, or \
+                 take one out of service",
+                origins[kept].shift_degree,
+                without_negative_zero(shift_degree)
+            ));
+        }
+        Ok(if is_aligned { branches[place].clone() } else { parallel::reversed(&branches[place]) })
+    }
+
+    fn note_moved_end(&mut self, new_bus: usize, old_bus: usize) {
+        if new_bus != old_bus {
+            self.rewired.insert(self.nodes.of(new_bus));
+        }
+    }
+
+    /// Notes the merger, warns of a circulating current, and refuses one that leaves no room for a load.
+    fn report(&mut self, merged: &Merged, names: &str) -> Result<()> {
         let circulating_mva = merged.circulating_mva;
-        if merged.branch.rating_mw.is_some_and(|rating_mw| rating_mw < 1e-9) {
+        if merged.branch.rating_mw.is_some_and(|rating_mw| rating_mw < MIN_RATING_MW) {
             return Err(bad_input!(
                 "these are in parallel at unequal ratios, and the {circulating_mva:.3} MVA that circulate overload \
                  them: {names}; bring their taps together, or take one out of service"
             ));
         }
         if circulating_mva > 0.0 {
-            self.import.warnings.push(format!(
+            self.import.warn(format!(
                 "In parallel at unequal ratios, so {circulating_mva:.3} MVA circulate and lower their joint rating: \
                  {names}."
             ));
         }
         self.import.notes.push(format!("In parallel, and merged into one branch: {names}."));
-        self.add_shunt(first.from, merged.shunt_at_from);
-        self.add_shunt(first.to, merged.shunt_at_to);
-        self.branches[bundle[0]] = Some(merged.branch);
-        self.import.origins[bundle[0]] = origin;
         Ok(())
     }
 
+    /// Any loop that is left is a true one. It is refused with the branches that would open it.
     fn finish(mut self) -> Result<Import> {
         let mut branches = Vec::new();
         let mut origins: Vec<Origin> = Vec::new();
@@ -175,7 +212,6 @@ impl Fusing {
     }
 }
 
-/// Within the tolerance that pandapower allows two supplies at one bus.
 pub fn is_same_voltage(one_pu: f64, other_pu: f64) -> bool {
-    (one_pu - other_pu).abs() <= 1e-5
+    (one_pu - other_pu).abs() <= VOLTAGE_TOLERANCE_PU
 }

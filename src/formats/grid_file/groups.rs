@@ -13,6 +13,7 @@ impl Groups {
     /// The first bus of the group that `bus` is in.
     pub fn of(&mut self, mut bus: usize) -> usize {
         while self.parents[bus] != bus {
+            // Halving the path keeps later searches short.
             self.parents[bus] = self.parents[self.parents[bus]];
             bus = self.parents[bus];
         }

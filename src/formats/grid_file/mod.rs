@@ -1,8 +1,28 @@
 //! A grid from whichever kind of file it is in. What cannot be modelled is refused or warned of, by name.
+//!
+//! # To add a grid format
+//!
+//! 1. Write a module beside `matpower` and `pandapower` with a `parse` that gives an [`Import`]. Build its [`Grid`]
+//!    with powers in MW and Mvar, impedances per unit of one base power, and each ratio at its branch's `from` end. A
+//!    closed switch is a branch without impedance. Then start from `Import::of(grid)`, and fill in:
+//!    - `plants`, the generators away from the supply points, which must not be in the grid as well;
+//!    - `origins`, what the file calls each branch, so that a message can say which one to open;
+//!    - a remark, by `Import::warn`, for all that is modelled otherwise than the file says, and a note for what the
+//!      file itself switches off. Refuse equipment that carries power and cannot be modelled.
+//! 2. End with `without_dead_sections`, if the format's own tool leaves out what no supply point reaches.
+//! 3. Recognise the format by its content, in [`parse`]. `pdsr init` keeps its copy of a grid as text, so a binary
+//!    format is first turned into text in `Source::of`, as `mat_file` is.
+//! 4. In `tests/`, hold a power flow on the import to that of the format's own tool. Add a seed to `fuzz/parsers.rs`.
+//!
+//! The rest is shared. `fusing` takes out rings of switches and merges parallel branches, `bus_names` finds the buses
+//! that a site names, and `for_site` gives each problem its grid. A grid is digested with every plan, so a change to
+//! the last bit of an imported number makes stored costs out of date.
 
 mod bus_names;
+mod case_error;
 mod case_script;
 mod dead_sections;
+mod for_site;
 mod fusing;
 mod groups;
 mod mat_file;
@@ -10,23 +30,22 @@ mod matlab;
 mod matpower;
 mod pandapower;
 mod parallel;
-mod statements;
+mod remarks;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
 
+use serde_json::Value;
+
 use self::bus_names::IndexedBus;
+use self::case_error::CaseError;
+use self::remarks::{Remark, RemarkKind};
 use super::files::{MEGABYTE, decode, name_of, read_bytes};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::grid::Grid;
-use crate::domain::settings::{ProblemKind, Settings};
-use crate::domain::text::listed;
 
 pub const MAX_FILE_BYTES: u64 = 32 * MEGABYTE;
-const NO_VOLTAGE_CONTROL: &str = "Taken at fixed power, without voltage control";
-const STAND_IN: &str = "No reference bus has a generator running";
 
 /// A grid file as it was read.
 #[derive(Debug)]
@@ -38,9 +57,11 @@ pub struct Import {
     /// Away from the supply points. Only the site can say whether a series stands in for them.
     pub plants: Vec<Plant>,
     /// What the file holds that is not modelled as it says.
+    remarks: Vec<Remark>,
+    // Goes once cli/network.rs calls `warnings()`.
     pub warnings: Vec<String>,
     /// The branches that shift the phase, which matters only in a meshed grid.
-    pub phase_shifters: Vec<String>,
+    phase_shifters: Vec<String>,
     /// What the file itself switches off, or what has been merged.
     pub notes: Vec<String>,
     idle_reference: Option<IdleReference>,
@@ -61,16 +82,20 @@ struct Origin {
     name: String,
     /// What a user would open to take it out: itself, or a switch on it.
     opener: String,
+    /// How far its `to` end lags its `from` end.
     shift_degree: f64,
 }
 
 impl Origin {
+    const SHIFT_TOLERANCE: f64 = 1e-9;
+
     fn named(name: String) -> Self {
         Self { opener: name.clone(), name, shift_degree: 0.0 }
     }
 
+    /// But for whole turns, at which the sine of half the difference vanishes.
     fn shifts_by(&self, degree: f64) -> bool {
-        ((self.shift_degree - degree).to_radians() / 2.0).sin().abs() < 1e-9
+        ((self.shift_degree - degree).to_radians() / 2.0).sin().abs() < Self::SHIFT_TOLERANCE
     }
 
     /// Takes in a parallel branch. Of very many, a message names only the first.
@@ -83,6 +108,7 @@ impl Origin {
     }
 }
 
+/// A generator in the file.
 #[derive(Debug, Clone)]
 pub struct Plant {
     pub bus: usize,
@@ -94,6 +120,7 @@ pub struct Plant {
 }
 
 impl Import {
+    /// With nothing beside the grid, and each branch named by its ends.
     fn of(grid: Grid) -> Self {
         let origin = |branch| Origin::named(format!("branch {}", grid.branch_name(branch)));
         let origins = grid.branches().iter().map(origin).collect();
@@ -101,6 +128,7 @@ impl Import {
             grid,
             origins,
             plants: Vec::new(),
+            remarks: Vec::new(),
             warnings: Vec::new(),
             phase_shifters: Vec::new(),
             notes: Vec::new(),
@@ -119,48 +147,18 @@ impl Import {
         Grid::new(self.grid.base_mva(), buses, self.grid.branches().to_vec())
     }
 
-    /// The grid for a site, and what every schedule must warn of. The site's own plants replace the file's at their
-    /// bus.
-    pub fn for_site(mut self, settings: &Settings) -> Result<(Grid, Vec<String>)> {
-        let is_commitment = settings.site.problem == ProblemKind::UnitCommitment;
-        if !is_commitment {
-            self = self.radial()?;
-        }
-        let own = || settings.generator.iter().map(|it| &it.bus.0).chain(settings.renewable.iter().map(|it| &it.bus.0));
-        let own: HashSet<&String> = own().collect();
-        let buses = self.grid.buses();
-        self.plants.retain(|plant| !own.contains(&buses[plant.bus].name));
-        let others = listed(
-            self.plants.iter().map(|plant| plant.bus).collect::<BTreeSet<_>>().into_iter().map(|bus| &buses[bus].name),
-        );
-        if !self.plants.is_empty() {
-            let fate = if is_commitment { "left out" } else { "held at the file's output all day" };
-            self.warnings.push(format!(
-                "The grid file's generators at bus {others} are {fate}; list them in the site file to plan with them."
-            ));
-        }
-        if !is_commitment {
-            return Ok((self.with_plants()?, self.warnings));
-        }
-        self.warnings.retain(|warning| !warning.starts_with(NO_VOLTAGE_CONTROL));
-        if !self.phase_shifters.is_empty() {
-            self.warnings.push(format!("The phase shift is not modelled: {}.", listed(&self.phase_shifters)));
-        }
-        self.restore_reference()?;
-        Ok((self.grid, self.warnings))
+    /// A sentence for each thing in the file that is not modelled as it says.
+    pub fn warnings(&self) -> Vec<String> {
+        self.remarks.iter().map(|remark| remark.sentence.clone()).collect()
     }
 
-    /// A DC power flow needs its reference only to measure angles from, so the file's serves without a generator.
-    fn restore_reference(&mut self) -> Result<()> {
-        let Some(idle) = self.idle_reference.take() else { return Ok(()) };
-        let Some(reference) = self.grid.bus_named(&idle.bus_name) else { return Ok(()) };
-        let mut buses = self.grid.buses().to_vec();
-        for (place, bus) in buses.iter_mut().enumerate() {
-            bus.supply_pu = idle.supply_pu.filter(|_| place == reference);
-        }
-        self.grid = Grid::new(self.grid.base_mva(), buses, self.grid.branches().to_vec())?;
-        self.warnings.retain(|warning| !warning.starts_with(STAND_IN));
-        Ok(())
+    fn add_remark(&mut self, remark: Remark) {
+        self.warnings.push(remark.sentence.clone());
+        self.remarks.push(remark);
+    }
+
+    fn warn(&mut self, sentence: String) {
+        self.add_remark(RemarkKind::General.saying(sentence));
     }
 }
 
@@ -182,11 +180,10 @@ impl Source {
     }
 
     pub fn parse(&self) -> Result<Import> {
-        parse(&self.text).map_err(|error| match error.to_string().split_once(": ") {
-            // The user has never seen those lines.
-            Some((place, reason)) if self.is_from_mat_file && place.starts_with("line ") => bad_input!("{reason}"),
-            _ => error,
-        })
+        if self.is_from_mat_file {
+            return matpower::parse(&self.text).map_err(CaseError::without_line);
+        }
+        parse(&self.text)
     }
 }
 
@@ -197,13 +194,13 @@ pub fn read(path: &Path) -> Result<Import> {
 /// A MATPOWER case, a pandapower net, or a grid as `replay --export` writes it.
 pub fn parse(text: &str) -> Result<Import> {
     if !text.trim_start().starts_with('{') {
-        return matpower::parse(text);
+        return matpower::parse(text).map_err(CaseError::with_line);
     }
-    let document: serde_json::Value =
-        pandapower::json::parse(text).map_err(|error| bad_input!("it is not valid JSON: {error}"))?;
-    if document.get("base_mva").is_none() {
-        return pandapower::parse(&document);
-    }
-    let grid: Grid = serde_path_to_error::deserialize(document).map_err(|error| bad_input!("{error}"))?;
-    Grid::new(grid.base_mva(), grid.buses().to_vec(), grid.branches().to_vec()).map(Import::of)
+    let document: Value = pandapower::json::parse(text).map_err(|error| bad_input!("it is not valid JSON: {error}"))?;
+    if document.get("base_mva").is_some() { parse_exported(document) } else { pandapower::parse(&document) }
+}
+
+fn parse_exported(document: Value) -> Result<Import> {
+    let unchecked: Grid = serde_path_to_error::deserialize(document).map_err(|error| bad_input!("{error}"))?;
+    Grid::new(unchecked.base_mva(), unchecked.buses().to_vec(), unchecked.branches().to_vec()).map(Import::of)
 }

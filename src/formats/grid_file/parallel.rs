@@ -1,18 +1,36 @@
 //! Branches between the same two points, as one branch that carries the same currents at every voltage.
 //!
-//! Branch k has the series admittance yₖ behind the ratio tₖ. Between the voltages U and V at its ends, the bundle
-//! draws
+//! Branch k has the series admittance yₖ and the charging bₖ behind the ratio tₖ. Between the voltages U and V at its
+//! ends, the bundle draws, apart from its charging, the currents
 //!
 //! ```text
 //! at `from`:  U·Σ yₖ/tₖ² − V·M        at `to`:  V·Σ yₖ − U·M        with M = Σ yₖ/tₖ
 //! ```
 //!
-//! So does one branch of any ratio t and the admittance y = t·M, beside the shunts Σ yₖ/tₖ² − y/t² at `from` and
-//! Σ yₖ − y at `to`. Where the ratios are equal, both shunts vanish.
+//! So does one branch of any ratio t and the admittance y = t·M, with the charging Σ bₖ, beside two shunts:
+//!
+//! ```text
+//! at `from`:  Σ yₖ/tₖ² − y/t² + j/2·Σ bₖ·(1/tₖ² − 1/t²)        at `to`:  Σ yₖ − y
+//! ```
+//!
+//! Where the ratios are equal, both shunts vanish. Otherwise t = Re(Σ yₖ / M), kept between the least and the greatest
+//! tₖ, which leaves little to them. That matters because the planning model holds shunts at nominal voltage.
+//!
+//! The bundle's rating is the least |P| at which a member reaches its own rating Rₖ. At nominal voltage, and with the
+//! base power S,
+//!
+//! ```text
+//! member k carries |cₖ + sₖ·P|,   where cₖ = yₖ·(t/tₖ − 1)·S circulates, and sₖ = (yₖ/y)·(t/tₖ) is its share;
+//! it is full at  |P| = (√(aₖ² + |sₖ|²·(Rₖ² − |cₖ|²)) − aₖ) / |sₖ|²,   with aₖ = |Re(cₖ·conj sₖ)|.
+//! ```
+//!
+//! That is the smaller root, in size, of |cₖ + sₖ·P|² = Rₖ². At equal ratios it is Rₖ·|zₖ|/|z|, with z = 1/y.
 
 use nalgebra::Complex;
 
 use crate::domain::grid::Branch;
+
+const RATIO_TOLERANCE: f64 = 1e-9;
 
 /// Per unit.
 pub type Admittance = Complex<f64>;
@@ -42,10 +60,10 @@ pub fn has_impedance(branch: &Branch) -> bool {
 }
 
 pub fn is_same_ratio(one: f64, other: f64) -> bool {
-    (one - other).abs() < 1e-9
+    (one - other).abs() < RATIO_TOLERANCE
 }
 
-/// The same branch, described from its other end.
+/// The same branch, described from its other end. Taking the ratio t to the other side refers the impedance by t².
 pub fn reversed(branch: &Branch) -> Branch {
     let squared_ratio = branch.ratio.powi(2);
     Branch {
@@ -59,7 +77,8 @@ pub fn reversed(branch: &Branch) -> Branch {
     }
 }
 
-/// What a branch draws when both its ends are at one voltage: `y·|1/t − 1|²` for the complex ratio t, and its charging.
+/// What a branch draws when both its ends are at one voltage: `y·|1/t − 1|² + j·b/2·(1/|t|² + 1)`, for the complex
+/// ratio t.
 pub fn bypassed(branch: &Branch, shift_degree: f64) -> Admittance {
     let mismatch = branch.ratio.powi(-2) + 1.0 - 2.0 * shift_degree.to_radians().cos() / branch.ratio;
     let series = if has_impedance(branch) { admittance(branch) * mismatch } else { Complex::default() };
@@ -88,17 +107,20 @@ pub fn merge(first: &Branch, others: &[Branch], base_mva: f64) -> Merged {
         return Merged { branch, shunt_at_from: none, shunt_at_to: none, circulating_mva: 0.0 };
     }
     let members = || std::iter::once(first).chain(others);
+    // Σ yₖ/tₖⁿ
     let sum_over_ratio =
         |power: i32| members().map(|member| admittance(member) / member.ratio.powi(power)).sum::<Admittance>();
     let mutual = sum_over_ratio(1);
-    // The planning model holds shunts at nominal voltage, so this is the ratio that leaves the least to them.
     let least_ratio = members().map(|member| member.ratio).fold(f64::INFINITY, f64::min);
     let greatest_ratio = members().map(|member| member.ratio).fold(0.0, f64::max);
     let ratio = (sum_over_ratio(0) / mutual).re.max(least_ratio).min(greatest_ratio);
     let series = mutual * ratio;
     let impedance = series.inv();
+
     let charging_pu = members().map(|member| member.charging_pu).sum();
-    let charging_at_from = members().map(|member| member.charging_pu * (member.ratio.powi(-2) - ratio.powi(-2)));
+    let charging_left_at_from: f64 =
+        members().map(|member| member.charging_pu * (member.ratio.powi(-2) - ratio.powi(-2))).sum();
+
     let loading = |member: &Branch| Loading {
         circulating_mva: admittance(member) * (ratio / member.ratio - 1.0) * base_mva,
         share: admittance(member) * (ratio / member.ratio) * impedance,
@@ -106,7 +128,7 @@ pub fn merge(first: &Branch, others: &[Branch], base_mva: f64) -> Merged {
     let rating_mw = members().filter_map(|member| Some(loading(member).limit_mw(member.rating_mw?))).reduce(f64::min);
     Merged {
         branch: Branch { r_pu: impedance.re, x_pu: impedance.im, charging_pu, ratio, rating_mw, ..first.clone() },
-        shunt_at_from: sum_over_ratio(2) - mutual / ratio + Complex::new(0.0, 0.5 * charging_at_from.sum::<f64>()),
+        shunt_at_from: sum_over_ratio(2) - mutual / ratio + Complex::new(0.0, 0.5 * charging_left_at_from),
         shunt_at_to: sum_over_ratio(0) - series,
         circulating_mva: members().map(|member| magnitude(loading(member).circulating_mva)).fold(0.0, f64::max),
     }

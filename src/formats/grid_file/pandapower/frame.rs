@@ -8,6 +8,8 @@ use serde_json::Value;
 use crate::domain::error::{Error, Result, bad_input};
 use crate::domain::text::quoted;
 
+const MAX_REASON_CHARS: usize = 200;
+
 #[derive(Default, Deserialize)]
 pub struct Frame {
     #[serde(skip)]
@@ -17,6 +19,7 @@ pub struct Frame {
     data: Vec<Vec<Value>>,
 }
 
+/// A row of a table. A cell that is null, or in a column that the table lacks, is blank.
 #[derive(Clone, Copy)]
 pub struct Element<'a> {
     frame: &'a Frame,
@@ -32,9 +35,10 @@ impl Frame {
             Value::String(text) => super::json::parse(text),
             other => Self::deserialize(other),
         };
-        let reason = |error: serde_json::Error| error.to_string().chars().take(200).collect::<String>();
-        let frame = frame
-            .map_err(|it| bad_input!("the table {name} cannot be read: {}; save the net with to_json", reason(it)))?;
+        let frame = frame.map_err(|error| {
+            let reason: String = error.to_string().chars().take(MAX_REASON_CHARS).collect();
+            bad_input!("the table {name} cannot be read: {reason}; save the net with to_json")
+        })?;
         if frame.index.len() != frame.data.len() || frame.index.iter().any(|index| !index.is_i64()) {
             return Err(bad_input!("the table {name} needs a whole number as the index of each row"));
         }
@@ -56,12 +60,8 @@ impl Element<'_> {
     }
 
     fn cell(&self, column: &str) -> &Value {
-        self.frame
-            .columns
-            .iter()
-            .position(|name| name == column)
-            .and_then(|at| self.cells.get(at))
-            .unwrap_or(&Value::Null)
+        let place = self.frame.columns.iter().position(|name| name == column);
+        place.and_then(|place| self.cells.get(place)).unwrap_or(&Value::Null)
     }
 
     pub fn fault(&self, message: impl fmt::Display) -> Error {
@@ -78,6 +78,7 @@ impl Element<'_> {
         }
     }
 
+    /// The number in that column, or the default if it is blank.
     pub fn or(&self, column: &str, default: f64) -> Result<f64> {
         Ok(self.optional(column)?.unwrap_or(default))
     }
@@ -97,7 +98,8 @@ impl Element<'_> {
     }
 
     pub fn flag(&self, column: &str, default: bool) -> bool {
-        self.cell(column).as_bool().or(self.cell(column).as_f64().map(|it| it != 0.0)).unwrap_or(default)
+        let cell = self.cell(column);
+        cell.as_bool().or(cell.as_f64().map(|number| number != 0.0)).unwrap_or(default)
     }
 
     pub fn text(&self, column: &str) -> &str {
@@ -113,12 +115,10 @@ impl Element<'_> {
 
 impl fmt::Display for Element<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            out,
-            "{} {}{}",
-            self.frame.name,
-            self.index,
-            self.name().map_or(String::new(), |name| format!(" ({})", quoted(&name)))
-        )
+        write!(out, "{} {}", self.frame.name, self.index)?;
+        match self.name() {
+            Some(name) => write!(out, " ({})", quoted(&name)),
+            None => Ok(()),
+        }
     }
 }

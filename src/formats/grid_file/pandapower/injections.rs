@@ -1,10 +1,20 @@
 //! What is connected to a single bus of a pandapower net: supplies, loads, plants, storages and shunts.
+//!
+//! ```text
+//! load, plant, storage   P + jQ = scaling · (p_mw + j·q_mvar), summed over the phases if it is asymmetric
+//! motor                  P = scaling · pn_mech_mw · loading / efficiency,   Q = |P| · tan φ
+//! shunt                  draws  step · (p_mw + j·q_mvar) · (U_bus / U_rated)²  at the bus's nominal voltage
+//! ward                   draws  ps_mw + j·qs_mvar, beside the shunt  pz_mw + j·qz_mvar
+//! ```
+//!
+//! A site's load factor scales the loads and motors. What storages, wards and shunts draw is fixed.
 
 use super::Net;
 use super::frame::{Element, Frame};
+use super::treatments::Treatment;
 use crate::domain::error::Result;
+use crate::formats::grid_file::Plant;
 use crate::formats::grid_file::fusing::is_same_voltage;
-use crate::formats::grid_file::{NO_VOLTAGE_CONTROL, Plant};
 
 pub const TABLES: [&str; 10] =
     ["ext_grid", "load", "sgen", "gen", "storage", "shunt", "ward", "motor", "asymmetric_load", "asymmetric_sgen"];
@@ -25,7 +35,6 @@ fn nominal_power(element: Element<'_>) -> Result<Power> {
     Ok(Power { mw: element.number("p_mw")?, mvar: element.or("q_mvar", 0.0)? })
 }
 
-/// `P = P_mech · loading / efficiency` and `Q = P · tan φ`.
 fn motor_power(motor: Element<'_>) -> Result<Power> {
     let mw =
         motor.number("pn_mech_mw")? * motor.or("loading_percent", 100.0)? / motor.positive("efficiency_percent")?;
@@ -34,6 +43,12 @@ fn motor_power(motor: Element<'_>) -> Result<Power> {
         return Err(motor.fault(format!("cos_phi is {cos_phi}; give at most 1")));
     }
     Ok(Power { mw, mvar: mw.abs() * cos_phi.acos().tan() })
+}
+
+/// Whether some share of a load is a constant impedance or a constant current.
+fn depends_on_voltage(load: Element<'_>) -> bool {
+    let share_percent = |kind: &str| load.or(&format!("const_{kind}_percent"), 0.0);
+    ["z", "i", "z_p", "i_p", "z_q", "i_q"].into_iter().any(|kind| share_percent(kind) != Ok(0.0))
 }
 
 fn within_limits(plant: Element<'_>, column: &str, value: f64) -> Result<f64> {
@@ -48,7 +63,7 @@ impl Net<'_> {
             for element in Frame::of(self.tables, table)?.elements() {
                 match self.bus_of(element, "bus")?.place.filter(|_| element.flag("in_service", true)) {
                     Some(bus) => self.connect(table, element, bus)?,
-                    None => self.note("Out of service", element),
+                    None => self.notes.add(Treatment::OutOfService, element),
                 }
             }
         }
@@ -61,10 +76,8 @@ impl Net<'_> {
             "gen" if element.flag("slack", false) => self.hold_voltage(element, bus)?,
             "load" => {
                 self.add_load(bus, nominal_power(element)?.scaled(element)?);
-                let share = |kind: &str| element.or(&format!("const_{kind}_percent"), 0.0);
-                let has_shares = ["z", "i", "z_p", "i_p", "z_q", "i_q"].into_iter().any(|kind| share(kind) != Ok(0.0));
-                if has_shares && self.options.loads_follow_voltage {
-                    self.warn("Taken at constant power, whatever the voltage", element);
+                if self.options.loads_follow_voltage && depends_on_voltage(element) {
+                    self.warnings.add(Treatment::ConstantPower, element);
                 }
             }
             "motor" => self.add_load(bus, motor_power(element)?.scaled(element)?),
@@ -83,20 +96,14 @@ impl Net<'_> {
             "gen" => {
                 let power = self.plant_power(element)?;
                 self.add_plant(element, bus, power)?;
-                self.warn(NO_VOLTAGE_CONTROL, element);
+                self.warnings.add(Treatment::NoVoltageControl, element);
             }
             "storage" => {
-                let power = nominal_power(element)?.scaled(element)?;
-                self.buses[bus].fixed_mw += power.mw;
-                self.buses[bus].fixed_mvar += power.mvar;
-                self.warn(
-                    "Held at the saved power; to have it planned, add a [[storage]] and take it out of service",
-                    element,
-                );
+                self.add_fixed(bus, nominal_power(element)?.scaled(element)?);
+                self.warnings.add(Treatment::HeldStorage, element);
             }
             "ward" => {
-                self.buses[bus].fixed_mw += element.or("ps_mw", 0.0)?;
-                self.buses[bus].fixed_mvar += element.or("qs_mvar", 0.0)?;
+                self.add_fixed(bus, Power { mw: element.or("ps_mw", 0.0)?, mvar: element.or("qs_mvar", 0.0)? });
                 self.buses[bus].add_shunt(element.or("pz_mw", 0.0)?, element.or("qz_mvar", 0.0)?);
             }
             _ => self.add_shunt(element, bus)?,
@@ -115,7 +122,7 @@ impl Net<'_> {
     }
 
     fn balanced_power(&mut self, element: Element<'_>) -> Result<Power> {
-        self.warn("Taken as balanced, with the sum of its phases", element);
+        self.warnings.add(Treatment::SumOfPhases, element);
         let mut sum = Power { mw: 0.0, mvar: 0.0 };
         for phase in ["a", "b", "c"] {
             sum.mw += element.number(&format!("p_{phase}_mw"))?;
@@ -133,7 +140,7 @@ impl Net<'_> {
         if self.options.enforces_mvar_limits {
             power.mvar = within_limits(plant, "q_mvar", power.mvar)?;
             if plant.flag("reactive_capability_curve", false) {
-                self.warn("The reactive capability curve is not applied", plant);
+                self.warnings.add(Treatment::CurveNotApplied, plant);
             }
         }
         Ok(power)
@@ -142,6 +149,11 @@ impl Net<'_> {
     fn add_load(&mut self, bus: usize, power: Power) {
         self.buses[bus].load_mw += power.mw;
         self.buses[bus].load_mvar += power.mvar;
+    }
+
+    fn add_fixed(&mut self, bus: usize, power: Power) {
+        self.buses[bus].fixed_mw += power.mw;
+        self.buses[bus].fixed_mvar += power.mvar;
     }
 
     fn add_plant(&mut self, plant: Element<'_>, bus: usize, nominal: Power) -> Result<()> {

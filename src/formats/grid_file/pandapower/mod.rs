@@ -4,15 +4,19 @@ mod branches;
 mod frame;
 mod injections;
 pub mod json;
+mod line;
 mod options;
+mod pi_model;
 mod transformer;
+mod treatments;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
 use serde_json::Value;
 
 use self::frame::{Element, Frame};
 use self::options::Options;
+use self::treatments::{Treated, Treatment};
 use super::bus_names::IndexedBus;
 use super::{Import, Origin, Plant};
 use crate::domain::error::{Result, bad_input};
@@ -36,9 +40,7 @@ struct ListedBus {
     nominal_kv: f64,
 }
 
-/// By what is to be said of them, the elements that it is said of.
-type Remarks = BTreeMap<&'static str, Vec<String>>;
-
+/// A net as far as it has been read.
 struct Net<'a> {
     tables: &'a Value,
     options: Options,
@@ -50,44 +52,32 @@ struct Net<'a> {
     /// By its ends, the place of the first line or transformer.
     first_between: HashMap<[usize; 2], usize>,
     plants: Vec<Plant>,
-    warnings: Remarks,
-    notes: Remarks,
+    warnings: Treated,
+    notes: Treated,
     phase_shifters: Vec<String>,
 }
 
 pub fn parse(document: &Value) -> Result<Import> {
+    // Versions differ in whether the tables are at the top, in `_object`, or in a string there.
     let unpacked = document["_object"].as_str().and_then(|text| json::parse::<Value>(text).ok());
     let tables = unpacked.as_ref().or(document.get("_object")).unwrap_or(document);
     if tables["bus"]["_object"].is_null() {
         return Err(bad_input!("it is JSON, but not a pandapower net; save the net with pandapower.to_json"));
     }
     let mut net = Net::new(tables)?;
-    net.refuse_the_unknown()?;
+    net.check_other_tables()?;
     net.read_buses()?;
     net.read_injections()?;
     net.read_branches()?;
-    let import = Import {
-        origins: net.origins,
-        indexed_buses: net.indexed_buses,
-        plants: net.plants,
-        warnings: sentences(&net.warnings),
-        notes: sentences(&net.notes),
-        phase_shifters: net.phase_shifters,
-        ..Import::of(Grid::new(net.options.base_mva, net.buses, net.branches)?)
-    };
-    import.without_dead_sections()
-}
-
-fn sentences(remarks: &Remarks) -> Vec<String> {
-    remarks.iter().map(|(what, elements)| format!("{what}: {}.", listed(elements))).collect()
+    net.finish()?.without_dead_sections()
 }
 
 impl<'a> Net<'a> {
     fn new(tables: &'a Value) -> Result<Self> {
         let options = Options::of(tables)?;
-        let mut warnings = Remarks::new();
-        if !options.not_followed.is_empty() {
-            warnings.insert("These options in user_pf_options are not followed", options.not_followed.clone());
+        let mut warnings = Treated::default();
+        for option in &options.not_followed {
+            warnings.add(Treatment::OptionNotFollowed, option);
         }
         Ok(Self {
             tables,
@@ -100,30 +90,30 @@ impl<'a> Net<'a> {
             first_between: HashMap::new(),
             plants: Vec::new(),
             warnings,
-            notes: Remarks::new(),
+            notes: Treated::default(),
             phase_shifters: Vec::new(),
         })
     }
 
-    fn warn(&mut self, what: &'static str, element: Element<'_>) {
-        self.warnings.entry(what).or_default().push(element.to_string());
+    fn finish(self) -> Result<Import> {
+        let mut import = Import {
+            origins: self.origins,
+            indexed_buses: self.indexed_buses,
+            plants: self.plants,
+            notes: self.notes.remarks().into_iter().map(|note| note.sentence).collect(),
+            phase_shifters: self.phase_shifters,
+            ..Import::of(Grid::new(self.options.base_mva, self.buses, self.branches)?)
+        };
+        for remark in self.warnings.remarks() {
+            import.add_remark(remark);
+        }
+        Ok(import)
     }
 
-    fn note(&mut self, what: &'static str, element: Element<'_>) {
-        self.notes.entry(what).or_default().push(element.to_string());
-    }
-
-    fn refuse_the_unknown(&mut self) -> Result<()> {
+    /// Refuses what is in service in a table that is not read, as it may carry power.
+    fn check_other_tables(&mut self) -> Result<()> {
         for (name, table) in self.tables.as_object().into_iter().flatten() {
-            let name = name.as_str();
-            let is_data = name.starts_with("res_")
-                || name.ends_with("geodata")
-                || PASSED_OVER.iter().any(|word| name.contains(word));
-            if is_data
-                || TOPOLOGY.contains(&name)
-                || injections::TABLES.contains(&name)
-                || table["_class"] != "DataFrame"
-            {
+            if table["_class"] != "DataFrame" || is_read_or_passed_over(name) {
                 continue;
             }
             // Users keep tables of their own in a net. Only those with rows that are in service can carry power.
@@ -134,12 +124,12 @@ impl<'a> Net<'a> {
                 frame.elements().filter(|row| row.flag("in_service", is_equipment)).collect();
             if name == "controller" {
                 for controller in active {
-                    self.warn("Controllers are not run; taps and outputs stay as saved", controller);
+                    self.warnings.add(Treatment::ControllerNotRun, controller);
                 }
             } else if !active.is_empty() {
                 return Err(bad_input!(
-                    "these elements cannot be modelled: {}; replace them with lines, two-winding transformers and loads, \
-                     or take them out of service",
+                    "these elements cannot be modelled: {}; replace them with lines, two-winding transformers and \
+                     loads, or take them out of service",
                     listed(active)
                 ));
             }
@@ -147,20 +137,24 @@ impl<'a> Net<'a> {
         Ok(())
     }
 
+    /// A bus without a name is called by its index, and one that shares its name by both.
     fn read_buses(&mut self) -> Result<()> {
         let frame = Frame::of(self.tables, "bus")?;
         let name_of = |bus: Element<'_>| bus.name().unwrap_or(bus.index.to_string());
-        let mut uses = HashMap::new();
-        frame.elements().for_each(|bus| *uses.entry(name_of(bus)).or_insert(0) += 1);
+        let mut name_counts = HashMap::new();
+        for bus in frame.elements() {
+            *name_counts.entry(name_of(bus)).or_insert(0) += 1;
+        }
         for bus in frame.elements() {
             let index = bus.index;
-            let name = if uses[&name_of(bus)] == 1 { name_of(bus) } else { format!("{} ({index})", name_of(bus)) };
+            let name =
+                if name_counts[&name_of(bus)] == 1 { name_of(bus) } else { format!("{} ({index})", name_of(bus)) };
             self.indexed_buses.push(IndexedBus { index, name: name.clone() });
             let listed = if bus.flag("in_service", true) {
                 self.buses.push(Bus { name, ..Bus::default() });
                 ListedBus { index, place: Some(self.buses.len() - 1), nominal_kv: bus.positive("vn_kv")? }
             } else {
-                self.note("Out of service", bus);
+                self.notes.add(Treatment::OutOfService, bus);
                 ListedBus { index, place: None, nominal_kv: bus.positive("vn_kv").unwrap_or(0.0) }
             };
             if self.by_index.insert(index, listed).is_some() {
@@ -175,4 +169,10 @@ impl<'a> Net<'a> {
         let listed = self.by_index.get(&(index as i64)).filter(|_| index.fract() == 0.0);
         listed.copied().ok_or_else(|| element.fault(format!("{column} is {index}, and there is no such bus")))
     }
+}
+
+fn is_read_or_passed_over(table: &str) -> bool {
+    let is_read = TOPOLOGY.contains(&table) || injections::TABLES.contains(&table);
+    let holds_results = table.starts_with("res_");
+    is_read || holds_results || table.ends_with("geodata") || PASSED_OVER.iter().any(|word| table.contains(word))
 }

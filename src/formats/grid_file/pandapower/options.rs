@@ -17,24 +17,26 @@ pub struct Options {
     pub base_mva: f64,
     pub frequency_hz: f64,
     /// The major version of the file's format, if it says.
-    pub format: Option<u32>,
+    pub format_version: Option<u32>,
     pub switch_r_per_x: f64,
     pub uses_line_temperature: bool,
+    /// A branch that is open at one end draws nothing at the other.
     pub drops_open_branches: bool,
     pub enforces_mw_limits: bool,
     pub enforces_mvar_limits: bool,
     pub loads_follow_voltage: bool,
     pub shifts_phase: bool,
+    /// A transformer's core lies within its leakage impedance, and not at both ends of it.
     pub uses_t_model: bool,
     /// Switched on, but not followed here.
     pub not_followed: Vec<String>,
 }
 
 impl Options {
+    /// The defaults are pandapower's.
     pub fn of(tables: &Value) -> Result<Self> {
         let saved = &tables["user_pf_options"];
         let flag = |name: &str, default: bool| is_on(&saved[name]).unwrap_or(default);
-        let major = |key: &str| unwrapped(&tables[key]).to_string().trim_matches('"').split('.').next()?.parse().ok();
         let is_understood = |name: &str| UNDERSTOOD.split_whitespace().any(|known| known == name);
         let not_followed = (saved.as_object().into_iter().flatten())
             .filter(|(name, value)| !is_understood(name) && is_on(value) == Some(true))
@@ -42,7 +44,10 @@ impl Options {
         Ok(Self {
             base_mva: number(tables, "sn_mva", 1.0)?,
             frequency_hz: number(tables, "f_hz", 50.0)?,
-            format: ["format_version", "version"].into_iter().filter_map(major).min(),
+            format_version: ["format_version", "version"]
+                .into_iter()
+                .filter_map(|key| major_version(&tables[key]))
+                .min(),
             switch_r_per_x: number(saved, "switch_rx_ratio", 2.0)?,
             uses_line_temperature: flag("consider_line_temperature", false),
             drops_open_branches: flag("neglect_open_switch_branches", false),
@@ -54,6 +59,11 @@ impl Options {
             not_followed: not_followed.collect(),
         })
     }
+}
+
+/// Of `"3.1.2"`, or of the plain number that old nets give.
+fn major_version(version: &Value) -> Option<u32> {
+    unwrapped(version).to_string().trim_matches('"').split('.').next()?.parse().ok()
 }
 
 /// As Python takes a value in a condition. None if there is none.

@@ -1,11 +1,33 @@
 //! A two-winding transformer with its taps as they stand, as pandapower's `build_branch` models it.
+//!
+//! Take n units of the rated power Sₙ, whose windings have the voltages W_hv and W_lv at their taps, between buses of
+//! the nominal voltages U_hv and U_lv. With the base power S, and percentages as shares, all is referred to the
+//! low side:
+//!
+//! ```text
+//! t  = (W_hv/U_hv) / (W_lv/U_lv)        k = (W_lv/U_lv)² / n
+//! r  = vkr · k · S/Sₙ                   x = ±√(vk² − vkr²) · k · S/Sₙ, with the sign of vk
+//! Y₀ = (P_fe − j·√((i₀·Sₙ)² − P_fe²)) / k
+//! ```
+//!
+//! A tap m steps from its neutral, each of the size u at the angle θ, acts on the winding of its side:
+//!
+//! ```text
+//! a voltage changer   multiplies W by |1 + m·u·e^(jθ)|, and turns the phase by that factor's angle
+//! a phase changer     turns the phase by m·θ, or by 2·asin(m·u/2) if θ is 0
+//! ```
 
 use nalgebra::Complex;
 
-use super::branches::{Series, rating};
 use super::frame::Element;
+use super::pi_model::{PiModel, rating_mw};
+use super::treatments::Treatment;
 use super::{ListedBus, Net};
 use crate::domain::error::Result;
+
+const KW_PER_MW: f64 = 1e3;
+/// Before this version of the format, every tap had a changer, and a flag said whether it only turned the phase.
+const FIRST_VERSION_WITH_CHANGER_TYPES: u32 = 3;
 
 struct Windings {
     high_kv: f64,
@@ -20,37 +42,43 @@ enum Changer {
     Phase,
 }
 
+/// `vkr + j·√(vk² − vkr²)`, in percent of the unit's own base.
+fn short_circuit_percent(unit: Element<'_>) -> Result<Complex<f64>> {
+    let impedance_percent = unit.number("vk_percent")?;
+    let resistance_percent = unit.or("vkr_percent", 0.0)?;
+    if impedance_percent == 0.0 {
+        return Err(unit.fault("vk_percent is 0; give its short-circuit voltage"));
+    }
+    if resistance_percent.abs() > impedance_percent.abs() {
+        return Err(unit.fault(format!(
+            "vkr_percent is {resistance_percent}, beyond its vk_percent of {impedance_percent}; it is a part of \
+             that"
+        )));
+    }
+    // A leg of a three-winding transformer's star equivalent may have a negative reactance.
+    let reactance_percent = (impedance_percent.powi(2) - resistance_percent.powi(2)).sqrt().copysign(impedance_percent);
+    Ok(Complex::new(resistance_percent, reactance_percent))
+}
+
 impl Net<'_> {
-    pub(super) fn transformer(&mut self, unit: Element<'_>, high: ListedBus, low: ListedBus) -> Result<Series> {
+    pub(super) fn transformer(&mut self, unit: Element<'_>, high: ListedBus, low: ListedBus) -> Result<PiModel> {
         let Windings { high_kv, low_kv, shift_degree } = self.windings(unit)?;
         let rated_mva = unit.positive("sn_mva")?;
-        let impedance_percent = unit.number("vk_percent")?;
-        let resistance_percent = unit.or("vkr_percent", 0.0)?;
-        if impedance_percent == 0.0 {
-            return Err(unit.fault("vk_percent is 0; give its short-circuit voltage"));
-        }
-        if resistance_percent.abs() > impedance_percent.abs() {
-            return Err(unit.fault(format!(
-                "vkr_percent is {resistance_percent}, beyond its vk_percent of {impedance_percent}; it is a part of that"
-            )));
-        }
-        // A leg of a three-winding transformer's star equivalent may have a negative reactance.
-        let reactance_percent =
-            (impedance_percent.powi(2) - resistance_percent.powi(2)).sqrt().copysign(impedance_percent);
+        let impedance_percent = short_circuit_percent(unit)?;
         let referred = (low_kv / low.nominal_kv).powi(2) / unit.count("parallel")?;
         let pu_per_percent = referred * self.options.base_mva / rated_mva / 100.0;
-        let iron_mw = unit.or("pfe_kw", 0.0)? / 1e3;
+        let iron_mw = unit.or("pfe_kw", 0.0)? / KW_PER_MW;
         let magnetising_mva = unit.or("i0_percent", 0.0)? / 100.0 * rated_mva;
         let magnetising_mvar = (magnetising_mva.powi(2) - iron_mw.powi(2)).max(0.0).sqrt();
-        Ok(Series {
-            r_pu: resistance_percent * pu_per_percent,
-            x_pu: reactance_percent * pu_per_percent,
+        Ok(PiModel {
+            r_pu: impedance_percent.re * pu_per_percent,
+            x_pu: impedance_percent.im * pu_per_percent,
             charging_pu: 0.0,
             ratio: (high_kv / high.nominal_kv) / (low_kv / low.nominal_kv),
-            rating_mw: rating(unit, Some(rated_mva))?,
+            rating_mw: rating_mw(unit, Some(rated_mva))?,
             shift_degree: if self.options.shifts_phase { shift_degree } else { 0.0 },
-            idle_mva: Complex::new(iron_mw / referred, -magnetising_mvar / referred),
-            idle_share_at_to: self.leakage_share(unit, Complex::new(resistance_percent, reactance_percent))?,
+            no_load_mva: Complex::new(iron_mw / referred, -magnetising_mvar / referred),
+            no_load_share_at_to: self.leakage_share(unit, impedance_percent)?,
         })
     }
 
@@ -89,8 +117,10 @@ impl Net<'_> {
     fn changer(&self, unit: Element<'_>, tap: &str) -> Option<Changer> {
         let type_column = format!("{tap}_changer_type");
         let shifter_column = format!("{tap}_phase_shifter");
-        // Before version 3, every tap had a changer, and a flag said whether it only turned the phase.
-        let is_old = self.options.format.map_or(!unit.has("tap_changer_type"), |major| major < 3);
+        let is_old = match self.options.format_version {
+            Some(version) => version < FIRST_VERSION_WITH_CHANGER_TYPES,
+            None => !unit.has("tap_changer_type"),
+        };
         if unit.has(&type_column) && !is_old {
             return match unit.text(&type_column) {
                 "Ratio" | "Symmetrical" => Some(Changer::Voltage),
@@ -102,7 +132,7 @@ impl Net<'_> {
         (is_old || unit.has(&shifter_column)).then_some(kind)
     }
 
-    /// A winding's voltage is multiplied by `1 + steps · step_percent / 100 · e^(j · step_degree)`.
+    /// `tap` is what the names of its columns start with.
     fn apply_tap(&mut self, unit: Element<'_>, tap: &str, windings: &mut Windings) -> Result<()> {
         let column = |name: &str| format!("{tap}_{name}");
         let neutral = unit.optional(&column("neutral"))?;
@@ -111,12 +141,9 @@ impl Net<'_> {
             return Ok(());
         }
         let side = unit.text(&column("side"));
-        let Some(changer) = self.changer(unit, tap).filter(|_| neutral.is_some() && ["hv", "lv"].contains(&side))
-        else {
-            self.warn(
-                "A tap is set but has no neutral, side or changer type, so it is ignored, as in pandapower",
-                unit,
-            );
+        let is_complete = neutral.is_some() && ["hv", "lv"].contains(&side);
+        let Some(changer) = self.changer(unit, tap).filter(|_| is_complete) else {
+            self.warnings.add(Treatment::IgnoredTap, unit);
             return Ok(());
         };
         let rise = steps * unit.or(&column("step_percent"), 0.0)? / 100.0;

@@ -70,12 +70,12 @@ fn a_reference_bus_needs_a_running_generator_if_another_bus_can_supply_it() {
     for generators in ["1 0 0 0 0 1.03 10 1; 2 0 0 0 0 1.01 10 0", "1 0 0 0 0 1.03 10 1"] {
         let import = with(3, generators);
         assert_eq!(supplies(&import.grid), [Some(1.03), None]);
-        assert_mentions(import.warnings.concat(), &["Taken as a load bus", "reference bus 2."]);
+        assert_mentions(import.warnings().concat(), &["Taken as a load bus", "reference bus 2."]);
     }
     let stood_in = with(2, "1 0 0 0 0 1.03 10 0; 2 0 0 0 0 1.01 10 1");
     assert_eq!(supplies(&stood_in.grid), [None, Some(1.01)]);
-    assert_mentions(stood_in.warnings.concat(), &["bus 2 is the supply point"]);
-    let (for_commitment, _) = stood_in.for_site(commitment_site().settings()).unwrap();
+    assert_mentions(stood_in.warnings().concat(), &["bus 2 is the supply point"]);
+    let for_commitment = stood_in.into_site_grid(commitment_site().as_written()).unwrap().grid;
     assert_eq!(supplies(&for_commitment), [Some(1.0), None]);
     assert_eq!(supplies(&with(2, "2 0 0 0 0 1.01 10 1").grid), [Some(1.0), None]);
 }
@@ -164,6 +164,21 @@ fn a_mat_file_gives_the_same_grid_however_it_was_saved_and_is_refused_if_cut_sho
         assert!((0..bytes.len()).all(|length| read_bytes(&bytes[..length]).is_err()), "{choice}");
     }
     assert_mentions(read_bytes(format!("{:126}IM", "MATLAB 7.3 MAT-file").as_bytes()).unwrap_err(), &["-v7"]);
+}
+
+#[test]
+fn a_refusal_of_a_mat_file_names_no_line() {
+    let text = PLAIN.replace("0.125", "NaN");
+    let refusal = |is_from_mat_file| Source { text: text.clone(), is_from_mat_file }.parse().unwrap_err().to_string();
+    assert_eq!(refusal(false), format!("line 5: {}", refusal(true)));
+}
+
+#[test]
+fn a_commitment_is_not_warned_of_a_supply_point_that_it_does_not_use() {
+    let text = format!("{PLAIN}mpc.bus(2, 2) = 2; mpc.gen = [1 0 0 0 0 1.03 10 0; 2 0 0 0 0 1.01 10 1];");
+    let import = parse(&text).unwrap();
+    assert_mentions(import.warnings().concat(), &["bus 2 is the supply point"]);
+    assert_eq!(import.into_site_grid(commitment_site().as_written()).unwrap().warnings, Vec::<String>::new());
 }
 
 proptest! {

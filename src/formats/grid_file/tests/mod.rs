@@ -4,8 +4,10 @@ mod topology;
 
 use serde_json::{Value, json};
 
+use super::for_site::SiteGrid;
 use super::*;
 use crate::domain::radial;
+use crate::domain::settings::{BusName, Settings};
 use crate::problems::power_flow::{Demand, PowerFlow};
 use crate::testing::assert_mentions;
 
@@ -52,7 +54,8 @@ mpc.bus(:, PD) = -2^2 * mpc.bus(:, PD) ./ -5e3;
 #[test]
 fn the_statements_after_the_tables_convert_the_units() {
     let grid = parse(IN_OHMS).unwrap().grid;
-    let (bus, branch) = (&grid.buses()[1], &grid.branches()[0]);
+    let bus = &grid.buses()[1];
+    let branch = &grid.branches()[0];
     for (found, expected) in [(bus.load_mw, 0.4), (bus.load_mvar, 0.3), (branch.r_pu, 0.1), (branch.x_pu, 0.2)] {
         assert!((found - expected).abs() < 1e-12, "{found} for {expected}");
     }
@@ -94,8 +97,8 @@ fn a_pandapower_net_has_the_voltages_and_import_that_pandapower_finds() {
         &["bus 8 (\"Ruin\")", "line 4 (\"Spare\")", "Switched open: line 2", "parallel branch: trafo 1"],
     );
     assert!(
-        import.warnings.is_empty()
-            && grid.branches().iter().any(|it| it.rating_mw.is_some_and(|mw| (mw - 16.0).abs() < 1e-9))
+        import.warnings().is_empty()
+            && grid.branches().iter().any(|branch| branch.rating_mw.is_some_and(|mw| (mw - 16.0).abs() < 1e-9))
     );
 }
 
@@ -120,25 +123,29 @@ fn what_a_net_holds_that_cannot_be_modelled_is_refused_or_warned_of_by_name() {
         (with_cell("load", 1, "bus", json!(77)), "load 1: bus is 77"),
         (parse("{\"type\": \"FeatureCollection\"}"), "not a pandapower net"),
     ];
-    refused.into_iter().for_each(|(result, expected)| assert_mentions(result.unwrap_err(), &[expected]));
+    for (result, expected) in refused {
+        assert_mentions(result.unwrap_err(), &[expected]);
+    }
     let warned = [
         (with_cell("switch", 0, "closed", json!(false)), "generation: bus Town bar, Mill"),
         (with_cell("load", 1, "const_z_p_percent", json!(30.0)), "whatever the voltage: load 1."),
         (with_cell("trafo", 2, "tap_changer_type", Value::Null), "ignored, as in pandapower: trafo 2."),
         (with_cell("controller", 0, "in_service", json!(true)), "Controllers are not run"),
     ];
-    warned.into_iter().for_each(|(result, expected)| assert_mentions(result.unwrap().warnings.concat(), &[expected]));
+    for (result, expected) in warned {
+        assert_mentions(result.unwrap().warnings().concat(), &[expected]);
+    }
 }
 
 #[test]
 fn a_sites_plant_replaces_the_files_and_any_other_is_held_and_warned_of() {
-    let mut settings = crate::testing::site().settings().clone();
+    let mut settings = crate::testing::site().as_written().clone();
     let at_farm = |settings: &Settings| {
-        let (grid, warnings) = parse(NET).unwrap().for_site(settings).unwrap();
+        let SiteGrid { grid, warnings } = parse(NET).unwrap().into_site_grid(settings).unwrap();
         (grid.buses()[4].fixed_mw - grid.buses()[4].shunt_mw, warnings.concat())
     };
     let (held_mw, warning) = at_farm(&settings);
     assert!((held_mw + 0.8).abs() < 1e-12 && warning.contains("bus Farm (4) are held"));
-    settings.renewable[0].bus.0 = "Farm (4)".into();
+    settings.renewable[0].bus = BusName("Farm (4)".into());
     assert_eq!(at_farm(&settings), (0.0, String::new()));
 }

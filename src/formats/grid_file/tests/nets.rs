@@ -1,5 +1,7 @@
 //! pandapower's rules, and how a site names a net's buses.
 
+use std::collections::BTreeSet;
+
 use super::*;
 use crate::domain::grid::Branch;
 use crate::domain::site::Site;
@@ -85,11 +87,11 @@ impl Net {
 
     /// With a plant at `bus`, as TOML spells it.
     fn site(&self, bus: &str) -> Result<Site> {
-        let mut settings = crate::testing::site().settings().clone();
+        let mut settings = crate::testing::site().as_written().clone();
         settings.load.clear();
         settings.storage.clear();
         settings.renewable.truncate(1);
-        settings.renewable[0].bus.0 = "here".into();
+        settings.renewable[0].bus = BusName("here".into());
         site_file::parse(&toml::to_string(&settings).unwrap().replace("\"here\"", bus), &self.text())
     }
 }
@@ -181,8 +183,8 @@ fn a_negative_short_circuit_voltage_is_a_negative_reactance() {
 fn a_line_takes_its_base_from_its_first_bus_unless_it_joins_two_levels() {
     let with_mill_at = |kv: f64| Net::small().changed("bus", json!({"vn_kv": kv}));
     assert_near(&[with_mill_at(20.001).branch(0).r_pu], &[0.01]);
-    assert!(with_mill_at(20.001).read().unwrap().warnings.is_empty());
-    assert_mentions(with_mill_at(21.0).read().unwrap().warnings.concat(), &["unequal vn_kv", "line 0"]);
+    assert!(with_mill_at(20.001).read().unwrap().warnings().is_empty());
+    assert_mentions(with_mill_at(21.0).read().unwrap().warnings().concat(), &["unequal vn_kv", "line 0"]);
     assert_mentions(with_mill_at(0.4).read().unwrap_err(), &["line 0", "20 and 0.4 kV"]);
 }
 
@@ -196,7 +198,7 @@ fn saved_options_are_followed_or_warned_of() {
     let net = Net::small().with("sgen", json!({"bus": 20, "p_mw": 2, "max_p_mw": 1, "scaling": 0.5}));
     let import = net.set("user_pf_options", options).read().unwrap();
     assert_eq!(import.plants[0].output_mw, 0.5);
-    assert_mentions(import.warnings.concat(), &["not followed: \"distributed_slack\"."]);
+    assert_mentions(import.warnings().concat(), &["not followed: \"distributed_slack\"."]);
 }
 
 #[test]
@@ -216,7 +218,7 @@ fn motors_and_asymmetric_loads_are_loads() {
     let phases = json!({"bus": 10, "p_a_mw": 0.1, "p_b_mw": 0.2, "p_c_mw": 0.3, "q_a_mvar": 0.2, "scaling": 0.5});
     let import = Net::small().with("motor", motor).with("asymmetric_load", phases).read().unwrap();
     assert_near(&[import.grid.buses()[1].load_mw, import.grid.buses()[1].load_mvar], &[0.7, 0.4]);
-    assert_mentions(import.warnings.concat(), &["balanced", "asymmetric_load 0"]);
+    assert_mentions(import.warnings().concat(), &["balanced", "asymmetric_load 0"]);
 }
 
 #[test]
@@ -235,4 +237,13 @@ fn a_site_names_a_bus_by_name_before_index_and_is_told_of_a_clash() {
     // By its index too, the site's plant replaces the file's.
     assert_eq!(net.site("30").unwrap().grid().buses()[3].fixed_mw, 0.0);
     assert_mentions(net.site("3").unwrap_err(), &["no bus \"3\""]);
+}
+
+#[test]
+fn only_a_dispatch_is_warned_that_a_generator_does_not_control_its_voltage() {
+    let net = Net::small().with("gen", json!({"bus": 20, "p_mw": 0.2})).with("storage", json!({"bus": 20, "p_mw": 0}));
+    let warnings = |site: Site| net.read().unwrap().into_site_grid(site.as_written()).unwrap().warnings.concat();
+    assert_mentions(warnings(crate::testing::site()), &["without voltage control: gen 0.", "Held at the saved power"]);
+    let of_commitment = warnings(crate::testing::commitment_site());
+    assert!(of_commitment.contains("Held at the saved power") && !of_commitment.contains("voltage control"));
 }

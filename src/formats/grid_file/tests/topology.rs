@@ -10,7 +10,9 @@ use crate::testing::{commitment_site, seeded};
 /// Bus 1 is the supply and bus 2 draws 3 MW and 1 Mvar. A branch is `from to r x b rating ratio shift`.
 fn case(bus_count: usize, branches: &[&str]) -> String {
     let mut text = String::from("mpc.baseMVA = 10;\nmpc.bus = [\n1 3 0 0 0 0 1 1 0 20\n2 1 3 1 0 0 1 1 0 20\n");
-    (3..=bus_count).for_each(|bus| text += &format!("{bus} 1 0 0 0 0 1 1 0 20\n"));
+    for bus in 3..=bus_count {
+        text += &format!("{bus} 1 0 0 0 0 1 1 0 20\n");
+    }
     text += "];\nmpc.branch = [\n";
     for branch in branches {
         let cells: Vec<&str> = branch.split(' ').collect();
@@ -31,7 +33,7 @@ fn the_first_of_parallel_branches_to_fill_sets_their_rating() {
     let [merged] = import.grid.branches() else { panic!("{:?}", import.grid) };
     assert_near(&[merged.r_pu, merged.x_pu, merged.charging_pu, merged.rating_mw.unwrap()], &[0.01, 0.02, 0.03, 6.0]);
     assert_mentions(import.notes.concat(), &["merged into one branch: branch 1–2, branch 2–1, branch 1–2."]);
-    assert!(import.warnings.is_empty());
+    assert!(import.warnings().is_empty());
 }
 
 #[test]
@@ -42,7 +44,7 @@ fn a_circulating_current_lowers_the_rating_and_is_warned_of() {
     let circulating_mva: f64 = 1.0 / 1.01;
     let share = 1.02 / 2.02;
     assert_near(&[import.grid.branches()[0].rating_mw.unwrap()], &[(25.0 - circulating_mva.powi(2)).sqrt() / share]);
-    assert_mentions(import.warnings.concat(), &["unequal ratios", "0.990 MVA"]);
+    assert_mentions(import.warnings().concat(), &["unequal ratios", "0.990 MVA"]);
     assert_mentions(with_rating(0.9).unwrap_err(), &["overload", "branch 1–2", "taps"]);
 }
 
@@ -69,14 +71,14 @@ fn a_true_loop_is_refused_with_what_would_open_it() {
 fn a_cases_empty_island_is_left_out_and_a_loaded_one_refused() {
     let import = radial_case(4, &["3 4 0.1 0.1 0 0 0 0", "1 2 0.2 0.1 0 0 0 0"]).unwrap();
     assert_eq!((import.grid.buses().len(), import.grid.branches()[0].r_pu), (2, 0.2));
-    assert_mentions(import.warnings.concat(), &["no supply point reaches them", "bus 3, 4."]);
+    assert_mentions(import.warnings().concat(), &["no supply point reaches them", "bus 3, 4."]);
     assert_mentions(radial_case(3, &["1 3 0.1 0.1 0 0 0 0"]).unwrap_err(), &["to a supply point: 2;"]);
 }
 
 #[test]
 fn a_unit_commitment_keeps_its_parallel_branches() {
     let import = parse(&case(2, &["1 2 0 0.1 0 5 0 0", "2 1 0 0.2 0 5 0 0"])).unwrap();
-    let (grid, _) = import.for_site(commitment_site().settings()).unwrap();
+    let grid = import.into_site_grid(commitment_site().as_written()).unwrap().grid;
     assert_eq!(grid.branches().iter().map(|branch| branch.x_pu).collect::<Vec<_>>(), [0.1, 0.2]);
 }
 

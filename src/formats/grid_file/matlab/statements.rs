@@ -1,8 +1,12 @@
 //! Splits MATLAB source into statements, without its comments.
 
+/// Stands in a statement's text for `...` and its line end, so that lines can still be counted. Decoded text has no
+/// carriage return of its own.
+pub const CONTINUATION: char = '\r';
+
 pub struct Statement {
+    /// The one that it starts on.
     pub line: usize,
-    /// A carriage return stands for a line end that continues its row.
     pub text: String,
     /// False for the last one if a bracket stays open.
     pub is_complete: bool,
@@ -29,6 +33,7 @@ pub fn split(source: &str) -> Vec<Statement> {
 struct Splitter {
     done: Vec<Statement>,
     line: usize,
+    /// Of the statement that is being read.
     first_line: usize,
     text: String,
     bracket_depth: usize,
@@ -44,7 +49,7 @@ impl Splitter {
                 // A doubled quote ends the string and starts another, which comes to the same.
                 _ if was_in_string => open_quote = open_quote.filter(|&quote| quote != character),
                 '%' | '#' => break,
-                '.' if line[place..].starts_with("...") => return self.push('\r'),
+                '.' if line[place..].starts_with("...") => return self.push(CONTINUATION),
                 '\'' if follows_value => {}
                 '\'' | '"' => open_quote = Some(character),
                 '[' | '{' | '(' => self.bracket_depth += 1,
