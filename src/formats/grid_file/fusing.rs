@@ -1,4 +1,4 @@
-//! Takes out the loops that are none: rings of closed switches, bypassed branches, and branches in parallel.
+//! Takes out the loops that a radial grid may have: rings of switches, bypassed branches, and branches in parallel.
 //!
 //! A *tie* is a branch with no impedance and a ratio of 1, such as a closed switch. Buses that ties join are one
 //! *node*, with one voltage U. For a branch with the series admittance y, the charging b and the complex ratio t:

@@ -16,6 +16,8 @@
 //! a voltage changer   multiplies W by |1 + m·u·e^(jθ)|, and turns the phase by that factor's angle
 //! a phase changer     turns the phase by m·θ, or by 2·asin(m·u/2) if θ is 0
 //! ```
+//!
+//! On the low side, the turn counts against the transformer's own shift.
 
 use nalgebra::Complex;
 
