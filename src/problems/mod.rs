@@ -184,11 +184,6 @@ impl Problem {
     pub fn typed_warnings(&self, profiles: &[&Profile]) -> Vec<Warning> {
         forward!(self, |problem| problem.warnings(profiles))
     }
-
-    /// As [`Self::typed_warnings`], without their kinds.
-    pub fn warnings(&self, profiles: &[&Profile]) -> Vec<String> {
-        self.typed_warnings(profiles).into_iter().map(|warning| warning.message).collect()
-    }
 }
 
 impl Keyed for Problem {
