@@ -55,12 +55,12 @@
 //!
 //!    | Where | For |
 //!    |---|---|
-//!    | [`builder`] | HiGHS and the conic model |
-//!    | [`sweep`] | one storage, and replanning each of several |
-//!    | [`fleet`] | the interior point |
-//!    | [`unkept`] | why a scenario is unservable, if the key limits the storage |
-//!    | [`response`] | the stored energy that the console shows |
-//!    | [`checker`] | the replay, written afresh, as it shares no code with the others |
+//!    | `builder.rs` | HiGHS and the conic model |
+//!    | `sweep/battery.rs` | one storage, and replanning each of several |
+//!    | `fleet/programme.rs` | the interior point |
+//!    | `unkept.rs` | why a scenario is unservable, if the key limits the storage |
+//!    | `response.rs` | the stored energy that the console shows |
+//!    | `checker.rs` | the replay, written afresh, as it shares no code with the others |
 //!    | `tests/literal.rs` | the model with no shortcuts |
 //!
 //! 3. Draw values for it in `tests/random.rs`. The tests beside that file then hold the evaluators, the checker and

@@ -73,7 +73,7 @@ fn situations(dispatch: &Dispatch, profile: &Profile, decision: &[f64], operatio
             ("shedding that pays", step.prices.shedding_pays(market) && !done.shed.is_empty()),
             ("curtailing that pays", step.prices.curtailing_pays(market) && !done.curtailed.is_empty()),
             ("shedding and curtailing at once", !done.shed.is_empty() && !done.curtailed.is_empty()),
-            ("a mix that depends on the trade", curve.trades_mw.0 > curve.trades_mw.1),
+            ("a mix that depends on the trade", curve.covered_trades_mw.min > curve.covered_trades_mw.max),
             ("an infeasible storage power", curve.lowest_mw > 1e-6 - dispatch.storage_mw),
             ("dissipation that would pay", curves.may_burn[index]),
         ];
