@@ -75,12 +75,23 @@ fn imports(module: &ModulePath, mut code: &str) -> Vec<ModulePath> {
     paths
 }
 
+/// Where a name really lives, if the module that it is taken from only imports it.
+fn home(path: ModulePath, imports_of: &BTreeMap<&ModulePath, Vec<ModulePath>>) -> ModulePath {
+    let imported = (1..path.len()).find_map(|length| {
+        let imports = imports_of.get(&path[..length].to_vec())?;
+        let is_module = imports_of.contains_key(&path[..=length].to_vec());
+        imports.iter().find(|import| !is_module && import.last() == Some(&path[length]))
+    });
+    imported.cloned().unwrap_or(path)
+}
+
 /// The modules that lie on a circle among siblings. A folder imports whatever any file within it imports. A module and
 /// its own parent are one unit, and may use each other.
 fn circles(sources: &Sources) -> BTreeSet<String> {
     let mut siblings_used: BTreeMap<&[String], BTreeSet<ModulePath>> = BTreeMap::new();
-    for (module, code) in sources {
-        for target in imports(module, code) {
+    let imports_of: BTreeMap<_, _> = sources.iter().map(|(module, code)| (module, imports(module, code))).collect();
+    for (&module, targets) in &imports_of {
+        for target in targets.iter().map(|target| home(target.clone(), &imports_of)) {
             let shared = module.iter().zip(&target).take_while(|(own, other)| own == other).count();
             if shared < module.len() && shared < target.len() {
                 siblings_used.entry(&module[..=shared]).or_default().insert(target[..=shared].to_vec());
@@ -108,6 +119,7 @@ fn no_modules_import_each_other_in_a_circle() {
 fn a_circle_is_found_however_it_is_written() {
     let found = |last: &str| {
         let files = [
+            ("top", "use self::a::Lent;"),
             ("top::a", "use super::{b::{self, B}, Parent};"),
             ("top::b::inner", "fn f() { super::super::c::g(); }"),
             ("top::c", last),
@@ -116,7 +128,12 @@ fn a_circle_is_found_however_it_is_written() {
         circles(&files.map(|(name, code)| (name.split("::").map(String::from).collect(), code.into())).into())
     };
     assert_eq!(found("use super::Parent;"), BTreeSet::new());
-    for import in ["use crate::top::a::A;", "use super::{\n    x as y,\n    a,\n};", "use crate::{x, top::{a::*}};"] {
+    for import in [
+        "use super::Lent;",
+        "use crate::top::a::A;",
+        "use super::{\n    x as y,\n    a,\n};",
+        "use crate::{x, top::{a::*}};",
+    ] {
         assert_eq!(found(import), ["top::a", "top::b", "top::c"].map(String::from).into(), "{import}");
     }
 }
