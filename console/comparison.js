@@ -152,7 +152,7 @@ function betaScan({ beta_sweep: points, currency }) {
     read: (at) =>
       `β ${number(points[at].beta, 0)} · K = ${points[at].k} · SPDD ${amount(points[at].spdd, currency, 2)} · PDDBI ${points[at].pddbi?.toFixed(2) ?? "–"}`,
   });
-  return panel("The sweep of β", chart);
+  return panel("The scan of β", chart);
 }
 
 /** @type {(found: Comparison) => Markup} */

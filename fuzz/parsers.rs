@@ -156,7 +156,7 @@ fn action_seed() -> String {
 
 fn action(bytes: &[u8]) -> Result<()> {
     let request = review_request::parse(text_of(bytes)?.as_bytes())?;
-    let review = Review::default().with(request, ("fuzz", Default::default()), &SAMPLE)?;
+    let review = Review::default().with_action(request, "fuzz", Default::default(), &SAMPLE)?;
     assert!(review.apply(&SAMPLE).is_some());
     Ok(())
 }

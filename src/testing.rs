@@ -1,8 +1,11 @@
 //! Shared by the unit tests.
 
+use std::sync::Arc;
+
 use jiff::civil::{Date, date};
 use proptest::test_runner::{Config, RngSeed};
 
+use crate::domain::model::{DispatchModel, Model};
 use crate::domain::scenario::{Profile, Scenario, ScenarioSet};
 use crate::domain::site::Site;
 use crate::formats::site_file;
@@ -34,6 +37,11 @@ pub fn site() -> Site {
 /// The unit commitment in `config/`.
 pub fn commitment_site() -> Site {
     site_file::parse(synthetic::COMMITMENT_SITE_FILE, synthetic::COMMITMENT_GRID_FILE).unwrap()
+}
+
+pub fn dispatch_model(site: &Site) -> &Arc<DispatchModel> {
+    let Model::Dispatch(model) = site.model() else { panic!("not a dispatch site") };
+    model
 }
 
 pub fn day(site: &Site, season: Season, count: usize) -> ScenarioSet {

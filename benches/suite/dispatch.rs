@@ -96,8 +96,7 @@ impl Workload<'_> {
 
     /// The first `count` scenarios. Gives their keys.
     fn admit(&self, matrix: &mut Matrix<Prepared>, count: usize) -> Result<Vec<Digest>> {
-        let admitted = matrix.admit(&self.problem, &self.set.profiles()[..count], &self.budget)?;
-        Ok(admitted.iter().map(|(key, _)| *key).collect())
+        Ok(matrix.admit(&self.problem, &self.set.profiles()[..count], &self.budget)?.keys)
     }
 
     /// The same, with all their entries.

@@ -8,7 +8,7 @@ use crate::domain::model::Model;
 use crate::problems::SiteProblem;
 use crate::problems::dispatch::bench::LastSolve;
 use crate::problems::dispatch::{Dispatch, Prepared};
-use crate::reduction::matrix::Matrix;
+use crate::reduction::matrix::{Admitted, Matrix};
 use crate::reduction::problem::Weighted;
 use crate::solver::Budget;
 use crate::{ScenarioSet, Schedule, Site};
@@ -43,7 +43,7 @@ impl<'a> Workload<'a> {
         let problem = dispatch_for(set.site(), set)?;
         let budget = Budget::unlimited();
         let mut matrix = Matrix::default();
-        let (keys, scenarios): (Vec<_>, _) = matrix.admit(&problem, &set.profiles(), &budget)?.into_iter().unzip();
+        let Admitted { keys, prepared: scenarios } = matrix.admit(&problem, &set.profiles(), &budget)?;
         matrix.solve_own(&problem, &keys, &budget, &())?;
         let decisions = keys.iter().map(|&key| matrix.own(key).map(|own| own.decision.clone())).collect::<Option<_>>();
         let decisions = decisions.ok_or_else(|| failed!("a scenario is infeasible"))?;

@@ -54,7 +54,7 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let dates = delivery_days(arguments.from, arguments.to)?;
     let site = Site::read(&arguments.site)?;
     let (mapping, recipe) = arguments.sources.resolve(&site, arguments.count)?;
-    let (past, _) = mapping.read(&site, &arguments.history)?;
+    let past = mapping.read_files(&site, &arguments.history)?.forecast;
     check_outcomes(&site, &past)?;
 
     let progress = Progress::counting("Days", dates.len());

@@ -10,7 +10,7 @@ use super::output::{Output, money, percent, table};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::settings::DecimalMark;
 use crate::domain::text::{counted, listed};
-use crate::formats::matrix_csv;
+use crate::formats::matrix_csv::{self, LabelledCosts};
 use crate::reduction::cluster::{Clustering, Size, cluster};
 use crate::reduction::distance::Distances;
 use crate::reduction::outliers::worst_cases;
@@ -92,7 +92,7 @@ impl Arguments {
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let size = arguments.size()?;
     let time_limit = arguments.time_limit()?;
-    let (ids, costs) = matrix_csv::read(&arguments.matrix, arguments.decimal_mark())?;
+    let LabelledCosts { ids, costs } = LabelledCosts::read(&arguments.matrix, arguments.decimal_mark())?;
     let probabilities = match &arguments.weights {
         Some(path) => matrix_csv::read_probabilities(path, &ids, arguments.decimal_mark())?,
         None => vec![1.0 / ids.len() as f64; ids.len()],

@@ -166,7 +166,7 @@ fn betas(Comparison { beta_sweep: points, currency, .. }: &Comparison) -> String
     let beta = format!(">β {currency}");
     let spdd = format!(">SPDD {currency}");
     let headings = [&beta, ">K", &spdd, ">PDDBI", ">normalised SPDD", ">PDDBI", ">K/N"];
-    format!("\nThe sweep of β\n{}", table(headings, points.iter().map(cells)))
+    format!("\nThe scan of β\n{}", table(headings, points.iter().map(cells)))
 }
 
 /// A table for each number of scenarios.

@@ -68,7 +68,11 @@ pub fn run(Arguments { grid, out, name, timezone }: Arguments, output: Output) -
     let timezone = timezone.unwrap_or_else(|| TimeZone::system().iana_name().unwrap_or("UTC").into());
     let findings =
         Findings { weakest_bus: &base_case.v_min_bus, v_min_pu: base_case.v_min_pu, v_max_pu: base_case.v_max_pu };
-    let site_text = starter::site(&import, &findings, [&name, &timezone, grid_copy])?;
+    let site_text = starter::site_text(
+        &import,
+        &findings,
+        &starter::Naming { name: &name, timezone: &timezone, grid_file: grid_copy },
+    )?;
     let site = site_file::parse(&site_text, &grid_text)?;
     let day = day_after_tomorrow(&site);
     let sample = synthetic::scenarios(&site, day, Season::Winter, SAMPLE_COUNT, SAMPLE_SEED)?;

@@ -14,7 +14,7 @@ use crate::domain::error::{Result, bad_input};
 use crate::domain::scenario::ScenarioSet;
 use crate::planner::{self, DayPlanner, Observer};
 use crate::reduction::addition::Addition;
-use crate::reduction::progress::{Activity, FillObserver, Stage};
+use crate::reduction::progress::{Activity, ProgressObserver, Stage};
 
 #[derive(clap::Args)]
 pub struct Job {
@@ -89,7 +89,7 @@ struct Saving {
     has_warned: AtomicBool,
 }
 
-impl FillObserver for Watcher {
+impl ProgressObserver for Watcher {
     fn began(&self, stage: Stage, total: usize) {
         self.progress.began(stage, total);
     }

@@ -84,7 +84,7 @@ impl BaseCase {
             v_max_bus: buses[highest].name.clone(),
             max_loading_percent: loading.as_ref().map(|loading| loading.percent),
             max_loading_branch: loading.map(|loading| grid.branch_name(loading.branch)),
-            warnings: import.warnings.clone(),
+            warnings: import.warnings(),
             notes: import.notes.clone(),
         })
     }

@@ -71,7 +71,7 @@ fn plan(
 ) -> Result<()> {
     let site = scenarios.site();
     let options =
-        Options { sweep: arguments.out.is_some(), set_wide_ties: arguments.set_wide_ties, ..Options::default() };
+        Options { scan: arguments.out.is_some(), set_wide_ties: arguments.set_wide_ties, ..Options::default() };
     hurry_on_interrupt(options.budget.clone())?;
     let schedule = planner.plan(scenarios, &options, &watcher)?;
     drop(watcher);

@@ -5,7 +5,7 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::planner::Observer;
-use crate::reduction::progress::{Activity, FillObserver, Stage};
+use crate::reduction::progress::{Activity, ProgressObserver, Stage};
 
 pub struct Progress {
     bar: ProgressBar,
@@ -55,7 +55,7 @@ impl Drop for Progress {
     }
 }
 
-impl FillObserver for Progress {
+impl ProgressObserver for Progress {
     fn began(&self, stage: Stage, total: usize) {
         self.count(stage.name(), total);
     }

@@ -10,8 +10,9 @@ use super::output::{self, Output, note};
 use super::sources::Sources;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::text::{counted, listed, quoted};
-use crate::forecast::History;
+use crate::forecast::{Drawn, History};
 use crate::formats::scenarios_csv;
+use crate::formats::series_csv::Contents;
 use crate::{ScenarioSet, Site};
 
 /// Make scenarios from a point forecast and its past errors, or from quantiles
@@ -61,11 +62,12 @@ struct ScenarioDocument<'a> {
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let site = Site::read(&arguments.site)?;
     let (mapping, recipe) = arguments.sources.resolve(&site, arguments.count)?;
-    let (forecast, mut unused_columns) = mapping.read(&site, &arguments.forecasts)?;
+    let Contents { forecast, unused_headings: mut unused_columns } = mapping.read_files(&site, &arguments.forecasts)?;
     let history = if arguments.history.is_empty() {
         History::new(&site, &forecast)?
     } else {
-        let (past, also_unused) = mapping.read(&site, &arguments.history)?;
+        let Contents { forecast: past, unused_headings: also_unused } =
+            mapping.read_files(&site, &arguments.history)?;
         unused_columns.extend(also_unused);
         let history = History::new(&site, &past)?;
         check_has_errors(&history, &site)?;
@@ -75,7 +77,7 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
         Some(date) => date,
         None => forecast.only_day(&site)?,
     };
-    let (set, mut notes) = forecast.draw(&history, &site, &site.calendar().day(date)?, &recipe)?;
+    let Drawn { set, mut notes } = forecast.scenarios(&history, &site, &site.calendar().day(date)?, &recipe)?;
     if !unused_columns.is_empty() {
         notes.push(format!("Columns not used: {}.", listed(unused_columns.iter().map(|heading| quoted(heading)))));
     }

@@ -15,7 +15,7 @@ use crate::domain::error::{Result, failed};
 use crate::domain::schedule::Schedule;
 use crate::planner::{DayPlanner, Grade, Graded, Observer, Options};
 use crate::reduction::addition::Addition;
-use crate::reduction::progress::{Activity, FillObserver, Stage};
+use crate::reduction::progress::{Activity, ProgressObserver, Stage};
 use crate::solver::{Budget, release_memory};
 
 pub enum Report {
@@ -76,7 +76,7 @@ impl Reporter {
     }
 }
 
-impl FillObserver for Reporter {
+impl ProgressObserver for Reporter {
     fn began(&self, stage: Stage, total: usize) {
         self.progress.send_replace(Progress::beginning(stage.name(), total));
     }
@@ -118,7 +118,7 @@ impl Worker {
                         budget,
                         outlasts_time_limit: true,
                         interim,
-                        sweep: true,
+                        scan: true,
                         previous,
                         ..Options::default()
                     };

@@ -138,9 +138,4 @@ impl Decision {
         let present = |index: usize| steps[index].ok_or_else(|| bad_input!("{} is missing", day.step_label(index)));
         (0..day.step_count()).map(present).collect()
     }
-
-    // Goes once its callers use `typed`.
-    pub(crate) fn generator_names(&self) -> Vec<&String> {
-        self.steps.iter().take(1).flat_map(|step| step.generators.keys()).collect()
-    }
 }

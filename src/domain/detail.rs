@@ -1,13 +1,9 @@
 //! What the console shows of a plan beyond the schedule itself. It is stored with each revision, but not published.
 
-use std::collections::BTreeMap;
-
 use serde::{Deserialize, Serialize};
 
 use super::grid::Grid;
 use super::nullable;
-use super::numbers::without_negative_zero;
-use super::site::Site;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -15,7 +11,8 @@ pub struct Detail {
     /// In order of id.
     pub outcomes: Vec<Outcome>,
     /// The scan over the number of representatives, if one was made.
-    pub sweep: Vec<ScanPoint>,
+    #[serde(rename = "sweep")]
+    pub scan: Vec<ScanPoint>,
     /// One for each flag; empty for a scenario that no decision suits.
     pub responses: Vec<Response>,
 }
@@ -47,10 +44,7 @@ pub struct ScanPoint {
     pub pddbi: Option<f64>,
 }
 
-// Goes once its callers use the new name.
-pub type SweepPoint = ScanPoint;
-
-/// The place of a bus or a plant, and an amount there. It is stored as a pair.
+/// The place of a bus, and the MWh there. Stores and views hold it as a pair.
 pub type AmountAt = (usize, f64);
 
 /// The best intraday dispatch of one scenario, by step. Indicative, as it knows the whole day from the start.
@@ -103,29 +97,6 @@ pub struct Unattended {
     pub shortfall_mw: Vec<f64>,
 }
 
-impl Response {
-    /// From each step's MW shed by bus, and curtailed by plant.
-    pub fn of_losses<'a>(site: &Site, steps: impl Iterator<Item = (&'a [AmountAt], &'a [AmountAt])>) -> Self {
-        let hours = site.step_hours();
-        let mut response = Self::default();
-        let mut shed_mwh = BTreeMap::new();
-        let mut curtailed_mwh = BTreeMap::new();
-        for (shed_mw, curtailed_mw) in steps {
-            for &(bus, mw) in shed_mw {
-                *shed_mwh.entry(bus).or_default() += hours * mw;
-            }
-            for &(plant, mw) in curtailed_mw {
-                *curtailed_mwh.entry(site.layout().renewables[plant].bus).or_default() += hours * mw;
-            }
-            response.shed_mw.push(total(shed_mw));
-            response.curtailed_mw.push(total(curtailed_mw));
-        }
-        response.shed_mwh_by_bus = shed_mwh.into_iter().collect();
-        response.curtailed_mwh_by_bus = curtailed_mwh.into_iter().collect();
-        response
-    }
-}
-
 impl Unattended {
     /// By step, then by branch: the flow as a share of the rating, or zero where there is none.
     pub fn loading(&self, grid: &Grid) -> Vec<Vec<f64>> {
@@ -135,8 +106,4 @@ impl Unattended {
         };
         self.flow_mw.iter().map(of_step).collect()
     }
-}
-
-fn total(amounts: &[AmountAt]) -> f64 {
-    without_negative_zero(amounts.iter().map(|(_, amount)| amount).sum())
 }

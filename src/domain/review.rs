@@ -189,11 +189,6 @@ impl Review {
         Ok(Self { entries })
     }
 
-    // Goes once its callers use `with_action`.
-    pub fn with(&self, request: Request, (operator, at): (&str, Timestamp), forecast: &ScenarioSet) -> Result<Self> {
-        self.with_action(request, operator, at, forecast)
-    }
-
     fn check_undo(&self, id: u32) -> Result<()> {
         match self.entries.iter().find(|entry| entry.id == id) {
             None => Err(bad_input!("this day has no action {id}; its last is {}", self.last_id())),

@@ -174,17 +174,6 @@ impl Forecast {
         Ok(Drawn { set: plausible_set(site, day, drawn, &forecast)?, notes })
     }
 
-    // Goes once its caller uses `scenarios`.
-    pub fn draw(
-        &self,
-        history: &History,
-        site: &Site,
-        day: &DeliveryDay,
-        recipe: &Recipe,
-    ) -> Result<(ScenarioSet, Vec<String>)> {
-        self.scenarios(history, site, day, recipe).map(|drawn| (drawn.set, drawn.notes))
-    }
-
     fn sources(&self, history: &History, site: &Site) -> Result<Sources> {
         let mut sources = Sources::default();
         for (series, columns) in self.series.iter().enumerate() {

@@ -38,11 +38,6 @@ pub struct LabelledCosts {
     pub costs: Costs,
 }
 
-// Goes once cli/cluster.rs calls `LabelledCosts::read`.
-pub fn read(path: &Path, mark: Option<DecimalMark>) -> Result<(Vec<String>, Costs)> {
-    LabelledCosts::read(path, mark).map(|matrix| (matrix.ids, matrix.costs))
-}
-
 impl LabelledCosts {
     pub fn read(path: &Path, mark: Option<DecimalMark>) -> Result<Self> {
         Self::parse(&read_table(path, MAX_FILE_BYTES)?, mark).map_err(|error| error.at(name_of(path)))

@@ -64,11 +64,6 @@ fn declared<'a, T>(values: &'a BySeries<T>, series: &Series) -> Option<&'a T> {
 }
 
 impl Mapping {
-    // Goes once the commands call `read_files`.
-    pub fn read(&self, site: &Site, paths: &[PathBuf]) -> Result<(Forecast, Vec<String>)> {
-        self.read_files(site, paths).map(|contents| (contents.forecast, contents.unused_headings))
-    }
-
     pub fn read_files(&self, site: &Site, paths: &[PathBuf]) -> Result<Contents> {
         let mut forecast = Forecast::empty(site);
         let mut unused_headings = Vec::new();

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use toml::de::{DeTable, DeValue};
 
 use super::files::{MEGABYTE, name_of, read_text};
-use super::grid_file::{self, Import};
+use super::grid_file::{self, Import, SiteGrid};
 use crate::domain::error::{Error, KeyFault, Result, bad_input};
 use crate::domain::settings::Settings;
 use crate::domain::site::Site;
@@ -68,14 +68,8 @@ pub fn parse(site_text: &str, grid_text: &str) -> Result<Site> {
 pub fn on_imported_grid(mut settings: Settings, import: Result<Import>) -> Result<Site, KeyFault> {
     let mut import = import.map_err(KeyFault::in_grid_file)?;
     import.name_buses(&mut settings)?;
-    let (grid, remarks) = import.for_site(&settings).map_err(KeyFault::in_grid_file)?;
-    Site::new(settings, grid, remarks)
-}
-
-// Goes once its caller uses `inputs_folder`.
-#[cfg(test)]
-pub fn export(site: &Site, folder: &Path) -> Result<()> {
-    super::inputs_folder::write(&crate::testing::day(site, crate::synthetic::Season::Winter, 1), folder)
+    let SiteGrid { grid, warnings } = import.into_site_grid(&settings).map_err(KeyFault::in_grid_file)?;
+    Site::new(settings, grid, warnings)
 }
 
 struct Source<'a> {

@@ -41,11 +41,6 @@ pub struct Naming<'a> {
     pub grid_file: &'a str,
 }
 
-// Goes once cli/init.rs calls `site_text`.
-pub fn site(import: &Import, found: &Findings<'_>, [name, timezone, grid_file]: [&str; 3]) -> Result<String> {
-    site_text(import, found, &Naming { name, timezone, grid_file })
-}
-
 pub fn site_text(import: &Import, found: &Findings<'_>, naming: &Naming<'_>) -> Result<String> {
     let peak_mw = peak_mw(import);
     let rating_mw = lowest_rating_mw(&import.grid, import.grid.bus_named(found.weakest_bus).unwrap_or(0))?;

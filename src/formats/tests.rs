@@ -209,7 +209,7 @@ proptest! {
         let grid = grid.replacen("0     0     0     0     0     0      1", &format!("0.01 {rating} 0 0 {tap} 0 1"), 1);
         let site = site_file::parse(SITE_FILE, &grid).unwrap();
         let folder = tempfile::tempdir().unwrap();
-        site_file::export(&site, folder.path()).unwrap();
+        super::inputs_folder::write(&testing::day(&site, Season::Winter, 1), folder.path()).unwrap();
         let digest = |site| crate::planner::inputs_digest(&testing::day(&site, Season::Winter, 1));
         prop_assert_ne!(digest(site.clone()), digest(testing::site()));
         prop_assert_eq!(

@@ -96,8 +96,3 @@ impl<'a> Address<'a> {
         Ok(Self { date, id })
     }
 }
-
-// Goes once the engine calls `Address::parse`.
-pub fn parse_address(address: &str) -> Result<(Date, &str)> {
-    Address::parse(address).map(|address| (address.date, address.id))
-}

@@ -3,7 +3,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::planner::Observer;
-use crate::reduction::progress::{Activity, FillObserver, Stage};
+use crate::reduction::progress::{Activity, ProgressObserver, Stage};
 
 /// What a [`Planner`](crate::Planner) is doing. A stage can come more than once, and F may be filled in several parts,
 /// each with a `total` of its own.
@@ -85,7 +85,7 @@ impl<'a> Relay<'a> {
     }
 }
 
-impl FillObserver for Relay<'_> {
+impl ProgressObserver for Relay<'_> {
     fn began(&self, stage: Stage, total: usize) {
         let mut counts = self.counts();
         counts.done = 0;

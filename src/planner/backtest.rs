@@ -233,7 +233,7 @@ fn plan_for_one(set: &ScenarioSet, profile: Profile) -> Result<Decision> {
 
 /// None if the decision has no recourse on the day.
 fn settle(problem: &Problem, outcome: &Prepared, decision: &Decision) -> Result<Option<Settlement>> {
-    let Some(Settled { cost, totals }) = problem.settlement(outcome, decision, &Budget::unlimited())? else {
+    let Some(Settled { cost, totals }) = problem.settle(outcome, decision, &Budget::unlimited())? else {
         return Ok(None);
     };
     Ok(Some(Settlement {

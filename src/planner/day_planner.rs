@@ -20,7 +20,7 @@ use crate::reduction::costs::Costs;
 use crate::reduction::matrix::Matrix;
 use crate::reduction::pipeline::Obstacle;
 use crate::reduction::problem::Keyed;
-use crate::reduction::progress::FillObserver;
+use crate::reduction::progress::ProgressObserver;
 use crate::solver::Budget;
 
 #[derive(Default)]
@@ -61,9 +61,9 @@ impl DayPlanner {
     }
 
     /// Brings F up to date for these scenarios.
-    pub fn fill(&mut self, set: &ScenarioSet, budget: &Budget, observer: &dyn FillObserver) -> Result<()> {
+    pub fn fill(&mut self, set: &ScenarioSet, budget: &Budget, observer: &dyn ProgressObserver) -> Result<()> {
         let problem = self.problem(set);
-        let keys = self.matrix.take_in(&*problem, &set.profiles(), budget)?.keys;
+        let keys = self.matrix.admit(&*problem, &set.profiles(), budget)?.keys;
         problem.offer_batch(set, &keys, &mut self.matrix, budget, observer);
         self.matrix.fill(&problem, &keys, budget, observer)
     }
@@ -73,7 +73,7 @@ impl DayPlanner {
         &mut self,
         set: &ScenarioSet,
         set_wide_ties: bool,
-        observer: &dyn FillObserver,
+        observer: &dyn ProgressObserver,
     ) -> Result<WholeMatrix> {
         let budget = Budget::unlimited();
         self.fill(set, &budget, observer)?;
@@ -81,16 +81,6 @@ impl DayPlanner {
         let rows = reducing::rows_of(&mut self.matrix, &problem, set, set_wide_ties, &budget)?;
         let decisions = rows.decisions.iter().map(|decision| problem.describe(decision)).collect();
         Ok(WholeMatrix { costs: rows.costs, decisions })
-    }
-
-    // Goes once its callers use `whole_matrix`.
-    pub fn matrix(
-        &mut self,
-        set: &ScenarioSet,
-        set_wide_ties: bool,
-        observer: &dyn FillObserver,
-    ) -> Result<(Costs, Vec<Decision>)> {
-        self.whole_matrix(set, set_wide_ties, observer).map(|whole| (whole.costs, whole.decisions))
     }
 
     pub fn plan(&mut self, set: &ScenarioSet, options: &Options, observer: &dyn Observer) -> Result<Schedule> {
@@ -107,7 +97,7 @@ impl DayPlanner {
         let mut servable = set.clone();
         let mut unservable_flags = Vec::new();
         loop {
-            let admitted = self.matrix.take_in(&*problem, &servable.profiles(), &budget.without_deadline())?;
+            let admitted = self.matrix.admit(&*problem, &servable.profiles(), &budget.without_deadline())?;
             let probabilities = servable.probabilities();
             let context = Context {
                 set: &servable,

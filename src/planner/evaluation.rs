@@ -53,7 +53,7 @@ pub fn evaluate(scenarios: &ScenarioSet, decision: &Decision) -> Result<Evaluati
     problem.interpret(decision)?;
     let settle = |scenario: &Scenario| {
         let prepared = problem.prepare(scenario.profile())?;
-        let settled = problem.settlement(&prepared, decision, &budget);
+        let settled = problem.settle(&prepared, decision, &budget);
         let settled = settled.map_err(|error| error.at(format!("scenario {}", quoted(scenario.id()))))?;
         Ok(settled.unwrap_or(Settled { cost: f64::INFINITY, totals: Totals::default() }))
     };

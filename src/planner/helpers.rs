@@ -15,7 +15,7 @@ use crate::problems::{Prepared, Problem};
 use crate::reduction::addition::Addition;
 use crate::reduction::matrix::Matrix;
 use crate::reduction::problem::{Cut, Part, Recourse, Solved, TwoStageProblem, Weighted};
-use crate::reduction::progress::{Activity, FillObserver};
+use crate::reduction::progress::{Activity, ProgressObserver};
 use crate::reduction::refine::{Enough, Shortcuts, Whole};
 use crate::reduction::space::Space;
 use crate::solver::Budget;
@@ -145,7 +145,7 @@ impl Helped {
         keys: &[Digest],
         matrix: &mut Matrix<Prepared>,
         budget: &Budget,
-        observer: &dyn FillObserver,
+        observer: &dyn ProgressObserver,
     ) {
         let Some(helpers) = &self.helpers else { return };
         if helpers.least_batch().is_none_or(|least| matrix.unsolved(keys).entries < least) {

@@ -23,11 +23,10 @@ mod summary;
 mod tests;
 mod warnings;
 
-pub use self::day_planner::{DayPlanner, DayPlanner as Planner, WholeMatrix};
+pub use self::day_planner::{DayPlanner, WholeMatrix};
 pub use self::evaluation::{Evaluation, ScenarioCost, evaluate};
 pub use self::inputs::{inputs_digest, keys};
 pub use self::options::{Grade, Graded, Observer, Options};
-use self::reducing::distances_of;
 use crate::domain::error::{Error, Result};
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::Schedule;

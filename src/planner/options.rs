@@ -1,7 +1,7 @@
 //! What a caller asks of a plan beyond the site's settings, and what it hears back.
 
 use crate::domain::schedule::{Decision, Schedule};
-use crate::reduction::progress::FillObserver;
+use crate::reduction::progress::ProgressObserver;
 use crate::solver::Budget;
 
 #[derive(Debug, Clone, Default)]
@@ -12,7 +12,7 @@ pub struct Options {
     /// Whether to check and report the plans on the way.
     pub interim: bool,
     /// Whether to try other numbers of representatives too, for the console to show.
-    pub sweep: bool,
+    pub scan: bool,
     /// Whether to apply the paper's rule for ties, under which each row of F depends on the whole set.
     pub set_wide_ties: bool,
     /// The decision last published for this day, which may be the best stand-in.
@@ -39,7 +39,7 @@ pub struct Graded {
     pub schedule: Schedule,
 }
 
-pub trait Observer: FillObserver {
+pub trait Observer: ProgressObserver {
     /// A checked schedule on the way to the finished one.
     fn interim(&self, _grade: Grade, _schedule: Schedule) {}
 }

@@ -36,7 +36,7 @@ pub fn reduce(
             .map_or(Extent::AtMost(most_clustered), |stored| Extent::Exactly(stored.reduction.clustered_count)),
         size: settings.k.map(Size::Count).or(settings.beta.map(Size::Beta)).unwrap_or(Size::Automatic),
         with_foresight: stored.is_none_or(|stored| stored.perfect_foresight_cost.is_some()),
-        with_scan: context.options.sweep,
+        with_scan: context.options.scan,
         is_refined_next: context.refines(),
         has_stand_in: true,
     };
@@ -87,7 +87,7 @@ pub fn rows_of(
     set_wide_ties: bool,
     budget: &Budget,
 ) -> Result<Rows> {
-    let admitted = matrix.take_in(problem, &set.profiles(), budget)?;
+    let admitted = matrix.admit(problem, &set.profiles(), budget)?;
     if let Some(place) = admitted.keys.iter().position(|&key| matrix.is_unservable(key)) {
         return Err(unservable::refusal(problem, set, &set.scenarios()[place..=place], budget));
     }

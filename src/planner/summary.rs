@@ -88,7 +88,7 @@ pub fn write(
         review: Vec::new(),
         detail: Detail {
             outcomes,
-            sweep: found.map_or(Vec::new(), |found| found.scan.clone()),
+            scan: found.map_or(Vec::new(), |found| found.scan.clone()),
             responses: flagged.responses,
         }
         .into(),

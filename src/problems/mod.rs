@@ -123,7 +123,7 @@ impl Problem {
     }
 
     /// What a decision, exactly as it is, costs and loses in one scenario. None if it has no recourse there.
-    pub fn settlement(&self, scenario: &Prepared, decision: &Decision, budget: &Budget) -> Result<Option<Settled>> {
+    pub fn settle(&self, scenario: &Prepared, decision: &Decision, budget: &Budget) -> Result<Option<Settled>> {
         let only = [(scenario, 1.0)];
         let priced = Priced::new(self, &only, self.interpret(decision)?, budget)?;
         let cost = priced.costs[0];
@@ -133,11 +133,6 @@ impl Problem {
         let heading = |_| "the independent check blocked a settlement".to_owned();
         let totals = forward!(self, |problem| problem.audit(&all_typed(&only)?, &priced, &heading, budget))?;
         Ok(Some(Settled { cost, totals: totals[0] }))
-    }
-
-    /// As [`Self::settlement`], without names.
-    pub fn settle(&self, scenario: &Prepared, decision: &Decision, budget: &Budget) -> Result<Option<(f64, Totals)>> {
-        Ok(self.settlement(scenario, decision, budget)?.map(|settled| (settled.cost, settled.totals)))
     }
 
     pub fn nearest_lots(&self, decision: &[f64]) -> Vec<f64> {

@@ -43,7 +43,7 @@ fn either_problem_settles_its_own_decision_at_its_price_and_refuses_the_others_s
     for (index, problem) in problems.iter().enumerate() {
         let scenario = problem.prepare(sets[index].profiles()[0]).unwrap();
         let own = problem.solve_own(&scenario, &budget).unwrap().unwrap().decision;
-        let settled = problem.settlement(&scenario, &problem.describe(&own), &budget).unwrap().unwrap();
+        let settled = problem.settle(&scenario, &problem.describe(&own), &budget).unwrap().unwrap();
         assert_eq!(problem.price(&scenario, &[&own], &budget).unwrap(), [settled.cost]);
         assert_mentions(problems[1 - index].solve_own(&scenario, &budget).unwrap_err(), &["for another problem"]);
     }

@@ -50,7 +50,7 @@ impl fmt::Display for Activity {
 }
 
 /// Hears how the work goes. Called from any thread.
-pub trait FillObserver: Sync {
+pub trait ProgressObserver: Sync {
     fn began(&self, _stage: Stage, _total: usize) {}
     /// `count` more are done.
     fn advanced(&self, _stage: Stage, _count: usize) {}
@@ -61,4 +61,4 @@ pub trait FillObserver: Sync {
     fn finished(&self, _piece: &dyn Fn() -> Addition) {}
 }
 
-impl FillObserver for () {}
+impl ProgressObserver for () {}

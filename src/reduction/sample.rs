@@ -15,7 +15,7 @@ use std::time::Instant;
 
 use super::matrix::Matrix;
 use super::problem::TwoStageProblem;
-use super::progress::FillObserver;
+use super::progress::ProgressObserver;
 use crate::domain::digest::Digest;
 use crate::domain::error::{Error, Result};
 use crate::solver::Budget;
@@ -80,7 +80,7 @@ impl<'a> Priorities<'a> {
         problem: &P,
         most: usize,
         budget: &Budget,
-        observer: &dyn FillObserver,
+        observer: &dyn ProgressObserver,
     ) -> Result<Sample> {
         let most = most.min(self.keys.len());
         let keys_of = |size: usize| self.sample(size.min(most)).keys;

@@ -82,7 +82,7 @@ pub fn reduce<P: TwoStageProblem>(
         scenarios.iter().enumerate().map(|(place, (scenario, _))| Numbered { place, scenario }).collect();
 
     let mut matrix = Matrix::default();
-    let admitted = matrix.take_in(problem, &numbered.iter().collect::<Vec<_>>(), budget)?;
+    let admitted = matrix.admit(problem, &numbered.iter().collect::<Vec<_>>(), budget)?;
     fill_whole(&mut matrix, problem, &admitted.keys, budget)?;
     let worst_cases = worst_cases(&matrix.costs(&admitted.keys)?);
 

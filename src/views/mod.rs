@@ -101,7 +101,7 @@ pub fn view<'a>(set: &'a ScenarioSet, schedule: &'a Schedule, previous: Option<&
         uncontrolled: ensemble.clusters,
         representatives_mw: schedule.reduction.representatives.iter().map(net_demand_of).collect(),
         outcomes: &schedule.detail.outcomes,
-        k_scan: &schedule.detail.sweep,
+        k_scan: &schedule.detail.scan,
         grid,
         series: cases.spreads,
         cases: cases.by_flag,

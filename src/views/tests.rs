@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::view;
 use crate::domain::settings::PowerFlowModel;
-use crate::planner::{Options, Planner};
+use crate::planner::{DayPlanner, Options};
 use crate::synthetic::Season;
 use crate::testing::{self, with_series};
 use crate::{ScenarioSet, Schedule};
@@ -36,7 +36,7 @@ fn a_stored_schedule_with_null_for_its_numbers_is_read_and_shown() {
     let feeders = [hourly, conic].map(|site| with_a_peak(&testing::day(&site, Season::Winter, 4), "load_16", 2.5));
     let commitment = with_a_peak(&testing::day(&testing::commitment_site(), Season::Winter, 4), "load_14", 300.0);
     for set in feeders.into_iter().chain([commitment]) {
-        let schedule = Planner::default().plan(&set, &Options { sweep: true, ..Options::default() }, &()).unwrap();
+        let schedule = DayPlanner::default().plan(&set, &Options { scan: true, ..Options::default() }, &()).unwrap();
         assert!(!schedule.flags.is_empty());
         let stored = Schedule { detail: read_with_nulls(&schedule.detail), ..read_with_nulls(&schedule) };
         assert!(stored.reduction.expected_cost.is_nan() && stored.detail.outcomes[0].cost.is_nan());

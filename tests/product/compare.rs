@@ -11,7 +11,7 @@ fn the_table_agrees_with_plan_repeats_itself_and_is_drawn_in_the_report() {
     let shown = work.run("pdsr compare site.toml day.csv --k 3 --seeds 2 --out study");
     assert_mentions(
         &shown,
-        &["16 scenarios reduced to 3", "HC-W", "Scenario effectiveness", "sweep of β", "Gap in % for N = 4"],
+        &["16 scenarios reduced to 3", "HC-W", "Scenario effectiveness", "scan of β", "Gap in % for N = 4"],
     );
     assert_mentions(&shown, &["its κ is that of the representatives in its schedule"]);
     let found: Value = serde_json::from_str(&work.read("study/comparison.json")).unwrap();
@@ -38,7 +38,7 @@ fn the_table_agrees_with_plan_repeats_itself_and_is_drawn_in_the_report() {
     browser.sees(&[
         "16 scenarios reduced to 3",
         "PDSR refined",
-        "The sweep of β",
+        "The scan of β",
         "N = 16",
         "over their clusters",
         "load_24",

@@ -12,7 +12,7 @@ use crate::domain::scenario::check_id;
 use crate::domain::text::{quoted, trimmed};
 use crate::domain::update::Update;
 use crate::formats::messages::{self, Envelope, Receipt};
-use crate::formats::topics::parse_address;
+use crate::formats::topics::Address;
 
 /// Clocks differ a little. A stamp further ahead would outrank every correction until its time came.
 const MAX_STAMP_AHEAD: SignedDuration = SignedDuration::from_mins(5);
@@ -45,7 +45,7 @@ impl Engine {
         receipt: &mut Receipt,
         now: Timestamp,
     ) -> Result<()> {
-        let (date, given_id) = parse_address(address)?;
+        let Address { date, id: given_id } = Address::parse(address)?;
         let text = messages::as_json_text(self.admit_size(payload)?)?;
         let envelope = Envelope::open(&text)?;
         receipt.issued_at = envelope.stamp();
@@ -58,7 +58,7 @@ impl Engine {
     }
 
     fn count_refusal(&mut self, address: &str) {
-        if let Ok((date, _)) = parse_address(address)
+        if let Ok(Address { date, .. }) = Address::parse(address)
             && let Some(day) = self.days.get_mut(&date)
         {
             day.refused_count += 1;

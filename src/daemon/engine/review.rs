@@ -41,7 +41,7 @@ impl Day {
         {
             return conflict(format!("scenario {} has changed since revision {latest}; wait for the next", quoted(id)));
         }
-        match self.review.with(request, (operator, now), forecast) {
+        match self.review.with_action(request, operator, now, forecast) {
             Ok(review) => Ok(Proposal { review, forecast: forecast.clone() }),
             Err(error) => Err(Refusal::Invalid(error.to_string())),
         }

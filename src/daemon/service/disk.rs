@@ -14,8 +14,8 @@ use crate::domain::schedule::Schedule;
 use crate::domain::site::Site;
 use crate::domain::text::quoted;
 use crate::formats::alarms::{Alarm, AlarmKind};
-use crate::planner::Planner;
-use crate::reduction::matrix::Addition;
+use crate::planner::DayPlanner;
+use crate::reduction::addition::Addition;
 
 pub struct Disk {
     store: Store,
@@ -87,8 +87,8 @@ impl Disk {
     }
 
     /// A planner that holds what the store has of F for these scenarios.
-    pub fn read_matrix(&self, date: Date, keys: &HashSet<Digest>) -> Planner {
-        let mut planner = Planner::default();
+    pub fn read_matrix(&self, date: Date, keys: &HashSet<Digest>) -> DayPlanner {
+        let mut planner = DayPlanner::default();
         if let Err(fault) = self.store.read_matrix(date, |addition| planner.restore(&addition, keys)) {
             tracing::error!("F for {date} will be solved again: {}", fault.explain(self.store.dir()));
         }

@@ -25,7 +25,7 @@ use crate::domain::site::Site;
 use crate::formats::alarms::{Alarm, AlarmKind};
 use crate::formats::messages::StatusReport;
 use crate::planner;
-use crate::reduction::matrix::Addition;
+use crate::reduction::addition::Addition;
 
 /// The clock has jumped if it moves this much more or less than the time that passed.
 const CLOCK_JUMP: SignedDuration = SignedDuration::from_secs(30);

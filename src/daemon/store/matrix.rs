@@ -9,7 +9,7 @@ use rusqlite::{Row, params};
 
 use super::{Fault, Store, codec};
 use crate::domain::digest::Digest;
-use crate::reduction::matrix::Addition;
+use crate::reduction::addition::Addition;
 use crate::reduction::problem::Solved;
 
 /// The decision's numbers, and then the bound.

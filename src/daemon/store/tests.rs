@@ -11,7 +11,7 @@ use crate::domain::scenario::ScenarioSet;
 use crate::domain::site::Site;
 use crate::domain::update::{Content, Update};
 use crate::planner::Grade;
-use crate::reduction::matrix::Addition;
+use crate::reduction::addition::Addition;
 use crate::reduction::problem::Solved;
 use crate::synthetic::Season;
 use crate::testing::{self, DAY};

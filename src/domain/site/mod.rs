@@ -5,8 +5,7 @@ mod sorting;
 use std::sync::Arc;
 
 use super::calendar::Calendar;
-pub use super::error::KeyFault;
-use super::error::Result;
+use super::error::{KeyFault, Result};
 use super::grid::Grid;
 use super::model::{Layout, Model, System};
 use super::planning::Planning;
@@ -101,44 +100,5 @@ impl Site {
 
     pub(crate) fn step_hours(&self) -> f64 {
         self.system().step_hours()
-    }
-}
-
-// Each of these goes once its callers read the model.
-impl Site {
-    pub(crate) fn settings(&self) -> &Settings {
-        self.as_written()
-    }
-
-    fn dispatch(&self) -> Option<&super::model::DispatchModel> {
-        if let Model::Dispatch(model) = self.model() { Some(model) } else { None }
-    }
-
-    pub(crate) fn links(&self) -> &[super::radial::Link] {
-        self.dispatch().map_or(&[], |model| &model.links)
-    }
-
-    pub(crate) fn storage_buses(&self) -> &[usize] {
-        self.dispatch().map_or(&[], |model| &model.storage_buses)
-    }
-
-    pub(crate) fn price_series(&self) -> Option<usize> {
-        self.dispatch().map(|model| model.price_series)
-    }
-
-    pub(crate) fn generator_buses(&self) -> &[usize] {
-        if let Model::Commitment(model) = self.model() { &model.generator_buses } else { &[] }
-    }
-
-    pub(crate) fn is_conic(&self) -> bool {
-        self.dispatch().is_some_and(|model| model.is_conic())
-    }
-
-    pub(crate) fn refuse_conic(&self, work: &str) -> Result<()> {
-        self.dispatch().map_or(Ok(()), |model| model.refuse_conic(work))
-    }
-
-    pub(crate) fn supply_pu(&self, bus: usize) -> Option<f64> {
-        self.dispatch().map_or(self.grid().buses()[bus].supply_pu, |model| model.supply_pu(bus))
     }
 }

@@ -17,11 +17,6 @@ pub struct SiteGrid {
 }
 
 impl Import {
-    // Goes once site_file.rs calls `into_site_grid`.
-    pub fn for_site(self, settings: &Settings) -> Result<(Grid, Vec<String>)> {
-        self.into_site_grid(settings).map(|site| (site.grid, site.warnings))
-    }
-
     /// The site's own plants replace the file's at their bus.
     pub fn into_site_grid(self, settings: &Settings) -> Result<SiteGrid> {
         match settings.site.problem {

@@ -15,7 +15,7 @@
 //! 4. In `tests/`, hold a power flow on the import to that of the format's own tool. Add a seed to `fuzz/parsers.rs`.
 //!
 //! The rest is shared. `fusing` takes out rings of switches and merges parallel branches, `bus_names` finds the buses
-//! that a site names, and `for_site` gives each problem its grid. A grid is digested with every plan, so a change to
+//! that a site names, and `into_site_grid` gives each problem its grid. A grid is digested with every plan, so a change to
 //! the last bit of an imported number makes stored costs out of date.
 
 mod bus_names;
@@ -40,6 +40,7 @@ use serde_json::Value;
 
 use self::bus_names::IndexedBus;
 use self::case_error::CaseError;
+pub use self::for_site::SiteGrid;
 use self::remarks::{Remark, RemarkKind};
 use super::files::{MEGABYTE, decode, name_of, read_bytes};
 use crate::domain::error::{Result, bad_input};
@@ -58,8 +59,6 @@ pub struct Import {
     pub plants: Vec<Plant>,
     /// What the file holds that is not modelled as it says.
     remarks: Vec<Remark>,
-    // Goes once cli/network.rs calls `warnings()`.
-    pub warnings: Vec<String>,
     /// The branches that shift the phase, which matters only in a meshed grid.
     phase_shifters: Vec<String>,
     /// What the file itself switches off, or what has been merged.
@@ -129,7 +128,6 @@ impl Import {
             origins,
             plants: Vec::new(),
             remarks: Vec::new(),
-            warnings: Vec::new(),
             phase_shifters: Vec::new(),
             notes: Vec::new(),
             idle_reference: None,
@@ -153,7 +151,6 @@ impl Import {
     }
 
     fn add_remark(&mut self, remark: Remark) {
-        self.warnings.push(remark.sentence.clone());
         self.remarks.push(remark);
     }
 

@@ -57,7 +57,7 @@ pub fn compare(set: &ScenarioSet, request: &Request, observer: &dyn Observer) ->
     let set = &comparable(set)?;
     let mut planner = DayPlanner::default();
     let study = Study::new(set, &mut planner, request.set_wide_ties, observer)?;
-    let options = Options { sweep: true, ..Options::default() };
+    let options = Options { scan: true, ..Options::default() };
     let refined = timed(|| planner.plan(set, &options, observer))?;
     let bound = refined.value.lower_bound;
     let planned_count = refined.value.reduction.representatives.len();

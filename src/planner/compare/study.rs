@@ -49,7 +49,7 @@ impl<'a> Study<'a> {
         let problem = Problem::new(set.site(), set.day());
         let budget = Budget::unlimited();
         let Timed { value: prepared, seconds: own_seconds } = timed(|| {
-            let admitted = planner.matrix.take_in(&problem, &set.profiles(), &budget)?;
+            let admitted = planner.matrix.admit(&problem, &set.profiles(), &budget)?;
             planner.matrix.solve_own(&problem, &admitted.keys, &budget, observer)?;
             Ok(admitted.prepared)
         })?;

@@ -12,7 +12,7 @@ fn written_with(mean_forecast_cost: Option<f64>) -> Result<Schedule> {
     let set = day(&testing::site(), Season::Winter, 3);
     let budget = Budget::unlimited();
     let problem = Helped::new(Problem::new(set.site(), set.day()), None);
-    let admitted = Matrix::default().take_in(&*problem, &set.profiles(), &budget).unwrap();
+    let admitted = Matrix::default().admit(&*problem, &set.profiles(), &budget).unwrap();
     let context = Context {
         set: &set,
         problem: &problem,

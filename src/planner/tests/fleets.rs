@@ -37,7 +37,7 @@ fn where_wasting_energy_would_pay_the_schedule_says_how_far_off_its_dispatches_m
     assert_mentions(schedule.warnings.concat(), &["checked dispatch", &format!("{:.2} EUR", schedule.dispatch_gap)]);
     let evaluation = evaluate(&set, &schedule.decision).unwrap();
     assert_eq!((evaluation.expected_cost, evaluation.dispatch_gap), (schedule.expected_cost, schedule.dispatch_gap));
-    let (costs, decisions) = Planner::default().matrix(&set, false, &()).unwrap();
+    let WholeMatrix { costs, decisions } = DayPlanner::default().whole_matrix(&set, false, &()).unwrap();
     let row: Vec<f64> = (0..5).map(|scenario| costs.get(1, scenario)).collect();
     assert_eq!(
         row,
@@ -49,14 +49,14 @@ fn where_wasting_energy_would_pay_the_schedule_says_how_far_off_its_dispatches_m
 fn a_proven_plan_comes_before_the_whole_of_f_and_each_can_be_retraced() {
     let set = day(&fleet(2), Season::Winter, 40);
     let listener = Listener::default();
-    let last = Planner::default().plan(&set, &Options { interim: true, ..Options::default() }, &listener).unwrap();
+    let last = DayPlanner::default().plan(&set, &Options { interim: true, ..Options::default() }, &listener).unwrap();
     let [stand_in, early] = <[Schedule; 2]>::try_from(listener.0.into_inner().unwrap()).unwrap();
     assert_eq!([&stand_in, &early, &last].map(|schedule| schedule.reduction.clustered_count), [0, 12, 40]);
     assert_eq!(early.refinement.as_ref().unwrap().ended, Ending::Proven);
     assert_eq!(timeless(plan(&set).unwrap()), timeless(early.clone()));
     for schedule in [stand_in, early, last] {
         let options = Options { retrace: Some(schedule.clone()), ..Options::default() };
-        assert_eq!(timeless(Planner::default().plan(&set, &options, &()).unwrap()), timeless(schedule));
+        assert_eq!(timeless(DayPlanner::default().plan(&set, &options, &()).unwrap()), timeless(schedule));
     }
 }
 
@@ -68,12 +68,12 @@ fn a_plan_cut_short_keeps_the_bound_of_its_stand_in() {
         let hurried = Schedule { perfect_foresight_cost: None, refinement: None, ..plan(&set).unwrap() };
         let listener = Listener::default();
         let options = Options { retrace: Some(hurried), interim: true, ..Options::default() };
-        let reduced = Planner::default().plan(&set, &options, &listener).unwrap();
+        let reduced = DayPlanner::default().plan(&set, &options, &listener).unwrap();
         let stand_in = listener.0.into_inner().unwrap().remove(0);
         assert!(reduced.lower_bound >= stand_in.lower_bound, "seed {seed}");
         kept_count += usize::from(reduced.lower_bound == stand_in.lower_bound);
 
-        let replayed = Planner::default().plan(&set, &Options { interim: false, ..options }, &()).unwrap();
+        let replayed = DayPlanner::default().plan(&set, &Options { interim: false, ..options }, &()).unwrap();
         assert_eq!(timeless(replayed), timeless(reduced), "seed {seed}");
     }
     assert!(kept_count > 0);
@@ -122,7 +122,7 @@ fn a_best_decision_on_the_edge_of_what_one_scenario_can_follow_is_found_proven_a
         for lot_mw in [0.1, 0.35] {
             let in_lots = with_one_hard_scenario(&site, Some(lot_mw));
             let no_time = Options { budget: Budget::unlimited().at_most(Duration::ZERO), ..Options::default() };
-            for schedule in [plan(&in_lots).unwrap(), Planner::default().plan(&in_lots, &no_time, &()).unwrap()] {
+            for schedule in [plan(&in_lots).unwrap(), DayPlanner::default().plan(&in_lots, &no_time, &()).unwrap()] {
                 let lots = |step: &crate::Step| step.trade_mw.unwrap() / lot_mw;
                 assert!(schedule.decision.steps.iter().all(|step| (lots(step) - lots(step).round()).abs() < 1e-9));
                 assert_eq!(evaluate(&in_lots, &schedule.decision).unwrap().expected_cost, schedule.expected_cost);

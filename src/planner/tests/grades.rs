@@ -9,11 +9,11 @@ use crate::{Cause, RefinementSummary};
 /// As the daemon asks, with a deadline that is never reached.
 fn with_ample_time() -> Options {
     let budget = Budget::unlimited().at_most(Duration::from_secs(1_000_000));
-    Options { budget, outlasts_time_limit: true, interim: true, sweep: true, ..Options::default() }
+    Options { budget, outlasts_time_limit: true, interim: true, scan: true, ..Options::default() }
 }
 
 fn graded(set: &ScenarioSet, options: &Options) -> Graded {
-    Planner::default().plan_graded(set, options, &()).unwrap()
+    DayPlanner::default().plan_graded(set, options, &()).unwrap()
 }
 
 fn hourly(change: impl FnOnce(&mut Settings)) -> Site {
@@ -89,7 +89,7 @@ struct Hurrier<'a> {
 
 impl Observer for Hurrier<'_> {}
 
-impl FillObserver for Hurrier<'_> {
+impl ProgressObserver for Hurrier<'_> {
     fn busy(&self, activity: Activity) {
         if (self.is_due)(activity) {
             self.budget.hurry();
@@ -106,7 +106,7 @@ fn a_plan_is_cut_short_at_whichever_stage_time_ends_and_is_finished_by_planning_
     ];
     for set in [day(&hourly(|_| {}), Season::Winter, 12), day(&fleet(2), Season::Winter, 40)] {
         for is_due in stages {
-            let (mut planner, options) = (Planner::default(), with_ample_time());
+            let (mut planner, options) = (DayPlanner::default(), with_ample_time());
             let hurried = planner.plan_graded(&set, &options, &Hurrier { budget: &options.budget, is_due }).unwrap();
             let again = planner.plan_graded(&set, &with_ample_time(), &()).unwrap();
             assert_eq!((hurried.grade, again.grade), (Grade::CutShort, Grade::Finished));

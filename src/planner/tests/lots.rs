@@ -54,7 +54,7 @@ fn the_stand_in_the_reduced_and_the_refined_schedule_are_each_in_lots_that_every
         let mut schedules = every_plan(&set);
         assert!(schedules[0].reduction.spdd.is_none() && schedules.last().unwrap().refinement.is_some());
         schedules.push(plan(&changed(&set, |settings| settings.solver.refine = false)).unwrap());
-        schedules.push(Planner::default().plan(&set, &with_no_time(), &()).unwrap());
+        schedules.push(DayPlanner::default().plan(&set, &with_no_time(), &()).unwrap());
         schedules.iter().for_each(|schedule| assert_followed_in_lots(&set, schedule));
     }
 }

@@ -16,7 +16,7 @@ use crate::domain::schedule::Ending;
 use crate::domain::settings::Settings;
 use crate::domain::site::Site;
 use crate::problems::Problem;
-use crate::reduction::progress::FillObserver;
+use crate::reduction::progress::ProgressObserver;
 use crate::solver::Budget;
 use crate::synthetic::{self, Season};
 use crate::testing::{self, assert_mentions, day, with_series};
@@ -31,7 +31,7 @@ fn site(change: impl FnOnce(&mut Settings)) -> Site {
 #[derive(Default)]
 struct Listener(Mutex<Vec<Schedule>>);
 
-impl FillObserver for Listener {}
+impl ProgressObserver for Listener {}
 
 impl Observer for Listener {
     fn interim(&self, _: Grade, schedule: Schedule) {
@@ -42,7 +42,7 @@ impl Observer for Listener {
 /// Every schedule that the daemon would be given, the last word last.
 fn every_plan(set: &ScenarioSet) -> Vec<Schedule> {
     let listener = Listener::default();
-    let last = Planner::default().plan(set, &Options { interim: true, ..Options::default() }, &listener).unwrap();
+    let last = DayPlanner::default().plan(set, &Options { interim: true, ..Options::default() }, &listener).unwrap();
     listener.0.into_inner().unwrap().into_iter().chain([last]).collect()
 }
 
@@ -248,11 +248,11 @@ fn a_least_spread_makes_imbalance_cost_at_a_price_of_zero() {
 fn with_no_time_there_is_still_a_checked_schedule_that_says_so() {
     let set = day(&testing::site(), Season::Winter, 20);
     let options = Options { budget: Budget::unlimited().at_most(Duration::ZERO), ..Options::default() };
-    let (hurried, proven) = (Planner::default().plan(&set, &options, &()).unwrap(), plan(&set).unwrap());
+    let (hurried, proven) = (DayPlanner::default().plan(&set, &options, &()).unwrap(), plan(&set).unwrap());
     assert_mentions(&hurried.warnings[0], &["stand-in", "all 20"]);
     assert!(hurried.lower_bound <= proven.expected_cost && Some(hurried.expected_cost) == proven.mean_forecast_cost);
     let options = Options { previous: Some(proven.decision), ..options };
-    assert_eq!(Planner::default().plan(&set, &options, &()).unwrap().expected_cost, proven.expected_cost);
+    assert_eq!(DayPlanner::default().plan(&set, &options, &()).unwrap().expected_cost, proven.expected_cost);
 }
 
 #[test]
@@ -262,7 +262,7 @@ fn a_sample_is_clustered_but_all_scenarios_are_priced_and_refined_on() {
     let optimum = template.expected_cost;
     (template.reduction.clustered_count, template.perfect_foresight_cost) = (12, None);
     let retrace = |template: &Schedule| {
-        Planner::default().plan(&set, &Options { retrace: Some(template.clone()), ..Options::default() }, &())
+        DayPlanner::default().plan(&set, &Options { retrace: Some(template.clone()), ..Options::default() }, &())
     };
     let sampled = retrace(&template).unwrap();
     assert_mentions(&sampled.warnings[0], &["sample of 12 of the 40"]);
@@ -292,7 +292,7 @@ proptest! {
         history in prop::collection::vec((prop::collection::vec(0..10usize, 1..9), 0..4usize), 2..5),
         season in prop::sample::select(&[Season::Winter, Season::Summer][..]),
     ) {
-        let mut planner = Planner::default();
+        let mut planner = DayPlanner::default();
         for (members, variant) in history {
             let site = site(|settings| {
                 (settings.reduction.k, settings.solver.target_gap) = (Some(2), 2e-3);
@@ -303,7 +303,7 @@ proptest! {
                 }
             });
             let set = renamed(&day(&site, season, 10), &members);
-            prop_assert_eq!(planner.matrix(&set, false, &()).unwrap(), Planner::default().matrix(&set, false, &()).unwrap());
+            prop_assert_eq!(planner.whole_matrix(&set, false, &()).unwrap(), DayPlanner::default().whole_matrix(&set, false, &()).unwrap());
             prop_assert_eq!(
                 timeless(planner.plan(&set, &Options::default(), &()).unwrap()),
                 timeless(plan(&set).unwrap())

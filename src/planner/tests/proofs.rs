@@ -16,7 +16,7 @@ pub fn glut(site: &Site, count: usize, seed: u64, depth: f64) -> ScenarioSet {
 }
 
 fn relaxed_optimum(set: &ScenarioSet) -> f64 {
-    let dispatch = Dispatch::new(set.site(), set.day());
+    let dispatch = Dispatch::new(testing::dispatch_model(set.site()), set.day());
     let prepared = testing::prepare_all(&dispatch, set);
     let scenarios: Vec<_> = prepared.iter().zip(set.probabilities()).collect();
     fleet::relax(&dispatch, &scenarios, &Budget::unlimited()).unwrap().unwrap().solved.bound

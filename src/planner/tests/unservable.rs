@@ -21,7 +21,7 @@ fn with_grid(site: &Site, change: impl FnOnce(&mut [Bus], &mut [Branch])) -> Sit
     let (mut buses, mut branches) = (site.grid().buses().to_vec(), site.grid().branches().to_vec());
     change(&mut buses, &mut branches);
     let grid = Grid::new(site.grid().base_mva(), buses, branches).unwrap();
-    Site::new(site.settings().clone(), grid, Vec::new()).unwrap()
+    Site::new(site.as_written().clone(), grid, Vec::new()).unwrap()
 }
 
 /// Four scenarios. The third has 90 % of the probability, and in these steps a load that feeds in, which cannot be
@@ -38,7 +38,7 @@ fn feeding_in(site: &Site, series: &str, steps: std::ops::Range<usize>, mw: f64)
 fn flagged(set: &ScenarioSet) -> Flag {
     let mut schedules = every_plan(set);
     assert_eq!(schedules[0].reduction.method, "mean-forecast");
-    schedules.push(Planner::default().plan(set, &with_no_time(), &()).unwrap());
+    schedules.push(DayPlanner::default().plan(set, &with_no_time(), &()).unwrap());
     for schedule in &schedules {
         let flag = &schedule.flags[0];
         assert_eq!((flag.id.as_str(), &flag.kinds[..]), ("s0003", &[FlagKind::Unservable][..]));

@@ -2,7 +2,8 @@
 
 use super::operation::{Operation, no_feasible_dispatch};
 use super::step::Step;
-use super::{Directions, Dispatch, Prepared};
+use super::surcharge::Directions;
+use super::{Dispatch, Prepared};
 use crate::domain::error::{Error, Result};
 use crate::reduction::problem::{Cut, Recourse, Solved, Weighted};
 use crate::solver::Budget;

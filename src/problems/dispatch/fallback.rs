@@ -3,9 +3,10 @@
 use std::sync::atomic::Ordering;
 
 use super::evaluator::{Branching, Case, Evaluator};
-use super::fleet::{self, Directions};
+use super::fleet;
 use super::highs::Highs;
 use super::operation::Operation;
+use super::surcharge::Directions;
 use super::{Dispatch, Prepared};
 use crate::domain::error::{Error, Result};
 use crate::reduction::problem::{Cut, Recourse, Solved, Weighted};

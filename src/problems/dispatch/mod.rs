@@ -94,6 +94,7 @@ mod recent;
 mod response;
 mod shortcuts;
 mod step;
+mod surcharge;
 mod sweep;
 #[cfg(test)]
 mod tests;
@@ -106,7 +107,7 @@ use std::sync::{Arc, OnceLock};
 
 use self::evaluator::{Branching, Case, Evaluator};
 use self::feeder::Feeder;
-use self::fleet::{Directions, Selection};
+use self::fleet::Selection;
 use self::method::Method;
 use self::operation::Operation;
 pub use self::step::Prices;
@@ -162,8 +163,7 @@ pub struct Prepared {
 }
 
 impl Dispatch {
-    pub fn new<'a>(model: impl Into<&'a Arc<DispatchModel>>, day: &DeliveryDay) -> Self {
-        let model: &Arc<DispatchModel> = model.into();
+    pub fn new(model: &Arc<DispatchModel>, day: &DeliveryDay) -> Self {
         let grid = &model.system.grid;
         let mut load_series = vec![None; grid.buses().len()];
         for load in &model.system.layout.loads {

@@ -28,7 +28,7 @@ use rayon::prelude::*;
 use super::distance::Distances;
 use super::indices::{Cluster, assign, pddbi, spdd};
 use super::problem::dot;
-use crate::domain::detail::SweepPoint;
+use crate::domain::detail::ScanPoint;
 use crate::solver::Budget;
 
 /// The largest K that the automatic choice takes.
@@ -159,7 +159,7 @@ fn without_redundant(distances: &Distances, mut representatives: Vec<usize>) -> 
 }
 
 /// The indices for each K around `chosen`, as far as there is time and a clustering exists. Nothing is proven.
-pub fn scan_counts(distances: &Distances, probabilities: &[f64], chosen: usize, budget: &Budget) -> Vec<SweepPoint> {
+pub fn scan_counts(distances: &Distances, probabilities: &[f64], chosen: usize, budget: &Budget) -> Vec<ScanPoint> {
     let made_finite = distances.made_finite();
     let finite = made_finite.as_ref().unwrap_or(distances);
     let last = (chosen + SCAN_PAST_CHOSEN).max(SCAN_LENGTH).min(distances.count());
@@ -170,12 +170,10 @@ pub fn scan_counts(distances: &Distances, probabilities: &[f64], chosen: usize, 
         let clusters = assign(distances, probabilities, &choice.representatives);
         let spdd = spdd(distances, probabilities, &clusters);
         let pddbi = pddbi(distances, probabilities, &clusters);
-        (spdd.is_finite() && !budget.is_spent()).then_some(SweepPoint { k, spdd, pddbi })
+        (spdd.is_finite() && !budget.is_spent()).then_some(ScanPoint { k, spdd, pddbi })
     };
     (first..=last).into_par_iter().filter_map(point).collect()
 }
-
-pub use self::scan_counts as sweep;
 
 /// Of the K at which SPDD has flattened, the one with the lowest PDDBI, a local minimum before any other.
 fn automatic_count(distances: &Distances, probabilities: &[f64], budget: &Budget) -> usize {
@@ -183,10 +181,10 @@ fn automatic_count(distances: &Distances, probabilities: &[f64], budget: &Budget
     let point = |k: usize| {
         let choice = search::best_of_restarts(Instance::of_count(distances, probabilities, k), budget);
         let clusters = assign(distances, probabilities, &choice.representatives);
-        SweepPoint { k, spdd: choice.objective, pddbi: pddbi(distances, probabilities, &clusters) }
+        ScanPoint { k, spdd: choice.objective, pddbi: pddbi(distances, probabilities, &clusters) }
     };
     // Each K is judged beside its neighbours, so one more is tried than may be taken.
-    let points: Vec<SweepPoint> = (1..=largest + 1).map(point).collect();
+    let points: Vec<ScanPoint> = (1..=largest + 1).map(point).collect();
     if let Some(exact) = points.iter().find(|point| point.spdd == 0.0) {
         return exact.k;
     }

@@ -12,7 +12,7 @@ use crate::domain::digest::Digest;
 use crate::domain::error::{Result, failed};
 use crate::reduction::addition::Addition;
 use crate::reduction::problem::{Solved, TwoStageProblem};
-use crate::reduction::progress::{FillObserver, Stage};
+use crate::reduction::progress::{ProgressObserver, Stage};
 use crate::solver::Budget;
 
 /// How many columns are solved between two reports of finished work, unless there are very many threads.
@@ -49,7 +49,7 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
         problem: &P,
         keys: &[Digest],
         budget: &Budget,
-        observer: &dyn FillObserver,
+        observer: &dyn ProgressObserver,
     ) -> Result<()> {
         let mut missing = self.members(keys)?;
         missing.retain(|member| matches!(self.slots[member.place].own, Own::Unsolved));
@@ -80,7 +80,7 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
         problem: &P,
         keys: &[Digest],
         budget: &Budget,
-        observer: &dyn FillObserver,
+        observer: &dyn ProgressObserver,
     ) -> Result<()> {
         self.solve_own(problem, keys, budget, observer)?;
         let mut members = self.members(keys)?;
@@ -118,7 +118,7 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
         rows: &[usize],
         columns: &[&Member<Prepared>],
         budget: &Budget,
-        observer: &dyn FillObserver,
+        observer: &dyn ProgressObserver,
     ) -> Result<()> {
         let row_keys: Vec<Digest> = rows.iter().map(|&row| self.slots[row].key).collect();
         let decisions = self.decisions(&row_keys);

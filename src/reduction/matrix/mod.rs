@@ -18,11 +18,9 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-pub use super::addition::Addition;
+use super::addition::Addition;
 use super::costs::Costs;
 use super::problem::{Keyed, Solved, Weighted};
-#[cfg(test)]
-pub use super::progress::FillObserver;
 use crate::domain::digest::Digest;
 use crate::domain::error::{Result, failed};
 use crate::solver::Budget;
@@ -119,7 +117,7 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
     }
 
     /// Gives each scenario a place, and prepares those that are new. What is prepared is kept, even if another fails.
-    pub fn take_in<P: Keyed<Scenario = Prepared>>(
+    pub fn admit<P: Keyed<Scenario = Prepared>>(
         &mut self,
         problem: &P,
         scenarios: &[&P::Source],
@@ -139,17 +137,6 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
             self.slots[place].prepared = result.as_ref().ok().cloned();
         }
         Ok(Admitted { keys, prepared: results.into_iter().collect::<Result<_>>()? })
-    }
-
-    // Goes once its callers use `take_in`.
-    pub fn admit<P: Keyed<Scenario = Prepared>>(
-        &mut self,
-        problem: &P,
-        scenarios: &[&P::Source],
-        budget: &Budget,
-    ) -> Result<Vec<(Digest, Arc<Prepared>)>> {
-        let Admitted { keys, prepared } = self.take_in(problem, scenarios, budget)?;
-        Ok(keys.into_iter().zip(prepared).collect())
     }
 
     /// All that is known among these scenarios.

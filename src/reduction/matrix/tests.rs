@@ -3,12 +3,13 @@ use std::sync::Mutex;
 use proptest::prelude::*;
 
 use super::*;
+use crate::reduction::progress::ProgressObserver;
 use crate::reduction::toy::Newsvendor;
 
 #[derive(Default)]
 struct Journal(Mutex<Vec<Addition>>);
 
-impl FillObserver for Journal {
+impl ProgressObserver for Journal {
     fn added(&self, addition: Addition) {
         self.0.lock().unwrap().push(addition);
     }
@@ -16,7 +17,7 @@ impl FillObserver for Journal {
 
 fn update(matrix: &mut Matrix<Vec<f64>>, problem: &Newsvendor, demands: &[u8], journal: &Journal) -> Costs {
     let scenarios: Vec<Vec<f64>> = demands.iter().map(|&demand| vec![demand.into()]).collect();
-    let keys = matrix.take_in(problem, &scenarios.iter().collect::<Vec<_>>(), &Budget::unlimited()).unwrap().keys;
+    let keys = matrix.admit(problem, &scenarios.iter().collect::<Vec<_>>(), &Budget::unlimited()).unwrap().keys;
     matrix.retain(&keys.iter().copied().collect());
     matrix.fill(problem, &keys, &Budget::unlimited(), journal).unwrap();
     matrix.costs(&keys).unwrap()

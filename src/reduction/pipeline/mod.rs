@@ -16,7 +16,7 @@ pub use self::reducing::{Adaptations, Extent, Obstacle, Reducing, ReductionFound
 pub use self::refining::{Refinement, Refining};
 use super::matrix::Matrix;
 use super::problem::{TwoStageProblem, Weighted, probabilities};
-use super::progress::FillObserver;
+use super::progress::ProgressObserver;
 use crate::domain::digest::Digest;
 
 pub struct Pipeline<'a, P: TwoStageProblem> {
@@ -26,7 +26,7 @@ pub struct Pipeline<'a, P: TwoStageProblem> {
     scenarios: &'a [Weighted<'a, P::Scenario>],
     probabilities: Vec<f64>,
     matrix: &'a mut Matrix<P::Scenario>,
-    observer: &'a dyn FillObserver,
+    observer: &'a dyn ProgressObserver,
     was_cut_short: bool,
 }
 
@@ -36,7 +36,7 @@ impl<'a, P: TwoStageProblem> Pipeline<'a, P> {
         keys: &'a [Digest],
         scenarios: &'a [Weighted<'a, P::Scenario>],
         matrix: &'a mut Matrix<P::Scenario>,
-        observer: &'a dyn FillObserver,
+        observer: &'a dyn ProgressObserver,
     ) -> Self {
         let probabilities = probabilities(scenarios);
         Self { problem, keys, scenarios, probabilities, matrix, observer, was_cut_short: false }

@@ -6,10 +6,10 @@ use std::time::Duration;
 use rayon::prelude::*;
 
 use super::Pipeline;
-use crate::domain::detail::SweepPoint;
+use crate::domain::detail::ScanPoint;
 use crate::domain::digest::Digest;
 use crate::domain::error::{Error, Result};
-use crate::reduction::cluster::{Clustering, Size, cluster, sweep};
+use crate::reduction::cluster::{Clustering, Size, cluster, scan_counts};
 use crate::reduction::costs::Costs;
 use crate::reduction::distance::Distances;
 use crate::reduction::indices::Cluster;
@@ -76,7 +76,7 @@ pub struct ReductionFound {
     pub clustered: Vec<usize>,
     pub clustering: Clustering,
     pub clusters: Vec<Cluster>,
-    pub scan: Vec<SweepPoint>,
+    pub scan: Vec<ScanPoint>,
     /// No decision has a lower expected cost.
     pub lower_bound: f64,
     /// The expected cost with the scenario known beforehand; none if there was no time.
@@ -140,7 +140,7 @@ impl<P: Shortcuts> Pipeline<'_, P> {
         let mut scan = Vec::new();
         if how.with_scan {
             let scan_time = budget.share(SCAN_SHARE).at_most(SCAN_LIMIT);
-            scan = sweep(&distances, &sample.probabilities, clustering.clusters.len(), &scan_time);
+            scan = scan_counts(&distances, &sample.probabilities, clustering.clusters.len(), &scan_time);
         }
 
         self.observer.busy(Activity::SolvingReduced);

@@ -25,8 +25,8 @@ use crate::domain::update::{Content, Update};
 use crate::domain::warning::WarningKind;
 use crate::formats::alarms::AlarmKind;
 use crate::formats::messages::{self, Receipt};
-use crate::planner::{Grade, Observer, Options, Planner};
-use crate::reduction::matrix::FillObserver;
+use crate::planner::{DayPlanner, Grade, Observer, Options};
+use crate::reduction::progress::ProgressObserver;
 use crate::synthetic::{self, Season};
 use crate::testing::{self, DAY};
 
@@ -59,7 +59,7 @@ fn without_kinds(mut change: Change) -> Change {
 #[derive(Default)]
 struct Interims(Mutex<Vec<(Grade, Schedule)>>);
 
-impl FillObserver for Interims {}
+impl ProgressObserver for Interims {}
 
 impl Observer for Interims {
     fn interim(&self, grade: Grade, schedule: Schedule) {
@@ -78,7 +78,7 @@ struct Bench {
     job: Option<Job>,
     cancelled: Vec<JobId>,
     published: Vec<Arc<Schedule>>,
-    planner: RefCell<Planner>,
+    planner: RefCell<DayPlanner>,
 }
 
 impl Bench {

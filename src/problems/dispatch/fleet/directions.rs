@@ -17,7 +17,8 @@
 //! one-way dispatch, the linear programme can only improve on that dispatch.
 
 use super::interior::Solution;
-use super::programme::{Programme, Surcharge, Unit};
+use super::programme::{Programme, Unit};
+use crate::problems::dispatch::surcharge::{Directions, Surcharge};
 
 /// A surcharge starts at this many times what would just do.
 const SAFETY_FACTOR: f64 = 2.0;
@@ -28,12 +29,6 @@ const MOST_PRICE_MULTIPLE: f64 = 20.0;
 const ESCALATION: f64 = 4.0;
 /// Noise is measured against at least this much power.
 const LEAST_MW: f64 = 1e-3;
-
-#[derive(Clone, Default)]
-pub struct Directions {
-    /// By step and storage; or empty before the first dive. At most one side of each has a surcharge.
-    pub surcharges: Vec<Surcharge>,
-}
 
 #[derive(Clone, Copy)]
 enum Direction {

@@ -13,7 +13,6 @@
 
 use rayon::prelude::*;
 
-use super::directions::Directions;
 use super::interior::{FirstStage, JointSolution, Plane, Solution, WeightedProgramme, solve_jointly};
 use super::probe::starting_programme;
 use super::programme::{Objective, Programme, Selection};
@@ -22,6 +21,7 @@ use super::search::{Wanted, search_one};
 use super::tolerances::{FEASIBLE_MW, FINE_GAP, FINE_NOISE, NEGLIGIBLE_MW, SAME_COST, SHARE_FOR_MISSING_LEVERS};
 use crate::domain::error::{Result, failed};
 use crate::problems::dispatch::evaluator::Case;
+use crate::problems::dispatch::surcharge::Directions;
 use crate::problems::dispatch::{Dispatch, Prepared};
 use crate::reduction::problem::{Solved, TwoStageProblem, Weighted};
 use crate::solver::Budget;

@@ -34,7 +34,6 @@ mod tolerances;
 
 use std::sync::Arc;
 
-pub use self::directions::Directions;
 use self::extensive::{ExtensiveForm, Optimum};
 use self::interior::Plane;
 use self::probe::starting_programme;
@@ -45,6 +44,7 @@ use self::tolerances::NEGLIGIBLE_MW;
 use super::evaluator::{Branching, Case, Evaluator};
 use super::operation::Operation;
 use super::recent::Recent;
+use super::surcharge::Directions;
 use super::{Dispatch, Prepared};
 use crate::domain::error::{Error, Result, failed};
 use crate::reduction::problem::{Cut, Recourse, Solved, Weighted, dot};

@@ -70,13 +70,6 @@ pub struct Unit {
     pub ceiling: f64,
 }
 
-/// `σc` and `σd` of one storage in one step, per MWh.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Surcharge<Number = f64> {
-    pub charging: Number,
-    pub discharging: Number,
-}
-
 /// What is minimised.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Objective {

@@ -14,9 +14,9 @@
 //! the cost does not rise. Only the new directions are kept: the next solve finds the powers again, for all storages
 //! together.
 
-use super::directions::Directions;
 use super::programme::{BALANCE, BOUGHT, FIRST_LIMIT, Programme, StepRows};
 use super::restricted::Restricted;
+use crate::problems::dispatch::surcharge::Directions;
 use crate::problems::dispatch::sweep::alone::{Corner, best_path};
 use crate::problems::dispatch::sweep::simplex::{Column, Simplex};
 use crate::reduction::problem::dot;

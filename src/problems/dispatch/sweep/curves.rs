@@ -39,15 +39,12 @@ pub struct Curves {
     /// Of all steps, one after another.
     pub pieces: Vec<Piece>,
     /// By step: dissipation could pay at some trade, so that `h_t` may not be convex.
-    pub may_burn: Vec<bool>,
+    pub may_dissipate: Vec<bool>,
 }
 
 pub struct StepCurve {
     pub prices: Prices,
     pub covered_trades_mw: Interval,
-    /// The same, as the dispatch's tests read it.
-    #[cfg(test)]
-    pub trades_mw: (f64, f64),
     /// Its places in [`Curves::pieces`], by rising power.
     pub pieces: Range<usize>,
     /// The lowest feasible storage power.
@@ -144,8 +141,6 @@ impl StepCurve {
         Self {
             prices,
             covered_trades_mw: Interval::EMPTY,
-            #[cfg(test)]
-            trades_mw: (1.0, -1.0),
             pieces: first_piece..first_piece,
             lowest_mw: 0.0,
             buying: TradeLine::UNUSED,
@@ -190,11 +185,11 @@ impl Curves {
 
     /// Looks at the budget before each step.
     pub fn within(dispatch: &Dispatch, profile: &Profile, budget: &Budget) -> Result<Self> {
-        let mut curves = Self { steps: Vec::new(), pieces: Vec::new(), may_burn: Vec::new() };
+        let mut curves = Self { steps: Vec::new(), pieces: Vec::new(), may_dissipate: Vec::new() };
         for step in 0..dispatch.step_count() {
             budget.check()?;
             let curve = curves.trace_step(dispatch, &dispatch.step(profile, step))?;
-            curves.may_burn.push(curve.may_dissipate(&curves.pieces));
+            curves.may_dissipate.push(curve.may_dissipate(&curves.pieces));
             curves.steps.push(curve);
         }
         curves.steps.shrink_to_fit();
@@ -224,10 +219,6 @@ impl Curves {
         }
         if gap_levers.have_one_price(prices, market) {
             curve.covered_trades_mw = trades_within_imbalance_limit(&buying, &selling, market);
-        }
-        #[cfg(test)]
-        {
-            curve.trades_mw = (curve.covered_trades_mw.min, curve.covered_trades_mw.max);
         }
         Ok(curve)
     }

@@ -56,7 +56,7 @@ impl Sweep<'_> {
 
     /// From the first step in which dissipation may pay to the last. Empty, at the day's end, if there is none.
     fn nonconvex_steps(&self) -> Range<usize> {
-        let may_dissipate = &self.curves.may_burn;
+        let may_dissipate = &self.curves.may_dissipate;
         let first = may_dissipate.iter().position(|&may| may).unwrap_or(self.steps.len());
         let end = may_dissipate.iter().rposition(|&may| may).map_or(self.steps.len(), |last| last + 1);
         first..end

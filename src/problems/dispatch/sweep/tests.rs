@@ -70,10 +70,10 @@ impl Example {
         };
         let given: Vec<Vec<f64>> = site.series().iter().map(values).collect();
         let profile = Profile::new(&site, &day, &given).unwrap();
-        let dispatch = Dispatch::new(&site, &day);
+        let dispatch = Dispatch::new(crate::testing::dispatch_model(&site), &day);
         let mut curves = Curves::new(&dispatch, &profile).unwrap();
         curves.steps.truncate(HOURS);
-        curves.may_burn.truncate(HOURS);
+        curves.may_dissipate.truncate(HOURS);
         Self { dispatch, profile, curves }
     }
 

@@ -2,7 +2,7 @@
 
 use super::super::operation::Operation;
 use super::super::*;
-use super::{dispatch_for, model_of, passes_the_checker};
+use super::{dispatch_for, passes_the_checker};
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::site::Site;
 use crate::problems::amount::Amount;
@@ -77,7 +77,7 @@ fn an_evaluator_that_is_wrong_about_the_grid_is_blocked() {
     let budget = Budget::unlimited();
     let (set, decision, _) = heavy_day(&site);
     let lax = site.with(|settings| settings.network.v_min_pu = 0.8).unwrap();
-    let dispatch = Dispatch { feeder: Feeder::new(model_of(&lax)), ..dispatch_for(&set) };
+    let dispatch = Dispatch { feeder: Feeder::new(testing::dispatch_model(&lax)), ..dispatch_for(&set) };
     let scenario = dispatch.prepare(set.profiles()[0]).unwrap();
     let priced = Priced::new(&dispatch, &[(&scenario, 1.0)], decision, &budget).unwrap();
     let blocked = dispatch.check(&[(&scenario, 1.0)], priced, &|_| "in s1".into(), &budget).err().unwrap();

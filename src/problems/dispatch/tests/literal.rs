@@ -1,16 +1,16 @@
 //! The whole model in one piece, with a variable for every flow and voltage and no shortcut.
 
-use super::model_of;
 use crate::domain::model::DispatchModel;
 use crate::domain::scenario::{Profile, ScenarioSet};
 use crate::reduction::risk::Blend;
 use crate::solver::{Budget, Effort, Expression, Model, Variable, constraint};
+use crate::testing;
 
 const FREE: f64 = f64::INFINITY;
 
 /// The least blend over the set, with the decision fixed if one is given. Infinite if there is none.
 pub fn optimum(set: &ScenarioSet, fixed: Option<&[f64]>, blend: Blend) -> f64 {
-    let site = model_of(set.site());
+    let site = testing::dispatch_model(set.site());
     let mut model = Model::default();
     let limit = site.market.max_trade_mw;
     let trades: Vec<Variable> = (0..set.day().step_count()).map(|_| model.continuous(-limit, limit, 0.0)).collect();

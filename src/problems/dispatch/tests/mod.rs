@@ -13,27 +13,14 @@ use self::random::Dice;
 use super::checker::{Claim, check};
 use super::sweep::{Curves, Sweep};
 use super::*;
-use crate::domain::model::Model;
 use crate::domain::scenario::ScenarioSet;
-use crate::domain::site::Site;
 use crate::reduction::problem::dot;
 use crate::reduction::risk::Blend;
+use crate::testing;
 use crate::testing::seeded;
 
-fn model_of(site: &Site) -> &Arc<DispatchModel> {
-    let Model::Dispatch(model) = site.model() else { panic!("not a dispatch site") };
-    model
-}
-
-/// For `planner::tests`, which gives `Dispatch::new` a site. Goes with the `Into` there, once it gives a model.
-impl<'a> From<&'a Site> for &'a Arc<DispatchModel> {
-    fn from(site: &'a Site) -> Self {
-        model_of(site)
-    }
-}
-
 pub fn dispatch_for(set: &ScenarioSet) -> Dispatch {
-    Dispatch::new(model_of(set.site()), set.day())
+    Dispatch::new(testing::dispatch_model(set.site()), set.day())
 }
 
 fn by_highs(dispatch: &Dispatch, profile: &Profile) -> Prepared {
@@ -53,7 +40,7 @@ fn agree(a: f64, b: f64, tolerance: f64) -> bool {
 
 fn passes_the_checker(set: &ScenarioSet, decision: &[f64], operation: &Operation) -> Result<Totals> {
     let decision = &dispatch_for(set).describe(decision);
-    check(model_of(set.site()), set.day(), set.profiles()[0], &Claim { decision, operation })
+    check(testing::dispatch_model(set.site()), set.day(), set.profiles()[0], &Claim { decision, operation })
 }
 
 /// Which of the cases that are easy to get wrong this dispatch meets.
@@ -75,7 +62,7 @@ fn situations(dispatch: &Dispatch, profile: &Profile, decision: &[f64], operatio
             ("shedding and curtailing at once", !done.shed.is_empty() && !done.curtailed.is_empty()),
             ("a mix that depends on the trade", curve.covered_trades_mw.min > curve.covered_trades_mw.max),
             ("an infeasible storage power", curve.lowest_mw > 1e-6 - dispatch.storage_mw),
-            ("dissipation that would pay", curves.may_burn[index]),
+            ("dissipation that would pay", curves.may_dissipate[index]),
         ];
         met.extend(cases.into_iter().filter(|(_, is_met)| *is_met).map(|(name, _)| name));
     }

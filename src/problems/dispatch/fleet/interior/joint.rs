@@ -22,7 +22,8 @@ use super::start::starting_product;
 use super::system::Curvature;
 use super::{Interior, Solution};
 use crate::domain::error::{Result, failed};
-use crate::problems::dispatch::fleet::programme::{BALANCE, Programme, Surcharge};
+use crate::problems::dispatch::fleet::programme::{BALANCE, Programme};
+use crate::problems::dispatch::surcharge::Surcharge;
 use crate::solver::{Budget, Lanes, dense, with_wide_vectors};
 
 const MAX_ITERATIONS: usize = 200;

@@ -61,8 +61,9 @@ use self::point::Point;
 pub use self::solution::{Plane, Solution, SolvedStep, StorageUse};
 use self::start::StepShape;
 use self::system::{System, Vector};
-use super::programme::{Programme, Surcharge};
+use super::programme::Programme;
 use crate::domain::error::Result;
+use crate::problems::dispatch::surcharge::Surcharge;
 use crate::solver::{Budget, Lanes, with_wide_vectors};
 
 const MAX_ITERATIONS: usize = 120;

@@ -16,7 +16,8 @@ use super::bound::{Phase, RatioTest};
 use super::elimination::{EliminatedColumn, EliminatedPeak, Rates};
 use super::point::{Shift, StorageBounds};
 use super::system::local_price;
-use crate::problems::dispatch::fleet::programme::{BALANCE, FIRST_LIMIT, Surcharge};
+use crate::problems::dispatch::fleet::programme::{BALANCE, FIRST_LIMIT};
+use crate::problems::dispatch::surcharge::Surcharge;
 use crate::solver::{Lanes, with_wide_vectors};
 
 /// What one storage's step adds to `r`, at the energies before and after it.

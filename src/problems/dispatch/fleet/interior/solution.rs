@@ -20,7 +20,8 @@
 use super::Interior;
 use super::point::StorageBounds;
 use super::system::local_price;
-use crate::problems::dispatch::fleet::programme::{BALANCE, FIRST_LIMIT, Programme, StepRows, Surcharge, Unit};
+use crate::problems::dispatch::fleet::programme::{BALANCE, FIRST_LIMIT, Programme, StepRows, Unit};
+use crate::problems::dispatch::surcharge::Surcharge;
 use crate::reduction::problem::dot;
 use crate::solver::Lanes;
 

@@ -14,11 +14,11 @@
 mod stages;
 
 use self::stages::{Next, SMALL_BACK_OFF, Search};
-use super::directions::Directions;
 use super::interior::{Interior, Plane, WarmStart};
 use super::one_way::OneWay;
 use super::restricted::{Omissions, Restricted};
 use crate::domain::error::{Error, Result, failed};
+use crate::problems::dispatch::surcharge::Directions;
 use crate::reduction::problem::dot;
 use crate::solver::{Budget, Lanes};
 

@@ -13,7 +13,6 @@
 
 use super::{Found, Held, Wanted};
 use crate::domain::error::{Result, failed};
-use crate::problems::dispatch::fleet::directions::Directions;
 use crate::problems::dispatch::fleet::interior::{Plane, Solution};
 use crate::problems::dispatch::fleet::one_way::OneWay;
 use crate::problems::dispatch::fleet::programme::Programme;
@@ -22,6 +21,7 @@ use crate::problems::dispatch::fleet::restricted::{Omissions, Restricted};
 use crate::problems::dispatch::fleet::tolerances::{
     FEASIBLE_MW, FINE_GAP, FINE_NOISE, SAME_COST, SHARE_FOR_MISSING_LEVERS,
 };
+use crate::problems::dispatch::surcharge::Directions;
 
 /// The gap while it is only directions, levers or limits that are being chosen.
 const COARSE_GAP: f64 = 1e-4;
