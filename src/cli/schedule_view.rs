@@ -19,7 +19,7 @@ const LEAST_SHOWN_MW: f64 = 5e-4;
 const HEIGHTS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
 const PARAGRAPH_INDENT: &str = "     ";
 /// Beyond the indent. Only a single word can make a line longer.
-const MAX_LINE_BYTES: usize = 99;
+const MAX_LINE_COLUMNS: usize = 99;
 
 pub fn render(site: &Site, schedule: &Schedule) -> String {
     let mut sections = vec![title(site, schedule), warnings(schedule)];
@@ -223,13 +223,8 @@ fn headline(flag: &Flag, currency: &str) -> String {
 
 /// Indented, and broken into lines at spaces.
 fn paragraph(text: &str) -> String {
-    let mut lines: Vec<String> = Vec::new();
-    for word in text.split(' ') {
-        match lines.last_mut() {
-            Some(line) if line.len() + " ".len() + word.len() <= MAX_LINE_BYTES => *line += &format!(" {word}"),
-            _ => lines.push(word.into()),
-        }
-    }
+    let options = textwrap::Options::new(MAX_LINE_COLUMNS).break_words(false);
+    let lines = textwrap::wrap(text, options.word_splitter(textwrap::WordSplitter::NoHyphenation));
     lines.iter().map(|line| format!("{PARAGRAPH_INDENT}{line}\n")).collect()
 }
 
@@ -238,9 +233,10 @@ mod tests {
     use super::paragraph;
 
     #[test]
-    fn a_paragraph_breaks_before_the_word_that_would_pass_99_bytes() {
+    fn a_paragraph_breaks_before_the_word_that_would_pass_99_columns() {
         let start = "x".repeat(94);
         assert_eq!(paragraph(&format!("{start} fits next")), format!("     {start} fits\n     next\n"));
+        assert_eq!(paragraph(&format!("{start} Köln next")), format!("     {start} Köln\n     next\n"));
         assert_eq!(paragraph(&format!("{start} day-end")), format!("     {start}\n     day-end\n"));
     }
 }
