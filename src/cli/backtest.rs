@@ -7,7 +7,7 @@ use jiff::civil::Date;
 
 use super::output::{Output, money, note, table};
 use super::progress::Progress;
-use super::sources::Sources;
+use super::sources::{Resolved, Sources};
 use crate::Site;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::text::{counted, listed};
@@ -53,7 +53,7 @@ pub struct Arguments {
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let dates = delivery_days(arguments.from, arguments.to)?;
     let site = Site::read(&arguments.site)?;
-    let (mapping, recipe) = arguments.sources.resolve(&site, arguments.count)?;
+    let Resolved { mapping, recipe } = arguments.sources.resolve(&site, arguments.count)?;
     let past = mapping.read_files(&site, &arguments.history)?.forecast;
     check_outcomes(&site, &past)?;
 

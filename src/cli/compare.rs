@@ -9,7 +9,7 @@ use crate::domain::error::Result;
 use crate::domain::text::counted;
 use crate::formats::files::write_atomically;
 use crate::formats::schedule_files::pretty_json;
-use crate::planner::compare::{BetaPoint, Comparison, Curve, Request, Row, compare};
+use crate::planner::compare::{BetaPoint, Compared, Comparison, Curve, Request, Row, compare};
 use crate::views::{self, page};
 use crate::{ScenarioSet, Site};
 
@@ -47,7 +47,7 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let scenarios = ScenarioSet::read(&site, &arguments.scenarios)?;
     let request =
         Request { seeds: arguments.seeds, in_full: arguments.out.is_some(), set_wide_ties: arguments.set_wide_ties };
-    let (found, schedule) = compare(&scenarios, &request, &Progress::new())?;
+    let Compared { comparison: found, schedule } = compare(&scenarios, &request, &Progress::new())?;
     output.result(&found, || [methods(&found), effectiveness(&found), betas(&found), curves(&found)].concat())?;
     if let Some(folder) = &arguments.out {
         write_atomically(&folder.join("comparison.json"), pretty_json(&found)?.as_bytes())?;

@@ -7,7 +7,7 @@ use jiff::civil::Date;
 use serde::Serialize;
 
 use super::output::{self, Output, note};
-use super::sources::Sources;
+use super::sources::{Resolved, Sources};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::text::{counted, listed, quoted};
 use crate::forecast::{Drawn, History};
@@ -61,7 +61,7 @@ struct ScenarioDocument<'a> {
 
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let site = Site::read(&arguments.site)?;
-    let (mapping, recipe) = arguments.sources.resolve(&site, arguments.count)?;
+    let Resolved { mapping, recipe } = arguments.sources.resolve(&site, arguments.count)?;
     let Contents { forecast, unused_headings: mut unused_columns } = mapping.read_files(&site, &arguments.forecasts)?;
     let history = if arguments.history.is_empty() {
         History::new(&site, &forecast)?

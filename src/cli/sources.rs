@@ -51,9 +51,15 @@ fn assignment<T: FromStr<Err: ToString>>(text: &str) -> Result<(String, T), Stri
     Ok((series.trim().into(), value.trim().parse().map_err(|error: T::Err| error.to_string())?))
 }
 
+/// How to read the files, and how to draw scenarios from them.
+pub struct Resolved {
+    pub mapping: Mapping,
+    pub recipe: Recipe,
+}
+
 impl Sources {
     /// Checks the options against the site. Gives how to read the tables, and how to draw from them.
-    pub fn resolve(self, site: &Site, count: usize) -> Result<(Mapping, Recipe)> {
+    pub fn resolve(self, site: &Site, count: usize) -> Result<Resolved> {
         check_patterns(site, &self.column)?;
         check_patterns(site, &self.actual)?;
         check_patterns(site, &self.unit)?;
@@ -72,7 +78,8 @@ impl Sources {
             scales: self.scale,
             resolutions: self.resolution,
         };
-        Ok((mapping, Recipe { count, seed: self.seed, window_days: self.window.map(Into::into), dependence }))
+        let recipe = Recipe { count, seed: self.seed, window_days: self.window.map(Into::into), dependence };
+        Ok(Resolved { mapping, recipe })
     }
 
     fn dependence(&self, site: &Site) -> Result<Dependence> {

@@ -120,11 +120,23 @@ pub enum Refusal {
 
 /// One day's record.
 pub struct History {
-    /// Newest first, each with the id of the last action that it takes in.
-    pub revisions: Vec<(Headline, u32)>,
+    /// Newest first.
+    pub revisions: Vec<ListedRevision>,
     pub review: Review,
     /// The ids of the actions in force in the latest revision.
     pub in_force: Vec<u32>,
+}
+
+pub struct ListedRevision {
+    pub headline: Headline,
+    /// The id of the last action that it takes in.
+    pub last_action: u32,
+}
+
+/// A schedule with its detail, and the scenarios that it was planned with.
+pub struct Revision {
+    pub schedule: Arc<Schedule>,
+    pub scenarios: ScenarioSet,
 }
 
 /// What has been stored. Every call may wait for the disk.
@@ -134,8 +146,7 @@ pub trait Archive: Send + Sync {
     fn history(&self, date: Date) -> Result<History>;
     /// Without its detail.
     fn schedule(&self, date: Date, revision: u32) -> Result<Option<Schedule>>;
-    /// The schedule with its detail, and the scenarios that it was planned with.
-    fn revision(&self, date: Date, revision: u32) -> Result<Option<(Arc<Schedule>, ScenarioSet)>>;
+    fn revision(&self, date: Date, revision: u32) -> Result<Option<Revision>>;
 }
 
 impl Snapshot {
@@ -155,12 +166,13 @@ impl Snapshot {
 
 impl History {
     pub fn headlines(&self) -> impl Iterator<Item = &Headline> {
-        self.revisions.iter().map(|(headline, _)| headline)
+        self.revisions.iter().map(|revision| &revision.headline)
     }
 
     /// The number of the earliest revision that takes in this action.
     pub fn first_revision_with(&self, action_id: u32) -> Option<u32> {
-        let (headline, _) = self.revisions.iter().rfind(|(_, last_action)| *last_action >= action_id)?;
+        let ListedRevision { headline, .. } =
+            self.revisions.iter().rfind(|revision| revision.last_action >= action_id)?;
         Some(headline.revision)
     }
 }

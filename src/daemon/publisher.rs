@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 
 use super::engine::retained_until;
-use super::mqtt::{Broker, Incoming, Link, LinkEvent, LinkOptions, Outgoing, Ticket};
+use super::mqtt::{Broker, Incoming, Link, LinkEvent, LinkOptions, Outgoing, Ticket, Will};
 use crate::domain::schedule::Schedule;
 use crate::domain::site::Site;
 use crate::formats::alarms::{Alarm, AlarmKind};
@@ -89,7 +89,7 @@ fn open_outlet(site: &Site, broker: &Broker) -> Link {
         client_id: client_id(site, "out"),
         subscriptions: Vec::new(),
         is_persistent: false,
-        will: Some((Topics::new(site).status(), OFFLINE)),
+        will: Some(Will { topic: Topics::new(site).status(), payload: OFFLINE }),
         max_payload_bytes: 0,
     };
     Link::open(broker, options)

@@ -19,10 +19,22 @@ use crate::reduction::progress::{Activity, ProgressObserver, Stage};
 use crate::solver::{Budget, release_memory};
 
 pub enum Report {
-    Added(Date, Addition),
-    Planned(JobId, Grade, Box<Schedule>),
+    Added {
+        date: Date,
+        addition: Addition,
+    },
+    Planned {
+        job: JobId,
+        grade: Grade,
+        schedule: Box<Schedule>,
+    },
     /// F comes back with the result, unless the job panicked.
-    Ended(JobId, Date, Option<DayPlanner>, Result<()>),
+    Ended {
+        job: JobId,
+        date: Date,
+        planner: Option<DayPlanner>,
+        result: Result<()>,
+    },
 }
 
 pub struct Worker {
@@ -72,7 +84,7 @@ impl Reporter {
     }
 
     fn end(&self, planner: Option<DayPlanner>, result: Result<()>) {
-        self.send(Report::Ended(self.job, self.date, planner, result));
+        self.send(Report::Ended { job: self.job, date: self.date, planner, result });
     }
 }
 
@@ -90,13 +102,13 @@ impl ProgressObserver for Reporter {
     }
 
     fn added(&self, addition: Addition) {
-        self.send(Report::Added(self.date, addition));
+        self.send(Report::Added { date: self.date, addition });
     }
 }
 
 impl Observer for Reporter {
     fn interim(&self, grade: Grade, schedule: Schedule) {
-        self.send(Report::Planned(self.job, grade, schedule.into()));
+        self.send(Report::Planned { job: self.job, grade, schedule: schedule.into() });
     }
 }
 
@@ -169,8 +181,8 @@ impl Worker {
     }
 
     /// The jobs that have shown a sign of life since the last call.
-    pub fn take_pulses(&self) -> impl Iterator<Item = JobId> {
-        self.running.iter().filter(|(_, running)| running.budget.take_pulse()).map(|(&job, _)| job)
+    pub fn take_heartbeats(&self) -> impl Iterator<Item = JobId> {
+        self.running.iter().filter(|(_, running)| running.budget.take_heartbeat()).map(|(&job, _)| job)
     }
 
     pub fn work(&self) -> Option<Work> {
@@ -192,7 +204,8 @@ mod tests {
         let (sender, mut reports) = tokio::sync::mpsc::unbounded_channel();
         let mut worker = Worker::new(sender);
         let gate = std::sync::Arc::new(std::sync::RwLock::new(()));
-        let (_closed, waiting) = (gate.write().unwrap(), gate.clone());
+        let _closed = gate.write().unwrap();
+        let waiting = gate.clone();
         worker.spawn(1, testing::DAY, Budget::unlimited(), move |_| {
             rayon::broadcast(|_| drop(waiting.read()));
             Finished { planner: DayPlanner::default(), result: Ok(()) }
@@ -201,7 +214,7 @@ mod tests {
             (0..8).into_par_iter().for_each(|index| assert!(index < 5, "on purpose"));
             Finished { planner: DayPlanner::default(), result: Ok(()) }
         });
-        let Some(Report::Ended(2, _, None, Err(error))) = reports.blocking_recv() else {
+        let Some(Report::Ended { job: 2, planner: None, result: Err(error), .. }) = reports.blocking_recv() else {
             panic!("no report of the panic")
         };
         assert_mentions(error, &["panicked"]);
@@ -209,6 +222,9 @@ mod tests {
             planner: DayPlanner::default(),
             result: (0..8).into_par_iter().try_for_each(|_| Ok(())),
         });
-        assert!(matches!(reports.blocking_recv(), Some(Report::Ended(3, _, Some(_), Ok(())))));
+        assert!(matches!(
+            reports.blocking_recv(),
+            Some(Report::Ended { job: 3, planner: Some(_), result: Ok(()), .. })
+        ));
     }
 }

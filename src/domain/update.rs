@@ -19,7 +19,7 @@ pub enum Content {
     Scenario(Scenario),
     Withdrawn,
     /// A scenario that was accepted once, and why the site refuses it since a change.
-    Unfit(String),
+    RefusedBySite(String),
 }
 
 impl Update {
@@ -31,8 +31,19 @@ impl Update {
         matches!(self.content, Content::Withdrawn)
     }
 
-    /// Of two updates to one id the greater wins: the later stamp, then a withdrawal, then the greater digest.
-    pub fn rank(&self) -> (Timestamp, bool, Option<Digest>) {
-        (self.issued_at, self.is_withdrawal(), self.scenario().map(Scenario::digest))
+    pub fn rank(&self) -> Rank {
+        Rank {
+            issued_at: self.issued_at,
+            is_withdrawal: self.is_withdrawal(),
+            digest: self.scenario().map(Scenario::digest),
+        }
     }
+}
+
+/// Of two updates to one id the greater wins. The fields are compared in this order.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub struct Rank {
+    issued_at: Timestamp,
+    is_withdrawal: bool,
+    digest: Option<Digest>,
 }

@@ -5,10 +5,20 @@ use crate::domain::digest::Digest;
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Addition {
-    /// Own decisions; none for a scenario in which no decision is feasible.
-    Decisions(Vec<(Digest, Option<Solved>)>),
+    Decisions(Vec<OwnDecision>),
     /// A rectangle of F, column after column; NaN where unsolved.
-    Entries { decisions: Vec<Digest>, scenarios: Vec<Digest>, costs: Vec<f64> },
+    Entries {
+        decisions: Vec<Digest>,
+        scenarios: Vec<Digest>,
+        costs: Vec<f64>,
+    },
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct OwnDecision {
+    pub key: Digest,
+    /// None for a scenario in which no decision is feasible.
+    pub solved: Option<Solved>,
 }
 
 impl Addition {

@@ -73,7 +73,7 @@ impl Budget {
     }
 
     /// Whether the work has asked whether to stop since the last call. Work that never asks has hung.
-    pub(crate) fn take_pulse(&self) -> bool {
+    pub(crate) fn take_heartbeat(&self) -> bool {
         self.switches.was_asked.swap(false, Ordering::Relaxed)
     }
 

@@ -20,6 +20,6 @@ pub use good_lp::{Expression, Variable, constraint};
 pub use lanes::Lanes;
 pub use memory::release_memory;
 pub use model::Model;
-pub use session::{Effort, Session};
+pub use session::{Bounds, Effort, Session};
 pub use solution::Solution;
 pub use vectors::{greater, lesser, with_wide_vectors};

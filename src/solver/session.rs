@@ -48,6 +48,12 @@ impl Model {
     }
 }
 
+pub struct Bounds {
+    pub variable: Variable,
+    pub min: f64,
+    pub max: f64,
+}
+
 impl Session {
     fn column(&self, variable: Variable) -> sys::HighsInt {
         self.columns[&variable] as sys::HighsInt
@@ -71,11 +77,11 @@ impl Session {
     }
 
     /// The same for many variables in one call.
-    pub fn set_all_bounds(&mut self, bounds: impl IntoIterator<Item = (Variable, f64, f64)>) -> Result<()> {
+    pub fn set_all_bounds(&mut self, bounds: impl IntoIterator<Item = Bounds>) -> Result<()> {
         let mut columns = Vec::new();
         let mut mins = Vec::new();
         let mut maxes = Vec::new();
-        for (variable, min, max) in bounds {
+        for Bounds { variable, min, max } in bounds {
             check_bounds(min, max)?;
             columns.push(self.column(variable));
             mins.push(min);

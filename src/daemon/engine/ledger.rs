@@ -320,7 +320,7 @@ impl Ledger {
             match &update.content {
                 Content::Scenario(scenario) => selection.scenarios.push(scenario.clone()),
                 Content::Withdrawn => {}
-                Content::Unfit(reason) => {
+                Content::RefusedBySite(reason) => {
                     let first = || RefusedBySite { count: 0, reason: reason.clone() };
                     selection.refused_by_site.get_or_insert_with(first).count += 1;
                 }

@@ -34,7 +34,7 @@ pub fn request(broker: &Broker, options: &LinkOptions) -> Packet {
     };
     let retain = true;
     let will =
-        options.will.as_ref().map(|(topic, payload)| LastWill::new(topic, *payload, QoS::AtLeastOnce, retain, None));
+        options.will.as_ref().map(|will| LastWill::new(&will.topic, will.payload, QoS::AtLeastOnce, retain, None));
     Packet::Connect(connect, will, broker.login())
 }
 

@@ -28,13 +28,18 @@ use self::inbox::Inbox;
 use self::reconnect::Reconnector;
 use self::state::LinkState;
 
+/// A retained message, for the broker to publish if we vanish.
+pub struct Will {
+    pub topic: String,
+    pub payload: &'static str,
+}
+
 pub struct LinkOptions {
     pub client_id: String,
     pub subscriptions: Vec<String>,
     /// Whether the broker keeps messages for us while we are away.
     pub is_persistent: bool,
-    /// A retained topic and payload, for the broker to publish if we vanish.
-    pub will: Option<(String, &'static str)>,
+    pub will: Option<Will>,
     /// A larger payload is dropped on arrival, and only its size is passed on.
     pub max_payload_bytes: usize,
 }

@@ -125,14 +125,14 @@ impl Service {
 
     pub fn follow_worker(&mut self, report: Report) {
         match report {
-            Report::Added(date, addition) => {
+            Report::Added { date, addition } => {
                 if let Addition::Entries { costs, .. } = &addition {
                     self.engine.count_entries(costs.len());
                 }
                 self.disk.add_to_matrix(date, &addition);
             }
-            Report::Planned(job, grade, schedule) => self.engine.planned(job, grade, *schedule),
-            Report::Ended(job, date, planner, result) => {
+            Report::Planned { job, grade, schedule } => self.engine.planned(job, grade, *schedule),
+            Report::Ended { job, date, planner, result } => {
                 self.worker.cancel(job);
                 if let Some(planner) = planner {
                     self.worker.planners.insert(date, planner);
@@ -161,7 +161,7 @@ impl Service {
         self.watch_clock(now);
         self.reload_if_due(now);
         self.take_role(now);
-        for job in self.worker.take_pulses() {
+        for job in self.worker.take_heartbeats() {
             self.engine.note_heartbeat(job, now);
         }
         if self.disk.look_for_loss() {

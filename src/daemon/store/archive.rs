@@ -1,16 +1,14 @@
 //! Reads the store for the console, on connections of its own.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use jiff::civil::Date;
 use rusqlite::params;
 
 use super::{Fault, Store, codec};
-use crate::daemon::interface::{Archive, History};
+use crate::daemon::interface::{Archive, History, ListedRevision, Revision};
 use crate::domain::error::Result;
 use crate::domain::review::Review;
-use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::Schedule;
 use crate::views::Headline;
 
@@ -58,7 +56,8 @@ impl Archive for Reader {
                 if is_latest {
                     in_force = schedule.review.iter().map(|entry| entry.id).collect();
                 }
-                revisions.push((Headline::of(&schedule), row.get("last_action")?));
+                revisions
+                    .push(ListedRevision { headline: Headline::of(&schedule), last_action: row.get("last_action")? });
             }
             Ok(History { revisions, review: Review::new(store.actions(date)?), in_force })
         })
@@ -71,7 +70,11 @@ impl Archive for Reader {
         })
     }
 
-    fn revision(&self, date: Date, revision: u32) -> Result<Option<(Arc<Schedule>, ScenarioSet)>> {
-        self.read(|store| Ok(store.revision(date, Some(revision))?.map(|found| (found.schedule, found.scenarios))))
+    fn revision(&self, date: Date, revision: u32) -> Result<Option<Revision>> {
+        self.read(|store| {
+            Ok(store
+                .revision(date, Some(revision))?
+                .map(|found| Revision { schedule: found.schedule, scenarios: found.scenarios }))
+        })
     }
 }

@@ -104,7 +104,7 @@ impl Store {
                 None => Content::Withdrawn,
                 Some(blob) => match codec::decode_scenario(&blob)?.read_on(site, day, &id) {
                     Ok(scenario) => Content::Scenario(scenario),
-                    Err(reason) => Content::Unfit(format!("scenario {}: {reason}", quoted(&id))),
+                    Err(reason) => Content::RefusedBySite(format!("scenario {}: {reason}", quoted(&id))),
                 },
             };
             let issued_at = codec::decode_instant(row.get("issued_at")?);

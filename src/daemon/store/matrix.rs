@@ -9,7 +9,7 @@ use rusqlite::{Row, params};
 
 use super::{Fault, Store, codec};
 use crate::domain::digest::Digest;
-use crate::reduction::addition::Addition;
+use crate::reduction::addition::{Addition, OwnDecision};
 use crate::reduction::problem::Solved;
 
 /// The decision's numbers, and then the bound.
@@ -34,7 +34,7 @@ impl Store {
         let transaction = self.connection.unchecked_transaction()?;
         match addition {
             Addition::Decisions(decisions) => {
-                for (Digest(key), solved) in decisions {
+                for OwnDecision { key: Digest(key), solved } in decisions {
                     let blob = solved.as_ref().map(encode_solved);
                     self.execute("INSERT OR REPLACE INTO own_decision VALUES (?, ?, ?)", params![day, key, blob])?;
                 }
@@ -72,7 +72,7 @@ impl Store {
         let mut rows = statement.query([date.to_string()])?;
         let mut decisions = Vec::new();
         while let Some(row) = rows.next()? {
-            decisions.push((Digest(row.get("key")?), decode_solved(row.get("solved")?)?));
+            decisions.push(OwnDecision { key: Digest(row.get("key")?), solved: decode_solved(row.get("solved")?)? });
         }
         Ok(Addition::Decisions(decisions))
     }

@@ -11,7 +11,7 @@ use crate::domain::scenario::ScenarioSet;
 use crate::domain::site::Site;
 use crate::domain::update::{Content, Update};
 use crate::planner::Grade;
-use crate::reduction::addition::Addition;
+use crate::reduction::addition::{Addition, OwnDecision};
 use crate::reduction::problem::Solved;
 use crate::synthetic::Season;
 use crate::testing::{self, DAY};
@@ -64,7 +64,10 @@ fn changes(site: &Site) -> Vec<Change> {
 fn additions() -> [Addition; 2] {
     let (a, b) = (Digest([1; 16]), Digest([2; 16]));
     [
-        Addition::Decisions(vec![(a, Some(Solved { decision: vec![0.1, -2.0], bound: 7.0 })), (b, None)]),
+        Addition::Decisions(vec![
+            OwnDecision { key: a, solved: Some(Solved { decision: vec![0.1, -2.0], bound: 7.0 }) },
+            OwnDecision { key: b, solved: None },
+        ]),
         Addition::Entries { decisions: vec![a], scenarios: vec![a, b], costs: vec![7.5, f64::INFINITY] },
     ]
 }

@@ -10,9 +10,8 @@ use axum::response::IntoResponse;
 use super::access::Visitor;
 use super::answers::{DayList, DayRecord, LiveState, Operator};
 use super::{Answer, Failure, Server, as_json, parse_day};
-use crate::daemon::interface::Archive;
+use crate::daemon::interface::{Archive, Revision};
 use crate::domain::error::{Result, failed};
-use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::Schedule;
 use crate::domain::text::quoted;
 use crate::formats::{scenarios_csv, schedule_files};
@@ -30,12 +29,6 @@ pub struct RevisionPath {
 #[derive(serde::Deserialize)]
 pub struct FilePath {
     file: String,
-}
-
-/// A revision, with the scenarios that it was planned with.
-struct Revision {
-    schedule: Arc<Schedule>,
-    scenarios: ScenarioSet,
 }
 
 struct File {
@@ -128,8 +121,7 @@ impl Revision {
         let date = parse_day(&path.day)?;
         let missing = || Failure::not_found(format!("{date} has no revision {}", quoted(&path.revision)));
         let number = path.revision.parse().map_err(|_| missing())?;
-        let (schedule, scenarios) = archive.revision(date, number)?.ok_or_else(missing)?;
-        Ok(Self { schedule, scenarios })
+        archive.revision(date, number)?.ok_or_else(missing)
     }
 
     fn previous(&self, archive: &dyn Archive) -> Result<Option<Schedule>> {

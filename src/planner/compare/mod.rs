@@ -52,8 +52,14 @@ struct MethodRun {
     expected_cost: f64,
 }
 
-/// Also gives the refined plan. Risk aversion is left aside, as no method but that one could follow it.
-pub fn compare(set: &ScenarioSet, request: &Request, observer: &dyn Observer) -> Result<(Comparison, Schedule)> {
+pub struct Compared {
+    pub comparison: Comparison,
+    /// The refined plan.
+    pub schedule: Schedule,
+}
+
+/// Risk aversion is left aside, as no method but that one could follow it.
+pub fn compare(set: &ScenarioSet, request: &Request, observer: &dyn Observer) -> Result<Compared> {
     let set = &comparable(set)?;
     let mut planner = DayPlanner::default();
     let study = Study::new(set, &mut planner, request.set_wide_ties, observer)?;
@@ -87,7 +93,7 @@ pub fn compare(set: &ScenarioSet, request: &Request, observer: &dyn Observer) ->
         beta_sweep: scans::scan_betas(&study),
         curves,
     };
-    Ok((comparison, refined.value))
+    Ok(Compared { comparison, schedule: refined.value })
 }
 
 /// The same scenarios, on a site that refines and is neutral to risk.

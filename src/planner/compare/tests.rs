@@ -23,7 +23,7 @@ fn the_refined_row_counts_the_worst_cases_among_its_schedules_representatives() 
     // A single representative is a calm day. With more, one of the twins stands for both.
     for (count, captured) in [(1, 0), (4, 1)] {
         let request = Request { seeds: 1, in_full: false, set_wide_ties: false };
-        let (comparison, schedule) = compare(&with_twin_spikes(count), &request, &()).unwrap();
+        let super::Compared { comparison, schedule } = compare(&with_twin_spikes(count), &request, &()).unwrap();
         assert_eq!(comparison.worst_cases, ["s0004", "twin"]);
         let representatives = schedule.reduction.representatives.iter();
         assert_eq!(representatives.filter(|chosen| comparison.worst_cases.contains(&chosen.id)).count(), captured);

@@ -68,7 +68,7 @@ fn a_conic_trade_that_can_be_followed_only_by_wasting_energy_is_blocked_with_the
 #[test]
 fn a_comparison_rounds_each_method_within_what_can_be_followed() {
     let request = compare::Request { seeds: 1, in_full: false, set_wide_ties: false };
-    let (comparison, _) = compare::compare(&on_the_edge(&hourly(|_| {})), &request, &()).unwrap();
+    let compare::Compared { comparison, .. } = compare::compare(&on_the_edge(&hourly(|_| {})), &request, &()).unwrap();
     let pdsr = comparison.methods.iter().find(|row| row.name == "PDSR").unwrap();
     assert!(pdsr.expected_cost.is_finite() && pdsr.expected_cost >= comparison.lower_bound);
 }

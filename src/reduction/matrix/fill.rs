@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::{Matrix, Own};
 use crate::domain::digest::Digest;
 use crate::domain::error::{Result, failed};
-use crate::reduction::addition::Addition;
+use crate::reduction::addition::{Addition, OwnDecision};
 use crate::reduction::problem::{Solved, TwoStageProblem};
 use crate::reduction::progress::{ProgressObserver, Stage};
 use crate::solver::Budget;
@@ -63,11 +63,14 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
             // A search that was cut short is not the scenario's best, and must not be kept as such.
             budget.check()?;
             observer.advanced(Stage::OwnDecisions, 1);
-            observer.finished(&|| Addition::Decisions(vec![(member.key, own.clone())]));
+            observer.finished(&|| Addition::Decisions(vec![OwnDecision { key: member.key, solved: own.clone() }]));
             Ok(own)
         };
         let results: Vec<Result<Option<Solved>>> = missing.par_iter().with_max_len(1).map(solve).collect();
-        let finished = missing.iter().zip(&results).filter_map(|(member, own)| Some((member.key, own.clone().ok()?)));
+        let finished = missing
+            .iter()
+            .zip(&results)
+            .filter_map(|(member, own)| Some(OwnDecision { key: member.key, solved: own.clone().ok()? }));
         let addition = Addition::Decisions(finished.collect());
         self.restore(&addition, |_| true);
         observer.added(addition);

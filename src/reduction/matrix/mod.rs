@@ -18,7 +18,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::addition::Addition;
+use super::addition::{Addition, OwnDecision};
 use super::costs::Costs;
 use super::problem::{Keyed, Solved, Weighted};
 use crate::domain::digest::Digest;
@@ -144,7 +144,7 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
         let places: Vec<usize> = keys.iter().filter_map(|key| self.places.get(key).copied()).collect();
         let slots = || places.iter().map(|&place| &self.slots[place]);
         let solved = slots().filter(|slot| !matches!(slot.own, Own::Unsolved));
-        let own = solved.map(|slot| (slot.key, slot.solved().cloned())).collect();
+        let own = solved.map(|slot| OwnDecision { key: slot.key, solved: slot.solved().cloned() }).collect();
         let costs = slots().flat_map(|column| places.iter().map(|&row| column.entry(row))).collect();
         let keys: Vec<Digest> = slots().map(|slot| slot.key).collect();
         [Addition::Decisions(own), Addition::Entries { decisions: keys.clone(), scenarios: keys, costs }]
@@ -154,9 +154,9 @@ impl<Prepared: Send + Sync> Matrix<Prepared> {
     pub fn restore(&mut self, addition: &Addition, wanted: impl Fn(Digest) -> bool) {
         match addition {
             Addition::Decisions(decisions) => {
-                for (key, own) in decisions.iter().filter(|(key, _)| wanted(*key)) {
-                    let place = self.place(*key);
-                    self.slots[place].own = own.clone().map_or(Own::Unservable, Own::Solved);
+                for own in decisions.iter().filter(|own| wanted(own.key)) {
+                    let place = self.place(own.key);
+                    self.slots[place].own = own.solved.clone().map_or(Own::Unservable, Own::Solved);
                 }
             }
             Addition::Entries { decisions, scenarios, costs } => {

@@ -22,7 +22,7 @@ use crate::domain::error::{Error, Result, failed};
 use crate::reduction::problem::{Cut, Part, dot};
 use crate::reduction::risk::Blend;
 use crate::reduction::space::Space;
-use crate::solver::{Budget, Effort, Expression, Model, Session, Variable, constraint};
+use crate::solver::{Bounds, Budget, Effort, Expression, Model, Session, Variable, constraint};
 
 /// More groups need fewer rounds, but each round's LP is slower.
 const GROUPS: usize = 32;
@@ -242,7 +242,11 @@ impl Master {
 
     fn set_ranges(&mut self, ranges: &[RangeInclusive<f64>]) -> Result<()> {
         let variables = self.decision.iter().zip(ranges);
-        self.session.set_all_bounds(variables.map(|(&variable, range)| (variable, *range.start(), *range.end())))
+        self.session.set_all_bounds(variables.map(|(&variable, range)| Bounds {
+            variable,
+            min: *range.start(),
+            max: *range.end(),
+        }))
     }
 
     fn solve_within(&mut self, ranges: &[RangeInclusive<f64>], budget: &Budget) -> Result<Option<Proposal>> {

@@ -12,7 +12,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use self::brokers::{Mock, Mosquitto, soon};
 use super::inbox::INBOX_BYTES;
-use super::{Link, LinkEvent, LinkOptions, Outgoing};
+use super::{Link, LinkEvent, LinkOptions, Outgoing, Will};
 
 const GRANTED: u8 = 1;
 const NOT_AUTHORIZED: u8 = 0x87;
@@ -35,7 +35,11 @@ fn intake(topics: &[&str]) -> LinkOptions {
 }
 
 fn outlet() -> LinkOptions {
-    LinkOptions { client_id: "outlet".into(), will: Some(("status".into(), "offline")), ..listener(&[]) }
+    LinkOptions {
+        client_id: "outlet".into(),
+        will: Some(Will { topic: "status".into(), payload: "offline" }),
+        ..listener(&[])
+    }
 }
 
 fn message(topic: &str, bytes: usize) -> Outgoing {

@@ -6,7 +6,7 @@ use crate::problems::amount::Amount;
 use crate::problems::commitment::step::{Operation, StepOperation};
 use crate::problems::commitment::{Commitment, Prepared};
 use crate::reduction::problem::{Part, dot};
-use crate::solver::{Budget, Model, Session, Solution, Variable};
+use crate::solver::{Bounds, Budget, Model, Session, Solution, Variable};
 
 pub struct Column<'a> {
     problem: &'a Commitment,
@@ -56,7 +56,10 @@ impl<'a> Column<'a> {
         let bounds = self.problem.unit_steps().flat_map(|slot| {
             let Output { kept, raised } = self.block.steps[slot.step].units[slot.index];
             let room = self.problem.room(slot.step, slot.index, decision);
-            [(kept, room.floor_mw, room.planned_mw), (raised, 0.0, room.ceiling_mw - room.planned_mw)]
+            [
+                Bounds { variable: kept, min: room.floor_mw, max: room.planned_mw },
+                Bounds { variable: raised, min: 0.0, max: room.ceiling_mw - room.planned_mw },
+            ]
         });
         self.session.set_all_bounds(bounds)?;
         solve_within_limits(self.problem, &mut self.session, std::slice::from_mut(&mut self.block), budget)

@@ -5,7 +5,7 @@ use crate::domain::error::Result;
 use crate::problems::commitment::rules::{self, UnitStep};
 use crate::problems::commitment::{Commitment, Prepared};
 use crate::reduction::problem::{Solved, Weighted};
-use crate::solver::{Budget, Effort, Model, Variable, constraint};
+use crate::solver::{Bounds, Budget, Effort, Model, Variable, constraint};
 
 const OWN: Effort = Effort { relative_gap: 1e-5, absolute_gap: 1e-4, max_nodes: i32::MAX };
 /// For several scenarios at once. The decision is priced exactly afterwards, so a proof here is worth little time.
@@ -40,7 +40,7 @@ pub fn solve(problem: &Commitment, scenarios: &[Weighted<'_, Prepared>], budget:
     session.set_integers(&integers, false)?;
     session.set_all_bounds(integers.iter().map(|&on| {
         let whole = searched.value(on).round();
-        (on, whole, whole)
+        Bounds { variable: on, min: whole, max: whole }
     }))?;
     let rounded = solve_within_limits(problem, &mut session, &mut blocks, &budget.without_deadline())?;
 

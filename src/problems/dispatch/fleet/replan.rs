@@ -54,7 +54,7 @@ pub fn replan(restricted: &Restricted<'_>, decision: &[f64], drawn_mw: Vec<f64>,
             for (step, curve) in curves.iter().enumerate() {
                 let place = step * count + storage;
                 powers.drawn_mw[place] = path.drawn_mw[step];
-                let dissipation_price = path.would_burn[step].then(|| mean_discharging_price(curve));
+                let dissipation_price = path.would_dissipate[step].then(|| mean_discharging_price(curve));
                 directions.follow(programme, place, path.drawn_mw[step], dissipation_price);
             }
         }

@@ -24,7 +24,7 @@ pub struct Path {
     /// By step: `p_t`.
     pub drawn_mw: Vec<f64>,
     /// By step: whether dissipation would pay.
-    pub would_burn: Vec<bool>,
+    pub would_dissipate: Vec<bool>,
 }
 
 /// The cheapest path that never charges and discharges at once. Each step has at least two corners, by rising power.
@@ -43,7 +43,7 @@ pub fn best_path(storage: &Storage, hours: f64, capacity_mwh: f64, steps: &[Vec<
     Some(Path {
         cost: path.cost,
         drawn_mw: path.stored_mwh.into_iter().map(|stored_mwh| battery.power_mw(stored_mwh)).collect(),
-        would_burn: costs.iter().map(StepCost::has_concave_kink).collect(),
+        would_dissipate: costs.iter().map(StepCost::has_concave_kink).collect(),
     })
 }
 

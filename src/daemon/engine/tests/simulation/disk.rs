@@ -52,7 +52,7 @@ impl Disk {
                 .scenario()
                 .map(|scenario| Profile::new(site, &delivery, &[scenario.profile().values().to_vec()]));
             match read {
-                Some(Err(reason)) => Update { content: Content::Unfit(reason.to_string()), ..update.clone() },
+                Some(Err(reason)) => Update { content: Content::RefusedBySite(reason.to_string()), ..update.clone() },
                 _ => update.clone(),
             }
         };

@@ -173,7 +173,7 @@ impl<'a> Solver<'a> {
             }
             // A vast overrun closes the gap long before the rows are met, so iterating past that is no failure.
             if iteration == MAX_ITERATIONS || !products.is_finite() {
-                return Err(failed!("the interior point did not settle on {} scenarios", self.scenarios.len()));
+                return Err(failed!("the interior point did not converge on {} scenarios", self.scenarios.len()));
             }
             let factored = self.factor()?;
             let predicted = self.find_newton_direction(Predictor, &factored)?;

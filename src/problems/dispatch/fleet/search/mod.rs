@@ -141,7 +141,7 @@ fn run<const WIDTH: usize>(
             let next = if has_converged[lane] {
                 searches[lane].review(restricted, interior.solution(lane))
             } else {
-                Err(failed!("the interior point did not settle"))
+                Err(failed!("the interior point did not converge"))
             };
             match next {
                 Ok(Next::Solve { back_off }) => back_offs[lane] = back_off,
