@@ -178,7 +178,7 @@ impl Simplex {
                 return Ok(Err(infeasible));
             }
         }
-        Err(failed!("a step's LP did not settle in {MAX_PIVOTS} pivots"))
+        Err(failed!("a step's LP did not converge in {MAX_PIVOTS} pivots"))
     }
 
     /// How much of a move of the parameter by `amount` leaves the basic variables within their bounds. Of those that
