@@ -43,7 +43,8 @@ function methods({ methods: all, currency, scenario_count, k, lower_bound, worst
   return panel(
     `${counted(scenario_count, "scenario")} reduced to ${k}`,
     html`<p>Gaps are from the proven bound on the optimum, ${amount(lower_bound, currency, 2)}. κ counts the
-      ${counted(worst_cases.length, "worst case")} among a method's representatives.
+      ${counted(worst_cases.length, "worst case")} among a method's representatives. PDSR refined uses every
+      scenario; its κ is that of the representatives in its schedule.
       <b>${winners.length ? `Before refining, PDSR loses to ${winners.map((method) => method.name).join(", ")}.` : "No rival does better than PDSR here."}</b></p>
       ${table(headings, rows)}`,
   );

@@ -131,7 +131,7 @@ fn series_seed() -> String {
 fn series(bytes: &[u8]) -> Result<()> {
     let mut forecast = Forecast::empty(SAMPLE.site());
     series_csv::Mapping::default().parse(SAMPLE.site(), "fuzz", &text_of(bytes)?, &mut forecast)?;
-    for (_, timeline) in &forecast.series[0].quantiles {
+    for timeline in forecast.series[0].quantiles.iter().map(|quantile| &quantile.timeline) {
         timeline.day(SAMPLE.site(), SAMPLE.day())?;
     }
     Ok(())

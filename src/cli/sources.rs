@@ -6,7 +6,7 @@ use crate::Site;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::numbers::without_negative_zero;
 use crate::domain::text::{listed, quoted};
-use crate::forecast::{Dependence, Recipe};
+use crate::forecast::{Dependence, NamedPair, Recipe};
 use crate::formats::headings::Unit;
 use crate::formats::series_csv::{BySeries, Mapping, fits};
 
@@ -100,7 +100,9 @@ impl Sources {
                 Correlation::OfPair { first, second, value } => {
                     let seconds = matching(site, second)?;
                     for first in matching(site, first)? {
-                        dependence.pairs.extend(seconds.iter().map(|&second| ([first, second], value)));
+                        dependence.pairs.extend(
+                            seconds.iter().map(|&second| NamedPair { series: [first, second], correlation: value }),
+                        );
                     }
                 }
             }

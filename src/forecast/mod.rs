@@ -15,7 +15,7 @@ use rand_chacha::ChaCha8Rng;
 
 pub use self::history::History;
 use self::history::PastDay;
-pub use self::quantiles::Dependence;
+pub use self::quantiles::{Dependence, NamedPair};
 pub use self::timeline::Timeline;
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::error::{Result, bad_input};
@@ -45,8 +45,14 @@ pub struct Forecast {
 pub struct Columns {
     pub point: Option<Timeline>,
     pub actual: Option<Timeline>,
-    /// Each with its level, between 0 and 1.
-    pub quantiles: Vec<(f64, Timeline)>,
+    pub quantiles: Vec<Quantile>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Quantile {
+    /// Between 0 and 1.
+    pub level: f64,
+    pub timeline: Timeline,
 }
 
 /// How to draw.
@@ -76,7 +82,7 @@ struct Sources {
 
 impl Columns {
     fn median(&self) -> Option<&Timeline> {
-        self.quantiles.iter().find(|(level, _)| *level == MEDIAN).map(|(_, timeline)| timeline)
+        self.quantiles.iter().find(|quantile| quantile.level == MEDIAN).map(|quantile| &quantile.timeline)
     }
 
     fn central(&self) -> Option<&Timeline> {
@@ -84,12 +90,13 @@ impl Columns {
     }
 
     fn first_quantile(&self) -> Option<&Timeline> {
-        self.quantiles.first().map(|(_, timeline)| timeline)
+        self.quantiles.first().map(|quantile| &quantile.timeline)
     }
 
     /// Whether two levels are known, where a point forecast counts as the median.
     fn has_spread(&self) -> bool {
-        self.quantiles.len() > 1 || (self.point.is_some() && self.quantiles.iter().any(|(level, _)| *level != MEDIAN))
+        self.quantiles.len() > 1
+            || (self.point.is_some() && self.quantiles.iter().any(|quantile| quantile.level != MEDIAN))
     }
 }
 

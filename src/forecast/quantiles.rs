@@ -21,7 +21,7 @@ use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-use super::{Columns, DayValues, Forecast};
+use super::{Columns, DayValues, Forecast, Quantile};
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::series::Series;
@@ -42,7 +42,14 @@ pub struct Dependence {
     /// Between the errors of any two series, but for `pairs` and for series that share a column.
     pub correlation: f64,
     /// Two series and their own correlation. Of a pair that is given twice, the last counts.
-    pub pairs: Vec<([usize; 2], f64)>,
+    pub pairs: Vec<NamedPair>,
+}
+
+/// The correlation of two series, by index.
+#[derive(Debug, Clone)]
+pub struct NamedPair {
+    pub series: [usize; 2],
+    pub correlation: f64,
 }
 
 pub struct Copula<'a> {
@@ -152,7 +159,7 @@ fn score_of(level: f64) -> f64 {
 /// Q, by step.
 fn marginals(columns: &Columns, series: &Series, site: &Site, day: &DeliveryDay) -> Result<Vec<Marginal>> {
     let mut levels = Vec::new();
-    for (level, timeline) in &columns.quantiles {
+    for Quantile { level, timeline } in &columns.quantiles {
         levels.push(Level { score: score_of(*level), source: &timeline.source, values: timeline.day(site, day)? });
     }
     levels.sort_by(|a, b| a.score.total_cmp(&b.score));
@@ -188,9 +195,9 @@ fn mixing(forecast: &Forecast, series: &[usize], dependence: &Dependence) -> Res
     let correlation = |a: usize, b: usize| match dependence
         .pairs
         .iter()
-        .rfind(|(pair, _)| a != b && (*pair == [a, b] || *pair == [b, a]))
+        .rfind(|pair| a != b && (pair.series == [a, b] || pair.series == [b, a]))
     {
-        Some(&(_, named)) => named,
+        Some(pair) => pair.correlation,
         None if source(a) == source(b) => 1.0,
         None => dependence.correlation,
     };

@@ -25,7 +25,7 @@ fn flat_forecast(site: &Site, dates: impl IntoIterator<Item = Date> + Clone) -> 
     Forecast { series: site.series().iter().map(columns).collect() }
 }
 
-fn recipe(count: usize, pairs: Vec<([usize; 2], f64)>) -> Recipe {
+fn recipe(count: usize, pairs: Vec<NamedPair>) -> Recipe {
     Recipe { count, seed: 7, window_days: None, dependence: Dependence { memory_hours: 3.0, correlation: 0.0, pairs } }
 }
 
@@ -36,8 +36,10 @@ fn draw(site: &Site, forecast: &Forecast, date: Date, recipe: &Recipe) -> Result
 fn with_quantiles(site: &Site) -> Forecast {
     let mut forecast = flat_forecast(site, [DAY]);
     for (series, low, high) in [(WIND, 0.45, 0.7), (LOAD, 0.4, 0.6), (LOAD + 1, 0.4, 0.6)] {
-        let level =
-            |level: f64, value: f64| (level, timeline(site, &format!("{series} at {level}"), [DAY], |_, _| value));
+        let level = |level: f64, value: f64| Quantile {
+            level,
+            timeline: timeline(site, &format!("{series} at {level}"), [DAY], |_, _| value),
+        };
         forecast.series[series].quantiles = vec![level(0.9, high), level(0.1, low)];
     }
     forecast
@@ -47,7 +49,13 @@ fn with_quantiles(site: &Site) -> Forecast {
 fn skewed_quantiles_are_covered_in_every_step_with_the_stated_correlations() {
     let site = testing::site();
     let count = 4000;
-    let set = draw(&site, &with_quantiles(&site), DAY, &recipe(count, vec![([LOAD + 1, LOAD], 0.7)])).unwrap();
+    let set = draw(
+        &site,
+        &with_quantiles(&site),
+        DAY,
+        &recipe(count, vec![NamedPair { series: [LOAD + 1, LOAD], correlation: 0.7 }]),
+    )
+    .unwrap();
     let values = |series: usize, step: usize| {
         set.profiles().iter().map(|profile| profile.series(series)[step]).collect::<Vec<_>>()
     };
@@ -75,10 +83,12 @@ fn skewed_quantiles_are_covered_in_every_step_with_the_stated_correlations() {
 fn crossed_quantiles_impossible_correlations_and_no_uncertainty_are_refused() {
     let site = testing::site();
     let mut forecast = with_quantiles(&site);
-    let clash = vec![([WIND, LOAD], 0.9), ([WIND, LOAD + 1], 0.9), ([LOAD, LOAD + 1], -0.9)];
+    let clash = [([WIND, LOAD], 0.9), ([WIND, LOAD + 1], 0.9), ([LOAD, LOAD + 1], -0.9)]
+        .map(|(series, correlation)| NamedPair { series, correlation })
+        .into();
     assert_mentions(draw(&site, &forecast, DAY, &recipe(5, clash)).unwrap_err(), &["contradict"]);
     forecast.series[WIND].quantiles[0] =
-        (0.9, timeline(&site, "P90", [DAY], |_, step| if step == 5 { 0.2 } else { 0.7 }));
+        Quantile { level: 0.9, timeline: timeline(&site, "P90", [DAY], |_, step| if step == 5 { 0.2 } else { 0.7 }) };
     assert_mentions(
         draw(&site, &forecast, DAY, &recipe(5, Vec::new())).unwrap_err(),
         &["wind_10, step 6", "0.45 against 0.2"],

@@ -19,7 +19,7 @@ use crate::domain::series::Series;
 use crate::domain::settings::DateOrder;
 use crate::domain::site::Site;
 use crate::domain::text::{listed, quoted};
-use crate::forecast::{Columns, Forecast, Timeline};
+use crate::forecast::{Columns, Forecast, Quantile, Timeline};
 
 /// In English, German, Dutch, French and Spanish, and as pandas calls an index.
 const TIME_WORDS: &str = "time timestamp datetime date day datum zeit zeitstempel zeitpunkt start from von period \
@@ -324,10 +324,9 @@ fn merge(columns: &mut Columns, role: Role, new: Timeline) -> Result<()> {
 }
 
 fn quantile_or_insert(columns: &mut Columns, level: f64, empty: impl FnOnce() -> Timeline) -> &mut Timeline {
-    let place = columns.quantiles.iter().position(|(held_level, _)| *held_level == level).unwrap_or_else(|| {
-        columns.quantiles.push((level, empty()));
+    let place = columns.quantiles.iter().position(|held| held.level == level).unwrap_or_else(|| {
+        columns.quantiles.push(Quantile { level, timeline: empty() });
         columns.quantiles.len() - 1
     });
-    let (_, timeline) = &mut columns.quantiles[place];
-    timeline
+    &mut columns.quantiles[place].timeline
 }

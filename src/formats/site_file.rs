@@ -149,12 +149,14 @@ impl Source<'_> {
     /// The line of a key such as `storage[0].soc_initial`, or of its table if it is left to its default.
     fn line_of(&self, key: &str) -> Option<usize> {
         let document = DeValue::Table(DeTable::parse(self.text).ok()?.into_inner());
-        let (mut value, mut start) = (&document, None);
+        let mut value = &document;
+        let mut start = None;
         for part in key.split(['.', '[', ']']).filter(|part| !part.is_empty()) {
             let Some(found) = part.parse::<usize>().map_or_else(|_| value.get(part), |index| value.get(index)) else {
                 break;
             };
-            (value, start) = (found.get_ref(), Some(found.span().start));
+            value = found.get_ref();
+            start = Some(found.span().start);
         }
         start.map(|start| self.line_at(start))
     }

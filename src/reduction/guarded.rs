@@ -34,7 +34,7 @@ impl<'a, P: TwoStageProblem> Guarded<'a, P> {
                 space.ranges[place]
             ));
         }
-        let constrained = space.constraints.iter().flat_map(|(terms, _)| terms).map(|(place, _)| place);
+        let constrained = space.constraints.iter().flat_map(|constraint| &constraint.terms).map(|(place, _)| place);
         if let Some(place) = space.integers.iter().chain(constrained).find(|&&place| place >= count) {
             return Err(bad_input!("`space` names place {place}, but has only {count} ranges"));
         }

@@ -8,15 +8,20 @@ use std::ops::RangeInclusive;
 
 use crate::solver::{Expression, Model, Variable};
 
-/// Each a place in the decision and its factor, as [`Space::require`] takes them.
-type Terms = Vec<(usize, f64)>;
+/// A sum over a decision, and the range that it must lie in.
+#[derive(Debug, Clone)]
+pub(crate) struct Constraint {
+    /// Each a place in the decision and its factor, as [`Space::require`] takes them.
+    pub terms: Vec<(usize, f64)>,
+    range: RangeInclusive<f64>,
+}
 
 /// A range for each number in a decision, and perhaps whole numbers and linear constraints.
 #[derive(Debug, Clone)]
 pub struct Space {
     pub(crate) ranges: Vec<RangeInclusive<f64>>,
     pub(crate) integers: Vec<usize>,
-    pub(crate) constraints: Vec<(Terms, RangeInclusive<f64>)>,
+    pub(crate) constraints: Vec<Constraint>,
 }
 
 impl Space {
@@ -32,7 +37,7 @@ impl Space {
 
     /// The sum of `factor · decision[place]` over `terms` must lie in `range`, either end of which may be infinite.
     pub fn require(&mut self, terms: impl IntoIterator<Item = (usize, f64)>, range: RangeInclusive<f64>) {
-        self.constraints.push((terms.into_iter().collect(), range));
+        self.constraints.push(Constraint { terms: terms.into_iter().collect(), range });
     }
 
     /// Adds the decision to a model, with its integers relaxed.
@@ -41,7 +46,7 @@ impl Space {
             model.continuous(*range.start(), *range.end(), unit_cost(place))
         };
         let decision: Vec<Variable> = self.ranges.iter().enumerate().map(variable).collect();
-        for (terms, range) in &self.constraints {
+        for Constraint { terms, range } in &self.constraints {
             let sum: Expression = terms.iter().map(|&(place, factor)| factor * decision[place]).sum();
             model.require_within(sum, *range.start(), *range.end());
         }
