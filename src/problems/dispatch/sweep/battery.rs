@@ -17,9 +17,9 @@ pub struct Battery {
     /// `Δ`
     pub hours: f64,
     /// `η_c`: MWh stored per MWh drawn from the grid.
-    pub charge_rate: f64,
+    pub stored_per_drawn: f64,
     /// `1/η_d`: MWh taken from the storage per MWh given to the grid.
-    pub discharge_rate: f64,
+    pub spent_per_given: f64,
     /// How far below and above its starting level the energy may go, per MWh of capacity.
     pub floor: f64,
     pub ceiling: f64,
@@ -34,8 +34,8 @@ impl Battery {
         Self {
             rating_mw: storage.map_or(0.0, |storage| storage.power_mw),
             hours,
-            charge_rate: storage.map_or(1.0, |storage| storage.charge_efficiency),
-            discharge_rate: storage.map_or(1.0, |storage| 1.0 / storage.discharge_efficiency),
+            stored_per_drawn: storage.map_or(1.0, |storage| storage.charge_efficiency),
+            spent_per_given: storage.map_or(1.0, |storage| 1.0 / storage.discharge_efficiency),
             floor: storage.map_or(0.0, |storage| storage.soc_min - storage.soc_initial),
             ceiling: storage.map_or(0.0, |storage| storage.soc_max - storage.soc_initial),
             capacity_price: storage.map_or(0.0, |storage| storage.capacity_price),
@@ -45,13 +45,13 @@ impl Battery {
 
     /// Whether charging and discharging at once would lose energy.
     pub fn can_dissipate(&self) -> bool {
-        self.rating_mw > 0.0 && self.charge_rate < self.discharge_rate
+        self.rating_mw > 0.0 && self.stored_per_drawn < self.spent_per_given
     }
 
     /// MWh in the storage per MWh at the grid.
     #[inline]
     pub fn rate(&self, is_charging: bool) -> f64 {
-        if is_charging { self.charge_rate } else { self.discharge_rate }
+        if is_charging { self.stored_per_drawn } else { self.spent_per_given }
     }
 
     /// `m` from `p`.

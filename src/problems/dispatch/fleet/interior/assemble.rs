@@ -11,8 +11,8 @@
 //! `H` and `B` are what is left of each storage's step once its peak is eliminated.
 
 use super::Interior;
-use super::bound::StepLength;
 use super::elimination::{EliminatedColumn, EliminatedPeak, Rates};
+use super::inequality::StepLength;
 use super::point::{LimitBounds, RangeBounds, StorageBounds};
 use super::system::local_price;
 use crate::problems::dispatch::fleet::programme::{BALANCE, FIRST_LIMIT, StepRows};

@@ -1,6 +1,6 @@
 //! The variables that belong to one step, in terms of those that the Newton system keeps.
 //!
-//! With the linearised prices of [`bound`](super::bound) put in, the condition that a variable's prices balance its
+//! With the linearised prices of [`inequality`](super::inequality) put in, the condition that a variable's prices balance its
 //! cost is one linear equation. For a column, a limit or a peak it holds no other unknown of its kind, and is solved:
 //!
 //! ```text
@@ -19,7 +19,7 @@
 //! both = 1/gain + 1/drain        net = 1/gain − 1/drain        p = net·m − u/gain + v/drain
 //! ```
 
-use super::bound::{Phase, RatioTest};
+use super::inequality::{Phase, RatioTest};
 use super::point::{LimitBounds, RangeBounds, StorageBounds};
 use super::system::Link;
 use crate::problems::dispatch::fleet::programme::Unit;

@@ -16,7 +16,7 @@
 
 use rayon::prelude::*;
 
-use super::bound::{Bound, Corrector, Phase, Predictor, RatioTest, StepLength};
+use super::inequality::{Corrector, Inequality, Phase, Predictor, RatioTest, StepLength};
 use super::point::RangeBounds;
 use super::start::starting_product;
 use super::system::Curvature;
@@ -144,7 +144,7 @@ impl<'a> Solver<'a> {
     }
 
     /// The bounds of the decision itself.
-    fn own_bounds(&mut self) -> impl Iterator<Item = &mut Bound<1>> {
+    fn own_bounds(&mut self) -> impl Iterator<Item = &mut Inequality<1>> {
         let ranges = self.variables.iter_mut().filter_map(|variable| variable.range.as_mut());
         ranges.flat_map(|range| [&mut range.lower, &mut range.upper])
     }

@@ -23,7 +23,7 @@
 //!
 //! From the first point in [`start`], each iteration
 //!
-//! 1. linearises every product ([`bound`]), and eliminates all but `Δe` and `Δy` ([`elimination`], [`assemble`]);
+//! 1. linearises every product ([`inequality`]), and eliminates all but `Δe` and `Δy` ([`elimination`], [`assemble`]);
 //! 2. factors what is left ([`system`]);
 //! 3. solves it twice, for a predictor and a corrector ([`newton`]);
 //! 4. moves nearly as far as the rooms and prices allow.
@@ -44,8 +44,8 @@ macro_rules! with_row_count {
 }
 
 mod assemble;
-mod bound;
 mod elimination;
+mod inequality;
 mod joint;
 mod newton;
 mod point;
@@ -54,8 +54,8 @@ mod solution;
 mod start;
 mod system;
 
-use self::bound::{Corrector, Predictor, StepLength};
 use self::elimination::{EliminatedColumn, EliminatedPeak, Rates};
+use self::inequality::{Corrector, Predictor, StepLength};
 pub use self::joint::{FirstStage, JointSolution, WeightedProgramme, solve_jointly};
 use self::point::Point;
 pub use self::solution::{Plane, Solution, SolvedStep, StorageUse};

@@ -12,8 +12,8 @@
 //! To `q`, the balance adds the trade's change, and a limit adds `Δoverrun − Δslack` at `Δy = 0`.
 
 use super::Interior;
-use super::bound::{Phase, RatioTest};
 use super::elimination::{EliminatedColumn, EliminatedPeak, Rates};
+use super::inequality::{Phase, RatioTest};
 use super::point::{Shift, StorageBounds};
 use super::system::local_price;
 use crate::problems::dispatch::fleet::programme::{BALANCE, FIRST_LIMIT};

@@ -6,31 +6,31 @@
 //! c = charged / gain        d = discharged / drain        x = the room above its lower bound
 //! ```
 
-use super::bound::{Bound, StepLength};
+use super::inequality::{Inequality, StepLength};
 use crate::solver::{Lanes, with_wide_vectors};
 
 /// The five inequalities of one storage in one step.
 #[derive(Clone, Copy)]
 pub struct StorageBounds<const WIDTH: usize> {
-    pub charged: Bound<WIDTH>,
-    pub discharged: Bound<WIDTH>,
-    pub power: Bound<WIDTH>,
-    pub headroom: Bound<WIDTH>,
-    pub reserve: Bound<WIDTH>,
+    pub charged: Inequality<WIDTH>,
+    pub discharged: Inequality<WIDTH>,
+    pub power: Inequality<WIDTH>,
+    pub headroom: Inequality<WIDTH>,
+    pub reserve: Inequality<WIDTH>,
 }
 
 /// The two ends of a variable's range.
 #[derive(Clone, Copy)]
 pub struct RangeBounds<const WIDTH: usize> {
-    pub lower: Bound<WIDTH>,
-    pub upper: Bound<WIDTH>,
+    pub lower: Inequality<WIDTH>,
+    pub upper: Inequality<WIDTH>,
 }
 
 /// `slack ≥ 0` and `overrun ≥ 0` of one limit. Their prices are `y` and `ρ − y`.
 #[derive(Clone, Copy)]
 pub struct LimitBounds<const WIDTH: usize> {
-    pub slack: Bound<WIDTH>,
-    pub overrun: Bound<WIDTH>,
+    pub slack: Inequality<WIDTH>,
+    pub overrun: Inequality<WIDTH>,
 }
 
 /// How far a storage's limits have yet to move to be the true ones. They start wider, so that there is an interior even
@@ -71,8 +71,8 @@ impl<const WIDTH: usize> RangeBounds<WIDTH> {
     /// For a variable that lies this far above its least value, and this far below its greatest.
     pub fn centred(above_min: f64, below_max: f64, product: f64) -> Self {
         Self {
-            lower: Bound::centred(Lanes::all(above_min), product),
-            upper: Bound::centred(Lanes::all(below_max), product),
+            lower: Inequality::centred(Lanes::all(above_min), product),
+            upper: Inequality::centred(Lanes::all(below_max), product),
         }
     }
 }
@@ -152,7 +152,7 @@ fn blend<const WIDTH: usize>(value: &mut Lanes<WIDTH>, other: Lanes<WIDTH>, shar
 }
 
 #[inline(always)]
-fn blend_bound<const WIDTH: usize>(bound: &mut Bound<WIDTH>, other: &Bound<WIDTH>, share: Lanes<WIDTH>) {
+fn blend_bound<const WIDTH: usize>(bound: &mut Inequality<WIDTH>, other: &Inequality<WIDTH>, share: Lanes<WIDTH>) {
     blend(&mut bound.room, other.room, share);
     blend(&mut bound.price, other.price, share);
 }

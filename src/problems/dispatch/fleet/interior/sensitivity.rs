@@ -13,7 +13,7 @@
 //! curvature, once `e` and `y` have followed, is the Schur complement `own − Gᵀ·M⁻¹·G`.
 
 use super::Interior;
-use super::bound::Phase;
+use super::inequality::Phase;
 use super::system::{CapacityColumns, Curvature, local_price};
 use crate::problems::dispatch::fleet::programme::BALANCE;
 use crate::solver::dense::PIVOT_FLOOR;

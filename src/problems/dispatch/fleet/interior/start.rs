@@ -11,7 +11,7 @@
 //!
 //! The rows need not be met, and a storage's limits start too wide. Newton steps remove both errors.
 
-use super::bound::Bound;
+use super::inequality::Inequality;
 use super::point::{LimitBounds, Point, RangeBounds, Shift, StorageBounds};
 use crate::problems::dispatch::fleet::programme::{Column, FIRST_LIMIT, Programme, StepRows};
 use crate::reduction::problem::dot;
@@ -85,11 +85,11 @@ impl<const WIDTH: usize> Point<WIDTH> {
             let reserve_mwh = capacity_mwh * -unit.floor + (MARGIN - peak_mwh);
             let least_mwh = Lanes::all(power_mw * unit.gain);
             first_step.push(StorageBounds {
-                charged: Bound::centred(Lanes::all(peak_mwh), product),
-                discharged: Bound::centred(Lanes::all(peak_mwh), product),
-                power: Bound::centred(Lanes::all(spare_mw), product),
-                headroom: Bound::centred(headroom_mwh.max(least_mwh), product),
-                reserve: Bound::centred(reserve_mwh.max(least_mwh), product),
+                charged: Inequality::centred(Lanes::all(peak_mwh), product),
+                discharged: Inequality::centred(Lanes::all(peak_mwh), product),
+                power: Inequality::centred(Lanes::all(spare_mw), product),
+                headroom: Inequality::centred(headroom_mwh.max(least_mwh), product),
+                reserve: Inequality::centred(reserve_mwh.max(least_mwh), product),
             });
             self.shifts.push(Shift {
                 power_mw: Lanes::all(unit.power_mw.max(MARGIN) - power_mw),
@@ -134,7 +134,7 @@ fn starting_limit<const WIDTH: usize>(
     // Where the slack and the overrun would be equal.
     let even_mw = 2.0 * product / step.overrun_price;
     let other_mw = |room_mw: f64| 0.5 * even_mw / (1.0 - 0.5 * even_mw / room_mw);
-    let centred = |room_mw: f64| Bound::centred(Lanes::all(room_mw), product);
+    let centred = |room_mw: f64| Inequality::centred(Lanes::all(room_mw), product);
     let unavoidable_mw = -step.targets_mw[row] - swing_mw - relief_mw;
     if unavoidable_mw > even_mw {
         return LimitBounds { slack: centred(other_mw(unavoidable_mw)), overrun: centred(unavoidable_mw) };
@@ -157,8 +157,8 @@ impl Point<1> {
             for column in &step.columns[shape.column_count..] {
                 let price = start.columns[larger.columns.len()].lower.price;
                 larger.columns.push(RangeBounds {
-                    lower: Bound::new(Lanes::ZERO, price),
-                    upper: Bound::new(Lanes([column.max_mw]), Lanes::ZERO),
+                    lower: Inequality::new(Lanes::ZERO, price),
+                    upper: Inequality::new(Lanes([column.max_mw]), Lanes::ZERO),
                 });
             }
             larger.row_prices.extend(row_prices.by_ref().take(shape.row_count));
@@ -179,6 +179,6 @@ fn added_limit(at_start: LimitBounds<1>, overrun_price: f64, share: f64) -> Limi
     if at_start.overrun.room[0] > at_start.slack.room[0] {
         return at_start;
     }
-    let slack = Bound::new(at_start.slack.room * share.sqrt(), at_start.slack.price * share.sqrt());
-    LimitBounds { slack, overrun: Bound::new(Lanes::ZERO, Lanes([overrun_price]) - slack.price) }
+    let slack = Inequality::new(at_start.slack.room * share.sqrt(), at_start.slack.price * share.sqrt());
+    LimitBounds { slack, overrun: Inequality::new(Lanes::ZERO, Lanes([overrun_price]) - slack.price) }
 }

@@ -57,11 +57,11 @@ impl Drawn {
 
     /// The three terms of `w_max`.
     fn limits(battery: &Battery) -> [Self; LIMIT_COUNT] {
-        let per_charged = 1.0 / battery.charge_rate;
-        let per_discharged = 1.0 / battery.discharge_rate;
-        let per_shared = 2.0 / (battery.charge_rate + battery.discharge_rate);
+        let per_charged = 1.0 / battery.stored_per_drawn;
+        let per_discharged = 1.0 / battery.spent_per_given;
+        let per_shared = 2.0 / (battery.stored_per_drawn + battery.spent_per_given);
         let by_rating = Self {
-            constant: battery.rating_mw * battery.hours * (per_shared * battery.discharge_rate - 1.0),
+            constant: battery.rating_mw * battery.hours * (per_shared * battery.spent_per_given - 1.0),
             ..Self::per_stored(per_shared)
         };
         let by_ceiling = Self {

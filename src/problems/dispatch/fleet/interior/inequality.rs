@@ -33,12 +33,12 @@ const TRUST_PER_LENGTH: f64 = 5.0;
 ///
 /// | After | `first` | `second` |
 /// |---|---|---|
-/// | [`Bound::advance`] | `1 / (room · price)` | |
+/// | [`Inequality::advance`] | `1 / (room · price)` | |
 /// | the predictor | the same | `Δroom′·Δprice′` |
 /// | the corrector | `Δroom` | `Δprice` |
 #[derive(Clone, Copy, Default)]
 #[repr(align(32))]
-pub struct Bound<const WIDTH: usize> {
+pub struct Inequality<const WIDTH: usize> {
     pub room: Lanes<WIDTH>,
     pub price: Lanes<WIDTH>,
     first: Lanes<WIDTH>,
@@ -66,14 +66,14 @@ pub struct RatioTest<const WIDTH: usize> {
 /// The predictor or the corrector.
 pub trait Phase<const WIDTH: usize>: Copy + Sync {
     /// `value + centring`. The predictor is spared the addition.
-    fn plus_centring(self, bound: &Bound<WIDTH>, value: Lanes<WIDTH>) -> Lanes<WIDTH>;
+    fn plus_centring(self, bound: &Inequality<WIDTH>, value: Lanes<WIDTH>) -> Lanes<WIDTH>;
 
     /// Notes `Δroom`, and the `Δprice` that follows from it.
-    fn record(self, bound: &mut Bound<WIDTH>, room_change: Lanes<WIDTH>, ratios: &mut RatioTest<WIDTH>);
+    fn record(self, bound: &mut Inequality<WIDTH>, room_change: Lanes<WIDTH>, ratios: &mut RatioTest<WIDTH>);
 
     /// `price + Δprice`.
     #[inline(always)]
-    fn price_after(self, bound: &Bound<WIDTH>, room_change: Lanes<WIDTH>) -> Lanes<WIDTH> {
+    fn price_after(self, bound: &Inequality<WIDTH>, room_change: Lanes<WIDTH>) -> Lanes<WIDTH> {
         self.plus_centring(bound, -(bound.curvature() * room_change))
     }
 }
@@ -89,7 +89,7 @@ pub struct Corrector<const WIDTH: usize> {
     trust: Lanes<WIDTH>,
 }
 
-impl<const WIDTH: usize> Bound<WIDTH> {
+impl<const WIDTH: usize> Inequality<WIDTH> {
     #[inline(always)]
     pub fn new(room: Lanes<WIDTH>, price: Lanes<WIDTH>) -> Self {
         Self { room, price, ..Self::default() }
@@ -102,8 +102,8 @@ impl<const WIDTH: usize> Bound<WIDTH> {
     }
 
     #[inline(always)]
-    pub fn lane(&self, lane: usize) -> Bound<1> {
-        Bound::new(Lanes([self.room[lane]]), Lanes([self.price[lane]]))
+    pub fn lane(&self, lane: usize) -> Inequality<1> {
+        Inequality::new(Lanes([self.room[lane]]), Lanes([self.price[lane]]))
     }
 
     /// Follows the corrector, readies the bound for the next iteration, and gives its product.
@@ -147,12 +147,12 @@ impl<const WIDTH: usize> Bound<WIDTH> {
 
 impl<const WIDTH: usize> Phase<WIDTH> for Predictor {
     #[inline(always)]
-    fn plus_centring(self, _: &Bound<WIDTH>, value: Lanes<WIDTH>) -> Lanes<WIDTH> {
+    fn plus_centring(self, _: &Inequality<WIDTH>, value: Lanes<WIDTH>) -> Lanes<WIDTH> {
         value
     }
 
     #[inline(always)]
-    fn record(self, bound: &mut Bound<WIDTH>, room_change: Lanes<WIDTH>, ratios: &mut RatioTest<WIDTH>) {
+    fn record(self, bound: &mut Inequality<WIDTH>, room_change: Lanes<WIDTH>, ratios: &mut RatioTest<WIDTH>) {
         let by_room = bound.price * room_change;
         let room_gained = by_room * bound.inverse_product();
         let price_used = room_gained + 1.0;
@@ -198,12 +198,12 @@ impl<const WIDTH: usize> Corrector<WIDTH> {
 
 impl<const WIDTH: usize> Phase<WIDTH> for Corrector<WIDTH> {
     #[inline(always)]
-    fn plus_centring(self, bound: &Bound<WIDTH>, value: Lanes<WIDTH>) -> Lanes<WIDTH> {
+    fn plus_centring(self, bound: &Inequality<WIDTH>, value: Lanes<WIDTH>) -> Lanes<WIDTH> {
         value + (self.target_product - self.trust * bound.second_order_term()) * bound.inverse_room()
     }
 
     #[inline(always)]
-    fn record(self, bound: &mut Bound<WIDTH>, room_change: Lanes<WIDTH>, ratios: &mut RatioTest<WIDTH>) {
+    fn record(self, bound: &mut Inequality<WIDTH>, room_change: Lanes<WIDTH>, ratios: &mut RatioTest<WIDTH>) {
         let room_used = -(bound.inverse_room() * room_change);
         let price_used =
             (self.trust * bound.second_order_term() - self.target_product) * bound.inverse_product() - room_used + 1.0;
