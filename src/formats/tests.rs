@@ -127,12 +127,24 @@ fn a_bad_site_is_refused_by_key_and_line() {
     }
 }
 
+/// As the refusal of an unknown key lists them. A serialised site would lack those that are left out at their default.
+fn known_keys(table: &str) -> Vec<String> {
+    let header =
+        SITE_FILE.lines().find(|line| line.starts_with('[') && line.trim_matches(['[', ']']) == table).unwrap();
+    let text = SITE_FILE.replacen(&format!("\n{header}\n"), &format!("\n{header}\nnot_a_key = 0\n"), 1);
+    let refusal = site_file::parse(&text, GRID_FILE).unwrap_err().to_string();
+    let (_, expected) = refusal.split_once("expected").unwrap();
+    let keys: Vec<String> = expected.split('`').skip(1).step_by(2).map(String::from).collect();
+    assert!(!keys.is_empty(), "{refusal}");
+    keys
+}
+
 #[test]
 fn the_shipped_site_lists_every_key_and_its_true_default() {
     let settings = |text: &str| serde_json::json!(site_file::parse(text, GRID_FILE).unwrap().as_written());
     let shipped = settings(SITE_FILE);
     for (table, keys) in shipped.as_object().unwrap().iter().filter(|(table, _)| *table != "generator") {
-        for key in keys.get(0).unwrap_or(keys).as_object().unwrap().keys() {
+        for key in &known_keys(table) {
             let line = SITE_FILE.lines().find(|line| line.trim_start_matches("# ").starts_with(&format!("{key} = ")));
             let line = line.unwrap_or_else(|| panic!("{table}.{key} is not listed"));
             if keys.get(key).is_some_and(|default| !default.is_null()) {
