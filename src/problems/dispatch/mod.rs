@@ -3,42 +3,44 @@
 //! # The model
 //!
 //! A day ahead, the operator fixes a trade `P_t` for each step `t` of `Δ` hours, where positive buys, and a capacity
-//! `E_j` for each storage `j`. A *decision* is the vector `x = (P_1 … P_T, E_1 … E_J)`. Once scenario `s` is known,
-//! a *dispatch* follows it at least cost. With `γ_s` the probabilities and `L` the site's `max_trade_mw`:
+//! `E_j` for each storage `j`. A *decision* is the vector `z = (P_1 … P_T, E_1 … E_J)`. Once scenario `ω` is known,
+//! a *dispatch* follows it at least cost. The symbols are those of `docs/method.md`. With `γ_ω` the probabilities and
+//! `X` the site's `max_trade_mw`:
 //!
 //! ```text
-//! minimise  Σ_s γ_s · C_s(x)     over  −L ≤ P_t ≤ L,   0 ≤ E_j ≤ max_capacity_j
+//! minimise  Σ_ω γ_ω · cost(z, ω)     over  −X ≤ P_t ≤ X,   0 ≤ E_j ≤ max_capacity_j
 //!
-//! C_s(x) = Σ_j capacity_price_j · E_j
-//!        + min Σ_t Δ · ( π_t · P_t + buy_t · b_t − sell_t · z_t + Σ_l penalty_l · u_lt )
+//! cost(z, ω) = Σ_j capacity_price_j · E_j
+//!            + min Σ_t Δ · ( π_t·P_t + π⁺_t·b_t − π⁻_t·s_t + Σ_k c_k·u_kt )
 //!
-//! exchange    X_t = net demand_t + Σ_j (c_jt − d_jt) + Σ_l mw_l · u_lt,      −L ≤ X_t ≤ L
-//! imbalance   X_t = P_t + b_t − z_t,                                         0 ≤ b_t, z_t ≤ L
-//! levers      0 ≤ u_lt ≤ the load or the output that is there
-//! storage     e_jt = e_j,t−1 + Δ · (charge_efficiency_j · c_jt − d_jt / discharge_efficiency_j)
+//! exchange    x_t = d_t + Σ_j (p⁺_jt − p⁻_jt) + Σ_k a_k·u_kt,      −X ≤ x_t ≤ X
+//! imbalance   x_t = P_t + b_t − s_t,                               0 ≤ b_t, s_t ≤ X
+//! levers      0 ≤ u_kt ≤ the load or the output that is there
+//! storage     e_jt = e_j,t−1 + Δ · (η_c·p⁺_jt − p⁻_jt/η_d)
 //!             soc_min_j · E_j ≤ e_jt ≤ soc_max_j · E_j,      e_j0 = e_jT = soc_initial_j · E_j
-//!             0 ≤ c_jt, d_jt ≤ power_j,                      c_jt · d_jt = 0
+//!             0 ≤ p⁺_jt, p⁻_jt ≤ power_j,                    p⁺_jt · p⁻_jt = 0
 //! grid        every voltage and every rated flow within its limits, by LinDistFlow
 //! ```
 //!
-//! `π` is the day-ahead price. Imbalance `b` is bought above it and `z` is sold below it ([`Prices`]). A *lever* `u`
-//! sheds load at a bus (`mw = −1`) or curtails a plant (`mw = 1`). `c` and `d` charge and discharge, and `e` is the
-//! stored energy. `C_s(x)` is infinite if no dispatch follows `x`.
+//! `d` is the net demand and `π` the day-ahead price. Imbalance `b` is bought above it and `s` is sold below it
+//! ([`Prices`]). A *lever* `u` sheds load at a bus (`a = −1`) or curtails a plant (`a = 1`), at the penalty `c`. `p⁺`
+//! and `p⁻` charge and discharge, and `e` is the stored energy, which the evaluators count from its starting level. The
+//! cost is infinite if no dispatch follows `z`.
 //!
-//! Only `c · d = 0` is not linear. The *relaxation* drops it. A storage can then *dissipate* energy by charging and
+//! Only `p⁺ · p⁻ = 0` is not linear. The *relaxation* drops it. A storage can then *dissipate* energy by charging and
 //! discharging at once, which pays at a negative price or an upper voltage limit. So the relaxation gives bounds and
 //! cuts, and a cost comes from a dispatch that keeps the rule. The conic model is the one exception.
 //!
 //! # How an entry of F is priced
 //!
-//! `F[i][j] = C_j(x_i)`, where `x_i` is scenario `i`'s *own* decision, the one that minimises `C_i`.
+//! `F[i][j] = cost(z_i, j)`, where `z_i` is scenario `i`'s *own* decision, the one with the least cost in it.
 //!
 //! 1. [`Method::of`] picks the site's [`Evaluator`]: the [`sweep`] for at most one storage, the interior point in
 //!    [`fleet`] for several, or [`highs`] or [`conic`] where the site asks for them.
 //! 2. [`Keyed::prepare`] works out what holds for any decision, once for each scenario. [`Dispatch::step`] gives each
 //!    step's demand, levers, prices and flows. For the sweep, those become a curve of cost against storage power.
-//! 3. [`TwoStageProblem::solve_own`] finds `x_i`.
-//! 4. [`TwoStageProblem::price`] takes scenario `j` and all the `x_i`, and gives column `j`. It goes through
+//! 3. [`TwoStageProblem::solve_own`] finds `z_i`.
+//! 4. [`TwoStageProblem::price`] takes scenario `j` and all the `z_i`, and gives column `j`. It goes through
 //!    [`fallback`], which hands a failure to HiGHS, and [`one_storage`] to [`sweep::Sweep::price`]. That shifts each
 //!    step's curve by the trade, finds the cheapest path of stored energy within the capacity by dynamic programming,
 //!    and adds the day-ahead cost.
@@ -46,26 +48,7 @@
 //!
 //! No entry is replayed, but a decision that is published is: [`audit`] has the [`checker`] do that.
 //!
-//! # Adding a key to a storage
-//!
-//! 1. Add the field to [`Storage`], with a default that changes no cost, and its range to `domain::settings_rules`.
-//!    List it in `docs/reference.md`. The digest covers it by itself. To keep the stored entries of sites that do not
-//!    set it, leave it out of the serialised form while it has its default (`skip_serializing_if`).
-//! 2. State it in each place that models a storage. A search for `soc_initial` finds them all:
-//!
-//!    | Where | For |
-//!    |---|---|
-//!    | `builder.rs` | HiGHS and the conic model |
-//!    | `sweep/battery.rs` | one storage, and replanning each of several |
-//!    | `fleet/programme.rs` | the interior point |
-//!    | `unkept.rs` | why a scenario is unservable, if the key limits the storage |
-//!    | `response.rs` | the stored energy that the console shows |
-//!    | `checker.rs` | the replay, written afresh, as it shares no code with the others |
-//!    | `tests/literal.rs` | the model with no shortcuts |
-//!
-//! 3. Draw values for it in `tests/random.rs`. The tests beside that file then hold the evaluators, the checker and
-//!    the literal model equal, and so show a place that was missed.
-//!
+//! `docs/extending.md` lists each place that a new key of a storage must reach.
 //! A new lever goes in [`step`], and a new limit of the grid in [`feeder`]. The linear evaluators all read them there.
 
 mod ac_check;

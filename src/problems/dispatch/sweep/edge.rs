@@ -1,8 +1,8 @@
 //! Decisions on the edge of what a scenario can follow.
 //!
 //! A best decision often lies on that edge, and a solver returns it only to within its own tolerance. So a decision
-//! without a dispatch is tried again with some *slack*: every limit on power, and the capacity, is widened by the
-//! least of a few tiny amounts that gives it one. All of them are well within what the checker allows.
+//! without a dispatch is tried again with some *slack*: the limits of the grid and the market, and the capacity, are
+//! widened by the least of a few tiny amounts that gives it one. All of them are well within what the checker allows.
 //!
 //! Feasibility needs no costs. The energies that can be reached after a step are an interval, and the day has a
 //! dispatch if none of these is empty:

@@ -101,7 +101,7 @@ impl<const WIDTH: usize> LaneRecursion<WIDTH> {
         self.missing_mwh[lane] <= FEASIBLE_MWH
     }
 
-    /// [`Curves::cost`], the conversion to energy and the convolution, in one.
+    /// [`Curves::cost`], [`StepCost::convert_to_energy`] and the convolution, in one.
     #[inline(always)]
     fn advance(&mut self, curves: &Curves, curve: &StepCurve, battery: &Battery, trade_mw: [f64; WIDTH]) {
         let lowest_mwh = battery.stored_mwh(curve.lowest_mw);

@@ -99,7 +99,7 @@ impl StepCost {
         }
     }
 
-    /// From `g` to `h`.
+    /// From `g` to `h`. `lanes.rs` does the same for several decisions at once, and must change with it.
     pub fn convert_to_energy(&mut self, battery: &Battery) {
         self.start = battery.stored_mwh(self.start);
         self.cost_at_start *= battery.hours;
