@@ -51,6 +51,10 @@ export type Entry1 =
       action: "release";
     };
 /**
+ * What a plan was made from.
+ */
+export type PlanKind = "refined" | "reduced" | "mean-forecast" | "perfect-foresight";
+/**
  * An action, and what has become of it.
  */
 export type RecordedAction = {
@@ -205,7 +209,7 @@ export interface Summary {
   cost_interval: [number, number] | null;
   cost_per_day: number;
   curtailed_mwh: number;
-  name: string;
+  name: PlanKind;
   /**
    * @minItems 2
    * @maxItems 2
@@ -424,7 +428,7 @@ export interface BetaPoint {
   spdd: number;
 }
 /**
- * Each from 0 at its least in the sweep to 1 at its greatest.
+ * Each from 0 at its least in the scan of β to 1 at its greatest.
  */
 export interface Normalised {
   k_over_n: number | null;
@@ -506,7 +510,7 @@ export interface Row {
   storage_mwh: number | null;
   weights: number[];
   /**
-   * The paper's κ.
+   * The paper's κ: the worst cases among the representatives.
    */
   worst_cases_captured: number;
 }
