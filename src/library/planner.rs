@@ -17,8 +17,8 @@ const MAX_THREADS: usize = 1024;
 /// Plans a day again and again as its scenarios change.
 ///
 /// It keeps F, the cost of each scenario's own best decision in every other scenario, for the set that it was last
-/// given. A scenario that joins N others then costs one row and one column, 2N + 1 entries, and a change of weight or id
-/// costs none. So keep a planner for each site and day that is in work.
+/// given. A scenario that joins N others then costs one row and one column, 2N + 1 entries, and a change of weight or
+/// id costs none. So keep a planner for each site and day that is in work.
 ///
 /// An option replaces the site's key of the same meaning, and is checked when a plan is made.
 #[derive(Default)]

@@ -22,7 +22,8 @@ use crate::reduction::problem::Priced;
 use crate::reduction::progress::Activity;
 use crate::solver::Budget;
 
-/// The improved decision, or else the basis's, as the first provisional revision. The daemon numbers and stamps its own.
+/// The improved decision, or else the basis's, as the first provisional revision. The daemon numbers and stamps its
+/// own.
 pub fn write(
     context: &Context<'_>,
     basis: &Basis,

@@ -15,8 +15,8 @@
 //! 4. In `tests/`, hold a power flow on the import to that of the format's own tool. Add a seed to `fuzz/parsers.rs`.
 //!
 //! The rest is shared. `fusing` takes out rings of switches and merges parallel branches, `bus_names` finds the buses
-//! that a site names, and `into_site_grid` gives each problem its grid. A grid is digested with every plan, so a change to
-//! the last bit of an imported number makes stored costs out of date.
+//! that a site names, and `into_site_grid` gives each problem its grid. A grid is digested with every plan, so a change
+//! to the last bit of an imported number makes stored costs out of date.
 
 mod bus_names;
 mod case_error;

@@ -303,7 +303,8 @@ proptest! {
                 }
             });
             let set = renamed(&day(&site, season, 10), &members);
-            prop_assert_eq!(planner.whole_matrix(&set, false, &()).unwrap(), DayPlanner::default().whole_matrix(&set, false, &()).unwrap());
+            let cold = DayPlanner::default().whole_matrix(&set, false, &()).unwrap();
+            prop_assert_eq!(planner.whole_matrix(&set, false, &()).unwrap(), cold);
             prop_assert_eq!(
                 timeless(planner.plan(&set, &Options::default(), &()).unwrap()),
                 timeless(plan(&set).unwrap())

@@ -1,6 +1,6 @@
 //! The *relaxation*: one scenario's dispatch as a linear programme, in which a storage may charge and discharge at
-//! once. Every module of the fleet uses these symbols. They are a linear programme's, so `c`, `d`, `x`, `P`, `ρ` and `π`
-//! do not mean what they do in the dispatch's model and in the sweep.
+//! once. Every module of the fleet uses these symbols. They are a linear programme's, so `c`, `d`, `x`, `P`, `ρ` and
+//! `π` do not mean what they do in the dispatch's model and in the sweep.
 //!
 //! ```text
 //! t, s, i, j        a step of Δt hours, a storage, a row of a step, a column of a step

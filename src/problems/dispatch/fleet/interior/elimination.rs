@@ -1,7 +1,8 @@
 //! The variables that belong to one step, in terms of those that the Newton system keeps.
 //!
-//! With the linearised prices of [`inequality`](super::inequality) put in, the condition that a variable's prices balance its
-//! cost is one linear equation. For a column, a limit or a peak it holds no other unknown of its kind, and is solved:
+//! With the linearised prices of [`inequality`](super::inequality) put in, the condition that a variable's prices
+//! balance its cost is one linear equation. For a column, a limit or a peak it holds no other unknown of its kind, and
+//! is solved:
 //!
 //! ```text
 //! column   Δx       = θ · (rhs − Σi f·Δy)                  θ = 1 / (κ_lower + κ_upper)
