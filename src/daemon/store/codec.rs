@@ -87,7 +87,7 @@ pub fn encode_site(site: &Site) -> Result<Vec<u8>, Fault> {
 
 pub fn decode_site(blob: &[u8]) -> Result<Site, Fault> {
     let (settings, grid, grid_remarks): (Settings, Grid, Vec<String>) = decode_json(blob)?;
-    Site::new(settings, grid, grid_remarks).map_err(|fault| unreadable(format!("{}: {}", fault.key, fault.message)))
+    Site::new(settings, grid, grid_remarks).map_err(|fault| unreadable(fault.into_error()))
 }
 
 /// A scenario's values under the names of their series, so that it outlives a changed site.
