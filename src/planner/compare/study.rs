@@ -16,6 +16,7 @@ use crate::planner::{DayPlanner, Observer};
 use crate::problems::{Checked, Prepared, Problem, Totals};
 use crate::reduction::baselines::{Features, Group, Method, Representative};
 use crate::reduction::distance::Distances;
+use crate::reduction::matrix::Admitted;
 use crate::reduction::outliers::worst_cases;
 use crate::reduction::problem::{Keyed, Priced, TwoStageProblem, Weighted, dot};
 use crate::solver::Budget;
@@ -32,7 +33,7 @@ pub struct Study<'a> {
     /// For all of F, and so including `own_seconds`.
     pub matrix_seconds: f64,
     problem: Problem,
-    prepared: Vec<Arc<Prepared>>,
+    admitted: Admitted<Prepared>,
     own_costs: Vec<f64>,
     own_seconds: f64,
     flows_mw: Timed<Vec<Vec<f64>>>,
@@ -48,10 +49,10 @@ impl<'a> Study<'a> {
     ) -> Result<Self> {
         let problem = Problem::new(set.site(), set.day());
         let budget = Budget::unlimited();
-        let Timed { value: prepared, seconds: own_seconds } = timed(|| {
+        let Timed { value: admitted, seconds: own_seconds } = timed(|| {
             let admitted = planner.matrix.admit(&problem, &set.profiles(), &budget)?;
             planner.matrix.solve_own(&problem, &admitted.keys, &budget, observer)?;
-            Ok(admitted.prepared)
+            Ok(admitted)
         })?;
         let Timed { value: costs, seconds: entry_seconds } =
             timed(|| Ok(planner.whole_matrix(set, set_wide_ties, observer)?.costs))?;
@@ -64,7 +65,7 @@ impl<'a> Study<'a> {
             matrix_seconds: own_seconds + entry_seconds,
             own_costs: (0..set.count()).map(|scenario| costs.get(scenario, scenario)).collect(),
             problem,
-            prepared,
+            admitted,
             own_seconds,
         })
     }
@@ -103,7 +104,7 @@ impl<'a> Study<'a> {
     }
 
     fn scenarios(&self) -> Vec<Weighted<'_, Prepared>> {
-        self.prepared.iter().map(Arc::as_ref).zip(self.probabilities.iter().copied()).collect()
+        self.admitted.weighted(&self.probabilities)
     }
 
     pub fn expected_cost(&self, priced: &Priced) -> f64 {
@@ -120,7 +121,7 @@ impl<'a> Study<'a> {
 
     fn prepare(&self, representative: &Representative) -> Result<Arc<Prepared>> {
         match representative {
-            Representative::Scenario(scenario) => Ok(self.prepared[*scenario].clone()),
+            Representative::Scenario(scenario) => Ok(self.admitted.prepared[*scenario].clone()),
             Representative::Centre(values) => {
                 self.problem.prepare(&self.set.profiles()[0].with_values(values.clone())).map(Arc::new)
             }
