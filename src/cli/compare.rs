@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use super::output::{Output, money, note, percent, table};
 use super::progress::Progress;
 use crate::domain::error::Result;
+use crate::domain::numbers::LEAST_MONEY_SHOWN;
 use crate::domain::text::counted;
 use crate::formats::files::write_atomically;
 use crate::formats::schedule_files::pretty_json;
@@ -14,8 +15,6 @@ use crate::views::{self, page};
 use crate::{ScenarioSet, Site};
 
 const MISSING: &str = "–";
-/// A rival wins only by an amount that shows in the table: half a cent.
-const LEAST_WIN: f64 = 0.005;
 
 /// Compare PDSR with the paper's ten rival methods, and with what is usual today
 #[derive(clap::Args)]
@@ -113,7 +112,8 @@ fn method_table(found: &Comparison) -> String {
 }
 
 fn verdict(found: &Comparison) -> String {
-    let gap_to_beat = found.pdsr().gap - LEAST_WIN;
+    // A rival wins only by an amount that shows in the table.
+    let gap_to_beat = found.pdsr().gap - LEAST_MONEY_SHOWN;
     let winners: Vec<&str> = found.rivals().iter().filter(|row| row.gap < gap_to_beat).map(|row| row.name).collect();
     if winners.is_empty() {
         "No rival does better than PDSR here.".into()

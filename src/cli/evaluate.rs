@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
-use super::output::{LEAST_MONEY_SHOWN, Output, money, percent, table};
+use super::output::{Output, money, percent, table};
 use crate::domain::error::Result;
+use crate::domain::numbers::LEAST_MONEY_SHOWN;
 use crate::domain::text::counted;
 use crate::formats::files::name_of;
 use crate::{Decision, Evaluation, ScenarioSet, Site};

@@ -6,10 +6,9 @@ use comfy_table::{CellAlignment, Table, presets};
 use serde::Serialize;
 
 use crate::domain::error::{Result, failed};
+use crate::domain::numbers::LEAST_MONEY_SHOWN;
 use crate::formats::schedule_files::pretty_json;
 
-/// A smaller amount is written as 0.00.
-pub const LEAST_MONEY_SHOWN: f64 = 0.005;
 const DIGITS_IN_GROUP: usize = 3;
 
 #[derive(Clone, Copy)]

@@ -4,6 +4,7 @@ use super::basis::Improvement;
 use super::context::Context;
 use super::flags::unservable;
 use crate::domain::model::{DispatchModel, Model};
+use crate::domain::numbers::LEAST_MONEY_SHOWN;
 use crate::domain::schedule::{AcCheck, Cause, Ending, Method, Schedule};
 use crate::domain::text::counted;
 use crate::domain::warning::{Warning, WarningKind};
@@ -11,8 +12,6 @@ use crate::domain::warning::{Warning, WarningKind};
 /// A true voltage this far beyond its limit is worth a warning, and so is a loading above this.
 const VOLTAGE_SLACK_PU: f64 = 0.002;
 const MAX_LOADING_PERCENT: f64 = 101.0;
-/// A smaller amount is printed as 0.00.
-const HALF_A_CENT: f64 = 0.005;
 
 /// In the order in which they are published.
 pub fn all(
@@ -37,7 +36,7 @@ pub fn all(
         warnings
             .extend(of_refinement(schedule, improvement.and_then(|improvement| improvement.solver_error.as_deref())));
     }
-    if schedule.dispatch_gap >= HALF_A_CENT {
+    if schedule.dispatch_gap >= LEAST_MONEY_SHOWN {
         warnings.push(WarningKind::DispatchGap.saying(format!(
             "Each cost is that of a checked dispatch, but not every dispatch is proven the best. Better ones could \
              lower this schedule's expected cost by at most {:.2} {currency}, which is part of the gap.",
@@ -45,7 +44,7 @@ pub fn all(
         )));
     }
     let rounding_cost = improvement.map_or(0.0, |improvement| improvement.rounding_cost);
-    if rounding_cost >= HALF_A_CENT {
+    if rounding_cost >= LEAST_MONEY_SHOWN {
         let message = format!("Trading in whole lots adds {rounding_cost:.2} {currency}, which is part of the gap.");
         warnings.push(WarningKind::Lots.saying(message));
     }
