@@ -39,9 +39,13 @@ pub fn scores(costs: &Costs) -> Vec<f64> {
 
 /// The outliers of F, then the scenarios in which some decision has no recourse; no more than [`most_flags`].
 pub fn worst_cases(costs: &Costs) -> Vec<usize> {
-    let outliers = above_knee(&scores(costs));
-    let failing = without_recourse(costs).into_iter().filter(|scenario| !outliers.contains(scenario));
-    outliers.iter().copied().chain(failing).take(most_flags(costs.count())).collect()
+    worst_of(&above_knee(&scores(costs)), &without_recourse(costs), costs.count())
+}
+
+/// The same from the two lists, where they have been found already.
+pub fn worst_of(outliers: &[usize], without_recourse: &[usize], scenario_count: usize) -> Vec<usize> {
+    let failing = without_recourse.iter().filter(|scenario| !outliers.contains(scenario));
+    outliers.iter().chain(failing).copied().take(most_flags(scenario_count)).collect()
 }
 
 /// The scenarios in which some decision has no recourse, those with most such decisions first.

@@ -6,7 +6,7 @@ use super::cluster::Size;
 use super::guarded::{Guarded, Numbered};
 use super::indices::Cluster;
 use super::matrix::Matrix;
-use super::outliers::worst_cases;
+use super::outliers::worst_of;
 use super::pipeline::{Extent, Obstacle, Pipeline, Reducing, Refining};
 use super::problem::{TwoStageProblem, dot};
 use super::refine::{Goal, held_against};
@@ -84,7 +84,6 @@ pub fn reduce<P: TwoStageProblem>(
     let mut matrix = Matrix::default();
     let admitted = matrix.admit(problem, &numbered.iter().collect::<Vec<_>>(), budget)?;
     fill_whole(&mut matrix, problem, &admitted.keys, budget)?;
-    let worst_cases = worst_cases(&matrix.costs(&admitted.keys)?);
 
     let weighted = admitted.weighted(&probabilities);
     let mut pipeline = Pipeline::new(problem, &admitted.keys, &weighted, &mut matrix, &());
@@ -106,7 +105,7 @@ pub fn reduce<P: TwoStageProblem>(
         clusters: found.clusters,
         spdd: found.clustering.spdd,
         pddbi: found.clustering.pddbi,
-        worst_cases,
+        worst_cases: worst_of(&found.outliers.unwrap_or_default(), &found.without_recourse, scenarios.len()),
         reduced_cost,
         decision: found.priced.decision.clone(),
         expected_cost: reduced_cost,
