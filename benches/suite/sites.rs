@@ -22,7 +22,7 @@ pub fn feeder(bus_count: usize) -> Result<Site> {
     let site = site_file::parse(SITE_FILE, GRID_FILE)?.with(|settings| settings.network.ac_correction = false)?;
     let mut buses = site.grid().buses().to_vec();
     let mut branches = site.grid().branches().to_vec();
-    let has_no_series = |bus: &usize| site.layout().loads.iter().all(|load| load.bus != *bus);
+    let has_no_series = |bus: &usize| site.layout().load_series().all(|load| load.bus != *bus);
     let roots: Vec<usize> = (1..buses.len()).filter(has_no_series).collect();
     let added_count = bus_count - buses.len();
     for (place, &root) in roots.iter().enumerate() {
@@ -52,8 +52,8 @@ pub fn with_three_storages(site: &Site) -> Result<Site> {
     site.with(|settings| {
         let first = settings.storage[0].clone();
         let at = |bus: &str| Storage { name: format!("es_{bus}"), bus: BusName(bus.into()), ..first.clone() };
-        settings.storage.push(Storage { power_mw: 0.5, capacity_price: 80.0, ..at("25") });
-        settings.storage.push(Storage { power_mw: 0.2, capacity_price: 50.0, ..at("32") });
+        settings.storage.push(Storage { power_mw: 0.5, capacity_price: Some(80.0), ..at("25") });
+        settings.storage.push(Storage { power_mw: 0.2, capacity_price: Some(50.0), ..at("32") });
     })
 }
 
@@ -64,8 +64,8 @@ pub fn with_fleet(site: &Site, count: usize) -> Result<Site> {
             name: format!("es{index}"),
             bus: BusName((2 + 7 * index % 32).to_string()),
             power_mw: 1.2 / count as f64,
-            max_capacity_mwh: (2.0 + (index % 3) as f64) / count as f64,
-            capacity_price: 40.0 + 10.0 * (index % 5) as f64,
+            max_capacity_mwh: Some((2.0 + (index % 3) as f64) / count as f64),
+            capacity_price: Some(40.0 + 10.0 * (index % 5) as f64),
             ..settings.storage[0].clone()
         };
         settings.storage = (0..count).map(unit).collect();

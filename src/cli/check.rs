@@ -174,16 +174,18 @@ fn penalties(site: &Site) -> Fact {
     Fact { label: "Penalties", text }
 }
 
-fn renewable(Renewable { series, bus, capacity_mw }: &Renewable) -> Fact {
+fn renewable(Renewable { series, bus, capacity_mw, .. }: &Renewable) -> Fact {
     Fact { label: "Renewable", text: format!("{series} at bus {bus}, {capacity_mw} MW") }
 }
 
 fn load(Load { series, bus, .. }: &Load) -> Fact {
-    Fact { label: "Load", text: format!("{series} at bus {bus}") }
+    Fact { label: "Load", text: format!("{} at bus {bus}", series.as_deref().unwrap_or("the load")) }
 }
 
 fn storage(unit: &Storage, currency: &str) -> Fact {
-    let Storage { name, bus, power_mw, max_capacity_mwh, capacity_price, .. } = unit;
+    let Storage { name, bus, power_mw, .. } = unit;
+    let max_capacity_mwh = unit.max_capacity_mwh.unwrap_or(0.0);
+    let capacity_price = unit.capacity_price.unwrap_or(0.0);
     let size = format!("{power_mw} MW, up to {max_capacity_mwh} MWh");
     Fact { label: "Storage", text: format!("{name} at bus {bus}, {size} at {capacity_price} {currency}/MWh a day") }
 }

@@ -1,5 +1,7 @@
 //! Delivery days, their steps and their gates, in the site's time zone.
 
+use std::ops::Range;
+
 use jiff::civil::{Date, Time};
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
@@ -87,6 +89,14 @@ impl Calendar {
     }
 }
 
+/// Refuses an instant on which no delivery day could fall.
+pub fn check_year(instant: Timestamp) -> Result<()> {
+    if YEARS.contains(&TimeZone::UTC.to_datetime(instant).year()) {
+        return Ok(());
+    }
+    Err(bad_input!("{instant} is outside the years {} to {}", YEARS.start(), YEARS.end()))
+}
+
 /// "02:15+01:00". The end of `date` is 24:00, at the offset that the day ends with.
 fn clock_on(date: Date, instant: Timestamp, zone: &TimeZone) -> String {
     if zone.to_datetime(instant).date() > date {
@@ -129,6 +139,14 @@ impl DeliveryDay {
     pub fn step_at(&self, instant: Timestamp) -> Option<usize> {
         let step = usize::try_from(instant.duration_since(self.start).as_mins() / i64::from(self.step_minutes)).ok()?;
         (step < self.step_count && self.step_start(step) == instant).then_some(step)
+    }
+
+    /// The steps that share some time with the span from one instant to a later one.
+    pub fn steps_overlapping(&self, from: Timestamp, to: Timestamp) -> Range<usize> {
+        let step_seconds = 60.0 * f64::from(self.step_minutes);
+        let steps_until = |instant: Timestamp| instant.duration_since(self.start).as_secs_f64() / step_seconds;
+        let within_day = |steps: f64| steps.clamp(0.0, self.step_count as f64) as usize;
+        within_day(steps_until(from).floor())..within_day(steps_until(to).ceil())
     }
 
     /// The hour on the wall clock, 0 to 23.

@@ -7,6 +7,7 @@ use jiff::civil::Date;
 use super::calendar::DeliveryDay;
 use super::digest::{Digest, Digester};
 use super::error::{Result, bad_input};
+use super::model::Model;
 pub use super::profile::Profile;
 use super::site::Site;
 use super::text::quoted;
@@ -94,6 +95,10 @@ impl ScenarioSet {
     pub(crate) fn new(site: &Site, day: DeliveryDay, mut scenarios: Vec<Scenario>) -> Result<Self> {
         if !(1..=MAX_SCENARIOS).contains(&scenarios.len()) {
             return Err(bad_input!("there are {} scenarios; give 1 to {MAX_SCENARIOS}", scenarios.len()));
+        }
+        // A day on which the clocks go forward may be too short for what all other days allow.
+        if let Model::Dispatch(model) = site.model() {
+            model.check_end_states(&day).map_err(|fault| fault.into_error().at(day.date()))?;
         }
         scenarios.sort_by(|a, b| a.id.cmp(&b.id));
         if let Some(pair) = scenarios.windows(2).find(|pair| pair[0].id == pair[1].id) {

@@ -12,16 +12,32 @@ const NIGHT_DRAW_MW: f64 = 0.01;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Quantity {
-    Generation { capacity_mw: f64 },
-    Load { max_mw: f64 },
+    Generation {
+        capacity_mw: f64,
+    },
+    Load {
+        max_mw: f64,
+    },
+    ReactiveLoad {
+        max_mvar: f64,
+    },
     LoadFactor,
-    Price { min: f64, max: f64 },
+    /// A factor on the powers of the grid file's loads that have this profile. It may be negative.
+    LoadProfile,
+    /// A factor on the powers of the grid file's plants that have this profile.
+    PlantProfile,
+    Price {
+        min: f64,
+        max: f64,
+    },
 }
 
 #[derive(Debug, Clone)]
 pub struct Series {
     pub name: String,
     pub quantity: Quantity,
+    /// The names to take its values from if they are not given under its own, the first that is there.
+    pub substitutes: Vec<String>,
 }
 
 impl Quantity {
@@ -29,7 +45,10 @@ impl Quantity {
         match self {
             Self::Generation { .. } => "generation, MW".into(),
             Self::Load { .. } => "load, MW".into(),
+            Self::ReactiveLoad { .. } => "reactive load, Mvar".into(),
             Self::LoadFactor => "factor on the grid's loads".into(),
+            Self::LoadProfile => "factor on the loads with this profile".into(),
+            Self::PlantProfile => "factor on the plants with this profile".into(),
             Self::Price { .. } => format!("price, {currency}/MWh"),
         }
     }
@@ -37,7 +56,9 @@ impl Quantity {
     pub fn unit(self, currency: &str) -> String {
         match self {
             Self::Generation { .. } | Self::Load { .. } => "MW".into(),
-            Self::LoadFactor => "× nominal load".into(),
+            Self::ReactiveLoad { .. } => "Mvar".into(),
+            Self::LoadFactor | Self::LoadProfile => "× nominal load".into(),
+            Self::PlantProfile => "× nominal output".into(),
             Self::Price { .. } => format!("{currency}/MWh"),
         }
     }
@@ -58,6 +79,17 @@ impl Quantity {
             Self::Load { max_mw } if value.abs() > max_mw => {
                 Err(bad_input!("{value} MW is beyond the load's max_mw of {max_mw:.3}; if it is in kW, divide by 1000"))
             }
+            Self::ReactiveLoad { max_mvar } if value.abs() > max_mvar => Err(bad_input!(
+                "{value} Mvar is beyond the load's max_mw of {max_mvar:.3}; if it is in kvar, divide by 1000"
+            )),
+            Self::LoadProfile if value.abs() > MAX_LOAD_FACTOR => Err(bad_input!(
+                "{value} is outside -{MAX_LOAD_FACTOR} to {MAX_LOAD_FACTOR}; give a factor on the grid file's loads, \
+                 such as 0.8"
+            )),
+            Self::PlantProfile if !(-NIGHT_DRAW_SHARE..=OVERSHOOT).contains(&value) => Err(bad_input!(
+                "{value} is outside 0 to {OVERSHOOT}; give a factor on the grid file's plants, such as 0.8"
+            )),
+            Self::PlantProfile => Ok(value.max(0.0)),
             Self::LoadFactor if !(0.0..=MAX_LOAD_FACTOR).contains(&value) => Err(bad_input!(
                 "{value} is outside 0 to {MAX_LOAD_FACTOR}; give a factor on the grid file's loads, such as 0.8"
             )),

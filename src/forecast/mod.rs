@@ -234,7 +234,10 @@ fn plausible(quantity: Quantity, drawn: f64, forecast: f64) -> f64 {
         Quantity::Generation { capacity_mw } => rounded.clamp(0.0, capacity_mw.max(forecast)),
         Quantity::Load { max_mw } if forecast < 0.0 => rounded.clamp(-max_mw, max_mw),
         Quantity::Load { max_mw } => rounded.clamp(0.0, max_mw),
-        Quantity::LoadFactor => rounded.clamp(0.0, MAX_LOAD_FACTOR),
+        Quantity::ReactiveLoad { max_mvar } => rounded.clamp(-max_mvar, max_mvar),
+        Quantity::LoadProfile if forecast < 0.0 => rounded.clamp(-MAX_LOAD_FACTOR, MAX_LOAD_FACTOR),
+        Quantity::LoadFactor | Quantity::LoadProfile => rounded.clamp(0.0, MAX_LOAD_FACTOR),
+        Quantity::PlantProfile => rounded.clamp(0.0, forecast.max(1.0)),
         Quantity::Price { min, max } => rounded.clamp(min, max),
     })
 }

@@ -6,7 +6,7 @@ use crate::domain::detail::Response;
 use crate::domain::model::System;
 use crate::domain::numbers::without_negative_zero;
 
-/// Power at one place: a bus for load, and a plant for renewable output, by index.
+/// Power at one place, by index: a bus, a load or a plant.
 #[derive(Debug, Clone, Copy)]
 pub struct Amount {
     pub place: usize,
@@ -19,7 +19,9 @@ pub fn total_mw(amounts: &[Amount]) -> f64 {
 
 /// What one step's dispatch gives up.
 pub struct Forgone<'a> {
+    /// By bus.
     pub shed: &'a [Amount],
+    /// By plant.
     pub curtailed: &'a [Amount],
 }
 

@@ -37,6 +37,8 @@ const LASTING_WEIGHT: f64 = 0.6;
 const FADING_WEIGHT: f64 = 0.8;
 /// A load with a series of its own has this share of the whole grid's load, on top of its bus's.
 const EXTRA_LOAD_SHARE: f64 = 0.055;
+/// A power factor of 0.95.
+const MVAR_PER_MW: f64 = 0.33;
 /// Values have four decimals.
 const ROUNDING: f64 = 1e4;
 
@@ -177,7 +179,12 @@ impl Inventor<'_> {
             Quantity::Generation { capacity_mw } if is_solar => capacity_mw * climate.solar_share(now, own_error),
             Quantity::Generation { capacity_mw } => capacity_mw * climate.wind_share(now, own_error),
             Quantity::Load { max_mw } => climate.load_mw(nominal_mw, now, own_error).clamp(0.0, max_mw),
-            Quantity::LoadFactor => climate.load_factor(now),
+            Quantity::PlantProfile if is_solar => climate.solar_share(now, own_error),
+            Quantity::PlantProfile => climate.wind_share(now, own_error),
+            Quantity::ReactiveLoad { max_mvar } => {
+                (MVAR_PER_MW * climate.load_mw(nominal_mw, now, own_error)).clamp(0.0, max_mvar)
+            }
+            Quantity::LoadFactor | Quantity::LoadProfile => climate.load_factor(now),
             Quantity::Price { min, max } => climate.price(now, own_error, normal(random)).clamp(min, max),
         };
         conditions.iter().zip(own_errors).map(value).map(|value| (value * ROUNDING).round() / ROUNDING).collect()
@@ -185,7 +192,7 @@ impl Inventor<'_> {
 
     fn nominal_load_mw(&self, series: usize) -> f64 {
         let grid = self.site.grid();
-        let load = self.site.layout().loads.iter().find(|load| load.series == series);
+        let load = self.site.layout().load_series().find(|load| load.series == series);
         load.map_or(0.0, |load| grid.buses()[load.bus].load_mw) + EXTRA_LOAD_SHARE * grid.load_mw()
     }
 }

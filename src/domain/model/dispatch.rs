@@ -1,14 +1,20 @@
 //! A radial grid that trades day-ahead and procures storage.
 
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
 use serde::Serialize;
 use serde_json::json;
 
+use super::conditions::Dated;
+use super::regulator::{Band, Regulator};
 use super::system::System;
+use super::topology::Topology;
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::digest::{Digest, Digester, every_field};
 use crate::domain::error::{Result, bad_input};
-use crate::domain::radial::Link;
-use crate::domain::settings::{PowerFlowModel, Storage};
+use crate::domain::grid::Switching;
+use crate::domain::settings::{PowerFlowModel, Ratings, Storage, Supply, is_default};
 
 #[derive(Debug, Serialize)]
 pub struct DispatchModel {
@@ -20,19 +26,36 @@ pub struct DispatchModel {
     pub slack_pu: Option<f64>,
     pub ac_correction: bool,
     pub power_flow: PowerFlowModel,
+    #[serde(skip_serializing_if = "is_default")]
+    pub ratings: Ratings,
     #[serde(flatten)]
     pub market: Market,
+    /// As the site file has them. [`Self::on`] gives what holds on a day, of these and of the supplies.
     pub storages: Vec<Storage>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub supplies: Vec<Supply>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub regulators: Vec<Regulator>,
+    /// A day's digest covers what they make of that day, so a condition leaves other days as they are.
+    #[serde(skip)]
+    pub conditions: Vec<Dated>,
     /// Rounds the trade that is published, and changes no entry of F.
     #[serde(skip)]
     pub lot_mw: Option<f64>,
-    /// By storage. This and the next two follow from the fields above.
+    /// By storage. This and the rest follow from the fields above.
     #[serde(skip)]
     pub storage_buses: Vec<usize>,
     #[serde(skip)]
     pub price_series: usize,
+    /// By entry of `supplies`.
     #[serde(skip)]
-    pub links: Vec<Link>,
+    pub supply_buses: Vec<usize>,
+    /// The grid as its file has it switched.
+    #[serde(skip)]
+    pub topology: Arc<Topology>,
+    /// Every other state that the conditions bring about.
+    #[serde(skip)]
+    pub switched: BTreeMap<Switching, Arc<Topology>>,
 }
 
 /// The limit of the trade, and what is paid per MWh for departing from it.
@@ -58,8 +81,22 @@ impl DispatchModel {
             ["step_minutes", "local_hours"],
             "evaluator",
         ]);
-        let fields = every_field(self, json!({"local_hours": day.local_hours()}), &stored_order);
-        Digester::default().text(model_version).text(&fields).finish()
+        let mut context = json!({"local_hours": day.local_hours()});
+        if self.is_changed_on(day) {
+            context["conditions"] = self.on(day).content();
+        }
+        Digester::default().text(model_version).text(&every_field(self, context, &stored_order)).finish()
+    }
+
+    /// Whether the conditions make any difference to this day.
+    pub fn is_changed_on(&self, day: &DeliveryDay) -> bool {
+        self.conditions.iter().any(|dated| !dated.given.steps_in(day).is_empty())
+            && self.on(day).content() != self.as_usual_on(day).content()
+    }
+
+    /// For every bus that neither a supply nor a regulator holds.
+    pub fn band(&self) -> Band {
+        Band { min_pu: self.v_min_pu, max_pu: self.v_max_pu }
     }
 
     pub fn is_conic(&self) -> bool {
@@ -76,7 +113,7 @@ impl DispatchModel {
         Ok(())
     }
 
-    /// The voltage held at `bus`, if it is a supply point.
+    /// The voltage held at `bus`, if it is a supply point, unless a regulator sets it.
     pub fn supply_pu(&self, bus: usize) -> Option<f64> {
         self.system.grid.buses()[bus].supply_pu.map(|in_file| self.slack_pu.unwrap_or(in_file))
     }

@@ -4,18 +4,26 @@
 //! whole of that type, so a new field is covered unless it is marked `#[serde(skip)]`.
 
 mod commitment;
+mod conditions;
+mod day_terms;
 mod dispatch;
+mod injections;
 mod layout;
+mod regulator;
 mod system;
+mod topology;
 
 use std::sync::Arc;
 
 pub use self::commitment::CommitmentModel;
+pub use self::conditions::{Dated, Subject, find_supply};
+pub use self::day_terms::{DayStorage, DaySupply, DayTerms, SupplyLimits};
 pub use self::dispatch::{DispatchModel, Market};
-pub use self::layout::Layout;
-#[cfg(test)]
-pub use self::layout::Placed;
+pub use self::injections::{Consumer, Draw, Factor, Moment, Plant, Reactive, Scaled};
+pub use self::layout::{Entries, Layout};
+pub use self::regulator::{Band, Boost, Regulator};
 pub use self::system::{Penalties, System};
+pub use self::topology::{Limits, Topology};
 
 /// Cheap to clone.
 #[derive(Debug, Clone)]

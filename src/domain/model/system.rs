@@ -2,18 +2,22 @@
 
 use serde::Serialize;
 
+use super::injections::{Factor, Moment};
 use super::layout::Layout;
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::grid::Grid;
 use crate::domain::profile::Profile;
-use crate::domain::settings::{Background, Evaluator, Load, Renewable};
+use crate::domain::settings::{Background, Evaluator, GridPlants, Load, Renewable};
 
 #[derive(Debug, Serialize)]
 pub struct System {
+    #[serde(serialize_with = "Grid::serialize_network")]
     pub grid: Grid,
     pub step_minutes: u32,
     pub background_load: Background,
     pub renewables: Vec<Renewable>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub grid_plants: Vec<GridPlants>,
     pub loads: Vec<Load>,
     /// Evaluators agree on costs, but may break ties between decisions differently.
     pub evaluator: Evaluator,
@@ -45,36 +49,36 @@ impl System {
         }
     }
 
-    /// The grid file's load at the buses that have no series of their own.
-    fn background_mw(&self) -> f64 {
-        let buses = self.grid.buses();
-        let replaced_mw: f64 = self.layout.loads.iter().map(|load| buses[load.bus].load_mw).sum();
-        buses.iter().map(|bus| bus.load_mw).sum::<f64>() - replaced_mw
+    pub fn moment<'a>(&self, day: &DeliveryDay, profile: &'a Profile, step: usize) -> Moment<'a> {
+        Moment { profile, step, background_factor: self.background_factor(day, profile, step) }
     }
 
     /// By series: how many MW the net demand rises for one unit of it.
     pub fn demand_per_unit(&self) -> Vec<f64> {
         let mut per_unit = vec![0.0; self.layout.series.len()];
         for load in &self.layout.loads {
-            per_unit[load.series] += 1.0;
+            let series = match load.active.by {
+                Factor::Background => self.layout.background_series,
+                Factor::Series(series) => Some(series),
+            };
+            if let Some(series) = series {
+                per_unit[series] += load.active.nominal;
+            }
         }
         for plant in &self.layout.renewables {
-            per_unit[plant.series] -= 1.0;
-        }
-        if let Some(series) = self.layout.background_series {
-            per_unit[series] = self.background_mw();
+            per_unit[plant.series] -= plant.mw_per_unit;
         }
         per_unit
     }
 
     /// By step: load less renewable output, before anyone acts.
     pub fn net_demand_mw(&self, day: &DeliveryDay, profile: &Profile) -> Vec<f64> {
-        let background_mw = self.background_mw();
         let fixed_mw: f64 = self.grid.buses().iter().map(|bus| bus.fixed_mw).sum();
         let of_step = |step: usize| {
-            let load_mw: f64 = self.layout.loads.iter().map(|load| profile.series(load.series)[step]).sum();
-            let output_mw: f64 = self.layout.renewables.iter().map(|plant| profile.series(plant.series)[step]).sum();
-            fixed_mw + background_mw * self.background_factor(day, profile, step) + load_mw - output_mw
+            let moment = self.moment(day, profile, step);
+            let load_mw: f64 = self.layout.loads.iter().map(|load| load.active.at(moment)).sum();
+            let output_mw: f64 = self.layout.renewables.iter().map(|plant| plant.offered_mw(profile, step)).sum();
+            fixed_mw + load_mw - output_mw
         };
         (0..day.step_count()).map(of_step).collect()
     }

@@ -2,6 +2,7 @@
 //!
 //! Each table is taken apart by name, with no `..`, so a new key does not compile until it is given a place.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -11,13 +12,16 @@ use jiff::tz::TimeZone;
 use super::Parts;
 use crate::domain::calendar::Calendar;
 use crate::domain::error::{KeyFault, Result, bad_input};
-use crate::domain::grid::Grid;
-use crate::domain::model::{CommitmentModel, DispatchModel, Layout, Market, Model, Penalties, System};
+use crate::domain::grid::{Grid, Switching};
+use crate::domain::model::{
+    Band, CommitmentModel, Dated, DispatchModel, Entries, Layout, Limits, Market, Model, Penalties, Regulator, System,
+    Topology, find_supply,
+};
 use crate::domain::planning::Planning;
 use crate::domain::radial;
 use crate::domain::series::Quantity;
 use crate::domain::service::Service;
-use crate::domain::settings::{self, BusName, Generator, Identity, Network, ProblemKind, Settings, Solver};
+use crate::domain::settings::{self, BusName, Generator, Identity, Network, ProblemKind, Settings, Solver, Supply};
 use crate::domain::text::{listed, quoted};
 
 /// A DC power flow here inverts a dense matrix.
@@ -32,6 +36,10 @@ pub fn sort(written: Settings, grid: Grid, grid_remarks: Vec<String>) -> Result<
         load: loads,
         storage: storages,
         generator: generators,
+        plants: grid_plants,
+        supply: supplies,
+        regulator: regulators,
+        condition: conditions,
         market,
         reduction,
         risk,
@@ -44,7 +52,19 @@ pub fn sort(written: Settings, grid: Grid, grid_remarks: Vec<String>) -> Result<
         web,
         launcher,
     } = written.clone();
-    let Network { file: _, background_load, v_min_pu, v_max_pu, slack_pu, ac_correction, power_flow } = network;
+    // Reading the grid file has put its profiles into the grid, and its storages among the site's.
+    let Network {
+        file: _,
+        profiles: _,
+        storages: _,
+        background_load,
+        v_min_pu,
+        v_max_pu,
+        slack_pu,
+        ac_correction,
+        power_flow,
+        ratings,
+    } = network;
     let Solver { refine, target_gap, gap_floor, time_limit_seconds, evaluator } = solver;
     let settings::Market {
         gate_closure,
@@ -63,12 +83,22 @@ pub fn sort(written: Settings, grid: Grid, grid_remarks: Vec<String>) -> Result<
 
     let calendar = calendar(&identity, &gate_closure, lead_minutes)?;
     let supply_mw = max_trade_mw + generators.iter().map(|unit| unit.max_mw).sum::<f64>();
+    let penalties = Penalties { curtailment_penalty, shedding_penalty };
+    let entries = Entries {
+        renewables: &renewables,
+        grid_plants: &grid_plants,
+        loads: &loads,
+        background: &background_load,
+        penalties,
+        supply_mw,
+    };
     let mut system = System {
-        layout: Layout::new(&grid, &renewables, &loads, &background_load, supply_mw)?,
+        layout: Layout::new(&grid, &entries)?,
         grid,
         step_minutes: identity.step_minutes,
         background_load,
         renewables,
+        grid_plants,
         loads,
         evaluator,
         currency: identity.currency.clone(),
@@ -76,10 +106,27 @@ pub fn sort(written: Settings, grid: Grid, grid_remarks: Vec<String>) -> Result<
     let model = match identity.problem {
         ProblemKind::DistributionDispatch => {
             let prices = Quantity::Price { min: min_price, max: max_price };
-            let model = DispatchModel {
-                price_series: system.layout.add_series("market.price", &price, prices)?,
-                storage_buses: buses_of("storage", storages.iter().map(|unit| &unit.bus), &system.grid)?,
-                links: radial::links(&system.grid).map_err(KeyFault::in_grid_file)?,
+            let price_series = system.layout.add_series("market.price", &price, prices)?;
+            let grid = &system.grid;
+            let storage_buses = buses_of("storage", storages.iter().map(|unit| &unit.bus), grid)?;
+            let links = radial::links(grid).map_err(KeyFault::in_grid_file)?;
+            let regulators = Regulator::all(&regulators, grid, &links)?;
+            let limits =
+                Limits { band: Band { min_pu: v_min_pu, max_pu: v_max_pu }, slack_pu, regulators: &regulators };
+            let topology = Topology::new(grid, Switching::default(), &limits).map_err(KeyFault::in_grid_file)?;
+            topology.check_regulators(&regulators, max_trade_mw)?;
+            let dated =
+                conditions.into_iter().enumerate().map(|(index, given)| Dated::new(index, given, grid, &storages));
+            let mut model = DispatchModel {
+                price_series,
+                storage_buses,
+                supply_buses: supply_buses(&supplies, grid)?,
+                conditions: dated.collect::<Result<_, _>>()?,
+                topology: Arc::new(topology),
+                switched: BTreeMap::new(),
+                supplies,
+                regulators,
+                ratings,
                 system,
                 v_min_pu,
                 v_max_pu,
@@ -98,12 +145,10 @@ pub fn sort(written: Settings, grid: Grid, grid_remarks: Vec<String>) -> Result<
                 lot_mw,
             };
             check_supply_voltages(&model)?;
+            model.check_conditions(&calendar)?;
             Model::Dispatch(Arc::new(model))
         }
-        ProblemKind::UnitCommitment => {
-            let penalties = Penalties { curtailment_penalty, shedding_penalty };
-            Model::Commitment(Arc::new(commitment(system, generators, penalties)?))
-        }
+        ProblemKind::UnitCommitment => Model::Commitment(Arc::new(commitment(system, generators, penalties)?)),
     };
     let time_limit = Duration::from_secs_f64(time_limit_seconds);
     Ok(Parts {
@@ -135,9 +180,23 @@ fn buses_of<'a>(table: &str, names: impl Iterator<Item = &'a BusName>, grid: &Gr
     names.enumerate().map(|(index, name)| Layout::find_bus(grid, &format!("{table}[{index}].bus"), name)).collect()
 }
 
+fn supply_buses(supplies: &[Supply], grid: &Grid) -> Result<Vec<usize>, KeyFault> {
+    let mut buses = Vec::new();
+    for (index, supply) in supplies.iter().enumerate() {
+        let key = format!("supply[{index}].bus");
+        let bus = find_supply(grid, &key, &supply.bus)?;
+        if buses.contains(&bus) {
+            return Err(KeyFault::new(key, format!("bus {} already has a [[supply]]; keep one", supply.bus)));
+        }
+        buses.push(bus);
+    }
+    Ok(buses)
+}
+
 fn check_supply_voltages(model: &DispatchModel) -> Result<(), KeyFault> {
     for (index, bus) in model.system.grid.buses().iter().enumerate() {
         if let Some(held_pu) = model.supply_pu(index)
+            && model.topology.regulator_above[index].is_none()
             && !(model.v_min_pu..=model.v_max_pu).contains(&held_pu)
         {
             let name = &bus.name;

@@ -10,8 +10,8 @@ pub fn fleet(count: usize) -> Site {
             name: format!("es{index}"),
             bus: BusName((2 + 7 * index % 32).to_string()),
             power_mw: 1.2 / count as f64,
-            max_capacity_mwh: (2.0 + (index % 3) as f64) / count as f64,
-            capacity_price: 40.0 + 10.0 * (index % 5) as f64,
+            max_capacity_mwh: Some((2.0 + (index % 3) as f64) / count as f64),
+            capacity_price: Some(40.0 + 10.0 * (index % 5) as f64),
             ..first.clone()
         };
         settings.storage = (0..count).map(unit).collect();

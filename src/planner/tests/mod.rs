@@ -105,12 +105,11 @@ fn the_trade_follows_need_at_a_negative_or_zero_price() {
         day(&site(|settings| (settings.storage, settings.reduction.k) = (Vec::new(), Some(2))), Season::Summer, 9);
     let need = |profile: &Profile, step: usize| {
         let (layout, grid) = (set.site().layout(), set.site().grid());
-        let replaced: f64 = layout.loads.iter().map(|load| grid.buses()[load.bus].load_mw).sum();
-        let sum = |assets: &[crate::domain::model::Placed]| {
-            assets.iter().map(|asset| profile.series(asset.series)[step]).sum::<f64>()
-        };
-        (grid.load_mw() - replaced) * profile.series(layout.background_series.unwrap())[step] + sum(&layout.loads)
-            - sum(&layout.renewables)
+        let value = |series: usize| profile.series(series)[step];
+        let replaced: f64 = layout.load_series().map(|load| grid.buses()[load.bus].load_mw).sum();
+        (grid.load_mw() - replaced) * value(layout.background_series.unwrap())
+            + layout.load_series().map(|load| value(load.series)).sum::<f64>()
+            - layout.renewables.iter().map(|plant| value(plant.series)).sum::<f64>()
     };
     let at_price = |price: f64| plan(&with_series(&set, "price", |_, _, _| price)).unwrap().decision.steps;
     for (step, (free, negative)) in at_price(0.0).iter().zip(at_price(-100.0)).enumerate() {
@@ -125,7 +124,8 @@ fn the_trade_follows_need_at_a_negative_or_zero_price() {
 
 #[test]
 fn a_full_storage_earns_at_a_negative_price_only_by_taking_turns() {
-    let full = site(|settings| (settings.storage[0].soc_initial, settings.storage[0].capacity_price) = (0.9, 0.0));
+    let full =
+        site(|settings| (settings.storage[0].soc_initial, settings.storage[0].capacity_price) = (0.9, Some(0.0)));
     let at_minus_200 = |site: &Site| {
         plan(&with_series(&day(site, Season::Summer, 1), "price", |_, _, _| -200.0)).unwrap().expected_cost
     };
@@ -138,7 +138,7 @@ fn a_full_storage_earns_at_a_negative_price_only_by_taking_turns() {
 
 #[test]
 fn a_storage_too_dear_and_no_storage_plan_alike() {
-    let dear = plan(&day(&site(|settings| settings.storage[0].capacity_price = 1e5), Season::Winter, 4)).unwrap();
+    let dear = plan(&day(&site(|settings| settings.storage[0].capacity_price = Some(1e5)), Season::Winter, 4)).unwrap();
     let none = plan(&day(&site(|settings| settings.storage.clear()), Season::Winter, 4)).unwrap();
     assert_eq!((dear.decision.storage[0].capacity_mwh, none.decision.storage.len()), (0.0, 0));
     assert!((dear.expected_cost - none.expected_cost).abs() < 1e-6 * none.expected_cost);

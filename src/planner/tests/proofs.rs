@@ -68,7 +68,7 @@ fn survey(seed: u64) -> Finding {
         settings.reduction.k = None;
         settings.network.v_min_pu = [0.9, 0.93, 0.95][random.random_range(0..3)];
         settings.network.v_max_pu = [1.1, 1.03, 1.01][random.random_range(0..3)];
-        settings.storage[0].capacity_price = [10.0, 100.0, 250.0][random.random_range(0..3)];
+        settings.storage[0].capacity_price = Some([10.0, 100.0, 250.0][random.random_range(0..3)]);
         for index in 1..storage_count {
             let bus = crate::domain::settings::BusName(random.random_range(2..34).to_string());
             settings.storage.push(crate::domain::settings::Storage {

@@ -140,7 +140,7 @@ impl Checker<'_> {
             Background::Series(_) => layout.background_series.map_or(f64::NAN, value_of),
         };
         let mut served_mw: Vec<f64> = buses.iter().map(|bus| bus.load_mw * factor).collect();
-        for load in &layout.loads {
+        for load in layout.load_series() {
             served_mw[load.bus] = value_of(load.series);
         }
         for shed in &step.shed {

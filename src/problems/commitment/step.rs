@@ -78,7 +78,7 @@ impl Step {
         let factor = system.background_factor(&problem.day, profile, index);
         let mut loads: Vec<Amount> =
             buses.iter().enumerate().map(|(place, bus)| Amount { place, mw: bus.load_mw * factor }).collect();
-        for load in &system.layout.loads {
+        for load in system.layout.load_series() {
             loads[load.bus].mw = profile.series(load.series)[index];
         }
         let mut injection_mw: Vec<f64> = buses.iter().zip(&loads).map(|(bus, load)| -bus.fixed_mw - load.mw).collect();

@@ -82,8 +82,8 @@ fn replay(dispatch: &Dispatch, profile: &Profile, index: usize, done: &StepOpera
     let step = dispatch.linear_step(profile, index);
     let pulled_mw: Vec<f64> = step.levers.iter().map(|lever| done.pulled_mw(lever)).collect();
     let demand = dispatch.demand_after(&step, &pulled_mw, &done.drawn_mw());
-    let exact = dispatch.power_flow.solve(&demand)?;
-    let modelled = dispatch.feeder.flows(demand).corrected(done.correction.as_ref());
+    let exact = dispatch.network(index).power_flow.solve(&demand)?;
+    let modelled = dispatch.network(index).feeder.flows(demand).corrected(done.correction.as_ref());
 
     let mut check = AcCheck { import_error_mw: (exact.import_mw - done.exchange_mw).abs(), ..of_nothing(dispatch) };
     for (squared_pu, modelled_pu) in exact.squared_pu.iter().zip(modelled.voltages_pu()) {
@@ -92,8 +92,9 @@ fn replay(dispatch: &Dispatch, profile: &Profile, index: usize, done: &StepOpera
         check.v_min_pu = least(check.v_min_pu, Some(voltage_pu));
         check.v_max_pu = greatest(check.v_max_pu, Some(voltage_pu));
     }
-    for link in &dispatch.model.links {
-        let Some(rating_mw) = dispatch.grid().branches()[link.branch].rating_mw else { continue };
+    let topology = &dispatch.network(index).topology;
+    for link in &topology.links {
+        let Some(rating_mw) = topology.grid.branches()[link.branch].rating_mw else { continue };
         let percent_per_mw = 100.0 / rating_mw;
         let error_percent = percent_per_mw * (exact.inflow_mw[link.bus] - modelled.inflow_mw(link.bus)).abs();
         let loading_percent = percent_per_mw * exact.inflow_mva[link.bus];
@@ -151,7 +152,7 @@ impl Dispatch {
         let mut found = Uncontrolled { import_mw: Vec::new(), violation_pu: Some(0.0), trading_cost: 0.0 };
         for index in 0..self.step_count() {
             let step = self.linear_step(profile, index);
-            let exact = self.power_flow.solve(&step.demand);
+            let exact = self.network(index).power_flow.solve(&step.demand);
             found.violation_pu = match (found.violation_pu, &exact) {
                 (Some(worst_pu), Some(exact)) => {
                     Some(exact.squared_pu.iter().map(beyond_limits_pu).fold(worst_pu, f64::max))

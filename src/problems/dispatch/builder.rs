@@ -18,7 +18,7 @@ use super::Dispatch;
 use super::block::Block;
 use super::operation::{Operation, StepOperation};
 use super::step::Step;
-use crate::domain::settings::Storage;
+use crate::domain::model::DayStorage;
 use crate::solver::{Expression, Model, Solution, Variable, constraint};
 
 /// What keeps a storage from charging and discharging at once.
@@ -84,7 +84,13 @@ impl StepVariables {
     }
 
     /// With the storages as the solution has them, but for two-way use of a lossless one, which is netted.
-    pub fn operation(&self, step: &Step, units: &[Storage], pulled_mw: &[f64], solution: &Solution) -> StepOperation {
+    pub fn operation(
+        &self,
+        step: &Step,
+        units: &[DayStorage],
+        pulled_mw: &[f64],
+        solution: &Solution,
+    ) -> StepOperation {
         let mut charge_mw = Vec::with_capacity(units.len());
         let mut discharge_mw = Vec::with_capacity(units.len());
         for (power, unit) in self.storages.iter().zip(units) {
@@ -97,7 +103,7 @@ impl StepVariables {
 }
 
 /// Without losses, charging and discharging at once is the same as their difference.
-pub fn is_lossless(unit: &Storage) -> bool {
+pub fn is_lossless(unit: &DayStorage) -> bool {
     unit.charge_efficiency * unit.discharge_efficiency == 1.0
 }
 

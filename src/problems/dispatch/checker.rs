@@ -87,7 +87,7 @@ impl Checker<'_> {
         let unit = &self.model.storages[storage];
         let name = &unit.name;
         let capacity_mwh = claim.decision.storage[storage].capacity_mwh;
-        between(format_args!("the capacity of {name}"), capacity_mwh, 0.0, unit.max_capacity_mwh)?;
+        between(format_args!("the capacity of {name}"), capacity_mwh, 0.0, unit.max_capacity_mwh.unwrap_or(0.0))?;
         let initial_mwh = unit.soc_initial * capacity_mwh;
         let empty_mwh = unit.soc_min * capacity_mwh;
         let full_mwh = unit.soc_max * capacity_mwh;
@@ -126,13 +126,14 @@ impl Checker<'_> {
             Background::Series(_) => layout.background_series.map_or(f64::NAN, value_of),
         };
         let mut served_mw: Vec<f64> = grid.buses().iter().map(|bus| bus.load_mw * factor).collect();
-        for load in &layout.loads {
+        for load in layout.load_series() {
             served_mw[load.bus] = value_of(load.series);
         }
         for shed in &step.shed {
-            let name = &grid.buses()[shed.place].name;
-            between(format_args!("shedding at bus {name}"), shed.mw, 0.0, served_mw[shed.place].max(0.0))?;
-            served_mw[shed.place] -= shed.mw;
+            let bus = layout.loads[shed.place].bus;
+            let name = &grid.buses()[bus].name;
+            between(format_args!("shedding at bus {name}"), shed.mw, 0.0, served_mw[bus].max(0.0))?;
+            served_mw[bus] -= shed.mw;
         }
         let mut taken = Withdrawals { mw: Vec::new(), mvar: Vec::new() };
         for (bus, served_mw) in grid.buses().iter().zip(served_mw) {
@@ -231,7 +232,7 @@ impl Checker<'_> {
         let mut cost = 0.0;
         let mut turnover = 1.0;
         for (unit, procured) in self.model.storages.iter().zip(&decision.storage) {
-            cost += unit.capacity_price * procured.capacity_mwh;
+            cost += unit.capacity_price.unwrap_or(0.0) * procured.capacity_mwh;
         }
         let prices = self.profile.series(self.model.price_series);
         for ((step, planned), price) in operation.steps.iter().zip(&decision.steps).zip(prices) {

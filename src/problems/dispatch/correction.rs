@@ -34,10 +34,10 @@ pub fn apply(dispatch: &Dispatch, step: &mut Step) {
             return;
         }
         let demand = dispatch.demand_after(step, &relief.pulled_mw, &relief.drawn_mw);
-        let Some(exact) = dispatch.power_flow.solve(&demand) else { return };
+        let Some(exact) = dispatch.network(step.index).power_flow.solve(&demand) else { return };
         let loss_mw = exact.import_mw - demand.total_mw();
-        let correction = dispatch.feeder.flows(demand).short_of(&exact, loss_mw);
-        step.flows = dispatch.feeder.flows(step.demand.clone()).corrected(Some(&correction));
+        let correction = dispatch.network(step.index).feeder.flows(demand).short_of(&exact, loss_mw);
+        step.flows = dispatch.network(step.index).feeder.flows(step.demand.clone()).corrected(Some(&correction));
         step.net_demand_mw = step.demand.total_mw() + loss_mw;
         step.correction = Some(correction);
     }
@@ -48,7 +48,7 @@ impl Relief {
     fn of_broken_limits(dispatch: &Dispatch, step: &Step) -> Self {
         let mut relief =
             Self { pulled_mw: vec![0.0; step.levers.len()], drawn_mw: vec![0.0; dispatch.storages().len()] };
-        let mut broken = dispatch.feeder.worst_violation(&step.flows, &[]);
+        let mut broken = dispatch.network(step.index).feeder.worst_violation(&step.flows, &[]);
         for _ in 0..MOST_LIMITS_RELIEVED {
             let Some(limit) = broken else { break };
             relief.extend_to(dispatch, step, &dispatch.limit_row(step, limit));

@@ -15,7 +15,7 @@
 //! effects of several actions add up, and one pass each way over the tree solves it.
 
 use crate::domain::grid::Grid;
-use crate::domain::model::DispatchModel;
+use crate::domain::model::{DispatchModel, Topology};
 use crate::domain::radial::Link;
 use crate::problems::power_flow::{Demand, State};
 use crate::solver::{Lanes, greater, with_wide_vectors};
@@ -186,10 +186,10 @@ impl Flows {
 }
 
 impl Feeder {
-    pub fn new(model: &DispatchModel) -> Self {
-        let grid = &model.system.grid;
+    pub fn new(model: &DispatchModel, topology: &Topology) -> Self {
+        let grid = &topology.grid;
         let bus_count = grid.buses().len();
-        let lines: Vec<Line> = model.links.iter().map(|link| Line::new(grid, link)).collect();
+        let lines: Vec<Line> = topology.links.iter().map(|link| Line::new(grid, link)).collect();
         let voltages = (0..lines.len()).map(Limit::Voltage);
         let rated = (0..lines.len()).filter(|&line| lines[line].rating_mw.is_finite()).map(Limit::Flow);
         let mut feeder = Self {

@@ -70,6 +70,7 @@ mod highs;
 mod lagrangian;
 mod lots;
 mod method;
+mod network;
 mod one_storage;
 mod operation;
 mod programme;
@@ -89,9 +90,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use self::evaluator::{Branching, Case, Evaluator};
-use self::feeder::Feeder;
 use self::fleet::Selection;
 use self::method::Method;
+use self::network::Network;
 use self::operation::Operation;
 pub use self::step::Prices;
 use self::step::Step;
@@ -101,12 +102,10 @@ use crate::domain::detail::{Response, Unattended};
 use crate::domain::digest::{Digest, Digester};
 use crate::domain::error::{Error, Result};
 use crate::domain::grid::Grid;
-use crate::domain::model::{DispatchModel, Market};
+use crate::domain::model::{DayStorage, DayTerms, DispatchModel, Market};
 use crate::domain::scenario::Profile;
 use crate::domain::schedule::AcCheck;
-use crate::domain::settings::Storage;
 use crate::domain::warning::Warning;
-use crate::problems::power_flow::{Demand, PowerFlow};
 use crate::problems::site_problem::{Checked, Heading, SiteProblem, Totals};
 use crate::problems::unkept::Unkept;
 use crate::reduction::problem::{Cut, Keyed, Priced, Recourse, Solved, TwoStageProblem, Weighted};
@@ -122,15 +121,12 @@ const FLEET_VERSION: &str = "fleet 1";
 pub struct Dispatch {
     model: Arc<DispatchModel>,
     day: DeliveryDay,
-    feeder: Feeder,
-    power_flow: PowerFlow,
-    /// Shunts, fixed injections and line charging.
-    fixed_demand: Demand,
-    /// By bus: the series that replaces its load.
-    load_series: Vec<Option<usize>>,
+    terms: DayTerms,
+    /// One for each of the day's states of switching.
+    networks: Vec<Network>,
     /// By step.
     local_hours: Vec<usize>,
-    /// The power of all storages together.
+    /// The ratings of all storages together. A step may allow less.
     storage_mw: f64,
     method: Method,
     fallback_count: AtomicUsize,
@@ -147,18 +143,12 @@ pub struct Prepared {
 
 impl Dispatch {
     pub fn new(model: &Arc<DispatchModel>, day: &DeliveryDay) -> Self {
-        let grid = &model.system.grid;
-        let mut load_series = vec![None; grid.buses().len()];
-        for load in &model.system.layout.loads {
-            load_series[load.bus] = Some(load.series);
-        }
+        let terms = model.on(day);
         Self {
             model: model.clone(),
             day: day.clone(),
-            feeder: Feeder::new(model),
-            power_flow: PowerFlow::new(grid, &model.links, |bus| model.supply_pu(bus)),
-            fixed_demand: Demand::unloaded(grid),
-            load_series,
+            networks: terms.topologies.iter().map(|topology| Network::new(model, topology)).collect(),
+            terms,
             local_hours: day.local_hours(),
             storage_mw: model.storages.iter().map(|unit| unit.power_mw).sum(),
             method: Method::of(model),
@@ -175,8 +165,14 @@ impl Dispatch {
         &self.model.market
     }
 
-    fn storages(&self) -> &[Storage] {
-        &self.model.storages
+    fn storages(&self) -> &[DayStorage] {
+        &self.terms.storages
+    }
+
+    /// The grid as it is switched in this step.
+    #[inline]
+    fn network(&self, step: usize) -> &Network {
+        &self.networks[self.terms.topology_of_step[step]]
     }
 
     /// The length of a step.
@@ -190,7 +186,7 @@ impl Dispatch {
 
     fn decision_ranges(&self) -> Vec<RangeInclusive<f64>> {
         let limit_mw = self.market().max_trade_mw;
-        let capacities = self.storages().iter().map(|unit| 0.0..=unit.max_capacity_mwh);
+        let capacities = self.storages().iter().map(|unit| unit.min_capacity_mwh..=unit.max_capacity_mwh);
         std::iter::repeat_n(-limit_mw..=limit_mw, self.step_count()).chain(capacities).collect()
     }
 

@@ -29,13 +29,24 @@ pub struct StepOperation {
     /// By storage.
     pub charge_mw: Vec<f64>,
     pub discharge_mw: Vec<f64>,
-    /// At each bus where there is any.
+    /// At each load where there is any.
     pub shed: Vec<Amount>,
     /// At each plant where there is any.
     pub curtailed: Vec<Amount>,
+    /// At each plant where there is any: the Mvar that it gives beyond those that follow its output, or takes.
+    pub steered: Vec<Steered>,
+    /// By regulator: the voltage to hold.
+    pub held_pu: Vec<f64>,
     /// Imbalance bought is this less the trade.
     pub exchange_mw: f64,
     pub correction: Option<Correction>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Steered {
+    pub plant: usize,
+    /// Positive into the grid.
+    pub mvar: f64,
 }
 
 pub fn no_feasible_dispatch() -> Error {
@@ -57,7 +68,8 @@ impl StepOperation {
         for (lever, &mw) in step.levers.iter().zip(pulled_mw).filter(|(_, mw)| **mw != 0.0) {
             operation.exchange_mw += lever.mw * mw;
             match lever.action {
-                Action::Shed => operation.shed.push(Amount { place: lever.bus, mw }),
+                Action::Shed { load } => operation.shed.push(Amount { place: load, mw }),
+                Action::Inject { .. } | Action::Absorb { .. } | Action::Raise { .. } | Action::Lower { .. } => {}
                 Action::Curtail { plant } => operation.curtailed.push(Amount { place: plant, mw }),
             }
         }
@@ -66,7 +78,8 @@ impl StepOperation {
 
     pub(super) fn pulled_mw(&self, lever: &Lever) -> f64 {
         let found = match lever.action {
-            Action::Shed => self.shed.iter().find(|shed| shed.place == lever.bus),
+            Action::Shed { load } => self.shed.iter().find(|shed| shed.place == load),
+            Action::Inject { .. } | Action::Absorb { .. } | Action::Raise { .. } | Action::Lower { .. } => None,
             Action::Curtail { plant } => self.curtailed.iter().find(|curtailed| curtailed.place == plant),
         };
         found.map_or(0.0, |amount| amount.mw)

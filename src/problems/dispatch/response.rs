@@ -5,7 +5,7 @@ use super::{Dispatch, Prepared};
 use crate::domain::detail::{Response, StorageUse, Unattended};
 use crate::domain::error::Result;
 use crate::domain::scenario::Profile;
-use crate::problems::amount::{Forgone, response_of};
+use crate::problems::amount::{Amount, Forgone, response_of};
 use crate::solver::Budget;
 
 pub fn unattended(dispatch: &Dispatch, profile: &Profile) -> Unattended {
@@ -13,7 +13,7 @@ pub fn unattended(dispatch: &Dispatch, profile: &Profile) -> Unattended {
     for step in 0..dispatch.step_count() {
         let flows = dispatch.step(profile, step).flows;
         let mut flow_mw = vec![0.0; dispatch.grid().branches().len()];
-        for link in &dispatch.model.links {
+        for link in &dispatch.model.topology.links {
             flow_mw[link.branch] = flows.inflow_mw(link.bus);
         }
         unattended.voltage_pu.push(flows.voltages_pu());
@@ -26,7 +26,9 @@ pub fn respond(dispatch: &Dispatch, scenario: &Prepared, decision: &[f64], budge
     let steps = dispatch.operate(scenario, decision, budget)?.ok_or_else(no_feasible_dispatch)?.steps;
     let capacities_mwh = decision[dispatch.step_count()..].iter().enumerate();
     let storages = capacities_mwh.map(|(storage, &capacity_mwh)| storage_use(dispatch, storage, capacity_mwh, &steps));
-    let forgone = steps.iter().map(|step| Forgone { shed: &step.shed, curtailed: &step.curtailed });
+    let at_bus = |shed: &Amount| Amount { place: dispatch.model.system.layout.loads[shed.place].bus, mw: shed.mw };
+    let shed_by_step: Vec<Vec<Amount>> = steps.iter().map(|step| step.shed.iter().map(at_bus).collect()).collect();
+    let forgone = steps.iter().zip(&shed_by_step).map(|(step, shed)| Forgone { shed, curtailed: &step.curtailed });
     Ok(Response { storages: storages.collect(), ..response_of(&dispatch.model.system, forgone) })
 }
 

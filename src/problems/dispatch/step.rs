@@ -11,7 +11,7 @@
 
 use super::Dispatch;
 use super::feeder::{Breach, Correction, Flows, Limit};
-use crate::domain::model::Market;
+use crate::domain::model::{Market, Moment};
 use crate::domain::scenario::Profile;
 use crate::domain::settings::Background;
 use crate::problems::power_flow::Demand;
@@ -23,11 +23,30 @@ const LEAST_ROW_SCALE: f64 = 1e-9;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Action {
-    Shed,
-    Curtail { plant: usize },
+    Shed {
+        load: usize,
+    },
+    Curtail {
+        plant: usize,
+    },
+    /// Reactive power that a plant gives, or takes, beyond what follows its output.
+    Inject {
+        plant: usize,
+    },
+    Absorb {
+        plant: usize,
+    },
+    /// A regulator holds its bus above, or below, the voltage that the step starts from.
+    Raise {
+        regulator: usize,
+    },
+    Lower {
+        regulator: usize,
+    },
 }
 
-/// Shedding at a bus or curtailing at a plant. Each MW of it changes that bus's demand by `mw` and `mvar`.
+/// Each MW of it changes its bus's demand by `mw` and `mvar`. Steering and taps are free, and have `mw` = 0; their
+/// amounts are scaled to act on the grid about as much as a MW does.
 #[derive(Debug, Clone, Copy)]
 pub struct Lever {
     pub action: Action,
@@ -52,6 +71,10 @@ pub struct Prices {
 }
 
 pub struct Step {
+    /// Its place in the day.
+    pub index: usize,
+    /// The power of all storages together in this step.
+    pub storage_mw: f64,
     pub demand: Demand,
     /// The exchange if nothing is done.
     pub net_demand_mw: f64,
@@ -77,19 +100,6 @@ pub struct LimitRow {
     pub max: f64,
     pub per_lever: Vec<f64>,
     pub per_storage: Vec<f64>,
-}
-
-impl Lever {
-    /// Reactive load is shed in proportion.
-    fn shedding(market: &Market, bus: usize, load_mw: f64, mvar_per_mw: f64) -> Self {
-        let penalty = market.shedding_penalty;
-        Self { action: Action::Shed, bus, max_mw: load_mw, mw: -1.0, mvar: -mvar_per_mw, penalty }
-    }
-
-    fn curtailing(market: &Market, plant: usize, bus: usize, output_mw: f64) -> Self {
-        let penalty = market.curtailment_penalty;
-        Self { action: Action::Curtail { plant }, bus, max_mw: output_mw, mw: 1.0, mvar: 0.0, penalty }
-    }
 }
 
 impl Prices {
@@ -129,8 +139,8 @@ impl Step {
     }
 
     pub(super) fn find_if_clear(&mut self, dispatch: &Dispatch) {
-        self.is_clear = dispatch.feeder.is_clear(&self.flows)
-            && self.net_demand_mw.abs() + dispatch.storage_mw <= dispatch.market().max_trade_mw;
+        self.is_clear = dispatch.network(self.index).feeder.is_clear(&self.flows)
+            && self.net_demand_mw.abs() + self.storage_mw <= dispatch.market().max_trade_mw;
     }
 }
 
@@ -141,13 +151,16 @@ impl Dispatch {
 
     /// Without a correction, and not yet known to be clear.
     pub(super) fn linear_step(&self, profile: &Profile, step: usize) -> Step {
-        let mut demand = self.fixed_demand.clone();
+        let network = self.network(step);
+        let mut demand = network.fixed_demand.clone();
         let mut levers = Vec::with_capacity(demand.mw.len() + self.model.system.layout.renewables.len());
         self.add_loads(profile, step, &mut demand, &mut levers);
         self.add_renewables(profile, step, &mut demand, &mut levers);
         Step {
+            index: step,
+            storage_mw: self.storages().iter().map(|unit| unit.step_power_mw[step]).sum(),
             net_demand_mw: demand.total_mw(),
-            flows: self.feeder.flows(demand.clone()),
+            flows: network.feeder.flows(demand.clone()),
             demand,
             levers,
             prices: self.prices(profile, step),
@@ -166,28 +179,39 @@ impl Dispatch {
         }
     }
 
-    /// Each bus keeps the grid file's power factor. One with no active load there has a reactive load that stays.
     fn add_loads(&self, profile: &Profile, step: usize, demand: &mut Demand, levers: &mut Vec<Lever>) {
-        let factor = self.background_factor(profile, step);
-        for (index, (bus, series)) in self.grid().buses().iter().zip(&self.load_series).enumerate() {
-            let load_mw = series.map_or(bus.load_mw * factor, |series| profile.series(series)[step]);
-            let has_power_factor = bus.load_mw > 0.0;
-            let mvar_per_mw = if has_power_factor { bus.load_mvar / bus.load_mw } else { 0.0 };
-            let unsheddable_mvar = if has_power_factor { 0.0 } else { bus.load_mvar * factor };
-            demand.mw[index] += load_mw;
-            demand.mvar[index] += load_mw * mvar_per_mw + unsheddable_mvar;
-            if load_mw > 0.0 {
-                levers.push(Lever::shedding(self.market(), index, load_mw, mvar_per_mw));
+        let moment = Moment { profile, step, background_factor: self.background_factor(profile, step) };
+        for (place, load) in self.model.system.layout.loads.iter().enumerate() {
+            let draw = load.draw(moment);
+            demand.mw[load.bus] += draw.mw;
+            demand.mvar[load.bus] += draw.mvar;
+            if draw.mw > 0.0 && load.is_sheddable {
+                levers.push(Lever {
+                    action: Action::Shed { load: place },
+                    bus: load.bus,
+                    max_mw: draw.mw,
+                    mw: -1.0,
+                    mvar: -draw.shed_mvar_per_mw,
+                    penalty: load.shedding_penalty,
+                });
             }
         }
     }
 
     fn add_renewables(&self, profile: &Profile, step: usize, demand: &mut Demand, levers: &mut Vec<Lever>) {
-        for (plant, placed) in self.model.system.layout.renewables.iter().enumerate() {
-            let output_mw = profile.series(placed.series)[step];
-            demand.mw[placed.bus] -= output_mw;
-            if output_mw > 0.0 {
-                levers.push(Lever::curtailing(self.market(), plant, placed.bus, output_mw));
+        for (place, plant) in self.model.system.layout.renewables.iter().enumerate() {
+            let output_mw = plant.offered_mw(profile, step);
+            demand.mw[plant.bus] -= output_mw;
+            demand.mvar[plant.bus] -= plant.mvar_per_mw * output_mw;
+            if output_mw > 0.0 && plant.is_curtailable {
+                levers.push(Lever {
+                    action: Action::Curtail { plant: place },
+                    bus: plant.bus,
+                    max_mw: output_mw,
+                    mw: 1.0,
+                    mvar: plant.mvar_per_mw,
+                    penalty: plant.curtailment_penalty,
+                });
             }
         }
     }
@@ -198,7 +222,7 @@ impl Dispatch {
         step.is_clear
             && !prices.shedding_pays(market)
             && !prices.curtailing_pays(market)
-            && (step.net_demand_mw - trade_mw).abs() + self.storage_mw <= market.max_trade_mw
+            && (step.net_demand_mw - trade_mw).abs() + step.storage_mw <= market.max_trade_mw
     }
 
     /// Once the levers are pulled by `pulled_mw` and the storages draw `drawn_mw`. An empty list means none.
@@ -215,12 +239,15 @@ impl Dispatch {
     }
 
     pub(super) fn flows_after(&self, step: &Step, pulled_mw: &[f64], drawn_mw: &[f64]) -> Flows {
-        self.feeder.flows(self.demand_after(step, pulled_mw, drawn_mw)).corrected(step.correction.as_ref())
+        self.network(step.index)
+            .feeder
+            .flows(self.demand_after(step, pulled_mw, drawn_mw))
+            .corrected(step.correction.as_ref())
     }
 
     /// The limit of the grid that is then furthest exceeded, other than those already `held`.
     pub(super) fn violation(&self, step: &Step, pulled_mw: &[f64], drawn_mw: &[f64], held: &[Limit]) -> Option<Limit> {
-        self.feeder.worst_violation(&self.flows_after(step, pulled_mw, drawn_mw), held)
+        self.network(step.index).feeder.worst_violation(&self.flows_after(step, pulled_mw, drawn_mw), held)
     }
 
     /// Every limit of the grid that is then exceeded, the worst first.
@@ -228,11 +255,11 @@ impl Dispatch {
         if step.is_clear && pulled_mw.is_empty() {
             return Vec::new();
         }
-        self.feeder.breaches(&self.flows_after(step, pulled_mw, drawn_mw))
+        self.network(step.index).feeder.breaches(&self.flows_after(step, pulled_mw, drawn_mw))
     }
 
     pub(super) fn effects(&self, step: &Step, limit: Limit) -> Effects {
-        let per_bus = self.feeder.sensitivity(limit);
+        let per_bus = self.network(step.index).feeder.sensitivity(limit);
         let of_lever = |lever: &Lever| per_bus.mw[lever.bus] * lever.mw + per_bus.mvar[lever.bus] * lever.mvar;
         Effects {
             per_lever: step.levers.iter().map(of_lever).collect(),
@@ -249,7 +276,7 @@ impl Dispatch {
                 *factor /= scale;
             }
         }
-        let room = self.feeder.room(limit, &step.flows);
+        let room = self.network(step.index).feeder.room(limit, &step.flows);
         LimitRow { min: room.down / scale, max: room.up / scale, per_lever, per_storage }
     }
 }

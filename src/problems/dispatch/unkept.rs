@@ -83,7 +83,7 @@ impl<'a> Examined<'a> {
             let effects = dispatch.effects(step, breach.limit);
             let actions = self.utmost(&effects, if breach.is_above { -1.0 } else { 1.0 });
             let moved = dot(&effects.per_lever, &actions.pulled_mw) + dot(&effects.per_storage, &actions.drawn_mw);
-            let room = dispatch.feeder.room(breach.limit, &step.flows);
+            let room = dispatch.network(step.index).feeder.room(breach.limit, &step.flows);
             let stays_broken = if breach.is_above { moved > room.up } else { moved < room.down };
             if stays_broken {
                 found.push(self.of_grid(breach.limit, &self.flows_after(&actions)));
@@ -122,20 +122,22 @@ impl<'a> Examined<'a> {
 
     /// The voltage limit and the rating that are furthest exceeded, where any is.
     fn worst_limits(&self, flows: &Flows) -> Vec<Limit> {
-        let breaches = self.dispatch.feeder.breaches(flows);
+        let breaches = self.dispatch.network(self.index).feeder.breaches(flows);
         let worst_voltage = breaches.iter().find(|breach| breach.limit.is_voltage());
         let worst_rating = breaches.iter().find(|breach| !breach.limit.is_voltage());
         worst_voltage.into_iter().chain(worst_rating).map(|breach| breach.limit).collect()
     }
 
     fn severity(&self, limit: Limit, flows: &Flows) -> f64 {
-        severity_per_unit(limit) * self.dispatch.feeder.room(limit, flows).excess()
+        severity_per_unit(limit) * self.dispatch.network(self.index).feeder.room(limit, flows).excess()
     }
 
     fn of_grid(&self, limit: Limit, flows: &Flows) -> Unkept {
-        let link = self.dispatch.model.links[limit.line()];
+        let link = self.dispatch.network(self.index).topology.links[limit.line()];
         let kind = match limit {
-            Limit::Voltage(_) if self.dispatch.feeder.room(limit, flows).is_above() => Kind::HighVoltage,
+            Limit::Voltage(_) if self.dispatch.network(self.index).feeder.room(limit, flows).is_above() => {
+                Kind::HighVoltage
+            }
             Limit::Voltage(_) => Kind::LowVoltage,
             Limit::Flow(_) => Kind::Rating { branch: link.branch },
         };
@@ -268,7 +270,7 @@ impl<'a> Elastic<'a> {
             let storages = storages.flat_map(|(power, per_mw)| power.terms(scale * per_mw));
             levers.chain(storages).chain([(self.slack(limit), slack_factor)])
         };
-        let room = dispatch.feeder.room(limit, &step.flows);
+        let room = dispatch.network(step.index).feeder.room(limit, &step.flows);
         session.add_row(scale * room.down, terms(1.0), f64::INFINITY)?;
         session.add_row(f64::NEG_INFINITY, terms(-1.0), scale * room.up)
     }

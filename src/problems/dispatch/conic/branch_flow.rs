@@ -57,8 +57,8 @@ struct Reach {
 
 impl BranchFlow {
     pub fn new(dispatch: &Dispatch, model: &mut Model, step: &Step, actions: &StepVariables) -> Self {
-        let flow = &dispatch.power_flow;
-        let limits = dispatch.feeder.squared_limits;
+        let flow = &dispatch.network(0).power_flow;
+        let limits = dispatch.network(0).feeder.squared_limits;
         let lines: Vec<LineVariables> = flow.lines.iter().map(|_| LineVariables::new(model, limits)).collect();
         let mut squared_pu: Vec<Expression> =
             flow.held_squared_pu.iter().map(|held| held.unwrap_or(0.0).into()).collect();
@@ -68,7 +68,7 @@ impl BranchFlow {
         let mut drawn = Drawn::at_each_bus(dispatch, step, actions, &squared_pu);
         let mut reach = Reach::of_each_bus(dispatch, step);
         // From the leaves, so that a bus has what is below it by the time that its own line is stated.
-        for ((line, own), link) in flow.lines.iter().zip(&lines).zip(&dispatch.model.links).rev() {
+        for ((line, own), link) in flow.lines.iter().zip(&lines).zip(&dispatch.model.topology.links).rev() {
             own.require_balance(model, line, dispatch.grid().branches()[link.branch].rating_mw, &mut drawn);
             own.require_drop(model, line, squared_pu[line.parent].clone());
             let below = reach[line.bus];
@@ -83,9 +83,9 @@ impl BranchFlow {
 
     /// The grid as the solution has it.
     pub fn state(&self, dispatch: &Dispatch, solution: &Solution, import_mw: f64) -> State {
-        let flow = &dispatch.power_flow;
+        let flow = &dispatch.network(0).power_flow;
         let mut squared_pu: Vec<f64> = flow.held_squared_pu.iter().map(|held| held.unwrap_or(0.0)).collect();
-        let mut received = dispatch.feeder.no_demand();
+        let mut received = dispatch.network(0).feeder.no_demand();
         let mut squared_current = vec![0.0; squared_pu.len()];
         for (line, own) in flow.lines.iter().zip(&self.lines) {
             received.mw[line.bus] = solution.value(own.mw);
@@ -99,7 +99,7 @@ impl BranchFlow {
     /// What the lines lose beyond what their flows explain.
     pub fn slack_mva(&self, dispatch: &Dispatch, solution: &Solution) -> f64 {
         let mut slack_mva = 0.0;
-        for (line, own) in dispatch.power_flow.lines.iter().zip(&self.lines) {
+        for (line, own) in dispatch.network(0).power_flow.lines.iter().zip(&self.lines) {
             let mw = solution.value(own.mw);
             let mvar = solution.value(own.mvar);
             let explained = (mw * mw + mvar * mvar) / (line.own_ratio * solution.value(own.squared_pu));
@@ -164,7 +164,7 @@ impl LineVariables {
 impl Drawn {
     /// The demand, with its shunts at the true voltage, and with what the levers and the storages add.
     fn at_each_bus(dispatch: &Dispatch, step: &Step, actions: &StepVariables, squared_pu: &[Expression]) -> Self {
-        let flow = &dispatch.power_flow;
+        let flow = &dispatch.network(0).power_flow;
         let with_shunts = |demand: &[f64], shunts: &[f64], nominal: &[f64]| {
             let at = |bus: usize| shunts[bus] * squared_pu[bus].clone() + (demand[bus] - nominal[bus]);
             (0..demand.len()).map(at).collect()
@@ -187,8 +187,8 @@ impl Drawn {
 impl Reach {
     /// Without the buses below it.
     fn of_each_bus(dispatch: &Dispatch, step: &Step) -> Vec<Self> {
-        let flow = &dispatch.power_flow;
-        let limits = dispatch.feeder.squared_limits;
+        let flow = &dispatch.network(0).power_flow;
+        let limits = dispatch.network(0).feeder.squared_limits;
         let of_bus = |bus: usize| Self {
             mw: Span::with_shunt(step.demand.mw[bus] - flow.nominal_shunts.mw[bus], flow.shunts.mw[bus], limits),
             mvar: Span::with_shunt(

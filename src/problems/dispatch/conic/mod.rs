@@ -27,7 +27,7 @@ use super::recent::Recent;
 use super::step::Step;
 use super::{Dispatch, Prepared};
 use crate::domain::error::{Error, Result, failed};
-use crate::domain::settings::Storage;
+use crate::domain::model::DayStorage;
 use crate::reduction::problem::{Cut, Recourse, Solved, Weighted};
 use crate::solver::{Budget, Solution};
 
@@ -129,7 +129,7 @@ impl Evaluator for Conic {
 }
 
 /// Leaves each storage only the direction in which its energy moves. Says whether there was any two-way use.
-fn remove_two_way_use(operation: &mut Operation, units: &[Storage]) -> bool {
+fn remove_two_way_use(operation: &mut Operation, units: &[DayStorage]) -> bool {
     let mut was_two_way = false;
     for step in &mut operation.steps {
         for ((charge_mw, discharge_mw), unit) in step.charge_mw.iter_mut().zip(&mut step.discharge_mw).zip(units) {
@@ -206,7 +206,11 @@ fn read_day(dispatch: &Dispatch, day: &[ConicStep<'_>], solution: &Solution) -> 
         let demand = dispatch.demand_after(step, &pulled_mw, &lossless.drawn_mw());
         let exchange_mw = solution.sum(&actions.exchange);
         let loss_mw = exchange_mw - demand.total_mw();
-        let correction = dispatch.feeder.flows(demand).short_of(&flow.state(dispatch, solution, exchange_mw), loss_mw);
+        let correction = dispatch
+            .network(step.index)
+            .feeder
+            .flows(demand)
+            .short_of(&flow.state(dispatch, solution, exchange_mw), loss_mw);
         steps.push(StepOperation { exchange_mw, correction: Some(correction), ..lossless });
         slack_mva = slack_mva.max(flow.slack_mva(dispatch, solution));
     }

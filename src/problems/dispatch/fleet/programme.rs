@@ -32,7 +32,7 @@
 //! A real dispatch has `c·d = 0` and no overrun, and meets all of these. So without surcharges the optimum is never
 //! above the true cost. Thanks to the overruns, every decision has an optimum.
 
-use crate::domain::settings::Storage;
+use crate::domain::model::DayStorage;
 use crate::problems::dispatch::Dispatch;
 use crate::problems::dispatch::feeder::{Breach, Limit};
 use crate::problems::dispatch::step::{Prices, Step};
@@ -148,7 +148,7 @@ pub struct Programme {
 }
 
 impl Unit {
-    pub fn new(storage: &Storage, hours: f64) -> Self {
+    pub fn new(storage: &DayStorage, hours: f64) -> Self {
         Self {
             power_mw: storage.power_mw,
             gain: hours * storage.charge_efficiency,

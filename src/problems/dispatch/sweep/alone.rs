@@ -11,7 +11,7 @@ use super::battery::Battery;
 use super::recursion::Recursion;
 use super::step_cost::StepCost;
 use super::step_lp::Point;
-use crate::domain::settings::Storage;
+use crate::domain::model::DayStorage;
 
 /// A corner of a step's convex cost per hour, against the storage's power.
 pub struct Corner {
@@ -28,7 +28,7 @@ pub struct Path {
 }
 
 /// The cheapest path that never charges and discharges at once. Each step has at least two corners, by rising power.
-pub fn best_path(storage: &Storage, hours: f64, capacity_mwh: f64, steps: &[Vec<Corner>]) -> Option<Path> {
+pub fn best_path(storage: &DayStorage, hours: f64, capacity_mwh: f64, steps: &[Vec<Corner>]) -> Option<Path> {
     let battery = Battery::new(Some(storage), hours);
     let mut points = Vec::new();
     let step_cost = |corners: &Vec<Corner>| {

@@ -8,7 +8,7 @@
 //! One signed power cannot charge and discharge at once, so no binary variable is needed to forbid that.
 
 use super::interval::Interval;
-use crate::domain::settings::Storage;
+use crate::domain::model::DayStorage;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Battery {
@@ -30,7 +30,7 @@ pub struct Battery {
 
 impl Battery {
     /// A site without storage is swept as if it had one with no power.
-    pub fn new(storage: Option<&Storage>, hours: f64) -> Self {
+    pub fn new(storage: Option<&DayStorage>, hours: f64) -> Self {
         Self {
             rating_mw: storage.map_or(0.0, |storage| storage.power_mw),
             hours,

@@ -153,7 +153,7 @@ impl<'a> StepLp<'a> {
         let surplus_mw = terms.trade_mw - step.net_demand_mw;
         let mut simplex = Simplex::new(balance.clone().map(|term| term.column), step.levers.len());
         let balance_row = simplex.add_row(surplus_mw, balance.map(|term| term.factor), surplus_mw);
-        let curtails = |&lever: &usize| step.levers[lever].action != Action::Shed;
+        let curtails = |&lever: &usize| matches!(step.levers[lever].action, Action::Curtail { .. });
         Self {
             dispatch,
             step,

@@ -77,7 +77,8 @@ fn an_evaluator_that_is_wrong_about_the_grid_is_blocked() {
     let budget = Budget::unlimited();
     let (set, decision, _) = heavy_day(&site);
     let lax = site.with(|settings| settings.network.v_min_pu = 0.8).unwrap();
-    let dispatch = Dispatch { feeder: Feeder::new(testing::dispatch_model(&lax)), ..dispatch_for(&set) };
+    let networks = Dispatch::new(testing::dispatch_model(&lax), set.day()).networks;
+    let dispatch = Dispatch { networks, ..dispatch_for(&set) };
     let scenario = dispatch.prepare(set.profiles()[0]).unwrap();
     let priced = Priced::new(&dispatch, &[(&scenario, 1.0)], decision, &budget).unwrap();
     let blocked = dispatch.check(&[(&scenario, 1.0)], priced, &|_| "in s1".into(), &budget).err().unwrap();

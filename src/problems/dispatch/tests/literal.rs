@@ -16,7 +16,7 @@ pub fn optimum(set: &ScenarioSet, fixed: Option<&[f64]>, blend: Blend) -> f64 {
     let trades: Vec<Variable> = (0..set.day().step_count()).map(|_| model.continuous(-limit, limit, 0.0)).collect();
     let units = site.storages.iter();
     let capacities: Vec<Variable> =
-        units.map(|unit| model.continuous(0.0, unit.max_capacity_mwh, unit.capacity_price)).collect();
+        units.map(|unit| model.continuous(0.0, unit.max_capacity_mwh.unwrap(), unit.capacity_price.unwrap())).collect();
     for (&variable, &value) in trades.iter().chain(&capacities).zip(fixed.unwrap_or_default()) {
         model.require(constraint!(variable == value));
     }
@@ -65,7 +65,7 @@ fn intraday(
         let mut mw = Vec::<Expression>::new();
         let mut mvar = Vec::<Expression>::new();
         for (index, bus) in grid.buses().iter().enumerate() {
-            let own_series = layout.loads.iter().find(|load| load.bus == index);
+            let own_series = layout.load_series().find(|load| load.bus == index);
             let load = own_series.map_or(bus.load_mw * factor, |load| profile.series(load.series)[step]);
             let shed = model.continuous(0.0, load.max(0.0), 0.0);
             cost += hours * market.shedding_penalty * shed;

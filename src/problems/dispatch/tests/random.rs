@@ -112,8 +112,8 @@ impl Dice {
         let scenario = |index: usize| {
             let mut value = |quantity| match quantity {
                 Quantity::Generation { capacity_mw } => self.sometimes(0.7, 0.0, capacity_mw),
-                Quantity::Load { .. } => self.between(-0.1, 1.0),
-                Quantity::LoadFactor => self.between(0.2, 1.3),
+                Quantity::Load { .. } | Quantity::ReactiveLoad { .. } => self.between(-0.1, 1.0),
+                Quantity::LoadFactor | Quantity::LoadProfile | Quantity::PlantProfile => self.between(0.2, 1.3),
                 Quantity::Price { .. } => self.sometimes(0.95, lowest, highest),
             };
             let given: Vec<Vec<f64>> = site

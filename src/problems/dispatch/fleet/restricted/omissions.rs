@@ -168,7 +168,10 @@ impl Restricted<'_> {
                 added[bus].mw[lane] += drawn_mw;
             }
         }
-        self.dispatch.feeder.holds(std::array::from_fn(|lane| &self.steps[batch[lane % batch.len()].step].flows), added)
+        self.dispatch
+            .network(batch[0].step)
+            .feeder
+            .holds(std::array::from_fn(|lane| &self.steps[batch[lane % batch.len()].step].flows), added)
     }
 
     /// With few storages, keeping the worst limit of a stretch of feeder usually keeps its neighbours too.

@@ -1,13 +1,19 @@
 //! The keys of a site file and their defaults. `config/feeder33.toml` explains each.
 //!
-//! These types mirror the file, and stored sites are read with them, so a new key needs a default. `settings_rules.rs`
+//! These types mirror the file, and stored sites are read with them, so a new key needs a default. `settings_rules/`
 //! has each key's range, and `site/sorting.rs` gives it to the model, the planning settings or the service.
+
+mod assets;
+mod condition;
 
 use std::fmt;
 use std::path::PathBuf;
 
 use serde::de::{self, Deserializer, SeqAccess, Visitor};
 use serde::{Deserialize, Serialize};
+
+pub use self::assets::{BusName, GridPlants, Load, PlantTerms, Regulator, Renewable, Storage, Supply};
+pub use self::condition::Condition;
 
 pub const DEFAULT_PREFIX: &str = "pdsr";
 
@@ -24,6 +30,14 @@ pub struct Settings {
     pub storage: Vec<Storage>,
     #[serde(default)]
     pub generator: Vec<Generator>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub plants: Vec<GridPlants>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub supply: Vec<Supply>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub regulator: Vec<Regulator>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub condition: Vec<Condition>,
     pub market: Market,
     #[serde(default)]
     pub reduction: Reduction,
@@ -83,6 +97,25 @@ pub struct Network {
     pub ac_correction: bool,
     #[serde(default)]
     pub power_flow: PowerFlowModel,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub ratings: Ratings,
+    /// The column of a pandapower net that ties its loads and plants to series.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub profiles: Option<String>,
+    /// Whether the net's storages are the site's own.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub storages: bool,
+}
+
+/// What a branch's rating bounds.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Ratings {
+    /// The active power alone.
+    #[default]
+    Mw,
+    /// The active and reactive power together, by a regular polygon within the circle.
+    Mva,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -94,52 +127,11 @@ pub enum PowerFlowModel {
 }
 
 /// What scales the loads of the grid file.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize)]
 #[serde(untagged)]
 pub enum Background {
     Series(String),
     Hourly(Vec<f64>),
-}
-
-/// A bus, by its number or name in the grid file.
-#[derive(Debug, Clone, Serialize)]
-#[serde(transparent)]
-pub struct BusName(pub String);
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Renewable {
-    pub series: String,
-    pub bus: BusName,
-    pub capacity_mw: f64,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Load {
-    pub series: String,
-    pub bus: BusName,
-    pub max_mw: Option<f64>,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Storage {
-    pub name: String,
-    pub bus: BusName,
-    pub power_mw: f64,
-    pub max_capacity_mwh: f64,
-    pub capacity_price: f64,
-    #[serde(default = "percent::<95>")]
-    pub charge_efficiency: f64,
-    #[serde(default = "percent::<95>")]
-    pub discharge_efficiency: f64,
-    #[serde(default = "percent::<10>")]
-    pub soc_min: f64,
-    #[serde(default = "percent::<90>")]
-    pub soc_max: f64,
-    #[serde(default = "percent::<50>")]
-    pub soc_initial: f64,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -308,13 +300,6 @@ pub struct Launcher {
     pub dir: Option<PathBuf>,
 }
 
-impl fmt::Display for BusName {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self(name) = self;
-        out.write_str(name)
-    }
-}
-
 impl Reduction {
     /// A count that is given replaces both `k` and `beta`.
     pub fn set_count(&mut self, count: Option<std::num::NonZeroUsize>) {
@@ -396,6 +381,11 @@ impl Default for Launcher {
     }
 }
 
+/// A key at its default is left out of what is stored and digested, which so stays as it was without the key.
+pub fn is_default<Value: Default + PartialEq>(value: &Value) -> bool {
+    *value == Value::default()
+}
+
 fn whole<const N: u32>() -> u32 {
     N
 }
@@ -421,28 +411,6 @@ fn price_series() -> String {
 }
 
 // Written out, because a derived untagged enum cannot say what it expected.
-impl<'de> Deserialize<'de> for BusName {
-    fn deserialize<D: Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
-        struct NumberOrName;
-        impl Visitor<'_> for NumberOrName {
-            type Value = BusName;
-
-            fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-                out.write_str("a bus number, or a bus name in quotes")
-            }
-
-            fn visit_i64<E: de::Error>(self, number: i64) -> Result<BusName, E> {
-                Ok(BusName(number.to_string()))
-            }
-
-            fn visit_str<E: de::Error>(self, name: &str) -> Result<BusName, E> {
-                Ok(BusName(name.into()))
-            }
-        }
-        source.deserialize_any(NumberOrName)
-    }
-}
-
 impl<'de> Deserialize<'de> for Background {
     fn deserialize<D: Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
         struct SeriesOrFactors;

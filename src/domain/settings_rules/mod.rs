@@ -1,18 +1,20 @@
 //! The range of each key of a site file.
 
+mod assets;
+mod conditions;
+mod unsupported;
+
 use std::collections::HashSet;
 use std::ops::RangeInclusive;
 
 use super::error::KeyFault;
-use super::settings::{Background, Generator, PowerFlowModel, ProblemKind, Settings, Storage};
+use super::settings::{Background, Generator, PowerFlowModel, ProblemKind, Settings};
 use super::text::quoted;
 
 const MAX_MW: f64 = 1e6;
 const MAX_PRICE: f64 = 1e9;
 const MAX_HOURS: f64 = 8760.0;
-const MAX_STORAGES: usize = 500;
 const MAX_GENERATORS: usize = 200;
-const MAX_SERIES: usize = 2000;
 const MAX_NAME_BYTES: usize = 100;
 
 type Checked = Result<(), KeyFault>;
@@ -20,8 +22,10 @@ type Checked = Result<(), KeyFault>;
 pub fn check(settings: &Settings) -> Checked {
     identity(settings)?;
     network(settings)?;
-    assets(settings)?;
+    assets::check(settings)?;
     problem(settings)?;
+    unsupported::check(settings)?;
+    conditions::check(settings)?;
     market(settings)?;
     method(settings)?;
     service(settings)
@@ -33,6 +37,10 @@ fn require(holds: bool, key: &str, message: impl FnOnce() -> String) -> Checked 
 
 fn within(key: &str, value: f64, range: RangeInclusive<f64>) -> Checked {
     require(range.contains(&value), key, || format!("{value} is outside {} to {}", range.start(), range.end()))
+}
+
+fn within_if_set(key: &str, value: Option<f64>, range: RangeInclusive<f64>) -> Checked {
+    value.map_or(Ok(()), |value| within(key, value, range))
 }
 
 fn share(key: &str, value: f64, range: RangeInclusive<f64>) -> Checked {
@@ -71,6 +79,12 @@ fn network(Settings { network, .. }: &Settings) -> Checked {
         within("network.slack_pu", slack_pu, network.v_min_pu..=network.v_max_pu)?;
     }
     let key = "network.background_load";
+    if let Some(column) = &network.profiles {
+        name("network.profiles", column)?;
+        require(network.background_load == Background::default(), key, || {
+            "network.profiles is set as well; keep one of the two".into()
+        })?;
+    }
     match &network.background_load {
         Background::Series(series) => name(key, series),
         Background::Hourly(factors) => {
@@ -78,52 +92,6 @@ fn network(Settings { network, .. }: &Settings) -> Checked {
             factors.iter().try_for_each(|&factor| share(key, factor, 0.0..=super::series::MAX_LOAD_FACTOR))
         }
     }
-}
-
-fn assets(settings: &Settings) -> Checked {
-    let series_count = settings.renewable.len() + settings.load.len();
-    require(series_count <= MAX_SERIES, "renewable", || {
-        format!("there are {series_count} renewables and loads; the limit is {MAX_SERIES}")
-    })?;
-    require(settings.storage.len() <= MAX_STORAGES, "storage", || {
-        format!("there are {} storages; the limit is {MAX_STORAGES}", settings.storage.len())
-    })?;
-    for (index, plant) in settings.renewable.iter().enumerate() {
-        name(&format!("renewable[{index}].series"), &plant.series)?;
-        within(&format!("renewable[{index}].capacity_mw"), plant.capacity_mw, 1e-6..=MAX_MW)?;
-    }
-    for (index, load) in settings.load.iter().enumerate() {
-        name(&format!("load[{index}].series"), &load.series)?;
-        load.max_mw.map_or(Ok(()), |max_mw| within(&format!("load[{index}].max_mw"), max_mw, 1e-6..=MAX_MW))?;
-    }
-    let mut names = HashSet::new();
-    for (index, unit) in settings.storage.iter().enumerate() {
-        storage(unit, |key| format!("storage[{index}].{key}"))?;
-        require(names.insert(&unit.name), &format!("storage[{index}].name"), || {
-            format!("{} names two storages; give each its own name", quoted(&unit.name))
-        })?;
-    }
-    Ok(())
-}
-
-fn storage(unit: &Storage, key: impl Fn(&str) -> String) -> Checked {
-    name(&key("name"), &unit.name)?;
-    within(&key("power_mw"), unit.power_mw, 0.0..=MAX_MW)?;
-    within(&key("max_capacity_mwh"), unit.max_capacity_mwh, 0.0..=MAX_MW)?;
-    within(&key("capacity_price"), unit.capacity_price, 0.0..=MAX_PRICE)?;
-    share(&key("charge_efficiency"), unit.charge_efficiency, 0.05..=1.0)?;
-    share(&key("discharge_efficiency"), unit.discharge_efficiency, 0.05..=1.0)?;
-    share(&key("soc_min"), unit.soc_min, 0.0..=1.0)?;
-    share(&key("soc_max"), unit.soc_max, unit.soc_min..=1.0)?;
-    require((unit.soc_min..=unit.soc_max).contains(&unit.soc_initial), &key("soc_initial"), || {
-        format!(
-            "{} of storage {} must lie between its soc_min, {}, and its soc_max, {}",
-            unit.soc_initial,
-            quoted(&unit.name),
-            unit.soc_min,
-            unit.soc_max
-        )
-    })
 }
 
 /// What one problem needs, and the other must not be given.
@@ -193,7 +161,7 @@ fn market(Settings { market, .. }: &Settings) -> Checked {
     share("market.imbalance_premium", market.imbalance_premium, 0.0..=10.0)?;
     share("market.imbalance_discount", market.imbalance_discount, 0.0..=10.0)?;
     within("market.min_imbalance_spread", market.min_imbalance_spread, 0.0..=MAX_PRICE)?;
-    market.lot_mw.map_or(Ok(()), |lot_mw| within("market.lot_mw", lot_mw, 1e-6..=market.max_trade_mw))?;
+    within_if_set("market.lot_mw", market.lot_mw, 1e-6..=market.max_trade_mw)?;
     within("market.curtailment_penalty", market.curtailment_penalty, 0.0..=MAX_PRICE)?;
     within("market.shedding_penalty", market.shedding_penalty, 0.0..=MAX_PRICE)
 }
