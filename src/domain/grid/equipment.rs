@@ -69,7 +69,33 @@ pub struct ProfiledPlant {
     pub profile: String,
 }
 
+impl SpareBranch {
+    /// Whether it could be put into service as it is.
+    pub fn is_sound(&self) -> bool {
+        self.branch.from != self.branch.to
+            && self.branch.fault().is_none()
+            && self.shunts_on_closing.iter().all(Shunt::is_sound)
+    }
+
+    fn moved(&self, new_places: &[Option<usize>]) -> Option<Self> {
+        let (from, to) = new_places[self.branch.from].zip(new_places[self.branch.to])?;
+        let moved = |shunt: &Shunt| Some(Shunt { bus: new_places[shunt.bus]?, ..*shunt });
+        let shunts_on_closing = self.shunts_on_closing.iter().filter_map(moved).collect();
+        Some(Self { branch: Branch { from, to, ..self.branch.clone() }, shunts_on_closing })
+    }
+}
+
+impl Shunt {
+    fn is_sound(&self) -> bool {
+        out_of_range([self.mw, self.mvar]).is_none()
+    }
+}
+
 impl Transformer {
+    pub fn are_plausible(tap_factors: &[f64]) -> bool {
+        tap_factors.is_sorted() && tap_factors.iter().all(|tap| (0.25..=4.0).contains(tap))
+    }
+
     pub fn joins(&self, one: usize, other: usize) -> bool {
         [[one, other], [other, one]].contains(&[self.high_bus, self.low_bus])
     }
@@ -88,6 +114,28 @@ impl Equipment {
         *self == Self::default()
     }
 
+    /// What is left where each bus takes its new place, or is left out.
+    pub fn moved(&self, new_places: &[Option<usize>]) -> Self {
+        let transformer = |unit: &Transformer| {
+            let (high_bus, low_bus) = new_places[unit.high_bus].zip(new_places[unit.low_bus])?;
+            Some(Transformer { high_bus, low_bus, ..unit.clone() })
+        };
+        let load = |load: &ProfiledLoad| Some(ProfiledLoad { bus: new_places[load.bus]?, ..load.clone() });
+        let plant = |plant: &ProfiledPlant| Some(ProfiledPlant { bus: new_places[plant.bus]?, ..plant.clone() });
+        Self {
+            spare_branches: self.spare_branches.iter().filter_map(|spare| spare.moved(new_places)).collect(),
+            transformers: self.transformers.iter().filter_map(transformer).collect(),
+            bus_indices: self
+                .bus_indices
+                .iter()
+                .zip(new_places)
+                .filter_map(|(&index, new)| new.and(Some(index)))
+                .collect(),
+            loads: self.loads.iter().filter_map(load).collect(),
+            plants: self.plants.iter().filter_map(plant).collect(),
+        }
+    }
+
     pub(super) fn check(&self, bus_count: usize) -> Result<()> {
         if self.buses().any(|bus| bus >= bus_count) || ![0, bus_count].contains(&self.bus_indices.len()) {
             return Err(bad_input!("some equipment is at a bus that the grid does not have"));
@@ -98,9 +146,10 @@ impl Equipment {
         if let Some(name) = loads.map(|load| &load.name).chain(plants.map(|plant| &plant.name)).next() {
             return Err(bad_input!("{name} has a power that it cannot have; give it in MW and Mvar"));
         }
-        let is_plausible =
-            |factors: &[f64]| factors.is_sorted() && factors.iter().all(|tap| (0.25..=4.0).contains(tap));
-        match self.transformers.iter().find(|unit| !is_plausible(&unit.tap_factors)) {
+        if !self.spare_branches.iter().flat_map(|spare| &spare.shunts_on_closing).all(Shunt::is_sound) {
+            return Err(bad_input!("a spare branch has a shunt that it cannot have; give it in MW and Mvar"));
+        }
+        match self.transformers.iter().find(|unit| !Transformer::are_plausible(&unit.tap_factors)) {
             Some(unit) => {
                 Err(bad_input!("the taps of {} more than quadruple the voltage; check their step", unit.name))
             }

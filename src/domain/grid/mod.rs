@@ -7,7 +7,7 @@ use std::collections::{BTreeSet, HashSet};
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::json;
 
-pub use self::equipment::{Equipment, Transformer};
+pub use self::equipment::{Equipment, Shunt, SpareBranch, Transformer};
 use super::error::{Result, bad_input};
 
 pub const MAX_BUSES: usize = 20_000;
@@ -55,8 +55,21 @@ impl Branch {
         self.r_pu == 0.0 && self.x_pu == 0.0 && self.ratio == 1.0
     }
 
-    fn joins(&self, [one, other]: [usize; 2]) -> bool {
-        [self.from, self.to] == [one, other] || [self.from, self.to] == [other, one]
+    /// What is wrong with its figures, as the end of a sentence about it.
+    fn fault(&self) -> Option<String> {
+        if let Some(value) = out_of_range([self.r_pu, self.x_pu, self.charging_pu]) {
+            return Some(format!("has an impedance or charging of {value}; give it per unit"));
+        }
+        if !(0.5..=2.0).contains(&self.ratio) {
+            return Some(format!("has a ratio of {}; give it per unit, near 1", self.ratio));
+        }
+        let rating = self.rating_mw.filter(|rating| !(*rating > 0.0 && rating.is_finite()))?;
+        Some(format!("has a rating of {rating} MW; give a positive one, or 0 for none"))
+    }
+
+    fn joins(&self, some: &[usize], others: &[usize]) -> bool {
+        let runs = |from: &[usize], to: &[usize]| from.contains(&self.from) && to.contains(&self.to);
+        runs(some, others) || runs(others, some)
     }
 }
 
@@ -97,6 +110,11 @@ impl Grid {
         self.check_branches()?;
         self.equipment.check(self.buses.len())?;
         Ok(self)
+    }
+
+    /// With other figures or branches. Its equipment stays, and so each bus must keep its place.
+    pub fn rebuilt(&self, buses: Vec<Bus>, branches: Vec<Branch>) -> Result<Self> {
+        Self::new(self.base_mva, buses, branches)?.with_equipment(self.equipment.clone())
     }
 
     /// The network with these branches opened and closed. The branches that stay keep their order, and come first.
@@ -152,17 +170,8 @@ impl Grid {
             if branch.from.max(branch.to) >= self.buses.len() {
                 return Err(bad_input!("a branch ends at a bus that the grid does not have"));
             }
-            let name = self.branch_name(branch);
-            if let Some(value) = out_of_range([branch.r_pu, branch.x_pu, branch.charging_pu]) {
-                return Err(bad_input!("branch {name} has an impedance or charging of {value}; give it per unit"));
-            }
-            if !(0.5..=2.0).contains(&branch.ratio) {
-                return Err(bad_input!("branch {name} has a ratio of {}; give it per unit, near 1", branch.ratio));
-            }
-            if let Some(rating) = branch.rating_mw.filter(|rating| !(*rating > 0.0 && rating.is_finite())) {
-                return Err(bad_input!(
-                    "branch {name} has a rating of {rating} MW; give a positive one, or 0 for none"
-                ));
+            if let Some(fault) = branch.fault() {
+                return Err(bad_input!("branch {} {fault}", self.branch_name(branch)));
             }
         }
         Ok(())
@@ -219,12 +228,29 @@ impl Grid {
     }
 
     pub fn branches_between(&self, ends: [usize; 2]) -> Vec<usize> {
-        (0..self.branches.len()).filter(|&place| self.branches[place].joins(ends)).collect()
+        self.places_between(self.branches.iter(), ends)
     }
 
     pub fn spare_branches_between(&self, ends: [usize; 2]) -> Vec<usize> {
-        let spares = &self.equipment.spare_branches;
-        (0..spares.len()).filter(|&place| spares[place].branch.joins(ends)).collect()
+        self.places_between(self.equipment.spare_branches.iter().map(|spare| &spare.branch), ends)
+    }
+
+    /// Of the branches between these very buses, or failing that, between their two busbars.
+    fn places_between<'a>(
+        &self,
+        branches: impl Iterator<Item = &'a Branch> + Clone,
+        [one, other]: [usize; 2],
+    ) -> Vec<usize> {
+        let joining = |some: &[usize], others: &[usize]| -> Vec<usize> {
+            let found = branches.clone().enumerate().filter(|(_, branch)| branch.joins(some, others));
+            found.map(|(place, _)| place).collect()
+        };
+        let direct = joining(&[one], &[other]);
+        if !direct.is_empty() {
+            return direct;
+        }
+        let busbar = self.busbar(one);
+        if busbar.contains(&other) { Vec::new() } else { joining(&busbar, &self.busbar(other)) }
     }
 
     pub fn branch_name(&self, branch: &Branch) -> String {

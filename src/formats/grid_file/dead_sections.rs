@@ -37,7 +37,9 @@ impl Import {
         }
         let moved = |plant: Plant| Some(Plant { bus: new_places[plant.bus]?, ..plant });
         let plants = self.plants.into_iter().filter_map(moved).collect();
-        Ok(Self { grid: Grid::new(self.grid.base_mva(), live, branches)?, origins, plants, ..self })
+        let equipment = self.grid.equipment().moved(&new_places);
+        let grid = Grid::new(self.grid.base_mva(), live, branches)?.with_equipment(equipment)?;
+        Ok(Self { grid, origins, plants, ..self })
     }
 
     fn dead_buses(&self, supplied: &[bool]) -> impl Iterator<Item = &Bus> {

@@ -70,7 +70,7 @@ impl Import {
         for (place, bus) in buses.iter_mut().enumerate() {
             bus.supply_pu = if place == reference { idle.supply_pu } else { None };
         }
-        self.grid = Grid::new(self.grid.base_mva(), buses, self.grid.branches().to_vec())?;
+        self.grid = self.grid.rebuilt(buses, self.grid.branches().to_vec())?;
         self.withdraw(RemarkKind::SubstituteSupply);
         Ok(())
     }

@@ -19,7 +19,7 @@ use super::groups::Groups;
 use super::parallel::{self, Admittance, Merged};
 use super::{Import, Origin};
 use crate::domain::error::{Result, bad_input};
-use crate::domain::grid::{Branch, Bus, Grid};
+use crate::domain::grid::{Branch, Bus, Equipment, Grid, Transformer};
 use crate::domain::numbers::without_negative_zero;
 use crate::domain::radial;
 use crate::domain::text::listed;
@@ -195,8 +195,28 @@ impl Fusing {
         Ok(())
     }
 
+    /// Of those between two nodes the first stays, with the ends of the branch that is left there.
+    fn remaining_transformers(&mut self) -> Vec<Transformer> {
+        let mut between = HashMap::new();
+        for branch in self.branches.iter().flatten() {
+            between.insert([self.nodes.of(branch.from), self.nodes.of(branch.to)], [branch.from, branch.to]);
+        }
+        let mut remaining = Vec::new();
+        for unit in &self.import.grid.equipment().transformers {
+            let [high, low] = [unit.high_bus, unit.low_bus].map(|bus| self.nodes.of(bus));
+            let ends =
+                between.remove(&[high, low]).or_else(|| between.remove(&[low, high]).map(|[from, to]| [to, from]));
+            if let Some([high_bus, low_bus]) = ends.filter(|_| high != low) {
+                remaining.push(Transformer { high_bus, low_bus, ..unit.clone() });
+            }
+        }
+        remaining
+    }
+
     /// Any loop that is left is a true one. It is refused with the branches that would open it.
     fn finish(mut self) -> Result<Import> {
+        let transformers = self.remaining_transformers();
+        let equipment = Equipment { transformers, ..self.import.grid.equipment().clone() };
         let mut branches = Vec::new();
         let mut origins: Vec<Origin> = Vec::new();
         let mut can_open = Vec::new();
@@ -206,7 +226,7 @@ impl Fusing {
             branches.push(branch);
             origins.push(origin);
         }
-        let grid = Grid::new(self.import.grid.base_mva(), self.buses, branches)?;
+        let grid = Grid::new(self.import.grid.base_mva(), self.buses, branches)?.with_equipment(equipment)?;
         radial::links_or_advice(&grid, |branch| can_open[branch].then(|| origins[branch].opener.clone()))?;
         Ok(Import { grid, origins, ..self.import })
     }

@@ -17,9 +17,10 @@ use super::case_script::{self, Case};
 use super::groups::Groups;
 use super::matlab::Row;
 use super::remarks::{Remark, RemarkKind, WITHOUT_VOLTAGE_CONTROL};
+use super::spares::Spares;
 use super::{IdleReference, Import, Origin, Plant};
 use crate::domain::error::{Result, bad_input};
-use crate::domain::grid::{Branch, Bus, Grid};
+use crate::domain::grid::{Branch, Bus, Equipment, Grid, SpareBranch};
 use crate::domain::text::listed;
 
 const CONTROLLED_BUS: f64 = 2.0;
@@ -109,6 +110,7 @@ struct Tables {
     is_isolated: HashSet<String>,
     branches: Vec<Branch>,
     origins: Vec<Origin>,
+    spares: Spares,
     running: Vec<Generator>,
     /// The buses with a generator that is off.
     with_stopped: HashSet<usize>,
@@ -148,15 +150,23 @@ impl Tables {
             return Ok(());
         };
         let name = format!("branch {from}–{to}");
-        let ends = if status > 0.0 { self.place(from)?.zip(self.place(to)?) } else { None };
-        let Some((from, to)) = ends else {
+        let is_in_service = status > 0.0;
+        // A row that is switched off may name buses that the case lacks.
+        let place = |number| self.place(number).or_else(|fault| if is_in_service { Err(fault) } else { Ok(None) });
+        let Some((from, to)) = place(from)?.zip(place(to)?) else {
             self.out_of_service.push(name);
             return Ok(());
         };
         let ratio = if tap == 0.0 { 1.0 } else { tap };
         let rating_mw = (rating != 0.0 && rating != f64::INFINITY).then_some(rating);
-        self.branches.push(Branch { from, to, r_pu, x_pu, charging_pu, ratio, rating_mw });
-        self.origins.push(Origin { shift_degree, ..Origin::named(name) });
+        let branch = Branch { from, to, r_pu, x_pu, charging_pu, ratio, rating_mw };
+        if is_in_service {
+            self.branches.push(branch);
+            self.origins.push(Origin { shift_degree, ..Origin::named(name) });
+        } else {
+            self.spares.add(SpareBranch { branch, shunts_on_closing: Vec::new() });
+            self.out_of_service.push(name);
+        }
         Ok(())
     }
 
@@ -259,12 +269,13 @@ impl Tables {
         let idle_reference = self.choose_supplies();
         let plants = self.take_plants();
         let shifting = self.origins.iter().filter(|origin| origin.shift_degree != 0.0);
+        let equipment = Equipment { spare_branches: self.spares.branches, ..Equipment::default() };
         let mut import = Import {
             phase_shifters: shifting.map(|origin| origin.name.clone()).collect(),
             origins: self.origins,
             plants,
             idle_reference,
-            ..Import::of(Grid::new(base_mva, self.buses, self.branches)?)
+            ..Import::of(Grid::new(base_mva, self.buses, self.branches)?.with_equipment(equipment)?)
         };
         for remark in self.remarks {
             import.add_remark(remark);

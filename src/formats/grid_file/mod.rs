@@ -31,6 +31,7 @@ mod matpower;
 mod pandapower;
 mod parallel;
 mod remarks;
+mod spares;
 #[cfg(test)]
 mod tests;
 
@@ -142,7 +143,7 @@ impl Import {
             buses[plant.bus].fixed_mw -= plant.output_mw;
             buses[plant.bus].fixed_mvar -= plant.output_mvar;
         }
-        Grid::new(self.grid.base_mva(), buses, self.grid.branches().to_vec())
+        self.grid.rebuilt(buses, self.grid.branches().to_vec())
     }
 
     /// A sentence for each thing in the file that is not modelled as it says.
@@ -199,5 +200,5 @@ pub fn parse(text: &str) -> Result<Import> {
 
 fn parse_exported(document: Value) -> Result<Import> {
     let unchecked: Grid = serde_path_to_error::deserialize(document).map_err(|error| bad_input!("{error}"))?;
-    Grid::new(unchecked.base_mva(), unchecked.buses().to_vec(), unchecked.branches().to_vec()).map(Import::of)
+    unchecked.rebuilt(unchecked.buses().to_vec(), unchecked.branches().to_vec()).map(Import::of)
 }

@@ -59,8 +59,16 @@ pub fn has_impedance(branch: &Branch) -> bool {
     impedance_pu(branch) > 0.0
 }
 
-pub fn is_same_ratio(one: f64, other: f64) -> bool {
+fn is_same_ratio(one: f64, other: f64) -> bool {
     (one - other).abs() < RATIO_TOLERANCE
+}
+
+/// Whether two branches between the same buses are fit for [`twins`], but for their phase shifts.
+pub fn are_twins(first: &Branch, second: &Branch) -> bool {
+    is_same_ratio(first.ratio, second.ratio)
+        && (first.from == second.from || is_same_ratio(second.ratio, 1.0))
+        && has_impedance(first)
+        && has_impedance(second)
 }
 
 /// The same branch, described from its other end. Taking the ratio t to the other side refers the impedance by t².

@@ -178,11 +178,8 @@ impl Net<'_> {
         let place = *self.first_between.entry(ends).or_insert(self.branches.len());
         let is_twin = |earlier: &Branch| {
             let is_aligned = earlier.from == branch.from;
-            parallel::is_same_ratio(earlier.ratio, branch.ratio)
-                && (is_aligned || parallel::is_same_ratio(branch.ratio, 1.0))
+            parallel::are_twins(earlier, &branch)
                 && self.origins[place].shifts_by(if is_aligned { origin.shift_degree } else { -origin.shift_degree })
-                && parallel::has_impedance(earlier)
-                && parallel::has_impedance(&branch)
         };
         if self.branches.get(place).is_some_and(is_twin) {
             self.branches[place] = parallel::twins(&self.branches[place], &branch);
