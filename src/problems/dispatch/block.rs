@@ -72,7 +72,7 @@ impl Block {
 fn likely_limits(dispatch: &Dispatch, step: &Step) -> Vec<Limit> {
     let mut limits = Vec::new();
     for sign in [1.0, -1.0] {
-        let drawn_mw: Vec<f64> = dispatch.storages().iter().map(|unit| sign * unit.power_mw).collect();
+        let drawn_mw: Vec<f64> = dispatch.storages().iter().map(|unit| sign * unit.step_power_mw[step.index]).collect();
         limits.extend(dispatch.violation(step, &[], &drawn_mw, &[]));
     }
     limits.dedup();

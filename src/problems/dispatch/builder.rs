@@ -1,8 +1,9 @@
 //! The variables and rows that HiGHS and the conic solver share: all of [the model](super) but the grid.
 //!
-//! Stored energy is counted from the level at which the day starts and ends, so it lies between
-//! `floor = (soc_min − soc_initial) · E` and `ceiling = (soc_max − soc_initial) · E`, and ends at zero. Where
-//! dissipation could pay, a step has these rows in place of the bounds on `e_t`:
+//! Stored energy is counted from the level at which the day starts, so it lies between
+//! `floor = (soc_min − soc_initial) · E` and `ceiling = (soc_max − soc_initial) · E`, and ends at
+//! `(soc_final − soc_initial) · E`. Where dissipation could pay, a step has these rows in place of the bounds on `e_t`,
+//! with `power` its limit in that step:
 //!
 //! ```text
 //! e_t−1 + Δ · charge_efficiency · c_t     ≤ ceiling
@@ -136,7 +137,9 @@ impl Builder<'_> {
 
     fn add_capacities(&mut self) -> Vec<Variable> {
         let units = self.dispatch.storages().iter();
-        units.map(|unit| self.model.continuous(0.0, unit.max_capacity_mwh, unit.capacity_price)).collect()
+        units
+            .map(|unit| self.model.continuous(unit.min_capacity_mwh, unit.max_capacity_mwh, unit.capacity_price))
+            .collect()
     }
 
     fn add_scenario(
@@ -172,17 +175,20 @@ impl Builder<'_> {
                 Exclusivity::Held(operations) if may_dissipate => Some(&operations[scenario].steps[step]),
                 _ => None,
             };
-            let power = self.add_power(storage, held);
+            let power = self.add_power(block, storage, step, held);
             let gained = hours * unit.charge_efficiency * power.charge;
             let spent = hours / unit.discharge_efficiency * power.discharge;
             let is_last = step + 1 == block.steps.len();
-            let reach_mwh = if is_last { 0.0 } else { f64::INFINITY };
-            let stored = self.model.continuous(-reach_mwh, reach_mwh, 0.0);
+            let stored = if is_last {
+                self.add_end_state(unit, capacity)
+            } else {
+                self.model.continuous(f64::NEG_INFINITY, f64::INFINITY, 0.0)
+            };
             self.model.require(constraint!(stored == before.clone() + gained.clone() - spent.clone()));
             if may_dissipate {
                 self.model.require(constraint!(before.clone() + gained <= ceiling.clone()));
                 self.model.require(constraint!(before - spent >= floor.clone()));
-                self.limit_two_way_use(power, unit.power_mw);
+                self.limit_two_way_use(power, unit.step_power_mw[step]);
             } else {
                 self.model.require(constraint!(stored <= ceiling.clone()));
                 self.model.require(constraint!(stored >= floor.clone()));
@@ -193,15 +199,26 @@ impl Builder<'_> {
         powers
     }
 
+    /// The energy after the last step.
+    fn add_end_state(&mut self, unit: &DayStorage, capacity: Variable) -> Variable {
+        if unit.soc_final == unit.soc_initial {
+            return self.model.continuous(0.0, 0.0, 0.0);
+        }
+        let stored = self.model.continuous(f64::NEG_INFINITY, f64::INFINITY, 0.0);
+        self.model.require(constraint!(stored == (unit.soc_final - unit.soc_initial) * capacity));
+        stored
+    }
+
     /// In either direction, or only in the one that the storage has in `held`.
-    fn add_power(&mut self, storage: usize, held: Option<&StepOperation>) -> StoragePower {
-        let power_mw = self.dispatch.storages()[storage].power_mw;
+    fn add_power(&mut self, block: &Block, storage: usize, step: usize, held: Option<&StepOperation>) -> StoragePower {
+        let unit = &self.dispatch.storages()[storage];
+        let power_mw = unit.step_power_mw[step];
         let is_charging = held.map(|held| held.charge_mw[storage] > held.discharge_mw[storage]);
         let max_charge_mw = if is_charging == Some(false) { 0.0 } else { power_mw };
         let max_discharge_mw = if is_charging == Some(true) { 0.0 } else { power_mw };
         StoragePower {
             charge: self.model.continuous(0.0, max_charge_mw, 0.0),
-            discharge: self.model.continuous(0.0, max_discharge_mw, 0.0),
+            discharge: self.model.continuous(0.0, max_discharge_mw, self.expected_hours(block) * unit.wear_cost),
         }
     }
 
