@@ -26,6 +26,7 @@ mod run;
 mod scenarios;
 mod schedule_view;
 mod send;
+mod site_view;
 mod sources;
 
 use std::process::ExitCode;

@@ -69,6 +69,34 @@ impl Condition {
         !self.open.is_empty() || !self.close.is_empty()
     }
 
+    /// What it sets, such as "storage es_13, power_mw 0".
+    pub fn in_words(&self) -> String {
+        let amounts = self.of_storage().into_iter().chain(self.of_supply());
+        let mut parts: Vec<String> = amounts.filter_map(|(key, value)| Some(format!("{key} {}", value?))).collect();
+        for (verb, pairs) in [("open", &self.open), ("close", &self.close)] {
+            parts.extend(pairs.iter().map(|[one, other]| format!("{verb} {one}–{other}")));
+        }
+        let storage = self.storage.as_ref().map(|name| format!("storage {name}, "));
+        let supply = self.supply.as_ref().map(|bus| format!("supply at bus {bus}, "));
+        storage.or(supply).unwrap_or_default() + &parts.join(", ")
+    }
+
+    /// Each key that only a storage has, with its value.
+    pub fn of_storage(&self) -> [(&'static str, Option<f64>); 5] {
+        [
+            ("power_mw", self.power_mw),
+            ("capacity_price", self.capacity_price),
+            ("max_capacity_mwh", self.max_capacity_mwh),
+            ("soc_initial", self.soc_initial),
+            ("soc_final", self.soc_final),
+        ]
+    }
+
+    /// Likewise for a supply point.
+    pub fn of_supply(&self) -> [(&'static str, Option<f64>); 2] {
+        [("max_import_mw", self.max_import_mw), ("max_export_mw", self.max_export_mw)]
+    }
+
     /// Its name in quotes, or else its `place` in the site file.
     pub fn label(&self, place: usize) -> String {
         self.name.as_ref().map_or(format!("condition[{place}]"), |name| format!("condition {}", quoted(name)))

@@ -44,14 +44,8 @@ fn subject(condition: &Condition, entry: &str, key: impl Fn(&str) -> String) -> 
     require(subjects.iter().filter(|&&is_named| is_named).count() == 1, entry, || {
         "it names more than one of a storage, a supply and branches to switch; give each a condition of its own".into()
     })?;
-    let of_storage = [
-        ("power_mw", condition.power_mw),
-        ("capacity_price", condition.capacity_price),
-        ("max_capacity_mwh", condition.max_capacity_mwh),
-        ("soc_initial", condition.soc_initial),
-        ("soc_final", condition.soc_final),
-    ];
-    let of_supply = [("max_import_mw", condition.max_import_mw), ("max_export_mw", condition.max_export_mw)];
+    let of_storage = condition.of_storage();
+    let of_supply = condition.of_supply();
     for (subject, is_named, keys) in
         [("storage", condition.storage.is_some(), &of_storage[..]), ("supply", condition.supply.is_some(), &of_supply)]
     {
