@@ -11,6 +11,8 @@ mod injections;
 mod layout;
 mod regulator;
 mod system;
+#[cfg(test)]
+mod tests;
 mod topology;
 
 use std::sync::Arc;
