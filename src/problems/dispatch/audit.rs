@@ -77,7 +77,7 @@ pub fn as_given(
 }
 
 /// Fails unless the dispatch passes the checker, and is the one behind `priced_cost`.
-fn confirm(
+pub(super) fn confirm(
     dispatch: &Dispatch,
     scenario: &Prepared,
     decision: &DispatchDecision,

@@ -47,7 +47,7 @@ fn each_kind_of_breach_is_found() {
         step.exchange_mw += step.shed.drain(..).map(|shed| shed.mw).sum::<f64>();
     };
     assert_mentions(finding(&unshed), &["the voltage at bus"]);
-    assert_mentions(finding(&|wrong| wrong.steps[0].shed.push(Amount { place: 1, mw: 5.0 })), &["shedding at bus 2"]);
+    assert_mentions(finding(&|wrong| wrong.steps[0].shed.push(Amount { place: 0, mw: 5.0 })), &["shedding at bus 2"]);
     assert_mentions(
         finding(&|wrong| wrong.steps[0].curtailed.push(Amount { place: 1, mw: 0.1 })),
         &["curtailing of pv_16"],

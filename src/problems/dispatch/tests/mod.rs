@@ -1,4 +1,5 @@
 mod checking;
+mod checking_terms;
 mod fleet;
 mod large_grids;
 mod literal;
