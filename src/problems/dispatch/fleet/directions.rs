@@ -9,7 +9,7 @@
 //! So two-way use pays only at a negative local price, and not even there once either side has a surcharge
 //!
 //! ```text
-//! σ > −π · dissipation
+//! σ > −π · dissipation − wear
 //! ```
 //!
 //! That side is not barred: it is still used alone where it pays enough. The cost with surcharges lies above the true
@@ -17,7 +17,8 @@
 //! one-way dispatch, the linear programme can only improve on that dispatch.
 
 use super::interior::Solution;
-use super::programme::{Programme, Unit};
+use super::programme::Programme;
+use super::unit::Unit;
 use crate::problems::dispatch::surcharge::{Directions, Surcharge};
 
 /// A surcharge starts at this many times what would just do.

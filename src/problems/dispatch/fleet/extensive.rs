@@ -123,7 +123,7 @@ impl<'a> ExtensiveForm<'a> {
             FirstStage { min: -limit_mw, max: limit_mw, price: dispatch.hours() * expected_price }
         };
         let capacities = dispatch.storages().iter().map(|unit| FirstStage {
-            min: 0.0,
+            min: unit.min_capacity_mwh,
             max: unit.max_capacity_mwh,
             price: if has_costs { unit.capacity_price } else { 0.0 },
         });

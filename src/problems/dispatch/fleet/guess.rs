@@ -25,7 +25,8 @@ pub fn guess(dispatch: &Dispatch, step: &Step) -> Selection {
     let paying = (0..step.levers.len()).filter(|&lever| pays_by_itself(&step.levers[lever], &step.prices));
     let mut selection = Selection { levers: paying.collect(), limits: Vec::new() };
     for share in POWER_SHARES {
-        let mut drawn_mw: Vec<f64> = dispatch.storages().iter().map(|unit| share * unit.power_mw).collect();
+        let mut drawn_mw: Vec<f64> =
+            dispatch.storages().iter().map(|unit| share * unit.step_power_mw[step.index]).collect();
         // Empty until a limit is broken, which spares a clear step its power flow.
         let mut levers_mw = Vec::new();
         for _ in 0..MOST_RELIEVED {

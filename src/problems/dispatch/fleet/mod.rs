@@ -13,6 +13,7 @@
 //! | Module | Its job |
 //! |---|---|
 //! | [`programme`] | The relaxation, a linear programme. **It defines the symbols**, so read it first. |
+//! | [`unit`](mod@unit) | The storages in it. |
 //! | [`restricted`] | Only the levers and limits that matter. [`guess`] and [`probe`] choose the first ones. |
 //! | [`interior`] | Solves it, and gives the bound. |
 //! | [`directions`], [`replan`] | Lead a solution that dissipates to one that does not. |
@@ -31,6 +32,7 @@ mod replan;
 mod restricted;
 mod search;
 mod tolerances;
+mod unit;
 
 use std::sync::Arc;
 
@@ -53,6 +55,7 @@ use crate::solver::Budget;
 /// How many decisions share a solve.
 pub const LANES: usize = 4;
 /// A cut is taken with at least this capacity, as at zero the slope is not unique and can come out needlessly steep.
+/// Likewise, it is taken with this much energy to spare on the way to the day's end.
 const LEAST_CUT_MWH: f64 = 1e-5;
 
 /// The evaluator of one scenario.
@@ -171,11 +174,11 @@ fn confirmed(found: Found, case: Case<'_>, decision: &[f64], budget: &Budget) ->
 /// A plane below the cost, which touches the relaxation at `decision`.
 fn bound_at(case: Case<'_>, decision: &[f64], objective: Objective, budget: &Budget) -> Result<Plane> {
     let steps = case.steps();
-    let mut nudged = decision.to_vec();
-    for capacity_mwh in &mut nudged[steps.len()..] {
-        *capacity_mwh = capacity_mwh.max(LEAST_CUT_MWH);
-    }
     let restricted = starting_programme(case, &steps, objective, budget)?;
+    let mut nudged = decision.to_vec();
+    for (capacity_mwh, unit) in nudged[steps.len()..].iter_mut().zip(&restricted.programme.units) {
+        *capacity_mwh = capacity_mwh.max(LEAST_CUT_MWH).min(unit.reachable_capacity_mwh(LEAST_CUT_MWH));
+    }
     Ok(search_one(&restricted, &nudged, Wanted::Bound, budget)?.found.bound)
 }
 

@@ -11,9 +11,10 @@
 //! market, so those rows are worked out again.
 
 use super::interior::{Solution, StorageUse};
-use super::programme::{BOUGHT, FIRST_LEVER, FIRST_LIMIT, SOLD, StepRows, Unit};
+use super::programme::{BOUGHT, FIRST_LEVER, FIRST_LIMIT, SOLD, StepRows};
 use super::restricted::{Actions, LeverUse, Restricted};
 use super::tolerances::NOISE_MW;
+use super::unit::Unit;
 use crate::problems::dispatch::operation::StepOperation;
 use crate::problems::dispatch::step::Step;
 use crate::reduction::problem::dot;
@@ -28,7 +29,7 @@ pub struct OneWay {
     /// Those that are above zero, step after step.
     lever_uses: Vec<LeverUse>,
     pub exchanges_mw: Vec<f64>,
-    /// Imbalance and penalties.
+    /// Imbalance, penalties and wear.
     pub cost: f64,
     /// How far the worst of the programme's limits is exceeded.
     pub excess_mw: f64,
@@ -38,7 +39,7 @@ impl StorageUse {
     pub fn netted_mw(&self, unit: &Unit) -> f64 {
         let stored_mwh = unit.gain * self.charge_mw - unit.drain * self.discharge_mw;
         let drawn_mw = stored_mwh / if stored_mwh > 0.0 { unit.gain } else { unit.drain };
-        if drawn_mw.abs() < IDLE_MW { 0.0 } else { drawn_mw.clamp(-unit.power_mw, unit.power_mw) }
+        if drawn_mw.abs() < IDLE_MW { 0.0 } else { drawn_mw }
     }
 }
 
@@ -55,7 +56,13 @@ impl OneWay {
         let mut columns_mw = Vec::new();
         for (step, solved) in solution.steps(programme).enumerate() {
             let first = one_way.drawn_mw.len();
-            one_way.drawn_mw.extend(solved.uses.iter().zip(&programme.units).map(|(used, unit)| used.netted_mw(unit)));
+            let mut wear_per_hour = 0.0;
+            for (storage, (used, unit)) in solved.uses.iter().zip(&programme.units).enumerate() {
+                let power_mw = programme.powers.at_mw(step, storage);
+                let drawn_mw = used.netted_mw(unit).clamp(-power_mw, power_mw);
+                wear_per_hour += unit.wear_per_hour(drawn_mw);
+                one_way.drawn_mw.push(drawn_mw);
+            }
             let drawn_mw = &one_way.drawn_mw[first..];
             let actions = Actions { step, columns_mw: solved.columns_mw, drawn_mw };
             let exchange_mw = restricted.exchange_mw(&actions);
@@ -72,7 +79,7 @@ impl OneWay {
                 }
             }
 
-            one_way.cost += programme.hours * cost_per_hour(solved.rows, &columns_mw);
+            one_way.cost += programme.hours * (cost_per_hour(solved.rows, &columns_mw) + wear_per_hour);
             for row in FIRST_LIMIT..solved.rows.row_count() {
                 one_way.excess_mw = one_way.excess_mw.max(excess_mw(solved.rows, row, drawn_mw, &columns_mw));
             }

@@ -1,7 +1,7 @@
 //! Finds, once for each scenario, the levers and limits that most decisions will need.
 //!
 //! From a first [`guess()`], the programme is solved for a few trial decisions, and gains what they lack. A trial has a
-//! share of every capacity, and trades that stray from the net demand by an autoregressive error:
+//! share of every capacity on offer, and trades that stray from the net demand by an autoregressive error:
 //!
 //! ```text
 //! trade[t]   = net demand[t] + error size · Σs P · error[t]
@@ -113,7 +113,9 @@ impl Probing {
             decision.push(trade_mw.clamp(-limit_mw, limit_mw));
             error = kept * error + (1.0 - kept * kept).sqrt() * random.random_range(-1.0..1.0);
         }
-        decision.extend(dispatch.storages().iter().map(|unit| capacity_share * unit.max_capacity_mwh));
+        for unit in dispatch.storages() {
+            decision.push(unit.min_capacity_mwh + capacity_share * (unit.max_capacity_mwh - unit.min_capacity_mwh));
+        }
         decision
     }
 }

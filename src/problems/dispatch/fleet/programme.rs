@@ -7,7 +7,7 @@
 //! z = (trade, E)    the decision: each step's trade in MW, then each storage's capacity in MWh
 //! c, d, p = c − d   a storage's charging, discharging and drawn power, MW
 //! e[t]              its energy at the start of step t, counted from its level at the start of the day, MWh
-//! x                 a column: imbalance bought, imbalance sold, or a lever (shedding, curtailing), MW
+//! x                 a column: imbalance bought, imbalance sold, or a lever (shedding, curtailing, steering, a tap), MW
 //! a, f, b           a row's factor for a storage, its factor for a column, and its target
 //! ρ                 the price of an overrun
 //! σc, σd            surcharges on charging and discharging: zero until directions are chosen
@@ -15,15 +15,15 @@
 //! π = Σi a·y        the local price, which a storage pays for power
 //! ```
 //!
-//! With `P`, `gain`, `drain`, `floor` and `ceiling` from [`Unit`]:
+//! With `gain`, `drain`, `floor`, `ceiling`, `end` and `wear` from [`Unit`], and each step's `P` from [`StepPowers`]:
 //!
 //! ```text
-//! minimise    Δt · Σt ( Σj cost·x + Σi ρ·overrun + Σs (σc·c + σd·d) )
+//! minimise    Δt · Σt ( Σj cost·x + Σi ρ·overrun + Σs (σc·c + (σd + wear)·d) )
 //!
 //! balance     Σs p   + Σj f·x                    = b + trade       b = −net demand
 //! each limit  Σs a·p + Σj f·x + slack − overrun  = b               slack, overrun ≥ 0
 //! columns     0 ≤ x ≤ max
-//! energy      e[t+1] = e[t] + gain·c − drain·d                     e = 0 at both ends of the day
+//! energy      e[t+1] = e[t] + gain·c − drain·d                     e[0] = 0,  e[T] = end·E
 //! power       c + d ≤ P                                            c, d ≥ 0
 //! headroom    e[t] + gain·c  ≤ ceiling·E                           charging alone would not overfill it
 //! reserve     e[t] − drain·d ≥ floor·E                             discharging alone would not empty it
@@ -32,7 +32,7 @@
 //! A real dispatch has `c·d = 0` and no overrun, and meets all of these. So without surcharges the optimum is never
 //! above the true cost. Thanks to the overruns, every decision has an optimum.
 
-use crate::domain::model::DayStorage;
+use super::unit::{StepPowers, Unit};
 use crate::problems::dispatch::Dispatch;
 use crate::problems::dispatch::feeder::{Breach, Limit};
 use crate::problems::dispatch::step::{Prices, Step};
@@ -56,20 +56,6 @@ const LEAST_SHARE_OF_OVERRUN_PRICE: f64 = 1e-4;
 const LEAST_MOVED_MW: f64 = 0.01;
 /// What the imbalance columns allow beyond the most that a dispatch could need.
 const SPARE_IMBALANCE_MW: f64 = 1.0;
-
-/// A storage, with its energy counted from the level at which the day starts and ends.
-#[derive(Debug, Clone, Copy)]
-pub struct Unit {
-    /// `P`.
-    pub power_mw: f64,
-    /// MWh put into the storage by a step of charging at 1 MW.
-    pub gain: f64,
-    /// MWh taken out of it by a step of discharging at 1 MW.
-    pub drain: f64,
-    /// How far below and above its starting level the energy may go, per MWh of capacity.
-    pub floor: f64,
-    pub ceiling: f64,
-}
 
 /// What is minimised.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -144,24 +130,8 @@ pub struct Programme {
     /// The size of a price, per MWh.
     pub typical_price: f64,
     pub units: Vec<Unit>,
+    pub powers: StepPowers,
     pub steps: Vec<StepRows>,
-}
-
-impl Unit {
-    pub fn new(storage: &DayStorage, hours: f64) -> Self {
-        Self {
-            power_mw: storage.power_mw,
-            gain: hours * storage.charge_efficiency,
-            drain: hours / storage.discharge_efficiency,
-            floor: storage.soc_min - storage.soc_initial,
-            ceiling: storage.soc_max - storage.soc_initial,
-        }
-    }
-
-    /// MW drawn beyond what one-way use would need, per MW discharged while charging.
-    pub fn dissipation(&self) -> f64 {
-        self.drain / self.gain - 1.0
-    }
 }
 
 impl Side {
@@ -179,7 +149,7 @@ impl Objective {
         }
     }
 
-    /// What a lever with this penalty costs.
+    /// What a lever with this penalty, or a storage with this wear, costs.
     pub fn cost(self, penalty: f64) -> f64 {
         if self == Self::Overrun { 0.0 } else { penalty }
     }
@@ -265,13 +235,18 @@ impl StepRows {
 }
 
 impl Programme {
-    pub fn new(dispatch: &Dispatch, steps: Vec<StepRows>) -> Self {
+    pub fn new(dispatch: &Dispatch, steps: Vec<StepRows>, objective: Objective) -> Self {
         let hours = dispatch.hours();
+        let storages = dispatch.storages();
         let mean_price = steps.iter().map(StepRows::typical_price).sum::<f64>() / steps.len() as f64;
         Self {
             hours,
             typical_price: mean_price.max(LEAST_TYPICAL_PRICE),
-            units: dispatch.storages().iter().map(|storage| Unit::new(storage, hours)).collect(),
+            units: storages
+                .iter()
+                .map(|storage| Unit::new(storage, hours, objective.cost(storage.wear_cost)))
+                .collect(),
+            powers: StepPowers::new(storages, steps.len()),
             steps,
         }
     }

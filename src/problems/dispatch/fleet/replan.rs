@@ -10,9 +10,9 @@
 //! each limit  a·p + Σj f·x − overrun  ≤ left        the balance adds the trade
 //! ```
 //!
-//! The sweep gives the one-way path with the least `Δt · Σt curve(p)`. The storage's present path is one of those, so
-//! the cost does not rise. Only the new directions are kept: the next solve finds the powers again, for all storages
-//! together.
+//! The sweep gives the one-way path with the least `Δt · Σt (curve(p) + wear·d)`. The storage's present path is one of
+//! those, so the cost does not rise. Only the new directions are kept: the next solve finds the powers again, for all
+//! storages together.
 
 use super::programme::{BALANCE, BOUGHT, FIRST_LIMIT, Programme, StepRows};
 use super::restricted::Restricted;
@@ -54,7 +54,8 @@ pub fn replan(restricted: &Restricted<'_>, decision: &[f64], drawn_mw: Vec<f64>,
             for (step, curve) in curves.iter().enumerate() {
                 let place = step * count + storage;
                 powers.drawn_mw[place] = path.drawn_mw[step];
-                let dissipation_price = path.would_dissipate[step].then(|| mean_discharging_price(curve));
+                let would_dissipate = path.would_dissipate[step] && curve.len() > 1;
+                let dissipation_price = would_dissipate.then(|| mean_discharging_price(curve));
                 directions.follow(programme, place, path.drawn_mw[step], dissipation_price);
             }
         }
@@ -96,20 +97,31 @@ impl<'a> Powers<'a> {
 
     /// By step, for a storage that has been taken out.
     fn curves(&self, storage: usize) -> Option<Vec<Vec<Corner>>> {
-        let power_mw = self.programme.units[storage].power_mw;
-        let steps = self.programme.steps.iter().zip(&self.left_mw);
-        steps.map(|(step, left_mw)| trace(step_lp(step, storage, power_mw, left_mw), power_mw)).collect()
+        let curve = |(index, (step, left_mw)): (usize, (&StepRows, &Vec<f64>))| {
+            let power_mw = self.programme.powers.at_mw(index, storage);
+            if power_mw == 0.0 {
+                // Every path has the same cost in an outage, so it is left out.
+                return Some(vec![Corner { power_mw, cost: 0.0 }]);
+            }
+            trace(step_lp(step, storage, power_mw, left_mw), power_mw)
+        };
+        self.programme.steps.iter().zip(&self.left_mw).enumerate().map(curve).collect()
     }
 
     fn present_cost(&self, storage: usize, curves: &[Vec<Corner>]) -> f64 {
-        let count = self.programme.units.len();
-        let costs =
-            curves.iter().enumerate().map(|(step, curve)| cost_at(curve, self.drawn_mw[step * count + storage]));
+        let units = &self.programme.units;
+        let costs = curves.iter().enumerate().map(|(step, curve)| {
+            let drawn_mw = self.drawn_mw[step * units.len() + storage];
+            cost_at(curve, drawn_mw) + units[storage].wear_per_hour(drawn_mw)
+        });
         self.programme.hours * costs.sum::<f64>()
     }
 }
 
 fn cost_at(curve: &[Corner], power_mw: f64) -> f64 {
+    if let [only] = curve {
+        return only.cost;
+    }
     let next = curve.partition_point(|corner| corner.power_mw <= power_mw).clamp(1, curve.len() - 1);
     let left = &curve[next - 1];
     let right = &curve[next];

@@ -23,15 +23,16 @@
 use super::inequality::{Phase, RatioTest};
 use super::point::{LimitBounds, RangeBounds, StorageBounds};
 use super::system::Link;
-use crate::problems::dispatch::fleet::programme::Unit;
+use crate::problems::dispatch::fleet::unit::Unit;
 use crate::solver::Lanes;
 use crate::solver::dense::PIVOT_FLOOR;
 
-/// `1/gain` and `1/drain`, in MW per MWh.
+/// `1/gain` and `1/drain`, in MW per MWh; and `wear`.
 #[derive(Clone, Copy)]
 pub struct Rates {
     pub charge_per_mwh: f64,
     pub discharge_per_mwh: f64,
+    pub wear_cost: f64,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -64,7 +65,7 @@ pub struct LimitChange<const WIDTH: usize> {
 
 impl Rates {
     pub fn new(unit: &Unit) -> Self {
-        Self { charge_per_mwh: 1.0 / unit.gain, discharge_per_mwh: 1.0 / unit.drain }
+        Self { charge_per_mwh: 1.0 / unit.gain, discharge_per_mwh: 1.0 / unit.drain, wear_cost: unit.wear_cost }
     }
 
     /// MW of the rating taken per MWh of peak.

@@ -25,7 +25,7 @@
 //!
 //! 1. linearises every product ([`inequality`]), and eliminates all but `Δe` and `Δy` ([`elimination`], [`assemble`]);
 //! 2. factors what is left ([`system`]);
-//! 3. solves it twice, for a predictor and a corrector ([`newton`]);
+//! 3. solves it twice, for a predictor and a corrector ([`newton`], [`day_end`]);
 //! 4. moves nearly as far as the rooms and prices allow.
 //!
 //! [`solution`] reads off a dispatch and a lower bound. [`joint`] is the same method with the decision free.
@@ -44,6 +44,7 @@ macro_rules! with_row_count {
 }
 
 mod assemble;
+mod day_end;
 mod elimination;
 mod inequality;
 mod joint;
@@ -59,7 +60,7 @@ use self::inequality::{Corrector, Predictor, StepLength};
 pub use self::joint::{FirstStage, JointSolution, WeightedProgramme, solve_jointly};
 use self::point::Point;
 pub use self::solution::{Plane, Solution, SolvedStep, StorageUse};
-use self::start::StepShape;
+use self::start::{StepShape, error_scale};
 use self::system::{System, Vector};
 use super::programme::Programme;
 use crate::domain::error::Result;
@@ -93,6 +94,8 @@ pub struct Interior<'a, const WIDTH: usize> {
     /// The share that is left of the error in the first point's limits, and in its prices.
     primal_error: Lanes<WIDTH>,
     dual_error: Lanes<WIDTH>,
+    /// How large the first of those errors is.
+    error_scale: Lanes<WIDTH>,
     system: System<WIDTH>,
     workspace: Workspace<WIDTH>,
 }
@@ -132,11 +135,13 @@ impl<'a, const WIDTH: usize> Interior<'a, WIDTH> {
         let step_count = programme.steps.len();
         let in_lanes = |place: usize| Lanes::from_fn(|lane| decisions[lane][place]);
         let capacities_mwh: Vec<_> = (step_count..step_count + programme.units.len()).map(in_lanes).collect();
+        let point = Point::start(programme, &capacities_mwh);
         Self {
             programme,
             trades_mw: (0..step_count).map(in_lanes).collect(),
             surcharges: vec![Surcharge::default(); step_count * programme.units.len()],
-            point: Point::start(programme, &capacities_mwh),
+            error_scale: error_scale(programme, &point),
+            point,
             start: None,
             capacities_mwh,
             primal_error: Lanes::all(1.0),
@@ -202,7 +207,7 @@ impl<'a, const WIDTH: usize> Interior<'a, WIDTH> {
     fn is_feasible(&self, lane: usize, relative_gap: f64) -> bool {
         let allowed = RESIDUAL_PER_GAP * relative_gap;
         self.workspace.worst_residual_mw[lane] <= allowed
-            && self.primal_error[lane] <= allowed
+            && self.primal_error[lane] * self.error_scale[lane] <= allowed
             && self.dual_error[lane] <= allowed
     }
 
@@ -216,6 +221,9 @@ impl<'a, const WIDTH: usize> Interior<'a, WIDTH> {
             shift.power_mw = shift.power_mw * share_left;
             shift.headroom_mwh = shift.headroom_mwh * share_left;
             shift.reserve_mwh = shift.reserve_mwh * share_left;
+        }
+        for missing_mwh in &mut self.point.missing_mwh {
+            *missing_mwh = *missing_mwh * share_left;
         }
         self.primal_error = self.primal_error * share_left;
         self.dual_error -= self.dual_error * length.dual;

@@ -1,8 +1,8 @@
 //! A Newton direction: the system's right-hand side `(r, q)`, and from its solution the change of every bound.
 //!
 //! A storage's step has a right-hand side in `(u, m, v)`: each room's gradient times the price that the room would have
-//! if only the limits shifted, less the gradient of `(π + σc)·c − (π − σd)·d`. The peak's part is passed on to the
-//! energies and the rows, as [`elimination`](super::elimination) prescribes:
+//! if only the limits shifted, less the gradient of `(π + σc)·c − (π − σd − wear)·d`. The peak's part is passed on
+//! to the energies and the rows, as [`elimination`](super::elimination) prescribes:
 //!
 //! ```text
 //! r[t] = (rhs_u + α·rhs_m) of step t  +  (rhs_v + β·rhs_m) of step t − 1
@@ -48,19 +48,22 @@ impl<const WIDTH: usize> Interior<'_, WIDTH> {
         )
     }
 
-    /// Leaves `Δe` and `Δy` in the workspace, and gives how each storage's limits move.
+    /// Leaves `Δe` and `Δy` in the workspace, and gives how the storages' limits move, by span and storage.
     pub(super) fn solve_system(&mut self, phase: impl Phase<WIDTH>, first_stage: &[Lanes<WIDTH>]) -> Vec<Shift<WIDTH>> {
         let mut shifts = self.point.shifts.clone();
-        for ((shift, unit), &change_mwh) in shifts.iter_mut().zip(&self.programme.units).zip(first_stage) {
-            shift.headroom_mwh += change_mwh * unit.ceiling;
-            shift.reserve_mwh -= change_mwh * unit.floor;
+        let count = self.programme.units.len();
+        for (storage, (unit, &change_mwh)) in self.programme.units.iter().zip(first_stage).enumerate() {
+            for shift in shifts[storage..].iter_mut().step_by(count) {
+                shift.headroom_mwh += change_mwh * unit.ceiling;
+                shift.reserve_mwh -= change_mwh * unit.floor;
+            }
         }
-        let trade_changes_mw = first_stage.get(shifts.len()..).unwrap_or_default();
+        let trade_changes_mw = first_stage.get(count..).unwrap_or_default();
         with_wide_vectors(
             #[inline(always)]
             || self.set_rhs(phase, &shifts, trade_changes_mw),
         );
-        self.system.solve(self.programme, &mut self.workspace.changes);
+        self.solve_with_day_end(first_stage);
         shifts
     }
 
@@ -77,7 +80,7 @@ impl<const WIDTH: usize> Interior<'_, WIDTH> {
             let peaks = &mut work.peaks[index * count..][..count];
             let surcharges = &self.surcharges[index * count..][..count];
             let rates = &work.rates[..count];
-            let shifts = &shifts[..count];
+            let shifts = &shifts[programme.powers.first_of(index)..][..count];
             let (before, after) = work.changes.energies[index * count..][..2 * count].split_at_mut(count);
             for storage in 0..count {
                 let peak = &mut peaks[storage];
@@ -134,7 +137,7 @@ impl<const WIDTH: usize> Interior<'_, WIDTH> {
             let columns = &work.columns[first_column..][..step.columns.len()];
             let (before, after) = work.changes.energies[index * count..][..2 * count].split_at(count);
             let rates = &work.rates[..count];
-            let shifts = &shifts[..count];
+            let shifts = &shifts[programme.powers.first_of(index)..][..count];
             with_row_count!(step, |row_count| {
                 let price_changes = &work.changes.rows[first_row..][..row_count];
                 let limits = &mut self.point.limits[first_row - index..][..row_count - FIRST_LIMIT];
@@ -179,7 +182,7 @@ impl<const WIDTH: usize> StorageBounds<WIDTH> {
     ) -> EnergyRhs<WIDTH> {
         // Per MWh put in, and per MWh taken out.
         let charging_profit = (surcharge.charging + peak.local_price) * -rates.charge_per_mwh;
-        let discharging_profit = (peak.local_price - surcharge.discharging) * rates.discharge_per_mwh;
+        let discharging_profit = (peak.local_price - surcharge.discharging - rates.wear_cost) * rates.discharge_per_mwh;
         let charged = phase.plus_centring(&self.charged, charging_profit);
         let discharged = phase.plus_centring(&self.discharged, discharging_profit);
         let power = phase.price_after(&self.power, shift.power_mw);

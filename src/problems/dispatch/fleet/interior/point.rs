@@ -34,7 +34,7 @@ pub struct LimitBounds<const WIDTH: usize> {
 }
 
 /// How far a storage's limits have yet to move to be the true ones. They start wider, so that there is an interior even
-/// where the capacity is zero or the day starts full. A full Newton step moves them all the way.
+/// where the capacity is zero, the day starts full or a step has no power. A full Newton step moves them all the way.
 #[derive(Clone, Copy, Default)]
 pub struct Shift<const WIDTH: usize> {
     pub power_mw: Lanes<WIDTH>,
@@ -42,7 +42,7 @@ pub struct Shift<const WIDTH: usize> {
     pub reserve_mwh: Lanes<WIDTH>,
 }
 
-/// All but the shifts go step after step.
+/// The bounds and prices go step after step.
 #[derive(Clone, Default)]
 pub struct Point<const WIDTH: usize> {
     pub storages: Vec<StorageBounds<WIDTH>>,
@@ -51,8 +51,10 @@ pub struct Point<const WIDTH: usize> {
     pub limits: Vec<LimitBounds<WIDTH>>,
     /// `y`.
     pub row_prices: Vec<Lanes<WIDTH>>,
-    /// By storage.
+    /// By span of equal powers, and storage.
     pub shifts: Vec<Shift<WIDTH>>,
+    /// By storage, or empty: how far the day's last energy has yet to move. See [`day_end`](super::day_end).
+    pub missing_mwh: Vec<Lanes<WIDTH>>,
 }
 
 impl<const WIDTH: usize> StorageBounds<WIDTH> {
@@ -110,6 +112,9 @@ impl<const WIDTH: usize> Point<WIDTH> {
                     blend(&mut own.headroom_mwh, other.headroom_mwh, share);
                     blend(&mut own.reserve_mwh, other.reserve_mwh, share);
                 }
+                for (own, &other) in self.missing_mwh.iter_mut().zip(&other.missing_mwh) {
+                    blend(own, other, share);
+                }
             },
         );
     }
@@ -142,6 +147,7 @@ impl<const WIDTH: usize> Point<WIDTH> {
             limits: self.limits.iter().map(limit).collect(),
             row_prices: self.row_prices.iter().copied().map(number).collect(),
             shifts: self.shifts.iter().map(shift).collect(),
+            missing_mwh: self.missing_mwh.iter().copied().map(number).collect(),
         }
     }
 }

@@ -9,9 +9,10 @@
 //!              + Σj max · min(0, cost + Σi f·y)
 //!              + Σs P · min(0, charging, discharging)
 //!              + Σs E · (floor·price_reserve − ceiling·price_headroom + min(floor·holding, ceiling·holding))
+//!           + Σs E · end·w[T−1]
 //!
 //! charging    = σc + π + gain·(price_headroom − w)                 the factor of c
-//! discharging = σd − π + drain·(price_reserve + w)                 of d
+//! discharging = σd + wear − π + drain·(price_reserve + w)          of d
 //! holding     = w[t−1] − w[t] + price_headroom − price_reserve     of e[t]; zero in the first step, where it is fixed
 //! ```
 //!
@@ -20,7 +21,8 @@
 use super::Interior;
 use super::point::StorageBounds;
 use super::system::local_price;
-use crate::problems::dispatch::fleet::programme::{BALANCE, FIRST_LIMIT, Programme, StepRows, Unit};
+use crate::problems::dispatch::fleet::programme::{BALANCE, FIRST_LIMIT, Programme, StepRows};
+use crate::problems::dispatch::fleet::unit::Unit;
 use crate::problems::dispatch::surcharge::Surcharge;
 use crate::reduction::problem::dot;
 use crate::solver::Lanes;
@@ -132,12 +134,13 @@ impl StoragePrices {
         Self { local, surcharge, headroom, reserve: bounds.reserve.price[lane], energy }
     }
 
-    /// The term of the bound that `P` multiplies, with it.
+    /// What `P` multiplies in the bound.
     #[inline(always)]
     fn least_cost_of_power(&self, unit: &Unit) -> f64 {
         let charging = self.local + unit.gain * (self.headroom - self.energy) + self.surcharge.charging;
-        let discharging = unit.drain * (self.reserve + self.energy) - self.local + self.surcharge.discharging;
-        unit.power_mw * charging.min(discharging).min(0.0)
+        let discharging =
+            unit.drain * (self.reserve + self.energy) - self.local + self.surcharge.discharging + unit.wear_cost;
+        charging.min(discharging).min(0.0)
     }
 
     /// What `E` multiplies in the bound. The first step has no `w[t−1]`.
@@ -193,7 +196,7 @@ impl<const WIDTH: usize> Interior<'_, WIDTH> {
                 let bounds = &self.point.storages[place];
                 let local_price = local_price(storage, count, &step.per_storage, &prices_as_lanes)[0];
                 let prices = StoragePrices::new(unit, bounds, &self.surcharges[place], local_price, lane);
-                constant += prices.least_cost_of_power(unit);
+                constant += programme.powers.at_mw(index, storage) * prices.least_cost_of_power(unit);
                 slopes[programme.steps.len() + storage] += prices.capacity_slope(unit, earlier_energy_prices[storage]);
                 earlier_energy_prices[storage] = Some(prices.energy);
                 uses.push(StorageUse {
@@ -202,6 +205,9 @@ impl<const WIDTH: usize> Interior<'_, WIDTH> {
                     local_price,
                 });
             }
+        }
+        for (storage, unit) in programme.units.iter().enumerate().filter(|(_, unit)| unit.end != 0.0) {
+            slopes[programme.steps.len() + storage] += unit.end * earlier_energy_prices[storage].unwrap_or(0.0);
         }
         for slope in &mut slopes {
             *slope *= programme.hours;

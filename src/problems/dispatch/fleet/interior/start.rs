@@ -9,8 +9,10 @@
 //! limit     μ₀/slack + μ₀/overrun  = ρ                 y = μ₀/slack
 //! ```
 //!
-//! The rows need not be met, and a storage's limits start too wide. Newton steps remove both errors.
+//! The rows need not be met, a storage's limits start too wide, and its day ends where it starts. Newton steps remove
+//! these errors.
 
+use super::day_end::last_energies_mwh;
 use super::inequality::Inequality;
 use super::point::{LimitBounds, Point, RangeBounds, Shift, StorageBounds};
 use crate::problems::dispatch::fleet::programme::{Column, FIRST_LIMIT, Programme, StepRows};
@@ -51,10 +53,22 @@ fn typical_mw(programme: &Programme) -> f64 {
     (programme.storage_mw() / programme.units.len().max(1) as f64).max(LEAST_TYPICAL_MW)
 }
 
+/// What multiplies the share that is left of the first point's error, where that is held against a tolerance. Power that
+/// a step should not have, and an end that is missed, add up in the stored energy. So it is their sum in MWh, or 1.
+pub fn error_scale<const WIDTH: usize>(programme: &Programme, start: &Point<WIDTH>) -> Lanes<WIDTH> {
+    let mut scale = Lanes::all(1.0);
+    for (storage, unit) in programme.units.iter().enumerate() {
+        let lost_mw = (0..programme.steps.len()).map(|step| unit.power_mw - programme.powers.at_mw(step, storage));
+        let missing_mwh = start.missing_mwh.get(storage).copied().unwrap_or_default();
+        scale = scale.max(missing_mwh.abs() + unit.drain * lost_mw.sum::<f64>());
+    }
+    scale
+}
+
 impl<const WIDTH: usize> Point<WIDTH> {
     pub fn start(programme: &Programme, capacities_mwh: &[Lanes<WIDTH>]) -> Self {
         let product = starting_product(programme);
-        let mut point = Self::default();
+        let mut point = Self { missing_mwh: last_energies_mwh(programme, capacities_mwh), ..Self::default() };
         point.start_storages(programme, capacities_mwh, product);
         point.columns.reserve_exact(programme.column_count());
         let mut row_prices = Vec::new();
@@ -77,7 +91,10 @@ impl<const WIDTH: usize> Point<WIDTH> {
     /// Each stays at its starting level, and charges and discharges a little in every step.
     fn start_storages(&mut self, programme: &Programme, capacities_mwh: &[Lanes<WIDTH>], product: f64) {
         let mut first_step = Vec::with_capacity(programme.units.len());
-        for (unit, &capacity_mwh) in programme.units.iter().zip(capacities_mwh) {
+        let count = programme.units.len();
+        let powers_mw = &programme.powers.by_span_mw;
+        self.shifts = vec![Shift::default(); powers_mw.len()];
+        for (storage, (unit, &capacity_mwh)) in programme.units.iter().zip(capacities_mwh).enumerate() {
             let power_mw = unit.power_mw.max(LEAST_START_MW);
             let peak_mwh = STARTING_CHARGE_SHARE * power_mw * unit.gain;
             let spare_mw = power_mw - peak_mwh / unit.gain - peak_mwh / unit.drain;
@@ -91,11 +108,13 @@ impl<const WIDTH: usize> Point<WIDTH> {
                 headroom: Inequality::centred(headroom_mwh.max(least_mwh), product),
                 reserve: Inequality::centred(reserve_mwh.max(least_mwh), product),
             });
-            self.shifts.push(Shift {
-                power_mw: Lanes::all(unit.power_mw.max(MARGIN) - power_mw),
-                headroom_mwh: (headroom_mwh - least_mwh).min(Lanes::ZERO),
-                reserve_mwh: (reserve_mwh - least_mwh).min(Lanes::ZERO),
-            });
+            for place in (storage..powers_mw.len()).step_by(count) {
+                self.shifts[place] = Shift {
+                    power_mw: Lanes::all(powers_mw[place].max(MARGIN) - power_mw),
+                    headroom_mwh: (headroom_mwh - least_mwh).min(Lanes::ZERO),
+                    reserve_mwh: (reserve_mwh - least_mwh).min(Lanes::ZERO),
+                };
+            }
         }
         self.storages = first_step.repeat(programme.steps.len());
     }
@@ -148,7 +167,8 @@ impl Point<1> {
     /// The same in a larger programme, whose first point is `start`. New levers are at zero. The result is on the
     /// boundary, and must be backed off by `share` before it is used.
     pub fn extended(self, shapes: &[StepShape], start: &Self, programme: &Programme, share: f64) -> Self {
-        let mut larger = Self { storages: self.storages, shifts: self.shifts, ..Self::default() };
+        let mut larger =
+            Self { storages: self.storages, shifts: self.shifts, missing_mwh: self.missing_mwh, ..Self::default() };
         let mut columns = self.columns.into_iter();
         let mut limits = self.limits.into_iter();
         let mut row_prices = self.row_prices.into_iter();

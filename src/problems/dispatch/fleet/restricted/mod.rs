@@ -57,7 +57,7 @@ impl<'a> Restricted<'a> {
         let rows: Vec<Vec<Row>> = steps.iter().zip(&selections).map(rows_of).collect();
         let step_rows =
             |step: usize| StepRows::new(dispatch, &steps[step], &rows[step], &selections[step].levers, objective);
-        let programme = Programme::new(dispatch, (0..steps.len()).map(step_rows).collect());
+        let programme = Programme::new(dispatch, (0..steps.len()).map(step_rows).collect(), objective);
         let costs_of = |step: &Step| step.levers.iter().map(|lever| objective.cost(lever.penalty)).collect();
         let lever_costs = steps.iter().map(costs_of).collect();
         Self { dispatch, steps, objective, selections, rows, lever_costs, programme }

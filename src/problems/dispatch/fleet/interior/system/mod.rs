@@ -19,7 +19,7 @@ mod split_rows;
 use self::by_step::ByStep;
 use self::by_storage::ByStorage;
 use self::matrices::Matrices;
-pub use self::matrices::{CapacityColumns, Curvature, Link, Vector, local_price};
+pub use self::matrices::{CapacityColumns, Curvature, Link, Vector, add_drawn, local_price};
 use crate::problems::dispatch::fleet::programme::Programme;
 
 enum Factors<const WIDTH: usize> {

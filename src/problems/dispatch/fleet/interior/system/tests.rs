@@ -5,7 +5,8 @@ use rand_chacha::ChaCha8Rng;
 
 use super::matrices::add_drawn;
 use super::*;
-use crate::problems::dispatch::fleet::programme::{StepRows, Unit};
+use crate::problems::dispatch::fleet::programme::StepRows;
+use crate::problems::dispatch::fleet::unit::{StepPowers, Unit};
 use crate::problems::dispatch::step::Prices;
 use crate::solver::Lanes;
 
@@ -31,8 +32,14 @@ fn programme(count: usize, random: &mut impl Rng) -> Programme {
             per_column: Vec::new(),
         }
     };
-    let unit = Unit { power_mw: 1.0, gain: 1.0, drain: 1.0, floor: 0.0, ceiling: 1.0 };
-    Programme { hours: 1.0, typical_price: 1.0, units: vec![unit; count], steps: ROW_COUNTS.map(step).into() }
+    let units = vec![Unit::default(); count];
+    Programme {
+        hours: 1.0,
+        typical_price: 1.0,
+        units,
+        powers: StepPowers::default(),
+        steps: ROW_COUNTS.map(step).into(),
+    }
 }
 
 /// Diagonally dominant, and so positive definite. The same at every call.
