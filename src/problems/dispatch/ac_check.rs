@@ -80,10 +80,14 @@ fn of_day(dispatch: &Dispatch, profile: &Profile, operation: &Operation) -> AcCh
 /// None if the grid cannot carry the step.
 fn replay(dispatch: &Dispatch, profile: &Profile, index: usize, done: &StepOperation) -> Option<Replayed> {
     let step = dispatch.linear_step(profile, index);
-    let pulled_mw: Vec<f64> = step.levers.iter().map(|lever| done.pulled_mw(lever)).collect();
+    let pulled_mw = done.pulled_mw(&step);
     let demand = dispatch.demand_after(&step, &pulled_mw, &done.drawn_mw());
     let exact = dispatch.network(index).power_flow.solve(&demand)?;
-    let modelled = dispatch.network(index).feeder.flows(demand).corrected(done.correction.as_ref());
+    let modelled = dispatch
+        .network(index)
+        .feeder
+        .flows(demand, &step.held_squared_pu(&pulled_mw))
+        .corrected(done.correction.as_ref());
 
     let mut check = AcCheck { import_error_mw: (exact.import_mw - done.exchange_mw).abs(), ..of_nothing(dispatch) };
     for (squared_pu, modelled_pu) in exact.squared_pu.iter().zip(modelled.voltages_pu()) {

@@ -36,8 +36,9 @@ pub fn apply(dispatch: &Dispatch, step: &mut Step) {
         let demand = dispatch.demand_after(step, &relief.pulled_mw, &relief.drawn_mw);
         let Some(exact) = dispatch.network(step.index).power_flow.solve(&demand) else { return };
         let loss_mw = exact.import_mw - demand.total_mw();
-        let correction = dispatch.network(step.index).feeder.flows(demand).short_of(&exact, loss_mw);
-        step.flows = dispatch.network(step.index).feeder.flows(step.demand.clone()).corrected(Some(&correction));
+        let feeder = &dispatch.network(step.index).feeder;
+        let correction = feeder.flows(demand, &step.held_squared_pu(&relief.pulled_mw)).short_of(&exact, loss_mw);
+        step.flows = feeder.flows(step.demand.clone(), &step.held_squared_pu(&[])).corrected(Some(&correction));
         step.net_demand_mw = step.demand.total_mw() + loss_mw;
         step.correction = Some(correction);
     }
@@ -48,7 +49,7 @@ impl Relief {
     fn of_broken_limits(dispatch: &Dispatch, step: &Step) -> Self {
         let mut relief =
             Self { pulled_mw: vec![0.0; step.levers.len()], drawn_mw: vec![0.0; dispatch.storages().len()] };
-        let mut broken = dispatch.network(step.index).feeder.worst_violation(&step.flows, &[]);
+        let mut broken = dispatch.idle_violation(step);
         for _ in 0..MOST_LIMITS_RELIEVED {
             let Some(limit) = broken else { break };
             relief.extend_to(dispatch, step, &dispatch.limit_row(step, limit));
@@ -71,7 +72,8 @@ impl Relief {
             needed -= per_mw * moved_mw;
         };
         for ((drawn_mw, &per_mw), unit) in self.drawn_mw.iter_mut().zip(&row.per_storage).zip(dispatch.storages()) {
-            adjust(drawn_mw, per_mw, -unit.power_mw, unit.power_mw);
+            let power_mw = unit.step_power_mw[step.index];
+            adjust(drawn_mw, per_mw, -power_mw, power_mw);
         }
         for lever in helpful {
             adjust(&mut self.pulled_mw[lever], row.per_lever[lever], 0.0, step.levers[lever].max_mw);

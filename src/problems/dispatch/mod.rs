@@ -95,7 +95,7 @@ use self::method::Method;
 use self::network::Network;
 use self::operation::Operation;
 pub use self::step::Prices;
-use self::step::Step;
+use self::step::{LeverPenalties, Step};
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::decision::{Decision, DispatchDecision};
 use crate::domain::detail::{Response, Unattended};
@@ -128,6 +128,7 @@ pub struct Dispatch {
     local_hours: Vec<usize>,
     /// The ratings of all storages together. A step may allow less.
     storage_mw: f64,
+    penalties: LeverPenalties,
     method: Method,
     fallback_count: AtomicUsize,
     digest: Digest,
@@ -147,10 +148,11 @@ impl Dispatch {
         Self {
             model: model.clone(),
             day: day.clone(),
-            networks: terms.topologies.iter().map(|topology| Network::new(model, topology)).collect(),
+            networks: Network::all(model, &terms),
             terms,
             local_hours: day.local_hours(),
             storage_mw: model.storages.iter().map(|unit| unit.power_mw).sum(),
+            penalties: LeverPenalties::of(model),
             method: Method::of(model),
             fallback_count: AtomicUsize::new(0),
             digest: model.digest(MODEL_VERSION, day),

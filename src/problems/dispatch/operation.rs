@@ -69,20 +69,43 @@ impl StepOperation {
             operation.exchange_mw += lever.mw * mw;
             match lever.action {
                 Action::Shed { load } => operation.shed.push(Amount { place: load, mw }),
-                Action::Inject { .. } | Action::Absorb { .. } | Action::Raise { .. } | Action::Lower { .. } => {}
                 Action::Curtail { plant } => operation.curtailed.push(Amount { place: plant, mw }),
+                Action::Inject { plant } | Action::Absorb { plant } => operation.steer(plant, -lever.mvar * mw),
+                Action::Raise { .. } | Action::Lower { .. } => {}
             }
         }
+        operation.steered.retain(|steered| steered.mvar != 0.0);
+        operation.held_pu = step.held_squared_pu(pulled_mw).into_iter().map(f64::sqrt).collect();
         operation
     }
 
-    pub(super) fn pulled_mw(&self, lever: &Lever) -> f64 {
-        let found = match lever.action {
-            Action::Shed { load } => self.shed.iter().find(|shed| shed.place == load),
-            Action::Inject { .. } | Action::Absorb { .. } | Action::Raise { .. } | Action::Lower { .. } => None,
-            Action::Curtail { plant } => self.curtailed.iter().find(|curtailed| curtailed.place == plant),
+    /// A plant's two levers are neighbours, and are netted.
+    fn steer(&mut self, plant: usize, mvar: f64) {
+        match self.steered.last_mut() {
+            Some(last) if last.plant == plant => last.mvar += mvar,
+            _ => self.steered.push(Steered { plant, mvar }),
+        }
+    }
+
+    /// By lever of the step. Of two opposite levers, at most one is pulled.
+    pub(super) fn pulled_mw(&self, step: &Step) -> Vec<f64> {
+        let amount_at = |amounts: &[Amount], place: usize| {
+            amounts.iter().find(|amount| amount.place == place).map_or(0.0, |amount| amount.mw)
         };
-        found.map_or(0.0, |amount| amount.mw)
+        let starts = step.held_squared_pu(&[]);
+        let pulled = |lever: &Lever| match lever.action {
+            Action::Shed { load } => amount_at(&self.shed, load),
+            Action::Curtail { plant } => amount_at(&self.curtailed, plant),
+            Action::Inject { plant } | Action::Absorb { plant } => {
+                let steered = self.steered.iter().find(|steered| steered.plant == plant);
+                steered.map_or(0.0, |steered| (-lever.mvar * steered.mvar).max(0.0))
+            }
+            Action::Raise { regulator } | Action::Lower { regulator } => {
+                let moved = self.held_pu.get(regulator).map_or(0.0, |held_pu| held_pu.powi(2) - starts[regulator]);
+                (moved / step.held_per_unit(lever)).max(0.0)
+            }
+        };
+        step.levers.iter().map(pulled).collect()
     }
 
     /// By storage; negative while it discharges.

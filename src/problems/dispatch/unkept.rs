@@ -83,9 +83,9 @@ impl<'a> Examined<'a> {
             let effects = dispatch.effects(step, breach.limit);
             let actions = self.utmost(&effects, if breach.is_above { -1.0 } else { 1.0 });
             let moved = dot(&effects.per_lever, &actions.pulled_mw) + dot(&effects.per_storage, &actions.drawn_mw);
-            let room = dispatch.network(step.index).feeder.room(breach.limit, &step.flows);
+            let room = dispatch.room(step, breach.limit, &step.flows, &[]);
             let stays_broken = if breach.is_above { moved > room.up } else { moved < room.down };
-            if stays_broken {
+            if stays_broken && breach.limit.line().is_some() {
                 found.push(self.of_grid(breach.limit, &self.flows_after(&actions)));
             }
         }
@@ -121,8 +121,9 @@ impl<'a> Examined<'a> {
     }
 
     /// The voltage limit and the rating that are furthest exceeded, where any is.
-    fn worst_limits(&self, flows: &Flows) -> Vec<Limit> {
-        let breaches = self.dispatch.network(self.index).feeder.breaches(flows);
+    fn worst_limits(&self, actions: &Actions) -> Vec<Limit> {
+        let mut breaches = self.dispatch.breaches(&self.step, &actions.pulled_mw, &actions.drawn_mw);
+        breaches.retain(|breach| breach.limit.line().is_some());
         let worst_voltage = breaches.iter().find(|breach| breach.limit.is_voltage());
         let worst_rating = breaches.iter().find(|breach| !breach.limit.is_voltage());
         worst_voltage.into_iter().chain(worst_rating).map(|breach| breach.limit).collect()
@@ -133,13 +134,13 @@ impl<'a> Examined<'a> {
     }
 
     fn of_grid(&self, limit: Limit, flows: &Flows) -> Unkept {
-        let link = self.dispatch.network(self.index).topology.links[limit.line()];
+        let link = self.dispatch.network(self.index).topology.links[limit.line().unwrap_or(0)];
         let kind = match limit {
             Limit::Voltage(_) if self.dispatch.network(self.index).feeder.room(limit, flows).is_above() => {
                 Kind::HighVoltage
             }
             Limit::Voltage(_) => Kind::LowVoltage,
-            Limit::Flow(_) => Kind::Rating { branch: link.branch },
+            _ => Kind::Rating { branch: link.branch },
         };
         Unkept {
             kind,
@@ -184,7 +185,7 @@ fn least_broken(dispatch: &Dispatch, steps: &[Examined<'_>], budget: &Budget) ->
     for (examined, elastic) in steps.iter().zip(&day) {
         let actions = elastic.actions(&solution);
         let flows = examined.flows_after(&actions);
-        found.extend(examined.worst_limits(&flows).into_iter().map(|limit| examined.of_grid(limit, &flows)));
+        found.extend(examined.worst_limits(&actions).into_iter().map(|limit| examined.of_grid(limit, &flows)));
         found.push(examined.of_exchange(examined.exchange_after(&actions)));
     }
     Ok(found)
@@ -249,7 +250,7 @@ impl<'a> Elastic<'a> {
 
     fn hold_unpaid_limits(&mut self, session: &mut Session, solution: &Solution) -> Result<()> {
         let flows = self.examined.flows_after(&self.actions(solution));
-        for limit in self.examined.worst_limits(&flows) {
+        for limit in self.examined.worst_limits(&self.actions(solution)) {
             let is_paid = self.examined.severity(limit, &flows) <= solution.value(self.slack(limit)) + NOISE;
             if !is_paid && !self.held.contains(&limit) {
                 self.held.push(limit);
@@ -270,7 +271,7 @@ impl<'a> Elastic<'a> {
             let storages = storages.flat_map(|(power, per_mw)| power.terms(scale * per_mw));
             levers.chain(storages).chain([(self.slack(limit), slack_factor)])
         };
-        let room = dispatch.network(step.index).feeder.room(limit, &step.flows);
+        let room = dispatch.room(step, limit, &step.flows, &[]);
         session.add_row(scale * room.down, terms(1.0), f64::INFINITY)?;
         session.add_row(f64::NEG_INFINITY, terms(-1.0), scale * room.up)
     }

@@ -58,7 +58,7 @@ struct Reach {
 impl BranchFlow {
     pub fn new(dispatch: &Dispatch, model: &mut Model, step: &Step, actions: &StepVariables) -> Self {
         let flow = &dispatch.network(0).power_flow;
-        let limits = dispatch.network(0).feeder.squared_limits;
+        let limits = SquaredLimits::of(dispatch.model.band());
         let lines: Vec<LineVariables> = flow.lines.iter().map(|_| LineVariables::new(model, limits)).collect();
         let mut squared_pu: Vec<Expression> =
             flow.held_squared_pu.iter().map(|held| held.unwrap_or(0.0).into()).collect();
@@ -188,7 +188,7 @@ impl Reach {
     /// Without the buses below it.
     fn of_each_bus(dispatch: &Dispatch, step: &Step) -> Vec<Self> {
         let flow = &dispatch.network(0).power_flow;
-        let limits = dispatch.network(0).feeder.squared_limits;
+        let limits = SquaredLimits::of(dispatch.model.band());
         let of_bus = |bus: usize| Self {
             mw: Span::with_shunt(step.demand.mw[bus] - flow.nominal_shunts.mw[bus], flow.shunts.mw[bus], limits),
             mvar: Span::with_shunt(

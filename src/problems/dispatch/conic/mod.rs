@@ -209,7 +209,7 @@ fn read_day(dispatch: &Dispatch, day: &[ConicStep<'_>], solution: &Solution) -> 
         let correction = dispatch
             .network(step.index)
             .feeder
-            .flows(demand)
+            .flows(demand, &[])
             .short_of(&flow.state(dispatch, solution, exchange_mw), loss_mw);
         steps.push(StepOperation { exchange_mw, correction: Some(correction), ..lossless });
         slack_mva = slack_mva.max(flow.slack_mva(dispatch, solution));

@@ -78,7 +78,9 @@ impl Restricted<'_> {
             }
         }
         let mut added = vec![Added::default(); self.dispatch.model.system.grid.buses().len()];
-        for batch in at_risk.chunks(SCREENED) {
+        let state_of = |actions: &Actions<'_>| self.dispatch.terms.topology_of_step[actions.step];
+        let switched_alike = at_risk.chunk_by(|one, next| state_of(one) == state_of(next));
+        for batch in switched_alike.flat_map(|run| run.chunks(SCREENED)) {
             for (actions, is_within_limits) in batch.iter().zip(self.screen(batch, &mut added)) {
                 if !is_within_limits {
                     self.find_broken_grid_limits(actions, &mut omissions);
@@ -155,12 +157,14 @@ impl Restricted<'_> {
         self.note_limits(actions.step, broken.into_iter().flatten(), omissions);
     }
 
-    /// Whether the grid is within its limits, in each of a few steps. Spare lanes repeat the first steps.
+    /// Whether the grid is sure to be within its limits, in each of a few steps. Spare lanes repeat the first steps.
     fn screen(&self, batch: &[Actions<'_>], added: &mut [Added<SCREENED>]) -> [bool; SCREENED] {
         added.fill(Added::default());
+        let mut pulls_free_lever = [false; SCREENED];
         for (lane, actions) in batch.iter().enumerate() {
             for used in self.lever_uses(actions) {
                 let lever = &self.steps[used.step].levers[used.lever];
+                pulls_free_lever[lane] |= lever.is_free() && used.amount_mw > 0.0;
                 added[lever.bus].mw[lane] += lever.mw * used.amount_mw;
                 added[lever.bus].mvar[lane] += lever.mvar * used.amount_mw;
             }
@@ -168,10 +172,8 @@ impl Restricted<'_> {
                 added[bus].mw[lane] += drawn_mw;
             }
         }
-        self.dispatch
-            .network(batch[0].step)
-            .feeder
-            .holds(std::array::from_fn(|lane| &self.steps[batch[lane % batch.len()].step].flows), added)
+        let holds = self.dispatch.holds(std::array::from_fn(|lane| &self.steps[batch[lane % batch.len()].step]), added);
+        std::array::from_fn(|lane| holds[lane] && !pulls_free_lever[lane])
     }
 
     /// With few storages, keeping the worst limit of a stretch of feeder usually keeps its neighbours too.

@@ -1,25 +1,27 @@
 //! One step of one scenario before anyone acts, and the levers that can be pulled in it.
 //!
-//! A *lever* sheds load at a bus or curtails a plant. With `u_l` the MW by which each is pulled and `w_j` the MW that
-//! each storage draws, the demand at a bus is linear, and so under LinDistFlow is every limit of the grid:
+//! A *lever* sheds a load, curtails a plant, steers a plant's reactive power or moves a regulator's voltage. With `u_l`
+//! the amount by which each is pulled and `w_j` the MW that each storage draws, the demand at a bus and the squared
+//! voltage `V` that a regulator holds are linear, and so under LinDistFlow is every limit:
 //!
 //! ```text
 //! p_b = p_b⁰ + Σ_l at b  mw_l · u_l  +  Σ_j at b  w_j          q_b = q_b⁰ + Σ_l at b  mvar_l · u_l
+//! V   = V⁰ + scale · (u_raise − u_lower)
 //!
-//! min ≤ Σ_l per_lever_l · u_l + Σ_j per_storage_j · w_j ≤ max
+//! min ≤ Σ_l per_lever_l · u_l + Σ_j per_storage_j · w_j ≤ max          0 ≤ u_l ≤ max_l
 //! ```
 
+mod limits;
+mod prices;
+
+pub use self::limits::{Effects, LimitRow};
+pub use self::prices::{LeverPenalties, Prices};
 use super::Dispatch;
-use super::feeder::{Breach, Correction, Flows, Limit};
-use crate::domain::model::{Market, Moment};
+use super::feeder::{Correction, Flows, Setpoint};
+use crate::domain::model::Moment;
 use crate::domain::scenario::Profile;
 use crate::domain::settings::Background;
 use crate::problems::power_flow::Demand;
-
-/// Beyond the imbalance limit, a relaxed recourse may buy and sell at this many times the dearest price or penalty.
-const OVERRUN_FACTOR: f64 = 100.0;
-/// Keeps the row of a limit that nothing can move from being divided by zero.
-const LEAST_ROW_SCALE: f64 = 1e-9;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Action {
@@ -58,18 +60,6 @@ pub struct Lever {
     pub penalty: f64,
 }
 
-/// Per MWh: the day-ahead price `π`, and what imbalance is bought and sold at.
-///
-/// ```text
-/// buy = π + max(premium · |π|, least spread)          sell = π − max(discount · |π|, least spread)
-/// ```
-#[derive(Debug, Clone, Copy)]
-pub struct Prices {
-    pub day_ahead: f64,
-    pub buy: f64,
-    pub sell: f64,
-}
-
 pub struct Step {
     /// Its place in the day.
     pub index: usize,
@@ -78,7 +68,12 @@ pub struct Step {
     pub demand: Demand,
     /// The exchange if nothing is done.
     pub net_demand_mw: f64,
+    /// Those that shed, then those that curtail, steer, and move a regulator.
     pub levers: Vec<Lever>,
+    first_tap_lever: usize,
+    couplings: Vec<Coupling>,
+    /// By regulator.
+    setpoints: Vec<Setpoint>,
     pub prices: Prices,
     pub flows: Flows,
     /// Already part of the net demand and the flows.
@@ -86,49 +81,31 @@ pub struct Step {
     is_clear: bool,
 }
 
-/// What one MW of each lever, and one MW drawn by each storage, does to a limited quantity.
-pub struct Effects {
-    pub per_lever: Vec<f64>,
-    pub per_storage: Vec<f64>,
+/// A plant whose curtailing narrows its steering, by the places of its levers. Absorbing comes right after injecting.
+struct Coupling {
+    curtailing: usize,
+    injecting: usize,
+    /// tan φ.
+    mvar_per_mw: f64,
 }
 
-/// A limit as a row: `min ≤ Σ factor · amount ≤ max`, scaled up until its largest factor is 1.
-///
-/// It is never scaled down: on a weak grid, a solver's tolerance on the row would be more voltage than the checker's.
-pub struct LimitRow {
-    pub min: f64,
-    pub max: f64,
-    pub per_lever: Vec<f64>,
-    pub per_storage: Vec<f64>,
+impl Lever {
+    /// Whether it steers or moves a regulator, and so changes neither the cost nor the exchange.
+    #[inline]
+    pub fn is_free(&self) -> bool {
+        !matches!(self.action, Action::Shed { .. } | Action::Curtail { .. })
+    }
+
+    fn free(action: Action, bus: usize, max_mw: f64, mvar: f64) -> Self {
+        Self { action, bus, max_mw, mw: 0.0, mvar, penalty: 0.0 }
+    }
 }
 
-impl Prices {
-    pub fn new(market: &Market, day_ahead: f64) -> Self {
-        let spread = |share: f64| (share * day_ahead.abs()).max(market.min_imbalance_spread);
-        Self {
-            day_ahead,
-            buy: day_ahead + spread(market.imbalance_premium),
-            sell: day_ahead - spread(market.imbalance_discount),
-        }
-    }
-
-    /// One price for any amount, as when the trade is still free to follow.
-    pub fn flat(price: f64) -> Self {
-        Self { day_ahead: price, buy: price, sell: price }
-    }
-
-    pub fn shedding_pays(&self, market: &Market) -> bool {
-        self.buy > market.shedding_penalty
-    }
-
-    pub fn curtailing_pays(&self, market: &Market) -> bool {
-        self.sell < -market.curtailment_penalty
-    }
-
-    /// What a relaxed recourse pays on top, per MWh beyond the imbalance limit.
-    pub fn overrun_penalty(&self, market: &Market) -> f64 {
-        let sizes = [self.buy.abs(), self.sell.abs(), market.shedding_penalty, market.curtailment_penalty];
-        OVERRUN_FACTOR * sizes.into_iter().fold(1.0, f64::max)
+impl Coupling {
+    /// Each lever of one of its two rows, with its factor.
+    fn terms(&self, is_injecting: bool) -> [(usize, f64); 3] {
+        let sign = if is_injecting { 1.0 } else { -1.0 };
+        [(self.curtailing, self.mvar_per_mw), (self.injecting, sign), (self.injecting + 1, -sign)]
     }
 }
 
@@ -139,8 +116,28 @@ impl Step {
     }
 
     pub(super) fn find_if_clear(&mut self, dispatch: &Dispatch) {
-        self.is_clear = dispatch.network(self.index).feeder.is_clear(&self.flows)
+        self.is_clear = dispatch.keeps_grid_limits(self)
             && self.net_demand_mw.abs() + self.storage_mw <= dispatch.market().max_trade_mw;
+    }
+
+    /// By regulator, once the levers are pulled by `pulled_mw`. An empty list means none.
+    pub fn held_squared_pu(&self, pulled_mw: &[f64]) -> Vec<f64> {
+        let mut held: Vec<f64> = self.setpoints.iter().map(|setpoint| setpoint.start).collect();
+        for (lever, amount) in self.levers.iter().zip(pulled_mw).skip(self.first_tap_lever) {
+            if let Action::Raise { regulator } | Action::Lower { regulator } = lever.action {
+                held[regulator] += self.held_per_unit(lever) * amount;
+            }
+        }
+        held
+    }
+
+    /// How far one unit of a lever moves its regulator's squared voltage.
+    pub fn held_per_unit(&self, lever: &Lever) -> f64 {
+        match lever.action {
+            Action::Raise { regulator } => self.setpoints[regulator].lever_scale,
+            Action::Lower { regulator } => -self.setpoints[regulator].lever_scale,
+            _ => 0.0,
+        }
     }
 }
 
@@ -155,14 +152,22 @@ impl Dispatch {
         let mut demand = network.fixed_demand.clone();
         let mut levers = Vec::with_capacity(demand.mw.len() + self.model.system.layout.renewables.len());
         self.add_loads(profile, step, &mut demand, &mut levers);
+        let first_curtailing = levers.len();
         self.add_renewables(profile, step, &mut demand, &mut levers);
+        let couplings = self.add_steering(profile, step, first_curtailing, &mut levers);
+        let (flows, setpoints) = network.feeder.starting_flows(demand.clone(), network.swings(step));
+        let first_tap_lever = levers.len();
+        self.add_taps(&setpoints, &mut levers);
         Step {
             index: step,
             storage_mw: self.storages().iter().map(|unit| unit.step_power_mw[step]).sum(),
             net_demand_mw: demand.total_mw(),
-            flows: network.feeder.flows(demand.clone()),
+            flows,
             demand,
             levers,
+            first_tap_lever,
+            couplings,
+            setpoints,
             prices: self.prices(profile, step),
             correction: None,
             is_clear: false,
@@ -216,13 +221,47 @@ impl Dispatch {
         }
     }
 
+    /// The curtailing levers start at `curtailing`.
+    fn add_steering(
+        &self,
+        profile: &Profile,
+        step: usize,
+        mut curtailing: usize,
+        levers: &mut Vec<Lever>,
+    ) -> Vec<Coupling> {
+        let mut couplings = Vec::new();
+        for (place, plant) in self.model.system.layout.renewables.iter().enumerate() {
+            let has_lever =
+                levers.get(curtailing).is_some_and(|lever| lever.action == Action::Curtail { plant: place });
+            let mvar_per_mw = plant.steerable_mvar_per_mw;
+            if mvar_per_mw > 0.0 && plant.offered_mw(profile, step) > 0.0 {
+                if has_lever {
+                    couplings.push(Coupling { curtailing, injecting: levers.len(), mvar_per_mw });
+                }
+                let max_mvar = mvar_per_mw * plant.offered_mw(profile, step);
+                levers.push(Lever::free(Action::Inject { plant: place }, plant.bus, max_mvar, -1.0));
+                levers.push(Lever::free(Action::Absorb { plant: place }, plant.bus, max_mvar, 1.0));
+            }
+            curtailing += usize::from(has_lever);
+        }
+        couplings
+    }
+
+    fn add_taps(&self, setpoints: &[Setpoint], levers: &mut Vec<Lever>) {
+        for (regulator, &Setpoint { start, band, lever_scale }) in setpoints.iter().enumerate() {
+            let bus = self.model.regulators[regulator].bus;
+            let raise = Lever::free(Action::Raise { regulator }, bus, (band.max - start) / lever_scale, 0.0);
+            let lower = Lever::free(Action::Lower { regulator }, bus, (start - band.min) / lever_scale, 0.0);
+            levers.extend([raise, lower].into_iter().filter(|lever| lever.max_mw > 0.0));
+        }
+    }
+
     /// Whether no lever is worth pulling at these prices and this trade, whatever the storages do.
     pub(super) fn is_plain(&self, step: &Step, prices: Prices, trade_mw: f64) -> bool {
-        let market = self.market();
         step.is_clear
-            && !prices.shedding_pays(market)
-            && !prices.curtailing_pays(market)
-            && (step.net_demand_mw - trade_mw).abs() + step.storage_mw <= market.max_trade_mw
+            && !self.shedding_pays(prices)
+            && !self.curtailing_pays(prices)
+            && (step.net_demand_mw - trade_mw).abs() + step.storage_mw <= self.market().max_trade_mw
     }
 
     /// Once the levers are pulled by `pulled_mw` and the storages draw `drawn_mw`. An empty list means none.
@@ -241,42 +280,7 @@ impl Dispatch {
     pub(super) fn flows_after(&self, step: &Step, pulled_mw: &[f64], drawn_mw: &[f64]) -> Flows {
         self.network(step.index)
             .feeder
-            .flows(self.demand_after(step, pulled_mw, drawn_mw))
+            .flows(self.demand_after(step, pulled_mw, drawn_mw), &step.held_squared_pu(pulled_mw))
             .corrected(step.correction.as_ref())
-    }
-
-    /// The limit of the grid that is then furthest exceeded, other than those already `held`.
-    pub(super) fn violation(&self, step: &Step, pulled_mw: &[f64], drawn_mw: &[f64], held: &[Limit]) -> Option<Limit> {
-        self.network(step.index).feeder.worst_violation(&self.flows_after(step, pulled_mw, drawn_mw), held)
-    }
-
-    /// Every limit of the grid that is then exceeded, the worst first.
-    pub(super) fn breaches(&self, step: &Step, pulled_mw: &[f64], drawn_mw: &[f64]) -> Vec<Breach> {
-        if step.is_clear && pulled_mw.is_empty() {
-            return Vec::new();
-        }
-        self.network(step.index).feeder.breaches(&self.flows_after(step, pulled_mw, drawn_mw))
-    }
-
-    pub(super) fn effects(&self, step: &Step, limit: Limit) -> Effects {
-        let per_bus = self.network(step.index).feeder.sensitivity(limit);
-        let of_lever = |lever: &Lever| per_bus.mw[lever.bus] * lever.mw + per_bus.mvar[lever.bus] * lever.mvar;
-        Effects {
-            per_lever: step.levers.iter().map(of_lever).collect(),
-            per_storage: self.model.storage_buses.iter().map(|&bus| per_bus.mw[bus]).collect(),
-        }
-    }
-
-    pub(super) fn limit_row(&self, step: &Step, limit: Limit) -> LimitRow {
-        let Effects { mut per_lever, mut per_storage } = self.effects(step, limit);
-        let factors = per_lever.iter().chain(&per_storage);
-        let scale = factors.fold(LEAST_ROW_SCALE, |largest, factor| factor.abs().max(largest)).min(1.0);
-        for factors in [&mut per_lever, &mut per_storage] {
-            for factor in factors {
-                *factor /= scale;
-            }
-        }
-        let room = self.network(step.index).feeder.room(limit, &step.flows);
-        LimitRow { min: room.down / scale, max: room.up / scale, per_lever, per_storage }
     }
 }

@@ -1,0 +1,47 @@
+//! Fixed terms that turn LinDistFlow's flows into those of a power flow with losses.
+
+use super::Flows;
+use crate::problems::power_flow::State;
+
+/// What a power flow with losses has beyond LinDistFlow, in one step. An empty list stands for zeros.
+#[derive(Debug, Clone, Default)]
+pub struct Correction {
+    pub loss_mw: f64,
+    /// By bus. Zero where the voltage is held.
+    pub squared_pu: Vec<f64>,
+    /// By bus. At a supply point, the losses of all that it feeds.
+    pub inflow_mw: Vec<f64>,
+    pub inflow_mvar: Vec<f64>,
+    /// By regulator.
+    pub boost: Vec<f64>,
+}
+
+impl Flows {
+    /// What must be added to these flows to give `exact`.
+    pub fn short_of(&self, exact: &State, loss_mw: f64) -> Correction {
+        let apart = |exact: &[f64], own: &[f64]| exact.iter().zip(own).map(|(exact, own)| exact - own).collect();
+        Correction {
+            loss_mw,
+            squared_pu: apart(&exact.squared_pu, &self.squared_pu),
+            inflow_mw: apart(&exact.inflow_mw, &self.inflow.mw),
+            ..Correction::default()
+        }
+    }
+
+    pub fn corrected(mut self, correction: Option<&Correction>) -> Self {
+        if let Some(correction) = correction {
+            add(&mut self.squared_pu, &correction.squared_pu);
+            add(&mut self.inflow.mw, &correction.inflow_mw);
+            add(&mut self.inflow.mvar, &correction.inflow_mvar);
+            add(&mut self.boosts, &correction.boost);
+        }
+        self
+    }
+}
+
+#[inline]
+fn add(values: &mut [f64], terms: &[f64]) {
+    for (value, term) in values.iter_mut().zip(terms) {
+        *value += term;
+    }
+}
