@@ -65,6 +65,13 @@ impl Condition {
         day.steps_overlapping(self.from, self.to)
     }
 
+    /// As much of it as falls on this day, if any does.
+    pub fn part_on(&self, day: &DeliveryDay) -> Option<Self> {
+        let from = self.from.max(day.step_start(0));
+        let to = self.to.min(day.ends_at());
+        (from < to).then(|| Self { from, to, ..self.clone() })
+    }
+
     pub fn is_switching(&self) -> bool {
         !self.open.is_empty() || !self.close.is_empty()
     }

@@ -4,14 +4,14 @@ mod sorting;
 
 use std::sync::Arc;
 
-use super::calendar::Calendar;
+use super::calendar::{Calendar, DeliveryDay};
 use super::error::{KeyFault, Result};
 use super::grid::Grid;
 use super::model::{Layout, Model, System};
 use super::planning::Planning;
 use super::series::Series;
 use super::service::Service;
-use super::settings::Settings;
+use super::settings::{Condition, Settings};
 use super::settings_rules;
 
 /// A grid with its assets, its market and how to plan for it. Cheap to clone.
@@ -71,6 +71,20 @@ impl Site {
 
     pub(crate) fn calendar(&self) -> &Calendar {
         &self.parts.calendar
+    }
+
+    /// Each with a name: its own, or else its number in the site file.
+    pub(crate) fn conditions(&self) -> impl Iterator<Item = Condition> {
+        let all = if let Model::Dispatch(model) = self.model() { &model.conditions[..] } else { &[] };
+        all.iter().enumerate().map(|(place, dated)| {
+            let name = dated.given.name.clone().unwrap_or_else(|| format!("no. {} of the site file", place + 1));
+            Condition { name: Some(name), ..dated.given.clone() }
+        })
+    }
+
+    /// Those that hold at some time of this day, each cut to the day.
+    pub(crate) fn conditions_on(&self, day: &DeliveryDay) -> Vec<Condition> {
+        self.conditions().filter_map(|condition| condition.part_on(day)).collect()
     }
 
     /// What the grid file held that is not modelled.
