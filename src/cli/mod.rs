@@ -5,6 +5,7 @@ mod check;
 mod cluster;
 mod compare;
 mod demo;
+mod dispatch;
 mod evaluate;
 mod init;
 mod job;
@@ -66,6 +67,7 @@ enum Command {
     Scenarios(scenarios::Arguments),
     Plan(plan::Arguments),
     Evaluate(evaluate::Arguments),
+    Dispatch(dispatch::Arguments),
     Matrix(matrix::Arguments),
     Cluster(cluster::Arguments),
     Compare(compare::Arguments),
@@ -92,6 +94,7 @@ pub fn main() -> ExitCode {
         Command::Backtest(arguments) => backtest::run(arguments, output),
         Command::Plan(arguments) => plan::run(arguments, output),
         Command::Evaluate(arguments) => evaluate::run(arguments, output),
+        Command::Dispatch(arguments) => dispatch::run(arguments, output),
         Command::Matrix(arguments) => matrix::run(arguments, output),
         Command::Cluster(arguments) => cluster::run(arguments, output),
         Command::Compare(arguments) => compare::run(arguments, output),

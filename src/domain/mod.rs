@@ -4,6 +4,7 @@ pub mod calendar;
 pub mod decision;
 pub mod detail;
 pub mod digest;
+pub mod dispatch_table;
 pub mod error;
 pub mod grid;
 pub mod model;

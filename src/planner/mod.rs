@@ -7,6 +7,7 @@ mod basis;
 pub mod compare;
 mod context;
 mod day_planner;
+pub mod dispatches;
 mod evaluation;
 mod flags;
 pub mod helpers;

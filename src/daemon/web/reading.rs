@@ -101,7 +101,7 @@ pub async fn download(
 }
 
 /// Waits for its turn, and reads on a thread that may block.
-async fn read_archive(
+pub(super) async fn read_archive(
     server: Arc<Server>,
     visitor: &Visitor,
     read: impl FnOnce(&dyn Archive) -> Answer + Send + 'static,

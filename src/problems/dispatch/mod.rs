@@ -80,6 +80,7 @@ mod shortcuts;
 mod step;
 mod surcharge;
 mod sweep;
+mod table;
 #[cfg(test)]
 mod tests;
 mod unkept;

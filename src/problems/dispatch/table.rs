@@ -1,0 +1,134 @@
+//! A dispatch as the rows of a table.
+//!
+//! With `u` what is curtailed of a plant's offer or shed of a load, and `s` the Mvar that a plant is steered by:
+//!
+//! ```text
+//! plant      mw = offered − u      mvar = mvar_per_mw · mw + s
+//! load       mw = asked − u        mvar = asked Mvar − u · (the Mvar that go with a MW)
+//! storage    mw = p⁻ − p⁺          stored_t = stored_t−1 + Δ · (η_c·p⁺ − p⁻/η_d)
+//! ```
+
+use std::collections::BTreeMap;
+
+use super::operation::{Operation, StepOperation};
+use super::{Dispatch, Prepared, audit, decision};
+use crate::domain::dispatch_table::{DispatchRow, DispatchStep, NOISE_MW, Power};
+use crate::domain::error::Result;
+use crate::domain::model::Moment;
+use crate::domain::scenario::Profile;
+use crate::problems::amount::Amount;
+use crate::reduction::problem::TwoStageProblem;
+use crate::solver::Budget;
+
+/// A dispatch that has passed the checker, with the cost that it was priced at.
+pub struct Confirmed {
+    pub cost: f64,
+    pub(super) operation: Operation,
+}
+
+/// What is done to one plant in one step.
+#[derive(Clone, Copy, Default)]
+pub(super) struct PlantAction {
+    pub curtailed_mw: f64,
+    pub steered_mvar: f64,
+}
+
+impl Dispatch {
+    /// The dispatch behind a decision's cost in one scenario. None if the scenario cannot follow the decision.
+    pub fn confirmed(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Option<Confirmed>> {
+        let cost = self.price(scenario, &[decision], budget)?[0];
+        if !cost.is_finite() {
+            return Ok(None);
+        }
+        let operation = self.operate(scenario, decision, budget)?;
+        let operation = operation.ok_or_else(|| scenario.evaluator.no_dispatch(cost))?;
+        let described = decision::describe(self, decision);
+        let finding = audit::confirm(self, scenario, &described, &operation, cost);
+        finding.map_err(|error| error.at("the independent check blocked a dispatch"))?;
+        Ok(Some(Confirmed { cost, operation }))
+    }
+
+    pub fn table(&self, profile: &Profile, decision: &[f64], confirmed: &Confirmed) -> Vec<DispatchStep> {
+        let steps = &confirmed.operation.steps;
+        let stored_mwh = self.stored_mwh(decision, steps);
+        let of_step = |(index, done): (usize, &StepOperation)| {
+            let imported = Power { mw: done.exchange_mw, mvar: self.imported_mvar(profile, index, done) };
+            let mut rows = vec![DispatchRow::exchange(imported)];
+            for (storage, unit) in self.storages().iter().enumerate() {
+                let given_mw = done.discharge_mw[storage] - done.charge_mw[storage];
+                rows.push(DispatchRow::storage(&unit.name, given_mw, stored_mwh[storage][index + 1]));
+            }
+            rows.extend(self.plant_rows(profile, index, done));
+            rows.extend(self.load_rows(profile, index, done));
+            let held = self.model.regulators.iter().zip(&done.held_pu);
+            rows.extend(held.map(|(regulator, &held_pu)| DispatchRow::regulator(&regulator.name, held_pu)));
+            DispatchStep { start: self.day.step_start(index), rows }
+        };
+        steps.iter().enumerate().map(of_step).collect()
+    }
+
+    /// By storage: what it holds at the start of each step, and at the day's end.
+    pub(super) fn stored_mwh(&self, decision: &[f64], steps: &[StepOperation]) -> Vec<Vec<f64>> {
+        let capacities_mwh = &decision[self.step_count()..];
+        let of_storage = |storage: usize| {
+            let unit = &self.storages()[storage];
+            let mut stored_mwh = vec![unit.soc_initial * capacities_mwh[storage]];
+            for (index, done) in steps.iter().enumerate() {
+                let gained_mw = done.charge_mw[storage] * unit.charge_efficiency
+                    - done.discharge_mw[storage] / unit.discharge_efficiency;
+                stored_mwh.push(stored_mwh[index] + self.hours() * gained_mw);
+            }
+            stored_mwh
+        };
+        (0..self.storages().len()).map(of_storage).collect()
+    }
+
+    fn imported_mvar(&self, profile: &Profile, index: usize, done: &StepOperation) -> f64 {
+        let step = self.linear_step(profile, index);
+        self.demand_after(&step, &done.pulled_mw(&step), &done.drawn_mw()).mvar.iter().sum()
+    }
+
+    fn plant_rows(&self, profile: &Profile, index: usize, done: &StepOperation) -> impl Iterator<Item = DispatchRow> {
+        plant_actions(done).into_iter().map(move |(place, action)| {
+            let plant = &self.model.system.layout.renewables[place];
+            let mw = plant.offered_mw(profile, index) - action.curtailed_mw;
+            let given = Power { mw, mvar: plant.mvar_per_mw * mw + action.steered_mvar };
+            DispatchRow::renewable(&plant.name, given, action.curtailed_mw)
+        })
+    }
+
+    fn load_rows(&self, profile: &Profile, index: usize, done: &StepOperation) -> impl Iterator<Item = DispatchRow> {
+        let system = &self.model.system;
+        let moment =
+            Moment { profile, step: index, background_factor: system.background_factor(&self.day, profile, index) };
+        by_place(&done.shed).into_iter().map(move |(place, shed_mw)| {
+            let load = &system.layout.loads[place];
+            let asked = load.draw(moment);
+            let drawn = Power { mw: asked.mw - shed_mw, mvar: asked.mvar - shed_mw * asked.shed_mvar_per_mw };
+            DispatchRow::load(&load.name, drawn, shed_mw)
+        })
+    }
+}
+
+/// By place, the plants that are curtailed or steered by more than noise.
+pub(super) fn plant_actions(done: &StepOperation) -> BTreeMap<usize, PlantAction> {
+    let mut actions = BTreeMap::<usize, PlantAction>::new();
+    for (place, curtailed_mw) in by_place(&done.curtailed) {
+        actions.entry(place).or_default().curtailed_mw = curtailed_mw;
+    }
+    for steered in &done.steered {
+        actions.entry(steered.plant).or_default().steered_mvar += steered.mvar;
+    }
+    actions.retain(|_, action| action.curtailed_mw > 0.0 || action.steered_mvar.abs() >= NOISE_MW);
+    actions
+}
+
+/// The MW at each place that has more than noise.
+pub(super) fn by_place(amounts: &[Amount]) -> BTreeMap<usize, f64> {
+    let mut sums_mw = BTreeMap::new();
+    for amount in amounts {
+        *sums_mw.entry(amount.place).or_default() += amount.mw;
+    }
+    sums_mw.retain(|_, mw| *mw >= NOISE_MW);
+    sums_mw
+}
