@@ -1,11 +1,12 @@
 //! Reads text however it was saved, and writes files whole or not at all.
 
 use std::fs::{self, File, Permissions};
-use std::io::{self, Read, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use tempfile::NamedTempFile;
 
 use crate::domain::error::{Error, Result, bad_input, failed};
 
@@ -107,15 +108,30 @@ fn decode_as(encoding: &'static Encoding, bytes: &[u8]) -> String {
 
 /// A reader sees the old file or the new one, never part of one, even after a power cut.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
-    write_and_rename(path, bytes).map_err(|error| failed!("cannot write {}: {error}", path.display()))
+    write_atomically_with(path, |out| out.write_all(bytes).map_err(|error| unwritable(path, &error)))
 }
 
-fn write_and_rename(path: &Path, bytes: &[u8]) -> io::Result<()> {
+/// The same for content that is written as it is made. If `fill` fails, the old file stays.
+pub fn write_atomically_with<T>(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let mut out = BufWriter::new(partial_file(folder).map_err(|error| unwritable(path, &error))?);
+    let filled = fill(&mut out)?;
+    sync_and_rename(out, folder, path).map_err(|error| unwritable(path, &error))?;
+    Ok(filled)
+}
+
+fn unwritable(path: &Path, error: &io::Error) -> Error {
+    failed!("cannot write {}: {error}", path.display())
+}
+
+fn partial_file(folder: &Path) -> io::Result<NamedTempFile> {
     fs::create_dir_all(folder)?;
     let permissions = Permissions::from_mode(NEW_FILE_MODE);
-    let mut file = tempfile::Builder::new().permissions(permissions).prefix(".partial-").tempfile_in(folder)?;
-    file.write_all(bytes)?;
+    tempfile::Builder::new().permissions(permissions).prefix(".partial-").tempfile_in(folder)
+}
+
+fn sync_and_rename(out: BufWriter<NamedTempFile>, folder: &Path, path: &Path) -> io::Result<()> {
+    let file = out.into_inner()?;
     file.as_file().sync_all()?;
     file.persist(path)?;
     // The new name is on the disk only once its folder is.
