@@ -102,6 +102,19 @@ impl Quantity {
 }
 
 impl Series {
+    /// Its own name, and then its substitutes.
+    pub fn names(&self) -> impl Iterator<Item = &String> {
+        std::iter::once(&self.name).chain(&self.substitutes)
+    }
+
+    /// For a message that it is missing, such as `a_pload (or a)`.
+    pub fn any_name(&self) -> String {
+        if self.substitutes.is_empty() {
+            return self.name.clone();
+        }
+        format!("{} (or {})", self.name, self.substitutes.join(" or "))
+    }
+
     /// One accepted value per step, from values given per step or per hour.
     pub fn per_step(&self, day: &DeliveryDay, given: &[f64]) -> Result<Vec<f64>> {
         let repeat = self.steps_per_value(day, given.len())?;

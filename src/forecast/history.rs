@@ -126,7 +126,8 @@ pub fn add_errors(
         let past_step = |time: &Time| past_times.iter().position(|past| past >= time).unwrap_or(past_times.len() - 1);
         let past_steps: Vec<usize> = times.iter().map(past_step).collect();
         for &series in series {
-            let is_generation = matches!(site.series()[series].quantity, Quantity::Generation { .. });
+            let is_generation =
+                matches!(site.series()[series].quantity, Quantity::Generation { .. } | Quantity::PlantProfile);
             for (value, &past_step) in scenario[series].iter_mut().zip(&past_steps) {
                 // Output that is forecast at zero stays there, or another season's sunrise would light up this night.
                 if !is_generation || *value != 0.0 {

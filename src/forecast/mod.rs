@@ -46,6 +46,8 @@ pub struct Columns {
     pub point: Option<Timeline>,
     pub actual: Option<Timeline>,
     pub quantiles: Vec<Quantile>,
+    /// Which of the series' names they were found under: 0 for its own, and then its substitutes.
+    pub name_rank: usize,
 }
 
 #[derive(Debug, Clone)]
@@ -81,6 +83,10 @@ struct Sources {
 }
 
 impl Columns {
+    pub fn is_empty(&self) -> bool {
+        self.point.is_none() && self.actual.is_none() && self.quantiles.is_empty()
+    }
+
     fn median(&self) -> Option<&Timeline> {
         self.quantiles.iter().find(|quantile| quantile.level == MEDIAN).map(|quantile| &quantile.timeline)
     }
@@ -112,8 +118,9 @@ impl Forecast {
         let quantile = if columns.has_spread() { columns.first_quantile() } else { None };
         columns.central().or(quantile).ok_or_else(|| {
             bad_input!(
-                "no file has a forecast of series {name}; call a column \"{name}\", or \"{name} P10\" and so on, or \
-                 point to one with --column {name}=HEADING"
+                "no file has a forecast of series {}; call a column \"{name}\", or \"{name} P10\" and so on, or \
+                 point to one with --column {name}=HEADING",
+                site.series()[series].any_name()
             )
         })
     }

@@ -46,11 +46,13 @@ fn quantile_level(word: &str) -> Option<f64> {
     QUANTILE_LEVELS.contains(&level).then_some(level)
 }
 
-/// With its size in MW, in MWh, in currency per MWh, or as a share of 1.
+/// With its size in MW, in MWh, in Mvar, in Mvarh, in currency per MWh, or as a share of 1.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Unit {
     Power(f64),
     EnergyPerRow(f64),
+    Reactive(f64),
+    ReactivePerRow(f64),
     Price(f64),
     Share(f64),
 }
@@ -79,7 +81,9 @@ impl Unit {
             "pu" | "p.u." => Some(Self::Share(1.0)),
             text => match text.split_once('/') {
                 Some((numerator, denominator)) => Self::quotient(numerator, denominator),
-                None => size_mw(text).map(Self::Power).or(size_mwh(text).map(Self::EnergyPerRow)),
+                None => (size_mw(text).map(Self::Power).or(size_mwh(text).map(Self::EnergyPerRow)))
+                    .or(size_mvar(text).map(Self::Reactive))
+                    .or(text.strip_suffix('h').and_then(size_mvar).map(Self::ReactivePerRow)),
             },
         }
     }
@@ -93,6 +97,15 @@ impl Unit {
         size_mwh(denominator).map(|mwh| Self::Price(money / mwh))
     }
 
+    /// Whether a column in this unit is the reactive power beside a series of active power, or the other way round.
+    pub fn is_counterpart_of(self, quantity: Quantity) -> bool {
+        match (self, quantity) {
+            (Self::Power(_) | Self::EnergyPerRow(_), Quantity::ReactiveLoad { .. }) => true,
+            (_, Quantity::ReactiveLoad { .. }) => false,
+            (unit, _) => matches!(unit, Self::Reactive(_) | Self::ReactivePerRow(_)),
+        }
+    }
+
     /// None if a series of that quantity cannot be given in this unit.
     pub fn conversion(self, quantity: Quantity) -> Option<Conversion> {
         match (self, quantity) {
@@ -101,7 +114,13 @@ impl Unit {
                 Some(Conversion { factor: mwh, is_energy: true })
             }
             (Self::Share(share), Quantity::Generation { capacity_mw }) => Some(Conversion::by(share * capacity_mw)),
-            (Self::Share(share), Quantity::LoadFactor) => Some(Conversion::by(share)),
+            (Self::Share(share), Quantity::LoadFactor | Quantity::LoadProfile | Quantity::PlantProfile) => {
+                Some(Conversion::by(share))
+            }
+            (Self::Reactive(mvar), Quantity::ReactiveLoad { .. }) => Some(Conversion::by(mvar)),
+            (Self::ReactivePerRow(mvarh), Quantity::ReactiveLoad { .. }) => {
+                Some(Conversion { factor: mvarh, is_energy: true })
+            }
             (Self::Price(per_mwh), Quantity::Price { .. }) => Some(Conversion::by(per_mwh)),
             _ => None,
         }
@@ -122,12 +141,19 @@ fn size_mwh(unit: &str) -> Option<f64> {
     size_mw(unit.strip_suffix('h')?)
 }
 
+fn size_mvar(unit: &str) -> Option<f64> {
+    size_mw(&format!("{}w", unit.strip_suffix("var")?))
+}
+
 impl FromStr for Unit {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
         Self::read(text).ok_or_else(|| {
-            bad_input!("{} is not a known unit; give one like kW, MW, kWh, EUR/MWh, ct/kWh, % or pu", quoted(text))
+            bad_input!(
+                "{} is not a known unit; give one like kW, MW, kWh, kvar, EUR/MWh, ct/kWh, % or pu",
+                quoted(text)
+            )
         })
     }
 }

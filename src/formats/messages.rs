@@ -274,9 +274,9 @@ impl<'a> Envelope<'a> {
 
 /// One series' numbers, as many as were given.
 fn values(series: &Series, day: &DeliveryDay, given: &BTreeMap<String, &RawValue>) -> Result<Vec<f64>> {
-    let name = &series.name;
-    let raw = given.get(name).ok_or_else(|| {
-        bad_input!("series {name} is missing; the message has [{}]", listed(given.keys().map(|name| quoted(name))))
+    let (name, raw) = series.names().find_map(|name| given.get_key_value(name)).ok_or_else(|| {
+        let held = listed(given.keys().map(|name| quoted(name)));
+        bad_input!("series {} is missing; the message has [{held}]", series.any_name())
     })?;
     let items: Vec<&RawValue> = serde_json::from_str(raw.get())
         .map_err(|_| bad_input!("series {name} is {}; give a list of numbers", quoted(raw.get())))?;

@@ -14,6 +14,7 @@ use super::table::{self, Row, Table};
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::error::{Error, Result, bad_input, failed};
 use crate::domain::scenario::{MAX_SCENARIOS, Profile, Scenario, ScenarioSet, check_id, check_weight};
+use crate::domain::series::Series;
 use crate::domain::settings::DateOrder;
 use crate::domain::site::Site;
 use crate::domain::text::{likely_meant, listed, quoted};
@@ -50,7 +51,7 @@ struct Columns {
 impl Columns {
     fn find(site: &Site, table: &Table<'_>) -> Result<Self> {
         let columns = Self {
-            series: site.series().iter().map(|series| table.required_column(&series.name)).collect::<Result<_>>()?,
+            series: site.series().iter().map(|series| column_of(series, table)).collect::<Result<_>>()?,
             id: table.required_column("scenario")?,
             time: table.required_column("time")?,
             weight: table.column("weight")?,
@@ -86,6 +87,19 @@ impl Columns {
         }
         Ok(())
     }
+}
+
+/// Under its own name, or else that of its first substitute that is there.
+fn column_of(series: &Series, table: &Table<'_>) -> Result<usize> {
+    for name in series.names() {
+        if let Some(column) = table.column(name)? {
+            return Ok(column);
+        }
+    }
+    table.required_column(&series.name).map_err(|error| match &series.substitutes[..] {
+        [] => error,
+        others => bad_input!("{error}. A column {} would do as well", others.join(" or ")),
+    })
 }
 
 /// Gathers rows, in any order, into scenarios.

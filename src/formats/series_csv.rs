@@ -59,8 +59,24 @@ pub fn fits(pattern: &str, name: &str) -> bool {
     pattern.strip_suffix('*').map_or(pattern == name, |start| name.starts_with(start))
 }
 
-fn declared<'a, T>(values: &'a BySeries<T>, series: &Series) -> Option<&'a T> {
-    values.iter().rfind(|(pattern, _)| fits(pattern, &series.name)).map(|(_, value)| value)
+fn declared<'a, T>(values: &'a BySeries<T>, name: &str) -> Option<&'a T> {
+    values.iter().rfind(|(pattern, _)| fits(pattern, name)).map(|(_, value)| value)
+}
+
+/// A series under one of its names.
+#[derive(Clone, Copy)]
+struct Alias<'a> {
+    series: &'a Series,
+    name: &'a str,
+    /// Among the series' names.
+    rank: usize,
+}
+
+impl Alias<'_> {
+    /// What is declared of the series, or else of the one that stands in for it.
+    fn declared<T>(self, values: &BySeries<T>) -> Option<&T> {
+        declared(values, &self.series.name).or_else(|| declared(values, self.name))
+    }
 }
 
 impl Mapping {
@@ -91,9 +107,10 @@ impl Mapping {
         let headings: Vec<Heading> = header.iter().map(|text| Heading::read(text)).collect();
         let mut found: Vec<ValueColumn> = Vec::new();
         for (index, series) in site.series().iter().enumerate() {
-            let stems = self.stems(series);
-            for (column, heading) in headings.iter().enumerate() {
-                let Some(Meaning { role, unit }) = stems.meaning_of(heading) else { continue };
+            let aliases = series.names().enumerate().map(|(rank, name)| Alias { series, name, rank });
+            let mut matches = aliases.map(|alias| (alias, self.meanings(alias, &headings)));
+            let Some((alias, meanings)) = matches.find(|(_, meanings)| !meanings.is_empty()) else { continue };
+            for (column, Meaning { role, unit }) in meanings {
                 let shown = quoted(&header[column]);
                 if let Some(earlier) = found.iter().find(|earlier| earlier.series == index && earlier.role == role) {
                     return Err(bad_input!(
@@ -102,7 +119,7 @@ impl Mapping {
                         series.name
                     ));
                 }
-                let Some(Conversion { factor, is_energy }) = self.conversion(series, unit) else {
+                let Some(Conversion { factor, is_energy }) = self.conversion(alias, unit) else {
                     return Err(bad_input!(
                         "the unit of column {shown} does not suit series {}, which is a {}; give its --unit, or a \
                          --scale",
@@ -114,9 +131,9 @@ impl Mapping {
                     source: format!("{file_name}, column {shown}"),
                     values: BTreeMap::new(),
                     is_energy,
-                    declared_minutes: declared(&self.resolutions, series).copied(),
+                    declared_minutes: alias.declared(&self.resolutions).copied(),
                 };
-                found.push(ValueColumn { column, series: index, role, factor, timeline });
+                found.push(ValueColumn { column, series: index, name_rank: alias.rank, role, factor, timeline });
             }
         }
         if found.is_empty() {
@@ -129,19 +146,23 @@ impl Mapping {
         Ok(found)
     }
 
-    fn stems(&self, series: &Series) -> Stems {
-        let declared_stem = declared(&self.columns, series).map(|heading| Heading::read(heading).stem());
-        Stems {
-            forecast: declared_stem.unwrap_or_else(|| words(&series.name)),
-            outcome: declared(&self.actuals, series).map(|heading| Heading::read(heading).name()),
-        }
+    /// By column, of those that go by this name.
+    fn meanings(&self, Alias { series, name, .. }: Alias<'_>, headings: &[Heading]) -> BTreeMap<usize, Meaning> {
+        let declared_stem = declared(&self.columns, name).map(|heading| Heading::read(heading).stem());
+        let stems = Stems {
+            forecast: declared_stem.unwrap_or_else(|| words(name)),
+            outcome: declared(&self.actuals, name).map(|heading| Heading::read(heading).name()),
+        };
+        let is_its_own = |meaning: &Meaning| !meaning.unit.is_some_and(|unit| unit.is_counterpart_of(series.quantity));
+        let of_column = |(column, heading)| Some((column, stems.meaning_of(heading).filter(is_its_own)?));
+        headings.iter().enumerate().filter_map(of_column).collect()
     }
 
     /// None if the unit does not suit the series.
-    fn conversion(&self, series: &Series, heading_unit: Option<Unit>) -> Option<Conversion> {
-        let unit = declared(&self.units, series).copied().or(heading_unit);
-        let of_unit = unit.map_or(Some(Conversion::NONE), |unit| unit.conversion(series.quantity));
-        let Some(scale) = declared(&self.scales, series) else { return of_unit };
+    fn conversion(&self, alias: Alias<'_>, heading_unit: Option<Unit>) -> Option<Conversion> {
+        let unit = alias.declared(&self.units).copied().or(heading_unit);
+        let of_unit = unit.map_or(Some(Conversion::NONE), |unit| unit.conversion(alias.series.quantity));
+        let Some(scale) = alias.declared(&self.scales) else { return of_unit };
         // A scale may turn a total in MW into a factor, so the unit then counts only where it fits.
         let of_unit = of_unit.unwrap_or(Conversion::NONE);
         Some(Conversion { factor: of_unit.factor * scale, ..of_unit })
@@ -212,6 +233,7 @@ struct ValueColumn {
     column: usize,
     /// Among the site's.
     series: usize,
+    name_rank: usize,
     role: Role,
     /// To the series' unit.
     factor: f64,
@@ -289,7 +311,14 @@ impl<'a> Reader<'a> {
         }
         let unused_headings = self.unused_headings();
         for values in self.columns {
-            merge(&mut forecast.series[values.series], values.role, values.timeline)?;
+            // In whichever order the files come, a substitute counts only where none has a better name.
+            let held = &mut forecast.series[values.series];
+            if held.is_empty() || values.name_rank < held.name_rank {
+                *held = Columns { name_rank: values.name_rank, ..Columns::default() };
+            }
+            if values.name_rank == held.name_rank {
+                merge(held, values.role, values.timeline)?;
+            }
         }
         Ok(unused_headings)
     }

@@ -38,10 +38,10 @@ impl ScenarioValues {
     }
 
     fn check(&self, site: &Site, day: &DeliveryDay) -> Result<Scenario> {
-        let values_of = |Series { name, .. }: &Series| {
-            self.series.get(name).cloned().ok_or_else(|| {
+        let values_of = |series: &Series| {
+            series.names().find_map(|name| self.series.get(name)).cloned().ok_or_else(|| {
                 let given = listed(self.series.keys().map(|name| quoted(name)));
-                bad_input!("series {name} is missing; the scenario has [{given}]")
+                bad_input!("series {} is missing; the scenario has [{given}]", series.any_name())
             })
         };
         let values: Result<Vec<Vec<f64>>> = site.series().iter().map(values_of).collect();

@@ -18,6 +18,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use crate::domain::error::Result;
+use crate::domain::model::{Consumer, Factor, Reactive, Scaled};
 use crate::domain::scenario::{Profile, Scenario, ScenarioSet};
 use crate::domain::series::Quantity;
 use crate::domain::site::Site;
@@ -39,6 +40,9 @@ const FADING_WEIGHT: f64 = 0.8;
 const EXTRA_LOAD_SHARE: f64 = 0.055;
 /// A power factor of 0.95.
 const MVAR_PER_MW: f64 = 0.33;
+/// SimBench's names for the plants of a low-voltage grid, and for biomass and water.
+const ROOFTOP_PROFILES: [&str; 1] = ["lv_"];
+const STEADY_PROFILES: [&str; 3] = ["bm", "bio", "hydro"];
 /// Values have four decimals.
 const ROUNDING: f64 = 1e4;
 
@@ -93,7 +97,8 @@ struct Inventor<'a> {
     hours: Vec<f64>,
 }
 
-/// A series whose name holds "pv" or "solar" follows the sun; any other generation is wind.
+/// A series whose name holds "pv" or "solar" follows the sun; any other generation is wind. Of a grid file's profiles,
+/// those that begin as in [`ROOFTOP_PROFILES`] follow the sun too, and those in [`STEADY_PROFILES`] run all day.
 pub fn scenarios(site: &Site, date: Date, season: Season, count: usize, seed: u64) -> Result<ScenarioSet> {
     let day = site.calendar().day(date)?;
     let hour = |step: usize| day.local_hour(step) as f64 + (step % day.steps_per_hour()) as f64 * site.step_hours();
@@ -173,18 +178,22 @@ impl Inventor<'_> {
         let climate = &self.climate;
         let name = self.site.series()[series].name.to_lowercase();
         let is_solar = name.contains("pv") || name.contains("solar");
+        let [is_rooftop, is_steady] = [&ROOFTOP_PROFILES[..], &STEADY_PROFILES[..]]
+            .map(|starts| starts.iter().any(|start| name.starts_with(start)));
         let nominal_mw = self.nominal_load_mw(series);
         let own_errors = self.error_path(random);
         let value = |(now, own_error): (&Conditions, f64)| match self.site.series()[series].quantity {
             Quantity::Generation { capacity_mw } if is_solar => capacity_mw * climate.solar_share(now, own_error),
             Quantity::Generation { capacity_mw } => capacity_mw * climate.wind_share(now, own_error),
             Quantity::Load { max_mw } => climate.load_mw(nominal_mw, now, own_error).clamp(0.0, max_mw),
-            Quantity::PlantProfile if is_solar => climate.solar_share(now, own_error),
+            Quantity::PlantProfile if is_solar || is_rooftop => climate.solar_share(now, own_error),
+            Quantity::PlantProfile if is_steady => (0.5 + 0.03 * own_error).clamp(0.0, 1.0),
             Quantity::PlantProfile => climate.wind_share(now, own_error),
             Quantity::ReactiveLoad { max_mvar } => {
                 (MVAR_PER_MW * climate.load_mw(nominal_mw, now, own_error)).clamp(0.0, max_mvar)
             }
-            Quantity::LoadFactor | Quantity::LoadProfile => climate.load_factor(now),
+            Quantity::LoadFactor => climate.load_factor(now),
+            Quantity::LoadProfile => climate.load_factor(now) * (1.0 + 0.03 * own_error),
             Quantity::Price { min, max } => climate.price(now, own_error, normal(random)).clamp(min, max),
         };
         conditions.iter().zip(own_errors).map(value).map(|value| (value * ROUNDING).round() / ROUNDING).collect()
@@ -192,7 +201,10 @@ impl Inventor<'_> {
 
     fn nominal_load_mw(&self, series: usize) -> f64 {
         let grid = self.site.grid();
-        let load = self.site.layout().load_series().find(|load| load.series == series);
+        let follows = |scaled: Scaled| scaled.by == Factor::Series(series);
+        let is_meant =
+            |load: &&Consumer| follows(load.active) || matches!(load.reactive, Reactive::Own(mvar) if follows(mvar));
+        let load = self.site.layout().loads.iter().find(is_meant);
         load.map_or(0.0, |load| grid.buses()[load.bus].load_mw) + EXTRA_LOAD_SHARE * grid.load_mw()
     }
 }

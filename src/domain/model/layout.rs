@@ -14,6 +14,8 @@ const RESERVED_COLUMNS: [&str; 3] = ["scenario", "weight", "time"];
 /// A load without a `max_mw` may be this many times the whole grid's.
 const MAX_LOAD_MULTIPLE: f64 = 10.0;
 const PROFILES_KEY: &str = "network.profiles";
+/// The site's own tables have a limit of their own.
+const MAX_SERIES_WITH_PROFILES: usize = 4000;
 
 /// A series at a bus, both by index.
 #[derive(Debug, Clone, Copy)]
@@ -52,6 +54,13 @@ impl Layout {
         layout.add_renewables(grid, entries)?;
         layout.add_grid_plants(grid, entries)?;
         layout.add_loads(grid, entries)?;
+        if layout.series.len() > MAX_SERIES_WITH_PROFILES {
+            let message = format!(
+                "the site would have {} series; the limit is {MAX_SERIES_WITH_PROFILES}, so let elements share profiles",
+                layout.series.len()
+            );
+            return Err(KeyFault::new(PROFILES_KEY, message));
+        }
         if let Background::Series(name) = entries.background {
             layout.background_series =
                 Some(layout.add_series("network.background_load", name, Quantity::LoadFactor)?);
@@ -147,6 +156,7 @@ impl Layout {
             }
         }
         self.loads = by_bus.into_iter().filter(|load| !load.is_nothing()).collect();
+        self.tell_twin_loads_apart(grid);
         self.add_profiled_loads(grid, entries.penalties)?;
         for load in &mut self.loads {
             if let Some(entry) = entry_at[load.bus] {
@@ -155,6 +165,19 @@ impl Layout {
             }
         }
         Ok(())
+    }
+
+    /// As with plants, those that share a series are named `<series>@<bus>`.
+    fn tell_twin_loads_apart(&mut self, grid: &Grid) {
+        let mut load_counts = vec![0; self.series.len()];
+        for load in self.load_series() {
+            load_counts[load.series] += 1;
+        }
+        for load in &mut self.loads {
+            if matches!(load.active.by, Factor::Series(series) if load_counts[series] > 1) {
+                load.name = format!("{}@{}", load.name, grid.bus_number(load.bus));
+            }
+        }
     }
 
     /// The active power follows `<profile>_pload` or `<profile>`, and the reactive `<profile>_qload` or the same.
