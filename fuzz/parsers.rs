@@ -102,9 +102,9 @@ fn net_seed() -> String {
 }
 
 fn grid(bytes: &[u8]) -> Result<()> {
-    let grid = grid_file::parse(&text_of(bytes)?)?.radial()?.with_plants()?;
+    let grid = grid_file::parse_profiled(&text_of(bytes)?, Some("profile"))?.radial()?.with_plants()?;
     let written = serde_json::to_string(&grid).unwrap();
-    assert_eq!(serde_json::to_string(&grid_file::parse(&written).unwrap().grid).unwrap(), written);
+    assert_eq!(serde_json::to_string(&grid_file::parse_profiled(&written, None).unwrap().grid).unwrap(), written);
     let flow = PowerFlow::new(&grid, &radial::links(&grid)?, |bus| grid.buses()[bus].supply_pu);
     flow.solve(&Demand::unloaded(&grid));
     Ok(())

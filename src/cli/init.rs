@@ -17,6 +17,9 @@ use crate::formats::{headings, scenarios_csv, site_file};
 use crate::synthetic::{self, Season};
 
 const SAMPLE_COUNT: usize = 100;
+/// With more storages than this, a first plan is only quick with few scenarios.
+const MANY_STORAGES: usize = 5;
+const FLEET_SAMPLE_COUNT: usize = 10;
 const SAMPLE_SEED: u64 = 1;
 const SITE_FILE: &str = "site.toml";
 const SCENARIOS_FILE: &str = "scenarios.csv";
@@ -59,8 +62,12 @@ struct Written {
 
 pub fn run(Arguments { grid, out, name, timezone }: Arguments, output: Output) -> Result<()> {
     let source = grid_file::Source::read(&grid)?;
-    let import = source.parse().and_then(Import::radial).map_err(|error| error.at(name_of(&grid)))?;
-    let base_case = BaseCase::solve(&import).map_err(|error| error.at(name_of(&grid)))?;
+    let read = |profile_column| source.parse(profile_column).and_then(Import::radial);
+    let base_case = read(None).and_then(BaseCase::solve).map_err(|error| error.at(name_of(&grid)))?;
+    let import = read(Some(starter::PROFILE_COLUMN)).or_else(|error| {
+        note(&format!("Warning: the grid file's profiles are not used: {error}"));
+        read(None)
+    })?;
     let grid_text = source.text;
     let grid_copy = if grid_text.trim_start().starts_with('{') { "grid.json" } else { "grid.m" };
 
@@ -68,14 +75,12 @@ pub fn run(Arguments { grid, out, name, timezone }: Arguments, output: Output) -
     let timezone = timezone.unwrap_or_else(|| TimeZone::system().iana_name().unwrap_or("UTC").into());
     let findings =
         Findings { weakest_bus: &base_case.v_min_bus, v_min_pu: base_case.v_min_pu, v_max_pu: base_case.v_max_pu };
-    let site_text = starter::site_text(
-        &import,
-        &findings,
-        &starter::Naming { name: &name, timezone: &timezone, grid_file: grid_copy },
-    )?;
+    let naming = starter::Naming { name: &name, timezone: &timezone, grid_file: grid_copy };
+    let site_text = starter::site_text(&import, &findings, &naming)?;
     let site = site_file::parse(&site_text, &grid_text)?;
+    let count = if site.as_written().storage.len() > MANY_STORAGES { FLEET_SAMPLE_COUNT } else { SAMPLE_COUNT };
     let day = day_after_tomorrow(&site);
-    let sample = synthetic::scenarios(&site, day, Season::Winter, SAMPLE_COUNT, SAMPLE_SEED)?;
+    let sample = synthetic::scenarios(&site, day, Season::Winter, count, SAMPLE_SEED)?;
 
     let mut files = vec![
         NewFile { path: out.join(SITE_FILE), bytes: site_text.into_bytes() },

@@ -52,13 +52,14 @@ struct Loading<'a> {
 }
 
 pub fn run(Arguments { file }: Arguments, output: Output) -> Result<()> {
-    let base_case = grid_file::read(&file)?.radial().and_then(|import| BaseCase::solve(&import));
+    let base_case = grid_file::read(&file, None)?.radial().and_then(BaseCase::solve);
     let base_case = base_case.map_err(|error| error.at(name_of(&file)))?;
     output.result(&base_case, || render(&base_case))
 }
 
 impl BaseCase {
-    pub fn solve(import: &Import) -> Result<Self> {
+    pub fn solve(import: Import) -> Result<Self> {
+        let import = import.without_profiles()?;
         let grid = import.with_plants()?;
         let buses = grid.buses();
         let links = radial::links(&grid)?;

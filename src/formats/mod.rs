@@ -12,6 +12,7 @@ pub mod matrix_csv;
 pub mod messages;
 mod numbers;
 pub mod operators_file;
+mod overrides;
 pub mod review_request;
 mod row_limits;
 pub mod scenarios_csv;

@@ -1,22 +1,19 @@
 //! The site file: TOML, with keys overridden by environment variables. Every error names its key and line.
 
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use toml::de::{DeTable, DeValue};
 
 use super::files::{MEGABYTE, name_of, read_text};
 use super::grid_file::{self, Import, SiteGrid};
+use super::overrides::Variables;
+pub use super::overrides::{Overrides, VARIABLE_PREFIX, in_plain_words};
 use crate::domain::error::{Error, KeyFault, Result, bad_input};
 use crate::domain::settings::Settings;
 use crate::domain::site::Site;
 use crate::domain::text::quoted;
 
-pub const VARIABLE_PREFIX: &str = "PDSR_";
 const MAX_SITE_BYTES: u64 = MEGABYTE;
-
-/// Variables such as `PDSR_MQTT__URL`, which sets `url` under `[mqtt]`.
-pub type Overrides = BTreeMap<String, String>;
 
 impl Site {
     /// Reads a site file and the grid that it names. Variables such as `PDSR_MQTT__URL` override its keys.
@@ -52,22 +49,26 @@ impl Site {
 
 pub fn read(path: &Path, overrides: Overrides) -> Result<Site> {
     let text = read_text(path, MAX_SITE_BYTES)?;
-    let source = Source { name: &name_of(path), text: &text, overrides };
+    let source = Source { name: &name_of(path), text: &text, variables: Variables::new(overrides, &text)? };
     let mut settings = source.settings()?;
     source.resolve_paths(&mut settings, path.parent().unwrap_or(Path::new("")));
-    let import = grid_file::read(&settings.network.file);
+    let import = grid_file::read(&settings.network.file, settings.network.profiles.as_deref());
     source.site(settings, import)
 }
 
 /// A site from the texts of its two files, with no overrides.
 pub fn parse(site_text: &str, grid_text: &str) -> Result<Site> {
-    let source = Source { name: "site", text: site_text, overrides: Overrides::new() };
-    source.site(source.settings()?, grid_file::parse(grid_text))
+    let source = Source { name: "site", text: site_text, variables: Variables::default() };
+    let settings = source.settings()?;
+    let import = grid_file::parse_profiled(grid_text, settings.network.profiles.as_deref());
+    source.site(settings, import)
 }
 
+/// The import must have been read with the settings' `network.profiles`.
 pub fn on_imported_grid(mut settings: Settings, import: Result<Import>) -> Result<Site, KeyFault> {
     let mut import = import.map_err(KeyFault::in_grid_file)?;
     import.name_buses(&mut settings)?;
+    import.complete(&mut settings)?;
     let SiteGrid { grid, warnings } = import.into_site_grid(&settings).map_err(KeyFault::in_grid_file)?;
     Site::new(settings, grid, warnings)
 }
@@ -75,7 +76,7 @@ pub fn on_imported_grid(mut settings: Settings, import: Result<Import>) -> Resul
 struct Source<'a> {
     name: &'a str,
     text: &'a str,
-    overrides: Overrides,
+    variables: Variables,
 }
 
 impl Source<'_> {
@@ -96,27 +97,7 @@ impl Source<'_> {
             let key = Some(error.path().to_string()).filter(|key| key != ".").map_or(String::new(), |key| key + ": ");
             bad_input!("{}: {key}{}", at(error.inner()), in_plain_words(error.inner().message()))
         })?;
-        if self.overrides.is_empty() {
-            return Ok(from_file);
-        }
-        let layered = |overrides: Overrides| {
-            let environment = config::Environment::with_prefix("PDSR").prefix_separator("_").separator("__");
-            config::Config::builder()
-                .add_source(config::File::from_str(self.text, config::FileFormat::Toml))
-                .add_source(environment.source(Some(overrides.into_iter().collect())))
-                .build()
-                .and_then(config::Config::try_deserialize::<Settings>)
-        };
-        for (name, value) in &self.overrides {
-            let alone = layered([(name.clone(), value.clone())].into());
-            alone.map_err(|error| bad_input!("environment variable {name}: {}", in_plain_words(&error.to_string())))?;
-        }
-        layered(self.overrides.clone()).map_err(|error| bad_input!("environment variables {VARIABLE_PREFIX}…: {error}"))
-    }
-
-    fn variable_for(&self, key: &str) -> Option<&String> {
-        let name = format!("{VARIABLE_PREFIX}{}", key.replace('.', "__"));
-        self.overrides.keys().find(|given| given.eq_ignore_ascii_case(&name))
+        if self.variables.is_empty() { Ok(from_file) } else { self.variables.over(self.text) }
     }
 
     /// A path in the file is relative to the file; one from the environment, to the working folder.
@@ -132,14 +113,14 @@ impl Source<'_> {
             ("mqtt.key_file", mqtt.key_file.as_mut()),
         ];
         for (key, path) in paths {
-            if let Some(path) = path.filter(|_| self.variable_for(key).is_none()) {
+            if let Some(path) = path.filter(|_| self.variables.name_for(key).is_none()) {
                 *path = folder.join(&path);
             }
         }
     }
 
     fn locate(&self, KeyFault { key, message }: KeyFault) -> Error {
-        match (self.variable_for(&key), self.line_of(&key)) {
+        match (self.variables.name_for(&key), self.line_of(&key)) {
             (Some(name), _) => bad_input!("environment variable {name}: {key}: {message}"),
             (None, Some(line)) => bad_input!("{}: line {line}: {key}: {message}", self.name),
             (None, None) => bad_input!("{}: {key}: {message}", self.name),
@@ -164,18 +145,4 @@ impl Source<'_> {
     fn line_at(&self, byte: usize) -> usize {
         1 + self.text.bytes().take(byte).filter(|&byte| byte == b'\n').count()
     }
-}
-
-/// Serde speaks of fields and Rust's types; a site file has keys and numbers.
-pub fn in_plain_words(message: &str) -> String {
-    let words = [
-        ("unknown field", "unknown key"),
-        ("missing field", "missing key"),
-        ("unknown variant", "unknown choice"),
-        ("expected f64", "expected a number, without quotes"),
-        ("expected u32", "expected a whole number, 0 or more"),
-        ("expected usize", "expected a whole number, 0 or more"),
-        ("expected a sequence", "expected a list of tables, with the name in double brackets"),
-    ];
-    words.into_iter().fold(message.trim().to_owned(), |message, (jargon, plain)| message.replace(jargon, plain))
 }

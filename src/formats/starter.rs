@@ -2,17 +2,22 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::grid_file::{Import, Plant};
+use super::grid_file::{Import, NetFacts, Plant};
 use super::headings::words;
 use super::inert::inert;
 use super::table;
 use crate::domain::error::Result;
 use crate::domain::grid::Grid;
+use crate::domain::model::Band;
 use crate::domain::radial;
 use crate::domain::scenario::ScenarioSet;
 
-const V_MIN_PU: f64 = 0.9;
-const V_MAX_PU: f64 = 1.1;
+/// Where SimBench names each element's profile.
+pub const PROFILE_COLUMN: &str = "profile";
+const USUAL_BAND: Band = Band { min_pu: 0.9, max_pu: 1.1 };
+const MIN_BAND_PU: f64 = 0.04;
+/// As many as a site may have.
+const MAX_REGULATORS: usize = 200;
 /// The invented storage has at most this share of the grid's peak power,
 const STORAGE_SHARE_OF_PEAK: f64 = 0.1;
 /// and at most this share of the lowest rating between it and its supply point.
@@ -42,18 +47,39 @@ pub struct Naming<'a> {
 }
 
 pub fn site_text(import: &Import, found: &Findings<'_>, naming: &Naming<'_>) -> Result<String> {
-    let peak_mw = peak_mw(import);
-    let rating_mw = lowest_rating_mw(&import.grid, import.grid.bus_named(found.weakest_bus).unwrap_or(0))?;
-    let power_mw = two_digits((STORAGE_SHARE_OF_PEAK * peak_mw).min(STORAGE_SHARE_OF_RATING * rating_mw));
-    let caution = if found.v_min_pu < V_MIN_PU || found.v_max_pu > V_MAX_PU {
-        "\n# The grid is outside these limits at the file's own loads, so expect shedding or curtailment."
+    let band = voltage_band(import);
+    let caution = if found.v_min_pu < band.min_pu || found.v_max_pu > band.max_pu {
+        "\n# That is outside these limits, so expect the plan to move taps, curtail or shed."
     } else {
         ""
     };
+    let equipment = import.grid.equipment();
+    let has_profiles = !equipment.loads.is_empty() || !equipment.plants.is_empty();
+    let has_storages = !import.storages.is_empty() && import.storages.iter().all(|storage| storage.owned.is_ok());
+    let mut from_file = String::new();
+    if has_profiles {
+        from_file +=
+            &format!("profiles = \"{PROFILE_COLUMN}\"  # the column in which loads and plants name their series\n");
+    }
+    if !has_profiles || import.grid.buses().iter().any(|bus| bus.load_mw != 0.0) {
+        let scaled = if has_profiles { "the file's other loads" } else { "all of the file's loads" };
+        from_file +=
+            &format!("background_load = \"load_factor\"  # a series that scales {scaled}; 1 is as in the file\n");
+    }
+    if has_storages {
+        from_file += "storages = true  # CHECK: plan the file's storages as the site's own; without it they are idle\n";
+    }
+    let mut tables = renewable_tables(import, has_profiles);
+    if !has_profiles {
+        tables += &load_example(import, found.weakest_bus);
+    }
+    tables += &regulator_tables(import, band)?;
+    if !has_storages {
+        tables += &invented_storage(import, found.weakest_bus)?;
+    }
     Ok(format!(
         r#"# A first site for this grid. Check each line marked CHECK: those are guesses.
 # Power is in MW, energy in MWh, and prices are per MWh. `pdsr demo --write DIR` gives a site with every key explained.
-
 [site]
 name = {name}  # part of every MQTT topic
 timezone = {timezone}  # CHECK: the delivery day is this zone's calendar day
@@ -62,27 +88,13 @@ currency = "EUR"  # CHECK: a label only
 
 [network]
 file = {grid_file}
-background_load = "load_factor"  # a series that scales all of the file's loads; 1 is as in the file
+{from_file}ratings = "mva"  # a branch's rating bounds its active and reactive power together
 ac_correction = true  # plan with the grid's losses
 # At the file's own loads the voltage runs from {v_min:.3} to {v_max:.3} p.u.{caution}
-v_min_pu = {V_MIN_PU}  # CHECK
-v_max_pu = {V_MAX_PU}  # CHECK
+v_min_pu = {min_pu:?}  # CHECK
+v_max_pu = {max_pu:?}  # CHECK
 
-# One table per plant, with a series of its own. It replaces the grid file's generators at its bus.
-{renewables}# A load with a forecast of its own, in MW. It replaces the grid file's load at its bus.
-# [[load]]
-# series = "factory"
-# bus = {weakest}
-
-# CHECK: an invented storage, where the voltage is lowest. Change it, or remove it.
-[[storage]]
-name = "battery"
-bus = {weakest}
-power_mw = {power_mw:?}
-max_capacity_mwh = {capacity_mwh:?}  # the most that can be procured
-capacity_price = 50.0  # per MWh of capacity per day
-
-[market]
+{tables}[market]
 gate_closure = "12:00"  # CHECK: local time on the day before delivery
 price = "price"  # the series of day-ahead prices
 max_trade_mw = {trade_mw:?}  # CHECK: limits the trade, the imbalance and their sum
@@ -101,17 +113,77 @@ url = "mqtt://127.0.0.1:1883"  # CHECK
         grid_file = toml_string(naming.grid_file),
         v_min = found.v_min_pu,
         v_max = found.v_max_pu,
-        renewables = renewable_tables(import),
-        weakest = toml_bus(import, found.weakest_bus),
+        min_pu = band.min_pu,
+        max_pu = band.max_pu,
+        trade_mw = two_digits(TRADE_LIMIT_PER_PEAK * peak_mw(import)),
+    ))
+}
+
+/// The narrowest that the file gives any bus, if that has room for the supply points and is more than a setpoint.
+fn voltage_band(import: &Import) -> Band {
+    let NetFacts { v_min_pu, v_max_pu, .. } = import.facts;
+    let band = Band { min_pu: v_min_pu.unwrap_or(USUAL_BAND.min_pu), max_pu: v_max_pu.unwrap_or(USUAL_BAND.max_pu) };
+    let mut held = import.grid.buses().iter().filter_map(|bus| bus.supply_pu).chain([1.0]);
+    let has_room = held.all(|pu| (band.min_pu..=band.max_pu).contains(&pu));
+    if has_room && band.max_pu - band.min_pu >= MIN_BAND_PU { band } else { USUAL_BAND }
+}
+
+fn load_example(import: &Import, bus_name: &str) -> String {
+    format!(
+        "# A load with a forecast of its own, in MW. It replaces the grid file's load at its bus.\n\
+         # [[load]]\n# series = \"factory\"\n# bus = {}\n\n",
+        toml_bus(import, bus_name)
+    )
+}
+
+/// One for each transformer whose taps move under load, and finely enough for the band, at the bus that it feeds.
+fn regulator_tables(import: &Import, band: Band) -> Result<String> {
+    let links = radial::links(&import.grid)?;
+    let mut tables = Vec::new();
+    for unit in &import.grid.equipment().transformers {
+        let widest_step = unit.tap_factors.windows(2).map(|pair| pair[1] / pair[0] - 1.0).reduce(f64::max);
+        let is_fine = widest_step.is_some_and(|step| step * band.max_pu < band.max_pu - band.min_pu);
+        if is_fine
+            && import.facts.on_load_changers.contains(&unit.name)
+            && let Some(link) = links.iter().find(|link| unit.joins(link.parent, link.bus))
+        {
+            tables.push(format!(
+                "[[regulator]]  # CHECK: the plan sets the taps of {}, and keeps this bus within this band\n\
+                 bus = {}\nmin_pu = {:?}\nmax_pu = {:?}\n\n",
+                unit.name,
+                toml_bus(import, &import.grid.buses()[link.bus].name),
+                band.min_pu,
+                band.max_pu
+            ));
+        }
+    }
+    tables.truncate(MAX_REGULATORS);
+    Ok(tables.concat())
+}
+
+fn invented_storage(import: &Import, bus_name: &str) -> Result<String> {
+    let rating_mw = lowest_rating_mw(&import.grid, import.grid.bus_named(bus_name).unwrap_or(0))?;
+    let power_mw = two_digits((STORAGE_SHARE_OF_PEAK * peak_mw(import)).min(STORAGE_SHARE_OF_RATING * rating_mw));
+    Ok(format!(
+        r#"# CHECK: an invented storage, where the voltage is lowest. Change it, or remove it.
+[[storage]]
+name = "battery"
+bus = {bus}
+power_mw = {power_mw:?}
+max_capacity_mwh = {capacity_mwh:?}  # the most that can be procured
+capacity_price = 50.0  # per MWh of capacity per day
+
+"#,
+        bus = toml_bus(import, bus_name),
         capacity_mwh = STORAGE_HOURS * power_mw,
-        trade_mw = two_digits(TRADE_LIMIT_PER_PEAK * peak_mw),
     ))
 }
 
 /// The most that may cross the supply points: all that the buses draw or feed in, or else all that the plants can give.
 fn peak_mw(import: &Import) -> f64 {
     let fixed_mw: f64 = import.grid.buses().iter().map(|bus| bus.fixed_mw.abs() + (-bus.load_mw).max(0.0)).sum();
-    let capacity_mw: f64 = import.plants.iter().map(|plant| plant.capacity_mw).sum();
+    let profiled_mw = import.grid.equipment().plants.iter().map(|plant| plant.mw);
+    let capacity_mw: f64 = import.plants.iter().map(|plant| plant.capacity_mw).chain(profiled_mw).sum();
     (import.grid.load_mw() + fixed_mw).max(capacity_mw).max(MIN_PEAK_MW)
 }
 
@@ -141,15 +213,24 @@ impl PlantGroup {
     }
 }
 
-fn renewable_tables(import: &Import) -> String {
+/// None at a bus where a plant follows a profile, as the table would replace that one too.
+fn renewable_tables(import: &Import, has_profiles: bool) -> String {
+    let profiled: HashSet<usize> = import.grid.equipment().plants.iter().map(|plant| plant.bus).collect();
     let mut capacities_mw = BTreeMap::new();
-    for plant in import.plants.iter().filter(|plant| plant.capacity_mw >= MIN_PLANT_MW) {
+    for plant in
+        import.plants.iter().filter(|plant| plant.capacity_mw >= MIN_PLANT_MW && !profiled.contains(&plant.bus))
+    {
         *capacities_mw.entry(PlantGroup::of(plant)).or_insert(0.0) += plant.capacity_mw;
     }
-    if capacities_mw.is_empty() {
-        return "# [[renewable]]\n# series = \"pv\"\n# bus = 2\n# capacity_mw = 1.0\n\n".into();
+    if capacities_mw.is_empty() && has_profiles {
+        return String::new();
     }
-    let mut tables = String::new();
+    let mut tables = String::from(
+        "# One table per plant, with a series of its own. It replaces the grid file's generators at its bus.\n",
+    );
+    if capacities_mw.is_empty() {
+        return tables + "# [[renewable]]\n# series = \"pv\"\n# bus = 2\n# capacity_mw = 1.0\n\n";
+    }
     let mut taken = HashSet::new();
     for (group, capacity_mw) in capacities_mw {
         let bus_name = &import.grid.buses()[group.bus].name;

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use crate::domain::error::{Result, bad_input};
-use crate::domain::grid::{Branch, Bus, Grid};
+use crate::domain::grid::{Branch, Bus, Equipment, Grid, SpareBranch};
 use crate::domain::text::quoted;
 
 /// Buses and lines, for [`SiteBuilder::new`](crate::SiteBuilder::new), which reports anything that is wrong with them.
@@ -15,6 +15,7 @@ pub struct GridBuilder {
     base_mva: f64,
     buses: Vec<Bus>,
     lines: Vec<Line>,
+    spare_lines: Vec<Line>,
 }
 
 #[derive(Debug, Clone)]
@@ -29,7 +30,7 @@ struct Line {
 impl GridBuilder {
     /// Impedances are per unit of this power.
     pub fn new(base_mva: f64) -> Self {
-        Self { base_mva, buses: Vec::new(), lines: Vec::new() }
+        Self { base_mva, buses: Vec::new(), lines: Vec::new(), spare_lines: Vec::new() }
     }
 
     /// Adds a bus that the grid above holds at this voltage.
@@ -54,6 +55,19 @@ impl GridBuilder {
         rating_mw: Option<f64>,
     ) -> Self {
         self.lines.push(Line { from: from.to_string(), to: to.to_string(), r_pu, x_pu, rating_mw });
+        self
+    }
+
+    /// Adds a line that is open, until the `close` of one of the site's conditions names its two buses.
+    pub fn spare_line(
+        mut self,
+        from: impl ToString,
+        to: impl ToString,
+        r_pu: f64,
+        x_pu: f64,
+        rating_mw: Option<f64>,
+    ) -> Self {
+        self.spare_lines.push(Line { from: from.to_string(), to: to.to_string(), r_pu, x_pu, rating_mw });
         self
     }
 
@@ -82,6 +96,9 @@ impl GridBuilder {
             })
         };
         let branches = self.lines.into_iter().map(branch).collect::<Result<_>>()?;
-        Grid::new(self.base_mva, self.buses, branches)
+        let spare = |line: Line| branch(line).map(|branch| SpareBranch { branch, shunts_on_closing: Vec::new() });
+        let spare_branches = self.spare_lines.into_iter().map(spare).collect::<Result<_>>()?;
+        Grid::new(self.base_mva, self.buses, branches)?
+            .with_equipment(Equipment { spare_branches, ..Equipment::default() })
     }
 }

@@ -75,8 +75,26 @@ impl SiteBuilder {
             .set(&format!("{entry}.capacity_price"), capacity_price)
     }
 
+    /// Adds a storage that the site owns, and so need not procure.
+    pub fn owned_storage(self, name: &str, bus: impl ToString, power_mw: f64, capacity_mwh: f64) -> Self {
+        let entry = self.next_entry("storage");
+        self.set(&format!("{entry}.name"), name)
+            .set(&format!("{entry}.bus"), bus.to_string())
+            .set(&format!("{entry}.power_mw"), power_mw)
+            .set(&format!("{entry}.capacity_mwh"), capacity_mwh)
+    }
+
+    /// Adds a tap changer on the branch that feeds `bus`, which then keeps this band.
+    pub fn regulator(self, bus: impl ToString, min_pu: f64, max_pu: f64) -> Self {
+        let entry = self.next_entry("regulator");
+        self.set(&format!("{entry}.bus"), bus.to_string())
+            .set(&format!("{entry}.min_pu"), min_pu)
+            .set(&format!("{entry}.max_pu"), max_pu)
+    }
+
     /// Sets any key, such as `network.v_min_pu` or `storage[0].soc_min`. The index after the last adds an entry, so
-    /// `generator[0].name` begins the first generator.
+    /// `condition[0].from` begins the first condition. A time is a text or a `jiff::Timestamp`, and pairs of buses are
+    /// arrays, as in `set("condition[0].open", [[2, 3]])`.
     pub fn set(mut self, key: &str, value: impl Serialize) -> Self {
         if let Err(error) = self.try_set(key, value) {
             self.first_error.get_or_insert(error);
@@ -95,8 +113,15 @@ impl SiteBuilder {
         let settings: Settings = serde_path_to_error::deserialize(self.tables)
             .map_err(|error| bad_input!("{}: {}", error.path(), site_file::in_plain_words(error.inner().message())))?;
         let site = match self.grid {
-            GridSource::Built(grid) => Site::new(settings, grid.build()?, Vec::new()),
-            GridSource::FileText(text) => site_file::on_imported_grid(settings, grid_file::parse(&text)),
+            GridSource::Built(grid) => {
+                let grid = grid.build()?;
+                grid_file::refuse_keys_of_nets(&settings.network, "this grid is built in memory")
+                    .and_then(|()| Site::new(settings, grid, Vec::new()))
+            }
+            GridSource::FileText(text) => {
+                let import = grid_file::parse_profiled(&text, settings.network.profiles.as_deref());
+                site_file::on_imported_grid(settings, import)
+            }
         };
         site.map_err(KeyFault::into_error)
     }

@@ -4,6 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use super::{Branch, out_of_range};
 use crate::domain::error::{Result, bad_input};
+use crate::domain::text::quoted;
+
+/// With its longest suffix, a profile is then as long as any series' name may be.
+const MAX_PROFILE_BYTES: usize = 94;
 
 /// Buses are given by their place in the grid.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -146,6 +150,7 @@ impl Equipment {
         if let Some(name) = loads.map(|load| &load.name).chain(plants.map(|plant| &plant.name)).next() {
             return Err(bad_input!("{name} has a power that it cannot have; give it in MW and Mvar"));
         }
+        self.check_profile_names()?;
         if !self.spare_branches.iter().flat_map(|spare| &spare.shunts_on_closing).all(Shunt::is_sound) {
             return Err(bad_input!("a spare branch has a shunt that it cannot have; give it in MW and Mvar"));
         }
@@ -155,6 +160,19 @@ impl Equipment {
             }
             None => Ok(()),
         }
+    }
+
+    fn check_profile_names(&self) -> Result<()> {
+        let of_loads = self.loads.iter().map(|load| [&load.name, &load.profile]);
+        for [name, profile] in of_loads.chain(self.plants.iter().map(|plant| [&plant.name, &plant.profile])) {
+            if !(1..=MAX_PROFILE_BYTES).contains(&profile.len()) || profile.chars().any(char::is_control) {
+                let profile = quoted(profile);
+                return Err(bad_input!(
+                    "{name} has the profile {profile}; give 1 to {MAX_PROFILE_BYTES} bytes of text"
+                ));
+            }
+        }
+        Ok(())
     }
 
     /// Every bus that it points to.

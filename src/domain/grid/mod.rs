@@ -7,7 +7,7 @@ use std::collections::{BTreeSet, HashSet};
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::json;
 
-pub use self::equipment::{Equipment, Shunt, SpareBranch, Transformer};
+pub use self::equipment::{Equipment, ProfiledLoad, ProfiledPlant, Shunt, SpareBranch, Transformer};
 use super::error::{Result, bad_input};
 
 pub const MAX_BUSES: usize = 20_000;

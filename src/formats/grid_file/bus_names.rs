@@ -5,7 +5,7 @@
 
 use super::Import;
 use crate::domain::error::KeyFault;
-use crate::domain::settings::{BusName, Settings};
+use crate::domain::settings::{BusName, Condition, Settings};
 use crate::domain::text::{listed, quoted};
 
 /// A bus in the file, which the grid may have left out.
@@ -22,16 +22,32 @@ struct BusKey<'a> {
     given: &'a mut String,
 }
 
+impl<'a> BusKey<'a> {
+    fn new(table: &str, place: usize, name: &str, BusName(given): &'a mut BusName) -> Self {
+        Self { key: format!("{table}[{place}].{name}"), given }
+    }
+}
+
 fn bus_keys(settings: &mut Settings) -> Vec<BusKey<'_>> {
     let mut keys = keys_in("renewable", settings.renewable.iter_mut().map(|renewable| &mut renewable.bus));
     keys.extend(keys_in("load", settings.load.iter_mut().map(|load| &mut load.bus)));
     keys.extend(keys_in("storage", settings.storage.iter_mut().map(|storage| &mut storage.bus)));
     keys.extend(keys_in("generator", settings.generator.iter_mut().map(|generator| &mut generator.bus)));
+    keys.extend(keys_in("supply", settings.supply.iter_mut().map(|supply| &mut supply.bus)));
+    keys.extend(keys_in("regulator", settings.regulator.iter_mut().map(|regulator| &mut regulator.bus)));
+    for (place, plants) in settings.plants.iter_mut().enumerate() {
+        keys.extend(plants.bus.iter_mut().map(|bus| BusKey::new("plants", place, "bus", bus)));
+    }
+    for (place, Condition { supply, open, close, .. }) in settings.condition.iter_mut().enumerate() {
+        keys.extend(supply.iter_mut().map(|bus| BusKey::new("condition", place, "supply", bus)));
+        keys.extend(open.iter_mut().flatten().map(|bus| BusKey::new("condition", place, "open", bus)));
+        keys.extend(close.iter_mut().flatten().map(|bus| BusKey::new("condition", place, "close", bus)));
+    }
     keys
 }
 
 fn keys_in<'a>(table: &str, buses: impl Iterator<Item = &'a mut BusName>) -> Vec<BusKey<'a>> {
-    buses.enumerate().map(|(place, BusName(given))| BusKey { key: format!("{table}[{place}].bus"), given }).collect()
+    buses.enumerate().map(|(place, bus)| BusKey::new(table, place, "bus", bus)).collect()
 }
 
 impl Import {

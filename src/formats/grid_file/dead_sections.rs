@@ -1,8 +1,8 @@
 //! Leaves out the parts of a grid that no supply point reaches.
 
-use super::{Import, Plant};
+use super::{Import, NetStorage, Plant};
 use crate::domain::error::Result;
-use crate::domain::grid::{Branch, Bus, Grid};
+use crate::domain::grid::{Branch, Bus, Equipment, Grid};
 use crate::domain::numbers::without_negative_zero;
 use crate::domain::radial;
 use crate::domain::text::listed;
@@ -37,9 +37,11 @@ impl Import {
         }
         let moved = |plant: Plant| Some(Plant { bus: new_places[plant.bus]?, ..plant });
         let plants = self.plants.into_iter().filter_map(moved).collect();
+        let moved = |storage: NetStorage| Some(NetStorage { bus: new_places[storage.bus]?, ..storage });
+        let storages = self.storages.into_iter().filter_map(moved).collect();
         let equipment = self.grid.equipment().moved(&new_places);
         let grid = Grid::new(self.grid.base_mva(), live, branches)?.with_equipment(equipment)?;
-        Ok(Self { grid, origins, plants, ..self })
+        Ok(Self { grid, origins, plants, storages, ..self })
     }
 
     fn dead_buses(&self, supplied: &[bool]) -> impl Iterator<Item = &Bus> {
@@ -48,8 +50,12 @@ impl Import {
 
     fn describe_dead_sections(&self, supplied: &[bool]) -> String {
         let dead_plants = self.plants.iter().filter(|plant| !supplied[plant.bus]);
-        let output_mw = without_negative_zero(dead_plants.map(|plant| plant.output_mw).sum());
-        let load_mw = without_negative_zero(self.dead_buses(supplied).map(|bus| bus.load_mw).sum());
+        let Equipment { loads, plants, .. } = self.grid.equipment();
+        let profiled_output_mw = plants.iter().filter(|plant| !supplied[plant.bus]).map(|plant| plant.mw);
+        let profiled_load_mw = loads.iter().filter(|load| !supplied[load.bus]).map(|load| load.mw);
+        let output_mw = without_negative_zero(dead_plants.map(|plant| plant.output_mw).chain(profiled_output_mw).sum());
+        let load_mw =
+            without_negative_zero(self.dead_buses(supplied).map(|bus| bus.load_mw).chain(profiled_load_mw).sum());
         format!(
             "Left out, as no supply point reaches them, with {load_mw:.3} MW of load and {output_mw:.3} MW of \
              generation: bus {}.",

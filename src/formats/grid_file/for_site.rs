@@ -17,8 +17,9 @@ pub struct SiteGrid {
 }
 
 impl Import {
-    /// The site's own plants replace the file's at their bus.
-    pub fn into_site_grid(self, settings: &Settings) -> Result<SiteGrid> {
+    /// The site's own plants replace the file's at their bus. The file's storages are the site's, or else idle.
+    pub fn into_site_grid(mut self, settings: &Settings) -> Result<SiteGrid> {
+        self.stop_storages(settings);
         match settings.site.problem {
             ProblemKind::UnitCommitment => self.for_commitment(settings),
             ProblemKind::DistributionDispatch => self.radial()?.for_dispatch(settings),
@@ -42,6 +43,17 @@ impl Import {
             self.restore_reference(&idle)?;
         }
         Ok(SiteGrid { warnings: self.warnings(), grid: self.grid })
+    }
+
+    fn stop_storages(&mut self, settings: &Settings) {
+        self.withdraw(RemarkKind::HeldStorage);
+        let storages = std::mem::take(&mut self.storages);
+        if !storages.is_empty() && !settings.network.storages {
+            let is_dispatch = settings.site.problem == ProblemKind::DistributionDispatch;
+            let advice = if is_dispatch { "; set network.storages = true to plan with them" } else { "" };
+            let names = listed(storages.iter().map(|storage| &storage.label));
+            self.warn(format!("The grid file's storages are idle{advice}: {names}."));
+        }
     }
 
     fn remove_replaced_plants(&mut self, settings: &Settings) {

@@ -18,7 +18,7 @@ use super::groups::Groups;
 use super::matlab::Row;
 use super::remarks::{Remark, RemarkKind, WITHOUT_VOLTAGE_CONTROL};
 use super::spares::Spares;
-use super::{IdleReference, Import, Origin, Plant};
+use super::{Format, IdleReference, Import, Origin, Plant};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::grid::{Branch, Bus, Equipment, Grid, SpareBranch};
 use crate::domain::text::listed;
@@ -275,7 +275,7 @@ impl Tables {
             origins: self.origins,
             plants,
             idle_reference,
-            ..Import::of(Grid::new(base_mva, self.buses, self.branches)?.with_equipment(equipment)?)
+            ..Import::of(Grid::new(base_mva, self.buses, self.branches)?.with_equipment(equipment)?, Format::Matpower)
         };
         for remark in self.remarks {
             import.add_remark(remark);

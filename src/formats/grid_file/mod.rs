@@ -6,6 +6,7 @@
 //!    with powers in MW and Mvar, impedances per unit of one base power, and each ratio at its branch's `from` end. A
 //!    closed switch is a branch without impedance. Then start from `Import::of(grid)`, and fill in:
 //!    - `plants`, the generators away from the supply points, which must not be in the grid as well;
+//!    - the grid's equipment: the branches that are out of service, by way of `spares`, and the transformers' taps;
 //!    - `origins`, what the file calls each branch, so that a message can say which one to open;
 //!    - a remark, by `Import::warn`, for all that is modelled otherwise than the file says, and a note for what the
 //!      file itself switches off. Refuse equipment that carries power and cannot be modelled.
@@ -15,8 +16,9 @@
 //! 4. In `tests/`, hold a power flow on the import to that of the format's own tool. Add a seed to `fuzz/parsers.rs`.
 //!
 //! The rest is shared. `fusing` takes out rings of switches and merges parallel branches, `bus_names` finds the buses
-//! that a site names, and `into_site_grid` gives each problem its grid. A grid is digested with every plan, so a change
-//! to the last bit of an imported number makes stored costs out of date.
+//! that a site names, `site_entries` adds to the site what the file knows, and `into_site_grid` gives each problem its
+//! grid. A grid is digested with every plan, so a change to the last bit of an imported number makes stored costs out
+//! of date.
 
 mod bus_names;
 mod case_error;
@@ -28,9 +30,11 @@ mod groups;
 mod mat_file;
 mod matlab;
 mod matpower;
+mod net_facts;
 mod pandapower;
 mod parallel;
 mod remarks;
+mod site_entries;
 mod spares;
 #[cfg(test)]
 mod tests;
@@ -42,10 +46,13 @@ use serde_json::Value;
 use self::bus_names::IndexedBus;
 use self::case_error::CaseError;
 pub use self::for_site::SiteGrid;
+pub use self::net_facts::NetFacts;
+use self::net_facts::NetStorage;
 use self::remarks::{Remark, RemarkKind};
+pub use self::site_entries::refuse_keys_of_nets;
 use super::files::{MEGABYTE, decode, name_of, read_bytes};
 use crate::domain::error::{Result, bad_input};
-use crate::domain::grid::Grid;
+use crate::domain::grid::{Grid, ProfiledPlant};
 
 pub const MAX_FILE_BYTES: u64 = 32 * MEGABYTE;
 
@@ -58,6 +65,10 @@ pub struct Import {
     origins: Vec<Origin>,
     /// Away from the supply points. Only the site can say whether a series stands in for them.
     pub plants: Vec<Plant>,
+    /// Not in the grid either, as a site plans them or leaves them idle.
+    pub storages: Vec<NetStorage>,
+    pub facts: NetFacts,
+    format: Format,
     /// What the file holds that is not modelled as it says.
     remarks: Vec<Remark>,
     /// The branches that shift the phase, which matters only in a meshed grid.
@@ -67,6 +78,14 @@ pub struct Import {
     idle_reference: Option<IdleReference>,
     /// Empty unless the file gives its buses an index beside their name.
     indexed_buses: Vec<IndexedBus>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Format {
+    Matpower,
+    Pandapower,
+    /// A site's grid, which has its profiles in it, and its storages in the site file.
+    Exported,
 }
 
 /// A reference bus whose generators are off, so that another bus has become the supply point.
@@ -121,13 +140,16 @@ pub struct Plant {
 
 impl Import {
     /// With nothing beside the grid, and each branch named by its ends.
-    fn of(grid: Grid) -> Self {
+    fn of(grid: Grid, format: Format) -> Self {
         let origin = |branch| Origin::named(format!("branch {}", grid.branch_name(branch)));
         let origins = grid.branches().iter().map(origin).collect();
         Self {
             grid,
             origins,
             plants: Vec::new(),
+            storages: Vec::new(),
+            facts: NetFacts::default(),
+            format,
             remarks: Vec::new(),
             phase_shifters: Vec::new(),
             notes: Vec::new(),
@@ -136,14 +158,40 @@ impl Import {
         }
     }
 
-    /// The grid with its plants held at the file's output.
+    /// The grid with its plants and storages held at the file's power.
     pub fn with_plants(&self) -> Result<Grid> {
         let mut buses = self.grid.buses().to_vec();
+        for storage in &self.storages {
+            buses[storage.bus].fixed_mw += storage.drawn_mw;
+            buses[storage.bus].fixed_mvar += storage.drawn_mvar;
+        }
         for plant in &self.plants {
             buses[plant.bus].fixed_mw -= plant.output_mw;
             buses[plant.bus].fixed_mvar -= plant.output_mvar;
         }
         self.grid.rebuilt(buses, self.grid.branches().to_vec())
+    }
+
+    /// The same as the file stands, with all that follows a profile at a factor of 1.
+    pub fn without_profiles(mut self) -> Result<Self> {
+        self.release_profiles(|_| true, |_| true)?;
+        Ok(self)
+    }
+
+    /// Takes the profiles from the loads and the plants at some buses, so that they are like any others.
+    fn release_profiles(&mut self, loads_at: impl Fn(usize) -> bool, plants_at: impl Fn(usize) -> bool) -> Result<()> {
+        let mut buses = self.grid.buses().to_vec();
+        let mut equipment = self.grid.equipment().clone();
+        for load in equipment.loads.extract_if(.., |load| loads_at(load.bus)) {
+            buses[load.bus].load_mw += load.mw;
+            buses[load.bus].load_mvar += load.mvar;
+        }
+        for plant in equipment.plants.extract_if(.., |plant| plants_at(plant.bus)) {
+            let ProfiledPlant { bus, mw, mvar, profile, .. } = plant;
+            self.plants.push(Plant { bus, output_mw: mw, output_mvar: mvar, capacity_mw: mw, kind: profile });
+        }
+        self.grid = self.grid.rebuilt(buses, self.grid.branches().to_vec())?.with_equipment(equipment)?;
+        Ok(())
     }
 
     /// A sentence for each thing in the file that is not modelled as it says.
@@ -177,28 +225,41 @@ impl Source {
         Ok(Self { text, is_from_mat_file })
     }
 
-    pub fn parse(&self) -> Result<Import> {
+    /// As [`parse_profiled`].
+    pub fn parse(&self, profile_column: Option<&str>) -> Result<Import> {
         if self.is_from_mat_file {
             return matpower::parse(&self.text).map_err(CaseError::without_line);
         }
-        parse(&self.text)
+        parse_profiled(&self.text, profile_column)
     }
 }
 
-pub fn read(path: &Path) -> Result<Import> {
-    Source::read(path)?.parse().map_err(|error| error.at(name_of(path)))
+/// As [`parse_profiled`].
+pub fn read(path: &Path, profile_column: Option<&str>) -> Result<Import> {
+    Source::read(path)?.parse(profile_column).map_err(|error| error.at(name_of(path)))
 }
 
-/// A MATPOWER case, a pandapower net, or a grid as `replay --export` writes it.
+#[cfg(test)]
 pub fn parse(text: &str) -> Result<Import> {
+    parse_profiled(text, None)
+}
+
+/// A MATPOWER case, a pandapower net, or a grid as `replay --export` writes it. A net's loads and static generators
+/// follow the profiles that they name in `profile_column`.
+pub fn parse_profiled(text: &str, profile_column: Option<&str>) -> Result<Import> {
     if !text.trim_start().starts_with('{') {
         return matpower::parse(text).map_err(CaseError::with_line);
     }
     let document: Value = pandapower::json::parse(text).map_err(|error| bad_input!("it is not valid JSON: {error}"))?;
-    if document.get("base_mva").is_some() { parse_exported(document) } else { pandapower::parse(&document) }
+    if document.get("base_mva").is_some() {
+        parse_exported(document)
+    } else {
+        pandapower::parse(&document, profile_column)
+    }
 }
 
 fn parse_exported(document: Value) -> Result<Import> {
     let unchecked: Grid = serde_path_to_error::deserialize(document).map_err(|error| bad_input!("{error}"))?;
-    unchecked.rebuilt(unchecked.buses().to_vec(), unchecked.branches().to_vec()).map(Import::of)
+    let grid = unchecked.rebuilt(unchecked.buses().to_vec(), unchecked.branches().to_vec())?;
+    Ok(Import::of(grid, Format::Exported))
 }

@@ -14,6 +14,8 @@ pub enum RemarkKind {
     NoVoltageControl,
     /// Another bus is the supply point, in place of a reference bus whose generators are off.
     SubstituteSupply,
+    /// Storages run at the file's power. In a site they are planned, or idle.
+    HeldStorage,
     /// True whatever is planned on the grid.
     General,
 }

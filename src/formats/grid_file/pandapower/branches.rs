@@ -6,17 +6,19 @@
 //! ```text
 //! x = z_ohm · S/U² / √(1 + ρ²)        r = ρ·x
 //! ```
+//!
+//! What is open or out of service is a spare branch. If its figures cannot be used it is passed over, and not refused.
 
 use std::collections::HashMap;
 
 use nalgebra::Complex;
 
 use super::frame::{Element, Frame};
-use super::pi_model::PiModel;
+use super::pi_model::{PiModel, Shunts};
 use super::treatments::Treatment;
 use super::{ListedBus, Net, line};
 use crate::domain::error::Result;
-use crate::domain::grid::Branch;
+use crate::domain::grid::{Branch, SpareBranch};
 use crate::formats::grid_file::{Origin, parallel};
 
 /// Nominal voltages this close are one level, rounded twice.
@@ -40,6 +42,7 @@ impl Terminal {
 /// The switches on each line, or on each transformer, by its index.
 type Switches<'a> = HashMap<i64, Vec<Element<'a>>>;
 
+#[derive(Clone, Copy)]
 struct Ends {
     from: Terminal,
     to: Terminal,
@@ -71,7 +74,12 @@ impl Net<'_> {
             // The element type: a bus, a line, a transformer, or a three-winding one, which is refused if in service.
             match switch.text("et") {
                 "b" if switch.flag("closed", true) => self.read_bus_coupler(switch)?,
-                "b" | "t3" => {}
+                "b" => {
+                    if let Some(spare) = self.spare_coupler(switch) {
+                        self.spares.add(spare);
+                    }
+                }
+                "t3" => {}
                 "l" => on_lines.entry(switch.number("element")? as i64).or_default().push(switch),
                 "t" => on_transformers.entry(switch.number("element")? as i64).or_default().push(switch),
                 _ => self.warnings.add(Treatment::UnknownSwitch, switch),
@@ -117,6 +125,11 @@ impl Net<'_> {
         let in_service = [from.bus, to.bus].into_iter().find(|bus| bus.place.is_some());
         let Some(base) = in_service.filter(|_| line.flag("in_service", true)) else {
             self.notes.add(Treatment::OutOfService, line);
+            if voltage_mismatch(from.bus, to.bus) <= LEVEL_SHARE
+                && let Ok(model) = line::model(line, from.bus.nominal_kv, &self.options)
+            {
+                self.add_spare(&model, Ends { from, to }, &Shunts::default());
+            }
             return Ok(());
         };
         if to.bus.place.is_some() {
@@ -135,11 +148,22 @@ impl Net<'_> {
         let ends = self.ends(unit, "hv_bus", "lv_bus", switches)?;
         // A bus that is out of service takes a transformer with it, unless an open switch parts them.
         let is_cut_off = |end: Terminal| end.bus.place.is_none() && !(end.is_open && end.bus.nominal_kv > 0.0);
-        if !unit.flag("in_service", true) || is_cut_off(ends.from) || is_cut_off(ends.to) {
+        let Ends { from: high, to: low } = ends;
+        if !unit.flag("in_service", true) || is_cut_off(high) || is_cut_off(low) {
             self.notes.add(Treatment::OutOfService, unit);
+            if let Ok(model) =
+                self.windings(unit).and_then(|windings| self.transformer(unit, &windings, high.bus, low.bus))
+            {
+                self.add_spare(&model, ends, &Shunts::default());
+            }
             return Ok(());
         }
-        let model = self.transformer(unit, ends.from.bus, ends.to.bus)?;
+        let windings = self.windings(unit)?;
+        self.remark_on_windings(unit, &windings);
+        let model = self.transformer(unit, &windings, high.bus, low.bus)?;
+        if !high.is_open && !low.is_open {
+            self.list_transformer(unit, high.bus, low.bus);
+        }
         self.add(unit, &model, ends, switches);
         Ok(())
     }
@@ -150,20 +174,33 @@ impl Net<'_> {
         }
     }
 
-    /// As a branch if both ends are connected, and otherwise as a shunt at the end that is still live.
-    fn add(&mut self, element: Element<'_>, model: &PiModel, Ends { from, to }: Ends, switches: &[Element<'_>]) {
+    /// As a branch if both ends are connected. Otherwise it is a spare, and a shunt at the end that is still live.
+    fn add(&mut self, element: Element<'_>, model: &PiModel, ends: Ends, switches: &[Element<'_>]) {
+        let Ends { from, to } = ends;
         let shunts = if let Some((from, to)) = from.connected_bus().zip(to.connected_bus()) {
             self.add_or_merge(element, model.branch(from, to), origin(element, switches, model.shift_degree));
             model.shunts_when_closed()
         } else {
             self.notes.add(Treatment::SwitchedOpen, element);
             if self.options.drops_open_branches && (from.is_open || to.is_open) {
+                self.add_spare(model, ends, &Shunts::default());
                 return;
             }
-            model.shunts_when_open(self.options.base_mva)
+            let seen = model.shunts_when_open(self.options.base_mva);
+            let at = |end: Terminal, seen_mva| if end.is_open { Complex::default() } else { seen_mva };
+            let drawn = Shunts { at_from_mva: at(from, seen.at_from_mva), at_to_mva: at(to, seen.at_to_mva) };
+            self.add_spare(model, ends, &drawn);
+            seen
         };
         self.add_admittance(from.connected_bus(), shunts.at_from_mva);
         self.add_admittance(to.connected_bus(), shunts.at_to_mva);
+    }
+
+    /// Only between buses that are in service.
+    fn add_spare(&mut self, model: &PiModel, Ends { from, to }: Ends, when_open: &Shunts) {
+        if let Some((from, to)) = from.bus.place.zip(to.bus.place) {
+            self.spares.add(model.spare(from, to, when_open));
+        }
     }
 
     fn add_admittance(&mut self, bus: Option<usize>, admittance_mva: Complex<f64>) {
@@ -195,21 +232,27 @@ impl Net<'_> {
     fn read_bus_coupler(&mut self, switch: Element<'_>) -> Result<()> {
         let near = self.bus_of(switch, "bus")?;
         let far = self.bus_of(switch, "element")?;
-        let Some((from, to)) = near.place.zip(far.place) else { return Ok(()) };
+        let Some(branch) = self.coupler(switch, near, far)? else { return Ok(()) };
         self.warn_of_unequal_voltages(switch, near, far);
+        self.branches.push(branch);
+        self.origins.push(Origin::named(switch.to_string()));
+        Ok(())
+    }
+
+    /// An open one. None if it could not be closed.
+    fn spare_coupler(&self, switch: Element<'_>) -> Option<SpareBranch> {
+        let near = self.bus_of(switch, "bus").ok()?;
+        let far = self.bus_of(switch, "element").ok()?;
+        let branch = self.coupler(switch, near, far).ok()??;
+        (voltage_mismatch(near, far) <= LEVEL_SHARE).then_some(SpareBranch { branch, shunts_on_closing: Vec::new() })
+    }
+
+    /// None unless both buses are in service.
+    fn coupler(&self, switch: Element<'_>, near: ListedBus, far: ListedBus) -> Result<Option<Branch>> {
+        let Some((from, to)) = near.place.zip(far.place) else { return Ok(None) };
         let r_per_x = self.options.switch_r_per_x;
         let impedance_pu = switch.or("z_ohm", 0.0)?.max(0.0) * self.options.base_mva / near.nominal_kv.powi(2);
         let x_pu = impedance_pu / (1.0 + r_per_x.powi(2)).sqrt();
-        self.branches.push(Branch {
-            from,
-            to,
-            r_pu: r_per_x * x_pu,
-            x_pu,
-            charging_pu: 0.0,
-            ratio: 1.0,
-            rating_mw: None,
-        });
-        self.origins.push(Origin::named(switch.to_string()));
-        Ok(())
+        Ok(Some(Branch { from, to, r_pu: r_per_x * x_pu, x_pu, charging_pu: 0.0, ratio: 1.0, rating_mw: None }))
     }
 }

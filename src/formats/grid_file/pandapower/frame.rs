@@ -106,10 +106,24 @@ impl Element<'_> {
         self.cell(column).as_str().unwrap_or("")
     }
 
-    /// On one line, and none if it is blank.
+    pub fn columns_with_text(&self) -> impl Iterator<Item = &String> {
+        self.frame.columns.iter().zip(self.cells).filter(|(_, cell)| cell.is_string()).map(|(column, _)| column)
+    }
+
+    /// A text or a number on one line, and none if it is blank.
+    pub fn label(&self, column: &str) -> Option<String> {
+        let label =
+            if self.cell(column).is_number() { self.cell(column).to_string() } else { self.text(column).into() };
+        Some(label.replace(char::is_control, " ").trim().to_owned()).filter(|label| !label.is_empty())
+    }
+
     pub fn name(&self) -> Option<String> {
-        let name = if self.cell("name").is_number() { self.cell("name").to_string() } else { self.text("name").into() };
-        Some(name.replace(char::is_control, " ").trim().to_owned()).filter(|name| !name.is_empty())
+        self.label("name")
+    }
+
+    /// As a dispatch table has it, such as `sgen:3`.
+    pub fn id(&self) -> String {
+        format!("{}:{}", self.frame.name, self.index)
     }
 }
 

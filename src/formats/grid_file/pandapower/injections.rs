@@ -7,14 +7,16 @@
 //! ward                   draws  ps_mw + j·qs_mvar, beside the shunt  pz_mw + j·qz_mvar
 //! ```
 //!
-//! A site's load factor scales the loads and motors. What storages, wards and shunts draw is fixed.
+//! A site's load factor scales the loads and motors, but for the loads that follow a profile. What wards and shunts
+//! draw is fixed.
 
-use super::Net;
 use super::frame::{Element, Frame};
 use super::treatments::Treatment;
+use super::{Net, storage};
 use crate::domain::error::Result;
-use crate::formats::grid_file::Plant;
+use crate::domain::grid::{ProfiledLoad, ProfiledPlant};
 use crate::formats::grid_file::fusing::is_same_voltage;
+use crate::formats::grid_file::{NetStorage, Plant};
 
 pub const TABLES: [&str; 10] =
     ["ext_grid", "load", "sgen", "gen", "storage", "shunt", "ward", "motor", "asymmetric_load", "asymmetric_sgen"];
@@ -75,7 +77,13 @@ impl Net<'_> {
             "ext_grid" => self.hold_voltage(element, bus)?,
             "gen" if element.flag("slack", false) => self.hold_voltage(element, bus)?,
             "load" => {
-                self.add_load(bus, nominal_power(element)?.scaled(element)?);
+                let Power { mw, mvar } = nominal_power(element)?.scaled(element)?;
+                match self.profile_of(element) {
+                    Some(profile) => {
+                        self.equipment.loads.push(ProfiledLoad { name: element.id(), bus, mw, mvar, profile })
+                    }
+                    None => self.add_load(bus, Power { mw, mvar }),
+                }
                 if self.options.loads_follow_voltage && depends_on_voltage(element) {
                     self.warnings.add(Treatment::ConstantPower, element);
                 }
@@ -91,7 +99,10 @@ impl Net<'_> {
             }
             "sgen" => {
                 let power = self.plant_power(element)?;
-                self.add_plant(element, bus, power)?;
+                match self.profile_of(element) {
+                    Some(profile) => self.add_profiled_plant(element, bus, power, profile)?,
+                    None => self.add_plant(element, bus, power)?,
+                }
             }
             "gen" => {
                 let power = self.plant_power(element)?;
@@ -99,7 +110,15 @@ impl Net<'_> {
                 self.warnings.add(Treatment::NoVoltageControl, element);
             }
             "storage" => {
-                self.add_fixed(bus, nominal_power(element)?.scaled(element)?);
+                let drawn = nominal_power(element)?.scaled(element)?;
+                self.storages.push(NetStorage {
+                    bus,
+                    drawn_mw: drawn.mw,
+                    drawn_mvar: drawn.mvar,
+                    name: element.id(),
+                    label: element.to_string(),
+                    owned: storage::owned(element, &self.buses[bus].name),
+                });
                 self.warnings.add(Treatment::HeldStorage, element);
             }
             "ward" => {
@@ -144,6 +163,29 @@ impl Net<'_> {
             }
         }
         Ok(power)
+    }
+
+    /// Notes as well which other columns could have held one.
+    fn profile_of(&mut self, element: Element<'_>) -> Option<String> {
+        for column in element.columns_with_text() {
+            if !self.facts.text_columns.contains(column) {
+                self.facts.text_columns.insert(column.clone());
+            }
+        }
+        element.label(self.profile_column?)
+    }
+
+    /// One without any power is left out.
+    fn add_profiled_plant(&mut self, plant: Element<'_>, bus: usize, nominal: Power, profile: String) -> Result<()> {
+        let Power { mw, mvar } = nominal.scaled(plant)?;
+        if mw > 0.0 {
+            self.equipment.plants.push(ProfiledPlant { name: plant.id(), bus, mw, mvar, profile });
+        } else if mw != 0.0 || mvar != 0.0 {
+            return Err(plant.fault(format!(
+                "it follows a profile, but gives {mw} MW; give it a positive p_mw, or leave its profile blank"
+            )));
+        }
+        Ok(())
     }
 
     fn add_load(&mut self, bus: usize, power: Power) {

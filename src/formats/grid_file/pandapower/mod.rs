@@ -7,6 +7,8 @@ pub mod json;
 mod line;
 mod options;
 mod pi_model;
+mod storage;
+mod taps;
 mod transformer;
 mod treatments;
 
@@ -18,9 +20,10 @@ use self::frame::{Element, Frame};
 use self::options::Options;
 use self::treatments::{Treated, Treatment};
 use super::bus_names::IndexedBus;
-use super::{Import, Origin, Plant};
+use super::spares::Spares;
+use super::{Format, Import, NetFacts, NetStorage, Origin, Plant};
 use crate::domain::error::{Result, bad_input};
-use crate::domain::grid::{Branch, Bus, Grid};
+use crate::domain::grid::{Branch, Bus, Equipment, Grid};
 use crate::domain::text::listed;
 
 const TOPOLOGY: [&str; 4] = ["bus", "line", "trafo", "switch"];
@@ -44,6 +47,8 @@ struct ListedBus {
 struct Net<'a> {
     tables: &'a Value,
     options: Options,
+    /// Where loads and static generators name their profiles, if the site wants them.
+    profile_column: Option<&'a str>,
     buses: Vec<Bus>,
     by_index: HashMap<i64, ListedBus>,
     indexed_buses: Vec<IndexedBus>,
@@ -51,20 +56,25 @@ struct Net<'a> {
     origins: Vec<Origin>,
     /// By its ends, the place of the first line or transformer.
     first_between: HashMap<[usize; 2], usize>,
+    spares: Spares,
+    /// But for its spare branches.
+    equipment: Equipment,
     plants: Vec<Plant>,
+    storages: Vec<NetStorage>,
+    facts: NetFacts,
     warnings: Treated,
     notes: Treated,
     phase_shifters: Vec<String>,
 }
 
-pub fn parse(document: &Value) -> Result<Import> {
+pub fn parse(document: &Value, profile_column: Option<&str>) -> Result<Import> {
     // Versions differ in whether the tables are at the top, in `_object`, or in a string there.
     let unpacked = document["_object"].as_str().and_then(|text| json::parse::<Value>(text).ok());
     let tables = unpacked.as_ref().or(document.get("_object")).unwrap_or(document);
     if tables["bus"]["_object"].is_null() {
         return Err(bad_input!("it is JSON, but not a pandapower net; save the net with pandapower.to_json"));
     }
-    let mut net = Net::new(tables)?;
+    let mut net = Net::new(tables, profile_column)?;
     net.check_other_tables()?;
     net.read_buses()?;
     net.read_injections()?;
@@ -73,7 +83,7 @@ pub fn parse(document: &Value) -> Result<Import> {
 }
 
 impl<'a> Net<'a> {
-    fn new(tables: &'a Value) -> Result<Self> {
+    fn new(tables: &'a Value, profile_column: Option<&'a str>) -> Result<Self> {
         let options = Options::of(tables)?;
         let mut warnings = Treated::default();
         for option in &options.not_followed {
@@ -82,13 +92,18 @@ impl<'a> Net<'a> {
         Ok(Self {
             tables,
             options,
+            profile_column,
             buses: Vec::new(),
             by_index: HashMap::new(),
             indexed_buses: Vec::new(),
             branches: Vec::new(),
             origins: Vec::new(),
             first_between: HashMap::new(),
+            spares: Spares::default(),
+            equipment: Equipment::default(),
             plants: Vec::new(),
+            storages: Vec::new(),
+            facts: NetFacts::default(),
             warnings,
             notes: Treated::default(),
             phase_shifters: Vec::new(),
@@ -96,13 +111,17 @@ impl<'a> Net<'a> {
     }
 
     fn finish(self) -> Result<Import> {
+        let equipment = Equipment { spare_branches: self.spares.branches, ..self.equipment };
+        let grid = Grid::new(self.options.base_mva, self.buses, self.branches)?.with_equipment(equipment)?;
         let mut import = Import {
             origins: self.origins,
             indexed_buses: self.indexed_buses,
             plants: self.plants,
+            storages: self.storages,
+            facts: self.facts,
             notes: self.notes.remarks().into_iter().map(|note| note.sentence).collect(),
             phase_shifters: self.phase_shifters,
-            ..Import::of(Grid::new(self.options.base_mva, self.buses, self.branches)?)
+            ..Import::of(grid, Format::Pandapower)
         };
         for remark in self.warnings.remarks() {
             import.add_remark(remark);
@@ -152,6 +171,8 @@ impl<'a> Net<'a> {
             self.indexed_buses.push(IndexedBus { index, name: name.clone() });
             let listed = if bus.flag("in_service", true) {
                 self.buses.push(Bus { name, ..Bus::default() });
+                self.equipment.bus_indices.push(index);
+                self.note_voltage_limits(bus);
                 ListedBus { index, place: Some(self.buses.len() - 1), nominal_kv: bus.positive("vn_kv")? }
             } else {
                 self.notes.add(Treatment::OutOfService, bus);
@@ -162,6 +183,14 @@ impl<'a> Net<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Nets give 0 and 2 p.u. where they mean no limit.
+    fn note_voltage_limits(&mut self, bus: Element<'_>) {
+        let limit = |column: &str| bus.optional(column).ok().flatten().filter(|pu| (0.5..=1.5).contains(pu));
+        let NetFacts { v_min_pu, v_max_pu, .. } = &mut self.facts;
+        *v_min_pu = v_min_pu.iter().copied().chain(limit("min_vm_pu")).reduce(f64::max);
+        *v_max_pu = v_max_pu.iter().copied().chain(limit("max_vm_pu")).reduce(f64::min);
     }
 
     fn bus_of(&self, element: Element<'_>, column: &str) -> Result<ListedBus> {

@@ -18,7 +18,7 @@ use nalgebra::Complex;
 
 use super::frame::Element;
 use crate::domain::error::Result;
-use crate::domain::grid::Branch;
+use crate::domain::grid::{Branch, Shunt, SpareBranch};
 
 /// Nets give 99999 kA where they mean no limit.
 const NO_LIMIT_MW: f64 = 1e5;
@@ -38,6 +38,7 @@ pub struct PiModel {
 }
 
 /// An admittance for the bus at each end, in MVA at nominal voltage.
+#[derive(Default)]
 pub struct Shunts {
     pub at_from_mva: Complex<f64>,
     pub at_to_mva: Complex<f64>,
@@ -47,6 +48,18 @@ impl PiModel {
     pub fn branch(&self, from: usize, to: usize) -> Branch {
         let Self { r_pu, x_pu, charging_pu, ratio, rating_mw, .. } = *self;
         Branch { from, to, r_pu, x_pu, charging_pu, ratio, rating_mw }
+    }
+
+    /// Out of service, while it gives its buses the shunts `when_open`.
+    pub fn spare(&self, from: usize, to: usize, when_open: &Shunts) -> SpareBranch {
+        let closed = self.shunts_when_closed();
+        let shunt = |bus: usize, added_mva: Complex<f64>| Shunt { bus, mw: added_mva.re, mvar: -added_mva.im };
+        let mut shunts_on_closing = vec![
+            shunt(from, closed.at_from_mva - when_open.at_from_mva),
+            shunt(to, closed.at_to_mva - when_open.at_to_mva),
+        ];
+        shunts_on_closing.retain(|shunt| shunt.mw != 0.0 || shunt.mvar != 0.0);
+        SpareBranch { branch: self.branch(from, to), shunts_on_closing }
     }
 
     /// What the branch leaves to its buses. It keeps the charging itself.

@@ -31,13 +31,14 @@ const KW_PER_MW: f64 = 1e3;
 /// Before this version of the format, every tap had a changer, and a flag said whether it only turned the phase.
 const FIRST_VERSION_WITH_CHANGER_TYPES: u32 = 3;
 
-struct Windings {
+pub struct Windings {
     high_kv: f64,
     low_kv: f64,
     shift_degree: f64,
+    has_ignored_tap: bool,
 }
 
-enum Changer {
+pub enum Changer {
     /// Adds a voltage, at an angle, to its winding's.
     Voltage,
     /// Only turns the phase.
@@ -63,8 +64,23 @@ fn short_circuit_percent(unit: Element<'_>) -> Result<Complex<f64>> {
 }
 
 impl Net<'_> {
-    pub(super) fn transformer(&mut self, unit: Element<'_>, high: ListedBus, low: ListedBus) -> Result<PiModel> {
-        let Windings { high_kv, low_kv, shift_degree } = self.windings(unit)?;
+    /// For one that is in service.
+    pub(super) fn remark_on_windings(&mut self, unit: Element<'_>, windings: &Windings) {
+        if windings.has_ignored_tap {
+            self.warnings.add(Treatment::IgnoredTap, unit);
+        }
+        if windings.shift_degree != 0.0 {
+            self.phase_shifters.push(unit.to_string());
+        }
+    }
+
+    pub(super) fn transformer(
+        &self,
+        unit: Element<'_>,
+        &Windings { high_kv, low_kv, shift_degree, .. }: &Windings,
+        high: ListedBus,
+        low: ListedBus,
+    ) -> Result<PiModel> {
         let rated_mva = unit.positive("sn_mva")?;
         let impedance_percent = short_circuit_percent(unit)?;
         let referred = (low_kv / low.nominal_kv).powi(2) / unit.count("parallel")?;
@@ -98,7 +114,7 @@ impl Net<'_> {
         Ok(half + beyond_half / impedance)
     }
 
-    fn windings(&mut self, unit: Element<'_>) -> Result<Windings> {
+    pub(super) fn windings(&self, unit: Element<'_>) -> Result<Windings> {
         if ["tap_dependency_table", "tap_dependent_impedance"].into_iter().any(|column| unit.flag(column, false)) {
             return Err(unit.fault("its taps follow a table; give tap_step_percent instead"));
         }
@@ -106,17 +122,15 @@ impl Net<'_> {
             high_kv: unit.positive("vn_hv_kv")?,
             low_kv: unit.positive("vn_lv_kv")?,
             shift_degree: unit.or("shift_degree", 0.0)?,
+            has_ignored_tap: false,
         };
         for tap in ["tap", "tap2"] {
             self.apply_tap(unit, tap, &mut windings)?;
         }
-        if windings.shift_degree != 0.0 {
-            self.phase_shifters.push(unit.to_string());
-        }
         Ok(windings)
     }
 
-    fn changer(&self, unit: Element<'_>, tap: &str) -> Option<Changer> {
+    pub(super) fn changer(&self, unit: Element<'_>, tap: &str) -> Option<Changer> {
         let type_column = format!("{tap}_changer_type");
         let shifter_column = format!("{tap}_phase_shifter");
         let is_old = match self.options.format_version {
@@ -135,7 +149,7 @@ impl Net<'_> {
     }
 
     /// `tap` is what the names of its columns start with.
-    fn apply_tap(&mut self, unit: Element<'_>, tap: &str, windings: &mut Windings) -> Result<()> {
+    fn apply_tap(&self, unit: Element<'_>, tap: &str, windings: &mut Windings) -> Result<()> {
         let column = |name: &str| format!("{tap}_{name}");
         let neutral = unit.optional(&column("neutral"))?;
         let steps = unit.optional(&column("pos"))?.map_or(0.0, |position| position - neutral.unwrap_or(0.0));
@@ -145,7 +159,7 @@ impl Net<'_> {
         let side = unit.text(&column("side"));
         let is_complete = neutral.is_some() && ["hv", "lv"].contains(&side);
         let Some(changer) = self.changer(unit, tap).filter(|_| is_complete) else {
-            self.warnings.add(Treatment::IgnoredTap, unit);
+            windings.has_ignored_tap = true;
             return Ok(());
         };
         let rise = steps * unit.or(&column("step_percent"), 0.0)? / 100.0;

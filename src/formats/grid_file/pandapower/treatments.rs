@@ -31,9 +31,7 @@ impl Treatment {
             Self::ConstantPower => "Taken at constant power, whatever the voltage",
             Self::ControllerNotRun => "Controllers are not run; taps and outputs stay as saved",
             Self::CurveNotApplied => "The reactive capability curve is not applied",
-            Self::HeldStorage => {
-                "Held at the saved power; to have it planned, add a [[storage]] and take it out of service"
-            }
+            Self::HeldStorage => "Held at the saved power, though a site leaves them idle or plans them",
             Self::IgnoredTap => {
                 "A tap is set but has no neutral, side or changer type, so it is ignored, as in pandapower"
             }
@@ -50,7 +48,11 @@ impl Treatment {
     }
 
     fn kind(self) -> RemarkKind {
-        if self == Self::NoVoltageControl { RemarkKind::NoVoltageControl } else { RemarkKind::General }
+        match self {
+            Self::NoVoltageControl => RemarkKind::NoVoltageControl,
+            Self::HeldStorage => RemarkKind::HeldStorage,
+            _ => RemarkKind::General,
+        }
     }
 }
 

@@ -152,7 +152,7 @@ impl MatFile {
 }
 
 fn read_bytes(bytes: &[u8]) -> Result<Import> {
-    Source::of(bytes.to_vec())?.parse()
+    Source::of(bytes.to_vec())?.parse(None)
 }
 
 #[test]
@@ -169,7 +169,8 @@ fn a_mat_file_gives_the_same_grid_however_it_was_saved_and_is_refused_if_cut_sho
 #[test]
 fn a_refusal_of_a_mat_file_names_no_line() {
     let text = PLAIN.replace("0.125", "NaN");
-    let refusal = |is_from_mat_file| Source { text: text.clone(), is_from_mat_file }.parse().unwrap_err().to_string();
+    let refusal =
+        |is_from_mat_file| Source { text: text.clone(), is_from_mat_file }.parse(None).unwrap_err().to_string();
     assert_eq!(refusal(false), format!("line 5: {}", refusal(true)));
 }
 

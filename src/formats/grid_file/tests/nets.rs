@@ -243,7 +243,7 @@ fn a_site_names_a_bus_by_name_before_index_and_is_told_of_a_clash() {
 fn only_a_dispatch_is_warned_that_a_generator_does_not_control_its_voltage() {
     let net = Net::small().with("gen", json!({"bus": 20, "p_mw": 0.2})).with("storage", json!({"bus": 20, "p_mw": 0}));
     let warnings = |site: Site| net.read().unwrap().into_site_grid(site.as_written()).unwrap().warnings.concat();
-    assert_mentions(warnings(crate::testing::site()), &["without voltage control: gen 0.", "Held at the saved power"]);
+    assert_mentions(warnings(crate::testing::site()), &["without voltage control: gen 0.", "storages are idle"]);
     let of_commitment = warnings(crate::testing::commitment_site());
-    assert!(of_commitment.contains("Held at the saved power") && !of_commitment.contains("voltage control"));
+    assert!(of_commitment.contains("storages are idle") && !of_commitment.contains("voltage control"));
 }
