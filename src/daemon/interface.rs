@@ -1,5 +1,7 @@
 //! What the web server and the rest of the daemon pass to each other, so that neither knows the other.
 
+use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -8,7 +10,9 @@ use jiff::civil::Date;
 use serde::Serialize;
 use tokio::sync::oneshot;
 
+use crate::domain::calendar::DeliveryDay;
 use crate::domain::error::Result;
+use crate::domain::notice::{NoticeEntry, NoticeRequest};
 use crate::domain::review::{Entry, Request, Review};
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::Schedule;
@@ -32,6 +36,8 @@ pub struct Snapshot {
     pub days: Vec<DayState>,
     /// The latest, newest first.
     pub refused: Vec<Refused>,
+    /// By id, why the site does not take a condition that is held.
+    pub conditions_set_aside: BTreeMap<String, String>,
     pub work: Option<Work>,
     pub counters: Counters,
 }
@@ -49,16 +55,20 @@ pub struct DayState {
     pub last_action: u32,
     /// Whether some action is in no revision yet.
     pub has_pending_action: bool,
+    /// Whether the conditions have changed since its final or late schedule, and no correction is taking that in.
+    pub lacks_conditions: bool,
+    /// The conditions that the latest revision was planned without.
+    pub unplanned_conditions: Vec<String>,
     /// Whether the broker has taken the latest revision.
     pub is_delivered: bool,
 }
 
-/// A scenario message that got a negative receipt.
+/// A message that got a negative receipt.
 #[derive(Clone, Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Refused {
     pub at: Timestamp,
-    /// `<day>/<id>`.
+    /// `<day>/<id>`, or `condition/<id>`.
     pub address: String,
     pub reason: String,
 }
@@ -99,12 +109,57 @@ pub enum Command {
         request: Request,
         reply: Reply<Option<Effect>>,
     },
+    ChangeCondition {
+        request: NoticeRequest,
+        operator: String,
+        reply: Reply<NoticeEntry>,
+    },
+    PreviewCondition {
+        request: NoticeRequest,
+        reply: Reply<NoticeEffect>,
+    },
 }
 
 /// The latest revision, and what an action would make of it.
 pub struct Effect {
     pub before: Arc<Schedule>,
     pub after: Arc<Schedule>,
+}
+
+/// What a change of a condition would do.
+pub struct NoticeEffect {
+    pub days: Vec<TouchedDay>,
+    /// It touches later days too.
+    pub has_more_days: bool,
+}
+
+pub struct TouchedDay {
+    pub delivery: DeliveryDay,
+    /// Those that the new condition holds in, or the one that is withdrawn.
+    pub steps: Range<usize>,
+    pub consequence: Consequence,
+}
+
+pub enum Consequence {
+    NotYetPlanned,
+    Unchanged,
+    BeingPlanned,
+    /// A provisional revision would follow.
+    Replanned(Effect),
+    /// A new final would.
+    Corrected(Effect),
+    /// Why not.
+    NoPlan(String),
+    /// The schedule can no longer change.
+    Closed,
+}
+
+/// What the store has of the live conditions.
+pub struct ConditionRecord {
+    /// Those that are not withdrawn.
+    pub held: Vec<NoticeEntry>,
+    /// The latest notices, newest first.
+    pub log: Vec<NoticeEntry>,
 }
 
 /// Why a command is not carried out.
@@ -147,6 +202,13 @@ pub trait Archive: Send + Sync {
     /// Without its detail.
     fn schedule(&self, date: Date, revision: u32) -> Result<Option<Schedule>>;
     fn revision(&self, date: Date, revision: u32) -> Result<Option<Revision>>;
+    fn conditions(&self) -> Result<ConditionRecord>;
+}
+
+impl NoticeEffect {
+    pub fn is_ready(&self) -> bool {
+        !self.days.iter().any(|day| matches!(day.consequence, Consequence::BeingPlanned))
+    }
 }
 
 impl Snapshot {

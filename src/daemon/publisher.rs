@@ -1,7 +1,7 @@
 //! The two connections of the daemon that publishes for a site, and what it says on them.
 //!
-//! Scenarios come in on one, the *intake*, and everything goes out on the other, the *outlet*, so that neither a flood
-//! nor a stalled store can hold back a schedule or an alarm.
+//! Scenarios and conditions come in on one, the *intake*, and everything goes out on the other, the *outlet*, so that
+//! neither a flood nor a stalled store can hold back a schedule or an alarm.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -63,11 +63,10 @@ struct BrokerRefusal {
 
 /// What the engine must be told of.
 pub enum Heard {
-    Scenario(Incoming),
+    /// A scenario or a condition.
+    Message(Incoming),
     /// The intake has come up or gone down.
-    Feed {
-        is_up: bool,
-    },
+    Feed { is_up: bool },
     /// The broker has accepted a schedule.
     Delivered(RevisionMark),
 }
@@ -108,7 +107,7 @@ impl Publisher {
         let topics = Topics::new(site);
         let intake = LinkOptions {
             client_id: client_id(site, "in"),
-            subscriptions: vec![topics.all_scenarios()],
+            subscriptions: vec![topics.all_scenarios(), topics.all_conditions()],
             is_persistent: true,
             will: None,
             max_payload_bytes: site.service().daemon.max_message_bytes,
@@ -143,7 +142,7 @@ impl Publisher {
             Some(event) = self.intake.events.recv() => heard.extend(self.follow_intake(event)),
             Some(event) = self.outlet.events.recv() => heard.extend(self.follow_outlet(event)),
             1.. = self.intake.inbox.recv_many(&mut messages, MESSAGES_PER_TURN), if can_receive => {
-                heard.extend(messages.into_iter().map(Heard::Scenario));
+                heard.extend(messages.into_iter().map(Heard::Message));
             }
             else => std::future::pending().await,
         }
@@ -213,7 +212,12 @@ impl Publisher {
             alarms.push(Alarm::new(AlarmKind::BrokerRefused, cause));
         }
         if let Some(sentence) = &self.limit {
-            alarms.push(Alarm::new(AlarmKind::BrokerLimited, sentence.trim_end_matches('.')));
+            let cause = sentence.trim_end_matches('.');
+            alarms.push(if sentence.contains(&self.topics.all_conditions()) {
+                Alarm::with_action(AlarmKind::BrokerLimited, cause, "Until then, enter conditions in the console.")
+            } else {
+                Alarm::new(AlarmKind::BrokerLimited, cause)
+            });
         }
         alarms
     }

@@ -11,8 +11,12 @@ use schemars::{JsonSchema, Schema};
 use serde_json::{Map, Value, json};
 
 use super::web::answers::{DayList, DayRecord, ErrorBody, LiveState, Preview};
+use super::web::condition_answers::{ConditionList, ConditionPreview};
+use crate::domain::notice::NoticeEntry;
 use crate::domain::review::Entry;
 use crate::domain::schedule::{Decision, Flag, SCHEMA, Schedule};
+use crate::domain::settings::Condition;
+use crate::formats::condition_message::CONDITION_KEYS;
 use crate::formats::messages::{FlagsMessage, Receipt, SCENARIO_FIELDS, ScenarioMessage, Standby, StatusReport};
 use crate::planner::backtest::Backtest;
 use crate::views::View;
@@ -40,6 +44,9 @@ struct Documents<'a> {
     revision: View<'a>,
     preview: Preview,
     action: Entry,
+    conditions: ConditionList,
+    condition_preview: ConditionPreview,
+    notice: NoticeEntry,
     refusal: ErrorBody,
     backtest: Backtest,
 }
@@ -105,6 +112,7 @@ fn payload_schemas() -> Value {
     });
     let mut schemas = json!({
         "scenario": {"anyOf": [schema_of::<ScenarioMessage>(), schema_of::<Withdrawal>()]},
+        "condition": condition_message(),
         "receipt": schema_of::<Receipt>(),
         "schedule": schema_of::<Schedule>(),
         "flags": schema_of::<FlagsMessage>(),
@@ -118,6 +126,24 @@ fn payload_schemas() -> Value {
     add_limits(&mut schemas);
     allow_other_versions(&mut schemas);
     schemas
+}
+
+/// A `[[condition]]` with its stamp, or a withdrawal.
+fn condition_message() -> Value {
+    let mut forms = [schema_of::<Condition>(), schema_of::<Withdrawal>()];
+    for form in &mut forms {
+        form["properties"]["issued_at"] = json!({
+            "description": "When it was decided. The later stamp wins; one over five minutes ahead is refused.",
+            "format": "date-time",
+            "type": "string",
+        });
+        form["properties"]["note"] = json!({"description": "For the record.", "maxLength": 1000, "type": "string"});
+    }
+    let [condition, withdrawal] = &mut forms;
+    condition["required"] = json!(["issued_at", "from", "to"]);
+    condition["properties"]["name"]["description"] = json!("Taken as the note if there is none. The id is its name.");
+    withdrawal["description"] = json!("Takes back the condition with this id.");
+    json!({"anyOf": forms})
 }
 
 fn replace_all(value: &mut Value, old: &Value, new: &Value) {
@@ -165,9 +191,9 @@ fn add_limits(schemas: &mut Value) {
     at(schemas, "steps")["items"]["oneOf"] = json!([{"required": ["trade_mw"]}, {"required": ["generators"]}]);
     at(schemas, "steps.generators")["additionalProperties"]["properties"]["output_mw"]["minimum"] = json!(0);
 
-    // An undo is never among the actions in force.
+    // An undo or a replan is never among the actions in force.
     let actions = at(schemas, "action")["oneOf"].as_array_mut().unwrap();
-    actions.retain(|action| action["properties"]["action"]["const"] != "undo");
+    actions.retain(|action| ["undo", "replan"].iter().all(|name| action["properties"]["action"]["const"] != *name));
 
     let scenario = &mut schemas["scenario"]["anyOf"][0];
     scenario["properties"]["count"]["minimum"] = json!(1);
@@ -254,6 +280,14 @@ fn a_scenario_message_is_described_with_the_fields_that_are_read() {
 }
 
 #[test]
+fn a_condition_is_described_with_the_keys_that_are_read() {
+    let schema = schema_of::<Condition>();
+    let mut read = CONDITION_KEYS;
+    read.sort_unstable();
+    assert_eq!(schema["properties"].as_object().unwrap().keys().collect::<Vec<_>>(), read);
+}
+
+#[test]
 fn the_payload_schemas_refuse_what_is_wrong_and_allow_what_may_be_added() {
     let is_valid = |path: &str, value: Value| {
         let mut compiler = boon::Compiler::new();
@@ -271,6 +305,9 @@ fn the_payload_schemas_refuse_what_is_wrong_and_allow_what_may_be_added() {
     assert!(is_valid("scenario", json!({"issued_at": now, "series": {"wind": [1]}})));
     assert!(!is_valid("scenario", json!({"issued_at": now, "series": {"wind": [1]}, "weight": 0})));
     assert!(!is_valid("scenario", json!({"issued_at": now, "withdrawn": false})));
+    assert!(is_valid("condition", json!({"issued_at": now, "from": now, "to": now, "open": [[7, "8"]]})));
+    assert!(is_valid("condition", json!({"issued_at": now, "withdrawn": true})));
+    assert!(!is_valid("condition", json!({"issued_at": now, "from": now, "to": now, "power_kw": 5})));
     assert!(is_valid("steps", json!([{"start": now, "trade_mw": -1}])));
     assert!(!is_valid("steps", json!([{"start": now}])));
     assert!(!is_valid("schedule.expected_cost", Value::Null));

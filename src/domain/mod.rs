@@ -8,6 +8,7 @@ pub mod dispatch_table;
 pub mod error;
 pub mod grid;
 pub mod model;
+pub mod notice;
 mod nullable;
 pub mod numbers;
 pub mod planning;

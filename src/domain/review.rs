@@ -19,6 +19,7 @@ use serde::{Deserialize, Serialize};
 use super::error::{Result, bad_input};
 use super::nullable;
 use super::scenario::{Scenario, ScenarioSet};
+use super::settings::Condition;
 use super::text::quoted;
 
 pub const MAX_ACTIONS: usize = 1000;
@@ -44,6 +45,8 @@ pub enum Act {
     Undo { undoes: u32 },
     /// Issues the revision again as final.
     Release,
+    /// Plans a final again under the conditions that were held for its day.
+    Replan { conditions: Vec<Condition> },
 }
 
 /// What an operator asks for, having seen `revision`.
@@ -87,7 +90,7 @@ impl Act {
             Self::Acknowledge { scenario } | Self::Exclude { scenario } | Self::Reweight { scenario, .. } => {
                 Some(scenario)
             }
-            Self::Undo { .. } | Self::Release => None,
+            Self::Undo { .. } | Self::Release | Self::Replan { .. } => None,
         }
     }
 
@@ -151,6 +154,14 @@ impl Review {
         self.in_force(forecast).into_iter().filter(|entry| entry.act.adjusts()).collect()
     }
 
+    /// The conditions that an operator last had the final planned under, in place of its own.
+    pub fn replanned_under(&self) -> Option<&[Condition]> {
+        self.entries.iter().rev().find_map(|entry| match &entry.act {
+            Act::Replan { conditions } => Some(&conditions[..]),
+            _ => None,
+        })
+    }
+
     /// The set to plan with; none if every scenario is excluded.
     pub fn apply(&self, forecast: &ScenarioSet) -> Option<ScenarioSet> {
         let adjustments = self.adjustments(forecast);
@@ -193,7 +204,7 @@ impl Review {
         match self.entries.iter().find(|entry| entry.id == id) {
             None => Err(bad_input!("this day has no action {id}; its last is {}", self.last_id())),
             Some(entry) if entry.act.scenario().is_none() => {
-                Err(bad_input!("action {id} is a release or an undo, and those cannot be undone"))
+                Err(bad_input!("action {id} is a release, a replan or an undo, and those cannot be undone"))
             }
             Some(_) if self.undone().contains(&id) => Err(bad_input!("action {id} is already undone")),
             Some(_) => Ok(()),

@@ -63,6 +63,8 @@ pub enum WarningKind {
     ScenariosRefused,
     /// The site has changed since the schedule was planned.
     SiteChanged,
+    /// Conditions have been added, changed or withdrawn since the schedule was planned.
+    ConditionsChanged,
     /// The batch that was planned with is incomplete.
     BatchIncomplete,
     /// A newer batch is left out, as too little of it arrived.

@@ -1,6 +1,7 @@
 //! Bytes to `domain` and back: site files, grids, tables and MQTT payloads.
 
 pub mod alarms;
+pub mod condition_message;
 pub mod dispatch_table;
 pub mod files;
 pub mod grid_file;

@@ -28,7 +28,11 @@ pub fn parse(bytes: &[u8]) -> Result<Request> {
     let mut json = serde_json::Deserializer::from_slice(bytes);
     let body: Body = serde_path_to_error::deserialize(&mut json).map_err(malformed)?;
     json.end().map_err(malformed)?;
-    Ok(Request { revision: body.revision, act: body.act()?, note: body.note()? })
+    Ok(Request {
+        revision: body.revision,
+        act: body.act()?,
+        note: checked_note(body.note.as_deref().unwrap_or_default())?,
+    })
 }
 
 fn malformed(reason: impl Display) -> Error {
@@ -45,22 +49,25 @@ impl Body {
             ("reweight", Some(scenario), Some(probability), None) => Ok(Act::Reweight { scenario, probability }),
             ("undo", None, None, Some(undoes)) => Ok(Act::Undo { undoes }),
             ("release", None, None, None) => Ok(Act::Release),
+            // The daemon fills in the conditions that it holds.
+            ("replan", None, None, None) => Ok(Act::Replan { conditions: Vec::new() }),
             ("acknowledge" | "exclude", ..) => takes("a scenario, and no probability or undoes"),
             ("reweight", ..) => takes("a scenario and a probability, and no undoes"),
             ("undo", ..) => takes("undoes, the id of an earlier action, and no scenario or probability"),
-            ("release", ..) => takes("only a revision and a note"),
-            (other, ..) => {
-                Err(bad_input!("action is {}; give acknowledge, exclude, reweight, undo or release", quoted(other)))
-            }
+            ("release" | "replan", ..) => takes("only a revision and a note"),
+            (other, ..) => Err(bad_input!(
+                "action is {}; give acknowledge, exclude, reweight, undo, release or replan",
+                quoted(other)
+            )),
         }
     }
+}
 
-    fn note(&self) -> Result<String> {
-        let note = self.note.as_deref().unwrap_or_default().trim().replace("\r\n", "\n");
-        let length = note.chars().count();
-        if length > MAX_NOTE_CHARS {
-            return Err(bad_input!("the note has {length} characters; the limit is {MAX_NOTE_CHARS}"));
-        }
-        Ok(note)
+pub(super) fn checked_note(given: &str) -> Result<String> {
+    let note = given.trim().replace("\r\n", "\n");
+    let length = note.chars().count();
+    if length > MAX_NOTE_CHARS {
+        return Err(bad_input!("the note has {length} characters; the limit is {MAX_NOTE_CHARS}"));
     }
+    Ok(note)
 }

@@ -42,6 +42,10 @@ impl Topics {
         format!("{}scenario/#", self.root)
     }
 
+    pub fn all_conditions(&self) -> String {
+        format!("{}condition/#", self.root)
+    }
+
     pub fn all_receipts(&self, day: Date) -> String {
         format!("{}receipt/{day}/+", self.root)
     }
@@ -56,6 +60,11 @@ impl Topics {
         topic.strip_prefix(&self.root)?.strip_prefix("scenario/")
     }
 
+    /// What follows `condition/` in a topic of this site.
+    pub fn condition_id<'a>(&self, topic: &'a str) -> Option<&'a str> {
+        topic.strip_prefix(&self.root)?.strip_prefix("condition/")
+    }
+
     /// "schedule" for `…/schedule/<day>`, and so on.
     pub fn kind_of<'a>(&self, topic: &'a str) -> &'a str {
         topic.strip_prefix(&self.root).and_then(|rest| rest.split('/').next()).unwrap_or("")
@@ -66,7 +75,7 @@ impl Topics {
     }
 }
 
-fn check_level(id: &str) -> Result<()> {
+pub(super) fn check_level(id: &str) -> Result<()> {
     check_id(id)?;
     if id.contains(['/', '+', '#']) || id.contains(is_noncharacter) {
         return Err(bad_input!("the id {} cannot be one level of a topic; leave out /, + and #", quoted(id)));

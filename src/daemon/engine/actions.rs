@@ -33,6 +33,8 @@ pub struct Job {
     pub scenarios: ScenarioSet,
     /// Every scenario of the day that may still be planned with. The rest of F can go.
     pub held: Vec<Profile>,
+    /// For a preview, the day's target. Its F stays too, though a condition may give it another site.
+    pub target: Option<ScenarioSet>,
     pub limit: Duration,
     pub task: Task,
 }

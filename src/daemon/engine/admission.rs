@@ -109,11 +109,7 @@ impl Engine {
     fn accept(&mut self, delivery: DeliveryDay, update: Update, now: Timestamp) -> Result<()> {
         let date = delivery.date();
         let issued_at = update.issued_at;
-        if issued_at > now + MAX_STAMP_AHEAD {
-            return Err(bad_input!(
-                "issued_at is {issued_at}, in the future: it is now {now:.0}; check the sender's clock and offset"
-            ));
-        }
+        check_stamp(issued_at, now)?;
         let day = self.days.entry(date).or_insert_with(|| Day::empty(delivery, now));
         if day.phase != Phase::Collecting && !day.ledger.holds(&update) {
             let own_status = day.status().filter(|_| !day.is_closed_by_other_daemon());
@@ -132,4 +128,13 @@ impl Engine {
         }
         Ok(())
     }
+}
+
+pub fn check_stamp(issued_at: Timestamp, now: Timestamp) -> Result<()> {
+    if issued_at > now + MAX_STAMP_AHEAD {
+        return Err(bad_input!(
+            "issued_at is {issued_at}, in the future: it is now {now:.0}; check the sender's clock and offset"
+        ));
+    }
+    Ok(())
 }

@@ -10,6 +10,9 @@ use super::timing::{feed_due_at, retained_until};
 
 impl Engine {
     pub(super) fn follow_calendar(&mut self, now: Timestamp) {
+        if self.register.sort_out(&self.site, now) {
+            self.days.values_mut().for_each(Day::note_new_conditions);
+        }
         self.watch_coming_gates(now);
         self.retire_past_days(now);
         self.expire_stored_days(now);
@@ -44,6 +47,7 @@ impl Engine {
         let before = newest.delivery.date().min(today).saturating_sub(retention);
         if self.expired_before.is_none_or(|expired_before| before > expired_before) {
             self.expired_before = Some(before);
+            self.register.expire(before);
             self.journal.push(Change::Expire { before });
         }
     }

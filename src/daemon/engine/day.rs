@@ -9,8 +9,10 @@ use super::catch_up::{Backlog, CatchUp};
 use super::inputs::{Candidate, Candidates, Inputs};
 use super::ledger::Ledger;
 use super::plans::{Plan, Plans};
+use super::register::Register;
 use super::saved::{DayNotes, Revision, SavedDay};
 use super::timing::is_within;
+use super::unplanned::Unplanned;
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::review::{Act, Review};
 use crate::domain::schedule::Status;
@@ -34,6 +36,12 @@ pub enum Phase {
 pub struct Day {
     pub delivery: DeliveryDay,
     pub phase: Phase,
+    /// With the live conditions that touch this day. None from a change of those until the next refresh.
+    pub site: Option<Site>,
+    /// Why that site has had to do without them.
+    pub conditions_refused: Option<String>,
+    /// What the latest revision does not show of that site's conditions.
+    pub unplanned: Option<Unplanned>,
     /// What the forecaster has said.
     pub ledger: Ledger,
     /// What operators have done.
@@ -167,6 +175,9 @@ impl Day {
         let mut day = Self {
             delivery,
             phase: Phase::Collecting,
+            site: None,
+            conditions_refused: None,
+            unplanned: None,
             ledger: Ledger::of(saved.updates),
             review: Review::new(saved.actions),
             previews: Vec::new(),
@@ -192,6 +203,7 @@ impl Day {
     /// Takes the held messages as a new site reads them. Plans stay, since each is filed under its own site's digest.
     pub fn reload(&mut self, delivery: DeliveryDay, updates: Vec<Update>) {
         self.delivery = delivery;
+        self.site = None;
         self.ledger = Ledger::of(updates);
         self.are_candidates_current = false;
         // A clock that leapt ahead may have closed the day, and have come back since.
@@ -207,6 +219,16 @@ impl Day {
         self.debounce = if completes_batch { None } else { Some(Debounce { waiting_since, last_change_at: now }) };
     }
 
+    /// A live condition that touches this day has come, changed or gone.
+    pub fn note_new_conditions(&mut self) {
+        self.site = None;
+        self.are_candidates_current = false;
+        // A preview for a final is on that final's own site.
+        if self.phase == Phase::Collecting {
+            self.previews.clear();
+        }
+    }
+
     pub fn set_review(&mut self, review: Review) {
         self.review = review;
         self.are_candidates_current = false;
@@ -219,15 +241,35 @@ impl Day {
         }
         self.published = Some(published);
         self.phase = self.phase_at(now);
+        self.find_unplanned();
+    }
+
+    fn find_unplanned(&mut self) {
+        let latest = self.revision().zip(self.site.as_ref());
+        self.unplanned = latest.and_then(|(revision, site)| Unplanned::between(&revision.scenarios, site));
+    }
+
+    fn site_with_conditions(&mut self, site: &Site, register: &Register) -> Site {
+        if let Some(known) = &self.site {
+            return known.clone();
+        }
+        // Conditions that suit every other day may still ask too much of one on which the clocks go forward.
+        let extended = register.site_on(site, &self.delivery, None);
+        self.conditions_refused = extended.as_ref().err().map(ToString::to_string);
+        let site = extended.unwrap_or_else(|_| site.clone());
+        self.site = Some(site.clone());
+        self.find_unplanned();
+        site
     }
 
     /// Brings up to date all that follows from what has been said, and from the time.
-    pub fn refresh(&mut self, site: &Site, now: Timestamp) {
+    pub fn refresh(&mut self, site: &Site, register: &Register, now: Timestamp) {
         self.phase = self.phase_at(now);
         if now >= self.delivery.ends_at() {
             self.ledger = Ledger::default();
             self.candidates = Candidates::default();
         } else if !self.are_candidates_current {
+            let site = &self.site_with_conditions(site, register);
             let final_forecast = self.final_revision().map(|revision| &revision.forecast);
             self.candidates = Candidates::new(site, &self.delivery, &self.ledger, &self.review, final_forecast);
             self.are_candidates_current = true;

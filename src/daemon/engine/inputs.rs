@@ -1,6 +1,7 @@
 //! The sets of scenarios that follow from what the forecaster and the operators have said.
 
 use super::ledger::{Arrival, Ledger, RefusedBySite, Selection};
+use super::unplanned::under;
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::review::{Entry, Review};
 use crate::domain::scenario::ScenarioSet;
@@ -37,7 +38,7 @@ pub struct Candidates {
     pub at_cut_off: Candidate,
     /// As much as has arrived of the newest batch, for which F can be filled ahead.
     pub expected_next: Candidate,
-    /// The forecast of the final revision, under the review as it stands.
+    /// The forecast of the final revision, under the review as it stands and any conditions that it has taken in.
     pub corrected: Option<Inputs>,
 }
 
@@ -83,10 +84,14 @@ impl Candidates {
         // The same batch gives the same set, which need not be digested again.
         let reusing_in_use =
             |selection: Selection| if selection.batch == in_use.batch { in_use.clone() } else { candidate(selection) };
+        let replanned = |forecast: &ScenarioSet| match review.replanned_under() {
+            Some(conditions) => under(forecast, conditions).ok(),
+            None => Some(forecast.clone()),
+        };
         Self {
             at_cut_off: reusing_in_use(ledger.at_cut_off()),
             expected_next: reusing_in_use(ledger.expected_next()),
-            corrected: final_forecast.and_then(|forecast| Inputs::new(forecast.clone(), review)),
+            corrected: final_forecast.and_then(replanned).and_then(|forecast| Inputs::new(forecast, review)),
             in_use,
         }
     }

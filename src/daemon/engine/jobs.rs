@@ -76,6 +76,7 @@ impl Engine {
             id,
             scenarios: inputs.scenarios.clone(),
             held,
+            target: day.target(now).filter(|_| purpose == Purpose::Preview).map(|target| target.scenarios.clone()),
             limit: limit.unsigned_abs(),
             task: task_for(purpose, day),
         }));

@@ -3,8 +3,9 @@
 //! # How an event becomes actions
 //!
 //! 1. **An event changes state, and no more.** The service calls a method for what has happened: [`Engine::receive`]
-//!    for a scenario message, [`Engine::act`] for an operator's action, [`Engine::planned`] and [`Engine::job_ended`]
-//!    for a solve's results. Each updates a [`Day`], and queues a [`Change`] for the store.
+//!    for a scenario message, [`Engine::receive_condition`] for a condition, [`Engine::act`] for an operator's action,
+//!    [`Engine::planned`] and [`Engine::job_ended`] for a solve's results. Each updates a [`Day`] or the [`register`]
+//!    of conditions, and queues a [`Change`] for the store.
 //! 2. **[`Engine::advance`] works out what is due**, from that state and the time alone. The service calls it after
 //!    each event and a few times a second, so a deadline needs no event of its own. It saves the queued changes, brings
 //!    each day's [`Phase`] and candidate scenario sets up to date, and asks [`duties`] which revision to publish and
@@ -23,6 +24,7 @@ mod actions;
 mod admission;
 mod calendar;
 mod catch_up;
+mod conditions;
 mod day;
 mod duties;
 mod inputs;
@@ -30,6 +32,7 @@ mod jobs;
 mod journal;
 mod ledger;
 mod plans;
+mod register;
 mod report;
 mod review;
 mod running;
@@ -37,6 +40,7 @@ mod saved;
 #[cfg(test)]
 mod tests;
 mod timing;
+mod unplanned;
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
@@ -49,8 +53,9 @@ use self::catch_up::Backlog;
 use self::day::{Day, Phase};
 use self::duties::Circumstances;
 use self::journal::Journal;
+use self::register::Register;
 use self::running::RunningJob;
-pub use self::saved::{Change, DayNotes, Notes, Revision, Saved, SavedDay};
+pub use self::saved::{Change, DayNotes, HeldNotice, Notes, Revision, Saved, SavedDay};
 use self::saved::{ClockJump, ForeignRevision};
 pub use self::timing::retained_until;
 use crate::domain::calendar::DeliveryDay;
@@ -60,7 +65,9 @@ use crate::formats::alarms::Alarm;
 use crate::formats::messages::RevisionMark;
 
 pub struct Engine {
+    /// As its file has it, without the live conditions.
     site: Site,
+    register: Register,
     days: BTreeMap<Date, Day>,
     /// The first day whose gate is still too far off to be watched.
     next_to_watch: Option<DeliveryDay>,
@@ -89,6 +96,7 @@ impl Engine {
         });
         let mut engine = Self {
             site: site.clone(),
+            register: Register::of(saved.notices),
             days: BTreeMap::new(),
             next_to_watch: None,
             expired_before: None,
@@ -121,6 +129,7 @@ impl Engine {
 }
 
 // Step 1: events. Those of the forecaster are in `admission`, the operators' in `review` and the solver's in `jobs`.
+// Those about conditions are in `conditions`.
 impl Engine {
     /// Takes a site, and the days as the store reads them under it. Only while [`Self::is_saved`].
     pub fn reload(&mut self, site: Site, mut saved_days: BTreeMap<Date, SavedDay>, now: Timestamp) {
@@ -140,6 +149,8 @@ impl Engine {
         }
         self.next_to_watch = site.calendar().day(site.calendar().date_of(now)).ok();
         let old_site = std::mem::replace(&mut self.site, site);
+        self.register.note_new_site();
+        self.register.sort_out(&self.site, now);
         self.drop_work_for(&old_site, now);
     }
 
@@ -242,7 +253,7 @@ impl Engine {
 
     fn publish_due_revisions(&mut self, now: Timestamp, mut save: impl FnMut(&Site, &[Change]) -> Result<(), Alarm>) {
         for day in self.days.values_mut() {
-            day.refresh(&self.site, now);
+            day.refresh(&self.site, &self.register, now);
             if !self.journal.is_saved() || self.is_standing_by {
                 // Nothing can be published, so the wait for the backlog begins anew once something can.
                 day.catch_up = None;
@@ -258,7 +269,7 @@ impl Engine {
             if self.journal.commit(change, |changes| save(&self.site, changes), now) {
                 self.actions.push(Action::Publish(due.revision.schedule.clone()));
                 day.set_published(due, now);
-                day.refresh(&self.site, now);
+                day.refresh(&self.site, &self.register, now);
             }
         }
     }

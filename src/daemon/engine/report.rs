@@ -6,6 +6,7 @@ use super::Engine;
 use super::day::Day;
 use super::timing::whole_seconds;
 use crate::daemon::interface::DayState;
+use crate::domain::text::quoted;
 use crate::formats::alarms::{Alarm, AlarmKind};
 use crate::formats::messages::{DayReport, StatusReport};
 
@@ -41,9 +42,21 @@ impl Engine {
         alarms.extend(self.job.as_ref().and_then(|job| job.alarm(now)));
         // The days are the other daemon's to answer for while this one stands by.
         if !self.is_standing_by {
+            alarms.extend(self.condition_set_aside());
             alarms.extend(self.open_days(now).flat_map(|day| day.alarms(&self.site, now)));
         }
         alarms
+    }
+
+    fn condition_set_aside(&self) -> Option<Alarm> {
+        let set_aside = self.register.set_aside();
+        let (id, reason) = set_aside.first_key_value()?;
+        let others = match set_aside.len() - 1 {
+            0 => String::new(),
+            count => format!(" and {count} more"),
+        };
+        let cause = format!("The site now refuses condition {}{others}, which no new plan has: {reason}", quoted(id));
+        Some(Alarm::new(AlarmKind::ConditionRefused, cause))
     }
 
     /// Until the database has been written again, the alarm is that of a failing store.
@@ -66,6 +79,8 @@ impl Engine {
             issued_at: day.ledger.newest_issue(),
             last_action: day.review.last_id(),
             has_pending_action: day.has_pending_action(),
+            lacks_conditions: day.lacking_conditions().is_some(),
+            unplanned_conditions: day.unplanned.as_ref().map_or(Vec::new(), |unplanned| unplanned.lacking.clone()),
             is_delivered: day.revision().is_some_and(|revision| revision.delivered_at.is_some()),
         };
         self.open_days(now).map(state).collect()

@@ -1,5 +1,7 @@
 //! Operators' actions: taking one, and showing beforehand what it would do.
 
+use std::sync::Arc;
+
 use jiff::Timestamp;
 use jiff::civil::Date;
 
@@ -8,9 +10,11 @@ use super::day::{Day, Phase};
 use super::inputs::Inputs;
 use super::saved::Change;
 use super::timing::whole_seconds;
+use super::unplanned::{Unplanned, under};
 use crate::daemon::interface::{Effect, Refusal};
 use crate::domain::review::{Act, Entry, Request, Review, content_of};
 use crate::domain::scenario::ScenarioSet;
+use crate::domain::schedule::Schedule;
 use crate::domain::text::quoted;
 
 /// For each day, so that several operators can each have one.
@@ -23,8 +27,24 @@ struct Proposal {
     forecast: ScenarioSet,
 }
 
+/// How far the plan for a preview has come.
+pub enum Previewed {
+    Waiting,
+    Planned(Arc<Schedule>),
+    /// Why there is none.
+    Failed(String),
+}
+
 impl Day {
-    fn consider(&self, request: Request, operator: &str, now: Timestamp) -> Result<Proposal, Refusal> {
+    /// Gives the entry that the store must record.
+    pub(super) fn take_action(&mut self, request: Request, operator: &str, now: Timestamp) -> Result<Entry, Refusal> {
+        let review = self.consider(request, operator, whole_seconds(now))?.review;
+        let entry = review.entries().last().cloned().ok_or_else(|| no_schedule(self.delivery.date()))?;
+        self.set_review(review);
+        Ok(entry)
+    }
+
+    fn consider(&self, mut request: Request, operator: &str, now: Timestamp) -> Result<Proposal, Refusal> {
         let published = self.revision().ok_or_else(|| no_schedule(self.delivery.date()))?;
         let latest = published.schedule.revision;
         self.check_open_to_review(now)?;
@@ -41,10 +61,27 @@ impl Day {
         {
             return conflict(format!("scenario {} has changed since revision {latest}; wait for the next", quoted(id)));
         }
-        match self.review.with_action(request, operator, now, forecast) {
-            Ok(review) => Ok(Proposal { review, forecast: forecast.clone() }),
+        let mut forecast = forecast.clone();
+        if let Act::Replan { conditions } = &mut request.act {
+            forecast = self.under_held_conditions(&forecast, latest)?;
+            *conditions = forecast.site().conditions_on(forecast.day());
+        }
+        match self.review.with_action(request, operator, now, &forecast) {
+            Ok(review) => Ok(Proposal { review, forecast }),
             Err(error) => Err(Refusal::Invalid(error.to_string())),
         }
+    }
+
+    /// A final's forecast, for a correction that takes in the conditions as they stand.
+    fn under_held_conditions(&self, forecast: &ScenarioSet, latest: u32) -> Result<ScenarioSet, Refusal> {
+        if self.phase == Phase::Collecting {
+            return conflict(format!("revision {latest} is not final, so the next takes in the conditions by itself"));
+        }
+        let Some(site) = self.site.as_ref().filter(|site| Unplanned::between(forecast, site).is_some()) else {
+            return conflict(format!("no condition has changed that revision {latest} or its correction lacks"));
+        };
+        under(forecast, &site.conditions_on(forecast.day()))
+            .map_err(|error| Refusal::Invalid(format!("the site that the final was planned on refuses them: {error}")))
     }
 
     fn check_open_to_review(&self, now: Timestamp) -> Result<(), Refusal> {
@@ -69,6 +106,26 @@ impl Day {
             return conflict(format!("revision {latest} has an unknown cost; wait for the next"));
         }
         Ok(())
+    }
+
+    /// Has these inputs planned, unless they have been.
+    pub(super) fn plan_for_preview(&mut self, inputs: Inputs) -> Result<Previewed, Refusal> {
+        if let Some(latest) = self.revision().filter(|latest| latest.schedule.inputs_digest == inputs.digest) {
+            return Ok(Previewed::Planned(latest.schedule.clone()));
+        }
+        if let Some(plan) = self.plans.concluded(&inputs.digest) {
+            return Ok(Previewed::Planned(plan.schedule.clone()));
+        }
+        if self.previews.iter().all(|asked| asked.digest != inputs.digest) {
+            return self.ask_for_preview(inputs).map(|()| Previewed::Waiting);
+        }
+        let failed = self.plans.failed_solve(&inputs.digest);
+        Ok(failed.map_or(Previewed::Waiting, |failed| Previewed::Failed(failed.message.clone())))
+    }
+
+    /// Once an operator has been told of a failure, asking again tries again.
+    pub(super) fn forget_failed_previews(&mut self) {
+        self.previews.retain(|asked| self.plans.take_failed_solve(&asked.digest).is_none());
     }
 
     /// Makes room by dropping the oldest preview that has its answer.
@@ -96,21 +153,23 @@ fn no_schedule(date: Date) -> Refusal {
 }
 
 impl Engine {
-    fn day_to_review(&mut self, date: Date, now: Timestamp) -> Result<&mut Day, Refusal> {
+    pub(super) fn check_publishing(&self) -> Result<(), Refusal> {
         if self.is_standing_by {
             return Err(Refusal::Unavailable("another daemon publishes for this site; use its console".into()));
         }
+        Ok(())
+    }
+
+    fn day_to_review(&mut self, date: Date, now: Timestamp) -> Result<&mut Day, Refusal> {
+        self.check_publishing()?;
         let day = self.days.get_mut(&date).ok_or_else(|| no_schedule(date))?;
-        day.refresh(&self.site, now);
+        day.refresh(&self.site, &self.register, now);
         Ok(day)
     }
 
     /// The operator may be told of success once [`Self::is_saved`].
     pub fn act(&mut self, date: Date, request: Request, operator: &str, now: Timestamp) -> Result<Entry, Refusal> {
-        let day = self.day_to_review(date, now)?;
-        let review = day.consider(request, operator, whole_seconds(now))?.review;
-        let entry = review.entries().last().cloned().ok_or_else(|| no_schedule(date))?;
-        day.set_review(review);
+        let entry = self.day_to_review(date, now)?.take_action(request, operator, now)?;
         self.journal.push(Change::Act { day: date, entry: entry.clone() });
         Ok(entry)
     }
@@ -122,18 +181,16 @@ impl Engine {
         let changes_no_input = matches!(request.act, Act::Release | Act::Acknowledge { .. });
         let Proposal { review, forecast } = day.consider(request, "", now)?;
         let inputs = Inputs::new(forecast, &review).ok_or_else(|| no_schedule(date))?;
-        if changes_no_input || inputs.digest == before.inputs_digest {
+        if changes_no_input {
             return Ok(Some(Effect { after: before.clone(), before }));
         }
-        if let Some(plan) = day.plans.concluded(&inputs.digest) {
-            return Ok(Some(Effect { before, after: plan.schedule.clone() }));
+        match day.plan_for_preview(inputs)? {
+            Previewed::Waiting => Ok(None),
+            Previewed::Planned(after) => Ok(Some(Effect { before, after })),
+            Previewed::Failed(reason) => {
+                day.forget_failed_previews();
+                Err(Refusal::Invalid(format!("there is no plan with this change: {reason}")))
+            }
         }
-        let Some(place) = day.previews.iter().position(|asked| asked.digest == inputs.digest) else {
-            day.ask_for_preview(inputs)?;
-            return Ok(None);
-        };
-        let Some(failed) = day.plans.take_failed_solve(&inputs.digest) else { return Ok(None) };
-        day.previews.remove(place);
-        Err(Refusal::Invalid(format!("there is no plan with this change: {}", failed.message)))
     }
 }

@@ -7,6 +7,7 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
+use crate::domain::notice::NoticeEntry;
 use crate::domain::review::Entry;
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::Schedule;
@@ -24,6 +25,10 @@ pub enum Change {
     DropBatch { day: Date, issued_at: Timestamp },
     /// Records an operator's action.
     Act { day: Date, entry: Entry },
+    /// Keeps the latest word on a condition, and records it.
+    Notice(HeldNotice),
+    /// A condition that is withdrawn or over makes room for others.
+    ForgetNotice { id: String },
     /// Adds a revision, whose number must be new.
     Revision(Revision),
     /// The broker has accepted a revision.
@@ -34,6 +39,14 @@ pub enum Change {
     DayNotes { day: Date, notes: DayNotes },
     /// Deletes all that is kept for earlier days.
     Expire { before: Date },
+}
+
+/// The latest notice with its id.
+#[derive(Debug, Clone, PartialEq)]
+pub struct HeldNotice {
+    pub entry: NoticeEntry,
+    /// It expires with this day.
+    pub kept_until: Date,
 }
 
 /// A published schedule, with what is needed to issue it again or to recompute it.
@@ -94,6 +107,7 @@ pub struct ForeignRevision {
 pub struct Saved {
     /// None until a daemon that keeps notes has run on the store.
     pub notes: Option<Notes>,
+    pub notices: Vec<HeldNotice>,
     pub days: BTreeMap<Date, SavedDay>,
 }
 

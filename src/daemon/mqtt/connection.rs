@@ -127,8 +127,10 @@ impl<'a> Connection<'a> {
     fn subscribed(&mut self, codes: &[SubscribeReasonCode]) -> Result<(), Ending> {
         self.subscribing = Subscribing::Done;
         let options = &self.link.options;
+        let lacks_first =
+            options.subscriptions.get(..1).and_then(|first| refused_subscriptions(first, codes)).is_some();
         let limit = match refused_subscriptions(&options.subscriptions, codes) {
-            Some(refusals) if options.is_persistent => return Err(Ending::NotSubscribed(refusals)),
+            Some(refusals) if options.is_persistent && lacks_first => return Err(Ending::NotSubscribed(refusals)),
             Some(refusals) => Some(format!("The broker {refusals}.")),
             None => self.granted.short_session().filter(|_| options.is_persistent),
         };

@@ -36,6 +36,7 @@ pub struct Will {
 
 pub struct LinkOptions {
     pub client_id: String,
+    /// A persistent link is down without the first of them, and only limited without another.
     pub subscriptions: Vec<String>,
     /// Whether the broker keeps messages for us while we are away.
     pub is_persistent: bool,

@@ -9,6 +9,7 @@ use crate::daemon::engine::{Change, Saved};
 use crate::daemon::outbox::Outbox;
 use crate::daemon::store::{Fault, Store};
 use crate::domain::digest::Digest;
+use crate::domain::notice::NoticeEntry;
 use crate::domain::review::Entry;
 use crate::domain::schedule::Schedule;
 use crate::domain::site::Site;
@@ -64,6 +65,7 @@ impl Disk {
                 Change::Act { day, entry: Entry { id, operator, act, .. } } => {
                     tracing::info!("{day}: action {id} by {}: {}", quoted(operator), serde_json::json!(act));
                 }
+                Change::Notice(held) => log_notice(&held.entry),
                 _ => {}
             }
         }
@@ -108,4 +110,11 @@ fn log_revision(schedule: &Schedule) {
         "{day}: revision {revision} is {}, on {scenario_count} scenarios, at {expected_cost:.2} {currency}, {proof}",
         status.name()
     );
+}
+
+fn log_notice(NoticeEntry { operator, notice, .. }: &NoticeEntry) {
+    let sender = operator.as_deref().map_or("the broker".into(), quoted);
+    let what =
+        notice.condition.as_ref().map_or("withdrawn".into(), |condition| serde_json::json!(condition).to_string());
+    tracing::info!("condition {} from {sender}: {what}", quoted(&notice.id));
 }

@@ -24,12 +24,12 @@ const ADDRESS_SHOWN: usize = 200;
 /// A message that is not acknowledged until what it changed is on disk.
 pub struct Unacknowledged {
     ticket: Ticket,
-    /// None if it was no scenario message.
+    /// None if it was neither a scenario nor a condition.
     answer: Option<Answer>,
 }
 
 struct Answer {
-    /// `<day>/<id>`.
+    /// `<day>/<id>`, or `condition/<id>`.
     address: String,
     receipt: Receipt,
 }
@@ -57,7 +57,7 @@ impl Service {
 
     fn hear(&mut self, heard: Heard) {
         match heard {
-            Heard::Scenario(message) => self.receive(message),
+            Heard::Message(message) => self.receive(message),
             Heard::Feed { is_up } => self.engine.follow_feed(is_up, self.clock.now()),
             Heard::Delivered(mark) => self.engine.delivered(mark.day, mark.revision, self.clock.now()),
         }
@@ -65,9 +65,15 @@ impl Service {
 
     fn receive(&mut self, Incoming { topic, payload, ticket, .. }: Incoming) {
         let Some(publisher) = &self.publisher else { return };
+        let payload = payload.as_deref().map_err(|&size| size);
         // An empty payload only clears a retained message.
-        let address = publisher.topics.scenario_address(&topic).filter(|_| payload != Ok(Vec::new()));
-        let answer = address.map(|address| self.answer(address, payload.as_deref().map_err(|&size| size)));
+        let answer = if payload.is_ok_and(<[u8]>::is_empty) {
+            None
+        } else if let Some(id) = publisher.topics.condition_id(&topic) {
+            Some(self.answer_condition(id, payload))
+        } else {
+            publisher.topics.scenario_address(&topic).map(|address| self.answer(address, payload))
+        };
         self.unacknowledged.push(Unacknowledged { ticket, answer });
     }
 
@@ -75,13 +81,24 @@ impl Service {
         let receipt = self.engine.receive(address, payload, self.clock.now());
         match &receipt.reason {
             None => self.counters.accepted += 1,
-            Some(reason) => self.note_refusal(address, reason),
+            Some(reason) => {
+                self.counters.refused += 1;
+                self.note_refusal(address, reason);
+            }
         }
         Answer { address: address.into(), receipt }
     }
 
+    fn answer_condition(&mut self, id: &str, payload: Result<&[u8], usize>) -> Answer {
+        let address = format!("condition/{id}");
+        let receipt = self.engine.receive_condition(id, payload, self.clock.now());
+        if let Some(reason) = &receipt.reason {
+            self.note_refusal(&address, reason);
+        }
+        Answer { address, receipt }
+    }
+
     fn note_refusal(&mut self, address: &str, reason: &str) {
-        self.counters.refused += 1;
         if self.refusal_logged_at.is_none_or(|at| at.elapsed() >= LOG_REFUSALS_EVERY) {
             self.refusal_logged_at = Some(Instant::now());
             tracing::warn!("refused {}: {reason}", quoted(address));

@@ -19,7 +19,6 @@ use super::publisher::Publisher;
 use super::store::Store;
 use super::watch::Watch;
 use super::worker::{Report, Worker};
-use crate::domain::review::Entry;
 use crate::domain::schedule::Schedule;
 use crate::domain::site::Site;
 use crate::formats::alarms::{Alarm, AlarmKind};
@@ -33,11 +32,8 @@ const CLOCK_JUMP: SignedDuration = SignedDuration::from_secs(30);
 const STALL: Duration = Duration::from_secs(5);
 const RETRY_RELOAD_EVERY: Duration = Duration::from_secs(5);
 
-/// An operator's action, which is not confirmed until it is on disk.
-struct Unconfirmed {
-    entry: Entry,
-    reply: Reply<Entry>,
-}
+/// Tells an operator of success, which must wait until the change is on disk.
+type Confirmation = Box<dyn FnOnce() + Send>;
 
 /// When a turn began, by the clock that never jumps and by the one that gates follow.
 struct TurnTime {
@@ -59,7 +55,7 @@ pub struct Service {
     worker: Worker,
     clock: Clock,
     unacknowledged: Vec<Unacknowledged>,
-    unconfirmed: Vec<Unconfirmed>,
+    unconfirmed: Vec<Confirmation>,
     reload: Option<PendingReload>,
     last_turn: TurnTime,
     refusal_logged_at: Option<Instant>,
@@ -112,14 +108,26 @@ impl Service {
         let now = self.clock.now();
         match command {
             Command::Preview { date, request, reply } => send_reply(reply, self.engine.preview(date, request, now)),
-            Command::Act { reply, .. } if self.engine.is_store_failing() => {
-                let refusal = Refusal::Unavailable("nothing was done, as the store cannot be written".into());
-                send_reply(reply, Err(refusal));
+            Command::PreviewCondition { request, reply } => {
+                send_reply(reply, self.engine.preview_condition(request, now))
             }
-            Command::Act { date, request, operator, reply } => match self.engine.act(date, request, &operator, now) {
-                Ok(entry) => self.unconfirmed.push(Unconfirmed { entry, reply }),
-                Err(refusal) => send_reply(reply, Err(refusal)),
-            },
+            Command::Act { date, request, operator, reply } => {
+                self.change(reply, |engine| engine.act(date, request, &operator, now));
+            }
+            Command::ChangeCondition { request, operator, reply } => {
+                self.change(reply, |engine| engine.change_condition(request, &operator, now));
+            }
+        }
+    }
+
+    fn change<T: Send + 'static>(&mut self, reply: Reply<T>, make: impl FnOnce(&mut Engine) -> Result<T, Refusal>) {
+        if self.engine.is_store_failing() {
+            let refusal = Refusal::Unavailable("nothing was done, as the store cannot be written".into());
+            return send_reply(reply, Err(refusal));
+        }
+        match make(&mut self.engine) {
+            Ok(entry) => self.unconfirmed.push(Box::new(|| send_reply(reply, Ok(entry)))),
+            Err(refusal) => send_reply(reply, Err(refusal)),
         }
     }
 
@@ -195,9 +203,7 @@ impl Service {
 
     fn confirm_saved_actions(&mut self) {
         if self.engine.is_saved() {
-            for Unconfirmed { entry, reply } in self.unconfirmed.drain(..) {
-                send_reply(reply, Ok(entry));
-            }
+            self.unconfirmed.drain(..).for_each(|confirm| confirm());
         }
     }
 
@@ -211,6 +217,7 @@ impl Service {
             report,
             days: self.engine.day_states(now),
             refused: self.refused.iter().cloned().collect(),
+            conditions_set_aside: self.engine.conditions_set_aside().clone(),
             work: self.worker.work(),
             counters: Counters { is_connected, revisions: self.disk.revisions_saved, ..self.counters },
         }
@@ -255,7 +262,8 @@ impl Service {
 
     fn start_job(&mut self, job: Job) {
         let date = job.scenarios.date();
-        let keys = planner::keys(&job.scenarios, &job.held);
+        let sets = job.target.iter().chain([&job.scenarios]);
+        let keys: HashSet<_> = sets.flat_map(|set| planner::keys(set, &job.held)).collect();
         let planner = self.worker.planners.remove(&date).unwrap_or_else(|| self.disk.read_matrix(date, &keys));
         if let Task::Plan { .. } = job.task {
             tracing::debug!("planning {date} on {} scenarios", job.scenarios.count());

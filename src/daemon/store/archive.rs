@@ -6,7 +6,7 @@ use jiff::civil::Date;
 use rusqlite::params;
 
 use super::{Fault, Store, codec};
-use crate::daemon::interface::{Archive, History, ListedRevision, Revision};
+use crate::daemon::interface::{Archive, ConditionRecord, History, ListedRevision, Revision};
 use crate::domain::error::Result;
 use crate::domain::review::Review;
 use crate::domain::schedule::Schedule;
@@ -61,6 +61,10 @@ impl Archive for Reader {
             }
             Ok(History { revisions, review: Review::new(store.actions(date)?), in_force })
         })
+    }
+
+    fn conditions(&self) -> Result<ConditionRecord> {
+        self.read(Store::condition_record)
     }
 
     fn schedule(&self, date: Date, revision: u32) -> Result<Option<Schedule>> {

@@ -39,6 +39,8 @@ impl Store {
                 "INSERT INTO action VALUES (?, ?, ?)",
                 params![day.to_string(), entry.id, codec::encode_json(entry)?],
             ),
+            Change::Notice(held) => self.insert_notice(held),
+            Change::ForgetNotice { id } => self.forget_notice(id),
             Change::Revision(revision) => self.insert_revision(revision),
             Change::Delivered { day, revision, at } => self.execute(
                 "UPDATE revision SET delivered_at = ? WHERE day = ? AND number = ?",
@@ -88,6 +90,7 @@ impl Store {
             };
             saved.days.insert(date, day);
         }
+        saved.notices = self.notices()?;
         saved.notes = self.notes()?;
         Ok(saved)
     }

@@ -1,9 +1,11 @@
-//! Scenarios, F and schedules in SQLite. What a call has written is on disk when it returns: all of it, or none.
+//! Scenarios, conditions, F and schedules in SQLite. What a call has written is on disk when it returns: all of it, or
+//! none.
 //!
 //! [`schema`] has the tables, and [`codec`] the values in them.
 
 mod archive;
 mod codec;
+mod conditions;
 mod days;
 mod fault;
 mod folder;

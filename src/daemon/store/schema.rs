@@ -10,7 +10,7 @@ const APPLICATION_ID: i32 = 0x5044_5352;
 /// The store's version is the number of these that have been applied. Released ones never change; add to the end.
 ///
 /// Days are `YYYY-MM-DD`, instants are nanoseconds since 1970, and blobs are as `codec` writes them.
-pub const MIGRATIONS: &[&str] = &[VERSION_1, VERSION_2];
+pub const MIGRATIONS: &[&str] = &[VERSION_1, VERSION_2, VERSION_3];
 
 const VERSION_1: &str = "
     CREATE TABLE owner (site TEXT NOT NULL, is_rehearsal INTEGER NOT NULL);
@@ -49,9 +49,28 @@ const VERSION_2: &str = "
     CREATE TABLE day_notes (day TEXT NOT NULL PRIMARY KEY, json BLOB NOT NULL);
 ";
 
+const VERSION_3: &str = "
+    -- The latest word on each live condition, which expires with `day`. `ends_at` is null for a withdrawal.
+    CREATE TABLE condition (id TEXT NOT NULL PRIMARY KEY, day TEXT NOT NULL, ends_at INTEGER, entry BLOB NOT NULL);
+
+    -- Each such word that was accepted, in order.
+    CREATE TABLE condition_log (
+        number INTEGER PRIMARY KEY, day TEXT NOT NULL, is_by_operator INTEGER NOT NULL, entry BLOB NOT NULL);
+";
+
 /// Those with a column `day`, whose rows are deleted when their day expires.
-pub const TABLES_BY_DAY: [&str; 8] =
-    ["message", "revision", "document", "input", "action", "own_decision", "entries", "day_notes"];
+pub const TABLES_BY_DAY: [&str; 10] = [
+    "message",
+    "revision",
+    "document",
+    "input",
+    "action",
+    "own_decision",
+    "entries",
+    "day_notes",
+    "condition",
+    "condition_log",
+];
 
 /// How many migrations the database has had. Refuses one that is not ours, or is from a later release.
 pub fn version(connection: &Connection, migrations: &[&str]) -> Result<usize, Fault> {

@@ -4,10 +4,13 @@ use jiff::Timestamp;
 
 use super::folder::{LOCK, LOG};
 use super::*;
-use crate::daemon::engine::{Change, DayNotes, Notes, Revision};
+use crate::daemon::engine::{Change, DayNotes, HeldNotice, Notes, Revision};
+use crate::daemon::interface::Archive;
 use crate::domain::digest::Digest;
+use crate::domain::notice::{Notice, NoticeEntry};
 use crate::domain::review::{Act, Entry};
 use crate::domain::scenario::ScenarioSet;
+use crate::domain::settings::Condition;
 use crate::domain::site::Site;
 use crate::domain::update::{Content, Update};
 use crate::planner::Grade;
@@ -58,7 +61,33 @@ fn changes(site: &Site) -> Vec<Change> {
         Change::Expire { before: DAY },
         Change::Notes(Notes { watching_since: stamp(1), clock_jump: None, store_lost_at: None }),
         Change::DayNotes { day: DAY, notes: DayNotes::default() },
+        Change::Notice(notice("service", Some(0.0))),
+        Change::Notice(notice("'; DROP TABLE condition", Some(0.1))),
+        Change::Notice(notice("service", None)),
+        Change::Notice(notice("old", None)),
+        Change::ForgetNotice { id: "old".into() },
     ]
+}
+
+/// A derating, or with no power, a withdrawal.
+fn notice(id: &str, power_mw: Option<f64>) -> HeldNotice {
+    let at = Timestamp::UNIX_EPOCH;
+    let condition = power_mw.map(|_| Condition { storage: Some("es_13".into()), power_mw, ..Condition::default() });
+    let notice = Notice { id: id.into(), issued_at: at, condition, note: "cell fault".into() };
+    HeldNotice { entry: NoticeEntry { at, operator: Some("day shift".into()), notice }, kept_until: DAY }
+}
+
+#[test]
+fn the_latest_notice_for_each_id_comes_back_and_all_are_on_record() {
+    let (dir, site) = (tempfile::tempdir().unwrap(), testing::site());
+    let mut store = open(&dir);
+    store.save(&site, &changes(&site)).unwrap();
+    let mut held = store.load(&site, DAY, DAY).unwrap().notices;
+    held.sort_by_key(|held| held.entry.notice.id.clone());
+    assert_eq!(held, [notice("'; DROP TABLE condition", Some(0.1)), notice("service", None)]);
+    let record = Reader { dir: dir.path().into() }.conditions().unwrap();
+    assert_eq!(record.held, [held[0].entry.clone()]);
+    assert_eq!((record.log.len(), &record.log[3]), (4, &notice("service", Some(0.0)).entry));
 }
 
 fn additions() -> [Addition; 2] {

@@ -83,7 +83,7 @@ enum ActionState {
     /// The forecaster has replaced or withdrawn its scenario.
     Lapsed,
     Undone,
-    /// A release or an undo that has been taken in.
+    /// A release, a replan or an undo that has been taken in.
     Done,
 }
 
@@ -93,9 +93,9 @@ enum ActionState {
 pub struct Preview {
     ready: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
-    before: Option<Headline>,
+    pub before: Option<Headline>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    after: Option<Headline>,
+    pub after: Option<Headline>,
 }
 
 /// Comes with every refusal.

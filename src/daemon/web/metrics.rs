@@ -115,6 +115,7 @@ mod tests {
             site,
             days: Vec::new(),
             refused: Vec::new(),
+            conditions_set_aside: BTreeMap::new(),
             work: None,
             counters: Counters::default(),
         }

@@ -2,6 +2,8 @@
 
 mod access;
 pub mod answers;
+pub mod condition_answers;
+mod conditions;
 mod health;
 mod listener;
 mod metrics;
@@ -81,6 +83,8 @@ fn routes(server: Arc<Server>) -> Router {
         .route("/api/days/{day}/revisions/{revision}/{file}", get(reading::download))
         .route("/api/days/{day}/preview", post(reviewing::preview))
         .route("/api/days/{day}/actions", post(reviewing::act))
+        .route("/api/conditions", get(conditions::list).post(conditions::change))
+        .route("/api/conditions/preview", post(conditions::preview))
         .fallback(async || Failure::not_found("there is no such route"))
         .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
         .layer(middleware::from_fn_with_state(server.clone(), access::guard))

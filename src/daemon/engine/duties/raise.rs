@@ -19,8 +19,10 @@
 use jiff::{SignedDuration, Timestamp};
 
 use super::super::day::{Day, Phase};
+use super::super::inputs::Inputs;
 use super::super::ledger::{Arrival, RefusedBySite};
 use super::super::timing::feed_due_at;
+use super::super::unplanned::Unplanned;
 use crate::domain::site::Site;
 use crate::domain::text::{counted, quoted};
 use crate::formats::alarms::{Alarm, AlarmKind};
@@ -38,6 +40,8 @@ impl Day {
         } else {
             alarms.extend(self.unservable());
             alarms.extend(self.missed_correction(&local_gate, now));
+            alarms.extend(self.unplanned_conditions(now));
+            alarms.extend(self.refused_conditions());
             alarms.extend(self.failed_planning());
             alarms.extend(self.changed_site(now));
             if now >= feed_due_at(site, &self.delivery) && now < self.delivery.gate_at() {
@@ -88,6 +92,31 @@ impl Day {
         let date = self.delivery.date();
         let cause = format!("An operator's last change to {date} was not planned by {gate}; the final stands");
         Some(Alarm::new(AlarmKind::CorrectionMissed, cause))
+    }
+
+    /// What the day's last schedule lacks, unless a correction with all of it is being planned.
+    pub fn lacking_conditions(&self) -> Option<&Unplanned> {
+        let unplanned = self.unplanned.as_ref().filter(|_| self.phase != Phase::Collecting)?;
+        let correction = self.candidates.corrected.as_ref().filter(|_| self.phase == Phase::Correcting);
+        let is_complete = |(inputs, site): (&Inputs, &Site)| Unplanned::between(&inputs.scenarios, site).is_none();
+        (!correction.zip(self.site.as_ref()).is_some_and(is_complete)).then_some(unplanned)
+    }
+
+    fn unplanned_conditions(&self, now: Timestamp) -> Option<Alarm> {
+        let unplanned = self.lacking_conditions().filter(|unplanned| now < unplanned.until)?;
+        let status = self.status()?.name();
+        let cause = format!("The {status} schedule for {} {}", self.delivery.date(), unplanned.in_words());
+        Some(if self.phase == Phase::Closed {
+            Alarm::with_action(AlarmKind::ConditionUnplanned, cause, "The gate has closed, so allow for it intraday.")
+        } else {
+            Alarm::new(AlarmKind::ConditionUnplanned, cause)
+        })
+    }
+
+    fn refused_conditions(&self) -> Option<Alarm> {
+        let reason = self.conditions_refused.as_ref()?;
+        let cause = format!("{} is planned without its live conditions: {reason}", self.delivery.date());
+        Some(Alarm::new(AlarmKind::ConditionRefused, cause))
     }
 
     fn failed_planning(&self) -> Option<Alarm> {

@@ -7,13 +7,14 @@ use jiff::Timestamp;
 use super::super::day::{Day, Phase};
 use super::super::ledger::{Arrival, RefusedBySite};
 use super::super::plans::Plan;
+use super::super::unplanned::{Unplanned, under};
 use crate::domain::digest::Digest;
 use crate::domain::review::{Act, Entry};
 use crate::domain::scenario::{Scenario, ScenarioSet};
 use crate::domain::schedule::{Schedule, Status};
 use crate::domain::text::{counted, listed, quoted};
 use crate::domain::warning::{Warning, WarningKind};
-use crate::planner::Grade;
+use crate::planner::{Grade, inputs_digest};
 
 /// A revision that was stored without kinds is searched for this very text, so it must not be reworded.
 const FEED_UNREAD: &str = "The broker may hold newer scenarios, which could not be read in time.";
@@ -68,8 +69,18 @@ impl Day {
             let message = format!("This schedule rests on {outdated} since replaced or withdrawn.");
             warnings.push(WarningKind::ScenariosOutdated.saying(message));
         }
+        let scenarios = &plan.inputs.scenarios;
+        let mut differs_only_in_conditions = false;
+        if let Some(site) = &self.site
+            && let Some(unplanned) = Unplanned::between(scenarios, site)
+        {
+            warnings.push(WarningKind::ConditionsChanged.saying(format!("This schedule {}.", unplanned.in_words())));
+            let with_them = under(scenarios, &site.conditions_on(scenarios.day())).ok();
+            differs_only_in_conditions =
+                with_them.zip(current).is_some_and(|(set, current)| inputs_digest(&set) == current.digest);
+        }
         // With the same forecast and the same review, only the site can have changed the digest.
-        if planned == held && plan.inputs.agree_with(&self.review) {
+        if planned == held && plan.inputs.agree_with(&self.review) && !differs_only_in_conditions {
             let message = "The site has changed since this schedule was planned and checked.";
             warnings.push(WarningKind::SiteChanged.saying(message));
         }

@@ -86,7 +86,7 @@ fn a_bad_envelope_is_refused_with_the_fix() {
         ("2027-01-19/a", with("weight", (-1).into()), "1e-30 to 1e30"),
         ("2027-01-19/a", with("cuont", 5.into()), "should it be \"count\""),
         ("2027-01-19/a", with("series", json!({"price": [1]})), "wind_10 is missing"),
-        ("2027-01-19/a", with("note", "x".repeat(300_000).into()), "max_message_bytes"),
+        ("2027-01-19/a", with("note", "x".repeat(1_100_000).into()), "max_message_bytes"),
     ];
     for (address, message, advice) in cases {
         assert_mentions(bench.send(address, &message).reason.unwrap_or_default(), &[advice]);

@@ -2,6 +2,7 @@
 
 mod alarms;
 mod catching_up;
+mod conditions;
 mod feed;
 mod review;
 mod revisions;

@@ -13,6 +13,8 @@ pub struct Disk {
     /// By batch and id.
     updates: BTreeMap<(Option<Timestamp>, String), Update>,
     actions: Vec<Entry>,
+    /// By id.
+    notices: BTreeMap<String, HeldNotice>,
     notes: Option<Notes>,
     day_notes: DayNotes,
 }
@@ -35,6 +37,8 @@ impl Disk {
                     self.updates.retain(|(batch, _), _| *batch != Some(stamp))
                 }
                 Change::Act { entry, .. } => self.actions.push(entry),
+                Change::Notice(held) => drop(self.notices.insert(held.entry.notice.id.clone(), held)),
+                Change::ForgetNotice { id } => drop(self.notices.remove(&id)),
                 Change::Revision(revision) => self.revisions.push(revision),
                 Change::Delivered { revision, at, .. } => self.revisions[revision as usize - 1].delivered_at = Some(at),
                 Change::Notes(notes) => self.notes = Some(notes),
@@ -63,6 +67,10 @@ impl Disk {
             notes: self.day_notes.clone(),
         };
         let is_used = !day.updates.is_empty() || day.latest.is_some();
-        Saved { notes: self.notes.clone(), days: is_used.then_some((DAY, day)).into_iter().collect() }
+        Saved {
+            notes: self.notes.clone(),
+            notices: self.notices.values().cloned().collect(),
+            days: is_used.then_some((DAY, day)).into_iter().collect(),
+        }
     }
 }

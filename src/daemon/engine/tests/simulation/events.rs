@@ -20,12 +20,15 @@ pub enum Event {
     Withdrawal(Id),
     /// More withdrawals than a day holds scenarios, of ids that it never had.
     ManyWithdrawals,
+    /// From the broker. None withdraws it.
+    Condition(Option<Content>),
     /// Of the scenario at this place in the latest revision.
     Exclude(usize),
     Preview(usize),
     Acknowledge(usize),
     Undo(u32),
     Release,
+    Replan,
     Reload(Edition),
     Pace(Pace),
     /// Each of these ends with the next of its kind.
@@ -38,7 +41,7 @@ impl Event {
     pub fn draw(random: &mut impl Rng) -> Self {
         let (id, content) = (random.random_range(0..5), random.random_range(0..=DEAREST));
         let paces = [Pace::Quick, Pace::Quick, Pace::Long, Pace::SlowToStart, Pace::Failing, Pace::Hung];
-        match random.random_range(0..100) {
+        match random.random_range(0..114) {
             0..16 => Self::batch(random),
             16..19 => Self::RestOfBatch,
             19..30 => Self::Addition(id, content),
@@ -53,7 +56,10 @@ impl Event {
             67..77 => Self::Pace(*paces.choose(random).unwrap()),
             77..88 => Self::Crash,
             88..94 => Self::FullDisk,
-            _ => Self::BrokerLoss,
+            94..100 => Self::BrokerLoss,
+            100..106 => Self::Condition(Some(content)),
+            106..108 => Self::Condition(None),
+            _ => Self::Replan,
         }
     }
 

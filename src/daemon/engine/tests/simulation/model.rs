@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::sites::{DEAREST, STRICT};
+use super::sites::{CONDITION, DEAREST, ELSEWHERE, STRICT};
 
 pub type Id = u8;
 /// Stands for a scenario's values.
@@ -11,6 +11,7 @@ pub type Content = u8;
 pub type Edition = usize;
 pub type Set = BTreeMap<Id, Content>;
 
+/// A scenario, or under the id [`CONDITION`], the one condition.
 #[derive(Debug, Clone, Copy)]
 pub struct Message {
     pub id: Id,
@@ -25,15 +26,25 @@ pub struct Message {
 #[derive(Debug, Clone, Copy)]
 pub enum Said {
     Message(Message),
-    Exclusion { action: u32, id: Id, content: Content },
-    Undo { action: u32 },
+    Exclusion {
+        action: u32,
+        id: Id,
+        content: Content,
+    },
+    Undo {
+        action: u32,
+    },
     Acknowledgement,
     Release,
+    /// With the request that was held then.
+    Replan(Option<Content>),
 }
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Inputs {
     pub edition: Edition,
+    /// What the grid above asks for the day.
+    pub request: Option<Content>,
     pub set: Set,
 }
 
@@ -53,6 +64,20 @@ pub struct Model {
 
 impl Model {
     fn messages(&self) -> impl Iterator<Item = Message> {
+        self.all_messages().filter(|message| message.id != CONDITION)
+    }
+
+    pub fn request(&self) -> Option<Content> {
+        let latest = self.all_messages().filter(|message| message.id == CONDITION).last();
+        latest?.content.filter(|&content| content != ELSEWHERE)
+    }
+
+    /// None unless an operator has had the final planned again.
+    pub fn replanned_request(&self) -> Option<Option<Content>> {
+        self.said.iter().rev().find_map(|said| if let Said::Replan(request) = said { Some(*request) } else { None })
+    }
+
+    fn all_messages(&self) -> impl Iterator<Item = Message> {
         self.said.iter().filter_map(|said| if let Said::Message(message) = said { Some(*message) } else { None })
     }
 
@@ -92,7 +117,7 @@ impl Model {
             .filter_map(|(id, content)| Some((id, content?)))
             .partition(|(_, content)| self.fits(*content));
         let set = self.without_excluded(&forecast);
-        let inputs = (!set.is_empty()).then_some(Inputs { edition: self.edition, set });
+        let inputs = (!set.is_empty()).then_some(Inputs { edition: self.edition, request: self.request(), set });
         Wanted { inputs, has_refused_scenarios: !refused.is_empty() }
     }
 
@@ -117,7 +142,7 @@ impl Model {
     }
 
     pub fn action_count(&self) -> usize {
-        self.said.len() - self.messages().count()
+        self.said.len() - self.all_messages().count()
     }
 
     pub fn is_released(&self) -> bool {

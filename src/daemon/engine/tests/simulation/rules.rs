@@ -34,6 +34,7 @@ pub enum Rule {
     AMissingFinalIsAnAlarm,
     AnUndeliveredFinalIsAnAlarm,
     AMissedCorrectionIsAnAlarm,
+    AConditionThatAFinalLacksIsAnAlarm,
     AFailureIsAnAlarm,
     AFailureClearsWithItsCause,
     RefusedScenariosAreAnAlarm,
@@ -52,12 +53,14 @@ pub enum Outcome {
     Improved,
     RefusedScenarios,
     Failure,
+    ConditionLacking,
+    Replanned,
 }
 
 impl Outcome {
-    pub const ALL: [Self; 8] = {
+    pub const ALL: [Self; 10] = {
         use Outcome::*;
-        [Final, Release, Correction, Late, CaughtUp, Improved, RefusedScenarios, Failure]
+        [Final, Release, Correction, Late, CaughtUp, Improved, RefusedScenarios, Failure, ConditionLacking, Replanned]
     };
 }
 
@@ -99,11 +102,12 @@ pub struct Rules {
 }
 
 /// The kinds of warning that a history can bring about, each with words that its message must hold.
-const WORDS_BY_KIND: [(WarningKind, &str); 12] = [
+const WORDS_BY_KIND: [(WarningKind, &str); 13] = [
     (WarningKind::AfterGate, "after the gate"),
     (WarningKind::ScenariosMissing, "schedule leaves out"),
     (WarningKind::ScenariosOutdated, "rests on"),
     (WarningKind::SiteChanged, "site has changed"),
+    (WarningKind::ConditionsChanged, "condition \"request\""),
     (WarningKind::BatchIncomplete, "is incomplete"),
     (WarningKind::BatchLeftOut, "is left out"),
     (WarningKind::ScenariosRefused, "site refuses"),
@@ -115,10 +119,11 @@ const WORDS_BY_KIND: [(WarningKind, &str); 12] = [
 ];
 
 /// A schedule that is not made from the wanted inputs must have one of these.
-const ADMISSIONS: [WarningKind; 4] = [
+const ADMISSIONS: [WarningKind; 5] = [
     WarningKind::ScenariosMissing,
     WarningKind::ScenariosOutdated,
     WarningKind::SiteChanged,
+    WarningKind::ConditionsChanged,
     WarningKind::ReviewPending,
 ];
 
@@ -193,7 +198,10 @@ impl Rules {
         let is_same =
             before.keys().chain(after.keys()).all(|id| touched.contains(id) || before.get(id) == after.get(id));
         let is_reviewed = facts.model.without_excluded(after) == *after;
-        self.require(Rule::ACorrectionTakesInOnlyTheOperators, is_same && is_reviewed);
+        let (old_request, request) = (self.source(earlier).inputs.request, self.source(schedule).inputs.request);
+        let is_as_asked = request == facts.model.replanned_request().unwrap_or(old_request);
+        self.require(Rule::ACorrectionTakesInOnlyTheOperators, is_same && is_reviewed && is_as_asked);
+        self.note(Outcome::Replanned, request != old_request);
         self.note(Outcome::Correction, true);
     }
 
@@ -238,10 +246,17 @@ impl Rules {
         let set = &self.source(latest).inputs.set;
         let reviewed = facts.model.without_excluded(set);
         let lacks_an_exclusion = reviewed != *set && !reviewed.is_empty();
+        let (planned, held) = (self.source(latest).inputs.request, facts.model.request());
+        let replanned = facts.model.replanned_request();
+        let is_being_replanned = facts.now < *GATE && replanned == Some(held);
+        let is_lacking = planned != held && !is_being_replanned;
+        self.require(Rule::AConditionThatAFinalLacksIsAnAlarm, is_lacking == is_raised("condition-unplanned"));
+        self.note(Outcome::ConditionLacking, is_lacking);
+        let lacks_a_correction = lacks_an_exclusion || replanned.is_some_and(|asked| asked != planned);
         if facts.now < *GATE {
-            return self.require(Rule::CalmBringsTheRightSchedule, !(facts.is_calm && lacks_an_exclusion));
+            return self.require(Rule::CalmBringsTheRightSchedule, !(facts.is_calm && lacks_a_correction));
         }
-        self.require(Rule::AMissedCorrectionIsAnAlarm, !lacks_an_exclusion || is_raised("correction-missed"));
+        self.require(Rule::AMissedCorrectionIsAnAlarm, !lacks_a_correction || is_raised("correction-missed"));
         let was_in_time = facts.delivered_at.is_some_and(|at| at < *GATE);
         self.require(Rule::AnUndeliveredFinalIsAnAlarm, was_in_time != is_raised("not-delivered"));
     }

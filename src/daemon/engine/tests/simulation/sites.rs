@@ -5,8 +5,8 @@ use std::sync::LazyLock;
 use jiff::{SignedDuration, Timestamp};
 
 use super::super::at;
-use super::model::{Content, Edition, Message};
-use crate::domain::scenario::Scenario;
+use super::model::{Content, Edition, Id, Message};
+use crate::domain::scenario::{Scenario, ScenarioSet};
 use crate::domain::site::Site;
 use crate::formats::site_file;
 
@@ -23,6 +23,10 @@ const GRID_FILE: &str = "mpc.version = '2'; mpc.baseMVA = 10;
 /// The edition whose `max_price` refuses the [`DEAREST`] content.
 pub const STRICT: Edition = 2;
 pub const DEAREST: Content = 7;
+
+pub const CONDITION: Id = Id::MAX;
+/// With this content, the condition is for another day.
+pub const ELSEWHERE: Content = 0;
 
 pub static CUT_OFF: LazyLock<Timestamp> = LazyLock::new(|| at("10:56"));
 pub static GATE: LazyLock<Timestamp> = LazyLock::new(|| at("11:00"));
@@ -54,11 +58,21 @@ pub fn content_of(scenario: &Scenario) -> Content {
     ((scenario.profile().values()[0] - price(0)) / 10.0) as Content
 }
 
+/// The condition's content is its limit on the import, in MW.
+pub fn request_of(set: &ScenarioSet) -> Option<Content> {
+    Some(set.site().as_written().condition.first()?.max_import_mw? as Content)
+}
+
 pub fn payload(message: &Message) -> String {
     let issued_at = *FIRST_STAMP + SignedDuration::from_secs(message.stamp.into());
     let Some(content) = message.content else {
         return format!(r#"{{"issued_at": "{issued_at}", "withdrawn": true}}"#);
     };
+    if message.id == CONDITION {
+        let day = if content == ELSEWHERE { "2027-01-20" } else { "2027-01-19" };
+        let span = format!(r#""from": "{day}T10:00:00Z", "to": "{day}T12:00:00Z""#);
+        return format!(r#"{{"issued_at": "{issued_at}", {span}, "supply": 1, "max_import_mw": {content}}}"#);
+    }
     let prices = format!(",{}", price(content) as u32).repeat(24);
     let count = message.count.map_or("null".into(), |count| count.to_string());
     format!(r#"{{"issued_at": "{issued_at}", "count": {count}, "series": {{"price": [{}]}}}}"#, &prices[1..])

@@ -78,7 +78,11 @@ impl Solve {
             .scenarios()
             .iter()
             .map(|scenario| (scenario.id().parse().unwrap(), sites::content_of(scenario)));
-        let inputs = Inputs { edition: sites::edition_of(job.scenarios.site()), set: set.collect() };
+        let inputs = Inputs {
+            edition: sites::edition_of(job.scenarios.site()),
+            request: sites::request_of(&job.scenarios),
+            set: set.collect(),
+        };
         Self { inputs, pace, is_cancelled: false, steps: steps.collect(), job }
     }
 

@@ -10,7 +10,7 @@ use super::disk::Disk;
 use super::events::{Event, next_moment};
 use super::model::{Edition, Inputs, Message, Model, Said, Wanted};
 use super::rules::{Facts, Rule, Rules, Solved};
-use super::sites::{self, CUT_OFF, EDITIONS, GATE};
+use super::sites::{self, CONDITION, CUT_OFF, EDITIONS, GATE};
 use super::solver::{Pace, Solve, Step};
 use crate::domain::review::{Act, Request};
 
@@ -138,6 +138,7 @@ impl World {
             Event::Addition(id, content) => self.send_single(id, Some(content)),
             Event::Withdrawal(id) => self.send_single(id, None),
             Event::ManyWithdrawals => (100..120).for_each(|id| self.send_single(id, None)),
+            Event::Condition(content) => self.send_single(CONDITION, content),
             Event::Reload(edition) => (self.edition, self.is_reload_pending) = (edition, true),
             Event::Pace(pace) => (self.pace, self.was_ever_slow) = (pace, self.was_ever_slow || pace != Pace::Quick),
             Event::Crash if self.engine.is_some() => self.crash(),
@@ -204,6 +205,7 @@ impl World {
         let (act, said) = match *event {
             Event::Acknowledge(_) => (Act::Acknowledge { scenario: id.to_string() }, Said::Acknowledgement),
             Event::Undo(undoes) => (Act::Undo { undoes }, Said::Undo { action: undoes }),
+            Event::Replan => (Act::Replan { conditions: Vec::new() }, Said::Replan(self.model.request())),
             Event::Release => (Act::Release, Said::Release),
             _ => (Act::Exclude { scenario: id.to_string() }, Said::Exclusion { action, id, content }),
         };
@@ -223,8 +225,11 @@ impl World {
         }
         let count = if engine.is_store_failing() { 0 } else { MESSAGES_PER_TURN };
         for message in self.broker.queue.iter().skip(self.broker.read_count).take(count) {
-            let address = format!("2027-01-19/{}", message.id);
-            let receipt = engine.receive(&address, Ok(sites::payload(message).as_bytes()), self.now);
+            let payload = sites::payload(message);
+            let receipt = match message.id {
+                CONDITION => engine.receive_condition("request", Ok(payload.as_bytes()), self.now),
+                id => engine.receive(&format!("2027-01-19/{id}"), Ok(payload.as_bytes()), self.now),
+            };
             self.model.said.extend(receipt.accepted.then_some(Said::Message(*message)));
             let is_full = receipt.reason.is_some_and(|reason| reason.contains("max_scenarios_per_day"));
             self.rules.require(Rule::WithdrawalsTakeNoRoom, !is_full);
