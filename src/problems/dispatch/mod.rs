@@ -68,6 +68,7 @@ mod feeder;
 pub mod fleet;
 mod highs;
 mod lagrangian;
+mod least_control;
 mod lots;
 mod method;
 mod network;
@@ -227,7 +228,11 @@ impl Dispatch {
 
     /// The cheapest intraday dispatch, if there is any.
     fn operate(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Option<Operation>> {
-        scenario.evaluator.operate(self.case(scenario), decision, budget)
+        let mut operation = scenario.evaluator.operate(self.case(scenario), decision, budget)?;
+        if let Some(operation) = &mut operation {
+            least_control::apply(self, &scenario.profile, operation);
+        }
+        Ok(operation)
     }
 }
 

@@ -53,3 +53,20 @@ pub fn contains(mw: f64, mvar: f64, rating_mva: f64) -> bool {
     let keeps = |pair: u8| normal(pair).along(mw, mvar).abs() <= SIDE_DISTANCE * rating_mva;
     is_within_inner_circle(mw, mvar, rating_mva) || (0..PAIR_COUNT).all(keeps)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::PI;
+
+    use super::*;
+
+    #[test]
+    fn its_corners_are_on_the_circle_every_15_degrees_and_its_sides_touch_the_inner_circle() {
+        for half_steps in 0..48 {
+            let angle = f64::from(half_steps) * PI / 24.0;
+            let edge_mva = if half_steps % 2 == 0 { 2.0 } else { 2.0 * (PI / 24.0).cos() };
+            let has = |mva: f64| contains(mva * angle.cos(), mva * angle.sin(), 2.0);
+            assert!(has(edge_mva - 1e-12) && !has(edge_mva + 1e-12), "at {angle}");
+        }
+    }
+}

@@ -7,7 +7,7 @@
 //! steering    ±(injected − absorbed) + tan φ · curtailed ≤ tan φ · offered
 //! ```
 
-use super::{Action, Lever, Step};
+use super::{Action, Coupling, Lever, Step};
 use crate::domain::model::SupplyLimits;
 use crate::problems::dispatch::Dispatch;
 use crate::problems::dispatch::feeder::{Added, Breach, Flows, Limit, Room};
@@ -38,6 +38,22 @@ fn supply_room(limits: SupplyLimits, import_mw: f64) -> Room {
 }
 
 impl Step {
+    /// The amounts that move a quantity furthest up, for a `sign` of 1, or down, for −1.
+    pub fn utmost(&self, per_lever: &[f64], sign: f64) -> Vec<f64> {
+        let all_if_it_helps = |(lever, factor): (&Lever, &f64)| if sign * factor > 0.0 { lever.max_mw } else { 0.0 };
+        let mut pulled_mw: Vec<f64> = self.levers.iter().zip(per_lever).map(all_if_it_helps).collect();
+        // A plant that is wholly curtailed cannot steer, so it does whichever helps more.
+        for &Coupling { curtailing, injecting, .. } in &self.couplings {
+            let help = |lever: usize| sign * per_lever[lever] * pulled_mw[lever];
+            if help(curtailing) > help(injecting) + help(injecting + 1) {
+                pulled_mw[injecting..=injecting + 1].fill(0.0);
+            } else {
+                pulled_mw[curtailing] = 0.0;
+            }
+        }
+        pulled_mw
+    }
+
     fn steering_room(&self, coupling: usize, is_injecting: bool, pulled_mw: &[f64]) -> Room {
         let coupling = &self.couplings[coupling];
         let terms = coupling.terms(is_injecting).into_iter();
@@ -72,7 +88,7 @@ impl Dispatch {
 
     /// Visits every limit that may be broken.
     #[inline]
-    pub(super) fn visit_limits(
+    pub(crate) fn visit_limits(
         &self,
         step: &Step,
         flows: &Flows,

@@ -13,6 +13,8 @@
 
 mod limits;
 mod prices;
+#[cfg(test)]
+mod tests;
 
 pub use self::limits::{Effects, LimitRow};
 pub use self::prices::{LeverPenalties, Prices};
@@ -174,18 +176,18 @@ impl Dispatch {
         }
     }
 
-    /// What scales the grid file's loads.
-    fn background_factor(&self, profile: &Profile, step: usize) -> f64 {
+    pub(super) fn moment<'a>(&self, profile: &'a Profile, step: usize) -> Moment<'a> {
         let system = &self.model.system;
-        match &system.background_load {
+        let background_factor = match &system.background_load {
             // The day would work the hour out from the time zone each time.
             Background::Hourly(factors) => factors[self.local_hours[step]],
             Background::Series(_) => system.background_factor(&self.day, profile, step),
-        }
+        };
+        Moment { profile, step, background_factor }
     }
 
     fn add_loads(&self, profile: &Profile, step: usize, demand: &mut Demand, levers: &mut Vec<Lever>) {
-        let moment = Moment { profile, step, background_factor: self.background_factor(profile, step) };
+        let moment = self.moment(profile, step);
         for (place, load) in self.model.system.layout.loads.iter().enumerate() {
             let draw = load.draw(moment);
             demand.mw[load.bus] += draw.mw;

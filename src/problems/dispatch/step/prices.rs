@@ -23,7 +23,7 @@ pub struct Prices {
 pub struct LeverPenalties {
     pub least_shedding: f64,
     pub least_curtailment: f64,
-    /// Of either kind, and no less than the market's.
+    /// Of either kind, and no less than the market's or than any storage's wear.
     pub greatest: f64,
 }
 
@@ -63,11 +63,12 @@ impl LeverPenalties {
         let shedding = layout.loads.iter().filter(|load| load.is_sheddable).map(|load| load.shedding_penalty);
         let curtailable = layout.renewables.iter().filter(|plant| plant.is_curtailable);
         let curtailment = curtailable.map(|plant| plant.curtailment_penalty);
+        let wear = model.storages.iter().filter_map(|unit| unit.wear_cost);
         let of_market = market.shedding_penalty.max(market.curtailment_penalty);
         Self {
             least_shedding: shedding.clone().reduce(f64::min).unwrap_or(market.shedding_penalty),
             least_curtailment: curtailment.clone().reduce(f64::min).unwrap_or(market.curtailment_penalty),
-            greatest: shedding.chain(curtailment).fold(of_market, f64::max),
+            greatest: shedding.chain(curtailment).chain(wear).fold(of_market, f64::max),
         }
     }
 }
