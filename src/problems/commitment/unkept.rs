@@ -164,7 +164,7 @@ impl Elastic {
     }
 
     fn unkept(&self, kind: Kind, bus: usize, at_best: f64, severity: f64) -> Unkept {
-        Unkept { kind, step: self.index, bus, at_best, severity, unattended_pu: None }
+        Unkept { kind, step: self.index, bus, at_best, severity, unattended_pu: None, hindrances: Vec::new() }
     }
 }
 

@@ -71,7 +71,7 @@ impl Limit {
         matches!(self, Self::Voltage(_))
     }
 
-    pub fn line(self) -> Option<usize> {
+    fn line(self) -> Option<usize> {
         match self {
             Self::Voltage(line) | Self::Flow(line) | Self::Apparent { line, .. } => Some(line),
             Self::Boost(_) | Self::Supply { .. } | Self::Steering { .. } => None,

@@ -1,20 +1,24 @@
 //! The scenarios that no decision suits: which limit cannot be kept, where and when.
 
+#[cfg(test)]
+mod tests;
+mod wording;
+
 use std::ops::Range;
 use std::time::Duration;
 
 use rayon::prelude::*;
 
+use self::wording::Breach;
 use super::cause::Ensemble;
 use crate::domain::error::{Error, Result};
-use crate::domain::model::Model;
 use crate::domain::numbers::without_negative_zero;
 use crate::domain::scenario::{Scenario, ScenarioSet};
 use crate::domain::schedule::{Flag, FlagKind};
 use crate::domain::text::{counted, listed, quoted};
 use crate::domain::warning::{Warning, WarningKind};
 use crate::problems::Problem;
-use crate::problems::unkept::{Kind, Unkept};
+use crate::problems::unkept::Unkept;
 use crate::solver::Budget;
 
 /// For all solves that look for a limit. The first schedule waits for them, so they are given up after this.
@@ -31,12 +35,6 @@ struct Spell {
     other_step_count: usize,
 }
 
-/// The two halves of "No dispatch …: at best …".
-struct Breach {
-    aim: String,
-    closest: String,
-}
-
 impl Spell {
     fn find(problem: &Problem, scenario: &Scenario, budget: &Budget) -> Result<Option<Self>> {
         let unkept = match problem.unkept_limits(scenario.profile(), budget) {
@@ -48,7 +46,9 @@ impl Spell {
             Ok(unkept) => unkept,
         };
         // Of equals, the first.
-        let Some(&worst) = unkept.iter().min_by(|a, b| b.severity.total_cmp(&a.severity)) else { return Ok(None) };
+        let Some(worst) = unkept.iter().min_by(|a, b| b.severity.total_cmp(&a.severity)).cloned() else {
+            return Ok(None);
+        };
         let is_broken = |step: &usize| unkept.iter().any(|limit| limit.step == *step && limit.kind == worst.kind);
         let first = (0..worst.step).rev().take_while(is_broken).last().unwrap_or(worst.step);
         let steps = first..first + (first..).take_while(is_broken).count();
@@ -60,59 +60,16 @@ impl Spell {
 
     fn in_words(&self, set: &ScenarioSet) -> String {
         let day = set.day();
-        let Some(Breach { aim, closest }) = Breach::of(self.worst, set.site().model()) else { return UNLOCATED.into() };
+        let Some(Breach { aim, closest, circumstances }) = Breach::of(&self.worst, set.site().model(), day) else {
+            return UNLOCATED.into();
+        };
         let when = set.site().calendar().spell(day.step_start(self.steps.start), day.step_start(self.steps.end));
         let others = match self.other_step_count {
             0 => String::new(),
             count => format!(" A limit also fails in {}.", counted(count, "other step")),
         };
-        format!("No dispatch {aim} {when}: at best {closest} at {}.{others}", day.clock_label(self.worst.step))
-    }
-}
-
-impl Breach {
-    /// None for a limit that this kind of model does not have.
-    fn of(Unkept { kind, bus, at_best, .. }: Unkept, model: &Model) -> Option<Self> {
-        let grid = &model.system().grid;
-        let bus = &grid.buses()[bus].name;
-        let voltage = |side: &str, limit_pu: f64| Self {
-            aim: format!("keeps the voltage at bus {bus} {side} {limit_pu} p.u."),
-            closest: format!("it is {at_best:.4} p.u."),
-        };
-        let exchange = |way: &str, limit_mw: f64| Self {
-            aim: format!("keeps the {way} at bus {bus} within the {limit_mw} MW of market.max_trade_mw"),
-            closest: format!("it is {at_best:.3} MW"),
-        };
-        let surplus = |aim: String| Self { aim, closest: format!("{at_best:.3} MW is left over") };
-        Some(match (kind, model) {
-            (Kind::LowVoltage, Model::Dispatch(model)) => voltage("above", model.v_min_pu),
-            (Kind::HighVoltage, Model::Dispatch(model)) => voltage("below", model.v_max_pu),
-            (Kind::Import, Model::Dispatch(model)) => exchange("import", model.market.max_trade_mw),
-            (Kind::Export, Model::Dispatch(model)) => exchange("export", model.market.max_trade_mw),
-            (Kind::Surplus { unit: Some(unit) }, Model::Commitment(model)) => {
-                surplus(format!("brings generator {} at bus {bus} down to the demand", model.generators[unit].name))
-            }
-            (Kind::Surplus { unit: None }, _) => surplus(format!("finds demand for what is fed in at bus {bus}")),
-            (Kind::Rating { branch }, _) => {
-                let branch = &grid.branches()[branch];
-                let rating_mw = branch.rating_mw.unwrap_or_default();
-                Self {
-                    aim: format!("keeps branch {} within its rating of {rating_mw:.3} MW", grid.branch_name(branch)),
-                    closest: format!("it carries {at_best:.3} MW"),
-                }
-            }
-            (Kind::Angle, _) => Self {
-                aim: format!("keeps the angle at bus {bus} within 60 degrees"),
-                closest: format!("it is {at_best:.1} degrees"),
-            },
-            (Kind::Shortage, _) => Self {
-                aim: format!("meets the demand at bus {bus} that cannot be shed"),
-                closest: format!("{at_best:.3} MW is missing"),
-            },
-            (Kind::LowVoltage | Kind::HighVoltage | Kind::Import | Kind::Export | Kind::Surplus { .. }, _) => {
-                return None;
-            }
-        })
+        let limit = format!("No dispatch {aim} {when}: at best {closest} at {}.", day.clock_label(self.worst.step));
+        [vec![limit], circumstances].concat().join(" ") + &others
     }
 }
 
@@ -131,7 +88,7 @@ pub fn flags(problem: &Problem, all: &ScenarioSet, served: &ScenarioSet, budget:
         let spell = Spell::find(problem, scenario, &budget)?;
         let steps = spell.as_ref().map_or(0..all.day().step_count(), |spell| spell.steps.clone());
         let unusual = ensemble.unusual_in(scenario.profile(), steps);
-        let worst = spell.as_ref().map(|spell| spell.worst);
+        let worst = spell.as_ref().map(|spell| &spell.worst);
         Ok(Flag {
             id: scenario.id().into(),
             kinds: vec![FlagKind::Unservable],
@@ -142,7 +99,7 @@ pub fn flags(problem: &Problem, all: &ScenarioSet, served: &ScenarioSet, budget:
             curtailed_mwh: 0.0,
             cause: ensemble.in_words(&unusual),
             unusual,
-            consequence: spell.map_or(UNLOCATED.into(), |spell| spell.in_words(all)),
+            consequence: spell.as_ref().map_or(UNLOCATED.into(), |spell| spell.in_words(all)),
             bus: worst.map(|worst| all.site().grid().buses()[worst.bus].name.clone()),
             at: all.day().step_start(worst.map_or(0, |worst| worst.step)),
             voltage_pu: worst.and_then(|worst| worst.unattended_pu),
@@ -180,8 +137,8 @@ pub fn refusal(problem: &Problem, set: &ScenarioSet, scenarios: &[Scenario], bud
         Some(format!(". Scenario {}: {}", quoted(first.id()), spell.in_words(set)))
     });
     Error::Infeasible(format!(
-        "no dispatch keeps the grid within its limits in scenario {}, even with all load shed or all output \
-         curtailed; check the voltage limits, the ratings and any fixed injections{}",
+        "no dispatch keeps the grid within its limits in scenario {}, even with all the shedding and curtailing that \
+         is allowed; check the voltage limits, the ratings, the contracts, the conditions and any fixed injections{}",
         listed(scenarios.iter().map(|scenario| quoted(scenario.id()))),
         limit.unwrap_or_default()
     ))
