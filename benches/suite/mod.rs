@@ -1,5 +1,6 @@
 //! The benchmarks. Each row times the product and its peer in the same run, and fails if their answers differ.
 
+mod assets;
 mod commitment;
 mod dispatch;
 mod fleets;
@@ -21,6 +22,8 @@ use crate::formats::site_file;
 use crate::synthetic::{COMMITMENT_GRID_FILE, COMMITMENT_SITE_FILE, Season};
 use crate::{ScenarioSet, Site};
 
+const WINTER_DAY: &str = "a congested winter day";
+
 /// Times pdsr against HiGHS: on a generated winter and summer day, or on the site and scenarios given
 #[derive(Parser)]
 struct Arguments {
@@ -39,6 +42,9 @@ struct Arguments {
     /// Only the rows for several storages; with --scale, whole plans for up to 500 of them
     #[arg(long)]
     fleets: bool,
+    /// Only a plan with and without wear, a regulator and ratings in MVA: of the winter day, or of the day given
+    #[arg(long)]
+    assets: bool,
     /// A folder with the named days of the manual's table for several storages, in place of generated ones
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
@@ -57,9 +63,16 @@ pub fn main() -> Result<()> {
         return scale();
     }
     if let Some((site, scenarios)) = arguments.site.as_ref().zip(arguments.scenarios.as_ref()) {
-        return day(&scenarios.display().to_string(), &ScenarioSet::read(&Site::read(site)?, scenarios)?, &arguments);
+        let name = scenarios.display().to_string();
+        let set = ScenarioSet::read(&Site::read(site)?, scenarios)?;
+        return if arguments.assets { assets::run(&name, &set) } else { day(&name, &set, &arguments) };
     }
-    day("a congested winter day", &sites::day(&sites::feeder(33)?, Season::Winter, 400)?, &arguments)?;
+    let winter = sites::day(&sites::feeder(33)?, Season::Winter, 400)?;
+    assets::run(WINTER_DAY, &winter)?;
+    if arguments.assets {
+        return Ok(());
+    }
+    day(WINTER_DAY, &winter, &arguments)?;
     day("a summer day with negative prices", &sites::day(&sites::feeder(33)?, Season::Summer, 400)?, &arguments)?;
     fleets::run(arguments.data.as_deref())?;
     let site = site_file::parse(COMMITMENT_SITE_FILE, COMMITMENT_GRID_FILE)?;
