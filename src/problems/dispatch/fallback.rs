@@ -59,9 +59,12 @@ impl<Fast: Evaluator> Evaluator for WithFallback<Fast> {
         or_highs(case.dispatch, self.fast.operate(case, decision, budget), || Highs.operate(case, decision, budget))
     }
 
-    /// All evaluators of LinDistFlow have the same feasibility cut, so there is nothing to fall back on.
+    /// The relaxation's, which all evaluators of LinDistFlow share, unless the fast one knows a cut of its own.
     fn shortfall(&self, case: Case<'_>, decision: &[f64], budget: &Budget) -> Result<Option<Cut>> {
-        fleet::shortfall(case, decision, budget)
+        match self.fast.shortfall(case, decision, budget) {
+            Ok(None) | Err(Error::Failed(_)) => fleet::shortfall(case, decision, budget),
+            own => own,
+        }
     }
 
     fn own_at(&self, case: Case<'_>, prices: &[f64], budget: &Budget) -> Result<Option<Solved>> {

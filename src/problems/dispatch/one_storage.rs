@@ -65,6 +65,10 @@ impl Evaluator for OneStorage {
         self.sweep(case, budget).operate(decision)
     }
 
+    fn shortfall(&self, case: Case<'_>, decision: &[f64], budget: &Budget) -> Result<Option<Cut>> {
+        self.sweep(case, budget).shortfall(decision)
+    }
+
     fn own_at(&self, case: Case<'_>, prices: &[f64], budget: &Budget) -> Result<Option<Solved>> {
         self.sweep(case, budget).own_at(prices)
     }

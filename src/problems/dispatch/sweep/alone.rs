@@ -1,7 +1,7 @@
 //! One storage of several, planned exactly while the others keep their powers.
 //!
 //! ```text
-//! min Σ Δ·g_t(p_t)    within this storage's bounds, for a given capacity
+//! min Σ Δ·(g_t(p_t) + c_W·max(−p_t, 0))    within this storage's bounds, for a given capacity
 //! ```
 //!
 //! With the others fixed, the steps are again coupled by one stored energy, so the recursion applies as it is. The
@@ -20,6 +20,7 @@ pub struct Corner {
 }
 
 pub struct Path {
+    /// With the wear.
     pub cost: f64,
     /// By step: `p_t`.
     pub drawn_mw: Vec<f64>,
@@ -27,7 +28,8 @@ pub struct Path {
     pub would_dissipate: Vec<bool>,
 }
 
-/// The cheapest path that never charges and discharges at once. Each step has at least two corners, by rising power.
+/// The cheapest path that never charges and discharges at once. Each step has its corners by rising power, and
+/// only one if the storage is out.
 pub fn best_path(storage: &DayStorage, hours: f64, capacity_mwh: f64, steps: &[Vec<Corner>]) -> Option<Path> {
     let battery = Battery::new(Some(storage), hours);
     let mut points = Vec::new();
@@ -53,6 +55,10 @@ fn set_points(points: &mut Vec<Point>, corners: &[Corner]) {
     points.extend(corners.iter().map(|&Corner { power_mw, cost }| Point { power_mw, cost, ..Point::default() }));
     for left in 0..points.len() - 1 {
         let right = points[left + 1];
-        points[left].slope = (right.cost - points[left].cost) / (right.power_mw - points[left].power_mw);
+        let length_mw = right.power_mw - points[left].power_mw;
+        points[left].slope = if length_mw > 0.0 { (right.cost - points[left].cost) / length_mw } else { 0.0 };
+    }
+    if let [only] = points[..] {
+        points.push(only);
     }
 }

@@ -1,24 +1,30 @@
 //! The best capacity for a day whose `h_t` are known.
 //!
 //! ```text
-//! min over 0 ≤ E ≤ E_max of  C(E) = c_E·E + V_T(0)
+//! min over E_min ≤ E ≤ E_max of  C(E) = c_E·E + V_T(φ·E)
 //! ```
+//!
+//! An owned storage has only one `E`. Otherwise the feasible ones are an interval. A small storage may be unable to
+//! keep the grid within its limits, and a large one to gain or lose `φ·E` within the day.
 //!
 //! If every `h_t` is convex, `C` is convex and piecewise linear, and intersecting its tangents ends on the minimum.
 //! Otherwise the convex envelopes of the `h_t` give a first guess and a bound, and branch and bound closes the gap.
 //! It bounds `C` between two capacities `L ≤ E ≤ R` by two facts:
 //!
 //! ```text
-//! C(E) ≥ C(R) − c_E·(R − E)                  more capacity never makes the dispatch dearer
+//! C(E) ≥ c_E·E + V_T(φ·E) as it is for R     wider bounds never make the dispatch dearer
 //! C(E) ≥ C(L) + (C(L) − C(0))·(E − L)/L      the mean gain per MWh never rises with the capacity
 //! ```
 //!
+//! With `φ = 0` the first is `C(R) − c_E·(R − E)`, and otherwise a line through `C(R)` is laid below it.
 //! The second holds because a path can be scaled down without any step changing direction, and each `h_t` is convex on
 //! either side of zero. It needs the day to be feasible with no storage.
 
 use super::battery::Battery;
+use super::interval::Interval;
 use super::recursion::Recursion;
 use super::step_cost::StepCost;
+use super::value::Reached;
 use crate::solver::Budget;
 
 /// Branch and bound ends once no capacity can be better by more than these together.
@@ -32,6 +38,8 @@ const MAX_TANGENTS: usize = 200;
 const BISECTIONS: usize = 50;
 /// Clear of the sweep's own tolerance, so that every evaluator agrees that a capacity is feasible.
 const FEASIBILITY_MARGIN_MWH: f64 = 1e-6;
+/// Between closer capacities, the slope of a chord is rounding.
+const SAME_CAPACITY_MWH: f64 = 1e-9;
 
 pub struct CapacitySearch<'a> {
     pub battery: &'a Battery,
@@ -63,7 +71,8 @@ struct Line {
 /// The capacities between two that were tried.
 struct Branch {
     left: Sample,
-    right: Sample,
+    /// Through the right one, by the first fact.
+    right: Line,
     bound: f64,
 }
 
@@ -91,6 +100,12 @@ impl Line {
 impl CapacitySearch<'_> {
     /// None if the day is infeasible with any capacity.
     pub fn best(&mut self, steps: &[StepCost]) -> Option<BestCapacity> {
+        let Interval { min, max } = self.battery.capacities_mwh;
+        let is_owned = min > 0.0 && min == max;
+        if is_owned {
+            let only = self.sample(steps, min)?;
+            return Some(BestCapacity { capacity_mwh: only.mwh, bound: only.cost });
+        }
         if !steps.iter().any(StepCost::has_concave_kink) {
             let best = self.minimise_convex(steps)?;
             return Some(BestCapacity { capacity_mwh: best.mwh, bound: best.cost });
@@ -118,13 +133,26 @@ impl CapacitySearch<'_> {
         Some(Line { through: Sample { mwh, cost: dual.cost + price * mwh }, slope: dual.capacity_slope + price })
     }
 
-    /// Zero, unless the grid cannot be kept within its limits without the storage.
-    fn least_feasible_mwh(&mut self, steps: &[StepCost]) -> f64 {
-        if self.sample(steps, 0.0).is_some() {
-            return 0.0;
+    /// All that is on offer, unless the steps together cannot move `φ·E`. Every other bound is eased by a larger `E`,
+    /// so if any capacity is feasible, this one is.
+    fn most_feasible_mwh(&mut self, steps: &[StepCost]) -> f64 {
+        let Battery { final_gain, capacities_mwh, .. } = *self.battery;
+        if final_gain == 0.0 || self.sample(steps, capacities_mwh.max).is_some() {
+            return capacities_mwh.max;
         }
-        let mut too_small_mwh = 0.0;
-        let mut enough_mwh = self.battery.max_capacity_mwh;
+        let reach_mwh: f64 = steps.iter().map(|step| if final_gain > 0.0 { step.end() } else { step.start }).sum();
+        let edge_mwh = capacities_mwh.nearest_to(reach_mwh / final_gain);
+        let clear_mwh = capacities_mwh.nearest_to(edge_mwh - FEASIBILITY_MARGIN_MWH);
+        if self.sample(steps, clear_mwh).is_some() { clear_mwh } else { edge_mwh }
+    }
+
+    /// The least on offer, unless the grid cannot be kept within its limits with that. `most_mwh` is feasible.
+    fn least_feasible_mwh(&mut self, steps: &[StepCost], most_mwh: f64) -> f64 {
+        let mut too_small_mwh = self.battery.capacities_mwh.min;
+        if self.sample(steps, too_small_mwh).is_some() {
+            return too_small_mwh;
+        }
+        let mut enough_mwh = most_mwh;
         for _ in 0..BISECTIONS {
             let middle_mwh = 0.5 * (too_small_mwh + enough_mwh);
             if self.sample(steps, middle_mwh).is_some() {
@@ -133,16 +161,17 @@ impl CapacitySearch<'_> {
                 too_small_mwh = middle_mwh;
             }
         }
-        (enough_mwh + FEASIBILITY_MARGIN_MWH).min(self.battery.max_capacity_mwh)
+        (enough_mwh + FEASIBILITY_MARGIN_MWH).min(most_mwh)
     }
 
     /// Tries where a falling and a rising tangent cross, until the cost there is on them. Of ties, the least capacity.
     fn minimise_convex(&mut self, steps: &[StepCost]) -> Option<Sample> {
-        let mut right = self.tangent(steps, self.battery.max_capacity_mwh)?;
+        let most_mwh = self.most_feasible_mwh(steps);
+        let mut right = self.tangent(steps, most_mwh)?;
         if right.slope < 0.0 {
             return Some(right.through);
         }
-        let least_mwh = self.least_feasible_mwh(steps);
+        let least_mwh = self.least_feasible_mwh(steps, most_mwh);
         let mut left = self.tangent(steps, least_mwh)?;
         for _ in 0..MAX_TANGENTS {
             let lowest = left.lowest_with(right);
@@ -174,17 +203,20 @@ impl CapacitySearch<'_> {
         if guess.cost - relaxed_bound <= allowed_gap {
             return Some(BestCapacity { capacity_mwh: guess.mwh, bound: relaxed_bound });
         }
-        let least_mwh = self.least_feasible_mwh(steps);
+        let most_mwh = self.most_feasible_mwh(steps);
+        let least_mwh = self.least_feasible_mwh(steps, most_mwh);
         let smallest = self.sample(steps, least_mwh)?;
-        let largest = self.sample(steps, self.battery.max_capacity_mwh)?;
-        let capacity_price = self.battery.capacity_price;
+        let largest = self.sample(steps, most_mwh)?;
         let cost_at_zero = (least_mwh == 0.0).then_some(smallest.cost);
-        let branch = |left: Sample, right: Sample| {
-            let bound = bound_between(left, right, capacity_price, cost_at_zero).max(relaxed_bound);
+        let branch = |left: Sample, right: Line| {
+            let bound = bound_between(left, right, cost_at_zero).max(relaxed_bound);
             Branch { left, right, bound }
         };
 
-        let mut open = vec![branch(smallest, guess), branch(guess, largest)];
+        let mut open = vec![
+            branch(smallest, self.line_from_right(steps, smallest, guess)?),
+            branch(guess, self.line_from_right(steps, guess, largest)?),
+        ];
         let mut best = guess.or_cheaper(smallest).or_cheaper(largest);
         let mut branchings = 0;
         loop {
@@ -193,17 +225,32 @@ impl CapacitySearch<'_> {
             if best.cost - bound <= allowed_gap || branchings == MAX_BRANCHINGS {
                 return Some(BestCapacity { capacity_mwh: best.mwh, bound });
             }
-            let middle = self.sample(steps, 0.5 * (left.mwh + right.mwh))?;
+            let middle = self.sample(steps, 0.5 * (left.mwh + right.through.mwh))?;
             best = best.or_cheaper(middle);
-            open.extend([branch(left, middle), branch(middle, right)]);
+            open.extend([branch(left, self.line_from_right(steps, left, middle)?), branch(middle, right)]);
             branchings += 1;
         }
+    }
+
+    /// By the first fact: the least steep line through `right` that lies below it as far as `left`.
+    fn line_from_right(&mut self, steps: &[StepCost], left: Sample, right: Sample) -> Option<Line> {
+        let Battery { final_gain, capacity_price, .. } = *self.battery;
+        if final_gain == 0.0 {
+            return Some(Line { through: right, slope: capacity_price });
+        }
+        let final_mwh = Interval::between(final_gain * left.mwh, final_gain * right.mwh);
+        let function = self.recursion.final_function(steps, self.battery.energy_bounds(right.mwh), final_mwh)?;
+        let chord_slope = |corner: Reached| {
+            let mwh = corner.energy_mwh / final_gain;
+            let is_apart = right.mwh - mwh > SAME_CAPACITY_MWH;
+            is_apart.then(|| (right.cost - (corner.cost + capacity_price * mwh)) / (right.mwh - mwh))
+        };
+        Some(Line { through: right, slope: function.corners().filter_map(chord_slope).fold(0.0, f64::max) })
     }
 }
 
 /// The least that `C` can be between two samples, by the two facts above. `cost_at_zero` is `C(0)`, if that is finite.
-fn bound_between(left: Sample, right: Sample, capacity_price: f64, cost_at_zero: Option<f64>) -> f64 {
-    let from_right = Line { through: right, slope: capacity_price };
+fn bound_between(left: Sample, from_right: Line, cost_at_zero: Option<f64>) -> f64 {
     match cost_at_zero {
         Some(cost_at_zero) if left.mwh > 0.0 => {
             let from_left = Line { through: left, slope: (left.cost - cost_at_zero) / left.mwh };

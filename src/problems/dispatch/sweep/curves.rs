@@ -13,10 +13,15 @@
 //! The first two hold because a dispatch that is best at one price, and whose imbalance has that price, cannot be
 //! bettered. In the gap, `ρ` is the shedding penalty, or minus the curtailment penalty. The curves do not *cover* a
 //! trade if the gap needs both kinds of lever, or if the imbalance limit could bind. Its step is then traced afresh.
+//!
+//! Where loads or plants have penalties of their own, a gap has several prices, and a [`Ladder`] gives its step's cost.
 
 use std::ops::Range;
 
+use super::battery::Battery;
 use super::interval::Interval;
+use super::ladder::Ladder;
+use super::regime::{LEAST_GAP_MW, Regime, TradeLine, inner_corners_mw, shared_powers_mw};
 use super::step_cost::{Part, StepCost};
 use super::step_lp::{Point, SAME_MW, Terms};
 use super::trace::Trace;
@@ -25,12 +30,8 @@ use crate::domain::model::Market;
 use crate::domain::scenario::Profile;
 use crate::problems::dispatch::Dispatch;
 use crate::problems::dispatch::step::{Prices, Step};
-use crate::solver::{Budget, greater, lesser};
+use crate::solver::{Budget, greater};
 
-/// A smaller difference between `x⁺` and `x⁻` is rounding.
-const LEAST_GAP_MW: f64 = 10.0 * SAME_MW;
-/// Keeps a share finite along a piece whose exchange is constant.
-const LEAST_EXCHANGE_RANGE_MW: f64 = 1e-14;
 /// Per MWh. With closer imbalance prices, the difference of `g⁺` and `g⁻` tells the exchange too roughly.
 const LEAST_PRICE_SPREAD: f64 = 1.0;
 
@@ -53,13 +54,8 @@ pub struct StepCurve {
     buying: TradeLine,
     selling: TradeLine,
     gap: TradeLine,
-}
-
-/// A cost per hour of `intercept − price·P`.
-#[derive(Debug, Clone, Copy)]
-struct TradeLine {
-    intercept: f64,
-    price: f64,
+    /// Where there is one, it takes the place of the pieces and of those lines.
+    ladder: Option<Box<Ladder>>,
 }
 
 /// A range of storage power on one side of zero, over which both `g⁺` and `g⁻` are straight.
@@ -73,14 +69,11 @@ pub struct Piece {
     pub selling: Regime,
 }
 
-/// `g⁺` or `g⁻` along a piece. The exchange is linear there, so the share of the piece on which this curve applies is
-/// linear in the trade, from 0 to 1.
-#[derive(Debug, Clone, Copy)]
-pub struct Regime {
-    pub slope: f64,
-    /// The trade at which that share leaves zero.
-    none_at_mw: f64,
-    share_per_mw: f64,
+/// Whose penalties the levers have.
+#[derive(Clone, Copy, PartialEq)]
+enum Penalties {
+    Market,
+    Own,
 }
 
 /// The kinds of lever that are pulled anywhere in a step's gap.
@@ -90,32 +83,15 @@ struct GapLevers {
     curtails: bool,
 }
 
-impl TradeLine {
-    /// Never the greatest.
-    const UNUSED: Self = Self { intercept: f64::NEG_INFINITY, price: 0.0 };
-
-    #[inline(always)]
-    fn cost(self, trade_mw: f64) -> f64 {
-        self.intercept - self.price * trade_mw
-    }
-}
-
-impl Regime {
-    /// Applies where the exchange is above the trade.
-    fn buying(slope: f64, exchanges_mw: Interval) -> Self {
-        let range_mw = (exchanges_mw.max - exchanges_mw.min).max(LEAST_EXCHANGE_RANGE_MW);
-        Self { slope, none_at_mw: exchanges_mw.max, share_per_mw: -1.0 / range_mw }
-    }
-
-    /// Applies where the exchange is below the trade.
-    fn selling(slope: f64, exchanges_mw: Interval) -> Self {
-        let range_mw = (exchanges_mw.max - exchanges_mw.min).max(LEAST_EXCHANGE_RANGE_MW);
-        Self { slope, none_at_mw: exchanges_mw.min, share_per_mw: 1.0 / range_mw }
-    }
-
-    #[inline(always)]
-    pub fn share(&self, trade_mw: f64) -> f64 {
-        lesser(greater((trade_mw - self.none_at_mw) * self.share_per_mw, 0.0), 1.0)
+impl Penalties {
+    fn of(dispatch: &Dispatch) -> Self {
+        let layout = &dispatch.model.system.layout;
+        let market = dispatch.market();
+        let loads_differ =
+            layout.loads.iter().any(|load| load.is_sheddable && load.shedding_penalty != market.shedding_penalty);
+        let mut curtailable = layout.renewables.iter().filter(|plant| plant.is_curtailable);
+        let plants_differ = curtailable.any(|plant| plant.curtailment_penalty != market.curtailment_penalty);
+        if loads_differ || plants_differ { Self::Own } else { Self::Market }
     }
 }
 
@@ -146,7 +122,12 @@ impl StepCurve {
             buying: TradeLine::UNUSED,
             selling: TradeLine::UNUSED,
             gap: TradeLine::UNUSED,
+            ladder: None,
         }
+    }
+
+    pub fn has_ladder(&self) -> bool {
+        self.ladder.is_some()
     }
 
     #[inline]
@@ -166,10 +147,11 @@ impl StepCurve {
         greater(greater(self.buying.cost(trade_mw), self.selling.cost(trade_mw)), self.gap.cost(trade_mw))
     }
 
-    /// `h` can have a concave kink only if, at some trade, `g` falls next to zero power.
-    fn may_dissipate(&self, all_pieces: &[Piece]) -> bool {
+    /// `h` can have a concave kink only if, at some trade, `g` falls next to zero power by more than dissipation wears.
+    fn may_dissipate(&self, all_pieces: &[Piece], dissipation_cost: f64) -> bool {
         let may_fall = |piece: &Piece| {
-            piece.buying.slope.min(piece.selling.slope) < 0.0 || (piece.has_gap && self.gap_price() < 0.0)
+            piece.buying.slope.min(piece.selling.slope) < -dissipation_cost
+                || (piece.has_gap && self.gap_price() < -dissipation_cost)
         };
         let mut neighbours = all_pieces[self.pieces.clone()].windows(2);
         let around_zero = neighbours.find(|pair| pair[0].is_charging != pair[1].is_charging);
@@ -186,10 +168,12 @@ impl Curves {
     /// Looks at the budget before each step.
     pub fn within(dispatch: &Dispatch, profile: &Profile, budget: &Budget) -> Result<Self> {
         let mut curves = Self { steps: Vec::new(), pieces: Vec::new(), may_dissipate: Vec::new() };
+        let penalties = Penalties::of(dispatch);
+        let dissipation_cost = Battery::new(dispatch.storages().first(), dispatch.hours()).dissipation_cost();
         for step in 0..dispatch.step_count() {
             budget.check()?;
-            let curve = curves.trace_step(dispatch, &dispatch.step(profile, step))?;
-            curves.may_dissipate.push(curve.may_dissipate(&curves.pieces));
+            let curve = curves.trace_step(dispatch, &dispatch.step(profile, step), penalties, budget)?;
+            curves.may_dissipate.push(curve.may_dissipate(&curves.pieces, dissipation_cost));
             curves.steps.push(curve);
         }
         curves.steps.shrink_to_fit();
@@ -198,27 +182,43 @@ impl Curves {
     }
 
     /// Traces `g⁺` and `g⁻`, and adds their pieces.
-    fn trace_step(&mut self, dispatch: &Dispatch, step: &Step) -> Result<StepCurve> {
+    fn trace_step(
+        &mut self,
+        dispatch: &Dispatch,
+        step: &Step,
+        penalties: Penalties,
+        budget: &Budget,
+    ) -> Result<StepCurve> {
         let prices = step.prices;
         let market = dispatch.market();
         let buying = Trace::new(dispatch, step, Terms::flat(prices.buy))?;
-        let selling = match buying.repriced_for_selling(prices, market) {
+        let repriced = if penalties == Penalties::Market { buying.repriced_for_selling(prices, market) } else { None };
+        let selling = match repriced {
             Some(selling) => selling,
             None => Trace::new(dispatch, step, Terms::flat(prices.sell))?,
         };
         let mut curve = StepCurve::empty(prices, self.pieces.len());
-        let Some(powers_mw) = shared_powers_mw(&buying, &selling) else { return Ok(curve) };
+        let Some(powers_mw) = shared_powers_mw([&buying, &selling]) else { return Ok(curve) };
 
         let gap_levers = self.add_pieces(&buying, &selling, powers_mw);
         curve.pieces.end = self.pieces.len();
         curve.lowest_mw = powers_mw.min;
         curve.buying = TradeLine { intercept: buying.cost_at(curve.lowest_mw), price: prices.buy };
         curve.selling = TradeLine { intercept: selling.cost_at(curve.lowest_mw), price: prices.sell };
-        if let Some(price) = gap_levers.price(market) {
-            curve.gap = TradeLine { intercept: price * (step.net_demand_mw + curve.lowest_mw), price };
-        }
-        if gap_levers.have_one_price(prices, market) {
-            curve.covered_trades_mw = trades_within_imbalance_limit(&buying, &selling, market);
+        let trades_mw = trades_within_imbalance_limit(&buying, &selling, market);
+        let is_covered = if penalties == Penalties::Market {
+            if let Some(price) = gap_levers.price(market) {
+                curve.gap = TradeLine { intercept: price * (step.net_demand_mw + curve.lowest_mw), price };
+            }
+            gap_levers.have_one_price(prices, market)
+        } else if self.pieces[curve.pieces.clone()].iter().any(|piece| piece.has_gap) {
+            curve.ladder = Ladder::between(dispatch, step, buying, selling, budget)?.map(Box::new);
+            curve.has_ladder()
+        } else {
+            true
+        };
+        if is_covered {
+            curve.covered_trades_mw = trades_mw;
         }
         Ok(curve)
     }
@@ -226,7 +226,7 @@ impl Curves {
     fn add_pieces(&mut self, buying: &Trace, selling: &Trace, powers_mw: Interval) -> GapLevers {
         let mut gap_levers = GapLevers::default();
         let mut from_mw = powers_mw.min;
-        for to_mw in inner_corners_mw(buying, selling, powers_mw).into_iter().chain([powers_mw.max]) {
+        for to_mw in inner_corners_mw([buying, selling], powers_mw).into_iter().chain([powers_mw.max]) {
             let middle_mw = 0.5 * (from_mw + to_mw);
             let buying_chord = buying.chord_at(middle_mw);
             let selling_chord = selling.chord_at(middle_mw);
@@ -260,6 +260,9 @@ impl Curves {
     /// puts them in order of power.
     pub fn cost(&self, step: usize, trade_mw: f64, out: &mut StepCost) {
         let curve = &self.steps[step];
+        if let Some(ladder) = &curve.ladder {
+            return ladder.cost(trade_mw, out);
+        }
         out.reset(curve.lowest_mw, curve.cost_at_lowest(trade_mw));
         for piece in &self.pieces[curve.pieces.clone()] {
             let buying_share = piece.buying.share(trade_mw);
@@ -302,26 +305,6 @@ impl Curves {
         points.push(point);
         Some(Trace { points })
     }
-}
-
-/// Rounding may set the two traces' ends a little apart, and there the cost can be all but vertical.
-fn shared_powers_mw(buying: &Trace, selling: &Trace) -> Option<Interval> {
-    let buying_mw = buying.powers_mw()?;
-    let selling_mw = selling.powers_mw()?;
-    let min = buying_mw.min.max(selling_mw.min);
-    Some(Interval { min, max: buying_mw.max.min(selling_mw.max).max(min) })
-}
-
-/// Where pieces meet, in rising order: at the corners of either trace, and at zero.
-fn inner_corners_mw(buying: &Trace, selling: &Trace, Interval { min, max }: Interval) -> Vec<f64> {
-    let mut corners_mw: Vec<f64> = buying.points.iter().chain(&selling.points).map(|point| point.power_mw).collect();
-    corners_mw.retain(|&power_mw| power_mw > min + SAME_MW && power_mw < max - SAME_MW && power_mw.abs() > SAME_MW);
-    if min < 0.0 && max > 0.0 {
-        corners_mw.push(0.0);
-    }
-    corners_mw.sort_unstable_by(f64::total_cmp);
-    corners_mw.dedup_by(|later, earlier| *later - *earlier <= SAME_MW);
-    corners_mw
 }
 
 /// The trades with `|x − P| ≤ X` for every exchange on either trace.

@@ -1,7 +1,7 @@
 //! A cut: the cost of a decision, and its slope in each trade and in the capacity.
 //!
 //! ```text
-//! ∂F/∂P_t = Δ·(π_t − y_t)          ∂F/∂E = c_E + ∂V_T(0)/∂E
+//! ∂F/∂P_t = Δ·(π_t − y_t)          ∂F/∂E = c_E + ∂V_T(φ·E)/∂E
 //! ```
 //!
 //! `y_t` is the price of the step's power balance. It and the slope in `E` come from the day's dual, which needs every
@@ -13,6 +13,7 @@
 //!   allows more, so the cut lies below the exact cost of every decision.
 
 use super::Sweep;
+use super::dissipation::Dissipation;
 use crate::domain::error::Result;
 use crate::reduction::problem::{Cut, Recourse};
 
@@ -27,19 +28,24 @@ impl Sweep<'_> {
             if !self.load_relaxed(decision)? {
                 return Ok(None);
             }
-            for (step, dissipates) in self.steps.iter_mut().zip(&mut dissipates) {
-                *dissipates = self.battery.can_dissipate() && step.falls_at_first();
+            for (step, dissipates) in dissipates.iter_mut().enumerate() {
+                let battery = self.battery_in(step);
+                *dissipates = self.steps[step].rewards_dissipation(&battery);
                 if !*dissipates {
-                    step.convert_to_energy(&self.battery);
+                    self.steps[step].convert_to_energy(&battery);
                 }
             }
         }
 
-        let capacity_mwh = self.capacity_with_slack_mwh(decision);
-        let market = self.dispatch.market();
-        let penalty_if_dissipating =
-            |step: usize| dissipates[step].then(|| self.curves.steps[step].prices.overrun_penalty(market));
-        let Some(dual) = self.recursion.dual(&self.battery, &self.steps, capacity_mwh, penalty_if_dissipating) else {
+        let capacity_mwh = self.capacity_mwh(decision);
+        let dispatch = self.dispatch;
+        let dissipation_in = |step: usize| {
+            dissipates[step].then(|| Dissipation {
+                rating_mw: dispatch.storages()[0].step_power_mw[step],
+                penalty: self.curves.steps[step].prices.overrun_penalty(dispatch.market()),
+            })
+        };
+        let Some(dual) = self.recursion.dual(&self.battery, &self.steps, capacity_mwh, dissipation_in) else {
             return Ok(None);
         };
 

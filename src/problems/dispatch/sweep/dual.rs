@@ -4,7 +4,8 @@
 //! the day, and put each `e_t` at whichever of its bounds makes the sum least:
 //!
 //! ```text
-//! V_T(0) ≥ Σ k_t + Σ (λ_t − λ_{t+1})·e_t ≥ Σ k_t + E · Σ min((λ_t − λ_{t+1})·floor, (λ_t − λ_{t+1})·ceiling)
+//! V_T(φ·E) ≥ Σ k_t + λ_T·φ·E + Σ (λ_t − λ_{t+1})·e_t
+//!          ≥ Σ k_t + λ_T·φ·E + E · Σ min((λ_t − λ_{t+1})·floor, (λ_t − λ_{t+1})·ceiling)
 //! ```
 //!
 //! So the bound holds whatever the rounding, and the factor of `E` is its slope in the capacity. It is tight if `λ`
@@ -14,13 +15,13 @@
 //! A step that may dissipate gives a [`Plane`] of a more general form in place of a tangent, and the sum is the same.
 
 use super::battery::Battery;
-use super::dissipation::DissipatingStep;
+use super::dissipation::{DissipatingStep, Dissipation};
 use super::interval::Interval;
 use super::recursion::Recursion;
 use super::step_cost::{Plane, StepCost};
 
 pub struct Dual {
-    /// The bound on `V_T(0)`.
+    /// The bound on `V_T(φ·E)`.
     pub cost: f64,
     /// Of that cost, per MWh of capacity.
     pub capacity_slope: f64,
@@ -46,19 +47,19 @@ impl TakenStep {
 
 impl Recursion {
     /// None if the day is infeasible. Each step is a convex `h_t`, but for those that may dissipate: they are still
-    /// `g_t`, and `penalty_if_dissipating` gives their price per MWh for a power that the grid does not allow.
+    /// `g_t`, and `dissipation_in` gives their terms.
     pub fn dual(
         &mut self,
         battery: &Battery,
         steps: &[StepCost],
         capacity_mwh: f64,
-        penalty_if_dissipating: impl Fn(usize) -> Option<f64>,
+        dissipation_in: impl Fn(usize) -> Option<Dissipation>,
     ) -> Option<Dual> {
         let mut taken = Vec::with_capacity(steps.len());
         self.function.reset();
         for (index, step) in steps.iter().enumerate() {
-            let dissipating = match penalty_if_dissipating(index) {
-                Some(penalty) => Some(DissipatingStep::take(&mut self.function, step, battery, capacity_mwh, penalty)),
+            let dissipating = match dissipation_in(index) {
+                Some(terms) => Some(DissipatingStep::take(&mut self.function, step, battery, capacity_mwh, terms)),
                 None => {
                     self.function.advance(step, &mut self.buffers);
                     None
@@ -73,9 +74,12 @@ impl Recursion {
 
 fn trace_back(taken: &[TakenStep], steps: &[StepCost], battery: &Battery, capacity_mwh: f64) -> Dual {
     let mut constant = 0.0;
+    // Through the bounds on the way, and apart from where the day ends.
     let mut capacity_slope = 0.0;
+    // `λ_T`
+    let mut final_price = 0.0;
     let mut balance_prices = vec![0.0; steps.len()];
-    // `λ_{t+1}`. The last step has none, and no jump, since `e_T = 0`.
+    // `λ_{t+1}`. The last step has none, and no jump, since `e_T` is given.
     let mut later_price: Option<f64> = None;
     for (index, step) in taken.iter().enumerate().rev() {
         let energy_price = step.free_slopes.nearest_to(later_price.unwrap_or(0.0));
@@ -84,8 +88,17 @@ fn trace_back(taken: &[TakenStep], steps: &[StepCost], battery: &Battery, capaci
         let cheapest_bound = if jump > 0.0 { battery.floor } else { battery.ceiling };
         capacity_slope += plane.per_capacity + jump * cheapest_bound;
         constant += plane.constant;
+        if later_price.is_none() {
+            final_price = plane.per_energy_after;
+        }
         balance_prices[index] = plane.balance_price;
         later_price = Some(-plane.per_energy_before);
     }
-    Dual { cost: constant + capacity_slope * capacity_mwh, capacity_slope, balance_prices }
+    let final_mwh = battery.final_bounds(capacity_mwh);
+    let final_cost = final_price * if final_price > 0.0 { final_mwh.min } else { final_mwh.max };
+    Dual {
+        cost: constant + capacity_slope * battery.with_slack_mwh(capacity_mwh) + final_cost,
+        capacity_slope: capacity_slope + final_price * battery.final_gain,
+        balance_prices,
+    }
 }

@@ -3,12 +3,13 @@
 //! A best decision often lies on that edge, and a solver returns it only to within its own tolerance. So a decision
 //! without a dispatch is tried again with some *slack*: the limits of the grid and the market, and the capacity, are
 //! widened by the least of a few tiny amounts that gives it one. All of them are well within what the checker allows.
+//! The day may then end where it would with a capacity that much larger or smaller.
 //!
 //! Feasibility needs no costs. The energies that can be reached after a step are an interval, and the day has a
 //! dispatch if none of these is empty:
 //!
 //! ```text
-//! R_0 = {0},    R_t = (R_{t−1} + the m at which h_t is defined) ∩ [floor·E, ceiling·E],    0 ∈ R_T
+//! R_0 = {0},    R_t = (R_{t−1} + the m at which h_t is defined) ∩ [floor·E, ceiling·E],    φ·E ∈ R_T
 //! ```
 //!
 //! Slack only relaxes the problem, so a cut taken with it lies below the exact cost of every decision. No other
@@ -25,7 +26,7 @@ pub const WIDEST_SLACK: f64 = 2e-6;
 /// In rising order, so that the cost leaves its value on the edge by about as little as the decision does.
 const SLACKS: [f64; 4] = [0.0, 2e-8, 2e-7, WIDEST_SLACK];
 /// Less than the recursion forgives, which sums the same energies in another order.
-const ROUNDING_MWH: f64 = 0.5 * FEASIBLE_MWH;
+pub const ROUNDING_MWH: f64 = 0.5 * FEASIBLE_MWH;
 /// No slack is tried for a day that lacks more energy than this.
 const NEAR_MWH: f64 = 1e-3;
 
@@ -33,7 +34,7 @@ impl Sweep<'_> {
     /// Sets each step to `g_t`, with the least slack that gives the day a dispatch. False if none does.
     pub(super) fn load_with_least_slack(&mut self, decision: &[f64]) -> Result<bool> {
         for slack in SLACKS {
-            self.slack = slack;
+            self.set_slack(slack);
             let is_beyond_slack = match self.load(decision, ImbalanceLimit::Hard)? {
                 Loaded::InfeasibleAt(step) => {
                     let terms = self.terms(step, decision[step], ImbalanceLimit::Hard);
@@ -62,12 +63,14 @@ impl Sweep<'_> {
             return Ok(true);
         }
         let without_slack = self.steps.clone();
-        if self.load_with_least_slack(decision)? && self.slack > 0.0 {
+        let is_feasible = self.load_with_least_slack(decision)?;
+        if is_feasible && self.slack > 0.0 {
             return Ok(self.load(decision, ImbalanceLimit::Elastic)? == Loaded::AllSteps);
         }
         self.steps = without_slack;
-        self.slack = 0.0;
-        Ok(is_loaded)
+        self.set_slack(0.0);
+        // Dissipation might make room for the energy, but then no trade would give this capacity a dispatch.
+        Ok(is_loaded && (is_feasible || self.missing_mwh(decision) <= ROUNDING_MWH))
     }
 
     #[cfg(test)]
@@ -86,7 +89,7 @@ impl Sweep<'_> {
 
     /// How much energy, over the whole day, the loaded `g_t` force past the storage's bounds.
     fn missing_mwh(&self, decision: &[f64]) -> f64 {
-        let capacity_mwh = self.capacity_with_slack_mwh(decision);
+        let capacity_mwh = self.capacity_mwh(decision);
         let mut reachable = Interval::ZERO;
         let mut missing_mwh = 0.0;
         for (index, cost) in self.steps.iter().enumerate() {

@@ -17,6 +17,11 @@ impl Interval {
     }
 
     #[inline]
+    pub fn middle(self) -> f64 {
+        0.5 * (self.min + self.max)
+    }
+
+    #[inline]
     pub fn contains(self, number: f64) -> bool {
         self.min <= number && number <= self.max
     }

@@ -15,7 +15,7 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use super::battery::Battery;
-use super::curves::{Curves, StepCurve};
+use super::curves::{Curves, Piece, StepCurve};
 use super::step_cost::{Part, StepCost};
 use super::value::FEASIBLE_MWH;
 use crate::solver::{greater, lesser, with_wide_vectors};
@@ -70,10 +70,10 @@ impl<const WIDTH: usize> LaneRecursion<WIDTH> {
     /// Sweeps the steps at one end of the day, from that end inwards. The curves must cover the decisions' trades.
     pub fn sweep(&mut self, curves: &Curves, battery: &Battery, decisions: [&[f64]; WIDTH], steps: Range<usize>) {
         let capacities_mwh = decisions.map(|decision| decision.get(curves.steps.len()).copied().unwrap_or(0.0));
-        // Seen from the day's end, the energy still to be gained is the negative of that gained so far.
+        // Seen from the day's end, the energy still to be gained is `φ·E` less that gained so far.
         let is_backward = steps.start > 0;
-        let floor = if is_backward { -battery.ceiling } else { battery.floor };
-        let ceiling = if is_backward { -battery.floor } else { battery.ceiling };
+        let floor = if is_backward { battery.final_gain - battery.ceiling } else { battery.floor };
+        let ceiling = if is_backward { battery.final_gain - battery.floor } else { battery.ceiling };
         let floor_mwh = capacities_mwh.map(|capacity_mwh| floor * capacity_mwh);
         let ceiling_mwh = capacities_mwh.map(|capacity_mwh| ceiling * capacity_mwh);
         self.reset();
@@ -107,33 +107,35 @@ impl<const WIDTH: usize> LaneRecursion<WIDTH> {
         let lowest_mwh = battery.stored_mwh(curve.lowest_mw);
         let mut highest_mwh = lowest_mwh;
         for piece in &curves.pieces[curve.pieces.clone()] {
-            let rate = battery.rate(piece.is_charging);
-            let length_mwh = piece.length_mw * battery.hours * rate;
+            let length_mwh = piece.length_mw * battery.hours * battery.rate(piece.is_charging);
             highest_mwh += length_mwh;
             let buying_mwh: [f64; WIDTH] = from_fn(|lane| length_mwh * piece.buying.share(trade_mw[lane]));
             let mut selling_mwh: [f64; WIDTH] = from_fn(|lane| length_mwh - buying_mwh[lane]);
             if piece.has_gap {
                 let rest_mwh = selling_mwh;
                 selling_mwh = from_fn(|lane| lesser(length_mwh * piece.selling.share(trade_mw[lane]), rest_mwh[lane]));
-                self.add_step_segment(curve.gap_price(), rate, from_fn(|lane| rest_mwh[lane] - selling_mwh[lane]));
+                let gap_mwh = from_fn(|lane| rest_mwh[lane] - selling_mwh[lane]);
+                self.add_step_segment(battery, piece, curve.gap_price(), gap_mwh);
             }
-            self.add_step_segment(piece.selling.slope, rate, selling_mwh);
-            self.add_step_segment(piece.buying.slope, rate, buying_mwh);
+            self.add_step_segment(battery, piece, piece.selling.slope, selling_mwh);
+            self.add_step_segment(battery, piece, piece.buying.slope, buying_mwh);
         }
         self.merge_step_segments();
         self.start_mwh = from_fn(|lane| self.start_mwh[lane] + lowest_mwh);
         self.end_mwh = from_fn(|lane| self.end_mwh[lane] + highest_mwh);
+        let wear = battery.wear_per_hour(curve.lowest_mw);
         self.cost_at_start =
-            from_fn(|lane| self.cost_at_start[lane] + battery.hours * curve.cost_at_lowest(trade_mw[lane]));
+            from_fn(|lane| self.cost_at_start[lane] + battery.hours * (curve.cost_at_lowest(trade_mw[lane]) + wear));
     }
 
     /// By insertion, as a step's slopes come nearly in order.
     #[inline(always)]
-    fn add_step_segment(&mut self, slope_at_grid: f64, rate: f64, lengths_mwh: [f64; WIDTH]) {
+    fn add_step_segment(&mut self, battery: &Battery, piece: &Piece, slope_at_grid: f64, lengths_mwh: [f64; WIDTH]) {
         if all_zero(&lengths_mwh) {
             return;
         }
-        let segment = SharedSegment { slope: slope_at_grid / rate, place: self.lengths_mwh.len() };
+        let slope = battery.slope_in_storage(slope_at_grid, piece.is_charging);
+        let segment = SharedSegment { slope, place: self.lengths_mwh.len() };
         let mut position = self.step_segments.len();
         self.lengths_mwh.push(lengths_mwh);
         self.step_segments.push(segment);

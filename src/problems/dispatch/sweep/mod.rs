@@ -3,11 +3,12 @@
 //! A decision is a trade `P_t` for each step `t = 1 … T` of `Δ` hours, then a storage capacity `E`. It costs
 //!
 //! ```text
-//! F = Σ Δ·π_t·P_t + c_E·E + min Σ h_t(e_t − e_{t−1})    with  floor·E ≤ e_t ≤ ceiling·E  and  e_0 = e_T = 0
+//! F = Σ Δ·π_t·P_t + c_E·E + min Σ h_t(e_t − e_{t−1})    with  floor·E ≤ e_t ≤ ceiling·E,  e_0 = 0,  e_T = φ·E
 //!
 //! π_t, c_E     the day-ahead price, and the price of capacity
+//! φ            soc_final − soc_initial
 //! p, g_t(p)    the storage's power, positive when charging, and the step's least intraday cost per hour with it
-//! m, h_t(m)    the energy stored in a step, and the step's least intraday cost with it
+//! m, h_t(m)    the energy stored in a step, and the step's least intraday cost with it, wear included
 //! e_t, V_t(e)  the energy after step t, counted from its starting level, and the least cost of getting there
 //! ```
 //!
@@ -16,11 +17,11 @@
 //!
 //! | What is wanted | Where |
 //! |---|---|
-//! | `g_t` at one power, at all powers, and for all trades | `step_lp`, `trace`, `curves`; on `simplex` |
+//! | `g_t` at one power, at all powers, and for all trades | `step_lp`, `trace`, `curves`, `ladder`, `regime`; on `simplex` |
 //! | `h_t` | `battery`, `step_cost` |
 //! | `V_t` | `recursion`, `value`, `convolution`; `lanes` for several decisions at once |
 //! | `F`, and the dispatch behind it | `price`, `operate`; `edge` where a decision is barely feasible |
-//! | The slopes of `F` | `cut`, `dual`, `dissipation` |
+//! | The slopes of `F` | `cut`, `dual`, `dissipation`; `shortfall` where it is infinite |
 //! | The decision with the least `F` | `own`, `capacity` |
 //! | The path of one storage among several | `alone` |
 
@@ -34,11 +35,14 @@ mod dissipation;
 mod dual;
 mod edge;
 mod interval;
+mod ladder;
 mod lanes;
 mod operate;
 mod own;
 mod price;
 mod recursion;
+mod regime;
+mod shortfall;
 pub mod simplex;
 mod step_cost;
 mod step_lp;
@@ -68,7 +72,7 @@ pub struct Sweep<'a> {
     steps: Vec<StepCost>,
     recursion: Recursion,
     budget: Budget,
-    /// How far the limits of the loaded steps are widened, in MW, and the capacity, in MWh.
+    /// How far the limits of the loaded steps are widened, in MW. The battery has as many MWh.
     slack: f64,
 }
 
@@ -103,8 +107,14 @@ impl<'a> Sweep<'a> {
         decision.get(self.steps.len()).copied().unwrap_or(0.0)
     }
 
-    fn capacity_with_slack_mwh(&self, decision: &[f64]) -> f64 {
-        self.capacity_mwh(decision) + self.slack
+    fn set_slack(&mut self, slack: f64) {
+        self.slack = slack;
+        self.battery.slack_mwh = slack;
+    }
+
+    /// With the power that this step allows.
+    fn battery_in(&self, step: usize) -> Battery {
+        self.battery.derated_to(self.dispatch.storages().first().map_or(0.0, |storage| storage.step_power_mw[step]))
     }
 
     /// `Σ Δ·π_t·P_t + c_E·E`
@@ -155,7 +165,7 @@ impl<'a> Sweep<'a> {
         if !self.load_exact(decision)? {
             return Ok(None);
         }
-        let capacity_mwh = self.capacity_with_slack_mwh(decision);
+        let capacity_mwh = self.capacity_mwh(decision);
         Ok(self.recursion.path(&self.battery, &self.steps, capacity_mwh))
     }
 }

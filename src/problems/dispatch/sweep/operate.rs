@@ -4,7 +4,7 @@
 //! also a check on the curves and the recursion, since it must give
 //!
 //! ```text
-//! Σ Δ·g_t(p_t) = V_T(0)
+//! Σ Δ·(g_t(p_t) + c_W·max(−p_t, 0)) = V_T(φ·E)
 //! ```
 
 use super::Sweep;
@@ -38,8 +38,8 @@ impl Sweep<'_> {
         let mut turnover = 1.0 + (cost - self.battery.capacity_price * self.capacity_mwh(decision)).abs();
         for (index, (stored_mwh, &trade_mw)) in path.stored_mwh.into_iter().zip(decision).enumerate() {
             let step = self.dispatch.step(self.profile, index);
-            let done = self.dispatch_step(&step, trade_mw, self.battery.power_mw(stored_mwh))?;
-            replayed_cost += self.battery.hours * done.cost_per_hour;
+            let done = self.dispatch_step(&step, trade_mw, self.battery_in(index).power_mw(stored_mwh))?;
+            replayed_cost += self.battery.hours * (done.cost_per_hour + self.battery.wear_per_hour(done.power_mw));
             turnover += self.battery.hours * step.prices.day_ahead.abs();
             let charge_mw = vec![done.power_mw.max(0.0); storage_count];
             let discharge_mw = vec![(-done.power_mw).max(0.0); storage_count];

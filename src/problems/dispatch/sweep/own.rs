@@ -4,7 +4,7 @@
 //! is then priced at `π_t`, the trades drop out, and one number is left to search for:
 //!
 //! ```text
-//! min over E of  c_E·E + V_T(0),    with each g_t taken at  π⁺ = π⁻ = π_t  and no trade;    then  P_t = x_t
+//! min over E of  c_E·E + V_T(φ·E),    with each g_t taken at  π⁺ = π⁻ = π_t  and no trade;    then  P_t = x_t
 //! ```
 
 use super::Sweep;

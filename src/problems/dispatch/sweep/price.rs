@@ -1,12 +1,13 @@
 //! A column of F: the cost of many decisions in one scenario.
 //!
 //! ```text
-//! F = Σ Δ·π_t·P_t + c_E·E + V_T(0)
+//! F = Σ Δ·π_t·P_t + c_E·E + V_T(φ·E)
 //! ```
 //!
 //! Before the first step in which dissipation may pay, and after the last, every `h_t` is convex, and decisions share
 //! a pass in vector lanes. Each of those two ends of the day then acts as a single step, whose cost is its value
-//! function. Only the middle of the day is swept for each decision alone, and on most days it is empty.
+//! function. Only the middle of the day is swept for each decision alone, and on most days it is empty. Steps
+//! that have a ladder count to the middle too.
 
 use std::ops::Range;
 
@@ -54,15 +55,16 @@ impl Sweep<'_> {
         rows
     }
 
-    /// From the first step in which dissipation may pay to the last. Empty, at the day's end, if there is none.
-    fn nonconvex_steps(&self) -> Range<usize> {
-        let may_dissipate = &self.curves.may_dissipate;
-        let first = may_dissipate.iter().position(|&may| may).unwrap_or(self.steps.len());
-        let end = may_dissipate.iter().rposition(|&may| may).map_or(self.steps.len(), |last| last + 1);
+    /// From the first step that the lanes cannot take to the last. Empty, at the day's end, if there is none.
+    fn middle_steps(&self) -> Range<usize> {
+        let is_apart = |&step: &usize| self.curves.may_dissipate[step] || self.curves.steps[step].has_ladder();
+        let count = self.steps.len();
+        let first = (0..count).find(is_apart).unwrap_or(count);
+        let end = (first..count).rfind(is_apart).map_or(count, |last| last + 1);
         first..end
     }
 
-    /// Sets `V_T(0)` for each row of the batches that is feasible without slack.
+    /// Sets `V_T(φ·E)` for each row of the batches that is feasible without slack.
     fn price_in_lanes<const WIDTH: usize>(
         &mut self,
         decisions: &[&[f64]],
@@ -70,7 +72,7 @@ impl Sweep<'_> {
         intraday_costs: &mut [Option<f64>],
     ) -> Result<()> {
         let curves = self.curves;
-        let middle = self.nonconvex_steps();
+        let middle = self.middle_steps();
         let mut early = LaneRecursion::new();
         let mut late = LaneRecursion::new();
         // The early steps as one, each step of the middle, and the late steps as one.
@@ -94,13 +96,13 @@ impl Sweep<'_> {
         Ok(())
     }
 
-    /// `V_T(0)` for any decision, with slack if it needs some.
+    /// `V_T(φ·E)` for any decision, with slack if it needs some.
     fn price_alone(&mut self, decision: &[f64]) -> Result<Option<f64>> {
         self.budget.check()?;
         if !self.load_exact(decision)? {
             return Ok(None);
         }
-        let capacity_mwh = self.capacity_with_slack_mwh(decision);
+        let capacity_mwh = self.capacity_mwh(decision);
         Ok(self.recursion.cost(&self.battery, &self.steps, capacity_mwh))
     }
 }

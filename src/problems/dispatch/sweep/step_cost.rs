@@ -1,11 +1,12 @@
 //! One step's cost under one decision: first `g(p)` against storage power, then `h(m)` against the energy stored.
 //!
 //! ```text
-//! h(m) = Δ·g(p),    so  h′ = g′/η_c  when charging,  and  h′ = g′·η_d  when discharging
+//! h(m) = Δ·(g(p) + c_W·max(−p, 0)),    so  h′ = g′/η_c  when charging,  and  h′ = (g′ − c_W)·η_d  when discharging
 //! ```
 //!
-//! `g` is convex, so `h` is convex on each side of zero. Across zero it stays convex unless `g′(0⁺)/η_c < g′(0⁻)·η_d`,
-//! which needs `g` to fall there: drawing more power earns money. That *concave kink* is where dissipation would pay.
+//! `g` is convex, so `h` is convex on each side of zero. Across zero it stays convex unless
+//! `g′(0⁺)/η_c < (g′(0⁻) − c_W)·η_d`, which needs `g` to fall there: drawing more power earns money, and more than it
+//! wears. That *concave kink* is where dissipation would pay.
 
 use super::battery::Battery;
 use super::step_lp::Point;
@@ -101,12 +102,12 @@ impl StepCost {
 
     /// From `g` to `h`. `lanes.rs` does the same for several decisions at once, and must change with it.
     pub fn convert_to_energy(&mut self, battery: &Battery) {
+        self.cost_at_start = battery.hours * (self.cost_at_start + battery.wear_per_hour(self.start));
         self.start = battery.stored_mwh(self.start);
-        self.cost_at_start *= battery.hours;
         for (index, part) in self.parts.iter_mut().enumerate() {
-            let rate = battery.rate(index >= self.discharging_count);
-            part.length = part.length * battery.hours * rate;
-            part.slope /= rate;
+            let is_charging = index >= self.discharging_count;
+            part.length = part.length * battery.hours * battery.rate(is_charging);
+            part.slope = battery.slope_in_storage(part.slope, is_charging);
         }
     }
 
@@ -123,9 +124,9 @@ impl StepCost {
         self.cost_at_start + discharging.iter().map(|part| part.length * part.slope).sum::<f64>()
     }
 
-    /// For `g`, which is convex: whether drawing more power lowers the cost anywhere.
-    pub fn falls_at_first(&self) -> bool {
-        self.parts.first().is_some_and(|part| part.slope < 0.0)
+    /// For `g`, which is convex: whether drawing more power by dissipating it lowers the cost anywhere.
+    pub fn rewards_dissipation(&self, battery: &Battery) -> bool {
+        battery.can_dissipate() && self.parts.first().is_some_and(|part| part.slope < -battery.dissipation_cost())
     }
 
     #[inline]

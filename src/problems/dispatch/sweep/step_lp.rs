@@ -4,14 +4,15 @@
 //! g(p) = min  Σ c_k·u_k + π⁺·b − π⁻·s
 //!
 //! balance   x = d + p + Σ a_k·u_k = P + b − s
-//! levers    0 ≤ u_k ≤ the load at a bus, or the output of a plant
+//! levers    0 ≤ u_k ≤ the load at a bus, the output of a plant, or the reach of steering or of a regulator
 //! market    0 ≤ b ≤ X − max(P, 0),    0 ≤ s ≤ X − max(−P, 0)
-//! grid      every voltage and rating, which under LinDistFlow are linear in u and p
+//! grid      every limit, which under LinDistFlow is linear in u and p
 //! ```
 //!
 //! `d` is the net demand, `x` the exchange and `P` the trade. Lever `k` sheds load (`a_k = −1`) or curtails output
-//! (`a_k = 1`), at the penalty `c_k`. A shortfall `b` is bought at `π⁺`, and a surplus `s` is sold at `π⁻`. Their
-//! bounds keep both the exchange and the imbalance within `X`. As `π⁺ ≥ π⁻`, buying and selling at once never pays.
+//! (`a_k = 1`), at its own penalty `c_k`. Steering and regulators have `a_k = c_k = 0`. A shortfall `b` is bought at
+//! `π⁺`, and a surplus `s` is sold at `π⁻`. Their bounds keep both the exchange and the imbalance within `X`. As
+//! `π⁺ ≥ π⁻`, buying and selling at once never pays.
 //!
 //! A limit of the grid becomes a row only once a solution has broken it. A solution that breaks none is optimal with
 //! all of them, since rows can only raise the cost.
@@ -111,7 +112,7 @@ impl Terms {
 /// The columns that follow the levers: `p`, `b` and `s`, then more of `b` and `s` beyond the imbalance limit.
 fn power_and_imbalance(dispatch: &Dispatch, step: &Step, terms: Terms) -> [BalanceTerm; 5] {
     let prices = terms.prices;
-    let rating_mw = dispatch.storage_mw;
+    let rating_mw = step.storage_mw;
     let limit_mw = dispatch.market().max_trade_mw + terms.slack_mw;
     let penalty = prices.overrun_penalty(dispatch.market());
 

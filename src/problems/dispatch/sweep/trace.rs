@@ -38,18 +38,18 @@ pub struct Chord {
 impl Trace {
     pub fn new(dispatch: &Dispatch, step: &Step, terms: Terms) -> Result<Self> {
         if terms.prices.buy == terms.prices.sell && dispatch.is_plain(step, terms.prices, terms.trade_mw) {
-            return Ok(Self::straight(dispatch, step, terms));
+            return Ok(Self::straight(step, terms));
         }
         let lp = || StepLp::new(dispatch, step, terms);
-        follow(lp(), dispatch.storage_mw).or_else(|_| {
+        follow(lp(), step.storage_mw).or_else(|_| {
             let mut careful = lp();
             careful.simplex.is_careful = true;
-            follow(careful, dispatch.storage_mw)
+            follow(careful, step.storage_mw)
         })
     }
 
     /// At one price, and with no lever worth pulling, `g(p) = π·(d + p − P)` and needs no LP.
-    fn straight(dispatch: &Dispatch, step: &Step, terms: Terms) -> Self {
+    fn straight(step: &Step, terms: Terms) -> Self {
         let price = terms.prices.buy;
         let at = |power_mw: f64| {
             let exchange_mw = step.net_demand_mw + power_mw;
@@ -64,11 +64,12 @@ impl Trace {
                 balance_price: price,
             }
         };
-        Self { points: vec![at(-dispatch.storage_mw), at(dispatch.storage_mw)] }
+        Self { points: vec![at(-step.storage_mw), at(step.storage_mw)] }
     }
 
     /// From the trace at the buying price, that at the selling price, if both call for the same dispatch. They do if
-    /// curtailing never helps and no lever pays for its own sake: then the least shedding is best at both.
+    /// curtailing never helps and no lever pays for its own sake: then the least shedding is best at both. Only for
+    /// levers that have the market's penalties.
     pub fn repriced_for_selling(&self, prices: Prices, market: &Market) -> Option<Self> {
         let Prices { buy, sell, .. } = prices;
         let penalty = market.shedding_penalty;

@@ -33,6 +33,13 @@ pub struct ValueFunction {
     may_be_nonconvex: bool,
 }
 
+/// A point on a value function.
+#[derive(Clone, Copy)]
+pub struct Reached {
+    pub energy_mwh: f64,
+    pub cost: f64,
+}
+
 /// Reused from step to step.
 #[derive(Default)]
 pub struct Buffers {
@@ -136,6 +143,27 @@ impl ValueFunction {
             }
         }
         last_slope
+    }
+
+    /// Its corners, by rising energy.
+    pub fn corners(&self) -> impl Iterator<Item = Reached> {
+        let start = Reached { energy_mwh: self.start_mwh, cost: self.cost_at_start };
+        let later = self.segments.iter().scan(start, |corner, segment| {
+            corner.energy_mwh += segment.length;
+            corner.cost += segment.length * segment.slope;
+            Some(*corner)
+        });
+        std::iter::once(start).chain(later)
+    }
+
+    /// Where it is least.
+    #[inline]
+    pub fn cheapest(&self) -> Reached {
+        let start = Reached { energy_mwh: self.start_mwh, cost: self.cost_at_start };
+        if self.end_mwh <= self.start_mwh {
+            return start;
+        }
+        self.corners().fold(start, |least, corner| if corner.cost < least.cost { corner } else { least })
     }
 
     /// The `m` that minimises `V(target − m) + h(m)`. Of ties, the one nearest to zero.

@@ -28,6 +28,15 @@ use super::value::ValueFunction;
 /// Only a guess, to save growing the list.
 const LINES_PER_CORNER: usize = 8;
 
+/// What sets one such step apart from another, besides its cost.
+#[derive(Clone, Copy)]
+pub struct Dissipation {
+    /// What charging and discharging share in this step.
+    pub rating_mw: f64,
+    /// Per MWh, for a power beyond those of `g`.
+    pub penalty: f64,
+}
+
 /// What such a step keeps, so that a price of energy after it can be traced to one before it.
 pub struct DissipatingStep {
     planes: Vec<Plane>,
@@ -77,17 +86,18 @@ impl Corner {
 }
 
 impl DissipatingStep {
-    /// Advances a convex `function` from `V` to `V′`. `cost` is `g`, and a power beyond it costs `penalty` per MWh.
+    /// Advances a convex `function` from `V` to `V′`. `cost` is `g`.
     pub fn take(
         function: &mut ValueFunction,
         cost: &StepCost,
         battery: &Battery,
         capacity_mwh: f64,
-        penalty: f64,
+        terms: Dissipation,
     ) -> Self {
-        let surface = Surface::new(cost, battery, penalty);
+        let surface = Surface::new(cost, &battery.derated_to(terms.rating_mw), terms.penalty);
         let bounds_mwh = battery.energy_bounds(capacity_mwh);
-        let Envelope { lines, starts_mwh } = Envelope::new(lines_below(function, &surface, capacity_mwh), bounds_mwh);
+        let lines = lines_below(function, &surface, battery.with_slack_mwh(capacity_mwh));
+        let Envelope { lines, starts_mwh } = Envelope::new(lines, bounds_mwh);
 
         let ends_mwh = starts_mwh.iter().skip(1).chain([&bounds_mwh.max]);
         let lengths_mwh = starts_mwh.iter().zip(ends_mwh).map(|(start_mwh, end_mwh)| end_mwh - start_mwh);

@@ -16,6 +16,9 @@
 //! `g` is convex, so the best `w` is `w_max` if `g` still falls there, `w_min` if it already rises there, and otherwise
 //! where `g` is least. That gives three planes for each falling part of `g`, one that is flat, and one for each rising
 //! part. Beyond the powers that the grid allows, `g` is continued by a steep *penalty part* at each end.
+//!
+//! The step discharges `(η_c·w − m)/(1/η_d − η_c)`, so its wear is `ω·(η_c·w − m)`, with `ω = c_W/(1/η_d − η_c)`. That
+//! is linear: the term in `w` tilts `g` before the planes are made, and the term in `m` is added to each of them.
 
 use super::Corner;
 use crate::problems::dispatch::sweep::battery::Battery;
@@ -94,9 +97,29 @@ impl Drawn {
 impl Surface {
     /// `cost` is `g`. A power that the grid does not allow costs `penalty` more per MWh.
     pub fn new(cost: &StepCost, battery: &Battery, penalty: f64) -> Self {
+        if battery.wear_cost == 0.0 {
+            return Self::without_wear(cost, battery, penalty);
+        }
+        let tilt = battery.dissipation_cost();
+        let mut tilted = cost.clone();
+        tilted.cost_at_start += tilt * cost.start;
+        for part in &mut tilted.parts {
+            part.slope += tilt;
+        }
+        let mut surface = Self::without_wear(&tilted, battery, penalty);
+        let wear = battery.wear_per_lost_mwh();
+        for plane in &mut surface.planes {
+            plane.per_energy_before += wear;
+            plane.per_energy_after -= wear;
+        }
+        surface
+    }
+
+    fn without_wear(cost: &StepCost, battery: &Battery, penalty: f64) -> Self {
         let steeper = |part: &Part, by: f64| Part { length: 0.0, slope: part.slope + by, ..*part };
         let lower_penalty_part = cost.parts.first().map(|first| steeper(first, -penalty));
-        let upper_penalty_part = cost.parts.last().map(|last| steeper(last, penalty));
+        // It must rise, however steeply `g` falls before it.
+        let upper_penalty_part = cost.parts.last().map(|last| steeper(last, penalty.max(-2.0 * last.slope)));
         let (falling, rising) = cost.parts.split_at(cost.parts.iter().take_while(|part| part.slope < 0.0).count());
 
         let mut surface =

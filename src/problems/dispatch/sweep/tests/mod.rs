@@ -1,14 +1,18 @@
 //! The worked example of `docs/method.md`, number by number. The dispatch's own tests hold the sweep against HiGHS.
 
+mod levers;
+mod storage_terms;
+
 use super::Sweep;
 use super::battery::Battery;
 use super::curves::Curves;
-use super::dissipation::DissipatingStep;
+use super::dissipation::{DissipatingStep, Dissipation};
 use super::step_cost::{Part, StepCost};
 use super::value::{Buffers, ValueFunction};
 use crate::domain::grid::{Branch, Bus, Grid};
 use crate::domain::scenario::Profile;
 use crate::domain::series::{Quantity, Series};
+use crate::domain::settings::Settings;
 use crate::domain::site::Site;
 use crate::problems::dispatch::Dispatch;
 use crate::reduction::problem::Recourse;
@@ -53,12 +57,16 @@ struct Example {
 
 impl Example {
     fn at(prices: [f64; HOURS]) -> Self {
+        Self::with(prices, |_| {})
+    }
+
+    fn with(prices: [f64; HOURS], change: impl FnOnce(&mut Settings)) -> Self {
         let supply = Bus { name: "0".into(), supply_pu: Some(1.0), ..Bus::default() };
         let load = Bus { name: "1".into(), load_mw: 1.0, ..Bus::default() };
         let line =
             Branch { from: 0, to: 1, r_pu: 0.01, x_pu: 0.01, charging_pu: 0.0, ratio: 1.0, rating_mw: Some(2.0) };
         let grid = Grid::new(10.0, vec![supply, load], vec![line]).unwrap();
-        let site = Site::new(toml::from_str(SITE).unwrap(), grid, Vec::new()).unwrap();
+        let site = Site::new(toml::from_str(SITE).unwrap(), grid, Vec::new()).unwrap().with(change).unwrap();
         let day = site.calendar().day(crate::testing::DAY).unwrap();
         let values = |series: &Series| {
             let hours = match series.quantity {
@@ -175,7 +183,7 @@ fn dissipation_is_limited_by_the_rating_and_by_each_bound_on_energy() {
     let drawn_mwh = |floor: f64, ceiling: f64| {
         let battery = Battery { floor, ceiling, ..Example::at(PRICES).sweep().battery };
         let mut function = ValueFunction::default();
-        DissipatingStep::take(&mut function, &cost, &battery, 1.0, 1e5);
+        DissipatingStep::take(&mut function, &cost, &battery, 1.0, Dissipation { rating_mw: 1.0, penalty: 1e5 });
         function.clip(battery.energy_bounds(0.0)).unwrap();
         function.cost_at_start / part.slope
     };
