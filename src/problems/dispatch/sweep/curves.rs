@@ -14,7 +14,7 @@
 //! bettered. In the gap, `ρ` is the shedding penalty, or minus the curtailment penalty. The curves do not *cover* a
 //! trade if the gap needs both kinds of lever, or if the imbalance limit could bind. Its step is then traced afresh.
 //!
-//! Where loads or plants have penalties of their own, a gap has several prices, and a [`Ladder`] gives its step's cost.
+//! Where loads or plants differ in their penalties, a gap has several prices, and a [`Ladder`] gives its step's cost.
 
 use std::ops::Range;
 
@@ -29,7 +29,7 @@ use crate::domain::error::Result;
 use crate::domain::model::Market;
 use crate::domain::scenario::Profile;
 use crate::problems::dispatch::Dispatch;
-use crate::problems::dispatch::step::{Prices, Step};
+use crate::problems::dispatch::step::{LeverPenalties, Prices, Step};
 use crate::solver::{Budget, greater};
 
 /// Per MWh. With closer imbalance prices, the difference of `g⁺` and `g⁻` tells the exchange too roughly.
@@ -69,13 +69,6 @@ pub struct Piece {
     pub selling: Regime,
 }
 
-/// Whose penalties the levers have.
-#[derive(Clone, Copy, PartialEq)]
-enum Penalties {
-    Market,
-    Own,
-}
-
 /// The kinds of lever that are pulled anywhere in a step's gap.
 #[derive(Clone, Copy, Default)]
 struct GapLevers {
@@ -83,28 +76,16 @@ struct GapLevers {
     curtails: bool,
 }
 
-impl Penalties {
-    fn of(dispatch: &Dispatch) -> Self {
-        let layout = &dispatch.model.system.layout;
-        let market = dispatch.market();
-        let loads_differ =
-            layout.loads.iter().any(|load| load.is_sheddable && load.shedding_penalty != market.shedding_penalty);
-        let mut curtailable = layout.renewables.iter().filter(|plant| plant.is_curtailable);
-        let plants_differ = curtailable.any(|plant| plant.curtailment_penalty != market.curtailment_penalty);
-        if loads_differ || plants_differ { Self::Own } else { Self::Market }
-    }
-}
-
 impl GapLevers {
     /// `ρ`, if just one kind is pulled.
-    fn price(self, market: &Market) -> Option<f64> {
-        let price = if self.sheds { market.shedding_penalty } else { -market.curtailment_penalty };
+    fn price(self, penalties: LeverPenalties) -> Option<f64> {
+        let price = if self.sheds { penalties.least_shedding } else { -penalties.least_curtailment };
         (self.sheds != self.curtails).then_some(price)
     }
 
     /// Whether `ρ·(d + p − P)` is the cost in the gap. With both kinds of lever, the best mix depends on the trade.
-    fn have_one_price(self, prices: Prices, market: &Market) -> bool {
-        match self.price(market) {
+    fn have_one_price(self, prices: Prices, penalties: LeverPenalties) -> bool {
+        match self.price(penalties) {
             Some(price) => (prices.sell..=prices.buy).contains(&price),
             None => !self.sheds && !self.curtails,
         }
@@ -168,11 +149,11 @@ impl Curves {
     /// Looks at the budget before each step.
     pub fn within(dispatch: &Dispatch, profile: &Profile, budget: &Budget) -> Result<Self> {
         let mut curves = Self { steps: Vec::new(), pieces: Vec::new(), may_dissipate: Vec::new() };
-        let penalties = Penalties::of(dispatch);
+        let is_uniform = has_uniform_penalties(dispatch);
         let dissipation_cost = Battery::new(dispatch.storages().first(), dispatch.hours()).dissipation_cost();
         for step in 0..dispatch.step_count() {
             budget.check()?;
-            let curve = curves.trace_step(dispatch, &dispatch.step(profile, step), penalties, budget)?;
+            let curve = curves.trace_step(dispatch, &dispatch.step(profile, step), is_uniform, budget)?;
             curves.may_dissipate.push(curve.may_dissipate(&curves.pieces, dissipation_cost));
             curves.steps.push(curve);
         }
@@ -182,17 +163,11 @@ impl Curves {
     }
 
     /// Traces `g⁺` and `g⁻`, and adds their pieces.
-    fn trace_step(
-        &mut self,
-        dispatch: &Dispatch,
-        step: &Step,
-        penalties: Penalties,
-        budget: &Budget,
-    ) -> Result<StepCurve> {
+    fn trace_step(&mut self, dispatch: &Dispatch, step: &Step, is_uniform: bool, budget: &Budget) -> Result<StepCurve> {
         let prices = step.prices;
-        let market = dispatch.market();
+        let penalties = dispatch.penalties;
         let buying = Trace::new(dispatch, step, Terms::flat(prices.buy))?;
-        let repriced = if penalties == Penalties::Market { buying.repriced_for_selling(prices, market) } else { None };
+        let repriced = if is_uniform { buying.repriced_for_selling(prices, penalties) } else { None };
         let selling = match repriced {
             Some(selling) => selling,
             None => Trace::new(dispatch, step, Terms::flat(prices.sell))?,
@@ -205,12 +180,12 @@ impl Curves {
         curve.lowest_mw = powers_mw.min;
         curve.buying = TradeLine { intercept: buying.cost_at(curve.lowest_mw), price: prices.buy };
         curve.selling = TradeLine { intercept: selling.cost_at(curve.lowest_mw), price: prices.sell };
-        let trades_mw = trades_within_imbalance_limit(&buying, &selling, market);
-        let is_covered = if penalties == Penalties::Market {
-            if let Some(price) = gap_levers.price(market) {
+        let trades_mw = trades_within_imbalance_limit(&buying, &selling, dispatch.market());
+        let is_covered = if is_uniform {
+            if let Some(price) = gap_levers.price(penalties) {
                 curve.gap = TradeLine { intercept: price * (step.net_demand_mw + curve.lowest_mw), price };
             }
-            gap_levers.have_one_price(prices, market)
+            gap_levers.have_one_price(prices, penalties)
         } else if self.pieces[curve.pieces.clone()].iter().any(|piece| piece.has_gap) {
             curve.ladder = Ladder::between(dispatch, step, buying, selling, budget)?.map(Box::new);
             curve.has_ladder()
@@ -305,6 +280,14 @@ impl Curves {
         points.push(point);
         Some(Trace { points })
     }
+}
+
+/// Whether all loads cost the same to shed, and all plants the same to curtail.
+fn has_uniform_penalties(dispatch: &Dispatch) -> bool {
+    let layout = &dispatch.model.system.layout;
+    let LeverPenalties { least_shedding, least_curtailment, .. } = dispatch.penalties;
+    layout.loads.iter().all(|load| !load.is_sheddable || load.shedding_penalty == least_shedding)
+        && layout.renewables.iter().all(|plant| !plant.is_curtailable || plant.curtailment_penalty == least_curtailment)
 }
 
 /// The trades with `|x − P| ≤ X` for every exchange on either trace.

@@ -42,7 +42,7 @@ impl Sweep<'_> {
         let dissipation_in = |step: usize| {
             dissipates[step].then(|| Dissipation {
                 rating_mw: dispatch.storages()[0].step_power_mw[step],
-                penalty: self.curves.steps[step].prices.overrun_penalty(dispatch.market()),
+                penalty: dispatch.overrun_penalty(self.curves.steps[step].prices),
             })
         };
         let Some(dual) = self.recursion.dual(&self.battery, &self.steps, capacity_mwh, dissipation_in) else {

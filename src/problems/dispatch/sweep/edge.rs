@@ -82,7 +82,7 @@ impl Sweep<'_> {
     /// penalty for it is far above any other price.
     fn may_overrun(&self) -> bool {
         self.steps.iter().zip(&self.curves.steps).any(|(cost, curve)| {
-            let half_penalty = 0.5 * curve.prices.overrun_penalty(self.dispatch.market());
+            let half_penalty = 0.5 * self.dispatch.overrun_penalty(curve.prices);
             cost.parts.iter().any(|part| part.balance_price.abs() > half_penalty)
         })
     }

@@ -114,7 +114,7 @@ fn power_and_imbalance(dispatch: &Dispatch, step: &Step, terms: Terms) -> [Balan
     let prices = terms.prices;
     let rating_mw = step.storage_mw;
     let limit_mw = dispatch.market().max_trade_mw + terms.slack_mw;
-    let penalty = prices.overrun_penalty(dispatch.market());
+    let penalty = dispatch.overrun_penalty(prices);
 
     // No imbalance comes near this. A limit far beyond it would only cost digits.
     let levers_mw: f64 = step.levers.iter().map(|lever| lever.max_mw).sum();
@@ -135,7 +135,7 @@ fn power_and_imbalance(dispatch: &Dispatch, step: &Step, terms: Terms) -> [Balan
 
 /// From what the last MW of surplus can earn to what the last MW of shortfall can cost.
 fn balance_prices(dispatch: &Dispatch, terms: Terms) -> Interval {
-    let penalty = terms.prices.overrun_penalty(dispatch.market());
+    let penalty = dispatch.overrun_penalty(terms.prices);
     let overrun_price = |room_mw: f64| if room_mw > 0.0 { penalty } else { 0.0 };
     Interval {
         min: terms.prices.sell - overrun_price(terms.bought_mw()),

@@ -12,9 +12,8 @@
 use super::interval::Interval;
 use super::step_lp::{MAX_ROUNDS, Point, SAME_MW, StepLp, Terms};
 use crate::domain::error::{Result, failed};
-use crate::domain::model::Market;
 use crate::problems::dispatch::Dispatch;
-use crate::problems::dispatch::step::{Prices, Step};
+use crate::problems::dispatch::step::{LeverPenalties, Prices, Step};
 
 const STRIDES_PER_CHECK: usize = 32;
 /// Prices that differ by no more than this share are the same, and make no corner.
@@ -69,11 +68,11 @@ impl Trace {
 
     /// From the trace at the buying price, that at the selling price, if both call for the same dispatch. They do if
     /// curtailing never helps and no lever pays for its own sake: then the least shedding is best at both. Only for
-    /// levers that have the market's penalties.
-    pub fn repriced_for_selling(&self, prices: Prices, market: &Market) -> Option<Self> {
+    /// a site with one penalty of each kind.
+    pub fn repriced_for_selling(&self, prices: Prices, penalties: LeverPenalties) -> Option<Self> {
         let Prices { buy, sell, .. } = prices;
-        let penalty = market.shedding_penalty;
-        let is_within_penalties = buy < CLEAR_OF_PENALTY * penalty && sell > -market.curtailment_penalty;
+        let penalty = penalties.least_shedding;
+        let is_within_penalties = buy < CLEAR_OF_PENALTY * penalty && sell > -penalties.least_curtailment;
         if !is_within_penalties || !self.points.iter().all(|point| point.needs_no_curtailing) {
             return None;
         }
