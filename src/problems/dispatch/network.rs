@@ -39,7 +39,8 @@ impl Network {
         Self {
             topology: topology.clone(),
             feeder: Feeder::new(model, topology),
-            power_flow: PowerFlow::new(&topology.grid, &topology.links, |bus| model.supply_pu(bus)),
+            power_flow: PowerFlow::new(&topology.grid, &topology.links, |bus| model.supply_pu(bus))
+                .with_regulators(&model.regulators),
             fixed_demand: Demand::unloaded(&topology.grid),
             swings: Vec::new(),
             swings_of_step: Vec::new(),

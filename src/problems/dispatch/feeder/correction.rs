@@ -17,15 +17,20 @@ pub struct Correction {
 }
 
 impl Flows {
-    /// What must be added to these flows to give `exact`.
+    /// What must be added to these flows to give `exact`, but for the reactive power.
     pub fn short_of(&self, exact: &State, loss_mw: f64) -> Correction {
-        let apart = |exact: &[f64], own: &[f64]| exact.iter().zip(own).map(|(exact, own)| exact - own).collect();
         Correction {
             loss_mw,
             squared_pu: apart(&exact.squared_pu, &self.squared_pu),
             inflow_mw: apart(&exact.inflow_mw, &self.inflow.mw),
-            ..Correction::default()
+            inflow_mvar: Vec::new(),
+            boost: apart(&exact.boosts, &self.boosts),
         }
+    }
+
+    /// The same for the reactive power, which only a rating in MVA reads.
+    pub fn mvar_short_of(&self, exact: &State) -> Vec<f64> {
+        apart(&exact.inflow_mvar, &self.inflow.mvar)
     }
 
     pub fn corrected(mut self, correction: Option<&Correction>) -> Self {
@@ -37,6 +42,10 @@ impl Flows {
         }
         self
     }
+}
+
+fn apart(exact: &[f64], own: &[f64]) -> Vec<f64> {
+    exact.iter().zip(own).map(|(exact, own)| exact - own).collect()
 }
 
 #[inline]
