@@ -85,15 +85,14 @@ impl Regulator {
         }
     }
 
-    /// How far the nearest real tap can leave the voltage from the one that is asked for: half the widest step.
-    pub fn rounding_pu(&self) -> f64 {
-        let steps = self.tap_factors.windows(2).map(|pair| pair[1] / pair[0] - 1.0);
-        0.5 * self.band.max_pu * steps.fold(0.0, f64::max)
-    }
-}
-
-impl Band {
-    pub fn narrowed(self, by_pu: f64) -> Self {
-        Self { min_pu: self.min_pu + by_pu, max_pu: self.max_pu - by_pu }
+    /// The widest step between two real taps that can hold its band, as a share of the voltage. `untapped` is what its
+    /// bus has at no load, on the grid file's tap. Zero where the real taps are not known.
+    pub fn tap_step(&self, untapped: Band) -> f64 {
+        let step = |pair: &[f64]| pair[1] / pair[0] - 1.0;
+        let is_used = |pair: &&[f64]| {
+            pair[0] * untapped.min_pu <= self.band.max_pu && pair[1] * untapped.max_pu >= self.band.min_pu
+        };
+        let pairs = || self.tap_factors.windows(2);
+        pairs().filter(is_used).map(step).reduce(f64::max).unwrap_or_else(|| pairs().map(step).fold(0.0, f64::max))
     }
 }

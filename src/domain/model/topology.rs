@@ -1,4 +1,13 @@
 //! The grid in one state of switching, with the limits that a dispatch must keep in it.
+//!
+//! A real tap changer takes the tap nearest to the voltage `V` that a dispatch asks for. With `s` the step between two
+//! taps as a share of the voltage, that moves its bus by up to `s·V/2`, and so every squared voltage behind it by
+//!
+//! ```text
+//! shift = s · V² · Π gain          over the transformers on the way, at the top of the regulator's band
+//! ```
+//!
+//! A dispatch keeps that far from both ends of each band, so it holds whichever way the tap is rounded.
 
 use serde::Serialize;
 
@@ -8,7 +17,7 @@ use crate::domain::grid::{Grid, Switching};
 use crate::domain::radial::{self, Link};
 
 /// It is radial, and every bus is supplied.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Clone, Serialize)]
 pub struct Topology {
     #[serde(skip)]
     pub switching: Switching,
@@ -66,25 +75,67 @@ impl Topology {
                 is_held[link.bus] = true;
             }
         }
-        let rounding_pu = |above: &Option<usize>| above.map_or(0.0, |index| limits.regulators[index].rounding_pu());
-        let planned_bands = bands.iter().zip(&regulator_above).map(|(band, above)| band.narrowed(rounding_pu(above)));
-        let planned_bands = planned_bands.collect();
-        Ok(Self { switching, grid, links, bands, planned_bands, planned_ratings_mw, regulator_above })
+        let planned_bands = bands.clone();
+        let mut topology = Self { switching, grid, links, bands, planned_bands, planned_ratings_mw, regulator_above };
+        topology.leave_room_for_rounding(limits.regulators);
+        Ok(topology)
+    }
+
+    fn leave_room_for_rounding(&mut self, regulators: &[Regulator]) {
+        let mut shifts = vec![0.0; self.bands.len()];
+        for link in &self.links {
+            let Some(regulator) = self.regulator_above[link.bus].map(|index| &regulators[index]) else { continue };
+            let Band { min_pu, max_pu } = self.bands[link.bus];
+            let planned = if regulator.bus == link.bus {
+                let step = self.tap_step(regulator, link);
+                shifts[link.bus] = step * max_pu.powi(2);
+                Band { min_pu: min_pu * (1.0 + 0.5 * step), max_pu: max_pu * (1.0 - 0.5 * step) }
+            } else if self.grid.branches()[link.branch].is_switch() && self.bands[link.parent] == self.bands[link.bus] {
+                shifts[link.bus] = shifts[link.parent];
+                self.planned_bands[link.parent]
+            } else {
+                let shift = self.gain(link) * shifts[link.parent];
+                shifts[link.bus] = shift;
+                Band { min_pu: (min_pu.powi(2) + shift).sqrt(), max_pu: (max_pu.powi(2) - shift).max(0.0).sqrt() }
+            };
+            if shifts[link.bus] > 0.0 {
+                self.planned_bands[link.bus] = planned;
+            }
+        }
+    }
+
+    /// What a branch's ratio makes of the squared voltage above it.
+    fn gain(&self, link: &Link) -> f64 {
+        let branch = &self.grid.branches()[link.branch];
+        branch.ratio.powi(if branch.from == link.parent { -2 } else { 2 })
+    }
+
+    /// Of the regulator that `link` feeds.
+    fn tap_step(&self, regulator: &Regulator, link: &Link) -> f64 {
+        let above = self.bands[link.parent];
+        let ratio = self.gain(link).sqrt();
+        regulator.tap_step(Band { min_pu: ratio * above.min_pu, max_pu: ratio * above.max_pu })
+    }
+
+    fn link_to(&self, bus: usize) -> Option<&Link> {
+        self.links.iter().find(|link| link.bus == bus)
     }
 
     /// Refuses a regulator whose band no tap can reach, even with `max_flow_mw` either way on the branch that feeds it.
     pub fn check_regulators(&self, regulators: &[Regulator], max_flow_mw: f64) -> Result<(), KeyFault> {
         for (bus, band) in self.planned_bands.iter().enumerate().filter(|(_, band)| band.min_pu > band.max_pu) {
             let Some(index) = self.regulator_above[bus] else { continue };
+            let regulator = &regulators[index];
+            let step = self.link_to(regulator.bus).map_or(0.0, |link| self.tap_step(regulator, link));
             let message = format!(
                 "a tap of {} moves the voltage by up to {:.4} p.u., so none may fall within the {} to {} p.u. of bus \
                  {}; widen that band by {:.4}",
-                regulators[index].name,
-                2.0 * regulators[index].rounding_pu(),
+                regulator.name,
+                step * regulator.band.max_pu,
                 self.bands[bus].min_pu,
                 self.bands[bus].max_pu,
                 self.grid.buses()[bus].name,
-                band.min_pu - band.max_pu + 0.00005,
+                (band.min_pu - band.max_pu) * (1.0 + step) + 0.00005,
             );
             return Err(KeyFault::new(format!("regulator[{index}].max_pu"), message));
         }
@@ -107,9 +158,9 @@ impl Topology {
     /// The voltages that its bus could have, over all that the bus above may have. None at a supply point.
     fn reach(&self, regulator: &Regulator, max_flow_mw: f64) -> Option<Band> {
         let boost = regulator.boost?;
-        let link = self.links.iter().find(|link| link.bus == regulator.bus)?;
+        let link = self.link_to(regulator.bus)?;
         let branch = &self.grid.branches()[link.branch];
-        let gain = branch.ratio.powi(if branch.from == link.parent { -2 } else { 2 });
+        let gain = self.gain(link);
         let drop = 2.0 * branch.r_pu.hypot(branch.x_pu) * max_flow_mw / self.grid.base_mva();
         let above = self.bands[link.parent];
         Some(Band {
