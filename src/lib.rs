@@ -61,6 +61,7 @@ pub use benchmarks::main as run_benchmarks;
 #[doc(hidden)]
 pub use cli::main as run_command_line;
 pub use domain::error::{Error, ErrorKind};
+pub use domain::margin::Margin;
 pub use domain::scenario::ScenarioSet;
 pub use domain::schedule::{
     AcCheck, Cause, ConeCheck, Decision, Ending, Flag, FlagKind, Procurement, ReductionSummary, RefinementSummary,

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::calendar::DeliveryDay;
 use super::error::{Result, bad_input};
+use super::margin::Margin;
 use super::nullable;
 
 /// What is fixed a day ahead.
@@ -19,6 +20,9 @@ pub struct Decision {
     pub storage: Vec<Procurement>,
     /// The day's steps, in order of time.
     pub steps: Vec<Step>,
+    /// The margins that it was planned with, and is priced and dispatched with. Left out if there are none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub margins: Vec<Margin>,
 }
 
 /// The capacity to procure of one storage.
@@ -98,14 +102,14 @@ impl DispatchDecision {
     pub fn published(self) -> Decision {
         let publish =
             |step: TradeStep| Step { start: step.start, trade_mw: Some(step.trade_mw), generators: BTreeMap::new() };
-        Decision { storage: self.storage, steps: self.steps.into_iter().map(publish).collect() }
+        Decision { storage: self.storage, steps: self.steps.into_iter().map(publish).collect(), margins: Vec::new() }
     }
 }
 
 impl CommitmentDecision {
     pub fn published(self) -> Decision {
         let publish = |step: CommitmentStep| Step { start: step.start, trade_mw: None, generators: step.generators };
-        Decision { storage: Vec::new(), steps: self.steps.into_iter().map(publish).collect() }
+        Decision { storage: Vec::new(), steps: self.steps.into_iter().map(publish).collect(), margins: Vec::new() }
     }
 
     pub fn generator_names(&self) -> Vec<&String> {

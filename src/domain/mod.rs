@@ -7,6 +7,7 @@ pub mod digest;
 pub mod dispatch_table;
 pub mod error;
 pub mod grid;
+pub mod margin;
 pub mod model;
 pub mod notice;
 mod nullable;

@@ -18,6 +18,9 @@ pub struct Planning {
     pub target_gap: f64,
     /// In currency, for costs near zero.
     pub gap_floor: f64,
+    /// None follows the model's `ac_correction`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ac_tightening: Option<bool>,
     /// A plan that is given enough time does not depend on it.
     #[serde(skip)]
     pub time_limit: Duration,

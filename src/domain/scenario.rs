@@ -7,6 +7,7 @@ use jiff::civil::Date;
 use super::calendar::DeliveryDay;
 use super::digest::{Digest, Digester};
 use super::error::{Result, bad_input};
+use super::margin::Margin;
 use super::model::Model;
 pub use super::profile::Profile;
 use super::site::Site;
@@ -125,6 +126,11 @@ impl ScenarioSet {
     /// The same scenarios for a site that has the same series and calendar.
     pub(crate) fn for_site(&self, site: Site) -> Self {
         Self { site, day: self.day.clone(), scenarios: self.scenarios.clone() }
+    }
+
+    /// The same scenarios in [`Site::tightened`].
+    pub(crate) fn tightened(&self, margins: &[Margin]) -> Result<Self> {
+        Ok(self.for_site(self.site.tightened(margins)?))
     }
 
     pub(crate) fn day(&self) -> &DeliveryDay {

@@ -11,6 +11,7 @@ pub use super::decision::{Decision, Procurement, Step, UnitState};
 use super::detail::Detail;
 use super::nullable;
 use super::review::Entry;
+use super::settings::Condition;
 use super::warning::{Warning, WarningKind};
 
 /// The version of the schedule's layout.
@@ -108,6 +109,9 @@ pub struct Schedule {
     pub unlisted_flag_count: usize,
     /// The operators' actions that are in force in this revision.
     pub(crate) review: Vec<Entry>,
+    /// The conditions that it was planned under, each cut to its day. Left out if there are none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) conditions: Vec<Condition>,
     /// Stored beside the schedule, and not published.
     #[serde(skip)]
     pub(crate) detail: Arc<Detail>,
@@ -240,14 +244,15 @@ pub enum Ending {
     Stopped,
 }
 
-/// An AC power flow on the dispatch of the representatives and the flagged scenarios. Each figure is the worst found.
+/// An AC power flow on the dispatch of the representatives and the flagged scenarios, and on every step of any other
+/// that could reach a limit. Each figure is the worst found.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct AcCheck {
     /// Whether the plan was made with losses: by `network.ac_correction`, or by the conic model.
     pub corrected: bool,
-    /// How many scenarios were run.
+    /// How many scenarios were run, in whole or in part.
     pub scenario_count: usize,
     /// Steps in which the power flow has no solution. The other figures leave them out.
     pub unsolved_steps: usize,
@@ -266,7 +271,7 @@ pub struct AcCheck {
     #[serde(deserialize_with = "nullable::number")]
     pub import_error_mw: f64,
     /// How far the model's exchange is from the true one over the day,
-    /// in percent of the energy exchanged.
+    /// in percent of the energy exchanged. Of the scenarios that were run whole.
     #[serde(deserialize_with = "nullable::number")]
     pub energy_error_percent: f64,
 }
@@ -343,6 +348,9 @@ pub enum FlagKind {
     Infeasible,
     /// No decision at all keeps the grid within its limits in it.
     Unservable,
+    /// By AC power flow, this schedule's dispatch breaks a limit of the grid in it.
+    #[serde(rename = "ac-limit")]
+    AcLimit,
 }
 
 /// A spell in which one series of a scenario stands out, and adds to the cost.

@@ -47,6 +47,8 @@ pub enum WarningKind {
     AcVoltage,
     /// By AC power flow, a branch is beyond its rating.
     AcLoading,
+    /// By AC power flow, the import or export at a supply point is beyond its limit.
+    AcSupply,
     /// The AC power flow has no solution in some step.
     AcUnsolved,
     /// At some price, shedding load is cheaper than buying.

@@ -87,6 +87,7 @@ pub fn write(
         flags: flagged.flags,
         unlisted_flag_count: flagged.unlisted_count,
         review: Vec::new(),
+        conditions: site.conditions_on(context.set.day()),
         detail: Detail {
             outcomes,
             scan: found.map_or(Vec::new(), |found| found.scan.clone()),

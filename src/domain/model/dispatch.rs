@@ -7,6 +7,8 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::conditions::Dated;
+use super::day_terms::DayTerms;
+use super::margins::Margins;
 use super::regulator::{Band, Regulator};
 use super::system::System;
 use super::topology::Topology;
@@ -36,6 +38,9 @@ pub struct DispatchModel {
     pub supplies: Vec<Supply>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub regulators: Vec<Regulator>,
+    /// None in a site as it is read. [`Self::keep`] sets them.
+    #[serde(skip_serializing_if = "Margins::is_empty")]
+    pub margins: Margins,
     /// A day's digest covers what they make of that day, so a condition leaves other days as they are.
     #[serde(skip)]
     pub conditions: Vec<Dated>,
@@ -92,6 +97,24 @@ impl DispatchModel {
     pub fn is_changed_on(&self, day: &DeliveryDay) -> bool {
         self.conditions.iter().any(|dated| !dated.given.steps_in(day).is_empty())
             && self.on(day).content() != self.as_usual_on(day).content()
+    }
+
+    /// Narrows the planned bands and ratings of every state of switching. It must have no margins yet.
+    pub fn keep(&mut self, margins: Margins) -> Result<()> {
+        for topology in self.switched.values_mut().chain([&mut self.topology]) {
+            margins.narrow(Arc::make_mut(topology))?;
+        }
+        self.margins = margins;
+        Ok(())
+    }
+
+    /// What holds on this day, with the supply limits that a dispatch plans within.
+    pub fn planned_on(&self, day: &DeliveryDay) -> DayTerms {
+        let mut terms = self.on(day);
+        for supply in &mut terms.supplies {
+            self.margins.narrow_supply(supply);
+        }
+        terms
     }
 
     /// For every bus that neither a supply nor a regulator holds.

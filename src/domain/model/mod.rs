@@ -9,6 +9,7 @@ mod day_terms;
 mod dispatch;
 mod injections;
 mod layout;
+mod margins;
 mod regulator;
 mod system;
 #[cfg(test)]
@@ -23,6 +24,7 @@ pub use self::day_terms::{DayStorage, DaySupply, DayTerms, SupplyLimits};
 pub use self::dispatch::{DispatchModel, Market};
 pub use self::injections::{Consumer, Draw, Factor, Moment, Plant, Reactive, Scaled};
 pub use self::layout::{Entries, Layout};
+pub use self::margins::{GridLimit, Margins};
 pub use self::regulator::{Band, Boost, Regulator};
 pub use self::system::{Penalties, System};
 pub use self::topology::{Limits, Topology};

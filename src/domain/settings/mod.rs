@@ -95,6 +95,9 @@ pub struct Network {
     pub slack_pu: Option<f64>,
     #[serde(default)]
     pub ac_correction: bool,
+    /// Whether to plan again with a margin on each limit that the AC check finds broken. By default, `ac_correction`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ac_tightening: Option<bool>,
     #[serde(default)]
     pub power_flow: PowerFlowModel,
     #[serde(default, skip_serializing_if = "is_default")]

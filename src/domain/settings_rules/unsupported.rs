@@ -32,6 +32,7 @@ fn beyond_commitment(settings: &Settings) -> Option<String> {
     let network = &settings.network;
     let whole = [
         ("network.ratings", network.ratings == Ratings::Mva),
+        ("network.ac_tightening", network.ac_tightening == Some(true)),
         ("network.profiles", network.profiles.is_some()),
         ("network.storages", network.storages),
         ("plants", !settings.plants.is_empty()),
@@ -59,7 +60,8 @@ fn beyond_commitment(settings: &Settings) -> Option<String> {
 
 fn beyond_cones(settings: &Settings) -> Option<String> {
     let regulator = (!settings.regulator.is_empty()).then(|| "regulator".to_owned());
-    regulator.or(first_set("condition", &settings.condition, |condition| {
+    let tightening = (settings.network.ac_tightening == Some(true)).then(|| "network.ac_tightening".to_owned());
+    regulator.or(tightening).or(first_set("condition", &settings.condition, |condition| {
         [("open", !condition.open.is_empty()), ("close", !condition.close.is_empty())]
     }))
 }

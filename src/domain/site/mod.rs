@@ -5,9 +5,10 @@ mod sorting;
 use std::sync::Arc;
 
 use super::calendar::{Calendar, DeliveryDay};
-use super::error::{KeyFault, Result};
+use super::error::{KeyFault, Result, bad_input, failed};
 use super::grid::Grid;
-use super::model::{Layout, Model, System};
+use super::margin::Margin;
+use super::model::{Layout, Margins, Model, System};
 use super::planning::Planning;
 use super::series::Series;
 use super::service::Service;
@@ -42,6 +43,23 @@ impl Site {
         let mut settings = self.as_written().clone();
         change(&mut settings);
         Self::new(settings, self.grid().clone(), self.warnings().to_vec()).map_err(KeyFault::into_error)
+    }
+
+    /// The site that a decision with these margins is priced and operated in.
+    pub(crate) fn tightened(&self, margins: &[Margin]) -> Result<Self> {
+        if margins.is_empty() {
+            return Ok(self.clone());
+        }
+        if self.model().is_conic() || matches!(self.model(), Model::Commitment(_)) {
+            return Err(bad_input!("margins: a unit commitment or the conic model cannot take them; remove them"));
+        }
+        let margins = Margins::found_in(self.grid(), margins)?;
+        let parts = sorting::sort(self.as_written().clone(), self.grid().clone(), self.warnings().to_vec());
+        let mut parts = parts.map_err(KeyFault::into_error)?;
+        if let Model::Dispatch(model) = &mut parts.model {
+            Arc::get_mut(model).ok_or_else(|| failed!("a new model is already in use"))?.keep(margins)?;
+        }
+        Ok(Self { parts: Arc::new(parts) })
     }
 
     /// The site's name, which is part of its MQTT topics.

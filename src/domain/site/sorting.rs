@@ -14,8 +14,8 @@ use crate::domain::calendar::Calendar;
 use crate::domain::error::{KeyFault, Result, bad_input};
 use crate::domain::grid::{Grid, Switching};
 use crate::domain::model::{
-    Band, CommitmentModel, Dated, DispatchModel, Entries, Layout, Limits, Market, Model, Penalties, Regulator, System,
-    Topology, find_supply,
+    Band, CommitmentModel, Dated, DispatchModel, Entries, Layout, Limits, Margins, Market, Model, Penalties, Regulator,
+    System, Topology, find_supply,
 };
 use crate::domain::planning::Planning;
 use crate::domain::radial;
@@ -62,6 +62,7 @@ pub fn sort(written: Settings, grid: Grid, grid_remarks: Vec<String>) -> Result<
         v_max_pu,
         slack_pu,
         ac_correction,
+        ac_tightening,
         power_flow,
         ratings,
     } = network;
@@ -124,6 +125,7 @@ pub fn sort(written: Settings, grid: Grid, grid_remarks: Vec<String>) -> Result<
                 conditions: dated.collect::<Result<_, _>>()?,
                 topology: Arc::new(topology),
                 switched: BTreeMap::new(),
+                margins: Margins::default(),
                 supplies,
                 regulators,
                 ratings,
@@ -154,7 +156,17 @@ pub fn sort(written: Settings, grid: Grid, grid_remarks: Vec<String>) -> Result<
     Ok(Parts {
         written,
         model,
-        planning: Planning { identity, reduction, risk, flags, refine, target_gap, gap_floor, time_limit },
+        planning: Planning {
+            identity,
+            reduction,
+            risk,
+            flags,
+            refine,
+            target_gap,
+            gap_floor,
+            ac_tightening,
+            time_limit,
+        },
         service: Service { files, mqtt, store, daemon, web, launcher },
         calendar,
         grid_remarks,
