@@ -113,6 +113,17 @@ impl Engine {
         Ok(entry)
     }
 
+    /// An operator's change that a day's first final has just missed follows as a correction, like any other action.
+    pub(super) fn follow_up_on_operators_conditions(&mut self, date: Date, now: Timestamp) {
+        let Some(unplanned) = self.days.get(&date).and_then(|day| day.unplanned.as_ref()) else { return };
+        let missed = unplanned.lacking.iter().chain(&unplanned.outdated).filter_map(|id| self.register.held(id));
+        let latest =
+            missed.map(|held| &held.entry).filter(|entry| entry.operator.is_some()).max_by_key(|entry| entry.at);
+        if let Some(NoticeEntry { operator: Some(operator), notice, .. }) = latest.cloned() {
+            self.correct_final(date, &notice.note, &operator, now);
+        }
+    }
+
     /// Does nothing unless the day has a final that can take in its conditions. One that cannot raises an alarm.
     fn correct_final(&mut self, date: Date, note: &str, operator: &str, now: Timestamp) {
         let Some(day) = self.days.get_mut(&date) else { return };
@@ -120,6 +131,7 @@ impl Engine {
         let Some(revision) = day.revision().map(|latest| latest.schedule.revision) else { return };
         let request = Request { revision, act: Act::Replan { conditions: Vec::new() }, note: note.into() };
         if let Ok(entry) = day.take_action(request, operator, now) {
+            day.refresh(&self.site, &self.register, now);
             self.journal.push(Change::Act { day: date, entry });
         }
     }

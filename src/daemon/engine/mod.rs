@@ -252,7 +252,8 @@ impl Engine {
     }
 
     fn publish_due_revisions(&mut self, now: Timestamp, mut save: impl FnMut(&Site, &[Change]) -> Result<(), Alarm>) {
-        for day in self.days.values_mut() {
+        let mut made_final = Vec::new();
+        for (&date, day) in &mut self.days {
             day.refresh(&self.site, &self.register, now);
             if !self.journal.is_saved() || self.is_standing_by {
                 // Nothing can be published, so the wait for the backlog begins anew once something can.
@@ -268,9 +269,15 @@ impl Engine {
             let change = Change::Revision(due.revision.clone());
             if self.journal.commit(change, |changes| save(&self.site, changes), now) {
                 self.actions.push(Action::Publish(due.revision.schedule.clone()));
+                if day.phase == Phase::Collecting && due.revision.schedule.status == Status::Final {
+                    made_final.push(date);
+                }
                 day.set_published(due, now);
                 day.refresh(&self.site, &self.register, now);
             }
+        }
+        for date in made_final {
+            self.follow_up_on_operators_conditions(date, now);
         }
     }
 

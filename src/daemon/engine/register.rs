@@ -53,7 +53,7 @@ impl Register {
         Self { settled, ..Self::default() }
     }
 
-    fn held(&self, id: &str) -> Option<&HeldNotice> {
+    pub fn held(&self, id: &str) -> Option<&HeldNotice> {
         self.standing.get(id).or_else(|| self.settled.get(id))
     }
 

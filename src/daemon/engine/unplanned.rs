@@ -14,7 +14,7 @@ pub struct Unplanned {
     /// The names of those that have been added or changed.
     pub lacking: Vec<String>,
     /// Of those that no longer hold on the day.
-    outdated: Vec<String>,
+    pub outdated: Vec<String>,
     /// When the last of them ends.
     pub until: Timestamp,
 }

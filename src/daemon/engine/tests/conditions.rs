@@ -82,6 +82,11 @@ impl Bench {
         self.engine.report(self.now).alarms.into_iter().find(|alarm| alarm.kind == kind).map(|alarm| alarm.message)
     }
 
+    fn restart_after_saving(&mut self) {
+        self.turn();
+        self.restart(self.now);
+    }
+
     /// With a finished plan for two scenarios.
     fn small() -> Self {
         let mut bench = Self::new();
@@ -140,13 +145,6 @@ fn the_order_of_arrival_makes_no_difference() {
     assert!(held[1].capacity_price > Some(10.0));
     for order in [[5, 4, 3, 2, 1, 0], [2, 5, 0, 1, 4, 3]] {
         assert_eq!(held_after(order), held);
-    }
-}
-
-impl Bench {
-    fn restart_after_saving(&mut self) {
-        self.turn();
-        self.restart(self.now);
     }
 }
 
@@ -290,6 +288,20 @@ fn the_plan_that_was_previewed_is_published_before_the_cut_off_and_as_a_correcti
     assert!(matches!(bench.preview_of("dear", dear()), Consequence::Closed));
     bench.enter("dear", dear()).unwrap();
     assert!(bench.job.is_none() && bench.alarm(AlarmKind::ConditionUnplanned).is_some());
+}
+
+#[test]
+fn an_operators_condition_that_misses_the_cut_off_follows_as_a_new_final() {
+    let mut bench = Bench::small();
+    bench.go_to(at("10:44:58"));
+    bench.enter("dear", terms(json!({"capacity_price": 9000.0}))).unwrap();
+    bench.go_to(at("10:45"));
+    let first = bench.last().clone();
+    assert_eq!((first.status, bench.planned_under(DAY).len()), (Status::Final, 0));
+    assert_warns(&first, 0, WarningKind::ConditionsChanged, &["lacks condition \"dear\""]);
+    bench.debounce_and_solve();
+    assert_eq!((bench.last().status, bench.last().revision), (Status::Final, first.revision + 1));
+    assert_eq!(bench.planned_under(DAY), ["dear"]);
 }
 
 #[test]

@@ -200,20 +200,23 @@ async fn a_message_over_which_the_broker_disconnects_is_refused_and_blocks_no_ot
 }
 
 #[tokio::test]
-async fn any_refused_subscription_takes_a_persistent_link_down_and_limits_another() {
+async fn a_refused_first_subscription_takes_a_persistent_link_down_and_any_other_limits_a_link() {
     for (code, said) in [(NOT_AUTHORIZED, "b (NotAuthorized)"), (0, "b (only QoS 0")] {
         let mock = Mock::start().await;
-        let mut link = mock.link(intake(&["a", "b", "c"]));
+        let mut link = mock.link(intake(&["b", "c"]));
         let mut peer = mock.welcome(false, &[]).await;
-        peer.answer_subscribe(&[GRANTED, code, GRANTED]).await;
+        peer.answer_subscribe(&[code, GRANTED]).await;
         expect(&mut link, &["Down", &format!("subscription to {said}"), "ACL"]).await;
 
-        let mock = Mock::start().await;
-        let mut link = mock.link(listener(&["a", "b", "c"]));
-        let mut peer = mock.welcome(false, &[]).await;
-        peer.answer_subscribe(&[GRANTED, code, GRANTED]).await;
-        expect(&mut link, &["Up"]).await;
-        expect(&mut link, &["Limited", &format!("subscription to {said}"), "ACL"]).await;
+        for options in [intake(&["a", "b", "c"]), listener(&["b", "c", "a"])] {
+            let codes = if options.is_persistent { [GRANTED, code, GRANTED] } else { [code, GRANTED, GRANTED] };
+            let mock = Mock::start().await;
+            let mut link = mock.link(options);
+            let mut peer = mock.welcome(false, &[]).await;
+            peer.answer_subscribe(&codes).await;
+            expect(&mut link, &["Up"]).await;
+            expect(&mut link, &["Limited", &format!("subscription to {said}"), "ACL"]).await;
+        }
     }
 }
 
