@@ -1,9 +1,11 @@
+mod assets;
 mod checking;
 mod checking_terms;
 mod fleet;
 mod large_grids;
 mod literal;
 pub mod random;
+pub mod random_assets;
 
 use std::collections::BTreeMap;
 

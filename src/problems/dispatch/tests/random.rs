@@ -4,6 +4,7 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use crate::domain::calendar::DeliveryDay;
 use crate::domain::grid::{Branch, Bus, Grid};
 use crate::domain::scenario::{Profile, Scenario, ScenarioSet};
 use crate::domain::series::Quantity;
@@ -18,6 +19,21 @@ impl Dice {
         Self { random: ChaCha8Rng::seed_from_u64(seed) }
     }
 
+    /// Independent of `Dice::new(seed)`, so that drawing more from one leaves the other's draws as they are.
+    pub fn beside(seed: u64) -> Self {
+        let mut dice = Self::new(seed);
+        dice.random.set_stream(1);
+        dice
+    }
+
+    pub fn chance(&mut self, probability: f64) -> bool {
+        self.random.random_bool(probability)
+    }
+
+    pub fn below(&mut self, count: usize) -> usize {
+        self.random.random_range(0..count)
+    }
+
     pub fn between(&mut self, min: f64, max: f64) -> f64 {
         min + (max - min) * self.random.random::<f64>()
     }
@@ -27,7 +43,7 @@ impl Dice {
     }
 
     /// Zero, except with this probability.
-    fn sometimes(&mut self, probability: f64, min: f64, max: f64) -> f64 {
+    pub fn sometimes(&mut self, probability: f64, min: f64, max: f64) -> f64 {
         if self.random.random_bool(probability) { self.between(min, max) } else { 0.0 }
     }
 
@@ -105,15 +121,27 @@ impl Dice {
         Site::new(toml::from_str(&text).unwrap(), grid, Vec::new()).unwrap()
     }
 
-    pub fn day(&mut self, site: &Site, count: usize) -> ScenarioSet {
+    /// Of 24, 23 or 25 hours.
+    pub fn delivery_day(&mut self, site: &Site) -> DeliveryDay {
         let date = self.one_of(&[crate::testing::DAY, jiff::civil::date(2027, 3, 28), jiff::civil::date(2027, 10, 31)]);
-        let day = site.calendar().day(date).unwrap();
+        site.calendar().day(date).unwrap()
+    }
+
+    pub fn day(&mut self, site: &Site, count: usize) -> ScenarioSet {
+        let day = self.delivery_day(site);
+        self.scenarios(site, day, count)
+    }
+
+    pub fn scenarios(&mut self, site: &Site, day: DeliveryDay, count: usize) -> ScenarioSet {
         let (lowest, highest) = self.one_of(&[(20.0, 200.0), (20.0, 1400.0), (-100.0, 200.0), (-500.0, 1200.0)]);
         let scenario = |index: usize| {
             let mut value = |quantity| match quantity {
                 Quantity::Generation { capacity_mw } => self.sometimes(0.7, 0.0, capacity_mw),
-                Quantity::Load { .. } | Quantity::ReactiveLoad { .. } => self.between(-0.1, 1.0),
-                Quantity::LoadFactor | Quantity::LoadProfile | Quantity::PlantProfile => self.between(0.2, 1.3),
+                Quantity::Load { .. } => self.between(-0.1, 1.0),
+                Quantity::ReactiveLoad { .. } => self.between(-0.3, 0.6),
+                Quantity::LoadFactor => self.between(0.2, 1.3),
+                Quantity::LoadProfile => self.between(-0.1, 1.3),
+                Quantity::PlantProfile => self.sometimes(0.7, 0.0, 1.0),
                 Quantity::Price { .. } => self.sometimes(0.95, lowest, highest),
             };
             let given: Vec<Vec<f64>> = site
