@@ -112,6 +112,8 @@ pub trait SiteProblem: Keyed<Source = Profile> + Shortcuts {
 pub struct Totals {
     pub shed_mwh: f64,
     pub curtailed_mwh: f64,
+    /// What discharging wears off the storages. It is part of the cost.
+    pub wear_cost: f64,
     /// The slack in the worst step's cones. Zero but in a conic model.
     pub slack_mva: f64,
     /// What it adds to use each storage one way at a time. Zero but in a conic model.

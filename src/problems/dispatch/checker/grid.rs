@@ -132,12 +132,11 @@ impl Checker<'_> {
             } else {
                 (squared_pu[branch.to] - drop) * branch.ratio.powi(2)
             };
-            let regulator = regulators.iter().find(|regulator| regulator.bus == bus);
-            if let Some(regulator) = regulator
-                && let Some(range) = regulator.boost
+            if let Some(place) = regulators.iter().position(|regulator| regulator.bus == bus)
+                && let Some(range) = regulators[place].boost
             {
-                let boost = squared_pu[bus] - unregulated;
-                between(format_args!("the boost of {}", regulator.name), boost, range.min, range.max)?;
+                let boost = squared_pu[bus] - unregulated + loaded.term(|terms| terms.boost.get(place));
+                between(format_args!("the boost of {}", regulators[place].name), boost, range.min, range.max)?;
             } else {
                 squared_pu[bus] = unregulated;
             }
@@ -155,14 +154,19 @@ impl Checker<'_> {
 
 impl Loaded<'_> {
     fn inflow_mw(&self, bus: usize) -> f64 {
-        self.inflow.mw[bus] + self.correction.map_or(0.0, |terms| terms.inflow_mw[bus])
+        self.inflow.mw[bus] + self.term(|terms| terms.inflow_mw.get(bus))
     }
 
     fn inflow_mvar(&self, bus: usize) -> f64 {
-        self.inflow.mvar[bus]
+        self.inflow.mvar[bus] + self.term(|terms| terms.inflow_mvar.get(bus))
     }
 
     fn squared_correction(&self, bus: usize) -> f64 {
-        self.correction.map_or(0.0, |terms| terms.squared_pu[bus])
+        self.term(|terms| terms.squared_pu.get(bus))
+    }
+
+    /// Zero where the correction has none.
+    fn term(&self, find: impl Fn(&Correction) -> Option<&f64>) -> f64 {
+        self.correction.and_then(find).copied().unwrap_or(0.0)
     }
 }

@@ -150,6 +150,7 @@ impl Checker<'_> {
             }
             for (unit, discharge_mw) in self.terms.storages.iter().zip(&step.discharge_mw) {
                 cost_per_hour += unit.wear_cost * discharge_mw;
+                totals.wear_cost += self.hours * unit.wear_cost * discharge_mw;
             }
             cost += self.hours * cost_per_hour;
             turnover += self.hours * (cost_per_hour.abs() + price.abs());

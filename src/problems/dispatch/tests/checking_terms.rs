@@ -209,6 +209,7 @@ fn wear_and_each_contracts_own_penalty_are_paid() {
         .in_step(4, |step| step.shed = vec![Amount { place: WORKS, mw: 0.1 }, Amount { place: 0, mw: 0.01 }]);
     let curtailed = Trial { sun: "curtailment_penalty = 90.0", ..Trial::idle() }
         .in_step(4, |step| step.curtailed = vec![Amount { place: 0, mw: 0.1 }]);
+    assert_eq!(worn.clone().costing(10.0).verdict().unwrap().wear_cost, 10.0);
     for (trial, cost) in [(worn, 10.0), (shed, 30.0 + 10.0), (curtailed, 9.0)] {
         trial.clone().costing(cost).passes();
         trial.costing(cost - 0.02).is_found(&["that was claimed"]);
