@@ -86,7 +86,7 @@ fn probe(dispatch: &Dispatch, steps: &[Step], budget: &Budget) -> Result<Vec<Sel
             let solution = interior.solution(lane);
             highest_prices.note(&restricted.programme, &solution);
             let omissions = restricted.omissions(&solution, &trials[lane], &solution.drawn_mw());
-            if omissions.matter(tolerance) {
+            if omissions.matter(tolerance) && !omissions.is_faint {
                 lacking.push(omissions);
             }
         }
@@ -98,7 +98,7 @@ fn probe(dispatch: &Dispatch, steps: &[Step], budget: &Budget) -> Result<Vec<Sel
         }
     }
     let least_price = probing.least_price * restricted.programme.typical_price;
-    highest_prices.drop_limits_below(least_price, &mut restricted.selections);
+    highest_prices.drop_limits_below(least_price, steps, &mut restricted.selections);
     Ok(restricted.selections)
 }
 
@@ -131,9 +131,13 @@ impl HighestPrices {
         }
     }
 
-    /// Those that the last batch broke have no price yet, and stay.
-    fn drop_limits_below(self, least_price: f64, selections: &mut [Selection]) {
-        for (selection, highest) in selections.iter_mut().zip(self.by_step) {
+    /// Those that the last batch broke have no price yet, and stay. So do those of a step with a free lever, which keeps
+    /// a limit at no price.
+    fn drop_limits_below(self, least_price: f64, steps: &[Step], selections: &mut [Selection]) {
+        for ((selection, highest), step) in selections.iter_mut().zip(self.by_step).zip(steps) {
+            if selection.levers.iter().any(|&lever| step.levers[lever].is_free()) {
+                continue;
+            }
             let mut highest = highest.into_iter();
             selection.limits.retain(|_| highest.next().is_none_or(|price| price >= least_price));
         }

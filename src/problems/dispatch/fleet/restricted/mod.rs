@@ -10,6 +10,7 @@
 //!
 //! Otherwise [`omissions`] finds what fails, which is added before the programme is solved again.
 
+mod free_levers;
 mod omissions;
 
 pub use self::omissions::Omissions;

@@ -9,6 +9,7 @@
 //!
 //! So a bound less the saving is true for the whole programme.
 
+use super::free_levers::FreeLevers;
 use super::{Actions, Restricted};
 use crate::problems::dispatch::feeder::Added;
 use crate::problems::dispatch::fleet::interior::{Solution, SolvedStep};
@@ -16,13 +17,16 @@ use crate::problems::dispatch::fleet::programme::{BALANCE, Limited, Objective, R
 use crate::problems::dispatch::fleet::tolerances::NOISE_MW;
 use crate::solver::with_wide_vectors;
 
-/// How many limits a step may gain at once: of the market's, and again of the grid's.
+/// How many limits a step may gain at once: of the market's, and again of the grid's. A plant's own limit on steering
+/// stands in for no other, so all of those are taken.
 const MOST_NEW_LIMITS: usize = 4;
 /// A step gains this many of the levers that would pay, or as many as would relieve an overrun this many times over.
 const LEAST_NEW_LEVERS: usize = 3;
 const SPARE_RELIEF: f64 = 1.3;
 /// A smaller overrun calls for no more levers.
 const RELIEVED_MW: f64 = 1e-4;
+/// Faint levers are taken in the steps that could save this share of what the best step could.
+const LEAST_SHARE_OF_FAINT_SAVING: f64 = 0.01;
 /// How many steps are held against the grid's limits at once.
 const SCREENED: usize = 8;
 
@@ -33,6 +37,8 @@ pub struct Omissions {
     pub(super) limits: Vec<MissingLimit>,
     /// The most that the missing levers could save, whether they are listed here or not.
     pub saving: f64,
+    /// Whether all that is listed are free levers that may pay only by noise. See [`free_levers`](super::free_levers).
+    pub is_faint: bool,
 }
 
 pub(super) struct MissingLever {
@@ -56,6 +62,21 @@ impl Omissions {
     pub fn matter(&self, tolerance: f64) -> bool {
         !self.limits.is_empty() || self.saving > tolerance
     }
+
+    fn add_free_levers(&mut self, free: &FreeLevers) {
+        self.levers.extend(free.levers.iter().map(|&lever| MissingLever { step: free.step, lever }));
+    }
+
+    /// They are listed only if nothing else is, so that whatever matters can always be included.
+    fn resort_to(&mut self, faint: &[FreeLevers]) {
+        self.is_faint = !faint.is_empty() && self.levers.is_empty() && self.limits.is_empty();
+        if self.is_faint {
+            let least = LEAST_SHARE_OF_FAINT_SAVING * faint.iter().map(|free| free.saving).fold(0.0, f64::max);
+            for free in faint.iter().filter(|free| free.saving >= least) {
+                self.add_free_levers(free);
+            }
+        }
+    }
 }
 
 impl Restricted<'_> {
@@ -65,10 +86,14 @@ impl Restricted<'_> {
         let count = self.programme.units.len();
         let mut omissions = Omissions::default();
         let mut reduced_costs = Vec::new();
+        let mut faint = Vec::new();
         let mut at_risk = Vec::with_capacity(self.steps.len());
         for (step, solved) in solution.steps(&self.programme).enumerate() {
             if self.price_levers(step, &solved, &mut reduced_costs) {
-                self.find_paying_levers(step, &solved, &reduced_costs, &mut omissions);
+                let free = self.paying_free_levers(step, &solved, &reduced_costs);
+                let taken = free.as_ref().filter(|free| !free.is_faint);
+                self.find_paying_levers(step, &solved, &reduced_costs, taken, &mut omissions);
+                faint.extend(free.filter(|free| free.is_faint));
             }
             let actions = Actions { step, columns_mw: solved.columns_mw, drawn_mw: &drawn_mw[step * count..][..count] };
             self.find_broken_market_limits(&actions, trades_mw[step], &mut omissions);
@@ -87,6 +112,7 @@ impl Restricted<'_> {
                 }
             }
         }
+        omissions.resort_to(&faint);
         omissions
     }
 
@@ -111,12 +137,13 @@ impl Restricted<'_> {
     }
 
     /// Under the steep price of an overrun nearly every lever pays, but only the best few will be needed. All count
-    /// towards the saving.
+    /// towards the saving. The `free` ones that are taken relieve it first.
     fn find_paying_levers(
         &self,
         step: usize,
         solved: &SolvedStep<'_>,
         reduced_costs: &[f64],
+        free: Option<&FreeLevers>,
         omissions: &mut Omissions,
     ) {
         let levers = &self.steps[step].levers;
@@ -125,22 +152,34 @@ impl Restricted<'_> {
         for (lever, &reduced_cost) in reduced_costs.iter().enumerate() {
             if reduced_cost < 0.0 {
                 omissions.saving -= self.programme.hours * levers[lever].max_mw * reduced_cost;
-                candidates.push(Candidate { lever, reduced_cost });
+                if !levers[lever].is_free() {
+                    candidates.push(Candidate { lever, reduced_cost });
+                }
             }
         }
         candidates.sort_by(|one, other| one.reduced_cost.total_cmp(&other.reduced_cost));
         let mut to_relieve_mw: Vec<f64> =
             solved.overruns_mw.iter().map(|overrun_mw| SPARE_RELIEF * overrun_mw).collect();
+        let relieve = |lever: usize, to_relieve_mw: &mut [f64]| {
+            for (row, left_mw) in rows.iter().zip(to_relieve_mw) {
+                *left_mw += row.per_lever[lever] * levers[lever].max_mw;
+            }
+        };
+        if let Some(free) = free {
+            omissions.add_free_levers(free);
+            for &lever in &free.levers {
+                relieve(lever, &mut to_relieve_mw);
+            }
+        }
         // Growing by half each time keeps the number of solves small.
-        let least_count = LEAST_NEW_LEVERS.max(self.selections[step].levers.len() / 2);
+        let paid_count = self.selections[step].levers.iter().filter(|&&lever| !levers[lever].is_free()).count();
+        let least_count = LEAST_NEW_LEVERS.max(paid_count / 2);
         for (rank, Candidate { lever, .. }) in candidates.into_iter().enumerate() {
             let pays_by_itself = self.lever_costs[step][lever] + solved.row_prices[BALANCE] * levers[lever].mw < 0.0;
             let relieves = |(row, &left_mw): (&Row, &f64)| left_mw > RELIEVED_MW && row.per_lever[lever] < 0.0;
             if rank < least_count || pays_by_itself || rows.iter().zip(&to_relieve_mw).any(relieves) {
                 omissions.levers.push(MissingLever { step, lever });
-                for (row, left_mw) in rows.iter().zip(&mut to_relieve_mw) {
-                    *left_mw += row.per_lever[lever] * levers[lever].max_mw;
-                }
+                relieve(lever, &mut to_relieve_mw);
             }
         }
     }
@@ -189,7 +228,12 @@ impl Restricted<'_> {
     }
 
     fn note_limits(&self, step: usize, broken: impl Iterator<Item = Side>, omissions: &mut Omissions) {
-        let new = broken.filter(|side| !self.selections[step].limits.contains(side)).take(MOST_NEW_LIMITS);
-        omissions.limits.extend(new.map(|side| MissingLimit { step, side }));
+        let mut grid_count = 0;
+        for side in broken.filter(|side| !self.selections[step].limits.contains(side)) {
+            grid_count += usize::from(!side.is_steering());
+            if side.is_steering() || grid_count <= MOST_NEW_LIMITS {
+                omissions.limits.push(MissingLimit { step, side });
+            }
+        }
     }
 }

@@ -149,7 +149,11 @@ impl<'a> Search<'a> {
         // Replanned directions often break another limit. Found only at the end, that would mean a second dive.
         if has_overrun || self.replan_count > 0 {
             let omissions = restricted.omissions(solution, self.decision, &solution.drawn_mw());
-            if omissions.matter(if has_overrun { 0.0 } else { COARSE_GAP * programme.turnover() }) {
+            if omissions.matter(if has_overrun && !omissions.is_faint {
+                0.0
+            } else {
+                COARSE_GAP * programme.turnover()
+            }) {
                 return Next::Grow(omissions);
             }
         }
@@ -184,7 +188,8 @@ impl<'a> Search<'a> {
         }
         let omissions = restricted.omissions(&solution, self.decision, &one_way.drawn_mw);
         let unproven_cost = one_way.cost - self.bound.at(self.decision);
-        if omissions.matter(if is_as_good { tolerance.max(SHARE_OF_UNPROVEN * unproven_cost) } else { 0.0 }) {
+        let takes_any = !is_as_good && !omissions.is_faint;
+        if omissions.matter(if takes_any { 0.0 } else { tolerance.max(SHARE_OF_UNPROVEN * unproven_cost) }) {
             if self.solve_count < MAX_SOLVES_BEFORE_DIVE {
                 // The directions were chosen without what is missing.
                 self.stage = Stage::Diving;
