@@ -31,6 +31,8 @@ mod programme;
 mod replan;
 mod restricted;
 mod search;
+#[cfg(test)]
+mod tests;
 mod tolerances;
 mod unit;
 
