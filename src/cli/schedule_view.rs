@@ -2,6 +2,7 @@
 
 use super::output::{money, percent, table};
 use crate::domain::decision::{CommitmentDecision, DayAhead, DispatchDecision, TradeStep, UnitState};
+use crate::domain::margin::Margin;
 use crate::domain::model::{CommitmentModel, Model};
 use crate::domain::numbers::without_negative_zero;
 use crate::domain::schedule::{AcCheck, Flag, Schedule, percent_of};
@@ -17,6 +18,7 @@ const LEAST_FULL_BAR_MW: f64 = 1e-9;
 const LEAST_SHOWN_MW: f64 = 5e-4;
 /// From no output to a generator's greatest.
 const HEIGHTS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
+const MARGINS_SHOWN: usize = 8;
 const PARAGRAPH_INDENT: &str = "     ";
 /// Beyond the indent. Only a single word can make a line longer.
 const MAX_LINE_COLUMNS: usize = 99;
@@ -34,6 +36,7 @@ pub fn render(site: &Site, schedule: &Schedule) -> String {
     }
     sections.push(representatives(schedule));
     sections.extend(schedule.ac_check.as_ref().map(ac_check));
+    sections.push(margins(&schedule.decision.margins));
     sections.push(worst_cases(schedule));
     sections.retain(|section| !section.is_empty());
     sections.join("\n")
@@ -192,6 +195,26 @@ fn ac_check(check: &AcCheck) -> String {
         if check.corrected { "with" } else { "without" },
         table(["", ""], rows)
     )
+}
+
+fn margins(margins: &[Margin]) -> String {
+    if margins.is_empty() {
+        return String::new();
+    }
+    let row = |margin: &Margin| match margin {
+        Margin::MinVoltage { bus, by_pu } => [format!("Lowest voltage at bus {bus}"), format!("{by_pu:.4} p.u.")],
+        Margin::MaxVoltage { bus, by_pu } => [format!("Highest voltage at bus {bus}"), format!("{by_pu:.4} p.u.")],
+        Margin::Rating { bus, other_bus, by_percent } => {
+            [format!("Rating of branch {bus}–{other_bus}"), format!("{by_percent:.1} %")]
+        }
+        Margin::Import { bus, by_mw } => [format!("Import at bus {bus}"), format!("{by_mw:.3} MW")],
+        Margin::Export { bus, by_mw } => [format!("Export at bus {bus}"), format!("{by_mw:.3} MW")],
+    };
+    let count = margins.len();
+    let scope =
+        if count > MARGINS_SHOWN { format!(" ({MARGINS_SHOWN} of {count}; --json gives all)") } else { String::new() };
+    let rows = table(["", ""], margins.iter().take(MARGINS_SHOWN).map(row));
+    format!("Limits tightened after the AC check{scope}\n{rows}")
 }
 
 fn worst_cases(schedule: &Schedule) -> String {

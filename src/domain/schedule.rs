@@ -83,6 +83,9 @@ pub struct Schedule {
     /// Renewable output curtailed, averaged over all scenarios.
     #[serde(deserialize_with = "nullable::number")]
     pub expected_curtailed_mwh: f64,
+    /// The storages' wear, averaged over all scenarios. It is part of `expected_cost`, and left out if none has wear.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub expected_wear_cost: Option<f64>,
     /// The probability that more load is shed than the site's `flags.shed_mwh`.
     #[serde(deserialize_with = "nullable::number")]
     pub shedding_probability: f64,

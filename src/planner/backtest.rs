@@ -208,7 +208,8 @@ impl Inputs<'_> {
         let on_mean = plan_for_one(&set, set.mean())?;
         let on_outcome = plan_for_one(&set, outcome.clone())?;
 
-        let problem = Problem::new(self.site, &day);
+        // The grid is the same whichever plan is followed, so all are settled within the same margins.
+        let problem = Problem::new(&self.site.tightened(&schedule.decision.margins)?, &day);
         let outcome = problem.prepare(&outcome)?;
         let settlement = |kind: PlanKind| {
             let decision = match kind {

@@ -4,9 +4,10 @@ use super::helpers::Helped;
 use super::options::{Observer, Options};
 use crate::domain::digest::Digest;
 use crate::domain::error::Result;
+use crate::domain::model::Model;
 use crate::domain::planning::Planning;
 use crate::domain::scenario::ScenarioSet;
-use crate::domain::schedule::Flag;
+use crate::domain::schedule::{Decision, Flag};
 use crate::problems::Prepared;
 use crate::reduction::problem::{Priced, Weighted, dot};
 use crate::reduction::refine::{self, Goal};
@@ -39,6 +40,19 @@ impl Context<'_> {
 
     pub fn refines(&self) -> bool {
         self.options.retrace.as_ref().map_or(self.planning().refine, |stored| stored.refinement.is_some())
+    }
+
+    /// Whether the site asks for margins on the limits that the AC check finds broken.
+    pub fn tightens(&self) -> bool {
+        let Model::Dispatch(model) = self.set.site().model() else { return false };
+        self.planning().ac_tightening.unwrap_or(model.ac_correction)
+    }
+
+    /// As it is published, with the margins that it is priced under.
+    pub fn describe(&self, decision: &[f64]) -> Decision {
+        let described = self.problem.describe(decision);
+        let Model::Dispatch(model) = self.set.site().model() else { return described };
+        Decision { margins: model.margins.published(&model.system.grid), ..described }
     }
 
     /// What the site asks to have minimised, and how closely.

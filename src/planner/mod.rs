@@ -2,6 +2,7 @@
 //!
 //! [`DayPlanner`] keeps F between plans. `stages.rs` is one plan from top to bottom.
 
+mod ac_limits;
 pub mod backtest;
 mod basis;
 pub mod compare;
@@ -22,7 +23,9 @@ mod stand_in;
 mod summary;
 #[cfg(test)]
 mod tests;
+mod tightening;
 mod warnings;
+mod written;
 
 pub use self::day_planner::{DayPlanner, WholeMatrix};
 pub use self::evaluation::{Evaluation, ScenarioCost, evaluate};

@@ -5,21 +5,25 @@ use super::context::Context;
 use super::helpers::Helped;
 use super::stand_in::Opening;
 use super::summary;
+use super::written::Written;
 use crate::domain::error::Result;
-use crate::domain::schedule::{Ending, RefinementSummary, Schedule};
+use crate::domain::schedule::{Ending, RefinementSummary};
 use crate::reduction::pipeline::{Pipeline, Refinement, Refining};
 use crate::reduction::problem::Priced;
 use crate::reduction::refine::Refined;
 use crate::solver::Budget;
 
+/// `mean` is the mean forecast's decision, and the start if it is cheaper than the basis's.
 pub fn refine(
     context: &Context<'_>,
     pipeline: &mut Pipeline<'_, Helped>,
     opening: &Opening,
     basis: &Basis,
-) -> Result<Schedule> {
+    mean: Option<&Priced>,
+    work: &Budget,
+) -> Result<Written> {
     let is_cheaper = |mean: &&Priced| context.expected_cost(mean) < context.expected_cost(&basis.priced);
-    let start = opening.mean.as_ref().filter(is_cheaper).unwrap_or(&basis.priced);
+    let start = mean.filter(is_cheaper).unwrap_or(&basis.priced);
     let check = |refined: &Refined, neutral: Option<&Refined>| {
         opening.reserve.renew(&opening.limit, |budget| {
             let improvement = improvement(context, basis, start, refined, neutral, budget)?;
@@ -42,7 +46,7 @@ pub fn refine(
         goal: context.goal(),
         max_rounds: stopped_after.unwrap_or(usize::MAX),
     };
-    let Refinement { refined, neutral } = pipeline.refine(&what, &keep_in_reserve, &opening.work);
+    let Refinement { refined, neutral } = pipeline.refine(&what, &keep_in_reserve, work);
     check(&refined, neutral.as_ref())
 }
 

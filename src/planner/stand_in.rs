@@ -78,7 +78,7 @@ pub fn open(context: &Context<'_>, matrix: &mut Matrix<Prepared>, limit: &Budget
         if mean.as_ref().is_some_and(|mean| mean.decision == basis.priced.decision) {
             mean_bound = Some(basis.lower_bound);
         }
-        let schedule = reserve.renew(limit, |budget| summary::write(context, &basis, None, budget))?;
+        let schedule = reserve.renew(limit, |budget| summary::write(context, &basis, None, budget))?.schedule;
         kept_for_checking = (pricing_time + began.elapsed()).saturating_sub(GRACE);
         if context.options.interim {
             context.observer.interim(Grade::StandIn, schedule);

@@ -6,15 +6,17 @@ use super::basis::{Basis, Improvement};
 use super::context::Context;
 use super::flags::{self, unservable};
 use super::proof::Proof;
-use super::warnings;
+use super::written::{Shortfall, Written};
+use super::{ac_limits, warnings};
 use crate::domain::detail::{Detail, Outcome};
 use crate::domain::error::{Error, Result};
 use crate::domain::model::Model;
 use crate::domain::numbers::without_negative_zero;
 use crate::domain::scenario::Scenario;
 use crate::domain::schedule::{
-    ConeCheck, Flag, ReductionSummary, Representative, RiskSummary, SCHEMA, Schedule, Status, percent_of,
+    AcCheck, ConeCheck, Flag, ReductionSummary, Representative, RiskSummary, SCHEMA, Schedule, Status, percent_of,
 };
+use crate::problems::ac_findings::AcFindings;
 use crate::problems::{Checked, Prepared, Totals};
 use crate::reduction::indices::Cluster;
 use crate::reduction::outliers::above_knee;
@@ -29,9 +31,9 @@ pub fn write(
     basis: &Basis,
     improvement: Option<&Improvement>,
     budget: &Budget,
-) -> Result<Schedule> {
+) -> Result<Written> {
     let checked = check(context, improvement.map_or(&basis.priced, |improvement| &improvement.priced), budget)?;
-    let Checked { priced, totals } = &checked;
+    let Checked { priced, totals, ac } = &checked;
     let site = context.set.site();
     let found = basis.reduction.as_ref();
     let outcomes = outcomes(context, &checked, basis.clusters());
@@ -46,7 +48,9 @@ pub fn write(
     // Without the whole of F, the schedule's own costs stand in for its columns.
     let outliers = found.and_then(|found| found.outliers.clone()).unwrap_or_else(|| above_knee(&priced.costs));
     let without_recourse = found.map_or(Vec::new(), |found| found.without_recourse.clone());
-    let flagged = flags::flag(context, &priced.decision, &outcomes, outliers, without_recourse, budget)?;
+    let beyond_ac = ac_limits::to_flag(context, ac);
+    let mut flagged = flags::flag(context, &priced.decision, &outcomes, outliers, without_recourse, beyond_ac, budget)?;
+    ac_limits::explain(context, ac, &mut flagged.flags);
     let shown = shown_scenarios(context, basis.clusters(), &flagged.flags);
     // Without refining, the basis's decision is the published one, with the checker's last touches.
     let unrefined = if improvement.is_some() { &basis.priced } else { priced };
@@ -64,7 +68,7 @@ pub fn write(
         scenario_count: outcomes.len(),
         warnings: Vec::new(),
         warning_details: Vec::new(),
-        decision: context.problem.describe(&priced.decision),
+        decision: context.describe(&priced.decision),
         exact,
         expected_cost,
         lower_bound: proof.lower_bound,
@@ -76,13 +80,14 @@ pub fn write(
         perfect_foresight_cost: found.and_then(|found| found.foresight_cost).filter(|cost| cost.is_finite()),
         expected_shed_mwh: mean_of(|outcome| outcome.shed_mwh),
         expected_curtailed_mwh: mean_of(|outcome| outcome.curtailed_mwh),
+        expected_wear_cost: expected_wear_cost(context, totals),
         shedding_probability: flagged.shedding_probability,
         curtailment_probability: flagged.curtailment_probability,
         unservable_probability: unservable::probability(context.unservable),
         risk: risk(context, priced, proof.objective_bound),
         reduction: reduction(context, basis, unrefined, proof.lower_bound),
         refinement: proof.refinement,
-        ac_check: context.problem.ac_check(&shown, &priced.decision, budget)?,
+        ac_check: ac_check(context, &shown, &priced.decision, ac, budget)?,
         cone: cone_check(site.model(), totals),
         flags: flagged.flags,
         unlisted_flag_count: flagged.unlisted_count,
@@ -95,11 +100,11 @@ pub fn write(
         }
         .into(),
     };
-    schedule.set_warnings(warnings::all(context, &schedule, basis.method, improvement, proof.has_false_bound));
+    schedule.set_warnings(warnings::all(context, &schedule, basis.method, improvement, proof.has_false_bound, ac));
     if !schedule.is_finite() {
         return Err(Error::Blocked("a solver left a figure of the schedule infinite, so it is blocked".into()));
     }
-    Ok(schedule)
+    Ok(Written { schedule, shortfall: Shortfall::of(ac) })
 }
 
 fn check(context: &Context<'_>, priced: &Priced, budget: &Budget) -> Result<Checked> {
@@ -111,7 +116,7 @@ fn check(context: &Context<'_>, priced: &Priced, budget: &Budget) -> Result<Chec
     })
 }
 
-fn outcomes(context: &Context<'_>, Checked { priced, totals }: &Checked, clusters: &[Cluster]) -> Vec<Outcome> {
+fn outcomes(context: &Context<'_>, Checked { priced, totals, .. }: &Checked, clusters: &[Cluster]) -> Vec<Outcome> {
     let outcome = |(index, scenario): (usize, &Scenario)| Outcome {
         id: scenario.id().into(),
         probability: context.probabilities[index],
@@ -130,13 +135,34 @@ fn outcomes(context: &Context<'_>, Checked { priced, totals }: &Checked, cluster
 }
 
 /// The flagged scenarios and the representatives. In a stand-in, the first scenario takes the representatives' place.
-fn shown_scenarios<'a>(context: &'a Context<'_>, clusters: &[Cluster], flags: &[Flag]) -> Vec<&'a Prepared> {
+fn shown_scenarios(context: &Context<'_>, clusters: &[Cluster], flags: &[Flag]) -> Vec<usize> {
     let is_shown = |&index: &usize| {
         flags.iter().any(|flag| flag.id == context.set.scenarios()[index].id())
             || clusters.iter().any(|cluster| cluster.representative == index)
             || (clusters.is_empty() && index == 0)
     };
-    (0..context.set.count()).filter(is_shown).map(|index| context.prepared(index)).collect()
+    (0..context.set.count()).filter(is_shown).collect()
+}
+
+/// The whole day of each scenario that is shown, and what the check has run of the others.
+fn ac_check(
+    context: &Context<'_>,
+    shown: &[usize],
+    decision: &[f64],
+    findings: &[AcFindings],
+    budget: &Budget,
+) -> Result<Option<AcCheck>> {
+    let prepared: Vec<&Prepared> = shown.iter().map(|&scenario| context.prepared(scenario)).collect();
+    let of_shown = context.problem.ac_check(&prepared, decision, budget)?;
+    let others = findings.iter().enumerate().filter(|(scenario, _)| !shown.contains(scenario));
+    Ok(of_shown.map(|check| others.filter_map(|(_, found)| found.check.clone()).fold(check, AcCheck::worse)))
+}
+
+fn expected_wear_cost(context: &Context<'_>, totals: &[Totals]) -> Option<f64> {
+    let Model::Dispatch(model) = context.set.site().model() else { return None };
+    let has_wear = model.storages.iter().any(|unit| unit.wear_cost.is_some_and(|cost| cost > 0.0));
+    let shares = totals.iter().zip(context.probabilities).map(|(totals, share)| share * totals.wear_cost);
+    has_wear.then(|| without_negative_zero(shares.sum()))
 }
 
 fn risk(context: &Context<'_>, priced: &Priced, objective_bound: f64) -> RiskSummary {
@@ -170,7 +196,7 @@ fn reduction(context: &Context<'_>, basis: &Basis, priced: &Priced, lower_bound:
         gap,
         gap_percent: percent_of(gap, expected_cost),
         representatives: basis.clusters().iter().map(representative).collect(),
-        decision: context.problem.describe(&priced.decision),
+        decision: context.describe(&priced.decision),
     }
 }
 

@@ -1,17 +1,14 @@
 //! What the planner has to say of a schedule. The daemon adds its own warnings about the feed.
 
+use super::ac_limits;
 use super::basis::Improvement;
 use super::context::Context;
 use super::flags::unservable;
-use crate::domain::model::{DispatchModel, Model};
 use crate::domain::numbers::LEAST_MONEY_SHOWN;
-use crate::domain::schedule::{AcCheck, Cause, Ending, Method, Schedule};
+use crate::domain::schedule::{Cause, Ending, Method, Schedule};
 use crate::domain::text::counted;
 use crate::domain::warning::{Warning, WarningKind};
-
-/// A true voltage this far beyond its limit is worth a warning, and so is a loading above this.
-const VOLTAGE_SLACK_PU: f64 = 0.002;
-const MAX_LOADING_PERCENT: f64 = 101.0;
+use crate::problems::ac_findings::AcFindings;
 
 /// In the order in which they are published.
 pub fn all(
@@ -20,6 +17,7 @@ pub fn all(
     method: Method,
     improvement: Option<&Improvement>,
     has_false_bound: bool,
+    ac: &[AcFindings],
 ) -> Vec<Warning> {
     let site = context.set.site();
     let currency = &schedule.currency;
@@ -48,10 +46,8 @@ pub fn all(
         let message = format!("Trading in whole lots adds {rounding_cost:.2} {currency}, which is part of the gap.");
         warnings.push(WarningKind::Lots.saying(message));
     }
-    if let Some(check) = &schedule.ac_check
-        && let Model::Dispatch(model) = site.model()
-    {
-        warnings.extend(of_ac_check(model, check));
+    if let Some(check) = &schedule.ac_check {
+        warnings.extend(ac_limits::warnings(context, ac, check));
     }
     warnings.extend(context.problem.typed_warnings(&context.set.profiles()));
     warnings
@@ -118,32 +114,4 @@ fn of_refinement(schedule: &Schedule, solver_error: Option<&str>) -> Option<Warn
         }
     };
     Some(WarningKind::RefiningStalled.saying(format!("{proof}: {why}.")))
-}
-
-fn of_ac_check(model: &DispatchModel, check: &AcCheck) -> Vec<Warning> {
-    let advice = if check.corrected { "Tighten the limit by that much." } else { "Set network.ac_correction = true." };
-    let beyond = |found_pu: f64, limit_pu: f64| {
-        WarningKind::AcVoltage.saying(format!(
-            "By AC power flow the voltage reaches {found_pu:.4} p.u., beyond its limit of {limit_pu}. {advice}"
-        ))
-    };
-    let mut warnings = Vec::new();
-    if let Some(lowest_pu) = check.v_min_pu.filter(|lowest_pu| model.v_min_pu - lowest_pu > VOLTAGE_SLACK_PU) {
-        warnings.push(beyond(lowest_pu, model.v_min_pu));
-    }
-    if let Some(highest_pu) = check.v_max_pu.filter(|highest_pu| highest_pu - model.v_max_pu > VOLTAGE_SLACK_PU) {
-        warnings.push(beyond(highest_pu, model.v_max_pu));
-    }
-    if let Some(percent) = check.max_loading_percent.filter(|&percent| percent > MAX_LOADING_PERCENT) {
-        warnings.push(WarningKind::AcLoading.saying(format!(
-            "By AC power flow a branch carries {percent:.0} % of its rating in MVA. The plan limits only MW."
-        )));
-    }
-    if check.unsolved_steps > 0 {
-        warnings.push(WarningKind::AcUnsolved.saying(format!(
-            "The AC power flow has no solution in {}: the grid may not carry this dispatch.",
-            counted(check.unsolved_steps, "step")
-        )));
-    }
-    warnings
 }

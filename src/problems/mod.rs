@@ -6,6 +6,7 @@
 //! 2. implement [`SiteProblem`] in a folder beside [`dispatch`] and [`commitment`];
 //! 3. add a variant to [`Problem`]. The compiler then asks for an arm in each of the three matches below.
 
+pub mod ac_findings;
 mod amount;
 pub mod commitment;
 pub mod dispatch;

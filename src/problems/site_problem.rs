@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::ac_findings::AcFindings;
 use super::unkept::Unkept;
 use crate::domain::decision::Decision;
 use crate::domain::detail::{Response, Unattended};
@@ -61,7 +62,7 @@ pub trait SiteProblem: Keyed<Source = Profile> + Shortcuts {
         heading: Heading<'_>,
         budget: &Budget,
     ) -> Result<Checked> {
-        Ok(Checked { totals: self.audit(scenarios, &priced, heading, budget)?, priced })
+        Ok(Checked { totals: self.audit(scenarios, &priced, heading, budget)?, priced, ac: Vec::new() })
     }
 
     /// A bound on one scenario's cost that rests on no solver.
@@ -134,6 +135,8 @@ pub struct Checked {
     pub priced: Priced,
     /// By scenario.
     pub totals: Vec<Totals>,
+    /// By scenario; empty for a model without voltages.
+    pub ac: Vec<AcFindings>,
 }
 
 /// Gives `replay` each scenario and the cost that it was priced at, in parallel. A finding gets its scenario's heading.

@@ -96,7 +96,7 @@ pub fn compare(set: &ScenarioSet, request: &Request, observer: &dyn Observer) ->
     Ok(Compared { comparison, schedule: refined.value })
 }
 
-/// The same scenarios, on a site that refines and is neutral to risk.
+/// The same scenarios, on a site that refines and is neutral to risk, and has no margins as no other method has.
 fn comparable(set: &ScenarioSet) -> Result<ScenarioSet> {
     if let Model::Dispatch(model) = set.site().model() {
         model.refuse_conic("a comparison")?;
@@ -107,6 +107,7 @@ fn comparable(set: &ScenarioSet) -> Result<ScenarioSet> {
     let site = set.site().with(|settings| {
         settings.risk.cvar_weight = 0.0;
         settings.solver.refine = true;
+        settings.network.ac_tightening = settings.network.ac_correction.then_some(false);
     })?;
     ScenarioSet::new(&site, set.day().clone(), set.scenarios().to_vec())
 }

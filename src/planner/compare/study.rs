@@ -153,7 +153,8 @@ impl<'a> Study<'a> {
     /// The figures that follow from a decision alone, once the checker has passed it.
     pub fn assess(&self, name: &'static str, priced: Priced, bound: f64) -> Result<Row> {
         let ids: Vec<&str> = self.set.scenarios().iter().map(|scenario| scenario.id()).collect();
-        let Checked { priced, totals } = self.problem.check(&self.scenarios(), &ids, priced, &Budget::unlimited())?;
+        let Checked { priced, totals, .. } =
+            self.problem.check(&self.scenarios(), &ids, priced, &Budget::unlimited())?;
         let expected_cost = self.expected_cost(&priced);
         let mut row = Row {
             name,

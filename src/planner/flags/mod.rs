@@ -37,13 +37,14 @@ struct Candidates {
     worst_first: Vec<usize>,
 }
 
-/// `outliers` and `without_recourse` are worst first.
+/// `outliers`, `without_recourse` and `beyond_ac` are worst first.
 pub fn flag(
     context: &Context<'_>,
     decision: &[f64],
     outcomes: &[Outcome],
     outliers: Vec<usize>,
     without_recourse: Vec<usize>,
+    beyond_ac: Vec<usize>,
     budget: &Budget,
 ) -> Result<Flagged> {
     let set = context.set;
@@ -57,6 +58,7 @@ pub fn flag(
         Candidates { kind: FlagKind::Outlier, worst_first: outliers },
         Candidates { kind: FlagKind::Curtailment, worst_first: curtailing },
         Candidates { kind: FlagKind::Infeasible, worst_first: without_recourse },
+        Candidates { kind: FlagKind::AcLimit, worst_first: beyond_ac },
     ];
     let chosen = choose(context, &candidates, outcomes);
 

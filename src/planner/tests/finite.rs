@@ -27,7 +27,7 @@ fn written_with(mean_forecast_cost: Option<f64>) -> Result<Schedule> {
     let priced = context.price(problem.interpret(&plan(&set).unwrap().decision).unwrap(), &budget).unwrap();
     let lower_bound = f64::NEG_INFINITY;
     let basis = Basis { method: Method::MeanForecast, priced, lower_bound, mean_forecast_cost, reduction: None };
-    summary::write(&context, &basis, None, &budget)
+    summary::write(&context, &basis, None, &budget).map(|written| written.schedule)
 }
 
 #[test]

@@ -1,3 +1,4 @@
+mod ac_limits;
 mod finite;
 mod fleets;
 mod grades;

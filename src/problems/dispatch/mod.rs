@@ -146,7 +146,7 @@ pub struct Prepared {
 
 impl Dispatch {
     pub fn new(model: &Arc<DispatchModel>, day: &DeliveryDay) -> Self {
-        let terms = model.on(day);
+        let terms = model.planned_on(day);
         Self {
             model: model.clone(),
             day: day.clone(),

@@ -70,6 +70,7 @@ pub trait Adaptations<Scenario: Send + Sync> {
 impl<Scenario: Send + Sync> Adaptations<Scenario> for () {}
 
 /// Scenarios go by their place among all of them, except within `clustering`, which knows only the sample.
+#[derive(Clone)]
 pub struct ReductionFound {
     /// The reduced problem's decision.
     pub priced: Priced,
