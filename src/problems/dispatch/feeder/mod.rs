@@ -18,7 +18,7 @@
 
 mod correction;
 mod limits;
-mod polygon;
+pub mod polygon;
 mod regulation;
 mod screen;
 
