@@ -26,6 +26,10 @@ struct Easing<'a> {
 }
 
 pub fn apply(dispatch: &Dispatch, profile: &Profile, operation: &mut Operation) {
+    // Where the evaluator counts the losses of reactive power itself, steering is not free.
+    if dispatch.method.has_own_power_flow() {
+        return;
+    }
     let plants = &dispatch.model.system.layout.renewables;
     if dispatch.model.regulators.is_empty() && plants.iter().all(|plant| plant.steerable_mvar_per_mw == 0.0) {
         return;
