@@ -42,12 +42,14 @@ pub struct ScenarioCost {
     pub dispatch_gap: f64,
 }
 
-/// Prices a decision in each scenario, with the best intraday dispatch that is found, and has that checked.
+/// Prices a decision in each scenario, with the best intraday dispatch that is found within the decision's margins, and
+/// has that checked.
 ///
 /// # Errors
 /// If the decision is for another day or other storages, or lies outside the site's limits; or if the independent check
 /// blocks a dispatch.
 pub fn evaluate(scenarios: &ScenarioSet, decision: &Decision) -> Result<Evaluation> {
+    let scenarios = &scenarios.tightened(&decision.margins)?;
     let problem = Problem::new(scenarios.site(), scenarios.day());
     let budget = Budget::unlimited();
     problem.interpret(decision)?;
