@@ -62,16 +62,20 @@ fn energy(mwh: f64) -> String {
     format!("{:.3} MWh", without_negative_zero(mwh))
 }
 
-/// The storage to procure, and the day's trade in all.
+/// The storage to procure, the day's trade in all, and the storage that is there already.
 fn procurement(site: &Site, decision: &DispatchDecision) -> String {
     let bought_mwh = decision.steps.iter().map(|step| step.trade_mw.max(0.0)).sum::<f64>() * site.step_hours();
     let sold_mwh = decision.steps.iter().map(|step| (-step.trade_mw).max(0.0)).sum::<f64>() * site.step_hours();
     let mut rows = Vec::new();
-    for unit in &decision.storage {
+    let (owned, procured): (Vec<_>, Vec<_>) = decision.storage.iter().partition(|unit| unit.owned);
+    for unit in procured {
         rows.push([format!("Procure of {}", unit.name), energy(unit.capacity_mwh)]);
     }
     rows.push(["Buy".into(), energy(bought_mwh)]);
     rows.push(["Sell".into(), energy(sold_mwh)]);
+    if !owned.is_empty() {
+        rows.push(["Owned storage".into(), energy(owned.iter().map(|unit| unit.capacity_mwh).sum())]);
+    }
     format!("Decision\n{}", table(["", ">"], rows))
 }
 
@@ -98,6 +102,10 @@ fn output_mark(state: &UnitState, unit: &Generator) -> char {
 
 fn costs(schedule: &Schedule) -> String {
     let mut rows = cost_rows(schedule);
+    if let Some(cost) = schedule.expected_wear_cost {
+        let wear = format!("{} {}", money(cost), schedule.currency);
+        rows.push(["Expected wear".into(), wear, "of the storages, and part of the expected cost".into()]);
+    }
     rows.push(energy_row(schedule, "Expected load shed", schedule.expected_shed_mwh));
     rows.push(energy_row(schedule, "Expected curtailment", schedule.expected_curtailed_mwh));
     let mut title = String::from(if schedule.exact { "Cost" } else { "Lower bounds on the cost" });

@@ -35,6 +35,9 @@ pub struct Procurement {
     /// The capacity, for the whole day.
     #[serde(deserialize_with = "nullable::number")]
     pub capacity_mwh: f64,
+    /// True for a storage that the site owns: nothing is procured, and the capacity is only repeated. Left out if false.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub owned: bool,
 }
 
 /// The decision for one step.

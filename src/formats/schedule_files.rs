@@ -58,15 +58,16 @@ pub fn csv(calendar: &Calendar, decision: &Decision) -> Result<Vec<u8>> {
     }
 }
 
-/// Each storage's capacity is repeated on every row, so that the file stands alone.
+/// Each capacity to procure is repeated on every row, so that the file stands alone. An owned storage is no order.
 fn dispatch_csv(calendar: &Calendar, decision: &DispatchDecision) -> Result<Vec<u8>> {
+    let procured = || decision.storage.iter().filter(|storage| !storage.owned);
     let mut header = time_headings();
     header.extend(["buy_mw".into(), "sell_mw".into()]);
-    header.extend(decision.storage.iter().map(|storage| inert(&format!("{}_capacity_mwh", storage.name))));
+    header.extend(procured().map(|storage| inert(&format!("{}_capacity_mwh", storage.name))));
     let rows = decision.steps.iter().map(|step| {
         let mut row = time_cells(calendar, step.start);
         row.extend([positive_part(step.trade_mw), positive_part(-step.trade_mw)]);
-        row.extend(decision.storage.iter().map(|storage| positive_part(storage.capacity_mwh)));
+        row.extend(procured().map(|storage| positive_part(storage.capacity_mwh)));
         row
     });
     table::to_bytes(header, rows)
@@ -111,9 +112,12 @@ mod tests {
     }
 
     #[test]
-    fn a_dispatch_has_its_trade_by_direction_and_each_capacity() {
+    fn a_dispatch_has_its_trade_by_direction_and_each_capacity_to_procure() {
         assert_eq!(
-            csv_of(r#"{"name": "=es", "capacity_mwh": -0.0}"#, r#""trade_mw": -1.5"#),
+            csv_of(
+                r#"{"name": "=es", "capacity_mwh": -0.0}, {"name": "ours", "capacity_mwh": 1, "owned": true}"#,
+                r#""trade_mw": -1.5"#
+            ),
             "start_utc,start_local,buy_mw,sell_mw,'=es_capacity_mwh\n\
              2027-01-19T05:00:00Z,2027-01-19T06:00:00+01:00,0.000000,1.500000,0.000000\n"
         );

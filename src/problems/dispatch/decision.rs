@@ -13,9 +13,10 @@ const ROUNDING: f64 = 1e-6;
 
 pub fn describe(dispatch: &Dispatch, decision: &[f64]) -> DispatchDecision {
     let (trades_mw, capacities_mwh) = decision.split_at(dispatch.step_count());
-    let storage = dispatch.storages().iter().zip(capacities_mwh).map(|(unit, &capacity_mwh)| Procurement {
+    let storage = dispatch.model.storages.iter().zip(capacities_mwh).map(|(unit, &capacity_mwh)| Procurement {
         name: unit.name.clone(),
         capacity_mwh: without_negative_zero(capacity_mwh),
+        owned: unit.capacity_mwh.is_some(),
     });
     let steps = trades_mw.iter().enumerate().map(|(step, &trade_mw)| TradeStep {
         start: dispatch.day.step_start(step),
