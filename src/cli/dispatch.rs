@@ -36,8 +36,9 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let site = Site::read(&arguments.site)?;
     Dispatches::check_site(&site).map_err(|error| error.at(name_of(&arguments.site)))?;
     let set = ScenarioSet::read(&site, &arguments.scenarios)?;
-    let selected = Dispatches::select(&set, arguments.scenario.as_deref());
-    let selected = selected.map_err(|error| error.at(name_of(&arguments.scenarios)))?;
+    let chosen = arguments.scenario.as_ref().map(|id| Dispatches::find(&set, id)).transpose();
+    let chosen = chosen.map_err(|error| error.at(name_of(&arguments.scenarios)))?;
+    let selected = chosen.map_or(set.scenarios(), std::slice::from_ref);
     let decision = Decision::read(&arguments.schedule)?;
     let dispatches = Dispatches::new(&set, &decision).map_err(|error| error.at(name_of(&arguments.schedule)))?;
 

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use crate::domain::detail::Response;
 use crate::domain::dispatch_table::ScenarioDispatch;
 use crate::domain::error::{Error, Result, bad_input};
 use crate::domain::model::Model;
@@ -26,7 +27,8 @@ pub struct Dispatches {
 impl Dispatches {
     /// Refuses what [`evaluate`](super::evaluate) does, and a unit commitment.
     pub fn new(set: &ScenarioSet, decision: &Decision) -> Result<Self> {
-        let Model::Dispatch(model) = set.site().model() else { return Err(no_table()) };
+        let site = set.site().tightened(&decision.margins)?;
+        let Model::Dispatch(model) = site.model() else { return Err(no_table()) };
         let problem = Dispatch::new(model, set.day());
         Ok(Self { decision: problem.interpret(decision)?, problem })
     }
@@ -36,10 +38,9 @@ impl Dispatches {
         if matches!(site.model(), Model::Dispatch(_)) { Ok(()) } else { Err(no_table()) }
     }
 
-    /// The scenario with this id, or all of them.
-    pub fn select<'a>(set: &'a ScenarioSet, id: Option<&str>) -> Result<&'a [Scenario]> {
-        let Some(id) = id else { return Ok(set.scenarios()) };
-        set.find(id).map(std::slice::from_ref).ok_or_else(|| {
+    /// Refuses an id that the set does not have.
+    pub fn find<'a>(set: &'a ScenarioSet, id: &str) -> Result<&'a Scenario> {
+        set.find(id).ok_or_else(|| {
             let ids = || set.scenarios().iter().map(Scenario::id);
             let advice = match likely_meant(id, ids()) {
                 Some(near) => format!("did you mean {}?", quoted(near)),
@@ -51,16 +52,15 @@ impl Dispatches {
 
     /// Priced as [`evaluate`](super::evaluate) prices it, and passed by the independent checker.
     pub fn of(&self, scenario: &Scenario, budget: &Budget) -> Result<ScenarioDispatch> {
-        let id = scenario.id();
         let prepared = self.problem.prepare_within(scenario.profile(), budget)?;
-        let confirmed = self.problem.confirmed(&prepared, &self.decision, budget);
-        Ok(match confirmed.map_err(|error| error.at(format!("scenario {}", quoted(id))))? {
-            Some(confirmed) => {
-                let steps = self.problem.table(scenario.profile(), &self.decision, &confirmed);
-                ScenarioDispatch { id: id.into(), cost: confirmed.cost, steps }
-            }
-            None => ScenarioDispatch { id: id.into(), cost: f64::INFINITY, steps: Vec::new() },
-        })
+        self.problem.table(scenario.id(), &prepared, &self.decision, budget).map_err(|error| placed(error, scenario))
+    }
+
+    /// The same dispatch by asset, for charts. Refuses a scenario that cannot follow the decision.
+    pub fn response(&self, scenario: &Scenario, budget: &Budget) -> Result<Response> {
+        let prepared = self.problem.prepare_within(scenario.profile(), budget)?;
+        let response = self.problem.confirmed_response(&prepared, &self.decision, budget);
+        response.map_err(|error| placed(error, scenario))?.ok_or_else(|| cannot_follow(&[scenario.id().into()]))
     }
 
     /// In their order, solved a few at a time on the threads of the current pool.
@@ -81,9 +81,16 @@ pub fn cannot_follow(ids: &[String]) -> Error {
     ))
 }
 
+fn placed(error: Error, scenario: &Scenario) -> Error {
+    error.at(format!("scenario {}", quoted(scenario.id())))
+}
+
 fn no_table() -> Error {
     bad_input!(
         "the dispatch table has no rows for the generators of a unit commitment; `pdsr evaluate` gives its costs, and \
          the report of `pdsr plan --out` each unit's output in the flagged scenarios"
     )
 }
+
+#[cfg(test)]
+mod tests;

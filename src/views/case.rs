@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+use super::dispatch::DispatchView;
 use super::ensemble::net_demand_mw;
 use super::fan::SeriesSpread;
 use super::grid::GridView;
 use super::{SERIES_SHOWN, rounded};
-use crate::domain::detail::{AmountAt, Response, StorageUse, Unattended, UnitUse};
+use crate::domain::detail::{AmountAt, Response, Unattended, UnitUse};
 use crate::domain::grid::Grid;
 use crate::domain::scenario::{Scenario, ScenarioSet};
 use crate::domain::schedule::{Flag, Schedule};
@@ -37,9 +38,10 @@ pub struct Case<'a> {
     net_demand_mw: Vec<f64>,
     #[serde(flatten)]
     voltages: Voltages,
-    /// By branch: its greatest flow, as a share of its rating.
+    /// By branch: its greatest flow, as a share of its rating. Spare ones follow the rest, on a day that closes one.
     most_loading: Vec<f64>,
-    storages: Vec<StorageUse>,
+    #[serde(flatten)]
+    dispatch: DispatchView,
     generators: Vec<UnitUse>,
     shed_mw: Vec<f64>,
     curtailed_mw: Vec<f64>,
@@ -61,10 +63,21 @@ struct SeriesValues<'a> {
 struct Voltages {
     /// By bus: the voltage that is nearest to a limit, or furthest beyond one.
     worst_voltage_pu: Vec<f64>,
+    /// The buses whose band is not the grid's.
+    own_bands: Vec<OwnBand>,
     /// The buses that have a row in `voltage_pu`.
     voltage_buses: Vec<usize>,
     /// By row, then by step.
     voltage_pu: Vec<Vec<f64>>,
+}
+
+/// The band of a bus that a regulator holds.
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+struct OwnBand {
+    bus: usize,
+    min_pu: f64,
+    max_pu: f64,
 }
 
 impl<'a> Cases<'a> {
@@ -85,7 +98,7 @@ impl<'a> Cases<'a> {
                 net_demand_mw: rounded(&net_demand_mw(problem, set, scenario.profile())),
                 voltages: Voltages::of(&unattended, grid),
                 most_loading: rounded(&most_loading(&unattended, set.site().grid())),
-                storages: rounded_storages(response),
+                dispatch: DispatchView::of(&flag.id, response),
                 generators: rounded_generators(response),
                 shed_mw: rounded(&response.shed_mw),
                 curtailed_mw: rounded(&response.curtailed_mw),
@@ -114,18 +127,28 @@ impl<'a> SeriesValues<'a> {
 
 impl Voltages {
     fn of(unattended: &Unattended, grid: &GridView) -> Self {
-        let by_step = |bus: usize| unattended.voltage_pu.iter().map(move |by_bus| by_bus[bus]);
-        let by_violation = |a: &f64, b: &f64| grid.violation_pu(*a).total_cmp(&grid.violation_pu(*b));
         let bus_count = unattended.voltage_pu.first().map_or(0, Vec::len);
-        let worst_pu: Vec<f64> = (0..bus_count).filter_map(|bus| by_step(bus).max_by(by_violation)).collect();
+        let worst_step = |bus: usize| {
+            let beyond_pu = |step: &usize| unattended.beyond_band_pu(*step, bus);
+            (0..unattended.voltage_pu.len()).max_by(|a, b| beyond_pu(a).total_cmp(&beyond_pu(b))).unwrap_or(0)
+        };
+        let worst_steps: Vec<usize> = (0..bus_count).map(worst_step).collect();
+        let worst_pu: Vec<f64> = (0..bus_count).map(|bus| unattended.voltage_pu[worst_steps[bus]][bus]).collect();
+        let own_band = |bus: usize| {
+            let band = unattended.bands[worst_steps[bus]][bus];
+            (band != grid.band()).then_some(OwnBand { bus, min_pu: band.min_pu, max_pu: band.max_pu })
+        };
 
+        let beyond_pu = |bus: &usize| unattended.beyond_band_pu(worst_steps[*bus], *bus);
         let mut buses: Vec<usize> = (0..bus_count).collect();
-        buses.sort_by(|&a, &b| by_violation(&worst_pu[b], &worst_pu[a]));
+        buses.sort_by(|a, b| beyond_pu(b).total_cmp(&beyond_pu(a)));
         buses.truncate(BUSES_SHOWN);
         buses.sort_unstable();
+        let by_step = |bus: usize| unattended.voltage_pu.iter().map(|by_bus| by_bus[bus]).collect::<Vec<_>>();
         Self {
             worst_voltage_pu: rounded(&worst_pu),
-            voltage_pu: buses.iter().map(|&bus| rounded(&by_step(bus).collect::<Vec<_>>())).collect(),
+            own_bands: (0..bus_count).filter_map(own_band).collect(),
+            voltage_pu: buses.iter().map(|&bus| rounded(&by_step(bus))).collect(),
             voltage_buses: buses,
         }
     }
@@ -143,16 +166,7 @@ fn series_to_show(all: &[Series], flag: &Flag) -> Vec<usize> {
 fn most_loading(unattended: &Unattended, grid: &Grid) -> Vec<f64> {
     let loading = unattended.loading(grid);
     let of_branch = |branch: usize| loading.iter().map(|by_branch| by_branch[branch]).fold(0.0, f64::max);
-    (0..grid.branches().len()).map(of_branch).collect()
-}
-
-fn rounded_storages(response: &Response) -> Vec<StorageUse> {
-    let round = |storage: &StorageUse| StorageUse {
-        name: storage.name.clone(),
-        output_mw: rounded(&storage.output_mw),
-        energy_mwh: rounded(&storage.energy_mwh),
-    };
-    response.storages.iter().map(round).collect()
+    (0..loading.first().map_or(0, Vec::len)).map(of_branch).collect()
 }
 
 fn rounded_generators(response: &Response) -> Vec<UnitUse> {

@@ -1,8 +1,13 @@
 //! The grid and its assets, as the console draws them.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
-use crate::domain::model::Model;
+use crate::domain::calendar::DeliveryDay;
+use crate::domain::detail::branch_at;
+use crate::domain::grid::Grid;
+use crate::domain::model::{Band, DayTerms, Model, Regulator};
 use crate::domain::site::Site;
 
 /// The one-line diagram. A bus is given by its place in `buses`.
@@ -10,8 +15,10 @@ use crate::domain::site::Site;
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct GridView<'a> {
     buses: Vec<&'a str>,
-    /// The two ends of each.
+    /// The two ends of each, as the grid file has them switched.
     branches: Vec<[usize; 2]>,
+    /// The branches that are opened or closed on this day.
+    switched: Vec<SwitchedBranch>,
     /// The buses that are supply points.
     supplies: Vec<usize>,
     /// The bus of each storage.
@@ -20,8 +27,29 @@ pub struct GridView<'a> {
     generators: &'a [usize],
     /// The bus of each renewable plant.
     plants: Vec<usize>,
+    regulators: Vec<RegulatorView<'a>>,
     v_min_pu: f64,
     v_max_pu: f64,
+}
+
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+struct SwitchedBranch {
+    /// Its place in `branches` if it is opened. A spare one that is closed has a place beyond those.
+    branch: usize,
+    ends: [usize; 2],
+    /// The steps in which it is switched so.
+    steps: Vec<usize>,
+}
+
+/// A tap changer, with the bus that it holds and its band.
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+struct RegulatorView<'a> {
+    name: &'a str,
+    bus: usize,
+    min_pu: f64,
+    max_pu: f64,
 }
 
 #[derive(Serialize)]
@@ -32,11 +60,14 @@ pub struct GeneratorView<'a> {
 }
 
 impl<'a> GridView<'a> {
-    pub fn of(site: &'a Site) -> Self {
+    pub fn of(site: &'a Site, day: &DeliveryDay) -> Self {
         match site.model() {
-            Model::Dispatch(model) => {
-                Self { storages: &model.storage_buses, ..Self::common(site, model.v_min_pu, model.v_max_pu) }
-            }
+            Model::Dispatch(model) => Self {
+                storages: &model.storage_buses,
+                switched: SwitchedBranch::all(site.grid(), &model.on(day)),
+                regulators: model.regulators.iter().map(RegulatorView::of).collect(),
+                ..Self::common(site, model.v_min_pu, model.v_max_pu)
+            },
             Model::Commitment(model) => {
                 // This model has no voltages, but the released JSON repeats the limits of the site file.
                 let network = &site.as_written().network;
@@ -51,6 +82,8 @@ impl<'a> GridView<'a> {
             buses: buses.iter().map(|bus| bus.name.as_str()).collect(),
             branches: site.grid().branches().iter().map(|branch| [branch.from, branch.to]).collect(),
             supplies: (0..buses.len()).filter(|&bus| buses[bus].supply_pu.is_some()).collect(),
+            switched: Vec::new(),
+            regulators: Vec::new(),
             storages: &[],
             generators: &[],
             plants: site.layout().renewables.iter().map(|plant| plant.bus).collect(),
@@ -59,9 +92,30 @@ impl<'a> GridView<'a> {
         }
     }
 
-    /// How far a voltage lies beyond the nearer limit; negative within them.
-    pub fn violation_pu(&self, voltage_pu: f64) -> f64 {
-        (self.v_min_pu - voltage_pu).max(voltage_pu - self.v_max_pu)
+    /// Of every bus that no regulator holds.
+    pub fn band(&self) -> Band {
+        Band { min_pu: self.v_min_pu, max_pu: self.v_max_pu }
+    }
+}
+
+impl SwitchedBranch {
+    fn all(grid: &Grid, terms: &DayTerms) -> Vec<Self> {
+        let mut steps_by_branch = BTreeMap::<usize, Vec<usize>>::new();
+        for step in 0..terms.topology_of_step.len() {
+            let switching = &terms.topology(step).switching;
+            let closed = switching.closed.iter().map(|spare| grid.branches().len() + spare);
+            for branch in switching.opened.iter().copied().chain(closed) {
+                steps_by_branch.entry(branch).or_default().push(step);
+            }
+        }
+        let ends = |place: usize| [branch_at(grid, place).from, branch_at(grid, place).to];
+        steps_by_branch.into_iter().map(|(branch, steps)| Self { branch, ends: ends(branch), steps }).collect()
+    }
+}
+
+impl<'a> RegulatorView<'a> {
+    fn of(Regulator { name, bus, band, .. }: &'a Regulator) -> Self {
+        Self { name, bus: *bus, min_pu: band.min_pu, max_pu: band.max_pu }
     }
 }
 

@@ -4,6 +4,7 @@
 
 mod case;
 mod comparison;
+mod dispatch;
 mod ensemble;
 mod fan;
 mod grid;
@@ -18,6 +19,7 @@ use serde::Serialize;
 
 use self::case::{Case, Cases};
 use self::comparison::ComparisonView;
+pub use self::dispatch::DispatchView;
 use self::ensemble::{Ensemble, UncontrolledCluster};
 use self::fan::{Fan, SeriesSpread};
 use self::grid::{GeneratorView, GridView};
@@ -59,9 +61,21 @@ pub struct View<'a> {
     series: BTreeMap<&'a str, SeriesSpread>,
     /// By flag; none for one that has no charts.
     cases: Vec<Option<Case<'a>>>,
+    /// Only in the report of `pdsr plan`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    written_dispatch: Option<WrittenDispatch<'a>>,
     /// Only in the report of `pdsr compare`.
     #[serde(skip_serializing_if = "Option::is_none")]
     comparison: Option<ComparisonView<'a>>,
+}
+
+/// What a report has of the dispatch beyond its cases, as it has no daemon to ask.
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct WrittenDispatch<'a> {
+    /// The table of all scenarios, in the report's folder.
+    pub file: &'a str,
+    pub representatives: Vec<DispatchView>,
 }
 
 /// As much of the revision before as shows what has changed.
@@ -79,7 +93,7 @@ pub fn view<'a>(set: &'a ScenarioSet, schedule: &'a Schedule, previous: Option<&
     let day = set.day();
     let problem = Problem::new(site, day);
     let ensemble = Ensemble::of(&problem, set, schedule);
-    let grid = GridView::of(site);
+    let grid = GridView::of(site, day);
     let cases = Cases::of(&problem, set, schedule, &grid);
     let net_demand_of = |representative: &Representative| {
         let scenario = set.find(&representative.id)?;
@@ -105,6 +119,7 @@ pub fn view<'a>(set: &'a ScenarioSet, schedule: &'a Schedule, previous: Option<&
         grid,
         series: cases.spreads,
         cases: cases.by_flag,
+        written_dispatch: None,
         comparison: None,
     }
 }
@@ -112,6 +127,12 @@ pub fn view<'a>(set: &'a ScenarioSet, schedule: &'a Schedule, previous: Option<&
 /// The refined plan's view, with a comparison and each representative among its cluster.
 pub fn with_comparison<'a>(set: &'a ScenarioSet, schedule: &'a Schedule, comparison: &'a Comparison) -> View<'a> {
     View { comparison: Some(ComparisonView::of(set, schedule, comparison)), ..view(set, schedule, None) }
+}
+
+impl<'a> View<'a> {
+    pub fn with_dispatch(self, written_dispatch: Option<WrittenDispatch<'a>>) -> Self {
+        Self { written_dispatch, ..self }
+    }
 }
 
 /// To four decimals, which is finer than a chart can show, and a third of the bytes.

@@ -14,7 +14,7 @@ use crate::solver::Budget;
 pub fn unattended(problem: &Commitment, profile: &Profile, decision: &[f64]) -> Result<Unattended> {
     let network = problem.network()?;
     let grid = problem.grid();
-    let mut unattended = Unattended { voltage_pu: Vec::new(), flow_mw: Vec::new(), shortfall_mw: Vec::new() };
+    let mut unattended = Unattended::default();
     for step in 0..problem.day.step_count() {
         let output_mw = (0..problem.units().len()).map(|unit| decision[problem.places(step, unit).output]).collect();
         let planned = StepOperation { output_mw, ..StepOperation::default() };

@@ -11,8 +11,8 @@
 use std::collections::BTreeMap;
 
 use super::operation::{Operation, StepOperation};
-use super::{Dispatch, Prepared, audit, decision};
-use crate::domain::dispatch_table::{DispatchRow, DispatchStep, NOISE_MW, Power};
+use super::{Dispatch, Prepared, ac_check, audit, decision};
+use crate::domain::dispatch_table::{DispatchRow, DispatchStep, NOISE_MW, Power, ScenarioDispatch};
 use crate::domain::error::Result;
 use crate::domain::model::Moment;
 use crate::domain::scenario::Profile;
@@ -21,9 +21,9 @@ use crate::reduction::problem::TwoStageProblem;
 use crate::solver::Budget;
 
 /// A dispatch that has passed the checker, with the cost that it was priced at.
-pub struct Confirmed {
+pub(super) struct Confirmed {
     pub cost: f64,
-    pub(super) operation: Operation,
+    pub operation: Operation,
 }
 
 /// What is done to one plant in one step.
@@ -35,7 +35,12 @@ pub(super) struct PlantAction {
 
 impl Dispatch {
     /// The dispatch behind a decision's cost in one scenario. None if the scenario cannot follow the decision.
-    pub fn confirmed(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Option<Confirmed>> {
+    pub(super) fn confirmed(
+        &self,
+        scenario: &Prepared,
+        decision: &[f64],
+        budget: &Budget,
+    ) -> Result<Option<Confirmed>> {
         let cost = self.price(scenario, &[decision], budget)?[0];
         if !cost.is_finite() {
             return Ok(None);
@@ -48,8 +53,15 @@ impl Dispatch {
         Ok(Some(Confirmed { cost, operation }))
     }
 
-    pub fn table(&self, profile: &Profile, decision: &[f64], confirmed: &Confirmed) -> Vec<DispatchStep> {
-        let steps = &confirmed.operation.steps;
+    /// Under this id. It has no steps, and an infinite cost, if the scenario cannot follow the decision.
+    pub fn table(&self, id: &str, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<ScenarioDispatch> {
+        let Some(Confirmed { cost, operation }) = self.confirmed(scenario, decision, budget)? else {
+            return Ok(ScenarioDispatch { id: id.into(), cost: f64::INFINITY, steps: Vec::new() });
+        };
+        Ok(ScenarioDispatch { id: id.into(), cost, steps: self.rows(&scenario.profile, decision, &operation.steps) })
+    }
+
+    fn rows(&self, profile: &Profile, decision: &[f64], steps: &[StepOperation]) -> Vec<DispatchStep> {
         let stored_mwh = self.stored_mwh(decision, steps);
         let of_step = |(index, done): (usize, &StepOperation)| {
             let imported = Power { mw: done.exchange_mw, mvar: self.imported_mvar(profile, index, done) };
@@ -83,7 +95,11 @@ impl Dispatch {
         (0..self.storages().len()).map(of_storage).collect()
     }
 
+    /// No cost depends on the reactive losses, so where the model counts losses they come from an AC power flow.
     fn imported_mvar(&self, profile: &Profile, index: usize, done: &StepOperation) -> f64 {
+        if let Some(exact) = self.counts_losses().then(|| ac_check::state_of(self, profile, index, done)).flatten() {
+            return exact.import_mvar;
+        }
         let step = self.linear_step(profile, index);
         self.demand_after(&step, &done.pulled_mw(&step), &done.drawn_mw()).mvar.iter().sum()
     }
