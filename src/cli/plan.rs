@@ -1,18 +1,24 @@
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use rayon::prelude::*;
 use tokio::signal::unix::SignalKind;
 
 use super::job::{Job, Watcher};
 use super::output::{Output, note};
 use super::schedule_view;
 use crate::domain::error::Result;
-use crate::formats::files::write_atomically;
+use crate::domain::scenario::Scenario;
+use crate::formats::dispatch_table::{self, Form};
+use crate::formats::files::{write_atomically, write_atomically_with};
 use crate::formats::schedule_files;
+use crate::planner::dispatches::Dispatches;
 use crate::planner::{DayPlanner, Options};
 use crate::solver::Budget;
-use crate::views::{self, page};
-use crate::{ScenarioSet, Site};
+use crate::views::{self, DispatchView, WrittenDispatch, page};
+use crate::{ScenarioSet, Schedule, Site};
+
+const DISPATCH_FILE: &str = "dispatch.csv";
 
 /// Plan one delivery day from a file of scenarios
 #[derive(clap::Args)]
@@ -21,7 +27,7 @@ Ctrl-C gives the best schedule found so far.
 
 Examples:
   pdsr plan site.toml scenarios.csv
-  pdsr plan site.toml scenarios.csv --out tomorrow      Also write the schedule, and a report to open in a browser
+  pdsr plan site.toml scenarios.csv --out tomorrow      Also write the schedule, its dispatch and a report
   pdsr plan site.toml - --k 10 --no-refine --json       The paper's method alone, from standard input")]
 pub struct Arguments {
     /// The site file
@@ -40,7 +46,7 @@ pub struct Arguments {
     /// Give the best schedule found in about this long, in place of the site's limit
     #[arg(long, value_name = "SECONDS")]
     time_limit: Option<f64>,
-    /// Write schedule.json, schedule.csv and report.html into this folder
+    /// Write schedule.json, schedule.csv, dispatch.csv and report.html into this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     #[command(flatten)]
@@ -77,13 +83,34 @@ fn plan(
     drop(watcher);
     // Printed first, so that a folder that cannot be written does not cost the result.
     output.result(&schedule, || schedule_view::render(site, &schedule))?;
-    if let Some(folder) = &arguments.out {
-        let [csv, json] = schedule_files::write(folder, "schedule", site.calendar(), &schedule)?;
-        let report = folder.join("report.html");
-        write_atomically(&report, page::report(&views::view(scenarios, &schedule, None)).as_bytes())?;
-        note(&format!("Wrote {}, {} and {}", json.display(), csv.display(), report.display()));
+    arguments.out.as_ref().map_or(Ok(()), |folder| write_folder(folder, scenarios, &schedule))
+}
+
+fn write_folder(folder: &Path, scenarios: &ScenarioSet, schedule: &Schedule) -> Result<()> {
+    let [csv, json] = schedule_files::write(folder, "schedule", scenarios.site().calendar(), schedule)?;
+    let has_table = Dispatches::check_site(scenarios.site()).is_ok();
+    let dispatches = has_table.then(|| Dispatches::new(scenarios, &schedule.decision)).transpose()?;
+    let written = dispatches.as_ref().map(|dispatches| for_report(dispatches, scenarios, schedule)).transpose()?;
+    let report = folder.join("report.html");
+    write_atomically(&report, page::report(&views::view(scenarios, schedule, None).with_dispatch(written)).as_bytes())?;
+    note(&format!("Wrote {}, {} and {}", json.display(), csv.display(), report.display()));
+    // Last, as it solves every scenario once more.
+    if let Some(dispatches) = dispatches {
+        let table = folder.join(DISPATCH_FILE);
+        let budget = Budget::unlimited();
+        let found = dispatches.of_each(scenarios.scenarios(), &budget);
+        write_atomically_with(&table, |file| Ok(dispatch_table::write(Form::Csv, scenarios, found, file)?))?;
+        note(&format!("Wrote {}", table.display()));
     }
     Ok(())
+}
+
+fn for_report(dispatches: &Dispatches, set: &ScenarioSet, schedule: &Schedule) -> Result<WrittenDispatch<'static>> {
+    let shown = |scenario: &Scenario| {
+        Ok(DispatchView::of(scenario.id(), &dispatches.response(scenario, &Budget::unlimited())?))
+    };
+    let representatives = schedule.reduction.representatives.par_iter().filter_map(|chosen| set.find(&chosen.id));
+    Ok(WrittenDispatch { file: DISPATCH_FILE, representatives: representatives.map(shown).collect::<Result<_>>()? })
 }
 
 fn hurry_on_interrupt(budget: Budget) -> Result<()> {

@@ -4,6 +4,7 @@ mod access;
 pub mod answers;
 pub mod condition_answers;
 mod conditions;
+mod dispatching;
 mod health;
 mod listener;
 mod metrics;
@@ -39,6 +40,8 @@ struct Server {
     archive: Box<dyn Archive>,
     /// The store is read for one request at a time, which leaves the cores to the solver.
     turn_to_read: Arc<Semaphore>,
+    /// Likewise for solving a dispatch.
+    turn_to_solve: Arc<Semaphore>,
     address: SocketAddr,
 }
 
@@ -64,7 +67,14 @@ pub async fn serve(
     if !address.ip().is_loopback() {
         tracing::warn!("{address} is not loopback, and credentials cross it in the clear; put a TLS proxy in front");
     }
-    let server = Server { snapshots, commands, archive, turn_to_read: Semaphore::new(1).into(), address };
+    let server = Server {
+        snapshots,
+        commands,
+        archive,
+        turn_to_read: Semaphore::new(1).into(),
+        turn_to_solve: Semaphore::new(1).into(),
+        address,
+    };
     tokio::spawn(axum::serve(BoundedListener::new(listener), routes(Arc::new(server))).into_future());
     Ok(())
 }
@@ -80,6 +90,9 @@ fn routes(server: Arc<Server>) -> Router {
         .route("/api/days", get(reading::days))
         .route("/api/days/{day}", get(reading::day))
         .route("/api/days/{day}/revisions/{revision}", get(reading::view))
+        .route("/api/days/{day}/revisions/{revision}/dispatch", get(dispatching::view))
+        .route("/api/days/{day}/revisions/{revision}/dispatch.csv", get(dispatching::csv))
+        .route("/api/days/{day}/revisions/{revision}/dispatch.json", get(dispatching::json))
         .route("/api/days/{day}/revisions/{revision}/{file}", get(reading::download))
         .route("/api/days/{day}/preview", post(reviewing::preview))
         .route("/api/days/{day}/actions", post(reviewing::act))

@@ -17,7 +17,7 @@ use crate::domain::text::quoted;
 use crate::formats::{scenarios_csv, schedule_files};
 use crate::views::{self, page};
 
-const CSV: &str = "text/csv; charset=utf-8";
+pub(super) const CSV: &str = "text/csv; charset=utf-8";
 
 /// The parts of a revision's address, as they were written.
 #[derive(serde::Deserialize)]
@@ -101,11 +101,11 @@ pub async fn download(
 }
 
 /// Waits for its turn, and reads on a thread that may block.
-pub(super) async fn read_archive(
+pub(super) async fn read_archive<Found: Send + 'static>(
     server: Arc<Server>,
     visitor: &Visitor,
-    read: impl FnOnce(&dyn Archive) -> Answer + Send + 'static,
-) -> Answer {
+    read: impl FnOnce(&dyn Archive) -> Result<Found, Failure> + Send + 'static,
+) -> Result<Found, Failure> {
     visitor.may_read()?;
     let turn = server.turn_to_read.clone().acquire_owned().await;
     let reading = tokio::task::spawn_blocking(move || {
@@ -117,7 +117,7 @@ pub(super) async fn read_archive(
 }
 
 impl Revision {
-    fn find(archive: &dyn Archive, path: &RevisionPath) -> Result<Self, Failure> {
+    pub(super) fn find(archive: &dyn Archive, path: &RevisionPath) -> Result<Self, Failure> {
         let date = parse_day(&path.day)?;
         let missing = || Failure::not_found(format!("{date} has no revision {}", quoted(&path.revision)));
         let number = path.revision.parse().map_err(|_| missing())?;
@@ -144,7 +144,8 @@ impl Revision {
                 File { content_type: "text/html; charset=utf-8", bytes: report.into_bytes() }
             }
             _ => {
-                let files = "the files are schedule.json, schedule.csv, scenarios.csv and report.html";
+                let files = "the files are schedule.json, schedule.csv, scenarios.csv, dispatch.csv, dispatch.json and \
+                             report.html";
                 return Err(Failure::not_found(files));
             }
         })
