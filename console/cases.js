@@ -2,6 +2,7 @@
 
 import { feeder } from "./feeder.js";
 import { amount, counted, LEAST_SHOWN, mwh, percent, signed, stamp } from "./format.js";
+import { INDICATIVE, operation } from "./operation.js";
 import { inWords, isUnservable, mark, panel } from "./parts.js";
 import { overTime } from "./plots.js";
 import { consider } from "./review.js";
@@ -14,8 +15,10 @@ const KINDS = {
   outlier: "Unusually dear",
   curtailment: "Curtails output",
   infeasible: "Rules out other plans",
+  "ac-limit": "Breaks a limit by AC",
   unservable: "Cannot be served",
 };
+const RESPONSE = "Response on the day (indicative)";
 
 /** @type {(schedule: Schedule, chosen: Flag) => Markup} */
 function list({ flags, currency, unlisted_flag_count: more }, chosen) {
@@ -103,7 +106,15 @@ function series(view, flag, found) {
   );
 }
 
-/** @type {(view: View, flag: Flag, found: Case) => Markup} */
+/** @type {(view: View, found: Case) => Markup} */
+const responseByAsset = (view, found) =>
+  html`${panel(
+    RESPONSE,
+    html`<p><small>${INDICATIVE}</small> <a href=${link({ screen: "dispatch", scenario: found.id })}>Other scenarios, and the CSV</a></p>`,
+  )}${operation(view, found)}`;
+
+/** For a unit commitment, and for a revision that was stored without its dispatch by asset.
+ * @type {(view: View, flag: Flag, found: Case) => Markup} */
 function response(view, flag, found) {
   /** @type {(what: "output_mw" | "energy_mwh") => Line[]} */
   const storages = (what) =>
@@ -132,8 +143,8 @@ function response(view, flag, found) {
   if (!power.length && !units.length) return "";
   const title = found.storages.length ? "Power (above 0 discharges)" : "Power";
   return panel(
-    "Response on the day (indicative)",
-    html`<p><small>Worked out as if the whole day were known. It is not an instruction, and is not published.</small></p>
+    RESPONSE,
+    html`<p><small>${INDICATIVE}</small></p>
       <div class="charts">${power.length ? overTime(view, { name: `${flag.id}/power`, title, unit: "MW", lines: power }) : ""}${units}
       ${found.storages.length ? overTime(view, { name: `${flag.id}/energy`, title: "Stored energy", unit: "MWh", lines: storages("energy_mwh") }) : ""}</div>`,
   );
@@ -141,8 +152,8 @@ function response(view, flag, found) {
 
 /** @type {(view: View, flag: Flag, found: Case) => Markup} */
 const details = (view, flag, found) => html`${series(view, flag, found)}
-  <div class="columns">${panel("Where", feeder(view.grid, flag, found))}${found.voltage_pu.length ? panel("Voltage without action", voltageMap(view, flag.id, found)) : ""}</div>
-  ${response(view, flag, found)}`;
+  <div class="columns">${panel("Where", feeder(view, flag, found))}${found.voltage_pu.length ? panel("Voltage without action", voltageMap(view, flag.id, found)) : ""}</div>
+  ${found.exchange_mw.length ? responseByAsset(view, found) : response(view, flag, found)}`;
 
 /** @type {(view: View) => Markup} */
 export function cases(view) {

@@ -1,7 +1,9 @@
 // The grid as a one-line diagram, with the trouble marked.
 
 import { amount, greatest, mwh, percent } from "./format.js";
+import { inSpells, soleOffset } from "./spells.js";
 import { html, svg } from "./vendor/lit-html.js";
+import { bandOf } from "./voltage.js";
 
 const WIDTH = 560;
 const MARGIN = 22;
@@ -45,8 +47,16 @@ function layOut({ buses, branches, supplies }) {
   return { depth, lane, parent };
 }
 
-/** @type {(grid: Grid, flag: Flag, found: Case) => Markup} */
-export function feeder(grid, flag, found) {
+/** Such as "8–9 is open 08:00–12:00". @type {(view: View, switched: Grid["switched"][number]) => string} */
+function switchingInWords(view, { branch, ends: [from, to], steps }) {
+  const { buses, branches } = view.grid;
+  const isSwitched = view.schedule.steps.map((_, step) => Number(steps.includes(step)));
+  return `${buses[from]}–${buses[to]} is ${branch < branches.length ? "open" : "closed"} ${inSpells(view, isSwitched)}`;
+}
+
+/** @type {(view: View, flag: Flag, found: Case) => Markup} */
+export function feeder(view, flag, found) {
+  const { grid } = view;
   const { depth, lane, parent } = layOut(grid);
   const across = (WIDTH - 2 * MARGIN) / Math.max(greatest(depth), 1);
   const down = Math.min(72, TALLEST / (greatest(lane) + 1));
@@ -55,20 +65,36 @@ export function feeder(grid, flag, found) {
   const size = Math.max(1.5, Math.min(5, across / 4, down / 4));
   const shed = new Map(found.shed_mwh_by_bus);
   const curtailed = new Map(found.curtailed_mwh_by_bus);
-  const branches = grid.branches.map(([from, to], index) => {
+  const switching = grid.switched.map((switched) => switchingInWords(view, switched));
+  const offset = soleOffset(view);
+  /** @type {(branch: number, ends: number[], path: string) => Markup} */
+  const wire = (branch, [from, to], path) => {
+    const share = found.most_loading[branch];
+    const isSwitched = grid.switched.some((switched) => switched.branch === branch);
+    return svg`<path class=${share > 1 ? "wire overloaded" : isSwitched ? "wire switched" : "wire"} d=${path}>
+      <title>${grid.buses[from]}–${grid.buses[to]}${share ? `: up to ${percent(share)} of its rating` : ""}</title></path>`;
+  };
+  const branches = grid.branches.map(([from, to], branch) => {
     const [near, far] = parent[from] === to ? [to, from] : [from, to];
     const path = parent[far] === near ? `V${y[far]}H${x[far]}` : `L${x[far]} ${y[far]}`;
-    const share = found.most_loading[index];
-    return svg`<path class=${share > 1 ? "wire overloaded" : "wire"} d="M${x[near]} ${y[near]}${path}">
-      <title>${grid.buses[from]}–${grid.buses[to]}${share ? `: up to ${percent(share)} of its rating` : ""}</title></path>`;
+    return wire(branch, [from, to], `M${x[near]} ${y[near]}${path}`);
   });
+  // A tie bows out, as its ends may lie on one lane.
+  const ties = grid.switched
+    .filter(({ branch }) => branch >= grid.branches.length)
+    .map(({ branch, ends: [from, to] }) => {
+      const bow = `Q${(x[from] + x[to]) / 2} ${(y[from] + y[to]) / 2 + 40}`;
+      return wire(branch, [from, to], `M${x[from]} ${y[from]}${bow} ${x[to]} ${y[to]}`);
+    });
   const buses = grid.buses.map((name, bus) => {
     const pu = found.worst_voltage_pu[bus];
-    const isBeyond = pu < grid.v_min_pu || pu > grid.v_max_pu;
+    const { min_pu, max_pu } = bandOf(grid, found, bus);
+    const isBeyond = pu < min_pu || pu > max_pu;
     const assets = [
       grid.storages.includes(bus) ? "S" : "",
       grid.generators.includes(bus) ? "G" : "",
       grid.plants.includes(bus) ? "R" : "",
+      grid.regulators.some((regulator) => regulator.bus === bus) ? "T" : "",
     ].join("");
     const story = [
       pu ? `Bus ${name}: ${amount(pu, "p.u.", 3)} at worst` : `Bus ${name}`,
@@ -94,8 +120,11 @@ export function feeder(grid, flag, found) {
       ${curtailed.size ? html`<span><b class="mark warn">✕</b> output curtailed</span>` : ""}
       ${found.most_loading.some((share) => share > 1) ? html`<span><i class="swatch warn dashed"></i>overloaded without action</span>` : ""}
       ${grid.generators.length ? html`<span><b>▮</b> reference bus</span><span><b>G</b> generator</span>` : html`<span><b>▮</b> supply</span><span><b>S</b> storage</span>`}<span><b>R</b> renewable</span>
+      ${grid.regulators.length ? html`<span><b>T</b> tap changer</span>` : ""}
+      ${switching.length ? html`<span><i class="swatch dotted"></i>switched on this day</span>` : ""}
     </figcaption>
     <div class="scroll"><svg class="feeder" viewBox="0 0 ${WIDTH} ${greatest(y) + 44}" role="img"
-      aria-label="The grid. ${flag.consequence}">${branches}${buses}</svg></div>
+      aria-label="The grid. ${flag.consequence}">${branches}${ties}${buses}</svg></div>
+    ${switching.length ? html`<p><small>Planned switching${offset ? `, UTC${offset}` : ""}: ${switching.join("; ")}.</small></p>` : ""}
   </figure>`;
 }

@@ -2,6 +2,7 @@
 
 import { cases } from "./cases.js";
 import { comparisonScreen } from "./comparison.js";
+import { dispatch } from "./dispatch.js";
 import { dayName, siteTime, stamp } from "./format.js";
 import { history } from "./history.js";
 import { overview } from "./overview.js";
@@ -15,6 +16,7 @@ import { html, render } from "./vendor/lit-html.js";
 const SCREENS = [
   ["overview", "Overview", overview],
   ["cases", "Worst cases", (view) => (view ? cases(view) : nothingYet())],
+  ["dispatch", "Dispatch", (view) => (view ? dispatch(view) : nothingYet())],
   ["reduction", "Reduction", (view) => (view ? reduction(view) : nothingYet())],
   ["history", "History", history],
   ["comparison", "Comparison", (view) => (view?.comparison ? comparisonScreen(view, view.comparison) : "")],
@@ -41,7 +43,7 @@ function dayPicker(live) {
   const days = [...new Set(known)].sort();
   /** @type {(event: {target: HTMLSelectElement}) => void} */
   const choose = (event) => {
-    location.hash = link({ day: event.target.value, revision: "", case: "" });
+    location.hash = link({ day: event.target.value, revision: "", case: "", scenario: "" });
   };
   return html`<select aria-label="Delivery day" @change=${choose}>
     ${days.map((day) => html`<option value=${day} .selected=${day === state.day}>${dayName(day)}</option>`)}
@@ -60,7 +62,8 @@ function session(live) {
 function header() {
   const { live, view } = state;
   const open = view?.schedule.flags.filter((flag) => !flag.acknowledged).length;
-  const tabs = SCREENS.filter(([screen]) => screen !== (view?.comparison ? "history" : "comparison")).map(
+  const absent = [view?.comparison ? "history" : "comparison", view?.generators.length ? "dispatch" : ""];
+  const tabs = SCREENS.filter(([screen]) => !absent.includes(screen)).map(
     ([screen, name]) => html`<a href=${link({ screen })} aria-current=${screen === route().screen ? "page" : "false"}
       >${name}${screen === "cases" && open ? html` <span class="count" title="Not acknowledged">${open}</span>` : ""}</a>`,
   );

@@ -31,6 +31,7 @@ function cost(schedule) {
     currency,
     risk,
     ac_check: ac,
+    expected_wear_cost: wear,
     gap_percent,
     mean_forecast_cost: onMean,
     perfect_foresight_cost: foresight,
@@ -52,6 +53,9 @@ function cost(schedule) {
         : ["Proven gap", "none", "the conic model is not exact on this day"],
       onMean === null ? null : ["Planning on the mean forecast", atLeast + amount(onMean, currency, 0)],
       foresight === null ? null : ["Knowing the day in advance", atLeast + amount(foresight, currency, 0)],
+      wear === undefined
+        ? null
+        : ["Expected wear", amount(wear, currency, 0), "of the storages, and part of the expected cost"],
       ["Expected load shed", unlessUnservable(schedule, mwh(schedule.expected_shed_mwh))],
       ["Expected curtailment", unlessUnservable(schedule, mwh(schedule.expected_curtailed_mwh))],
       ac && [

@@ -12,6 +12,11 @@ export const mark = (level, text) =>
 /** @type {(title: string, content: Markup) => Markup} */
 export const panel = (title, content) => html`<section class="panel"><h2>${title}</h2>${content}</section>`;
 
+/** @type {(question: string, answer: Markup, lines: Markup[]) => Markup} */
+export const card = (question, answer, lines) =>
+  html`<section class="panel card"><h2>${question}</h2><p class="answer">${answer}</p>
+    ${lines.map((line) => (line ? html`<p>${line}</p>` : ""))}</section>`;
+
 /** Rows of a name, a figure and perhaps a remark. @type {(rows: (Markup[] | null)[]) => Markup} */
 export const facts = (rows) =>
   html`<dl class="facts">${rows.map((row) => (row ? html`<div><dt>${row[0]}${row[2] ? html`<small>${row[2]}</small>` : ""}</dt><dd>${row[1]}</dd></div>` : ""))}</dl>`;
@@ -33,6 +38,9 @@ export const isUnservable = (flag) => flag.kinds.includes("unservable");
  * @type {(of: {unservable_probability?: number}, figure: string) => string} */
 export const unlessUnservable = (of, figure) => (of.unservable_probability ? "unknown" : figure);
 
+/** @type {(headline: Headline) => Headline["storage"]} */
+const procuredIn = (headline) => headline.storage.filter((unit) => !unit.owned);
+
 /** @type {(before: Headline, after: Headline, names: [string, string]) => Markup} */
 export function comparison(before, after, names) {
   /** @type {(name: string, unit: string, digits: number, of: (plan: Headline) => number) => Markup[]} */
@@ -49,7 +57,7 @@ export function comparison(before, after, names) {
   const isPartial = before.unservable_probability || after.unservable_probability;
   /** @type {(of: (plan: Headline) => number) => (plan: Headline) => number} */
   const ifServed = (of) => (plan) => (plan.unservable_probability ? NaN : of(plan));
-  const storages = after.storage.map(({ name }) =>
+  const storages = procuredIn(after).map(({ name }) =>
     row(`Storage ${name}`, "MWh", 3, (plan) => plan.storage.find((unit) => unit.name === name)?.capacity_mwh ?? 0),
   );
   return table(
@@ -92,8 +100,11 @@ export function comparison(before, after, names) {
   );
 }
 
-/** @type {(headline: Headline) => string} */
-export const storageOf = (headline) => headline.storage.map((unit) => mwh(unit.capacity_mwh)).join(" + ") || "none";
+/** What is to be procured. @type {(headline: Headline) => string} */
+export function storageOf(headline) {
+  const capacities = procuredIn(headline).map((unit) => mwh(unit.capacity_mwh));
+  return capacities.join(" + ") || (headline.storage.length ? "only owned" : "none");
+}
 
 /** @type {(act: Act) => string} */
 export function inWords(act) {

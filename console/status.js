@@ -16,15 +16,10 @@ import {
   stamp,
   sum,
 } from "./format.js";
-import { facts, isUnservable, mark, panel, table } from "./parts.js";
+import { card, facts, isUnservable, mark, panel, table } from "./parts.js";
 import { consider } from "./review.js";
 import { canReview, link, openDay, state } from "./state.js";
 import { html } from "./vendor/lit-html.js";
-
-/** @type {(question: string, answer: Markup, lines: Markup[]) => Markup} */
-const card = (question, answer, lines) =>
-  html`<section class="panel card"><h2>${question}</h2><p class="answer">${answer}</p>
-    ${lines.map((line) => (line ? html`<p>${line}</p>` : ""))}</section>`;
 
 /** @type {(view: View | null) => Markup} */
 function covered(view) {
@@ -55,6 +50,9 @@ function covered(view) {
   ]);
 }
 
+/** @type {(storages: Schedule["storage"]) => number} */
+const capacity = (storages) => sum(storages.map((unit) => unit.capacity_mwh));
+
 /** @type {(view: View) => Markup} */
 function buying({ schedule, step_hours, generators }) {
   /** @type {(sign: number) => string} */
@@ -67,11 +65,18 @@ function buying({ schedule, step_hours, generators }) {
       used.map((unit) => unit.name).join(", "),
     ]);
   }
-  const total = sum(schedule.storage.map((unit) => unit.capacity_mwh));
-  return card("What are we buying?", total >= LEAST_SHOWN ? `${mwh(total)} of storage` : "No storage", [
-    html`Buy <b>${energy(1)}</b>, sell <b>${energy(-1)}</b>.`,
-    schedule.storage.map((unit) => `Storage ${unit.name}: ${mwh(unit.capacity_mwh)}.`).join(" "),
-  ]);
+  const procured = schedule.storage.filter((unit) => !unit.owned);
+  const owned = schedule.storage.filter((unit) => unit.owned);
+  const none = owned.length ? "No storage to procure" : "No storage";
+  return card(
+    "What are we buying?",
+    capacity(procured) >= LEAST_SHOWN ? `${mwh(capacity(procured))} of storage` : none,
+    [
+      html`Buy <b>${energy(1)}</b>, sell <b>${energy(-1)}</b>.`,
+      procured.map((unit) => `Storage ${unit.name}: ${mwh(unit.capacity_mwh)}.`).join(" "),
+      owned.length ? `Already owned: ${mwh(capacity(owned))} in ${counted(owned.length, "storage")}.` : "",
+    ],
+  );
 }
 
 /** @type {(view: View) => Markup} */

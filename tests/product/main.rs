@@ -6,6 +6,7 @@ mod commitment;
 mod compare;
 mod console;
 mod daemon;
+mod dispatch;
 mod endurance;
 mod faults;
 mod layout;
