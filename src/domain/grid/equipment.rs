@@ -15,7 +15,13 @@ const MAX_PROFILE_BYTES: usize = 94;
 pub struct Equipment {
     /// Out of service, until a condition closes one.
     pub spare_branches: Vec<SpareBranch>,
+    pub branch_shunts: Vec<BranchShunts>,
     pub transformers: Vec<Transformer>,
+    /// The ends of closed switches that cannot be opened, as branches on both sides of them have been made one.
+    pub fused_switches: Vec<[usize; 2]>,
+    /// Each rating is a current, given as MVA at nominal voltage.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub ratings_are_currents: bool,
     /// By bus: its index in the file. Empty unless the file gives one beside the name.
     pub bus_indices: Vec<i64>,
     /// These and the plants follow series of their own, and so are not part of their buses' figures.
@@ -28,6 +34,13 @@ pub struct SpareBranch {
     pub branch: Branch,
     /// What closing it adds to the buses' shunts. While it is open at one end, the other feeds all its charging.
     pub shunts_on_closing: Vec<Shunt>,
+}
+
+/// What a branch in service has added to the buses' shunts, such as a transformer's core. It goes when that is opened.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct BranchShunts {
+    pub ends: [usize; 2],
+    pub shunts: Vec<Shunt>,
 }
 
 /// Drawn at nominal voltage.
@@ -83,13 +96,16 @@ impl SpareBranch {
 
     fn moved(&self, new_places: &[Option<usize>]) -> Option<Self> {
         let (from, to) = new_places[self.branch.from].zip(new_places[self.branch.to])?;
-        let moved = |shunt: &Shunt| Some(Shunt { bus: new_places[shunt.bus]?, ..*shunt });
-        let shunts_on_closing = self.shunts_on_closing.iter().filter_map(moved).collect();
+        let shunts_on_closing = Shunt::all_moved(&self.shunts_on_closing, new_places);
         Some(Self { branch: Branch { from, to, ..self.branch.clone() }, shunts_on_closing })
     }
 }
 
 impl Shunt {
+    fn all_moved(shunts: &[Self], new_places: &[Option<usize>]) -> Vec<Self> {
+        shunts.iter().filter_map(|shunt| Some(Self { bus: new_places[shunt.bus]?, ..*shunt })).collect()
+    }
+
     fn is_sound(&self) -> bool {
         out_of_range([self.mw, self.mvar]).is_none()
     }
@@ -126,7 +142,14 @@ impl Equipment {
         };
         let load = |load: &ProfiledLoad| Some(ProfiledLoad { bus: new_places[load.bus]?, ..load.clone() });
         let plant = |plant: &ProfiledPlant| Some(ProfiledPlant { bus: new_places[plant.bus]?, ..plant.clone() });
+        let pair = |&[one, other]: &[usize; 2]| Some([new_places[one]?, new_places[other]?]);
+        let of_branch = |own: &BranchShunts| {
+            Some(BranchShunts { ends: pair(&own.ends)?, shunts: Shunt::all_moved(&own.shunts, new_places) })
+        };
         Self {
+            fused_switches: self.fused_switches.iter().filter_map(pair).collect(),
+            branch_shunts: self.branch_shunts.iter().filter_map(of_branch).collect(),
+            ratings_are_currents: self.ratings_are_currents,
             spare_branches: self.spare_branches.iter().filter_map(|spare| spare.moved(new_places)).collect(),
             transformers: self.transformers.iter().filter_map(transformer).collect(),
             bus_indices: self
@@ -151,8 +174,8 @@ impl Equipment {
             return Err(bad_input!("{name} has a power that it cannot have; give it in MW and Mvar"));
         }
         self.check_profile_names()?;
-        if !self.spare_branches.iter().flat_map(|spare| &spare.shunts_on_closing).all(Shunt::is_sound) {
-            return Err(bad_input!("a spare branch has a shunt that it cannot have; give it in MW and Mvar"));
+        if !self.shunts().all(Shunt::is_sound) {
+            return Err(bad_input!("a branch has a shunt that it cannot have; give it in MW and Mvar"));
         }
         match self.transformers.iter().find(|unit| !Transformer::are_plausible(&unit.tap_factors)) {
             Some(unit) => {
@@ -175,11 +198,18 @@ impl Equipment {
         Ok(())
     }
 
+    fn shunts(&self) -> impl Iterator<Item = &Shunt> {
+        let of_spares = self.spare_branches.iter().flat_map(|spare| &spare.shunts_on_closing);
+        of_spares.chain(self.branch_shunts.iter().flat_map(|own| &own.shunts))
+    }
+
     /// Every bus that it points to.
     fn buses(&self) -> impl Iterator<Item = usize> {
-        let of_spares = self.spare_branches.iter().flat_map(|spare| &spare.shunts_on_closing).map(|shunt| shunt.bus);
+        let of_shunts = self.shunts().map(|shunt| shunt.bus).chain(self.branch_shunts.iter().flat_map(|own| own.ends));
         let of_transformers = self.transformers.iter().flat_map(|unit| [unit.high_bus, unit.low_bus]);
         let of_loads = self.loads.iter().map(|load| load.bus);
-        of_spares.chain(of_transformers).chain(of_loads).chain(self.plants.iter().map(|plant| plant.bus))
+        let of_plants = self.plants.iter().map(|plant| plant.bus);
+        let of_switches = self.fused_switches.iter().flatten().copied();
+        of_shunts.chain(of_transformers).chain(of_switches).chain(of_loads).chain(of_plants)
     }
 }

@@ -7,7 +7,7 @@ use std::collections::{BTreeSet, HashSet};
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::json;
 
-pub use self::equipment::{Equipment, ProfiledLoad, ProfiledPlant, Shunt, SpareBranch, Transformer};
+pub use self::equipment::{BranchShunts, Equipment, ProfiledLoad, ProfiledPlant, Shunt, SpareBranch, Transformer};
 use super::error::{Result, bad_input};
 
 pub const MAX_BUSES: usize = 20_000;
@@ -122,6 +122,12 @@ impl Grid {
         let staying = self.branches.iter().enumerate().filter(|(place, _)| !switching.opened.contains(place));
         let mut branches: Vec<Branch> = staying.map(|(_, branch)| branch.clone()).collect();
         let mut buses = self.buses.clone();
+        for opened in switching.opened.iter().map(|&place| &self.branches[place]) {
+            let own = self.equipment.branch_shunts.iter().filter(|own| opened.joins(&own.ends[..1], &own.ends[1..]));
+            for shunt in own.flat_map(|own| &own.shunts) {
+                buses[shunt.bus].add_shunt(-shunt.mw, -shunt.mvar);
+            }
+        }
         for spare in switching.closed.iter().map(|&place| &self.equipment.spare_branches[place]) {
             branches.push(spare.branch.clone());
             for shunt in &spare.shunts_on_closing {
@@ -229,6 +235,11 @@ impl Grid {
 
     pub fn branches_between(&self, ends: [usize; 2]) -> Vec<usize> {
         self.places_between(self.branches.iter(), ends)
+    }
+
+    /// Whether the model of the branches around this one, a switch, holds only while it is closed.
+    pub fn is_fused(&self, branch: usize) -> bool {
+        self.equipment.fused_switches.iter().any(|&[one, other]| self.branches[branch].joins(&[one], &[other]))
     }
 
     pub fn spare_branches_between(&self, ends: [usize; 2]) -> Vec<usize> {

@@ -19,7 +19,7 @@ use super::groups::Groups;
 use super::parallel::{self, Admittance, Merged};
 use super::{Import, Origin};
 use crate::domain::error::{Result, bad_input};
-use crate::domain::grid::{Branch, Bus, Equipment, Grid, Transformer};
+use crate::domain::grid::{Branch, BranchShunts, Bus, Equipment, Grid, Shunt};
 use crate::domain::numbers::without_negative_zero;
 use crate::domain::radial;
 use crate::domain::text::listed;
@@ -49,6 +49,8 @@ struct Fusing {
     buses: Vec<Bus>,
     /// In the file's places; none once it has been taken out.
     branches: Vec<Option<Branch>>,
+    /// What merging has added to the buses.
+    merged_shunts: Vec<BranchShunts>,
     nodes: Groups,
     /// Nodes in which a path was taken out. Opening one of their switches may leave a loop closed.
     rewired: HashSet<usize>,
@@ -62,12 +64,20 @@ impl Fusing {
     fn new(import: Import) -> Self {
         let buses = import.grid.buses().to_vec();
         let branches = import.grid.branches().iter().cloned().map(Some).collect();
-        Self { nodes: Groups::new(buses.len()), rewired: HashSet::new(), import, buses, branches }
+        Self {
+            nodes: Groups::new(buses.len()),
+            rewired: HashSet::new(),
+            merged_shunts: Vec::new(),
+            import,
+            buses,
+            branches,
+        }
     }
 
-    fn add_shunt(&mut self, bus: usize, shunt: Admittance) {
+    fn add_shunt(&mut self, bus: usize, shunt: Admittance) -> Shunt {
         let drawn_mva = shunt.conj() * self.import.grid.base_mva();
         self.buses[bus].add_shunt(drawn_mva.re, drawn_mva.im);
+        Shunt { bus, mw: drawn_mva.re, mvar: drawn_mva.im }
     }
 
     /// Leaves a tree of ties in each node, and no other branch with both ends in it.
@@ -147,8 +157,11 @@ impl Fusing {
         }
         let merged = parallel::merge(&first, &others, self.import.grid.base_mva());
         self.report(&merged, &names)?;
-        self.add_shunt(first.from, merged.shunt_at_from);
-        self.add_shunt(first.to, merged.shunt_at_to);
+        let shunts =
+            vec![self.add_shunt(first.from, merged.shunt_at_from), self.add_shunt(first.to, merged.shunt_at_to)];
+        if merged.circulating_mva > 0.0 {
+            self.merged_shunts.push(BranchShunts { ends: [first.from, first.to], shunts });
+        }
         self.branches[kept] = Some(merged.branch);
         Ok(())
     }
@@ -195,34 +208,42 @@ impl Fusing {
         Ok(())
     }
 
-    /// Of those between two nodes the first stays, with the ends of the branch that is left there.
-    fn remaining_transformers(&mut self) -> Vec<Transformer> {
+    /// Moves what belongs to a branch onto the one that is left between the same two nodes. Of the transformers there,
+    /// the first stands for all.
+    fn remaining_equipment(&mut self) -> Equipment {
         let mut between = HashMap::new();
-        for branch in self.branches.iter().flatten() {
-            between.insert([self.nodes.of(branch.from), self.nodes.of(branch.to)], [branch.from, branch.to]);
-        }
-        let mut remaining = Vec::new();
-        for unit in &self.import.grid.equipment().transformers {
-            let [high, low] = [unit.high_bus, unit.low_bus].map(|bus| self.nodes.of(bus));
-            let ends =
-                between.remove(&[high, low]).or_else(|| between.remove(&[low, high]).map(|[from, to]| [to, from]));
-            if let Some([high_bus, low_bus]) = ends.filter(|_| high != low) {
-                remaining.push(Transformer { high_bus, low_bus, ..unit.clone() });
+        for &Branch { from, to, .. } in self.branches.iter().flatten() {
+            let [from_node, to_node] = [from, to].map(|bus| self.nodes.of(bus));
+            if from_node != to_node {
+                between.extend([([from_node, to_node], [from, to]), ([to_node, from_node], [to, from])]);
             }
         }
-        remaining
+        let mut new_ends = |ends: [usize; 2]| between.get(&ends.map(|bus| self.nodes.of(bus))).copied();
+        let mut equipment = self.import.grid.equipment().clone();
+        equipment.branch_shunts.append(&mut self.merged_shunts);
+        equipment.branch_shunts.retain_mut(|own| new_ends(own.ends).map(|ends| own.ends = ends).is_some());
+        let mut taken = HashSet::new();
+        equipment.transformers.retain_mut(|unit| {
+            let Some([high, low]) = new_ends([unit.high_bus, unit.low_bus]) else { return false };
+            [unit.high_bus, unit.low_bus] = [high, low];
+            taken.insert([high.min(low), high.max(low)])
+        });
+        equipment
     }
 
     /// Any loop that is left is a true one. It is refused with the branches that would open it.
     fn finish(mut self) -> Result<Import> {
-        let transformers = self.remaining_transformers();
-        let equipment = Equipment { transformers, ..self.import.grid.equipment().clone() };
+        let mut equipment = self.remaining_equipment();
         let mut branches = Vec::new();
         let mut origins: Vec<Origin> = Vec::new();
         let mut can_open = Vec::new();
         for (branch, origin) in self.branches.into_iter().zip(self.import.origins) {
             let Some(branch) = branch else { continue };
-            can_open.push(!is_tie(&branch) || !self.rewired.contains(&self.nodes.of(branch.from)));
+            let is_fused = is_tie(&branch) && self.rewired.contains(&self.nodes.of(branch.from));
+            if is_fused {
+                equipment.fused_switches.push([branch.from, branch.to]);
+            }
+            can_open.push(!is_fused);
             branches.push(branch);
             origins.push(origin);
         }

@@ -18,7 +18,7 @@ use super::pi_model::{PiModel, Shunts};
 use super::treatments::Treatment;
 use super::{ListedBus, Net, line};
 use crate::domain::error::Result;
-use crate::domain::grid::{Branch, SpareBranch};
+use crate::domain::grid::{Branch, BranchShunts, SpareBranch};
 use crate::formats::grid_file::{Origin, parallel};
 
 /// Nominal voltages this close are one level, rounded twice.
@@ -179,7 +179,12 @@ impl Net<'_> {
         let Ends { from, to } = ends;
         let shunts = if let Some((from, to)) = from.connected_bus().zip(to.connected_bus()) {
             self.add_or_merge(element, model.branch(from, to), origin(element, switches, model.shift_degree));
-            model.shunts_when_closed()
+            let closed = model.shunts_when_closed();
+            let shunts = closed.drawn_at(from, to);
+            if !shunts.is_empty() {
+                self.equipment.branch_shunts.push(BranchShunts { ends: [from, to], shunts });
+            }
+            closed
         } else {
             self.notes.add(Treatment::SwitchedOpen, element);
             if self.options.drops_open_branches && (from.is_open || to.is_open) {

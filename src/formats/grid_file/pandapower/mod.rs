@@ -111,7 +111,8 @@ impl<'a> Net<'a> {
     }
 
     fn finish(self) -> Result<Import> {
-        let equipment = Equipment { spare_branches: self.spares.branches, ..self.equipment };
+        let equipment =
+            Equipment { spare_branches: self.spares.branches, ratings_are_currents: true, ..self.equipment };
         let grid = Grid::new(self.options.base_mva, self.buses, self.branches)?.with_equipment(equipment)?;
         let mut import = Import {
             origins: self.origins,

@@ -44,6 +44,15 @@ pub struct Shunts {
     pub at_to_mva: Complex<f64>,
 }
 
+impl Shunts {
+    /// Those that are not zero.
+    pub fn drawn_at(&self, from: usize, to: usize) -> Vec<Shunt> {
+        let drawn = |bus: usize, mva: Complex<f64>| Shunt { bus, mw: mva.re, mvar: -mva.im };
+        let both = [drawn(from, self.at_from_mva), drawn(to, self.at_to_mva)];
+        both.into_iter().filter(|shunt| shunt.mw != 0.0 || shunt.mvar != 0.0).collect()
+    }
+}
+
 impl PiModel {
     pub fn branch(&self, from: usize, to: usize) -> Branch {
         let Self { r_pu, x_pu, charging_pu, ratio, rating_mw, .. } = *self;
@@ -53,13 +62,11 @@ impl PiModel {
     /// Out of service, while it gives its buses the shunts `when_open`.
     pub fn spare(&self, from: usize, to: usize, when_open: &Shunts) -> SpareBranch {
         let closed = self.shunts_when_closed();
-        let shunt = |bus: usize, added_mva: Complex<f64>| Shunt { bus, mw: added_mva.re, mvar: -added_mva.im };
-        let mut shunts_on_closing = vec![
-            shunt(from, closed.at_from_mva - when_open.at_from_mva),
-            shunt(to, closed.at_to_mva - when_open.at_to_mva),
-        ];
-        shunts_on_closing.retain(|shunt| shunt.mw != 0.0 || shunt.mvar != 0.0);
-        SpareBranch { branch: self.branch(from, to), shunts_on_closing }
+        let added = Shunts {
+            at_from_mva: closed.at_from_mva - when_open.at_from_mva,
+            at_to_mva: closed.at_to_mva - when_open.at_to_mva,
+        };
+        SpareBranch { branch: self.branch(from, to), shunts_on_closing: added.drawn_at(from, to) }
     }
 
     /// What the branch leaves to its buses. It keeps the charging itself.

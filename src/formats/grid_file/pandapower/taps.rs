@@ -21,9 +21,12 @@ const MAX_POSITIONS: f64 = 200.0;
 const LOW_VOLTAGE_KV: f64 = 1.0;
 
 impl Net<'_> {
-    /// For one that is connected at both ends.
+    /// For one that is connected at both ends, before its branch is added. The first between two buses stands for all.
     pub(super) fn list_transformer(&mut self, unit: Element<'_>, high: ListedBus, low: ListedBus) {
         let Some((high_bus, low_bus)) = high.place.zip(low.place) else { return };
+        if self.first_between.contains_key(&[high_bus.min(low_bus), high_bus.max(low_bus)]) {
+            return;
+        }
         // `autoTap` is SimBench's column. pandapower fills `oltc` with false unless it is told, so only true counts.
         if unit.flag("oltc", false) || unit.flag("autoTap", low.nominal_kv > LOW_VOLTAGE_KV) {
             self.facts.on_load_changers.insert(unit.id());
