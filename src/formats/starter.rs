@@ -56,16 +56,14 @@ pub fn site_text(import: &Import, found: &Findings<'_>, naming: &Naming<'_>) -> 
     let equipment = import.grid.equipment();
     let has_profiles = !equipment.loads.is_empty() || !equipment.plants.is_empty();
     let has_storages = !import.storages.is_empty() && import.storages.iter().all(|storage| storage.owned.is_ok());
-    let mut from_file = String::new();
-    if has_profiles {
-        from_file +=
-            &format!("profiles = \"{PROFILE_COLUMN}\"  # the column in which loads and plants name their series\n");
-    }
-    if !has_profiles || import.grid.buses().iter().any(|bus| bus.load_mw != 0.0) {
-        let scaled = if has_profiles { "the file's other loads" } else { "all of the file's loads" };
-        from_file +=
-            &format!("background_load = \"load_factor\"  # a series that scales {scaled}; 1 is as in the file\n");
-    }
+    let mut from_file = if has_profiles {
+        format!(
+            "profiles = \"{PROFILE_COLUMN}\"  # this column names each element's series; one with none stays as in the file\n"
+        )
+    } else {
+        "background_load = \"load_factor\"  # a series that scales all of the file's loads; 1 is as in the file\n"
+            .into()
+    };
     if has_storages {
         from_file += "storages = true  # CHECK: plan the file's storages as the site's own; without it they are idle\n";
     }
