@@ -31,10 +31,11 @@ struct Target {
     run: fn(&[u8]) -> Result<()>,
 }
 
-static TARGETS: [Target; 9] = [
+static TARGETS: [Target; 10] = [
     Target { name: "site", seed: site_seed, run: site },
     Target { name: "grid", seed: case_seed, run: grid },
     Target { name: "net", seed: net_seed, run: grid },
+    Target { name: "profiled", seed: profiled_seed, run: profiled },
     Target { name: "scenarios", seed: scenarios_seed, run: scenarios },
     Target { name: "series", seed: series_seed, run: series },
     Target { name: "matrix", seed: matrix_seed, run: matrix },
@@ -107,6 +108,24 @@ fn grid(bytes: &[u8]) -> Result<()> {
     assert_eq!(serde_json::to_string(&grid_file::parse_profiled(&written, None).unwrap().grid).unwrap(), written);
     let flow = PowerFlow::new(&grid, &radial::links(&grid)?, |bus| grid.buses()[bus].supply_pu);
     flow.solve(&Demand::unloaded(&grid));
+    Ok(())
+}
+
+fn profiled_seed() -> String {
+    include_str!("../tests/data/ring.json").into()
+}
+
+/// The bytes are a net, from which the site takes all that it can.
+fn profiled(bytes: &[u8]) -> Result<()> {
+    const SITE: &str = r#"
+        site = { name = "ring", timezone = "UTC", step_minutes = 60 }
+        network = { file = "", profiles = "profile", storages = true, ratings = "mva" }
+        renewable = [{ series = "sun", bus = 50, capacity_mw = 1 }]
+        regulator = [{ bus = 30, min_pu = 1, max_pu = 1.04 }]
+        condition = [{ from = 2027-10-31T08:00:00Z, to = 2027-10-31T12:00:00Z, open = [[30, 50]], close = [[40, 50]] }]
+        market = { max_trade_mw = 20 }"#;
+    let site = site_file::parse(SITE, &text_of(bytes)?)?;
+    Problem::new(&site, &site.calendar().day(SAMPLE.date())?);
     Ok(())
 }
 

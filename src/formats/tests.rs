@@ -145,7 +145,9 @@ fn the_shipped_site_lists_every_key_and_its_true_default() {
     let shipped = settings(SITE_FILE);
     for (table, keys) in shipped.as_object().unwrap().iter().filter(|(table, _)| *table != "generator") {
         for key in &known_keys(table) {
-            let line = SITE_FILE.lines().find(|line| line.trim_start_matches("# ").starts_with(&format!("{key} = ")));
+            let is_heading = |line: &str| line.trim_start_matches("# ").replace(['[', ']'], "") == *table;
+            let mut below = SITE_FILE.lines().skip_while(|line| !is_heading(line));
+            let line = below.find(|line| line.trim_start_matches("# ").starts_with(&format!("{key} = ")));
             let line = line.unwrap_or_else(|| panic!("{table}.{key} is not listed"));
             if keys.get(key).is_some_and(|default| !default.is_null()) {
                 assert_eq!(settings(&SITE_FILE.replace(line, line.trim_start_matches("# "))), shipped, "{table}.{key}");
@@ -165,6 +167,47 @@ fn the_environment_overrides_keys_and_is_named_when_wrong() {
     for (name, value) in [("PDSR_MQTT__URI", "x"), ("PDSR_REDUCTION__K", "many"), ("PDSR_RISK__CVAR_ALPHA", "95")] {
         assert_mentions(with(name, value).unwrap_err(), &[name]);
     }
+}
+
+#[test]
+fn a_variable_reaches_an_entry_of_a_list_by_its_index_or_its_name() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("site.toml");
+    let outage = "[[condition]]\nname = 'Cell swap'\nfrom = 2027-01-19T10:00:00+01:00\nto = 2027-01-19T12:00:00Z\n\
+                  storage = 'es_13'\npower_mw = 0\n";
+    std::fs::write(&path, format!("{SITE_FILE}\n{outage}")).unwrap();
+    std::fs::write(folder.path().join("feeder33.m"), GRID_FILE).unwrap();
+    let with = |variables: &[(&str, &str)]| {
+        let overrides = variables.iter().map(|(name, value)| (format!("PDSR_{name}"), value.to_string())).collect();
+        site_file::read(&path, overrides).map(|site| site.as_written().clone())
+    };
+    let settings = with(&[
+        ("STORAGE__0__POWER_MW", "0.25"),
+        ("STORAGE__ES_13__WEAR_COST", "7"),
+        ("RENEWABLE__1__BUS", "17"),
+        ("CONDITION__CELL_SWAP__TO", "2027-01-19T15:00:00Z"),
+    ]);
+    let settings = settings.unwrap();
+    assert_eq!((settings.storage[0].power_mw, settings.storage[0].wear_cost), (0.25, Some(7.0)));
+    assert_eq!([0, 1, 2].map(|plant| settings.renewable[plant].bus.to_string()), ["10", "17", "24"]);
+    let condition = &settings.condition[0];
+    assert_eq!(
+        [condition.from, condition.to].map(|at| at.to_string()),
+        ["2027-01-19T09:00:00Z", "2027-01-19T15:00:00Z"]
+    );
+    let refused = [
+        ("STORAGE__POWER_MW", "1", "as in PDSR_STORAGE__0__POWER_MW"),
+        ("STORAGE__1__POWER_MW", "1", "from 0 to 0, or a name: ES_13"),
+        ("STORAGE__0__POWR_MW", "1", "unknown key `powr_mw`"),
+        ("STORAGE__ES_13__POWER_MW", "much", "much"),
+        ("STORAGE__ES_13__POWER_MW", "-1", "storage[0].power_mw: -1"),
+        ("REGULATOR__0__BUS", "1", "has no [[regulator]]"),
+    ];
+    for (name, value, reason) in refused {
+        assert_mentions(with(&[(name, value)]).unwrap_err(), &[name, reason]);
+    }
+    let twice = with(&[("STORAGE__0__POWER_MW", "1"), ("STORAGE__ES_13__POWER_MW", "2")]);
+    assert_mentions(twice.unwrap_err(), &["both set storage[0].power_mw"]);
 }
 
 #[test]

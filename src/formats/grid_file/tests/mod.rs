@@ -1,5 +1,7 @@
 mod cases;
+mod equipment;
 mod nets;
+mod profiles;
 mod topology;
 
 use serde_json::{Value, json};
@@ -8,6 +10,8 @@ use super::for_site::SiteGrid;
 use super::*;
 use crate::domain::radial;
 use crate::domain::settings::{BusName, Settings};
+use crate::domain::site::Site;
+use crate::formats::site_file;
 use crate::problems::power_flow::{Demand, PowerFlow};
 use crate::testing::assert_mentions;
 
@@ -17,7 +21,10 @@ struct Flow {
 }
 
 fn flow(import: &Import) -> Flow {
-    let grid = import.with_plants().unwrap();
+    flow_in(import.with_plants().unwrap())
+}
+
+fn flow_in(grid: Grid) -> Flow {
     let mut demand = Demand::unloaded(&grid);
     for (place, bus) in grid.buses().iter().enumerate() {
         demand.mw[place] += bus.load_mw;
@@ -36,6 +43,21 @@ fn assert_near(found: &[f64], expected: &[f64]) {
 
 /// Written by `net.py` beside it.
 const NET: &str = include_str!("../../../../tests/data/net.json");
+
+/// Written by `ring.py` beside it.
+const RING: &str = include_str!("../../../../tests/data/ring.json");
+
+/// A site on that net. `network` has further keys of that table, and may go on with other tables.
+fn ring_site_text(network: &str) -> String {
+    format!(
+        "[site]\nname = 'ring'\ntimezone = 'UTC'\nstep_minutes = 60\n[market]\nmax_trade_mw = 20\n\
+         [network]\nfile = 'ring.json'\n{network}"
+    )
+}
+
+fn ring_site(network: &str) -> Result<Site> {
+    site_file::parse(&ring_site_text(network), RING)
+}
 
 /// In ohms and in kVA at a power factor of 0.8, as published cases are.
 const IN_OHMS: &str = "function mpc = small
@@ -102,15 +124,24 @@ fn a_pandapower_net_has_the_voltages_and_import_that_pandapower_finds() {
     );
 }
 
-/// The net with one cell of a table changed. The table is made if there is none.
+/// The net with one cell of a table changed. The table and the column are made if there are none.
 fn with_cell(table: &str, row: usize, column: &str, value: Value) -> Result<Import> {
-    let mut net: Value = serde_json::from_str(NET).unwrap();
+    parse(&changed(NET, table, row, column, value)).and_then(Import::radial)
+}
+
+fn changed(net: &str, table: &str, row: usize, column: &str, value: Value) -> String {
+    let mut net: Value = serde_json::from_str(net).unwrap();
     let blank = json!({"columns": [column], "index": [0], "data": [[null]]});
     let mut frame = net["_object"][table]["_object"].as_str().map_or(blank, |text| serde_json::from_str(text).unwrap());
-    let place = frame["columns"].as_array().unwrap().iter().position(|name| name == column).unwrap();
+    let columns = frame["columns"].as_array_mut().unwrap();
+    let place = columns.iter().position(|name| name == column).unwrap_or(columns.len());
+    if place == columns.len() {
+        columns.push(column.into());
+        frame["data"].as_array_mut().unwrap().iter_mut().for_each(|row| row.as_array_mut().unwrap().push(Value::Null));
+    }
     frame["data"][row][place] = value;
     net["_object"][table] = json!({"_class": "DataFrame", "_object": frame.to_string()});
-    parse(&net.to_string()).and_then(Import::radial)
+    net.to_string()
 }
 
 #[test]

@@ -4,8 +4,6 @@ use std::collections::BTreeSet;
 
 use super::*;
 use crate::domain::grid::Branch;
-use crate::domain::site::Site;
-use crate::formats::site_file;
 
 /// A net as rows of named cells. Indices count in tens, so that none is a place.
 #[derive(Clone)]
