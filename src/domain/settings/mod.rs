@@ -365,7 +365,7 @@ impl Default for Daemon {
             settle_seconds: 1.0,
             alarm_minutes: 120,
             stale_hours: 24.0,
-            max_message_bytes: 256 * 1024,
+            max_message_bytes: 1024 * 1024,
             max_scenarios_per_day: 5000,
             max_days_ahead: 366,
         }
