@@ -78,7 +78,7 @@ fn assert_kept(schedule: &Schedule) {
 #[test]
 fn a_scenario_that_no_one_would_look_at_is_run_if_it_can_reach_a_limit_and_only_then() {
     // The linear model keeps the limit in both of the last two, with nothing shed.
-    let site = site_on(grid(None, false), "[flags]\nmax_count = 0\n");
+    let site = site_on(grid(None, false), "");
     let schedule = plan(&peaks(&site, &[2.0, 2.1, 2.2, 2.3, 2.4, 8.6, 8.7], 0.0)).unwrap();
     assert_eq!((schedule.ac_check.as_ref().unwrap().scenario_count, schedule.expected_shed_mwh), (3, 0.0));
     assert_mentions(

@@ -153,11 +153,6 @@ impl Solution {
         let drop = 2.0 * (r * received.mw[bus] + x * received.mvar[bus]) + (r * r + x * x) * squared_current[bus];
         Feed { above: parent_ratio * squared_pu[parent], drop }
     }
-
-    /// The import, if `bus` is a supply point.
-    pub fn received_mw(&self, bus: usize) -> f64 {
-        self.received.mw[bus]
-    }
 }
 
 impl PowerFlow {

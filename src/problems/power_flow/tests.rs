@@ -111,7 +111,7 @@ fn what_is_proven_to_be_within_the_limits_is_and_little_else_is_left_to_solve() 
         };
         let is_within = (0..3).all(is_carried)
             && solution.squared_pu.iter().all(|squared_pu| (0.95..=1.05).contains(&squared_pu.sqrt()))
-            && (-5.0..=6.0).contains(&solution.received_mw(0));
+            && (-5.0..=6.0).contains(&solution.received.mw[0]);
         let is_proven = equations.is_surely_within(&allowed, &demand, &held_pu, &mut enclosure)
             && enclosure.imports_between(0, -5.0, 6.0);
         assert!(is_within || !is_proven, "case {case}");
