@@ -23,7 +23,7 @@ fn grid(rating_mw: Option<f64>, ratings_are_currents: bool) -> Grid {
     let transformer = Branch { from: 0, to: 1, r_pu: 0.002, x_pu: 0.05, rating_mw: None, ..line };
     let tap_factors = (-4..=4).rev().map(|tap| 1.0 / (1.0 + 0.015 * f64::from(tap))).collect();
     let transformers = vec![Transformer { name: "trafo:0".into(), high_bus: 0, low_bus: 1, tap_factors }];
-    let equipment = Equipment { transformers, ..Equipment::default() };
+    let equipment = Equipment { transformers, ratings_are_currents, ..Equipment::default() };
     Grid::new(10.0, buses, vec![transformer, line]).unwrap().with_equipment(equipment).unwrap()
 }
 

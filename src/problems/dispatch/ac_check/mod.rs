@@ -130,7 +130,7 @@ impl<'a> Inspector<'a> {
         Allowed {
             bands: &dispatch.terms.topology(step).bands,
             ratings_mva: &self.ratings_mva[dispatch.terms.topology_of_step[step]],
-            rates_current: false,
+            rates_current: dispatch.grid().equipment().ratings_are_currents,
         }
     }
 
