@@ -206,6 +206,8 @@ fn allow_other_versions(schemas: &mut Value) {
     // The first release wrote none of these.
     make_optional(at(schemas, "schedule"), &["dispatch_gap", "fallback_count"]);
     make_optional(&mut at(schemas, "status.alarms")["items"], &["action"]);
+    // A condition may get more keys.
+    at(schemas, "schedule.conditions")["items"].as_object_mut().unwrap().remove("additionalProperties");
     // A daemon that is offline says no more.
     at(schemas, "status")["required"] = json!(["online", "ready"]);
 

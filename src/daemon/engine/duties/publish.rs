@@ -100,6 +100,8 @@ impl Day {
             created_at: whole_seconds(now),
             gate_at: self.delivery.gate_at(),
             review: review.in_force,
+            // Other conditions can make the same of the day, and so share this plan.
+            conditions: plan.inputs.scenarios.site().conditions_on(plan.inputs.scenarios.day()),
             ..Schedule::clone(&plan.schedule)
         };
         schedule.set_warnings(warnings);
