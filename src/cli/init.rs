@@ -64,11 +64,7 @@ pub fn run(Arguments { grid, out, name, timezone }: Arguments, output: Output) -
     let source = grid_file::Source::read(&grid)?;
     let read = |profile_column| source.parse(profile_column).and_then(Import::radial);
     let base_case = read(None).and_then(BaseCase::solve).map_err(|error| error.at(name_of(&grid)))?;
-    let import = read(Some(starter::PROFILE_COLUMN)).or_else(|error| {
-        note(&format!("Warning: the grid file's profiles are not used: {error}"));
-        read(None)
-    })?;
-    let grid_text = source.text;
+    let grid_text = &source.text;
     let grid_copy = if grid_text.trim_start().starts_with('{') { "grid.json" } else { "grid.m" };
 
     let name = name.unwrap_or_else(|| site_name_for(&grid));
@@ -76,8 +72,13 @@ pub fn run(Arguments { grid, out, name, timezone }: Arguments, output: Output) -
     let findings =
         Findings { weakest_bus: &base_case.v_min_bus, v_min_pu: base_case.v_min_pu, v_max_pu: base_case.v_max_pu };
     let naming = starter::Naming { name: &name, timezone: &timezone, grid_file: grid_copy };
-    let site_text = starter::site_text(&import, &findings, &naming)?;
-    let site = site_file::parse(&site_text, &grid_text)?;
+    let first_site = |profile_column| {
+        let text = starter::site_text(&read(profile_column)?, &findings, &naming)?;
+        site_file::parse(&text, grid_text).map(|site| (text, site))
+    };
+    let (site_text, site) = first_site(Some(starter::PROFILE_COLUMN)).or_else(|error| {
+        first_site(None).inspect(|_| note(&format!("Warning: the grid file's profiles are not used: {error}")))
+    })?;
     let count = if site.as_written().storage.len() > MANY_STORAGES { FLEET_SAMPLE_COUNT } else { SAMPLE_COUNT };
     let day = day_after_tomorrow(&site);
     let sample = synthetic::scenarios(&site, day, Season::Winter, count, SAMPLE_SEED)?;
@@ -87,9 +88,9 @@ pub fn run(Arguments { grid, out, name, timezone }: Arguments, output: Output) -
         NewFile { path: out.join(SCENARIOS_FILE), bytes: scenarios_csv::to_bytes(&sample)? },
         NewFile { path: out.join(FORECAST_FILE), bytes: starter::quantiles(&sample)? },
     ];
-    let has_grid = read_text(&out.join(grid_copy), grid_file::MAX_FILE_BYTES).is_ok_and(|text| text == grid_text);
+    let has_grid = read_text(&out.join(grid_copy), grid_file::MAX_FILE_BYTES).is_ok_and(|text| text == *grid_text);
     if !has_grid {
-        files.push(NewFile { path: out.join(grid_copy), bytes: grid_text.into_bytes() });
+        files.push(NewFile { path: out.join(grid_copy), bytes: grid_text.as_bytes().to_vec() });
     }
     write_without_overwriting(&files)?;
 

@@ -18,6 +18,7 @@ const USUAL_BAND: Band = Band { min_pu: 0.9, max_pu: 1.1 };
 const MIN_BAND_PU: f64 = 0.04;
 /// As many as a site may have.
 const MAX_REGULATORS: usize = 200;
+const MAX_STORAGES: usize = 500;
 /// The invented storage has at most this share of the grid's peak power,
 const STORAGE_SHARE_OF_PEAK: f64 = 0.1;
 /// and at most this share of the lowest rating between it and its supply point.
@@ -55,7 +56,8 @@ pub fn site_text(import: &Import, found: &Findings<'_>, naming: &Naming<'_>) -> 
     };
     let equipment = import.grid.equipment();
     let has_profiles = !equipment.loads.is_empty() || !equipment.plants.is_empty();
-    let has_storages = !import.storages.is_empty() && import.storages.iter().all(|storage| storage.owned.is_ok());
+    let has_storages = (1..=MAX_STORAGES).contains(&import.storages.len())
+        && import.storages.iter().all(|storage| storage.owned.is_ok());
     let mut from_file = if has_profiles {
         format!(
             "profiles = \"{PROFILE_COLUMN}\"  # this column names each element's series; one with none stays as in the file\n"
