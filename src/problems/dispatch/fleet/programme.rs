@@ -215,7 +215,7 @@ impl StepRows {
         }
         Self {
             prices,
-            overrun_price: if objective == Objective::Overrun { 1.0 } else { overrun_price(dispatch, step) },
+            overrun_price: if objective == Objective::Overrun { 1.0 } else { dispatch.overrun_penalty(step.prices) },
             targets_mw: rows.iter().map(|row| row.target_mw).collect(),
             per_storage: rows.iter().flat_map(|row| row.per_storage.iter().copied()).collect(),
             columns,
@@ -237,12 +237,6 @@ impl StepRows {
     pub fn columns_with_factors(&self) -> impl Iterator<Item = (&Column, &[f64])> {
         self.columns.iter().zip(self.per_column.chunks_exact(self.row_count()))
     }
-}
-
-/// Far above the wear too, which a storage may need to keep a limit.
-fn overrun_price(dispatch: &Dispatch, step: &Step) -> f64 {
-    let greatest_wear = dispatch.storages().iter().map(|unit| unit.wear_cost).fold(0.0, f64::max);
-    dispatch.overrun_penalty(step.prices).max(dispatch.overrun_penalty(Prices::flat(greatest_wear)))
 }
 
 impl Programme {
