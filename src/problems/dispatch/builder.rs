@@ -274,7 +274,7 @@ impl Builder<'_> {
         let sold = self.model.continuous(0.0, max_mw, -hours * prices.sell);
         let mut imbalance = bought - sold;
         if block.has_levers[index] && matches!(self.exclusivity, Exclusivity::Elastic) {
-            let penalty = prices.overrun_penalty(self.dispatch.market());
+            let penalty = self.dispatch.overrun_penalty(prices);
             imbalance += self.model.continuous(0.0, limit_mw, hours * (prices.buy + penalty));
             imbalance -= self.model.continuous(0.0, limit_mw, -hours * (prices.sell - penalty));
         }

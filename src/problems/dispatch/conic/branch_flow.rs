@@ -11,11 +11,13 @@
 //! `P⁻` to `P⁺` is all that the bus and those below it can draw, and likewise for `Q`. Where losses cost something,
 //! the cone is usually tight. Without the secants, a negative price has the lines waste all that may be bought.
 
+use super::limits::{self, End};
+use crate::domain::settings::Ratings;
 use crate::problems::dispatch::Dispatch;
 use crate::problems::dispatch::builder::StepVariables;
 use crate::problems::dispatch::feeder::SquaredLimits;
 use crate::problems::dispatch::step::Step;
-use crate::problems::power_flow::{Line, State};
+use crate::problems::power_flow::{Line, PowerFlow, State};
 use crate::solver::{Expression, Model, Solution, Variable, constraint};
 
 /// Keeps the cone of a line that carries nothing from shrinking to a point.
@@ -25,6 +27,13 @@ const USELESS_MVA: f64 = 1e4;
 
 pub struct BranchFlow {
     lines: Vec<LineVariables>,
+    /// What each supply point gives, with the losses below it.
+    supplied: Vec<Supplied>,
+}
+
+struct Supplied {
+    bus: usize,
+    mw: Expression,
 }
 
 /// At the end that the line feeds.
@@ -55,11 +64,16 @@ struct Reach {
     mvar: Span,
 }
 
+/// The conic model takes no switching, so every step has the same grid.
+fn power_flow(dispatch: &Dispatch) -> &PowerFlow {
+    &dispatch.network(0).power_flow
+}
+
 impl BranchFlow {
     pub fn new(dispatch: &Dispatch, model: &mut Model, step: &Step, actions: &StepVariables) -> Self {
-        let flow = &dispatch.network(0).power_flow;
-        let limits = SquaredLimits::of(dispatch.model.band());
-        let lines: Vec<LineVariables> = flow.lines.iter().map(|_| LineVariables::new(model, limits)).collect();
+        let flow = power_flow(dispatch);
+        let band = SquaredLimits::of(dispatch.model.band());
+        let lines: Vec<LineVariables> = flow.lines.iter().map(|_| LineVariables::new(model, band)).collect();
         let mut squared_pu: Vec<Expression> =
             flow.held_squared_pu.iter().map(|held| held.unwrap_or(0.0).into()).collect();
         for (line, own) in flow.lines.iter().zip(&lines) {
@@ -69,21 +83,28 @@ impl BranchFlow {
         let mut reach = Reach::of_each_bus(dispatch, step);
         // From the leaves, so that a bus has what is below it by the time that its own line is stated.
         for ((line, own), link) in flow.lines.iter().zip(&lines).zip(&dispatch.model.topology.links).rev() {
-            own.require_balance(model, line, dispatch.grid().branches()[link.branch].rating_mw, &mut drawn);
+            own.require_balance(model, line, &mut drawn);
+            if let Some(rating) = dispatch.grid().branches()[link.branch].rating_mw {
+                limits::require_rating(model, dispatch.model.ratings, rating, &own.received(), &own.sent(line));
+            }
             own.require_drop(model, line, squared_pu[line.parent].clone());
             let below = reach[line.bus];
-            let most_squared_current = own.bound_current(model, below, line.own_ratio, limits.min);
+            let most_squared_current = own.bound_current(model, below, line.own_ratio, band.min);
             reach[line.parent].mw.add_child(below.mw, line.r * most_squared_current);
             reach[line.parent].mvar.add_child(below.mvar, line.x * most_squared_current);
         }
+        limits::require_steering(model, dispatch, step, actions);
+        limits::require_supplies(model, dispatch, step, &drawn.mw);
         // Only the supply points have anything left.
+        let supply_buses = (0..drawn.mw.len()).filter(|&bus| flow.held_squared_pu[bus].is_some());
+        let supplied = supply_buses.map(|bus| Supplied { bus, mw: drawn.mw[bus].clone() }).collect();
         model.require(constraint!(actions.exchange.clone() == drawn.mw.into_iter().sum::<Expression>()));
-        Self { lines }
+        Self { lines, supplied }
     }
 
     /// The grid as the solution has it.
     pub fn state(&self, dispatch: &Dispatch, solution: &Solution, import_mw: f64) -> State {
-        let flow = &dispatch.network(0).power_flow;
+        let flow = power_flow(dispatch);
         let mut squared_pu: Vec<f64> = flow.held_squared_pu.iter().map(|held| held.unwrap_or(0.0)).collect();
         let mut received = dispatch.network(0).feeder.no_demand();
         let mut squared_current = vec![0.0; squared_pu.len()];
@@ -93,13 +114,24 @@ impl BranchFlow {
             squared_pu[line.bus] = solution.value(own.squared_pu);
             squared_current[line.bus] = solution.value(own.squared_current);
         }
-        State { import_mw, ..flow.state(squared_pu, received, &squared_current) }
+        for Supplied { bus, mw } in &self.supplied {
+            received.mw[*bus] = solution.sum(mw);
+        }
+        let mut state = State { import_mw, ..flow.state(squared_pu, received, &squared_current) };
+        if dispatch.model.ratings == Ratings::Mva {
+            // The polygon holds both powers of one end, and the reactive is that of the end with more MVA.
+            for (line, own) in flow.lines.iter().zip(&self.lines) {
+                let is_received = state.inflow_mvar[line.bus] == solution.value(own.mvar);
+                state.inflow_mw[line.bus] = solution.sum(&if is_received { own.received() } else { own.sent(line) }.mw);
+            }
+        }
+        state
     }
 
     /// What the lines lose beyond what their flows explain.
     pub fn slack_mva(&self, dispatch: &Dispatch, solution: &Solution) -> f64 {
         let mut slack_mva = 0.0;
-        for (line, own) in dispatch.network(0).power_flow.lines.iter().zip(&self.lines) {
+        for (line, own) in power_flow(dispatch).lines.iter().zip(&self.lines) {
             let mw = solution.value(own.mw);
             let mvar = solution.value(own.mvar);
             let explained = (mw * mw + mvar * mvar) / (line.own_ratio * solution.value(own.squared_pu));
@@ -119,18 +151,21 @@ impl LineVariables {
         }
     }
 
+    fn received(&self) -> End {
+        End { mw: self.mw.into(), mvar: self.mvar.into() }
+    }
+
+    fn sent(&self, line: &Line) -> End {
+        End { mw: self.mw + line.r * self.squared_current, mvar: self.mvar + line.x * self.squared_current }
+    }
+
     /// The line delivers what its bus draws. That, with the losses, is then drawn at the parent.
-    fn require_balance(&self, model: &mut Model, line: &Line, rating_mw: Option<f64>, drawn: &mut Drawn) {
+    fn require_balance(&self, model: &mut Model, line: &Line, drawn: &mut Drawn) {
         model.require(constraint!(self.mw == std::mem::take(&mut drawn.mw[line.bus])));
         model.require(constraint!(self.mvar == std::mem::take(&mut drawn.mvar[line.bus])));
-        let sent_mw = self.mw + line.r * self.squared_current;
-        if let Some(rating_mw) = rating_mw {
-            // Either way, the flow is greatest at the end that it comes from.
-            model.require_within(self.mw.into(), -rating_mw, f64::INFINITY);
-            model.require_within(sent_mw.clone(), f64::NEG_INFINITY, rating_mw);
-        }
-        drawn.mw[line.parent] += sent_mw;
-        drawn.mvar[line.parent] += self.mvar + line.x * self.squared_current;
+        let sent = self.sent(line);
+        drawn.mw[line.parent] += sent.mw;
+        drawn.mvar[line.parent] += sent.mvar;
     }
 
     fn require_drop(&self, model: &mut Model, line: &Line, parent_squared_pu: Expression) {
@@ -164,7 +199,7 @@ impl LineVariables {
 impl Drawn {
     /// The demand, with its shunts at the true voltage, and with what the levers and the storages add.
     fn at_each_bus(dispatch: &Dispatch, step: &Step, actions: &StepVariables, squared_pu: &[Expression]) -> Self {
-        let flow = &dispatch.network(0).power_flow;
+        let flow = power_flow(dispatch);
         let with_shunts = |demand: &[f64], shunts: &[f64], nominal: &[f64]| {
             let at = |bus: usize| shunts[bus] * squared_pu[bus].clone() + (demand[bus] - nominal[bus]);
             (0..demand.len()).map(at).collect()
@@ -187,7 +222,7 @@ impl Drawn {
 impl Reach {
     /// Without the buses below it.
     fn of_each_bus(dispatch: &Dispatch, step: &Step) -> Vec<Self> {
-        let flow = &dispatch.network(0).power_flow;
+        let flow = power_flow(dispatch);
         let limits = SquaredLimits::of(dispatch.model.band());
         let of_bus = |bus: usize| Self {
             mw: Span::with_shunt(step.demand.mw[bus] - flow.nominal_shunts.mw[bus], flow.shunts.mw[bus], limits),

@@ -11,6 +11,7 @@
 //! leaves no slack in the cones.
 
 mod branch_flow;
+mod limits;
 #[cfg(test)]
 mod tests;
 
@@ -22,6 +23,7 @@ use super::block::Block;
 use super::builder::{self, Built, Exclusivity, StepVariables};
 use super::evaluator::{Branching, Case, Evaluator};
 use super::exchanges::Exchanges;
+use super::feeder::Correction;
 use super::operation::{Operation, Relaxation, StepOperation, no_feasible_dispatch};
 use super::recent::Recent;
 use super::step::Step;
@@ -206,11 +208,9 @@ fn read_day(dispatch: &Dispatch, day: &[ConicStep<'_>], solution: &Solution) -> 
         let demand = dispatch.demand_after(step, &pulled_mw, &lossless.drawn_mw());
         let exchange_mw = solution.sum(&actions.exchange);
         let loss_mw = exchange_mw - demand.total_mw();
-        let correction = dispatch
-            .network(step.index)
-            .feeder
-            .flows(demand, &[])
-            .short_of(&flow.state(dispatch, solution, exchange_mw), loss_mw);
+        let linear = dispatch.network(step.index).feeder.flows(demand, &[]);
+        let state = flow.state(dispatch, solution, exchange_mw);
+        let correction = Correction { inflow_mvar: linear.mvar_short_of(&state), ..linear.short_of(&state, loss_mw) };
         steps.push(StepOperation { exchange_mw, correction: Some(correction), ..lossless });
         slack_mva = slack_mva.max(flow.slack_mva(dispatch, solution));
     }

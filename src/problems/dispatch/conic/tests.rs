@@ -1,12 +1,12 @@
 use crate::domain::scenario::ScenarioSet;
-use crate::domain::settings::PowerFlowModel;
+use crate::domain::settings::{PowerFlowModel, Ratings};
 use crate::domain::site::Site;
 use crate::problems::SiteProblem;
 use crate::problems::dispatch::tests::dispatch_for;
 use crate::problems::dispatch::tests::random::Dice;
 use crate::reduction::problem::{Keyed, Priced, Recourse, TwoStageProblem, dot};
 use crate::solver::Budget;
-use crate::synthetic::Season;
+use crate::synthetic::{GRID_FILE, SITE_FILE, Season};
 use crate::testing::{self, assert_mentions};
 
 fn conic(site: &Site) -> Site {
@@ -78,4 +78,31 @@ fn on_random_grids_dispatches_pass_the_audit_and_cuts_lie_below_the_cost() {
         assert!(below <= priced.costs[0] + tolerance && cut.cost >= own.bound - tolerance, "seed {seed}");
     }
     assert!(met.iter().all(|&count| count >= 5), "inexact and exact: {met:?}");
+}
+
+/// Each term must cost something, or it would not bind, and the checker must pass the dispatch that keeps it.
+#[test]
+fn the_cones_keep_supply_limits_ratings_in_mva_wear_and_steering() {
+    let grid = GRID_FILE.replacen("0.00293245  0     0 ", "0.00293245  0   3.3 ", 1);
+    assert_ne!(grid, GRID_FILE);
+    let cost = |tables: &str, change: fn(&mut crate::domain::settings::Settings)| {
+        let site = Site::parse(&format!("{SITE_FILE}\n{tables}"), &grid).unwrap();
+        let set = testing::day(&conic(&site).with(change).unwrap(), Season::Winter, 1);
+        let budget = Budget::unlimited();
+        let dispatch = dispatch_for(&set);
+        let scenario = dispatch.prepare(set.profiles()[0]).unwrap();
+        let own = dispatch.solve_own(&scenario, &budget).unwrap().unwrap();
+        let priced = Priced::new(&dispatch, &[(&scenario, 1.0)], own.decision, &budget).unwrap();
+        assert!(dispatch.audit(&[(&scenario, 1.0)], &priced, &|_| tables.into(), &budget).unwrap()[0].is_exact());
+        priced.costs[0]
+    };
+    let plain = cost("", |_| {});
+    let in_mva = cost("", |settings| settings.network.ratings = Ratings::Mva);
+    let steered = cost("", |settings| {
+        settings.network.ratings = Ratings::Mva;
+        settings.renewable[0].min_power_factor = Some(0.9);
+    });
+    assert!(in_mva > plain + 1.0 && steered < in_mva - 1.0, "{plain} {in_mva} {steered}");
+    assert!(cost("[[supply]]\nbus = 1\nmax_import_mw = 2.5", |_| {}) > plain + 1.0);
+    assert!(cost("", |settings| settings.storage[0].wear_cost = Some(30.0)) > plain + 1.0);
 }
