@@ -55,6 +55,8 @@ pub enum WarningKind {
     SheddingPays,
     /// At some price, curtailing is cheaper than selling.
     CurtailingPays,
+    /// Less of a storage can be procured than is on offer, as more could not reach its `soc_final`.
+    CapacityLimited,
     /// The schedule was made after the gate.
     AfterGate,
     /// Scenarios that the daemon holds are not in the schedule.

@@ -8,6 +8,7 @@
 
 pub mod ac_findings;
 mod amount;
+pub mod bottleneck;
 pub mod commitment;
 pub mod dispatch;
 pub mod power_flow;
@@ -18,6 +19,7 @@ pub mod unkept;
 
 use std::any::Any;
 
+use self::bottleneck::Bottleneck;
 use self::commitment::Commitment;
 use self::dispatch::Dispatch;
 pub use self::site_problem::{Checked, SiteProblem, Totals};
@@ -167,6 +169,10 @@ impl Problem {
 
     pub fn respond(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Response> {
         forward!(self, |problem| problem.respond(scenario.typed()?, decision, budget))
+    }
+
+    pub fn bottlenecks(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Vec<Bottleneck>> {
+        forward!(self, |problem| problem.bottlenecks(scenario.typed()?, decision, budget))
     }
 
     pub fn unattended(&self, profile: &Profile, decision: &[f64]) -> Result<Unattended> {

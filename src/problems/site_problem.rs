@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::ac_findings::AcFindings;
+use super::bottleneck::Bottleneck;
 use super::unkept::Unkept;
 use crate::domain::decision::Decision;
 use crate::domain::detail::{Response, Unattended};
@@ -70,6 +71,11 @@ pub trait SiteProblem: Keyed<Source = Profile> + Shortcuts {
 
     /// What the best dispatch does in one scenario, for people to read.
     fn respond(&self, scenario: &Self::Scenario, decision: &[f64], budget: &Budget) -> Result<Response>;
+
+    /// The contracts, devices and conditions that make that dispatch shed or curtail, in order of step.
+    fn bottlenecks(&self, _scenario: &Self::Scenario, _decision: &[f64], _budget: &Budget) -> Result<Vec<Bottleneck>> {
+        Ok(Vec::new())
+    }
 
     /// The grid in one scenario if nobody acts on the day.
     fn unattended(&self, profile: &Profile, decision: &[f64]) -> Result<Unattended>;

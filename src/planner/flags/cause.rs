@@ -14,6 +14,7 @@
 use std::ops::Range;
 
 use super::consequence::NOISE_MW;
+use super::losses::Losses;
 use crate::domain::detail::Response;
 use crate::domain::model::Model;
 use crate::domain::numbers::without_negative_zero;
@@ -29,6 +30,8 @@ const MINOR_SHARE: f64 = 0.25;
 const THRESHOLD_SHARE: f64 = 0.15;
 /// A floor on the standard deviation, which keeps rounding from making identical scenarios look unusual.
 const MIN_SPREAD: f64 = 1e-6;
+/// Per MWh. A loss that a contract makes free still has a cause.
+const LEAST_PENALTY: f64 = 1.0;
 
 /// The scenarios together, for one to be held against.
 pub struct Ensemble<'a> {
@@ -51,11 +54,11 @@ struct Harm {
     per_price: f64,
 }
 
-/// What a MWh more costs in one step, and whether that alone makes the plan shed or curtail.
+/// What a MWh more costs in one step: a day ahead, and as a shortfall or a surplus on the day.
 struct Margin {
     price: f64,
-    shedding_pays: bool,
-    curtailing_pays: bool,
+    buy: f64,
+    sell: f64,
 }
 
 impl Margin {
@@ -63,15 +66,11 @@ impl Margin {
         match model {
             Model::Dispatch(model) => {
                 let prices = Prices::new(&model.market, profile.series(model.price_series)[step]);
-                Self {
-                    price: prices.day_ahead,
-                    shedding_pays: prices.shedding_pays(&model.market),
-                    curtailing_pays: prices.curtailing_pays(&model.market),
-                }
+                Self { price: prices.day_ahead, buy: prices.buy, sell: prices.sell }
             }
             Model::Commitment(model) => {
                 let price = model.mean_up_cost();
-                Self { price, shedding_pays: price > model.penalties.shedding_penalty, curtailing_pays: false }
+                Self { price, buy: price, sell: 0.0 }
             }
         }
     }
@@ -94,28 +93,31 @@ impl<'a> Ensemble<'a> {
     /// By series and step: what one unit more adds to the trouble that the scenario is flagged for.
     fn harm_per_unit(&self, profile: &Profile, response: &Response, kinds: &[FlagKind]) -> Vec<Vec<f64>> {
         let site = self.set.site();
-        let penalties = site.model().penalties();
+        let shed = Losses::shed(site, response);
+        let curtailed = Losses::curtailed(site, response);
         let net_demand_mw = site.system().net_demand_mw(self.set.day(), &self.mean);
         let of_step = |step: usize| {
             let margin = Margin::of(site.model(), profile, step);
+            let shedding_penalty = shed.penalty_in(step);
+            let curtailment_penalty = curtailed.penalty_in(step);
             let mut harm = match kinds {
                 _ if kinds.contains(&FlagKind::Outlier) => {
                     Harm { per_mw: margin.price, per_price: net_demand_mw[step] }
                 }
                 // Load can always be shed, so it is too little of it that leaves no dispatch.
-                [FlagKind::Infeasible] => Harm { per_mw: -penalties.curtailment_penalty, per_price: 0.0 },
+                [FlagKind::Infeasible] => Harm { per_mw: -curtailment_penalty, per_price: 0.0 },
                 _ => Harm { per_mw: 0.0, per_price: 0.0 },
             };
             let is_shed = response.shed_mw[step] > NOISE_MW;
             let is_curtailed = response.curtailed_mw[step] > NOISE_MW;
-            if is_shed && margin.shedding_pays {
+            if is_shed && margin.buy > shedding_penalty {
                 harm.per_price += response.shed_mw[step];
             } else if is_shed {
-                harm.per_mw = penalties.shedding_penalty;
-            } else if is_curtailed && margin.curtailing_pays {
+                harm.per_mw = shedding_penalty.max(LEAST_PENALTY);
+            } else if is_curtailed && margin.sell < -curtailment_penalty {
                 harm.per_price -= response.curtailed_mw[step];
             } else if is_curtailed {
-                harm.per_mw = -penalties.curtailment_penalty;
+                harm.per_mw = -curtailment_penalty.max(LEAST_PENALTY);
             }
             harm
         };
@@ -196,7 +198,8 @@ impl<'a> Ensemble<'a> {
         let quantity = site.series().iter().find(|series| series.name == unusual.series).map(|series| series.quantity);
         let amount = |value: f64| match quantity {
             Some(Quantity::Price { .. }) => format!("{value:.0} {}/MWh", site.currency()),
-            Some(Quantity::LoadFactor) => format!("{:.0} % of nominal load", 100.0 * value),
+            Some(Quantity::LoadFactor | Quantity::LoadProfile) => format!("{:.0} % of nominal load", 100.0 * value),
+            Some(Quantity::PlantProfile) => format!("{:.0} % of nominal output", 100.0 * value),
             _ => format!("{value:.2} MW"),
         };
         format!(

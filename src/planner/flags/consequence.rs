@@ -1,12 +1,15 @@
 //! Where and when a scenario strains the grid, and what is lost despite the schedule.
 
-use crate::domain::detail::{Response, Unattended};
+use super::losses::Losses;
+use crate::domain::detail::{Response, Unattended, branch_at};
 use crate::domain::model::{DispatchModel, Model};
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::FlagKind;
 
 /// Less than this is a solver's rounding.
 pub const NOISE_MW: f64 = 1e-5;
+/// A regulator that holds an end of its band is not beyond it by this.
+const ROUNDING_PU: f64 = 1e-9;
 /// More than any breach of a voltage limit. It ranks one that costs load or output before one that a storage mends.
 const LOSS_PRIORITY_PU: f64 = 1.0;
 /// Likewise, a MW that is lost counts for this many that the generators make up.
@@ -55,7 +58,7 @@ impl Stress {
                     step: voltage.step,
                     bus: Some(voltage.place),
                     voltage_pu: Some(voltage.value),
-                    without_action: voltage_in_words(set, model, voltage),
+                    without_action: voltage_in_words(set, unattended, voltage),
                     overload,
                 }
             }
@@ -82,7 +85,9 @@ impl Stress {
             sentences.push("With this schedule nothing is shed or curtailed in this scenario.".into());
         }
         sentences.extend(shed);
+        sentences.extend(own_terms_in_words(set, &Losses::shed(set.site(), response), "shedding_penalty"));
         sentences.extend(curtailed);
+        sentences.extend(own_terms_in_words(set, &Losses::curtailed(set.site(), response), "curtailment_penalty"));
         if kinds.contains(&FlagKind::Infeasible) {
             sentences.push("Plans that suit some other scenarios would leave no feasible dispatch in this one.".into());
         }
@@ -91,8 +96,12 @@ impl Stress {
 }
 
 fn worst_voltage(model: &DispatchModel, unattended: &Unattended, response: &Response) -> Reading {
-    let severity = |&Reading { step, value: voltage_pu, .. }: &Reading| {
-        let beyond_pu = (model.v_min_pu - voltage_pu).max(voltage_pu - model.v_max_pu);
+    let severity = |&Reading { step, place: bus, .. }: &Reading| {
+        let beyond_pu = unattended.beyond_band_pu(step, bus);
+        // A regulator is meant to use all of its band, so that is no close call.
+        if beyond_pu <= ROUNDING_PU && unattended.bands[step][bus] != model.band() {
+            return f64::NEG_INFINITY;
+        }
         let has_loss = response.shed_mw[step].max(response.curtailed_mw[step]) > NOISE_MW;
         if has_loss && beyond_pu > 0.0 { beyond_pu + LOSS_PRIORITY_PU } else { beyond_pu }
     };
@@ -111,17 +120,18 @@ fn bus_with_most(mwh_by_bus: &[(usize, f64)]) -> Option<usize> {
     losses.max_by(|(_, one_mwh), (_, other_mwh)| one_mwh.total_cmp(other_mwh)).map(|&(bus, _)| bus)
 }
 
-fn voltage_in_words(set: &ScenarioSet, model: &DispatchModel, voltage: Reading) -> String {
+fn voltage_in_words(set: &ScenarioSet, unattended: &Unattended, voltage: Reading) -> String {
+    let band = unattended.bands[voltage.step][voltage.place];
     let voltage_pu = voltage.value;
     let bus = &set.site().grid().buses()[voltage.place].name;
     let at = set.day().clock_label(voltage.step);
     let breach = |moves: &str, limit_pu: f64| {
         format!("Without action, bus {bus} {moves} to {voltage_pu:.3} p.u. at {at}; the limit is {limit_pu} p.u.")
     };
-    if voltage_pu < model.v_min_pu {
-        breach("falls", model.v_min_pu)
-    } else if voltage_pu > model.v_max_pu {
-        breach("rises", model.v_max_pu)
+    if voltage_pu < band.min_pu - ROUNDING_PU {
+        breach("falls", band.min_pu)
+    } else if voltage_pu > band.max_pu + ROUNDING_PU {
+        breach("rises", band.max_pu)
     } else {
         format!("Voltage holds without action; the closest call is {voltage_pu:.3} p.u. at bus {bus}, at {at}.")
     }
@@ -140,10 +150,22 @@ fn overload_in_words(set: &ScenarioSet, loading: Reading) -> String {
     let grid = set.site().grid();
     format!(
         "Branch {} would carry {:.0} % of its rating at {}.",
-        grid.branch_name(&grid.branches()[loading.place]),
+        grid.branch_name(branch_at(grid, loading.place)),
         100.0 * loading.value,
         set.day().clock_label(loading.step),
     )
+}
+
+/// None unless some load or plant with a penalty of its own loses anything.
+fn own_terms_in_words(set: &ScenarioSet, losses: &Losses<'_>, key: &str) -> Option<String> {
+    let most = losses.most_on_own_terms().filter(|loss| loss.total_mw() > NOISE_MW)?;
+    Some(format!(
+        "Of that, {:.3} MWh is at {}, whose {key} is {} {}/MWh.",
+        set.site().step_hours() * most.total_mw(),
+        most.trace.name,
+        most.penalty,
+        set.site().currency(),
+    ))
 }
 
 /// None if nothing is lost.

@@ -1,9 +1,14 @@
 //! The few scenarios that an operator should look at, and why.
 
+mod bottlenecks;
 mod cause;
 mod consequence;
+mod losses;
+mod naming;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod tests_of_causes;
 pub mod unservable;
 
 use std::collections::HashSet;
@@ -11,7 +16,7 @@ use std::collections::HashSet;
 use rayon::prelude::*;
 
 use self::cause::Ensemble;
-use self::consequence::Stress;
+use self::consequence::{NOISE_MW, Stress};
 use super::context::Context;
 use crate::domain::detail::{Outcome, Response};
 use crate::domain::error::Result;
@@ -71,8 +76,21 @@ pub fn flag(
         let response = context.problem.respond(context.prepared(scenario), decision, budget)?;
         let lists = candidates.iter().filter(|list| list.worst_first.contains(&scenario));
         let kinds: Vec<FlagKind> = lists.map(|list| list.kind).collect();
-        let unusual = ensemble.unusual(profile, &response, &kinds);
         let stress = Stress::find(set, &context.problem.unattended(profile, decision)?, &response);
+        let unusual = if kinds == [FlagKind::AcLimit] {
+            // Nothing is lost, so the harm is whatever strains the grid.
+            ensemble.unusual_in(profile, stress.step..stress.step + 1)
+        } else {
+            ensemble.unusual(profile, &response, &kinds)
+        };
+        let mut causes = Vec::new();
+        if outcome.shed_mwh + outcome.curtailed_mwh > NOISE_MW {
+            let found = context.problem.bottlenecks(context.prepared(scenario), decision, budget)?;
+            causes = bottlenecks::in_words(set, &found);
+        }
+        if causes.is_empty() || !unusual.is_empty() {
+            causes.insert(0, ensemble.in_words(&unusual));
+        }
         let flag = Flag {
             id: outcome.id.clone(),
             probability: outcome.probability * served_probability,
@@ -80,7 +98,7 @@ pub fn flag(
             excess_cost: outcome.cost - expected_cost,
             shed_mwh: outcome.shed_mwh,
             curtailed_mwh: outcome.curtailed_mwh,
-            cause: ensemble.in_words(&unusual),
+            cause: causes.join(" "),
             unusual,
             consequence: stress.in_words(set, &response, &kinds),
             kinds,

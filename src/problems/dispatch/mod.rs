@@ -56,6 +56,7 @@ mod audit;
 #[cfg(feature = "bench")]
 pub mod bench;
 mod block;
+mod bottlenecks;
 mod builder;
 mod checker;
 mod conic;
@@ -108,6 +109,7 @@ use crate::domain::model::{DayStorage, DayTerms, DispatchModel, Market};
 use crate::domain::scenario::Profile;
 use crate::domain::schedule::AcCheck;
 use crate::domain::warning::Warning;
+use crate::problems::bottleneck::Bottleneck;
 use crate::problems::site_problem::{Checked, Heading, SiteProblem, Totals};
 use crate::problems::unkept::Unkept;
 use crate::reduction::problem::{Cut, Keyed, Priced, Recourse, Solved, TwoStageProblem, Weighted};
@@ -340,6 +342,10 @@ impl SiteProblem for Dispatch {
         response::respond(self, scenario, decision, budget)
     }
 
+    fn bottlenecks(&self, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Vec<Bottleneck>> {
+        bottlenecks::find(self, scenario, decision, budget)
+    }
+
     fn unattended(&self, profile: &Profile, _decision: &[f64]) -> Result<Unattended> {
         Ok(response::unattended(self, profile))
     }
@@ -361,7 +367,7 @@ impl SiteProblem for Dispatch {
     }
 
     fn warnings(&self, profiles: &[&Profile]) -> Vec<Warning> {
-        warnings::of_prices(self, profiles)
+        warnings::of_day(self, profiles)
     }
 
     fn refines_without_matrix(&self) -> bool {
