@@ -49,11 +49,27 @@ export type Entry1 =
     }
   | {
       action: "release";
+    }
+  | {
+      action: "replan";
+      conditions: Condition[];
     };
+/**
+ * A bus, by its number or name in the grid file.
+ */
+export type BusName = string | number;
 /**
  * What a plan was made from.
  */
 export type PlanKind = "refined" | "reduced" | "mean-forecast" | "perfect-foresight";
+/**
+ * Whether a revision can still change.
+ */
+export type Status = "provisional" | "final" | "late";
+export type DayOutcome =
+  "being-planned" | "not-yet-planned" | "unchanged" | "replanned" | "corrected" | "no-plan" | "closed";
+export type ConditionSource = "site-file" | "broker" | "operator";
+export type ConditionState = ("coming" | "active" | "over") | "set-aside";
 /**
  * An action, and what has become of it.
  */
@@ -109,15 +125,78 @@ export type RecordedAction1 =
     }
   | {
       action: "release";
+    }
+  | {
+      action: "replan";
+      conditions: Condition[];
     };
-/**
- * Whether a revision can still change.
- */
-export type Status = "provisional" | "final" | "late";
 /**
  * Why a scenario is flagged.
  */
-export type FlagKind = "shedding" | "outlier" | "curtailment" | "infeasible" | "unservable";
+export type FlagKind = "shedding" | "outlier" | "curtailment" | "infeasible" | "unservable" | "ac-limit";
+/**
+ * A limit that a schedule keeps with room to spare all day, because an AC power flow found it broken without. Buses go by their names in the grid file. More limits may be added.
+ */
+export type Margin =
+  | {
+      /**
+       * The bus.
+       */
+      bus: string;
+      /**
+       * By how much.
+       */
+      by_pu: number;
+      limit: "min-voltage";
+    }
+  | {
+      /**
+       * The bus.
+       */
+      bus: string;
+      /**
+       * By how much.
+       */
+      by_pu: number;
+      limit: "max-voltage";
+    }
+  | {
+      /**
+       * One of its ends.
+       */
+      bus: string;
+      /**
+       * By how much of it.
+       */
+      by_percent: number;
+      limit: "rating";
+      /**
+       * The other.
+       */
+      other_bus: string;
+    }
+  | {
+      /**
+       * The supply point.
+       */
+      bus: string;
+      /**
+       * By how much.
+       */
+      by_mw: number;
+      limit: "import";
+    }
+  | {
+      /**
+       * The supply point.
+       */
+      bus: string;
+      /**
+       * By how much.
+       */
+      by_mw: number;
+      limit: "export";
+    };
 /**
  * Why a gap stays wider than its target. More causes may be added.
  */
@@ -144,6 +223,7 @@ export type WarningKind =
   | "lots"
   | "ac-voltage"
   | "ac-loading"
+  | "ac-supply"
   | "ac-unsolved"
   | "shedding-pays"
   | "curtailing-pays"
@@ -152,6 +232,7 @@ export type WarningKind =
   | "scenarios-outdated"
   | "scenarios-refused"
   | "site-changed"
+  | "conditions-changed"
   | "batch-incomplete"
   | "batch-left-out"
   | "feed-unread"
@@ -166,12 +247,76 @@ export type WarningKind =
 export interface Documents {
   action: Entry;
   backtest: Backtest;
+  condition_preview: ConditionPreview;
+  conditions: ConditionList;
   day: DayRecord;
   days: DayList;
+  notice: NoticeEntry;
   preview: Preview;
   refusal: ErrorBody;
   revision: View;
   state: LiveState;
+}
+/**
+ * It holds in every step that it overlaps. It names a storage, or a supply point, or branches to switch.
+ */
+export interface Condition {
+  /**
+   * The storage's price on each day whose first step it overlaps.
+   */
+  capacity_price?: number;
+  /**
+   * Branches to put into service, each by its two buses.
+   */
+  close?: [BusName, BusName][];
+  /**
+   * When it begins, with an offset.
+   */
+  from: string;
+  /**
+   * The most that can be procured on those days.
+   */
+  max_capacity_mwh?: number;
+  /**
+   * The most that may be fed back there. The least limit wins.
+   */
+  max_export_mw?: number;
+  /**
+   * The most that may be taken there. The least limit wins.
+   */
+  max_import_mw?: number;
+  /**
+   * What flags and messages call it.
+   */
+  name?: string;
+  /**
+   * Branches to take out of service, each by its two buses.
+   */
+  open?: [BusName, BusName][];
+  /**
+   * The storage's limit either way, 0 for an outage. The least limit wins.
+   */
+  power_mw?: number;
+  /**
+   * The share that must be charged as they end.
+   */
+  soc_final?: number;
+  /**
+   * The share of the capacity that is charged as those days start.
+   */
+  soc_initial?: number;
+  /**
+   * The name of the storage that it is about.
+   */
+  storage?: string;
+  /**
+   * The bus of the supply point that it is about.
+   */
+  supply?: BusName;
+  /**
+   * When it ends, with an offset.
+   */
+  to: string;
 }
 export interface Backtest {
   currency: string;
@@ -227,12 +372,46 @@ export interface Skipped {
   reason: string;
 }
 /**
- * One day's revisions and actions, newest first.
+ * What a change of a condition would do. Until that is `ready`, some day is being planned, and the caller asks again.
  */
-export interface DayRecord {
-  actions: RecordedAction[];
+export interface ConditionPreview {
+  /**
+   * Those that it touches, or that the one it replaces does, from today on.
+   */
+  days: PreviewedDay[];
+  /**
+   * Whether it touches later days than those listed.
+   */
+  has_more_days: boolean;
+  ready: boolean;
+}
+export interface PreviewedDay {
+  /**
+   * That new one.
+   */
+  after: Headline | null;
+  /**
+   * The latest revision, if a new one would follow.
+   */
+  before: Headline | null;
   day: string;
-  revisions: Headline[];
+  /**
+   * The start of the first of those steps.
+   */
+  from: string | null;
+  outcome: DayOutcome;
+  /**
+   * Why there is no plan.
+   */
+  reason: string | null;
+  /**
+   * How many of the day's steps it holds in; zero if only the one that it replaces does.
+   */
+  step_count: number;
+  /**
+   * The end of the last.
+   */
+  to: string | null;
 }
 /**
  * A revision in a few figures. They mean what they do in its schedule.
@@ -271,6 +450,104 @@ export interface Procurement {
    * The storage's name in the site file.
    */
   name: string;
+}
+/**
+ * The site's conditions, who said what about them, and what a new one can name.
+ */
+export interface ConditionList {
+  /**
+   * None if the site can have no conditions.
+   */
+  choices: Choices | null;
+  /**
+   * In the order in which they begin, with those that are over last.
+   */
+  conditions: ListedCondition[];
+  /**
+   * The latest additions, replacements and withdrawals, newest first.
+   */
+  log: NoticeEntry[];
+}
+export interface Choices {
+  currency: string;
+  /**
+   * The branches that can be opened, each by its two buses.
+   */
+  in_service: [string, string][];
+  /**
+   * Those that can be closed.
+   */
+  spare: [string, string][];
+  storages: StorageChoice[];
+  /**
+   * The buses of the supply points.
+   */
+  supplies: string[];
+}
+export interface StorageChoice {
+  /**
+   * None of it is procured, so it has no price.
+   */
+  is_owned: boolean;
+  name: string;
+  power_mw: number;
+}
+export interface ListedCondition {
+  condition: Condition;
+  /**
+   * For one of the site file, its name or its number there.
+   */
+  id: string;
+  /**
+   * None for one of the site file.
+   */
+  issued_at: string | null;
+  /**
+   * The days whose latest revision was planned without it.
+   */
+  missing_from: string[];
+  note: string;
+  /**
+   * The name on the credential, if an operator gave it.
+   */
+  operator: string | null;
+  /**
+   * Why it is set aside.
+   */
+  reason: string | null;
+  source: ConditionSource;
+  state: ConditionState;
+}
+/**
+ * A notice that was accepted.
+ */
+export interface NoticeEntry {
+  /**
+   * When it was accepted.
+   */
+  at: string;
+  /**
+   * Its `name` is the id. None withdraws.
+   */
+  condition: Condition | null;
+  id: string;
+  issued_at: string;
+  /**
+   * The sender's own text.
+   */
+  note: string;
+  /**
+   * The name on the credential; none if it came from the broker.
+   */
+  operator: string | null;
+}
+/**
+ * One day's revisions and actions, newest first.
+ */
+export interface DayRecord {
+  actions: RecordedAction[];
+  day: string;
+  revisions: Headline[];
 }
 export interface DayList {
   /**
@@ -699,6 +976,10 @@ export interface Schedule {
    */
   ac_check: AcCheck | null;
   /**
+   * The conditions that it was planned under, each cut to its day. Left out if there are none.
+   */
+  conditions?: Condition[];
+  /**
    * How tight the conic model is; none for any other.
    */
   cone: ConeCheck | null;
@@ -766,6 +1047,10 @@ export interface Schedule {
    * No decision has a lower expected cost.
    */
   lower_bound: number;
+  /**
+   * The margins that it was planned with, and is priced and dispatched with. Left out if there are none.
+   */
+  margins?: Margin[];
   /**
    * The expected cost of planning on the mean forecast alone; none if that plan fails in some scenario.
    */
@@ -840,7 +1125,7 @@ export interface Schedule {
   warnings: string[];
 }
 /**
- * An AC power flow on the dispatch of the representatives and the flagged scenarios. Each figure is the worst found.
+ * An AC power flow on the dispatch of the representatives and the flagged scenarios, and on every step of any other that could reach a limit. Each figure is the worst found.
  */
 export interface AcCheck {
   /**
@@ -848,7 +1133,7 @@ export interface AcCheck {
    */
   corrected: boolean;
   /**
-   * How far the model's exchange is from the true one over the day, in percent of the energy exchanged.
+   * How far the model's exchange is from the true one over the day, in percent of the energy exchanged. Of the scenarios that were run whole.
    */
   energy_error_percent: number;
   /**
@@ -864,7 +1149,7 @@ export interface AcCheck {
    */
   max_loading_percent: number | null;
   /**
-   * How many scenarios were run.
+   * How many scenarios were run, in whole or in part.
    */
   scenario_count: number;
   /**
@@ -921,6 +1206,10 @@ export interface ReductionSummary {
    * `gap` in percent.
    */
   gap_percent: number | null;
+  /**
+   * The margins that it was planned with, and is priced and dispatched with. Left out if there are none.
+   */
+  margins?: Margin[];
   /**
    * `pdsr`; or, for a stand-in made before F was ready, `mean-forecast` or `previous-schedule`.
    */
@@ -1105,9 +1394,17 @@ export interface DayState {
    */
   issued_at: string | null;
   /**
+   * Whether the conditions have changed since its final or late schedule, and no correction is taking that in.
+   */
+  lacks_conditions: boolean;
+  /**
    * The id of the latest action; zero if there is none.
    */
   last_action: number;
+  /**
+   * The conditions that the latest revision was planned without.
+   */
+  unplanned_conditions: string[];
 }
 /**
  * Whose credential came with the request.
@@ -1117,11 +1414,11 @@ export interface Operator {
   read_only: boolean;
 }
 /**
- * A scenario message that got a negative receipt.
+ * A message that got a negative receipt.
  */
 export interface Refused {
   /**
-   * `<day>/<id>`.
+   * `<day>/<id>`, or `condition/<id>`.
    */
   address: string;
   at: string;

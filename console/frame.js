@@ -2,6 +2,7 @@
 
 import { cases } from "./cases.js";
 import { comparisonScreen } from "./comparison.js";
+import { conditionsScreen } from "./conditions.js";
 import { dispatch } from "./dispatch.js";
 import { dayName, siteTime, stamp } from "./format.js";
 import { history } from "./history.js";
@@ -18,6 +19,7 @@ const SCREENS = [
   ["cases", "Worst cases", (view) => (view ? cases(view) : nothingYet())],
   ["dispatch", "Dispatch", (view) => (view ? dispatch(view) : nothingYet())],
   ["reduction", "Reduction", (view) => (view ? reduction(view) : nothingYet())],
+  ["conditions", "Conditions", conditionsScreen],
   ["history", "History", history],
   ["comparison", "Comparison", (view) => (view?.comparison ? comparisonScreen(view, view.comparison) : "")],
 ];
@@ -62,7 +64,12 @@ function session(live) {
 function header() {
   const { live, view } = state;
   const open = view?.schedule.flags.filter((flag) => !flag.acknowledged).length;
-  const absent = [view?.comparison ? "history" : "comparison", view?.generators.length ? "dispatch" : ""];
+  const hasConditions = live || view?.schedule.conditions;
+  const absent = [
+    view?.comparison ? "history" : "comparison",
+    view?.generators.length ? "dispatch" : "",
+    hasConditions ? "" : "conditions",
+  ];
   const tabs = SCREENS.filter(([screen]) => !absent.includes(screen)).map(
     ([screen, name]) => html`<a href=${link({ screen })} aria-current=${screen === route().screen ? "page" : "false"}
       >${name}${screen === "cases" && open ? html` <span class="count" title="Not acknowledged">${open}</span>` : ""}</a>`,
@@ -119,6 +126,7 @@ export function start() {
   addEventListener("themechange", redraw);
   addEventListener("hashchange", () => {
     state.notice = "";
+    state.draft = null;
     redraw();
     refresh();
   });

@@ -47,6 +47,7 @@ async function ask() {
   });
   Object.assign(state, { live, day, view, needsCredential: false });
   state.trouble = live.status.online ? "" : "The daemon has stalled.";
+  if (route().screen === "conditions") state.conditions = await get("conditions");
   if (route().screen !== "history") return;
   await keepCurrent("days", versions, async () => {
     state.days = /** @type {DayList} */ (await get("days")).days;

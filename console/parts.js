@@ -114,6 +114,7 @@ export function inWords(act) {
     reweight: `Set ${act.scenario} to ${percent(act.probability ?? 0)}`,
     undo: `Undid action ${act.undoes}`,
     release: "Released as final",
+    replan: "Took the conditions into the final",
   };
   return words[act.action];
 }

@@ -12,6 +12,7 @@ const MEANINGS = {
   reweight: "The day is planned again with this scenario more likely, and the others less so.",
   undo: "The day is planned as if that action had not been taken.",
   release: "This very revision goes out as final now, and new forecasts no longer change it. This cannot be undone.",
+  replan: "The final's own scenarios are planned again, under all the conditions that are now held for its day.",
 };
 
 let signInError = "";
@@ -43,6 +44,7 @@ export function consider(act, title) {
     reweight: `Raise the probability of ${act.scenario}`,
     undo: "Undo",
     release: `Release revision ${revision} as final`,
+    replan: "Plan the final again",
   };
   const dialog = { act, title: title ?? titles[act.action], day, revision, preview: null, isBusy: false, error: "" };
   show(dialog);

@@ -17,6 +17,10 @@ export const state = {
   days: [],
   /** @type {Dialog | null} */
   dialog: null,
+  /** @type {ConditionList | null} */
+  conditions: null,
+  /** @type {Draft | null} */
+  draft: null,
   /** What the last action or download came to. */
   notice: "",
 };

@@ -163,6 +163,6 @@ export function feed(live, view) {
       ],
       ["Solver", solver(live)],
     ])}
-    ${refusals.length ? html`<details open><summary>Latest refusals</summary><div class="tall">${table(["When", "Scenario", "Why"], refusals)}</div></details>` : ""}`,
+    ${refusals.length ? html`<details open><summary>Latest refusals</summary><div class="tall">${table(["When", "Message", "Why"], refusals)}</div></details>` : ""}`,
   );
 }

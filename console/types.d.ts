@@ -2,7 +2,11 @@
 
 type Backtest = import("./documents").Backtest;
 type Case = import("./documents").Case;
+type Choices = import("./documents").Choices;
 type Comparison = import("./documents").ComparisonView;
+type Condition = import("./documents").Condition;
+type ConditionList = import("./documents").ConditionList;
+type ConditionPreview = import("./documents").ConditionPreview;
 type DayList = import("./documents").DayList;
 type DayRecord = import("./documents").DayRecord;
 type DayReport = import("./documents").DayReport;
@@ -13,9 +17,12 @@ type Fan = import("./documents").Fan;
 type Flag = import("./documents").Flag;
 type Grid = import("./documents").GridView;
 type Headline = import("./documents").Headline;
+type ListedCondition = import("./documents").ListedCondition;
 type Live = import("./documents").LiveState;
 type Outcome = import("./documents").Outcome;
+type NoticeEntry = import("./documents").NoticeEntry;
 type Preview = import("./documents").Preview;
+type PreviewedDay = import("./documents").PreviewedDay;
 type RecordedAction = import("./documents").RecordedAction;
 type Schedule = import("./documents").Schedule;
 type Step = import("./documents").Step;
@@ -41,6 +48,23 @@ interface Dialog {
   day: string;
   revision: number;
   preview: { before: Headline; after: Headline } | null;
+  isBusy: boolean;
+  error: string;
+}
+
+type ConditionKind = "outage" | "terms" | "supply" | "switching";
+type ConditionRequest = { id: string; replaces?: string | null } & (Condition | { withdrawn: true });
+
+/** A condition that is being entered or changed, or with no `kind`, withdrawn. */
+interface Draft {
+  kind: ConditionKind | null;
+  /** The one that it replaces. */
+  held: ListedCondition | null;
+  /** What the fields hold at first, by name. */
+  initial: Record<string, string | number | undefined>;
+  /** What `preview` is for. */
+  request: ConditionRequest | null;
+  preview: ConditionPreview | null;
   isBusy: boolean;
   error: string;
 }

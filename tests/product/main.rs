@@ -4,6 +4,7 @@ mod api;
 mod commands;
 mod commitment;
 mod compare;
+mod conditions;
 mod console;
 mod daemon;
 mod dispatch;

@@ -30,7 +30,7 @@ fn secured_at(host: &str, change_acl: impl Fn(String) -> String) -> (Workspace, 
         keys.run(&format!("{certificate} -subj /CN={name} {signed} -keyout {name}.key -out {name}.pem"));
     }
     keys.write("pdsr.passwords", "");
-    for user in ["pdsr", "forecaster", "trader"] {
+    for user in ["pdsr", "forecaster", "control-centre", "trader"] {
         assert!(keys.command("mosquitto_passwd -b pdsr.passwords").args([user, PASSWORD]).status().unwrap().success());
     }
     keys.write("mqtt-password", format!("{PASSWORD}\r\n"));
@@ -82,6 +82,26 @@ fn a_day_is_planned_over_mutual_tls_and_the_password_shows_nowhere() {
     {
         assert!(!text.contains(PASSWORD));
     }
+}
+
+#[test]
+fn only_the_control_centre_may_send_conditions() {
+    let (keys, mut rig) = secured(|acl| acl);
+    let _daemon = rig.start_daemon(MORNING);
+    let login =
+        format!("-h 127.0.0.1 -p {} --cafile ca.pem --cert client.pem --key client.key -P {PASSWORD}", rig.broker.port);
+    let mut receipts = Subscriber::with(
+        keys.command(&format!("mosquitto_sub {login} -u control-centre")),
+        &["status", "receipt/condition/+"],
+    );
+    receipts.latest("status", |_| true);
+    let withdrawal = json!({"issued_at": "2027-01-18T07:00:00Z", "withdrawn": true});
+    for user in ["forecaster", "control-centre"] {
+        let line = format!("mosquitto_pub {login} -u {user} -q 1 -t test/feeder33/condition/{user} -m {withdrawal}");
+        keys.command(&line).output().unwrap();
+    }
+    receipts.latest("receipt/condition/control-centre", |receipt| receipt["accepted"] == true);
+    assert!(receipts.heard().iter().all(|(topic, _)| topic != "receipt/condition/forecaster"));
 }
 
 #[test]

@@ -1,0 +1,115 @@
+// Outages, a day's terms, requests from the grid above and planned switching: what holds, and who said so.
+
+import { addCondition, changeCondition, editor, withdrawCondition } from "./condition-editor.js";
+import { KINDS } from "./condition-fields.js";
+import { conditionInWords, dayAndMinute } from "./condition-words.js";
+import { dayName, siteTime, stamp } from "./format.js";
+import { mark, panel, table } from "./parts.js";
+import { consider } from "./review.js";
+import { canReview, link, route, state } from "./state.js";
+import { html } from "./vendor/lit-html.js";
+
+const STATES = { coming: "Coming", active: "Holds now", over: "Over" };
+
+/** @type {() => boolean} */
+const mayAct = () => !state.trouble && !state.live?.operator?.read_only;
+
+/** @type {(condition: Condition, zone: string) => Markup} */
+const span = ({ from, to }, zone) =>
+  html`<span class="unbroken">${dayAndMinute(from, zone)}</span> to <span class="unbroken">${dayAndMinute(to, zone)}</span>`;
+
+/** @type {(listed: ListedCondition) => Markup} */
+function stateOf({ state: name, reason, missing_from }) {
+  if (name === "set-aside") return html`${mark("alarm", "Set aside:")} ${reason}`;
+  const missing = missing_from.length ? mark("warn", `Not in the schedule for ${missing_from.join(", ")}`) : "";
+  return html`${STATES[name]} ${missing}`;
+}
+
+/** The form that can show all of it, if one can. @type {(condition: Condition) => ConditionKind | null} */
+function kindToChange({ storage, supply, capacity_price, max_capacity_mwh, soc_initial, soc_final }) {
+  if (supply) return "supply";
+  const hasTerms = [capacity_price, max_capacity_mwh, soc_initial, soc_final].some((term) => term !== undefined);
+  return storage && !hasTerms ? "outage" : null;
+}
+
+/** @type {(listed: ListedCondition, live: Live) => Markup} */
+function buttons(listed, { now, timezone }) {
+  const lastDay = siteTime(new Date(Date.parse(listed.condition.to) - 1).toISOString(), timezone).day;
+  if (listed.source === "site-file" || lastDay < siteTime(now, timezone).day || !mayAct()) return "";
+  const kind = kindToChange(listed.condition);
+  return html`<span class="unbroken">
+    ${kind ? html`<button class="plain" aria-label="Change ${listed.id}" @click=${() => changeCondition(kind, listed, timezone)}>Change…</button>` : ""}
+    <button class="plain" aria-label="Withdraw ${listed.id}" @click=${() => withdrawCondition(listed)}>Withdraw…</button></span>`;
+}
+
+/** @type {(list: ConditionList, live: Live) => Markup} */
+function held({ conditions, choices }, live) {
+  const rows = conditions.map((listed) => [
+    html`<b class="id">${listed.id}</b>`,
+    html`${conditionInWords(listed.condition, choices?.currency ?? "")}<br><small class="note">${listed.note}</small>`,
+    span(listed.condition, live.timezone),
+    { "site-file": "Site file", broker: "Broker", operator: listed.operator ?? "" }[listed.source],
+    stateOf(listed),
+    buttons(listed, live),
+  ]);
+  const kinds = /** @type {ConditionKind[]} */ (Object.keys(KINDS));
+  const possible = kinds.filter((kind) => choices?.storages.length || kind === "supply" || kind === "switching");
+  const adding = possible.map(
+    (kind) => html`<button ?disabled=${!mayAct()} @click=${() => addCondition(kind)}>${KINDS[kind].title}…</button>`,
+  );
+  return panel(
+    "Conditions",
+    html`${choices ? html`<p class="buttons">${adding}</p>` : html`<p>A unit commitment takes no conditions.</p>`}
+      ${rows.length ? table(["Name", "What", "When", "From", "State", ""], rows) : html`<p>None is held.</p>`}`,
+  );
+}
+
+/** @type {(live: Live) => Markup[]} */
+function finalsToCorrect({ days, status, now }) {
+  const open = status.days.filter(({ gate_at }) => Date.parse(now) < Date.parse(gate_at)).map(({ day }) => day);
+  const replan = html`<button ?disabled=${!canReview()} @click=${() => consider({ action: "replan" })}>Plan the final again…</button>`;
+  return days
+    .filter(({ day, lacks_conditions }) => lacks_conditions && open.includes(day))
+    .map(({ day }) =>
+      panel(
+        `The final for ${dayName(day)}`,
+        html`<p>${mark("warn", "The conditions have changed since it was planned.")} It stays as it is unless you correct it before the gate.</p>
+          <p class="buttons">${day === state.day && !route().revision ? replan : html`<a class="button" href=${link({ day, revision: "" })}>Go to that final</a>`}</p>`,
+      ),
+    );
+}
+
+/** @type {(list: ConditionList, zone: string) => Markup} */
+function record({ log, choices }, zone) {
+  const rows = log.map(({ at, operator, id, condition, note }) => [
+    html`<span class="unbroken">${stamp(at, zone)}</span>`,
+    operator ?? "Broker",
+    html`<span class="id">${id}</span>`,
+    condition ? html`${conditionInWords(condition, choices?.currency ?? "")}, ${span(condition, zone)}` : "Withdrawn",
+    html`<span class="note">${note}</span>`,
+  ]);
+  if (!rows.length) return "";
+  return panel("Who said what", html`<div class="tall">${table(["When", "Who", "Name", "What", "Note"], rows)}</div>`);
+}
+
+/** @type {(view: View) => Markup} */
+function plannedUnder({ schedule, timezone }) {
+  const rows = (schedule.conditions ?? []).map((condition) => [
+    html`<span class="id">${condition.name}</span>`,
+    conditionInWords(condition, schedule.currency),
+    span(condition, timezone),
+  ]);
+  return panel(
+    `Revision ${schedule.revision} for ${dayName(schedule.day)} was planned under`,
+    rows.length ? table(["Name", "What", "When, on that day"], rows) : html`<p>No condition.</p>`,
+  );
+}
+
+/** @type {(view: View | null) => Markup} */
+export function conditionsScreen(view) {
+  const { live, conditions: list, draft } = state;
+  const planned = view ? plannedUnder(view) : "";
+  if (!live || !list) return planned;
+  return html`${finalsToCorrect(live)}${draft ? editor(draft, list.choices, live) : ""}${held(list, live)}${planned}
+    ${record(list, live.timezone)}`;
+}
