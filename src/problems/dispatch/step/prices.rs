@@ -41,20 +41,6 @@ impl Prices {
     pub fn flat(price: f64) -> Self {
         Self { day_ahead: price, buy: price, sell: price }
     }
-
-    pub fn shedding_pays(&self, market: &Market) -> bool {
-        self.buy > market.shedding_penalty
-    }
-
-    pub fn curtailing_pays(&self, market: &Market) -> bool {
-        self.sell < -market.curtailment_penalty
-    }
-
-    /// What a relaxed recourse pays on top, per MWh beyond the imbalance limit.
-    pub fn overrun_penalty(&self, market: &Market) -> f64 {
-        let sizes = [self.buy.abs(), self.sell.abs(), market.shedding_penalty, market.curtailment_penalty];
-        OVERRUN_FACTOR * sizes.into_iter().fold(1.0, f64::max)
-    }
 }
 
 impl LeverPenalties {
