@@ -4,7 +4,7 @@ use super::measure::{Timed, fastest};
 use super::table::{proof, row};
 use crate::domain::error::{Result, bad_input, failed};
 use crate::domain::grid::Grid;
-use crate::domain::model::{Model, Moment};
+use crate::domain::model::Model;
 use crate::domain::radial::Link;
 use crate::domain::scenario::Profile;
 use crate::domain::settings::{BusName, Ratings, Regulator};
@@ -85,7 +85,7 @@ fn demand(set: &ScenarioSet, profile: &Profile, step: usize) -> Demand {
     let system = set.site().system();
     let bus_count = system.grid.buses().len();
     let mut demand = Demand { mw: vec![0.0; bus_count], mvar: vec![0.0; bus_count] };
-    let moment = Moment { profile, step, background_factor: system.background_factor(set.day(), profile, step) };
+    let moment = system.moment(set.day(), profile, step);
     for load in &system.layout.loads {
         let draw = load.draw(moment);
         demand.mw[load.bus] += draw.mw;

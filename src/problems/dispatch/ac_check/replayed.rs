@@ -1,9 +1,7 @@
 //! One step of a dispatch, solved by AC power flow and by the model.
 
-use crate::domain::model::Moment;
 use crate::domain::scenario::Profile;
 use crate::domain::schedule::AcCheck;
-use crate::domain::settings::Background;
 use crate::problems::dispatch::Dispatch;
 use crate::problems::dispatch::feeder::Flows;
 use crate::problems::dispatch::operation::StepOperation;
@@ -40,11 +38,7 @@ pub fn fill_demand(demand: &mut Demand, dispatch: &Dispatch, profile: &Profile, 
         demand.mw[bus] += mw;
         demand.mvar[bus] += mvar;
     };
-    let background_factor = match &system.background_load {
-        Background::Hourly(factors) => factors[dispatch.local_hours[step]],
-        Background::Series(_) => system.background_factor(&dispatch.day, profile, step),
-    };
-    let moment = Moment { profile, step, background_factor };
+    let moment = dispatch.moment(profile, step);
     for load in loads {
         let drawn = load.draw(moment);
         draw(load.bus, drawn.mw, drawn.mvar);
