@@ -102,11 +102,10 @@ fn supply(Supply { bus, max_import_mw, max_export_mw }: &Supply) -> Fact {
 }
 
 fn regulator(unit: &Regulator, system: &System) -> Fact {
-    let percent = |boost: f64| 100.0 * ((1.0 + boost).sqrt() - 1.0);
     let text = joined([
         Some(format!("{} holds bus {}", unit.name, system.grid.buses()[unit.bus].name)),
         Some(format!("within {} to {} p.u.", unit.band.min_pu, unit.band.max_pu)),
-        unit.boost.map(|boost| format!("by {:+.1} to {:+.1} %", percent(boost.min), percent(boost.max))),
+        unit.boost.map(|boost| format!("by {boost}")),
         (!unit.tap_factors.is_empty()).then(|| format!("in {}", counted(unit.tap_factors.len(), "tap"))),
     ]);
     Fact { label: "Regulator", text }

@@ -9,6 +9,8 @@
 //!
 //! At a supply point the grid above holds the voltage, and only the band applies.
 
+use std::fmt;
+
 use serde::Serialize;
 
 use super::layout::Layout;
@@ -42,6 +44,20 @@ pub struct Band {
 pub struct Boost {
     pub min: f64,
     pub max: f64,
+}
+
+impl Boost {
+    /// A boost of the squared voltage, as the change of the voltage that a regulator's `range` counts.
+    pub fn percent(boost: f64) -> f64 {
+        100.0 * ((1.0 + boost).max(0.0).sqrt() - 1.0)
+    }
+}
+
+/// As in "-10.0 to +10.0 %".
+impl fmt::Display for Boost {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{:+.1} to {:+.1} %", Self::percent(self.min), Self::percent(self.max))
+    }
 }
 
 impl Regulator {

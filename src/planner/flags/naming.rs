@@ -18,11 +18,6 @@ struct Labelled<'a> {
     given: &'a Condition,
 }
 
-/// A boost of the squared voltage, as the change of the voltage that a regulator's `range` counts.
-pub fn boost_percent(boost: f64) -> f64 {
-    100.0 * ((1.0 + boost).max(0.0).sqrt() - 1.0)
-}
-
 impl<'a> Naming<'a> {
     pub fn new(model: &'a DispatchModel, day: &'a DeliveryDay) -> Self {
         Self { model, day, terms: model.on(day) }
@@ -67,8 +62,7 @@ impl<'a> Naming<'a> {
     /// None at a supply point, where it has none.
     pub fn range_of(&self, regulator: usize) -> Option<String> {
         let unit = &self.model.regulators[regulator];
-        let [min, max] = unit.boost.map(|boost| [boost.min, boost.max].map(boost_percent))?;
-        Some(format!("the range of regulator {} ({min:+.1} to {max:+.1} %)", unit.name))
+        Some(format!("the range of regulator {} ({})", unit.name, unit.boost?))
     }
 
     /// This and the rest are sentences without their full stops.
