@@ -7,8 +7,6 @@ mod losses;
 mod naming;
 #[cfg(test)]
 mod tests;
-#[cfg(test)]
-mod tests_of_causes;
 pub mod unservable;
 
 use std::collections::HashSet;

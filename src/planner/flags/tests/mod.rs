@@ -1,3 +1,5 @@
+mod causes;
+
 use crate::domain::schedule::FlagKind;
 use crate::synthetic::Season;
 use crate::testing::{self, assert_mentions, with_series};
