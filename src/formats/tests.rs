@@ -127,11 +127,16 @@ fn a_bad_site_is_refused_by_key_and_line() {
     }
 }
 
+/// Whether it is commented out or not.
+fn is_heading(line: &str, table: &str) -> bool {
+    line.trim_start_matches("# ").replace(['[', ']'], "") == table
+}
+
 /// As the refusal of an unknown key lists them. A serialised site would lack those that are left out at their default.
 fn known_keys(table: &str) -> Vec<String> {
-    let header =
-        SITE_FILE.lines().find(|line| line.starts_with('[') && line.trim_matches(['[', ']']) == table).unwrap();
-    let text = SITE_FILE.replacen(&format!("\n{header}\n"), &format!("\n{header}\nnot_a_key = 0\n"), 1);
+    let header = SITE_FILE.lines().find(|line| is_heading(line, table)).unwrap();
+    let with_stray_key = format!("\n{}\nnot_a_key = 0\n", header.trim_start_matches("# "));
+    let text = SITE_FILE.replacen(&format!("\n{header}\n"), &with_stray_key, 1);
     let refusal = site_file::parse(&text, GRID_FILE).unwrap_err().to_string();
     let (_, expected) = refusal.split_once("expected").unwrap();
     let keys: Vec<String> = expected.split('`').skip(1).step_by(2).map(String::from).collect();
@@ -143,13 +148,14 @@ fn known_keys(table: &str) -> Vec<String> {
 fn the_shipped_site_lists_every_key_and_its_true_default() {
     let settings = |text: &str| serde_json::json!(site_file::parse(text, GRID_FILE).unwrap().as_written());
     let shipped = settings(SITE_FILE);
-    for (table, keys) in shipped.as_object().unwrap().iter().filter(|(table, _)| *table != "generator") {
+    let tables = shipped.as_object().unwrap().keys().map(String::as_str).filter(|table| *table != "generator");
+    // These are left out of a serialised site that has none.
+    for table in tables.chain(["plants", "supply", "regulator", "condition"]) {
         for key in &known_keys(table) {
-            let is_heading = |line: &str| line.trim_start_matches("# ").replace(['[', ']'], "") == *table;
-            let mut below = SITE_FILE.lines().skip_while(|line| !is_heading(line));
+            let mut below = SITE_FILE.lines().skip_while(|line| !is_heading(line, table));
             let line = below.find(|line| line.trim_start_matches("# ").starts_with(&format!("{key} = ")));
             let line = line.unwrap_or_else(|| panic!("{table}.{key} is not listed"));
-            if keys.get(key).is_some_and(|default| !default.is_null()) {
+            if shipped[table].get(key).is_some_and(|default| !default.is_null()) {
                 assert_eq!(settings(&SITE_FILE.replace(line, line.trim_start_matches("# "))), shipped, "{table}.{key}");
             }
         }
