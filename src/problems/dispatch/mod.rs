@@ -8,24 +8,25 @@
 //! `X` the site's `max_trade_mw`:
 //!
 //! ```text
-//! minimise  Σ_ω γ_ω · cost(z, ω)     over  −X ≤ P_t ≤ X,   0 ≤ E_j ≤ max_capacity_j
+//! minimise  Σ_ω γ_ω · cost(z, ω)     over  −X ≤ P_t ≤ X,   0 ≤ E_j ≤ max_capacity_j, or E_j as it is owned
 //!
 //! cost(z, ω) = Σ_j capacity_price_j · E_j
-//!            + min Σ_t Δ · ( π_t·P_t + π⁺_t·b_t − π⁻_t·s_t + Σ_k c_k·u_kt )
+//!            + min Σ_t Δ · ( π_t·P_t + π⁺_t·b_t − π⁻_t·s_t + Σ_k c_k·u_kt + Σ_j wear_j·p⁻_jt )
 //!
 //! exchange    x_t = d_t + Σ_j (p⁺_jt − p⁻_jt) + Σ_k a_k·u_kt,      −X ≤ x_t ≤ X
 //! imbalance   x_t = P_t + b_t − s_t,                               0 ≤ b_t, s_t ≤ X
-//! levers      0 ≤ u_kt ≤ the load or the output that is there
+//! levers      0 ≤ u_kt ≤ the load, the output, the reactive power or the band that is there
 //! storage     e_jt = e_j,t−1 + Δ · (η_c·p⁺_jt − p⁻_jt/η_d)
-//!             soc_min_j · E_j ≤ e_jt ≤ soc_max_j · E_j,      e_j0 = e_jT = soc_initial_j · E_j
-//!             0 ≤ p⁺_jt, p⁻_jt ≤ power_j,                    p⁺_jt · p⁻_jt = 0
-//! grid        every voltage and every rated flow within its limits, by LinDistFlow
+//!             soc_min_j · E_j ≤ e_jt ≤ soc_max_j · E_j,      e_j0 = soc_initial_j · E_j,   e_jT = soc_final_j · E_j
+//!             0 ≤ p⁺_jt, p⁻_jt ≤ power_jt,                   p⁺_jt · p⁻_jt = 0
+//! grid        every voltage, rated flow and supply point within its limits, by LinDistFlow as the step is switched
 //! ```
 //!
 //! `d` is the net demand and `π` the day-ahead price. Imbalance `b` is bought above it and `s` is sold below it
-//! ([`Prices`]). A *lever* `u` sheds load at a bus (`a = −1`) or curtails a plant (`a = 1`), at the penalty `c`. `p⁺`
-//! and `p⁻` charge and discharge, and `e` is the stored energy, which the evaluators count from its starting level. The
-//! cost is infinite if no dispatch follows `z`.
+//! ([`Prices`]). A *lever* `u` sheds a load (`a = −1`) or curtails a plant (`a = 1`), at the penalty `c`; or it steers
+//! reactive power or moves a regulator (`a = c = 0`). `p⁺` and `p⁻` charge and discharge, and `e` is the stored energy,
+//! which the evaluators count from its starting level. [`DayTerms`] has each figure as the day's conditions leave it.
+//! The cost is infinite if no dispatch follows `z`.
 //!
 //! Only `p⁺ · p⁻ = 0` is not linear. The *relaxation* drops it. A storage can then *dissipate* energy by charging and
 //! discharging at once, which pays at a negative price or an upper voltage limit. So the relaxation gives bounds and
