@@ -14,7 +14,6 @@ use super::operation::{Operation, StepOperation};
 use super::{Dispatch, Prepared, ac_check, audit, decision};
 use crate::domain::dispatch_table::{DispatchRow, DispatchStep, NOISE_MW, Power, ScenarioDispatch};
 use crate::domain::error::Result;
-use crate::domain::model::Moment;
 use crate::domain::scenario::Profile;
 use crate::problems::amount::Amount;
 use crate::reduction::problem::TwoStageProblem;
@@ -115,8 +114,7 @@ impl Dispatch {
 
     fn load_rows(&self, profile: &Profile, index: usize, done: &StepOperation) -> impl Iterator<Item = DispatchRow> {
         let system = &self.model.system;
-        let moment =
-            Moment { profile, step: index, background_factor: system.background_factor(&self.day, profile, index) };
+        let moment = self.moment(profile, index);
         by_place(&done.shed).into_iter().map(move |(place, shed_mw)| {
             let load = &system.layout.loads[place];
             let asked = load.draw(moment);
