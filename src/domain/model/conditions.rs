@@ -84,6 +84,13 @@ fn find_branches(grid: &Grid, key: &str, [one, other]: &[BusName; 2], is_spare: 
     let in_service = grid.branches_between(ends);
     let spare = grid.spare_branches_between(ends);
     let (found, in_other_state) = if is_spare { (spare, in_service) } else { (in_service, spare) };
+    if !is_spare && found.iter().any(|&branch| grid.is_fused(branch)) {
+        let message = format!(
+            "the switch between buses {one} and {other} cannot be opened, as branches in parallel across it are \
+             modelled as one; open it in the grid file, and plan those days on that"
+        );
+        return Err(KeyFault::new(key, message));
+    }
     if !found.is_empty() {
         return Ok(found);
     }

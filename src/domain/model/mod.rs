@@ -22,7 +22,7 @@ pub use self::commitment::CommitmentModel;
 pub use self::conditions::{Dated, Subject, find_supply};
 pub use self::day_terms::{DayStorage, DaySupply, DayTerms, SupplyLimits};
 pub use self::dispatch::{DispatchModel, Market};
-pub use self::injections::{Consumer, Draw, Factor, Moment, Plant, Reactive, Scaled};
+pub use self::injections::{Consumer, Factor, Moment, Plant, Reactive, Scaled};
 pub use self::layout::{Entries, Layout};
 pub use self::margins::{GridLimit, Margins};
 pub use self::regulator::{Band, Boost, Regulator};

@@ -131,12 +131,10 @@ fn a_condition_names_a_branch_by_the_indices_or_the_busbars_of_its_ends() {
 }
 
 #[test]
-fn a_coupler_between_merged_transformers_is_marked_as_fused() {
-    let is_fused = |net: &str| {
-        let grid = ring(net);
-        grid.is_fused(grid.branches_between([2, 3])[0])
-    };
-    assert!(is_fused(RING) && !is_fused(&changed(RING, "trafo", 1, "in_service", json!(false))));
+fn a_coupler_between_merged_transformers_cannot_be_opened() {
+    let site = ring_site_text(&format!("{WHILE}open = [['Bar A', 'Bar B']]\nclose = [[40, 'West']]"));
+    assert_mentions(site_file::parse(&site, RING).unwrap_err(), &["condition[0].open", "modelled as one"]);
+    site_file::parse(&site, &changed(RING, "trafo", 1, "in_service", json!(false))).unwrap();
 }
 
 #[test]
