@@ -227,6 +227,7 @@ export type WarningKind =
   | "ac-unsolved"
   | "shedding-pays"
   | "curtailing-pays"
+  | "capacity-limited"
   | "after-gate"
   | "scenarios-missing"
   | "scenarios-outdated"
@@ -450,6 +451,10 @@ export interface Procurement {
    * The storage's name in the site file.
    */
   name: string;
+  /**
+   * True for a storage that the site owns: nothing is procured, and the capacity is only repeated. Left out if false.
+   */
+  owned?: boolean;
 }
 /**
  * The site's conditions, who said what about them, and what a new one can name.
@@ -618,28 +623,61 @@ export interface View {
    * By representative. Empty in a unit commitment.
    */
   uncontrolled: UncontrolledCluster[];
+  /**
+   * Only in the report of `pdsr plan`.
+   */
+  written_dispatch?: WrittenDispatch;
 }
 /**
  * A flagged scenario: its series, the grid if nobody acts, and the best response on the day.
  */
 export interface Case {
+  costs: CostParts | null;
+  /**
+   * In MW. Only the plants or loads that have any, here and in the next two.
+   */
+  curtailed_by_plant: Trace[];
   curtailed_mw: number[];
   curtailed_mwh_by_bus: [number, number][];
+  /**
+   * Imported.
+   */
+  exchange_mw: number[];
   generators: UnitUse[];
   /**
-   * By branch: its greatest flow, as a share of its rating.
+   * By regulator.
+   */
+  held_pu: Trace[];
+  /**
+   * The scenario's.
+   */
+  id: string;
+  /**
+   * By branch: its greatest flow, as a share of its rating. Spare ones follow the rest, on a day that closes one.
    */
   most_loading: number[];
   net_demand_mw: number[];
   /**
+   * The buses whose band is not the grid's.
+   */
+  own_bands: OwnBand[];
+  /**
    * The unusual ones first.
    */
   series: SeriesValues[];
+  /**
+   * In MW.
+   */
+  shed_by_load: Trace[];
   shed_mw: number[];
   /**
    * Pairs of a bus and its amount.
    */
   shed_mwh_by_bus: [number, number][];
+  /**
+   * In Mvar into the grid, beyond those that follow the output.
+   */
+  steered_by_plant: Trace[];
   storages: StorageUse[];
   /**
    * The buses that have a row in `voltage_pu`.
@@ -655,11 +693,49 @@ export interface Case {
   worst_voltage_pu: number[];
 }
 /**
+ * What a scenario's cost is made of.
+ */
+export interface CostParts {
+  /**
+   * Of the storage that is procured.
+   */
+  capacity: number;
+  curtailment: number;
+  /**
+   * What is bought on the day, less what is sold.
+   */
+  imbalance: number;
+  shedding: number;
+  /**
+   * At the day-ahead price.
+   */
+  trade: number;
+  wear: number;
+}
+/**
+ * One asset's figure, by step.
+ */
+export interface Trace {
+  /**
+   * As in the dispatch table.
+   */
+  name: string;
+  values: number[];
+}
+/**
  * What one generator gives, by step.
  */
 export interface UnitUse {
   name: string;
   output_mw: number[];
+}
+/**
+ * The band of a bus that a regulator holds.
+ */
+export interface OwnBand {
+  bus: number;
+  max_pu: number;
+  min_pu: number;
 }
 export interface SeriesValues {
   name: string;
@@ -800,7 +876,7 @@ export interface GeneratorView {
  */
 export interface GridView {
   /**
-   * The two ends of each.
+   * The two ends of each, as the grid file has them switched.
    */
   branches: [number, number][];
   buses: string[];
@@ -812,6 +888,7 @@ export interface GridView {
    * The bus of each renewable plant.
    */
   plants: number[];
+  regulators: RegulatorView[];
   /**
    * The bus of each storage.
    */
@@ -820,8 +897,36 @@ export interface GridView {
    * The buses that are supply points.
    */
   supplies: number[];
+  /**
+   * The branches that are opened or closed on this day.
+   */
+  switched: SwitchedBranch[];
   v_max_pu: number;
   v_min_pu: number;
+}
+/**
+ * A tap changer, with the bus that it holds and its band.
+ */
+export interface RegulatorView {
+  bus: number;
+  max_pu: number;
+  min_pu: number;
+  name: string;
+}
+export interface SwitchedBranch {
+  /**
+   * Its place in `branches` if it is opened. A spare one that is closed has a place beyond those.
+   */
+  branch: number;
+  /**
+   * @minItems 2
+   * @maxItems 2
+   */
+  ends: [number, number];
+  /**
+   * The steps in which it is switched so.
+   */
+  steps: number[];
 }
 /**
  * How the schedule fares in one scenario.
@@ -1019,6 +1124,10 @@ export interface Schedule {
    * Load shed, averaged over all scenarios.
    */
   expected_shed_mwh: number;
+  /**
+   * The storages' wear, averaged over all scenarios. It is part of `expected_cost`, and left out if none has wear.
+   */
+  expected_wear_cost?: number;
   /**
    * How many solves HiGHS took over from a fast evaluator while this was planned.
    */
@@ -1338,6 +1447,47 @@ export interface UncontrolledCluster {
    * In place of steps it has two figures: how far the voltage gets beyond a limit, and the cost of the import.
    */
   spread: Fan;
+}
+/**
+ * What a report has of the dispatch beyond its cases, as it has no daemon to ask.
+ */
+export interface WrittenDispatch {
+  /**
+   * The table of all scenarios, in the report's folder.
+   */
+  file: string;
+  representatives: DispatchView[];
+}
+/**
+ * What is done on the day in one scenario, by step. A revision from an earlier release has stored only the storages.
+ */
+export interface DispatchView {
+  costs: CostParts | null;
+  /**
+   * In MW. Only the plants or loads that have any, here and in the next two.
+   */
+  curtailed_by_plant: Trace[];
+  /**
+   * Imported.
+   */
+  exchange_mw: number[];
+  /**
+   * By regulator.
+   */
+  held_pu: Trace[];
+  /**
+   * The scenario's.
+   */
+  id: string;
+  /**
+   * In MW.
+   */
+  shed_by_load: Trace[];
+  /**
+   * In Mvar into the grid, beyond those that follow the output.
+   */
+  steered_by_plant: Trace[];
+  storages: StorageUse[];
 }
 /**
  * How things stand in the daemon.

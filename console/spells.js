@@ -9,6 +9,7 @@ const TICK_HOURS = ["06:00", "12:00", "18:00"];
 /** The runs of steps in which the value is above zero. `size` adds up their values.
  * @type {(values: number[]) => {from: number, until: number, size: number}[]} */
 function spellsOf(values) {
+  /** @type {ReturnType<typeof spellsOf>} */
   const spells = [];
   for (const [step, value] of values.entries()) {
     if (!(value >= LEAST_SHOWN)) continue;
