@@ -163,7 +163,7 @@ impl Dice {
             let (min, max) = range.clone().into_inner();
             let reach = if min < 0.0 { reach } else { 1.0 };
             let within = self.between(min, max);
-            reach * self.one_of(&[within, within, within, within, within, min, max, 0.0])
+            reach * self.one_of(&[within, within, within, within, within, min, max, min.max(0.0)])
         };
         ranges.iter().map(draw).collect()
     }
