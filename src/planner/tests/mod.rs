@@ -151,7 +151,9 @@ fn few_distinct_scenarios_give_fewer_clusters_and_no_worst_case() {
     for (members, distinct) in [(&[0, 1, 2, 0, 1, 2, 0, 1, 2][..], 3), (&[0], 1), (&[1; 8], 1)] {
         let schedule = plan(&renamed(&set, members)).unwrap();
         let representatives = &schedule.reduction.representatives;
-        assert_eq!((representatives.len(), schedule.flags.len(), schedule.reduction.spdd), (distinct, 0, Some(0.0)));
+        // Without its correction, the site is beyond a limit by AC power flow whichever way it is clustered.
+        let worst_count = schedule.flags.iter().filter(|flag| flag.kinds != [crate::FlagKind::AcLimit]).count();
+        assert_eq!((representatives.len(), worst_count, schedule.reduction.spdd), (distinct, 0, Some(0.0)));
         assert!(
             (representatives.iter().map(|chosen| chosen.weight).sum::<f64>() - 1.0).abs() < 1e-12
                 && schedule.gap < 1e-3

@@ -128,7 +128,7 @@ fn what_does_not_bind_is_not_named() {
 #[test]
 fn an_outage_and_a_derating_are_named_by_their_conditions() {
     let cell = "power_mw = 1.0, capacity_mwh = 4.0";
-    assert!(Case::with_cell(cell, "").plan().flags.is_empty());
+    assert_eq!(Case::with_cell(cell, "").plan().expected_shed_mwh, 0.0);
     Case::with_cell(cell, &format!("{{ name = 'service', {NOON}, storage = 'cell', power_mw = 0.0 }}")).has_causes(&[
         "The import at bus 0",
         &format!("Storage \"cell\" is out of service under condition \"service\" {AT_NOON}"),

@@ -218,6 +218,9 @@ fn plan_brackets_the_literal_model(set: &ScenarioSet, tolerance: f64) -> Drawn<b
     let noise = tolerance * (100.0 + optimum.abs());
     prop_assert!(bound <= optimum + noise && optimum <= objective + noise, "{bound} ≤ {optimum} ≤ {objective}");
     let refinement = schedule.refinement.unwrap();
-    prop_assert!(matches!(refinement.cause, None | Some(crate::Cause::Relaxation)), "{refinement:?}");
+    prop_assert!(
+        matches!(refinement.cause, None | Some(crate::Cause::Relaxation)),
+        "{refinement:?} at {bound} ≤ {optimum} ≤ {objective}"
+    );
     Ok(true)
 }
