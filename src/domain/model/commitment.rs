@@ -3,7 +3,8 @@
 use serde::Serialize;
 use serde_json::json;
 
-use super::system::{Penalties, System};
+use super::injections::Penalties;
+use super::system::System;
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::digest::{Digest, Digester, every_field};
 use crate::domain::settings::Generator;

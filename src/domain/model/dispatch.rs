@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::Serialize;
 use serde_json::json;
 
-use super::conditions::Dated;
+use super::dated::Dated;
 use super::day_terms::DayTerms;
 use super::margins::Margins;
 use super::regulator::{Band, Regulator};

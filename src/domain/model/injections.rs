@@ -1,9 +1,17 @@
 //! A load and a plant, each with what it follows and the terms on which it may be cut back.
 
-use super::system::Penalties;
+use serde::Serialize;
+
 use crate::domain::grid::Grid;
 use crate::domain::profile::Profile;
 use crate::domain::settings::PlantTerms;
+
+/// Per MWh.
+#[derive(Debug, Clone, Copy, Serialize)]
+pub struct Penalties {
+    pub curtailment_penalty: f64,
+    pub shedding_penalty: f64,
+}
 
 /// A renewable plant. After curtailing it gives `P`, and `(mvar_per_mw ± steerable_mvar_per_mw) · P`.
 #[derive(Debug, Clone)]

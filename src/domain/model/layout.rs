@@ -2,8 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::injections::{Consumer, Factor, Plant, Reactive, Scaled};
-use super::system::Penalties;
+use super::injections::{Consumer, Factor, Penalties, Plant, Reactive, Scaled};
 use crate::domain::error::KeyFault;
 use crate::domain::grid::Grid;
 use crate::domain::series::{Quantity, Series};

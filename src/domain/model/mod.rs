@@ -5,6 +5,7 @@
 
 mod commitment;
 mod conditions;
+mod dated;
 mod day_terms;
 mod dispatch;
 mod injections;
@@ -19,14 +20,14 @@ mod topology;
 use std::sync::Arc;
 
 pub use self::commitment::CommitmentModel;
-pub use self::conditions::{Dated, Subject, find_supply};
+pub use self::dated::{Dated, Subject, find_supply};
 pub use self::day_terms::{DayStorage, DaySupply, DayTerms, SupplyLimits};
 pub use self::dispatch::{DispatchModel, Market};
-pub use self::injections::{Consumer, Factor, Moment, Plant, Reactive, Scaled};
+pub use self::injections::{Consumer, Factor, Moment, Penalties, Plant, Reactive, Scaled};
 pub use self::layout::{Entries, Layout};
 pub use self::margins::{GridLimit, Margins};
 pub use self::regulator::{Band, Boost, Regulator};
-pub use self::system::{Penalties, System};
+pub use self::system::System;
 pub use self::topology::{Limits, Topology};
 
 /// Cheap to clone.

@@ -29,13 +29,6 @@ pub struct System {
     pub layout: Layout,
 }
 
-/// Per MWh.
-#[derive(Debug, Clone, Copy, Serialize)]
-pub struct Penalties {
-    pub curtailment_penalty: f64,
-    pub shedding_penalty: f64,
-}
-
 impl System {
     pub fn step_hours(&self) -> f64 {
         f64::from(self.step_minutes) / 60.0

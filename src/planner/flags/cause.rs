@@ -13,8 +13,7 @@
 
 use std::ops::Range;
 
-use super::consequence::NOISE_MW;
-use super::losses::Losses;
+use super::losses::{Losses, NOISE_MW};
 use crate::domain::detail::Response;
 use crate::domain::model::Model;
 use crate::domain::numbers::without_negative_zero;

@@ -1,13 +1,11 @@
 //! Where and when a scenario strains the grid, and what is lost despite the schedule.
 
-use super::losses::Losses;
+use super::losses::{Losses, NOISE_MW};
 use crate::domain::detail::{Response, Unattended, branch_at};
 use crate::domain::model::{DispatchModel, Model};
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::FlagKind;
 
-/// Less than this is a solver's rounding.
-pub const NOISE_MW: f64 = 1e-5;
 /// A regulator that holds an end of its band is not beyond it by this.
 const ROUNDING_PU: f64 = 1e-9;
 /// More than any breach of a voltage limit. It ranks one that costs load or output before one that a storage mends.

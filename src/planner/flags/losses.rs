@@ -1,8 +1,10 @@
 //! What a response sheds or curtails, by load or plant, with the penalty that each has.
 
-use super::consequence::NOISE_MW;
 use crate::domain::detail::{Response, Trace};
 use crate::domain::site::Site;
+
+/// Less than this is a solver's rounding.
+pub const NOISE_MW: f64 = 1e-5;
 
 pub struct Losses<'a> {
     /// Empty where the response has only totals.

@@ -14,7 +14,8 @@ use std::collections::HashSet;
 use rayon::prelude::*;
 
 use self::cause::Ensemble;
-use self::consequence::{NOISE_MW, Stress};
+use self::consequence::Stress;
+use self::losses::NOISE_MW;
 use super::context::Context;
 use crate::domain::detail::{Outcome, Response};
 use crate::domain::error::Result;
