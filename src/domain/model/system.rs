@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::injections::{Factor, Moment};
+use super::injections::{Factor, Moment, Scaled};
 use super::layout::Layout;
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::grid::Grid;
@@ -67,11 +67,14 @@ impl System {
     /// By step: load less renewable output, before anyone acts.
     pub fn net_demand_mw(&self, day: &DeliveryDay, profile: &Profile) -> Vec<f64> {
         let fixed_mw: f64 = self.grid.buses().iter().map(|bus| bus.fixed_mw).sum();
+        let (scaled, own): (Vec<Scaled>, Vec<Scaled>) =
+            self.layout.loads.iter().map(|load| load.active).partition(|active| active.by == Factor::Background);
+        let background_mw: f64 = scaled.iter().map(|active| active.nominal).sum();
         let of_step = |step: usize| {
             let moment = self.moment(day, profile, step);
-            let load_mw: f64 = self.layout.loads.iter().map(|load| load.active.at(moment)).sum();
+            let load_mw: f64 = own.iter().map(|active| active.at(moment)).sum();
             let output_mw: f64 = self.layout.renewables.iter().map(|plant| plant.offered_mw(profile, step)).sum();
-            fixed_mw + load_mw - output_mw
+            fixed_mw + background_mw * moment.background_factor + load_mw - output_mw
         };
         (0..day.step_count()).map(of_step).collect()
     }
