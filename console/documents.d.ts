@@ -252,6 +252,7 @@ export interface Documents {
   conditions: ConditionList;
   day: DayRecord;
   days: DayList;
+  dispatch: DispatchView;
   notice: NoticeEntry;
   preview: Preview;
   refusal: ErrorBody;
@@ -561,6 +562,81 @@ export interface DayList {
   days: Headline[];
 }
 /**
+ * What is done on the day in one scenario, by step. A revision from an earlier release has stored only the storages.
+ */
+export interface DispatchView {
+  costs: CostParts | null;
+  /**
+   * In MW. Only the plants or loads that have any, here and in the next two.
+   */
+  curtailed_by_plant: Trace[];
+  /**
+   * Imported.
+   */
+  exchange_mw: number[];
+  /**
+   * By regulator.
+   */
+  held_pu: Trace[];
+  /**
+   * The scenario's.
+   */
+  id: string;
+  /**
+   * In MW.
+   */
+  shed_by_load: Trace[];
+  /**
+   * In Mvar into the grid, beyond those that follow the output.
+   */
+  steered_by_plant: Trace[];
+  storages: StorageUse[];
+}
+/**
+ * What a scenario's cost is made of.
+ */
+export interface CostParts {
+  /**
+   * Of the storage that is procured.
+   */
+  capacity: number;
+  curtailment: number;
+  /**
+   * What is bought on the day, less what is sold.
+   */
+  imbalance: number;
+  shedding: number;
+  /**
+   * At the day-ahead price.
+   */
+  trade: number;
+  wear: number;
+}
+/**
+ * One asset's figure, by step.
+ */
+export interface Trace {
+  /**
+   * As in the dispatch table.
+   */
+  name: string;
+  values: number[];
+}
+/**
+ * What one storage does, by step.
+ */
+export interface StorageUse {
+  /**
+   * At the start of each step, and at the day's end.
+   */
+  energy_mwh: number[];
+  name: string;
+  /**
+   * Negative while charging.
+   */
+  output_mw: number[];
+}
+/**
  * What an action would change. Until that is `ready`, there are no headlines, and the caller asks again.
  */
 export interface Preview {
@@ -693,36 +769,6 @@ export interface Case {
   worst_voltage_pu: number[];
 }
 /**
- * What a scenario's cost is made of.
- */
-export interface CostParts {
-  /**
-   * Of the storage that is procured.
-   */
-  capacity: number;
-  curtailment: number;
-  /**
-   * What is bought on the day, less what is sold.
-   */
-  imbalance: number;
-  shedding: number;
-  /**
-   * At the day-ahead price.
-   */
-  trade: number;
-  wear: number;
-}
-/**
- * One asset's figure, by step.
- */
-export interface Trace {
-  /**
-   * As in the dispatch table.
-   */
-  name: string;
-  values: number[];
-}
-/**
  * What one generator gives, by step.
  */
 export interface UnitUse {
@@ -740,20 +786,6 @@ export interface OwnBand {
 export interface SeriesValues {
   name: string;
   values: number[];
-}
-/**
- * What one storage does, by step.
- */
-export interface StorageUse {
-  /**
-   * At the start of each step, and at the day's end.
-   */
-  energy_mwh: number[];
-  name: string;
-  /**
-   * Negative while charging.
-   */
-  output_mw: number[];
 }
 /**
  * What `pdsr compare` finds, and PDSR's representatives among their clusters.
@@ -1457,37 +1489,6 @@ export interface WrittenDispatch {
    */
   file: string;
   representatives: DispatchView[];
-}
-/**
- * What is done on the day in one scenario, by step. A revision from an earlier release has stored only the storages.
- */
-export interface DispatchView {
-  costs: CostParts | null;
-  /**
-   * In MW. Only the plants or loads that have any, here and in the next two.
-   */
-  curtailed_by_plant: Trace[];
-  /**
-   * Imported.
-   */
-  exchange_mw: number[];
-  /**
-   * By regulator.
-   */
-  held_pu: Trace[];
-  /**
-   * The scenario's.
-   */
-  id: string;
-  /**
-   * In MW.
-   */
-  shed_by_load: Trace[];
-  /**
-   * In Mvar into the grid, beyond those that follow the output.
-   */
-  steered_by_plant: Trace[];
-  storages: StorageUse[];
 }
 /**
  * How things stand in the daemon.

@@ -19,7 +19,7 @@ use crate::domain::settings::Condition;
 use crate::formats::condition_message::CONDITION_KEYS;
 use crate::formats::messages::{FlagsMessage, Receipt, SCENARIO_FIELDS, ScenarioMessage, Standby, StatusReport};
 use crate::planner::backtest::Backtest;
-use crate::views::View;
+use crate::views::{DispatchView, View};
 
 const REGENERATE: &str = "PDSR_TEST_REGENERATE=1 cargo test --release --features mpi --lib schemas && \
                           (cd console && npm ci && npm run types)";
@@ -42,6 +42,7 @@ struct Documents<'a> {
     days: DayList,
     day: DayRecord<'a>,
     revision: View<'a>,
+    dispatch: DispatchView,
     preview: Preview,
     action: Entry,
     conditions: ConditionList,
