@@ -130,7 +130,7 @@ fn a_bad_reload_keeps_the_old_site_and_a_good_one_rebuilds_f() {
 
     rig.work.edit_site("v_min_pu = 0.9 ", "v_min_pu = 93 ");
     daemon.signal("HUP");
-    assert_mentions(&rig.subscriber.alarm("reload"), &["network.v_min_pu", "line 17"]);
+    assert_mentions(&rig.subscriber.alarm("reload"), &["network.v_min_pu", "line 18"]);
     assert_eq!(rig.subscriber.schedule(DAY, 8), before);
 
     rig.work.edit_site("v_min_pu = 93 ", "v_min_pu = 0.93 ");
