@@ -7,7 +7,9 @@ use super::random::Dice;
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::grid::{Branch, Equipment, Grid, Shunt, SpareBranch};
 use crate::domain::scenario::ScenarioSet;
-use crate::domain::settings::{BusName, Condition, GridPlants, Load, Ratings, Regulator, Settings, Storage, Supply};
+use crate::domain::settings::{
+    Background, BusName, Condition, GridPlants, Load, Ratings, Regulator, Settings, Storage, Supply,
+};
 use crate::domain::site::Site;
 
 /// Some draws are rightly refused, such as switching that meshes the grid, and are drawn again.
@@ -208,6 +210,7 @@ impl Outfit<'_> {
             self.equipment.plants.push(serde_json::from_value(plant).unwrap());
         }
         self.settings.network.profiles = Some("profile".into());
+        self.settings.network.background_load = Background::default();
         for bus in [Some(named(self.equipment.plants[0].bus)), None] {
             self.settings.plants.push(GridPlants {
                 bus,

@@ -218,9 +218,12 @@ fn plan_brackets_the_literal_model(set: &ScenarioSet, tolerance: f64) -> Drawn<b
     let noise = tolerance * (100.0 + optimum.abs());
     prop_assert!(bound <= optimum + noise && optimum <= objective + noise, "{bound} ≤ {optimum} ≤ {objective}");
     let refinement = schedule.refinement.unwrap();
-    prop_assert!(
-        matches!(refinement.cause, None | Some(crate::Cause::Relaxation)),
-        "{refinement:?} at {bound} ≤ {optimum} ≤ {objective}"
-    );
+    let is_explained = match refinement.cause {
+        None | Some(crate::Cause::Relaxation) => true,
+        // Under risk aversion no solve in one piece shows that the relaxation is solved. The decision must not suffer.
+        Some(crate::Cause::SlowProgress) => risk.cvar_weight > 0.0 && agree(objective, optimum, 1e-4),
+        Some(_) => false,
+    };
+    prop_assert!(is_explained, "{refinement:?} at {bound} ≤ {optimum} ≤ {objective}");
     Ok(true)
 }

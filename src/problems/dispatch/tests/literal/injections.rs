@@ -18,8 +18,13 @@ impl<'a> Balance<'a> {
 
     pub(super) fn add_loads(&mut self) {
         let grid = self.site.grid;
-        let Background::Series(background) = &self.site.keys.network.background_load else { panic!("no series") };
-        let factor = self.value(background);
+        let factor = match &self.site.keys.network.background_load {
+            Background::Series(series) => self.value(series),
+            hourly => {
+                assert!(*hourly == Background::default(), "no test draws hourly factors");
+                1.0
+            }
+        };
         for (bus, in_file) in grid.buses().iter().enumerate() {
             let entry = self.load_entry(bus);
             let series = entry.and_then(|entry| entry.series.as_ref());
