@@ -28,6 +28,8 @@ struct Case {
     works: &'static str,
     /// Of branch 0–1.
     rating: Option<f64>,
+    /// The resistance of branch 1–2, if it is not the usual one.
+    weak_line_pu: Option<f64>,
     works_mw: f64,
     sun_mw: f64,
     /// At noon, above the usual 100.
@@ -55,7 +57,14 @@ impl Case {
         buses[1].load_mw = 1.0;
         let line = Branch { from: 1, to: 2, r_pu: 0.01, x_pu: 0.01, charging_pu: 0.0, ratio: 1.0, rating_mw: None };
         let spare = SpareBranch { branch: Branch { from: 0, rating_mw: Some(0.5), ..line }, shunts_on_closing: vec![] };
-        let grid = Grid::new(1.0, buses, vec![Branch { from: 0, to: 1, rating_mw: self.rating, ..line }, line]);
+        let grid = Grid::new(
+            1.0,
+            buses,
+            vec![
+                Branch { from: 0, to: 1, rating_mw: self.rating, ..line },
+                Branch { r_pu: self.weak_line_pu.unwrap_or(line.r_pu), ..line },
+            ],
+        );
         let grid = grid.unwrap().with_equipment(Equipment { spare_branches: vec![spare], ..Equipment::default() });
         let Self { tables, network, sun, works, .. } = self;
         let text = format!(
@@ -150,6 +159,13 @@ fn a_storages_end_state_its_days_terms_and_its_wear_are_named() {
 
     Case::with_cell("power_mw = 1.0, capacity_mwh = 4.0, wear_cost = 1500.0", "")
         .has_causes(&["The import at bus 0", "A wear_cost of 1500 EUR/MWh keeps storage \"cell\" from helping from"]);
+}
+
+#[test]
+fn a_storage_that_could_do_little_for_the_limit_is_not_named() {
+    let worn = "storage = [{ name = 'cell', bus = 1, power_mw = 1.0, capacity_mwh = 4.0, wear_cost = 1500.0 }]";
+    Case::loaded(6.0, worn).has_causes(&["A wear_cost of 1500 EUR/MWh"]);
+    Case { weak_line_pu: Some(0.09), ..Case::loaded(2.0, worn) }.has_causes(&["No series stands out"]);
 }
 
 #[test]

@@ -27,6 +27,8 @@ use crate::solver::Budget;
 const NEAR: f64 = 1e-4;
 /// The same for a squared voltage in per unit.
 const NEAR_SQUARED_PU: f64 = 1e-6;
+/// Everything behind one transformer moves every voltage there a little. What does less than this is not blamed.
+const LEAST_SHARE_OF_RELIEF: f64 = 0.25;
 
 /// One step of the dispatch.
 struct Acted<'a> {
@@ -49,6 +51,13 @@ struct Strain {
     effects: Effects,
 }
 
+/// One MW that is shed or curtailed against a limit.
+#[derive(Clone, Copy)]
+struct Loss {
+    penalty: f64,
+    relief: f64,
+}
+
 pub fn find(dispatch: &Dispatch, scenario: &Prepared, decision: &[f64], budget: &Budget) -> Result<Vec<Bottleneck>> {
     let operations = &dispatch.operate(scenario, decision, budget)?.ok_or_else(no_feasible_dispatch)?.steps;
     let profile = &scenario.profile;
@@ -63,6 +72,18 @@ pub fn find(dispatch: &Dispatch, scenario: &Prepared, decision: &[f64], budget: 
         }
     }
     Ok(found)
+}
+
+impl Loss {
+    /// What a unit of relief costs this way.
+    fn worth(self) -> f64 {
+        self.penalty / self.relief
+    }
+
+    /// Whether a MW or Mvar of something else, with this relief either way, would save much of it.
+    fn is_rivalled_by(self, relief: f64) -> bool {
+        relief.abs() >= LEAST_SHARE_OF_RELIEF * self.relief
+    }
 }
 
 impl Strain {
@@ -92,14 +113,12 @@ impl Acted<'_> {
             let room = self.room_left(&strain);
             let blocked = forced.iter().copied().filter(|&lever| relief(lever) > 0.0 && room <= NEAR * relief(lever));
             let lost_mw = blocked.clone().map(|lever| self.pulled_mw[lever]).sum();
-            // What the last unit of relief costs in penalties.
-            let Some(worth) = blocked.map(|lever| levers[lever].penalty / relief(lever)).reduce(f64::max) else {
-                continue;
-            };
+            let losses = blocked.map(|lever| Loss { penalty: levers[lever].penalty, relief: relief(lever) });
+            let Some(last) = losses.max_by(|one, other| one.worth().total_cmp(&other.worth())) else { continue };
             let mut kinds = Vec::from_iter(self.named_limit(&strain));
             kinds.extend(self.is_due_to_switching(&strain).then_some(Kind::Switching));
-            kinds.extend(self.spent_devices(&strain, worth));
-            kinds.extend(self.spent_storages(&strain, worth));
+            kinds.extend(self.spent_devices(&strain, last));
+            kinds.extend(self.spent_storages(&strain, last));
             found.extend(kinds.into_iter().map(|kind| Bottleneck { kind, step, lost_mw }));
         }
         found

@@ -1,14 +1,16 @@
 //! Why a storage that could relieve a limit does no more.
 
-use super::{Acted, NEAR, Strain};
+use super::{Acted, Loss, NEAR, Strain};
 use crate::problems::bottleneck::Kind;
 
 impl Acted<'_> {
-    /// `worth` is what the last unit of relief costs in penalties.
-    pub(super) fn spent_storages(&self, strain: &Strain, worth: f64) -> Vec<Kind> {
+    /// `last` is the dearest of the losses against this limit.
+    pub(super) fn spent_storages(&self, strain: &Strain, last: Loss) -> Vec<Kind> {
         let by_charging = strain.effects.per_storage.iter().map(|&effect| strain.relief(effect));
-        let helpful = by_charging.enumerate().filter(|(_, relief)| *relief != 0.0);
-        helpful.filter_map(|(storage, relief)| self.spent_storage(storage, relief * worth, relief.signum())).collect()
+        let helpful = by_charging.enumerate().filter(|&(_, relief)| last.is_rivalled_by(relief));
+        helpful
+            .filter_map(|(storage, relief)| self.spent_storage(storage, relief * last.worth(), relief.signum()))
+            .collect()
     }
 
     /// `way` is 1 if charging would help, and −1 if discharging would. A MWh of it would save `|saving|`.
