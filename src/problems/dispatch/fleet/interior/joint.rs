@@ -20,8 +20,8 @@ use super::inequality::{Corrector, Inequality, Phase, Predictor, RatioTest, Step
 use super::point::RangeBounds;
 use super::start::starting_product;
 use super::system::Curvature;
-use super::{Interior, Solution};
-use crate::domain::error::{Result, failed};
+use super::{Interior, RESTART_FACTOR, Solution};
+use crate::domain::error::{Error, Result, failed};
 use crate::problems::dispatch::fleet::programme::{BALANCE, Programme};
 use crate::problems::dispatch::surcharge::Surcharge;
 use crate::solver::{Budget, Lanes, dense, with_wide_vectors};
@@ -94,7 +94,14 @@ pub fn solve_jointly(
     let step_count = scenarios[0].programme.steps.len();
     let mut decision = starting_decision(scenarios, first_stage);
     let mut solver = Solver::new(scenarios, first_stage, &decision, budget);
-    solver.solve(relative_gap)?;
+    match solver.solve(relative_gap) {
+        Err(Error::Failed(_)) => {
+            solver = Solver::new(scenarios, first_stage, &decision, budget);
+            solver.restart();
+            solver.solve(relative_gap)?;
+        }
+        ending => ending?,
+    }
     let places = (step_count..first_stage.len()).chain(0..step_count);
     for (place, variable) in places.zip(&solver.variables) {
         decision[place] = variable.value.clamp(first_stage[place].min, first_stage[place].max);
@@ -141,6 +148,16 @@ impl<'a> Solver<'a> {
         };
         let scenarios = scenarios.par_iter().map(started).collect();
         Self { scenarios, variables, trade_count, changes: Vec::new(), budget }
+    }
+
+    /// As [`Interior::restart`], before any step.
+    fn restart(&mut self) {
+        for scenario in &mut self.scenarios {
+            scenario.interior.restart(0);
+        }
+        for bound in self.own_bounds() {
+            bound.price = bound.price * RESTART_FACTOR;
+        }
     }
 
     /// The bounds of the decision itself.

@@ -60,7 +60,7 @@ use self::inequality::{Corrector, Predictor, StepLength};
 pub use self::joint::{FirstStage, JointSolution, WeightedProgramme, solve_jointly};
 use self::point::Point;
 pub use self::solution::{Plane, Solution, SolvedStep, StorageUse};
-use self::start::{StepShape, error_scale};
+use self::start::{StepShape, error_scale, starting_product};
 use self::system::{System, Vector};
 use super::programme::Programme;
 use crate::domain::error::Result;
@@ -68,6 +68,8 @@ use crate::problems::dispatch::surcharge::Surcharge;
 use crate::solver::{Budget, Lanes, with_wide_vectors};
 
 const MAX_ITERATIONS: usize = 120;
+/// A restart's products are this many times the first point's.
+const RESTART_FACTOR: f64 = 1e3;
 /// Products of this many times the turnover do not come down again.
 const DIVERGED: f64 = 1e9;
 /// After a step length below `SLOW_LENGTH`, this many times the gap that was asked for will do.
@@ -164,6 +166,19 @@ impl<'a, const WIDTH: usize> Interior<'a, WIDTH> {
     pub fn back_off(&mut self, share: Lanes<WIDTH>) {
         let start = self.start.get_or_insert_with(|| Point::start(self.programme, &self.capacities_mwh));
         self.point.blend(start, share);
+        self.restore_errors(share);
+    }
+
+    /// Starts one lane again, from far larger products. From small ones the steps jam where a limit must be overrun, as
+    /// its price then has to climb all the way to `ρ`.
+    pub fn restart(&mut self, lane: usize) {
+        let product = RESTART_FACTOR * starting_product(self.programme);
+        let share = Lanes::from_fn(|other| if other == lane { 1.0 } else { 0.0 });
+        self.point.blend(&Point::centred(self.programme, &self.capacities_mwh, product), share);
+        self.restore_errors(share);
+    }
+
+    fn restore_errors(&mut self, share: Lanes<WIDTH>) {
         self.primal_error += share * (Lanes::all(1.0) - self.primal_error);
         self.dual_error += share * (Lanes::all(1.0) - self.dual_error);
     }

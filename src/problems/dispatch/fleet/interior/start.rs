@@ -67,7 +67,11 @@ pub fn error_scale<const WIDTH: usize>(programme: &Programme, start: &Point<WIDT
 
 impl<const WIDTH: usize> Point<WIDTH> {
     pub fn start(programme: &Programme, capacities_mwh: &[Lanes<WIDTH>]) -> Self {
-        let product = starting_product(programme);
+        Self::centred(programme, capacities_mwh, starting_product(programme))
+    }
+
+    /// With every product at this value.
+    pub fn centred(programme: &Programme, capacities_mwh: &[Lanes<WIDTH>], product: f64) -> Self {
         let mut point = Self { missing_mwh: last_energies_mwh(programme, capacities_mwh), ..Self::default() };
         point.start_storages(programme, capacities_mwh, product);
         point.columns.reserve_exact(programme.column_count());

@@ -17,7 +17,7 @@ use self::stages::{Next, SMALL_BACK_OFF, Search};
 use super::interior::{Interior, Plane, WarmStart};
 use super::one_way::OneWay;
 use super::restricted::{Omissions, Restricted};
-use crate::domain::error::{Error, Result, failed};
+use crate::domain::error::{Error, Result};
 use crate::problems::dispatch::surcharge::Directions;
 use crate::reduction::problem::dot;
 use crate::solver::{Budget, Lanes};
@@ -141,10 +141,11 @@ fn run<const WIDTH: usize>(
             let next = if has_converged[lane] {
                 searches[lane].review(restricted, interior.solution(lane))
             } else {
-                Err(failed!("the interior point did not converge"))
+                searches[lane].start_afresh()
             };
             match next {
                 Ok(Next::Solve { back_off }) => back_offs[lane] = back_off,
+                Ok(Next::Restart) => interior.restart(lane),
                 Ok(Next::Grow(omissions)) => {
                     *exit = Some(Ok(Exit::Lacks { omissions, warm_start: interior.warm_start(lane) }));
                 }

@@ -52,6 +52,8 @@ enum Stage {
 pub enum Next {
     /// Solve again, from this share of the way back to the first point.
     Solve { back_off: f64 },
+    /// Solve again, from [`Interior::restart`](crate::problems::dispatch::fleet::interior::Interior::restart).
+    Restart,
     /// Add these, and solve again.
     Grow(Omissions),
     /// The search is over.
@@ -66,6 +68,8 @@ pub struct Search<'a> {
     bound: Plane,
     solve_count: usize,
     replan_count: usize,
+    /// Whether the last solve did not converge.
+    has_jammed: bool,
 }
 
 impl<'a> Search<'a> {
@@ -78,6 +82,7 @@ impl<'a> Search<'a> {
             bound: Plane { constant: f64::NEG_INFINITY, slopes: Vec::new() },
             solve_count: 0,
             replan_count: 0,
+            has_jammed: false,
         }
     }
 
@@ -89,7 +94,16 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// After a solve that did not converge, unless the one before did not either.
+    pub fn start_afresh(&mut self) -> Result<Next> {
+        if std::mem::replace(&mut self.has_jammed, true) {
+            return Err(failed!("the interior point did not converge"));
+        }
+        Ok(Next::Restart)
+    }
+
     pub fn review(&mut self, restricted: &Restricted<'_>, solution: Solution) -> Result<Next> {
+        self.has_jammed = false;
         self.solve_count += 1;
         if self.solve_count > MAX_SOLVES {
             return Err(failed!("no one-way dispatch was found in {MAX_SOLVES} linear programmes"));
