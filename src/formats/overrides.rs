@@ -130,6 +130,7 @@ pub fn in_plain_words(message: &str) -> String {
         ("expected f64", "expected a number, without quotes"),
         ("expected u32", "expected a whole number, 0 or more"),
         ("expected usize", "expected a whole number, 0 or more"),
+        ("expected an array of length 2", "expected a branch's two buses, in a list of such pairs like [[13, 14]]"),
         ("expected a sequence", "expected a list of tables, with the name in double brackets"),
     ];
     words.into_iter().fold(message.trim().to_owned(), |message, (jargon, plain)| message.replace(jargon, plain))

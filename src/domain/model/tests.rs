@@ -49,6 +49,12 @@ fn a_days_terms_come_from_what_overlaps_its_first_step_and_the_day_still_ends_at
 }
 
 #[test]
+fn a_branch_without_its_own_brackets_is_refused_with_an_example() {
+    let refusal = site_with(&condition("10:00", "12:00", "open = [13, 14]")).unwrap_err();
+    assert_mentions(refusal, &["condition[0].open", "[[13, 14]]"]);
+}
+
+#[test]
 fn no_more_is_procured_than_can_be_brought_to_the_end_state() {
     let tables = condition("00:00", "23:45", "storage = 'es_13'\npower_mw = 0.0\nsoc_final = 0.9");
     let unit = terms(&site_with(&tables).unwrap(), DAY).storages.remove(0);
