@@ -1,5 +1,7 @@
 //! A site read back in words, so that a slip in its file shows.
 
+use jiff::ToSpan;
+
 use super::output::table;
 use crate::Site;
 use crate::domain::model::{CommitmentModel, Dated, DispatchModel, Model, Plant, Regulator, System};
@@ -187,7 +189,14 @@ fn fleet(units: &[Storage]) -> Fact {
 
 fn condition(place: usize, Dated { given, .. }: &Dated, site: &Site) -> Fact {
     let local = |instant| site.calendar().local(instant);
-    let text = format!("{}, {} to {}: {}", given.label(place), local(given.from), local(given.to), given.in_words());
+    let mut text =
+        format!("{}, {} to {}: {}", given.label(place), local(given.from), local(given.to), given.in_words());
+    let terms = [given.capacity_price, given.max_capacity_mwh, given.soc_initial, given.soc_final];
+    let first_two_days = site.calendar().date_of(given.from).series(1.day()).take(2);
+    let mut days = first_two_days.filter_map(|date| site.calendar().day(date).ok());
+    if terms.iter().any(Option::is_some) && !days.any(|day| given.steps_in(&day).contains(&0)) {
+        text += "; it sets no day's terms, as it overlaps no day's first step";
+    }
     Fact { label: "Condition", text }
 }
 

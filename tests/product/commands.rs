@@ -130,6 +130,17 @@ fn check_reads_back_what_it_understood() {
 }
 
 #[test]
+fn check_points_out_terms_that_hold_on_no_day() {
+    let mut work = Workspace::new();
+    let condition = "[[condition]]\nfrom = 2027-01-19T10:00:00+01:00\nto = 2027-01-20T00:00:00+01:00\n\
+                     storage = 'es_13'\nsoc_initial = 0.3\n\n[market]";
+    work.edit_site("[market]", condition);
+    assert_mentions(&words_of(&work, "pdsr check site.toml"), &["soc_initial 0.3; it sets no day's terms"]);
+    work.edit_site("2027-01-20T00:00", "2027-01-20T00:05");
+    assert!(!words_of(&work, "pdsr check site.toml").contains("sets no day's terms"));
+}
+
+#[test]
 fn check_names_the_evaluator_that_the_site_gets() {
     let mut work = Workspace::new();
     let assert_evaluator = |work: &Workspace, name: &str| {
