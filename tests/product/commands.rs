@@ -131,7 +131,7 @@ fn check_reads_back_what_it_understood() {
 
 #[test]
 fn check_points_out_terms_that_hold_on_no_day() {
-    let mut work = Workspace::new();
+    let work = Workspace::new();
     let condition = "[[condition]]\nfrom = 2027-01-19T10:00:00+01:00\nto = 2027-01-20T00:00:00+01:00\n\
                      storage = 'es_13'\nsoc_initial = 0.3\n\n[market]";
     work.edit_site("[market]", condition);

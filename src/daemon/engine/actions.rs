@@ -12,7 +12,7 @@ use crate::domain::schedule::{Decision, Schedule};
 pub enum Action {
     /// It is on disk already.
     Publish(Arc<Schedule>),
-    Start(Job),
+    Start(Box<Job>),
     Cancel(JobId),
     /// F is no longer needed for this day.
     DropMatrix {

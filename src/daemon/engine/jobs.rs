@@ -72,14 +72,14 @@ impl Engine {
         }
         self.last_job_id += 1;
         let id = self.last_job_id;
-        self.actions.push(Action::Start(Job {
+        self.actions.push(Action::Start(Box::new(Job {
             id,
             scenarios: inputs.scenarios.clone(),
             held,
             target: day.target(now).filter(|_| purpose == Purpose::Preview).map(|target| target.scenarios.clone()),
             limit: limit.unsigned_abs(),
             task: task_for(purpose, day),
-        }));
+        })));
         self.job = Some(RunningJob {
             id,
             date,

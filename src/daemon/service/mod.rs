@@ -185,7 +185,7 @@ impl Service {
         for action in actions {
             match action {
                 Action::Publish(schedule) => schedules.push(schedule),
-                Action::Start(job) => self.start_job(job),
+                Action::Start(job) => self.start_job(*job),
                 Action::Cancel(job) => self.worker.cancel(job),
                 Action::DropMatrix { day } => {
                     self.worker.planners.remove(&day);

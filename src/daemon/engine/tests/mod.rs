@@ -145,7 +145,7 @@ impl Bench {
         for action in self.engine.advance(self.now, save) {
             match action {
                 Action::Publish(schedule) => self.published.push(schedule),
-                Action::Start(job) => self.job = Some(job),
+                Action::Start(job) => self.job = Some(*job),
                 Action::Cancel(job) => self.cancelled.push(job),
                 Action::DropMatrix { .. } | Action::Retire { .. } => {}
             }

@@ -288,7 +288,7 @@ impl World {
             match action {
                 Action::Publish(schedule) => published.push(schedule),
                 Action::Start(job) => {
-                    let solve = Solve::start(job, self.pace, self.now);
+                    let solve = Solve::start(*job, self.pace, self.now);
                     self.trace(format_args!(
                         "  job {} gets {:.1?} for {:?}",
                         solve.job.id, solve.job.limit, solve.inputs

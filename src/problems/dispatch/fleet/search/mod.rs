@@ -53,7 +53,7 @@ pub struct Finished<'a> {
 /// How a search left a programme.
 enum Exit {
     Found(Box<Found>),
-    Lacks { omissions: Omissions, warm_start: WarmStart },
+    Lacks { omissions: Omissions, warm_start: Box<WarmStart> },
 }
 
 impl Found {
@@ -102,7 +102,7 @@ fn finish_alone<'a>(
                 let larger = larger.get_or_insert_with(|| restricted.clone());
                 larger.include(&omissions);
                 let mut interior = Interior::new(&larger.programme, [search.decision]);
-                interior.resume(warm_start, SMALL_BACK_OFF);
+                interior.resume(*warm_start, SMALL_BACK_OFF);
                 exit = run_one(larger, interior, &mut search, budget)?;
             }
         }
@@ -147,7 +147,7 @@ fn run<const WIDTH: usize>(
                 Ok(Next::Solve { back_off }) => back_offs[lane] = back_off,
                 Ok(Next::Restart) => interior.restart(lane),
                 Ok(Next::Grow(omissions)) => {
-                    *exit = Some(Ok(Exit::Lacks { omissions, warm_start: interior.warm_start(lane) }));
+                    *exit = Some(Ok(Exit::Lacks { omissions, warm_start: interior.warm_start(lane).into() }));
                 }
                 Ok(Next::Done(found)) => *exit = Some(Ok(Exit::Found(found))),
                 Err(error) => *exit = Some(Err(error)),
