@@ -120,7 +120,7 @@ use crate::solver::Budget;
 /// Part of every key. Change it with the model, or with the rule for ties, so that no stored entry outlives them.
 const MODEL_VERSION: &str = "distribution-dispatch 1";
 /// The same for the search with several storages, whose costs depend on how it searches.
-const FLEET_VERSION: &str = "fleet 1";
+const FLEET_VERSION: &str = "fleet 2";
 
 /// The problem for one site and delivery day.
 pub struct Dispatch {

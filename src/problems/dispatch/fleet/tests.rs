@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::domain::scenario::ScenarioSet;
-use crate::domain::settings::{BusName, Condition, Regulator, Renewable};
+use crate::domain::settings::{BusName, Condition, Regulator, Renewable, Storage, Supply};
 use crate::problems::SiteProblem;
 use crate::problems::dispatch::checker::{Claim, check};
 use crate::problems::dispatch::tests::dispatch_for;
@@ -77,6 +77,32 @@ fn day_with_free_levers(dice: &mut Dice) -> ScenarioSet {
     dice.day(&site.unwrap(), 2)
 }
 
+/// Four plants at every bus, any of which may be curtailed to keep one limit on the export.
+fn day_with_alike_levers(dice: &mut Dice) -> ScenarioSet {
+    let site = testing::site().with(|settings| {
+        settings.site.step_minutes = 60;
+        settings.market.max_trade_mw = 50.0;
+        settings.network.v_max_pu = 1.5;
+        let plant = |place: usize| Renewable {
+            series: format!("plant_{place}"),
+            bus: BusName((2 + place / 4).to_string()),
+            capacity_mw: 0.2,
+            ..settings.renewable[0].clone()
+        };
+        settings.renewable = (0..128).map(plant).collect();
+        let max_export_mw = Some(dice.between(5.0, 12.0));
+        settings.supply.push(Supply { bus: BusName("1".into()), max_import_mw: None, max_export_mw });
+        let unit = |name: &str| Storage {
+            name: name.into(),
+            power_mw: 2.0,
+            max_capacity_mwh: Some(8.0),
+            ..settings.storage[0].clone()
+        };
+        settings.storage = ["first", "second", "third"].map(unit).into();
+    });
+    dice.day(&site.unwrap(), 2)
+}
+
 fn expect_close(what: &str, found: f64, expected: f64) -> Result<()> {
     let is_close = (found - expected).abs() <= 2e-6 * (1000.0 + expected.abs());
     if is_close { Ok(()) } else { Err(failed!("{what} is {found} against {expected}")) }
@@ -134,4 +160,9 @@ fn outages_and_ends_that_take_all_the_power_are_solved_unaided() {
 #[test]
 fn a_plant_that_steers_at_every_bus_is_solved_unaided() {
     assert_solved_unaided(3, day_with_free_levers);
+}
+
+#[test]
+fn over_a_hundred_plants_behind_one_export_limit_are_solved_unaided() {
+    assert_solved_unaided(16, day_with_alike_levers);
 }

@@ -15,7 +15,7 @@ mod omissions;
 
 pub use self::omissions::Omissions;
 use super::programme::{FIRST_LEVER, Objective, Programme, Row, Selection, StepRows};
-use super::tolerances::NOISE_MW;
+use super::tolerances::{FEASIBLE_MW, NOISE_MW};
 use crate::problems::dispatch::Dispatch;
 use crate::problems::dispatch::step::Step;
 
@@ -95,9 +95,11 @@ impl<'a> Restricted<'a> {
     /// One for each selected lever of the step, rid of the interior point's noise.
     pub fn lever_uses(&self, actions: &Actions<'_>) -> impl Iterator<Item = LeverUse> {
         let step = actions.step;
+        // What is dropped from a hundred levers must not add up to breaking a limit.
+        let noise_mw = NOISE_MW.min(0.5 * FEASIBLE_MW / self.selections[step].levers.len() as f64);
         let lever_use = move |(&lever, &amount_mw): (&usize, &f64)| {
             let amount_mw =
-                if amount_mw > NOISE_MW { amount_mw.min(self.steps[step].levers[lever].max_mw) } else { 0.0 };
+                if amount_mw > noise_mw { amount_mw.min(self.steps[step].levers[lever].max_mw) } else { 0.0 };
             LeverUse { step, lever, amount_mw }
         };
         self.selections[step].levers.iter().zip(&actions.columns_mw[FIRST_LEVER..]).map(lever_use)

@@ -163,11 +163,8 @@ impl<'a> Search<'a> {
         // Replanned directions often break another limit. Found only at the end, that would mean a second dive.
         if has_overrun || self.replan_count > 0 {
             let omissions = restricted.omissions(solution, self.decision, &solution.drawn_mw());
-            if omissions.matter(if has_overrun && !omissions.is_faint {
-                0.0
-            } else {
-                COARSE_GAP * programme.turnover()
-            }) {
+            let takes_any = has_overrun && !omissions.is_faint;
+            if omissions.matter(if takes_any { 0.0 } else { COARSE_GAP * programme.turnover() }) {
                 return Next::Grow(omissions);
             }
         }
