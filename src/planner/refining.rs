@@ -32,7 +32,9 @@ pub fn refine(
     };
     // Where pricing is slow, Ctrl-C could leave no time to check the best decision.
     let keep_in_reserve = |state: &Refined| {
-        if opening.is_slow && opening.reserve.is_worth_renewing(state.objective) {
+        let goal = context.goal();
+        let is_last = goal.blend.is_neutral() && state.objective - state.bound <= goal.allowed_gap(state.objective);
+        if opening.is_slow && !is_last && opening.reserve.is_worth_renewing(state.objective) {
             // A fault here is met again by the last check, which reports it.
             let _ = check(state, None);
         }
