@@ -140,7 +140,7 @@ impl Consumer {
     }
 
     /// Before any shedding.
-    #[inline]
+    #[inline(always)]
     pub fn draw(&self, moment: Moment<'_>) -> Draw {
         let mw = self.active.at(moment);
         match self.reactive {

@@ -47,7 +47,7 @@ impl Inspector<'_> {
     fn note_voltages(&self, replayed: &Replayed<'_>, findings: &mut AcFindings) {
         let topology = self.dispatch.terms.topology(replayed.index);
         for (bus, (band, planned)) in topology.bands.iter().zip(&topology.planned_bands).enumerate() {
-            let found = replayed.exact.squared_pu[bus].sqrt();
+            let found = replayed.exact_pu[bus];
             let modelled = replayed.modelled_pu[bus];
             if found < band.min_pu {
                 let reading = Reading { found, modelled, allowed: band.min_pu, planned: planned.min_pu };

@@ -14,7 +14,8 @@ pub struct Replayed<'a> {
     pub exact: State,
     pub rated: Vec<Rated>,
     pub modelled: Flows,
-    /// By bus.
+    /// By bus, as is the next.
+    pub exact_pu: Vec<f64>,
     pub modelled_pu: Vec<f64>,
 }
 
@@ -102,6 +103,7 @@ impl<'a> Replayed<'a> {
             dispatch,
             index,
             exchange_mw: done.exchange_mw,
+            exact_pu: solution.squared_pu.iter().map(|squared_pu| squared_pu.sqrt()).collect(),
             exact: network.power_flow.state_of(solution),
             rated,
             modelled_pu: modelled.voltages_pu(),
@@ -111,15 +113,14 @@ impl<'a> Replayed<'a> {
 
     pub fn check(&self) -> AcCheck {
         let Self { exact, modelled, .. } = self;
-        let voltages_pu = || exact.squared_pu.iter().map(|squared_pu| squared_pu.sqrt());
-        let errors_pu = voltages_pu().zip(&self.modelled_pu).map(|(exact_pu, own_pu)| (exact_pu - own_pu).abs());
+        let errors_pu = self.exact_pu.iter().zip(&self.modelled_pu).map(|(exact_pu, own_pu)| (exact_pu - own_pu).abs());
         let greatest_percent = |mva_of: &dyn Fn(&Rated) -> f64| {
             self.rated.iter().map(|rated| 100.0 * mva_of(rated) / rated.rating_mva).reduce(f64::max)
         };
         AcCheck {
             voltage_error_pu: errors_pu.fold(0.0, f64::max),
-            v_min_pu: voltages_pu().reduce(f64::min),
-            v_max_pu: voltages_pu().reduce(f64::max),
+            v_min_pu: self.exact_pu.iter().copied().reduce(f64::min),
+            v_max_pu: self.exact_pu.iter().copied().reduce(f64::max),
             loading_error_percent: greatest_percent(&|rated| {
                 (exact.inflow_mw[rated.bus] - modelled.inflow_mw(rated.bus)).abs()
             }),
