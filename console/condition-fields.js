@@ -42,7 +42,8 @@ export function fields(kind, initial, choices, zone) {
       ${options.map(([value, text]) => html`<option value=${value} ?selected=${value === initial[name]}>${text}</option>`)}
     </select></label>`;
   /** @type {(name: string, label: string, branches: string[][]) => Markup} */
-  const someOf = (name, label, branches) => html`<label class="whole-row">${label} <select name=${name} multiple size="7">
+  const someOf = (name, label, branches) =>
+    html`<label class="whole-row">${label} <select name=${name} multiple size="7">
       ${branches.map((ends) => html`<option value=${JSON.stringify(ends)}>${ends.join("–")}</option>`)}
     </select></label>`;
 
