@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use crate::support::broker::free_port;
 use crate::support::daemon::Rig;
 use crate::support::forecast::{DAY, Forecast, MORNING};
-use crate::support::{Process, assert_mentions, http, project_file, wait_for};
+use crate::support::{Process, assert_described, assert_mentions, http, project_file, wait_for};
 
 fn planned() -> (Rig, Process) {
     let mut rig = Rig::new();
@@ -78,13 +78,8 @@ fn every_answer_fits_the_schema_that_the_consoles_types_are_made_from() {
     let recorded = &answers["day"]["actions"][0];
     assert_eq!([&recorded["state"], &recorded["led_to_revision"]], [&json!("in-force"), &reviewed["revision"]]);
 
-    let schema = std::fs::read_to_string(project_file("console/documents.schema.json")).unwrap();
-    let mut compiler = boon::Compiler::new();
-    let mut schemas = boon::Schemas::new();
-    compiler.add_resource("urn:console", serde_json::from_str(&schema).unwrap()).unwrap();
     for (name, answer) in answers.as_object().unwrap() {
-        let index = compiler.compile(&format!("urn:console#/properties/{name}"), &mut schemas).unwrap();
-        assert_eq!(schemas.validate(answer, index).map_err(|error| format!("{error:#}")), Ok(()), "{name}");
+        assert_described(name, answer);
     }
 }
 

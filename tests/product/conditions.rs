@@ -7,7 +7,7 @@ use crate::support::browser::{Browser, ENTER};
 use crate::support::daemon::{Rig, assert_same_plan};
 use crate::support::forecast::{DAY, Forecast, MORNING};
 use crate::support::messages::check_against_description;
-use crate::support::{Process, assert_mentions, http, project_file, wait_for};
+use crate::support::{Process, assert_described, assert_mentions, http, wait_for};
 
 const NEXT_DAY: &str = "2027-01-20";
 const STAMP: &str = "2027-01-18T07:00:00Z";
@@ -56,16 +56,6 @@ fn post(rig: &Rig, route: &str, credential: &str, body: &Value) -> (u16, Value) 
 
 fn list(rig: &Rig) -> Value {
     serde_json::from_str(&rig.get("/api/conditions").1).unwrap()
-}
-
-#[track_caller]
-fn assert_described(name: &str, answer: &Value) {
-    let schema = std::fs::read_to_string(project_file("console/documents.schema.json")).unwrap();
-    let mut compiler = boon::Compiler::new();
-    let mut schemas = boon::Schemas::new();
-    compiler.add_resource("urn:console", serde_json::from_str(&schema).unwrap()).unwrap();
-    let index = compiler.compile(&format!("urn:console#/properties/{name}"), &mut schemas).unwrap();
-    assert_eq!(schemas.validate(answer, index).map_err(|error| format!("{error:#}")), Ok(()));
 }
 
 #[test]

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use crate::support::browser::Browser;
 use crate::support::daemon::Rig;
 use crate::support::forecast::{DAY, Forecast, MORNING};
-use crate::support::{Process, Workspace, assert_mentions, project_file, wait_for};
+use crate::support::{Process, Workspace, assert_described, assert_mentions, project_file, wait_for};
 
 const HEADER: &str = "scenario,time,kind,name,mw,mvar,stored_mwh,lost_mw,v_pu\n";
 /// Must come through a query, a page and a spreadsheet as it is.
@@ -120,11 +120,7 @@ fn the_api_gives_the_commands_table_for_a_revision_and_each_of_its_scenarios() {
     assert!(one.lines().count() > 3 * 96 && one.lines().skip(1).all(|line| line.starts_with(&format!("'{ID},"))));
 
     let view: Value = serde_json::from_str(&get("dispatch?scenario=s0001").1).unwrap();
-    let schema = std::fs::read_to_string(project_file("console/documents.schema.json")).unwrap();
-    let (mut compiler, mut schemas) = (boon::Compiler::new(), boon::Schemas::new());
-    compiler.add_resource("urn:console", serde_json::from_str(&schema).unwrap()).unwrap();
-    let index = compiler.compile("urn:console#/properties/dispatch", &mut schemas).unwrap();
-    assert_eq!(schemas.validate(&view, index).map_err(|error| format!("{error:#}")), Ok(()));
+    assert_described("dispatch", &view);
     assert!(view["costs"]["shedding"].as_f64() > Some(0.0));
 
     for (file, code, reason) in [

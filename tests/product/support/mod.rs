@@ -164,3 +164,14 @@ impl Workspace {
         String::from_utf8(self.ends_with(code, line).stderr).unwrap()
     }
 }
+
+/// Holds an answer of the API against the document of that name in the console's schema.
+#[track_caller]
+pub fn assert_described(name: &str, answer: &serde_json::Value) {
+    let schema = std::fs::read_to_string(project_file("console/documents.schema.json")).unwrap();
+    let mut compiler = boon::Compiler::new();
+    let mut schemas = boon::Schemas::new();
+    compiler.add_resource("urn:console", serde_json::from_str(&schema).unwrap()).unwrap();
+    let index = compiler.compile(&format!("urn:console#/properties/{name}"), &mut schemas).unwrap();
+    assert_eq!(schemas.validate(answer, index).map_err(|error| format!("{error:#}")), Ok(()), "{name}");
+}
