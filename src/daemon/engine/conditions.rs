@@ -13,7 +13,7 @@ use super::admission::check_stamp;
 use super::day::{Day, Phase};
 use super::inputs::Inputs;
 use super::register::is_in_file;
-use super::review::Previewed;
+use super::review::{Previewed, all_excluded};
 use super::saved::Change;
 use super::timing::whole_seconds;
 use super::unplanned::under;
@@ -203,10 +203,13 @@ impl Engine {
         if day.phase == Phase::Closed {
             return Ok(Consequence::Closed);
         }
-        let (Some(latest), Some(target)) = (day.revision(), day.target(now)) else {
-            return Ok(Consequence::NotYetPlanned);
-        };
+        let Some(latest) = day.revision() else { return Ok(Consequence::NotYetPlanned) };
         let before = latest.schedule.clone();
+        let target = match day.target(now) {
+            Some(target) => target,
+            None if day.phase == Phase::Collecting => return Ok(Consequence::NotYetPlanned),
+            None => return Ok(Consequence::NoPlan(all_excluded(before.revision))),
+        };
         let site = self.register.site_on(&self.site, delivery, Some(notice));
         let inputs = match site.and_then(|site| day.inputs_on(&site, &target.forecast)) {
             Ok(Some(inputs)) if inputs.digest != target.digest => inputs,

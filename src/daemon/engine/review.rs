@@ -80,6 +80,9 @@ impl Day {
         let Some(site) = self.site.as_ref().filter(|site| Unplanned::between(forecast, site).is_some()) else {
             return conflict(format!("no condition has changed that revision {latest} or its correction lacks"));
         };
+        if self.candidates.corrected.is_none() {
+            return conflict(all_excluded(latest));
+        }
         under(forecast, &site.conditions_on(forecast.day()))
             .map_err(|error| Refusal::Invalid(format!("the site that the final was planned on refuses them: {error}")))
     }
@@ -146,6 +149,11 @@ impl Day {
 
 fn conflict<T>(message: String) -> Result<T, Refusal> {
     Err(Refusal::Conflict(message))
+}
+
+/// A final can be in this state if the scenarios that were to be left came too late to be planned.
+pub(super) fn all_excluded(revision: u32) -> String {
+    format!("every scenario of revision {revision} is excluded, and a plan needs one; undo an exclusion first")
 }
 
 fn no_schedule(date: Date) -> Refusal {

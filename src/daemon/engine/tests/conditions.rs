@@ -305,6 +305,41 @@ fn an_operators_condition_that_misses_the_cut_off_follows_as_a_new_final() {
 }
 
 #[test]
+fn a_final_whose_scenarios_are_all_excluded_is_not_replanned_until_an_exclusion_is_undone() {
+    let act = |bench: &mut Bench, act: Act| {
+        let request = Request { revision: bench.last().revision, act, note: String::new() };
+        let taken = bench.engine.act(DAY, request, "day shift", bench.now);
+        bench.turn();
+        taken
+    };
+    let replan = || Act::Replan { conditions: Vec::new() };
+    let mut bench = Bench::small();
+    // A third scenario lets both planned ones be excluded, but the cut-off comes before it is planned.
+    bench.go_to(at("10:44:58"));
+    let later = bench.forecast(DAY, 3, 2);
+    bench.send_part(&later, 2..3, bench.now, false);
+    for scenario in ["s0001", "s0002"] {
+        act(&mut bench, Act::Exclude { scenario: scenario.into() }).unwrap();
+    }
+    bench.go_to(at("10:46"));
+    assert_eq!((bench.last().status, bench.last().scenario_count), (Status::Final, 2));
+
+    let consequence = bench.preview_of("service", derating(DAY, 0.0));
+    assert!(matches!(consequence, Consequence::NoPlan(reason) if reason.contains("undo an exclusion")));
+    bench.announce("service", derating(DAY, 0.0));
+    let Err(Refusal::Conflict(reason)) = act(&mut bench, replan()) else { panic!("it cannot be carried out") };
+    assert_mentions(reason, &["every scenario", "undo an exclusion"]);
+    assert!(bench.alarm(AlarmKind::ConditionUnplanned).is_some());
+
+    act(&mut bench, Act::Undo { undoes: 1 }).unwrap();
+    bench.debounce_and_solve();
+    act(&mut bench, replan()).unwrap();
+    bench.debounce_and_solve();
+    assert_eq!(bench.planned_under(DAY), ["service"]);
+    assert_eq!(bench.alarm(AlarmKind::ConditionUnplanned), None);
+}
+
+#[test]
 fn a_preview_that_cannot_be_planned_says_why_and_is_no_alarm() {
     let mut bench = Bench::small();
     bench.preview_of("service", derating(DAY, 0.0));
