@@ -1,7 +1,6 @@
 //! People are told while they can still act.
 
 use super::*;
-use crate::domain::review::{Act, Request};
 use crate::testing::{assert_mentions, with_series};
 
 #[test]
@@ -164,8 +163,7 @@ fn a_scenario_that_no_decision_suits_is_an_alarm_until_it_is_acknowledged_or_exc
         bench.restart(at("08:01"));
         assert_eq!(bench.alarms(), ["unservable"]);
         assert_mentions(&bench.engine.report(bench.now).alarms[0].message, &["\"s0002\"", "25.0 %", "voltage at bus"]);
-        let request = Request { revision: bench.last().revision, act, note: String::new() };
-        bench.engine.act(DAY, request, "day shift", bench.now).unwrap();
+        bench.act(act).unwrap();
         bench.debounce_and_solve();
         assert_eq!(bench.alarms(), [""; 0]);
     }

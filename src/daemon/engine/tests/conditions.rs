@@ -4,9 +4,8 @@ use serde_json::json;
 
 use super::super::register::{MAX_SETTLED, MAX_STANDING};
 use super::*;
-use crate::daemon::interface::{Consequence, Effect, Refusal};
+use crate::daemon::interface::{Consequence, Effect};
 use crate::domain::notice::NoticeRequest;
-use crate::domain::review::{Act, Request};
 use crate::formats::condition_message::ConditionMessage;
 use crate::planner::inputs_digest;
 use crate::testing::assert_mentions;
@@ -34,6 +33,10 @@ fn terms(mut fields: Value) -> Value {
 
 fn withdrawal() -> Value {
     json!({"withdrawn": true})
+}
+
+fn replan() -> Act {
+    Act::Replan { conditions: Vec::new() }
 }
 
 fn request(id: &str, mut fields: Value) -> NoticeRequest {
@@ -243,9 +246,7 @@ fn a_final_is_not_changed_from_the_broker_but_says_what_it_lacks_until_an_operat
     assert!(bench.job.is_none() && bench.last().revision == last);
     assert_mentions(bench.alarm(AlarmKind::ConditionUnplanned).unwrap(), &["lacks condition \"service\"", "again"]);
 
-    let replan = Request { revision: last, act: Act::Replan { conditions: Vec::new() }, note: String::new() };
-    bench.engine.act(DAY, replan, "day shift", bench.now).unwrap();
-    bench.turn();
+    bench.act(replan()).unwrap();
     assert_eq!(bench.alarm(AlarmKind::ConditionUnplanned), None);
     bench.announce("unseen", terms(json!({"soc_initial": 0.2})));
     bench.restart(at("10:51"));
@@ -306,20 +307,13 @@ fn an_operators_condition_that_misses_the_cut_off_follows_as_a_new_final() {
 
 #[test]
 fn a_final_whose_scenarios_are_all_excluded_is_not_replanned_until_an_exclusion_is_undone() {
-    let act = |bench: &mut Bench, act: Act| {
-        let request = Request { revision: bench.last().revision, act, note: String::new() };
-        let taken = bench.engine.act(DAY, request, "day shift", bench.now);
-        bench.turn();
-        taken
-    };
-    let replan = || Act::Replan { conditions: Vec::new() };
     let mut bench = Bench::small();
     // A third scenario lets both planned ones be excluded, but the cut-off comes before it is planned.
     bench.go_to(at("10:44:58"));
     let later = bench.forecast(DAY, 3, 2);
     bench.send_part(&later, 2..3, bench.now, false);
     for scenario in ["s0001", "s0002"] {
-        act(&mut bench, Act::Exclude { scenario: scenario.into() }).unwrap();
+        bench.act(Act::Exclude { scenario: scenario.into() }).unwrap();
     }
     bench.go_to(at("10:46"));
     assert_eq!((bench.last().status, bench.last().scenario_count), (Status::Final, 2));
@@ -327,13 +321,13 @@ fn a_final_whose_scenarios_are_all_excluded_is_not_replanned_until_an_exclusion_
     let consequence = bench.preview_of("service", derating(DAY, 0.0));
     assert!(matches!(consequence, Consequence::NoPlan(reason) if reason.contains("undo an exclusion")));
     bench.announce("service", derating(DAY, 0.0));
-    let Err(Refusal::Conflict(reason)) = act(&mut bench, replan()) else { panic!("it cannot be carried out") };
+    let Err(Refusal::Conflict(reason)) = bench.act(replan()) else { panic!("it cannot be carried out") };
     assert_mentions(reason, &["every scenario", "undo an exclusion"]);
     assert!(bench.alarm(AlarmKind::ConditionUnplanned).is_some());
 
-    act(&mut bench, Act::Undo { undoes: 1 }).unwrap();
+    bench.act(Act::Undo { undoes: 1 }).unwrap();
     bench.debounce_and_solve();
-    act(&mut bench, replan()).unwrap();
+    bench.act(replan()).unwrap();
     bench.debounce_and_solve();
     assert_eq!(bench.planned_under(DAY), ["service"]);
     assert_eq!(bench.alarm(AlarmKind::ConditionUnplanned), None);

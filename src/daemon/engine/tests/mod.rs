@@ -17,9 +17,11 @@ use std::sync::{Arc, Mutex};
 use serde_json::Value;
 
 use super::*;
+use crate::daemon::interface::Refusal;
 use crate::daemon::service::load;
 use crate::daemon::store::Store;
 use crate::domain::error::Result;
+use crate::domain::review::{Act, Request};
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::{Schedule, Status};
 use crate::domain::update::{Content, Update};
@@ -224,6 +226,16 @@ impl Bench {
         let withdrawal = serde_json::json!({"issued_at": self.now, "withdrawn": true});
         assert_eq!(self.send(&format!("{DAY}/{id}"), &withdrawal).reason, None);
         self.turn();
+    }
+
+    fn request(&self, act: Act) -> Request {
+        Request { revision: self.last().revision, act, note: String::new() }
+    }
+
+    fn act(&mut self, act: Act) -> Result<u32, Refusal> {
+        let entry = self.engine.act(DAY, self.request(act), "day shift", self.now);
+        self.turn();
+        entry.map(|entry| entry.id)
     }
 
     fn fail(&mut self) {

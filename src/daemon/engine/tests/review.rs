@@ -1,8 +1,6 @@
 //! Operators' actions, and the revisions that they lead to.
 
 use super::*;
-use crate::daemon::interface::Refusal;
-use crate::domain::review::{Act, Request};
 use crate::testing::with_series;
 
 const FLAGGED: &str = "s0003";
@@ -28,16 +26,6 @@ impl Bench {
         bench.engine.preview(DAY, bench.request(exclude()), bench.now).unwrap();
         bench.turn();
         bench
-    }
-
-    fn request(&self, act: Act) -> Request {
-        Request { revision: self.last().revision, act, note: String::new() }
-    }
-
-    fn act(&mut self, act: Act) -> Result<u32, Refusal> {
-        let entry = self.engine.act(DAY, self.request(act), "day shift", self.now);
-        self.turn();
-        entry.map(|entry| entry.id)
     }
 
     fn is_acknowledged(&self) -> bool {

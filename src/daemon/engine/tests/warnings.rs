@@ -1,7 +1,6 @@
 //! A warning's kind, through restarts and in a store that was written without kinds.
 
 use super::*;
-use crate::domain::review::{Act, Request};
 use crate::domain::warning::WarningKind::{BatchIncomplete, FeedUnread, GridFile, Other, RefiningStopped};
 
 const OF_PLANNER: &str = "The grid file holds a shunt.";
@@ -65,8 +64,7 @@ fn a_correction_repeats_that_the_feed_was_unread_even_if_the_final_was_stored_wi
 
         bench.restart(at("10:52"));
         let revision = bench.last().revision;
-        let act = Act::Exclude { scenario: "s0001".into() };
-        bench.engine.act(DAY, Request { revision, act, note: String::new() }, "day shift", bench.now).unwrap();
+        bench.act(Act::Exclude { scenario: "s0001".into() }).unwrap();
         bench.debounce_and_solve();
         assert_eq!(bench.last().revision, revision + 1);
         assert_warns(bench.last(), 1, FeedUnread, &["could not be read in time"]);
