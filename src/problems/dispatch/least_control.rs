@@ -44,7 +44,7 @@ pub fn apply(dispatch: &Dispatch, profile: &Profile, operation: &mut Operation) 
     }
 }
 
-fn eased(dispatch: &Dispatch, step: &Step, pulled_mw: Vec<f64>, drawn_mw: Vec<f64>) -> Vec<f64> {
+pub fn eased(dispatch: &Dispatch, step: &Step, pulled_mw: Vec<f64>, drawn_mw: Vec<f64>) -> Vec<f64> {
     let is_pulled = |&lever: &usize| step.levers[lever].is_free() && pulled_mw[lever] > 0.0;
     let free: Vec<usize> = (0..step.levers.len()).filter(is_pulled).collect();
     if free.is_empty() {

@@ -77,6 +77,7 @@ mod network;
 mod one_storage;
 mod operation;
 mod programme;
+pub mod real_time;
 mod recent;
 mod response;
 mod shortcuts;
@@ -98,8 +99,8 @@ use self::fleet::Selection;
 use self::method::Method;
 use self::network::Network;
 use self::operation::Operation;
-pub use self::step::Prices;
-use self::step::{LeverPenalties, Step};
+use self::step::Step;
+pub use self::step::{LeverPenalties, Prices};
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::decision::{Decision, DispatchDecision};
 use crate::domain::detail::{Response, Unattended};
@@ -164,6 +165,18 @@ impl Dispatch {
         }
     }
 
+    pub fn model(&self) -> &DispatchModel {
+        &self.model
+    }
+
+    pub fn day(&self) -> &DeliveryDay {
+        &self.day
+    }
+
+    pub fn penalties(&self) -> LeverPenalties {
+        self.penalties
+    }
+
     fn grid(&self) -> &Grid {
         &self.model.system.grid
     }
@@ -172,7 +185,7 @@ impl Dispatch {
         &self.model.market
     }
 
-    fn storages(&self) -> &[DayStorage] {
+    pub fn storages(&self) -> &[DayStorage] {
         &self.terms.storages
     }
 
@@ -183,11 +196,11 @@ impl Dispatch {
     }
 
     /// The length of a step.
-    fn hours(&self) -> f64 {
+    pub fn hours(&self) -> f64 {
         self.model.system.step_hours()
     }
 
-    fn step_count(&self) -> usize {
+    pub fn step_count(&self) -> usize {
         self.day.step_count()
     }
 

@@ -60,22 +60,34 @@ impl Dispatch {
         Ok(ScenarioDispatch { id: id.into(), cost, steps: self.rows(&scenario.profile, decision, &operation.steps) })
     }
 
-    fn rows(&self, profile: &Profile, decision: &[f64], steps: &[StepOperation]) -> Vec<DispatchStep> {
+    pub(super) fn rows(&self, profile: &Profile, decision: &[f64], steps: &[StepOperation]) -> Vec<DispatchStep> {
         let stored_mwh = self.stored_mwh(decision, steps);
         let of_step = |(index, done): (usize, &StepOperation)| {
-            let imported = Power { mw: done.exchange_mw, mvar: self.imported_mvar(profile, index, done) };
-            let mut rows = vec![DispatchRow::exchange(imported)];
-            for (storage, unit) in self.storages().iter().enumerate() {
-                let given_mw = done.discharge_mw[storage] - done.charge_mw[storage];
-                rows.push(DispatchRow::storage(&unit.name, given_mw, stored_mwh[storage][index + 1]));
-            }
-            rows.extend(self.plant_rows(profile, index, done));
-            rows.extend(self.load_rows(profile, index, done));
-            let held = self.model.regulators.iter().zip(&done.held_pu);
-            rows.extend(held.map(|(regulator, &held_pu)| DispatchRow::regulator(&regulator.name, held_pu)));
-            DispatchStep { start: self.day.step_start(index), rows }
+            let after_mwh: Vec<f64> = stored_mwh.iter().map(|by_step| by_step[index + 1]).collect();
+            DispatchStep { start: self.day.step_start(index), rows: self.step_rows(profile, index, done, &after_mwh) }
         };
         steps.iter().enumerate().map(of_step).collect()
+    }
+
+    /// `stored_mwh` has each storage's energy after the step.
+    pub(super) fn step_rows(
+        &self,
+        profile: &Profile,
+        index: usize,
+        done: &StepOperation,
+        stored_mwh: &[f64],
+    ) -> Vec<DispatchRow> {
+        let imported = Power { mw: done.exchange_mw, mvar: self.imported_mvar(profile, index, done) };
+        let mut rows = vec![DispatchRow::exchange(imported)];
+        for (storage, unit) in self.storages().iter().enumerate() {
+            let given_mw = done.discharge_mw[storage] - done.charge_mw[storage];
+            rows.push(DispatchRow::storage(&unit.name, given_mw, stored_mwh[storage]));
+        }
+        rows.extend(self.plant_rows(profile, index, done));
+        rows.extend(self.load_rows(profile, index, done));
+        let held = self.model.regulators.iter().zip(&done.held_pu);
+        rows.extend(held.map(|(regulator, &held_pu)| DispatchRow::regulator(&regulator.name, held_pu)));
+        rows
     }
 
     /// By storage: what it holds at the start of each step, and at the day's end.

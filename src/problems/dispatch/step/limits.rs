@@ -26,11 +26,24 @@ pub struct Effects {
 /// A limit as a row: `min ≤ Σ factor · amount ≤ max`, scaled up until its largest factor is 1. Both ends are finite.
 ///
 /// It is never scaled down: on a weak grid, a solver's tolerance on the row would be more voltage than the checker's.
+#[derive(Clone)]
 pub struct LimitRow {
     pub min: f64,
     pub max: f64,
     pub per_lever: Vec<f64>,
     pub per_storage: Vec<f64>,
+}
+
+impl LimitRow {
+    /// Until its largest factor is 1, which the simplex's tolerances are for.
+    pub fn scaled_down(mut self) -> Self {
+        let factors = self.per_lever.iter().chain(&self.per_storage);
+        let largest = factors.fold(1.0, |largest, factor| factor.abs().max(largest));
+        for number in self.per_lever.iter_mut().chain(&mut self.per_storage).chain([&mut self.min, &mut self.max]) {
+            *number /= largest;
+        }
+        self
+    }
 }
 
 fn supply_room(limits: SupplyLimits, import_mw: f64) -> Room {
