@@ -45,6 +45,7 @@ mod formats;
 #[path = "../fuzz/parsers.rs"]
 pub mod fuzzing;
 mod library;
+mod operation;
 mod planner;
 mod problems;
 mod reduction;

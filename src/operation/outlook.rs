@@ -1,0 +1,147 @@
+//! From today's forecast errors so far, the error of the net demand in the next hours: the *outlook*, in MW.
+//!
+//! A series' error `ε` is its value less the scenarios' mean. For each series and step `t`, a ridge regression over the
+//! scenarios predicts the coming errors from those that are known:
+//!
+//! ```text
+//! target    y_t = Σ_{τ>t} w_τ·ε_τ / Σ w_τ,      w_τ = exp(−(τ − t)·Δ / HORIZON_HOURS)
+//! features  ε_t, and the mean of ε over the last half hour, hour, four hours, and since midnight
+//! outlook   x_t = Σ over the series of (MW of net demand per unit) · ŷ_t
+//! ```
+//!
+//! A scenario's own outlook comes from the regression without it. Otherwise it would know some of its own future, and
+//! the policy would trust the outlook more than it deserves.
+
+use nalgebra::{SMatrix, SVector};
+
+use crate::domain::scenario::{Profile, ScenarioSet};
+
+const HORIZON_HOURS: f64 = 3.0;
+/// How far back each feature averages. The first is the step itself.
+const MEMORY_HOURS: [f64; FEATURES] = [0.0, 0.5, 1.0, 4.0, 25.0];
+const FEATURES: usize = 5;
+/// As a share of a feature's variance, divided by the number of scenarios.
+const RIDGE: f64 = 0.5;
+/// A series that varies by less than this is the same in every scenario.
+const LEAST_VARIANCE: f64 = 1e-16;
+/// A scenario that alone decides its own fit cannot be predicted from the others.
+const MOST_LEVERAGE: f64 = 0.99;
+
+type Features = SVector<f64, FEATURES>;
+
+pub struct Outlook {
+    mean: Profile,
+    step_hours: f64,
+    series: Vec<SeriesModel>,
+}
+
+struct SeriesModel {
+    place: usize,
+    /// By step, in MW of net demand per unit of each feature.
+    coefficients: Vec<Features>,
+}
+
+pub struct Fitted {
+    pub outlook: Outlook,
+    /// By step, then scenario.
+    pub of_scenarios_mw: Vec<Vec<f64>>,
+}
+
+/// One scenario in one regression.
+struct Sample {
+    probability: f64,
+    features: Features,
+    target: f64,
+}
+
+impl Outlook {
+    pub fn fit(set: &ScenarioSet) -> Fitted {
+        let step_count = set.day().step_count();
+        let probabilities = set.probabilities();
+        let mut outlook = Self { mean: set.mean(), step_hours: set.site().step_hours(), series: Vec::new() };
+        let mut of_scenarios_mw = vec![vec![0.0; set.count()]; step_count];
+        for (place, mw_per_unit) in set.site().system().demand_per_unit().into_iter().enumerate() {
+            if mw_per_unit == 0.0 {
+                continue;
+            }
+            let errors: Vec<Vec<f64>> =
+                set.profiles().into_iter().map(|profile| outlook.errors(profile, place, step_count)).collect();
+            let targets: Vec<Vec<f64>> = errors.iter().map(|errors| outlook.targets(errors)).collect();
+            let mut coefficients = Vec::with_capacity(step_count);
+            for (step, outlooks_mw) in of_scenarios_mw.iter_mut().enumerate() {
+                let sample = |scenario: usize| Sample {
+                    probability: probabilities[scenario],
+                    features: outlook.features(&errors[scenario][..=step]),
+                    target: mw_per_unit * targets[scenario][step],
+                };
+                coefficients.push(regress(&(0..set.count()).map(sample).collect::<Vec<_>>(), outlooks_mw));
+            }
+            outlook.series.push(SeriesModel { place, coefficients });
+        }
+        Fitted { outlook, of_scenarios_mw }
+    }
+
+    /// Reads `today` up to and including this step.
+    pub fn at(&self, today: &Profile, step: usize) -> f64 {
+        let of_series = |model: &SeriesModel| {
+            model.coefficients[step].dot(&self.features(&self.errors(today, model.place, step + 1)))
+        };
+        self.series.iter().map(of_series).sum()
+    }
+
+    fn errors(&self, profile: &Profile, series: usize, step_count: usize) -> Vec<f64> {
+        let values = profile.series(series)[..step_count].iter();
+        values.zip(self.mean.series(series)).map(|(value, mean)| value - mean).collect()
+    }
+
+    /// From the errors that are known, the latest last.
+    fn features(&self, errors: &[f64]) -> Features {
+        Features::from(MEMORY_HOURS.map(|hours| {
+            let count = ((hours / self.step_hours) as usize).clamp(1, errors.len());
+            errors[errors.len() - count..].iter().sum::<f64>() / count as f64
+        }))
+    }
+
+    /// `y_t`, which is zero in the last step.
+    fn targets(&self, errors: &[f64]) -> Vec<f64> {
+        let fading = libm::exp(-self.step_hours / HORIZON_HOURS);
+        let mut targets = vec![0.0; errors.len()];
+        let mut sum = 0.0;
+        let mut weight = 0.0;
+        for step in (1..errors.len()).rev() {
+            sum = errors[step] + fading * sum;
+            weight = 1.0 + fading * weight;
+            targets[step - 1] = sum / weight;
+        }
+        targets
+    }
+}
+
+/// Gives the coefficients, and adds to each sample's prediction the one that is made without it:
+///
+/// ```text
+/// (ŷ − h·y) / (1 − h),     h = γ · fᵀ(Σ γ·f·fᵀ + ridge)⁻¹f
+/// ```
+fn regress(samples: &[Sample], predictions: &mut [f64]) -> Features {
+    let mut moments = SMatrix::<f64, FEATURES, FEATURES>::zeros();
+    let mut with_target = Features::zeros();
+    for Sample { probability, features, target } in samples {
+        moments += features * features.transpose() * *probability;
+        with_target += features * (probability * target);
+    }
+    let variance = moments.trace() / FEATURES as f64;
+    if variance < LEAST_VARIANCE {
+        return Features::zeros();
+    }
+    let ridge = RIDGE * variance * samples.iter().map(|sample| sample.probability.powi(2)).sum::<f64>();
+    let Some(factors) = (moments + SMatrix::identity() * ridge).cholesky() else { return Features::zeros() };
+    let inverse = factors.inverse();
+    let coefficients = inverse * with_target;
+    for (Sample { probability, features, target }, prediction) in samples.iter().zip(predictions) {
+        let leverage = probability * features.dot(&(inverse * features));
+        if leverage < MOST_LEVERAGE {
+            *prediction += (coefficients.dot(features) - leverage * target) / (1.0 - leverage);
+        }
+    }
+    coefficients
+}
