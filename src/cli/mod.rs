@@ -27,6 +27,7 @@ mod run;
 mod scenarios;
 mod schedule_view;
 mod send;
+mod simulate;
 mod site_view;
 mod sources;
 
@@ -68,6 +69,7 @@ enum Command {
     Plan(plan::Arguments),
     Evaluate(evaluate::Arguments),
     Dispatch(dispatch::Arguments),
+    Simulate(simulate::Arguments),
     Matrix(matrix::Arguments),
     Cluster(cluster::Arguments),
     Compare(compare::Arguments),
@@ -95,6 +97,7 @@ pub fn main() -> ExitCode {
         Command::Plan(arguments) => plan::run(arguments, output),
         Command::Evaluate(arguments) => evaluate::run(arguments, output),
         Command::Dispatch(arguments) => dispatch::run(arguments, output),
+        Command::Simulate(arguments) => simulate::run(arguments, output),
         Command::Matrix(arguments) => matrix::run(arguments, output),
         Command::Cluster(arguments) => cluster::run(arguments, output),
         Command::Compare(arguments) => compare::run(arguments, output),
