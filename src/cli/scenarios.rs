@@ -61,7 +61,7 @@ struct ScenarioDocument<'a> {
 
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let site = Site::read(&arguments.site)?;
-    let Resolved { mapping, recipe } = arguments.sources.resolve(&site, arguments.count)?;
+    let Resolved { mapping, recipe } = arguments.sources.resolve(&site, site.series(), arguments.count)?;
     let Contents { forecast, unused_headings: mut unused_columns } = mapping.read_files(&site, &arguments.forecasts)?;
     let history = if arguments.history.is_empty() {
         History::new(&site, &forecast)?

@@ -2,6 +2,7 @@
 
 pub mod calendar;
 pub mod decision;
+pub mod delivery;
 pub mod detail;
 pub mod digest;
 pub mod dispatch_table;

@@ -22,6 +22,10 @@ pub enum Quantity {
         max_mvar: f64,
     },
     LoadFactor,
+    /// What crosses the supply points, either way.
+    Exchange {
+        max_mw: f64,
+    },
     /// A factor on the powers of the grid file's loads that have this profile. It may be negative.
     LoadProfile,
     /// A factor on the powers of the grid file's plants that have this profile.
@@ -46,6 +50,7 @@ impl Quantity {
             Self::Generation { .. } => "generation, MW".into(),
             Self::Load { .. } => "load, MW".into(),
             Self::ReactiveLoad { .. } => "reactive load, Mvar".into(),
+            Self::Exchange { .. } => "power, MW".into(),
             Self::LoadFactor => "factor on the grid's loads".into(),
             Self::LoadProfile => "factor on the loads with this profile".into(),
             Self::PlantProfile => "factor on the plants with this profile".into(),
@@ -55,7 +60,7 @@ impl Quantity {
 
     pub fn unit(self, currency: &str) -> String {
         match self {
-            Self::Generation { .. } | Self::Load { .. } => "MW".into(),
+            Self::Generation { .. } | Self::Load { .. } | Self::Exchange { .. } => "MW".into(),
             Self::ReactiveLoad { .. } => "Mvar".into(),
             Self::LoadFactor | Self::LoadProfile => "× nominal load".into(),
             Self::PlantProfile => "× nominal output".into(),
@@ -78,6 +83,9 @@ impl Quantity {
             Self::Generation { .. } => Ok(value.max(0.0)),
             Self::Load { max_mw } if value.abs() > max_mw => {
                 Err(bad_input!("{value} MW is beyond the load's max_mw of {max_mw:.3}; if it is in kW, divide by 1000"))
+            }
+            Self::Exchange { max_mw } if value.abs() > max_mw => {
+                Err(bad_input!("{value} MW is far beyond market.max_trade_mw; if it is in kW, divide by 1000"))
             }
             Self::ReactiveLoad { max_mvar } if value.abs() > max_mvar => Err(bad_input!(
                 "{value} Mvar is beyond the load's max_mw of {max_mvar:.3}; if it is in kvar, divide by 1000"

@@ -4,6 +4,7 @@
 //! `history`, and the rest are taken as certain. Every value is then brought within what its series can be.
 
 mod history;
+mod imbalance;
 mod quantiles;
 #[cfg(test)]
 mod tests;
@@ -15,6 +16,7 @@ use rand_chacha::ChaCha8Rng;
 
 pub use self::history::History;
 use self::history::PastDay;
+pub use self::imbalance::ImbalanceRecord;
 pub use self::quantiles::{Dependence, NamedPair};
 pub use self::timeline::Timeline;
 use crate::domain::calendar::DeliveryDay;
@@ -85,6 +87,11 @@ struct Sources {
 impl Columns {
     pub fn is_empty(&self) -> bool {
         self.point.is_none() && self.actual.is_none() && self.quantiles.is_empty()
+    }
+
+    /// What happened: the column that says so, or else a plain one.
+    pub fn outcome(&self) -> Option<&Timeline> {
+        self.actual.as_ref().or(self.point.as_ref().filter(|point| !point.is_called_forecast))
     }
 
     fn median(&self) -> Option<&Timeline> {
@@ -240,6 +247,7 @@ fn plausible(quantity: Quantity, drawn: f64, forecast: f64) -> f64 {
     without_negative_zero(match quantity {
         Quantity::Generation { capacity_mw } => rounded.clamp(0.0, capacity_mw.max(forecast)),
         Quantity::Load { max_mw } if forecast < 0.0 => rounded.clamp(-max_mw, max_mw),
+        Quantity::Exchange { max_mw } => rounded.clamp(-max_mw, max_mw),
         Quantity::Load { max_mw } => rounded.clamp(0.0, max_mw),
         Quantity::ReactiveLoad { max_mvar } => rounded.clamp(-max_mvar, max_mvar),
         Quantity::LoadProfile if forecast < 0.0 => rounded.clamp(-MAX_LOAD_FACTOR, MAX_LOAD_FACTOR),

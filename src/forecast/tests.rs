@@ -17,7 +17,7 @@ fn timeline(
     let days: Vec<DeliveryDay> = dates.into_iter().map(|date| site.calendar().day(date).unwrap()).collect();
     let steps = days.iter().flat_map(|day| (0..day.step_count()).map(move |step| (day, step)));
     let values = steps.map(|(day, step)| (day.step_start(step), value(day.date(), step))).collect();
-    Timeline { source: name.into(), values, is_energy: false, declared_minutes: None }
+    Timeline { source: name.into(), values, is_energy: false, is_called_forecast: false, declared_minutes: None }
 }
 
 fn flat_forecast(site: &Site, dates: impl IntoIterator<Item = Date> + Clone) -> Forecast {

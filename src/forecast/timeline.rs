@@ -7,6 +7,7 @@ use jiff::civil::Date;
 
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::error::{Error, Result, bad_input};
+use crate::domain::series::Quantity;
 use crate::domain::site::Site;
 
 const HOUR_SECONDS: i64 = 3600;
@@ -21,6 +22,8 @@ pub struct Timeline {
     pub values: BTreeMap<Timestamp, f64>,
     /// MWh per interval, and not MW.
     pub is_energy: bool,
+    /// Its heading says that it is a forecast.
+    pub is_called_forecast: bool,
     /// How long a row lasts, if the user has said so.
     pub declared_minutes: Option<u32>,
 }
@@ -49,6 +52,19 @@ impl Timeline {
             Ok(if self.is_energy { mean * HOUR_SECONDS as f64 / row_seconds as f64 } else { mean })
         };
         (0..day.step_count()).map(of_step).collect()
+    }
+
+    /// Refuses a value that this quantity cannot have.
+    pub fn accepted_day(&self, site: &Site, day: &DeliveryDay, quantity: Quantity) -> Result<Vec<f64>> {
+        let accept = |(step, value)| {
+            quantity.accept(value).map_err(|error| error.at(format!("{}, {}", self.source, day.step_label(step))))
+        };
+        self.day(site, day)?.into_iter().enumerate().map(accept).collect()
+    }
+
+    /// Whether it has fewer rows than that day has steps.
+    pub fn is_coarser_than(&self, day: &DeliveryDay) -> bool {
+        self.values.range(day.step_start(0)..day.ends_at()).count() < day.step_count()
     }
 
     /// How long a row lasts, given when one day's rows start. It is found day by day, as markets change theirs.

@@ -109,10 +109,13 @@ impl Unit {
     /// None if a series of that quantity cannot be given in this unit.
     pub fn conversion(self, quantity: Quantity) -> Option<Conversion> {
         match (self, quantity) {
-            (Self::Power(mw), Quantity::Generation { .. } | Quantity::Load { .. }) => Some(Conversion::by(mw)),
-            (Self::EnergyPerRow(mwh), Quantity::Generation { .. } | Quantity::Load { .. }) => {
-                Some(Conversion { factor: mwh, is_energy: true })
+            (Self::Power(mw), Quantity::Generation { .. } | Quantity::Load { .. } | Quantity::Exchange { .. }) => {
+                Some(Conversion::by(mw))
             }
+            (
+                Self::EnergyPerRow(mwh),
+                Quantity::Generation { .. } | Quantity::Load { .. } | Quantity::Exchange { .. },
+            ) => Some(Conversion { factor: mwh, is_energy: true }),
             (Self::Share(share), Quantity::Generation { capacity_mw }) => Some(Conversion::by(share * capacity_mw)),
             (Self::Share(share), Quantity::LoadFactor | Quantity::LoadProfile | Quantity::PlantProfile) => {
                 Some(Conversion::by(share))
@@ -212,6 +215,10 @@ impl Heading {
         let role = Role::read(&other_words).or_else(role_before_brackets)?;
         let only_unit = if let [unit] = units[..] { Some(unit) } else { None };
         Some(Meaning { role, unit: self.bracketed.map(|bracketed| bracketed.unit).or(only_unit) })
+    }
+
+    pub fn says_forecast(&self) -> bool {
+        self.words.iter().any(|word| FORECAST_WORDS.contains(&word.as_str()))
     }
 
     /// All but a unit in brackets and any remarks after it.

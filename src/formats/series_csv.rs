@@ -81,32 +81,56 @@ impl Alias<'_> {
 
 impl Mapping {
     pub fn read_files(&self, site: &Site, paths: &[PathBuf]) -> Result<Contents> {
-        let mut forecast = Forecast::empty(site);
+        self.read_series(site, site.series(), paths)
+    }
+
+    /// The contents go by `series`, which need not be the site's own.
+    pub fn read_series(&self, site: &Site, series: &[Series], paths: &[PathBuf]) -> Result<Contents> {
+        let mut forecast = Forecast { series: vec![Columns::default(); series.len()] };
         let mut unused_headings = Vec::new();
         for path in paths {
             let name = name_of(path);
             let text = read_table(path, MAX_FILE_BYTES)?;
-            unused_headings.extend(self.parse(site, &name, &text, &mut forecast).map_err(|error| error.at(&name))?);
+            let unused = self.parse_series(site, series, &name, &text, &mut forecast);
+            unused_headings.extend(unused.map_err(|error| error.at(&name))?);
         }
         Ok(Contents { forecast, unused_headings })
     }
 
-    /// Adds one file's columns to `forecast`, and gives the headings that were passed over.
+    #[cfg(any(test, feature = "fuzz"))]
     pub fn parse(&self, site: &Site, file_name: &str, text: &str, forecast: &mut Forecast) -> Result<Vec<String>> {
+        self.parse_series(site, site.series(), file_name, text, forecast)
+    }
+
+    /// Adds one file's columns to `forecast`, and gives the headings that were passed over.
+    pub fn parse_series(
+        &self,
+        site: &Site,
+        series: &[Series],
+        file_name: &str,
+        text: &str,
+        forecast: &mut Forecast,
+    ) -> Result<Vec<String>> {
         let is_header = |header: &[String], first_row: &[String]| {
             !table::are_units(first_row) && time_column(header, first_row).is_some()
         };
         let table = Table::find_by(text, "a column of start times, such as \"time\", and dates below it", is_header)?;
-        let columns = self.value_columns(site, file_name, table.header())?;
+        let columns = self.value_columns(site, series, file_name, table.header())?;
         let mut reader = Reader::new(site, &table, columns)?;
         table.for_each_row(|row| reader.read_row(row))?;
         reader.finish(forecast)
     }
 
-    fn value_columns(&self, site: &Site, file_name: &str, header: &[String]) -> Result<Vec<ValueColumn>> {
+    fn value_columns(
+        &self,
+        site: &Site,
+        wanted: &[Series],
+        file_name: &str,
+        header: &[String],
+    ) -> Result<Vec<ValueColumn>> {
         let headings: Vec<Heading> = header.iter().map(|text| Heading::read(text)).collect();
         let mut found: Vec<ValueColumn> = Vec::new();
-        for (index, series) in site.series().iter().enumerate() {
+        for (index, series) in wanted.iter().enumerate() {
             let aliases = series.names().enumerate().map(|(rank, name)| Alias { series, name, rank });
             let mut matches = aliases.map(|alias| (alias, self.meanings(alias, &headings)));
             let Some((alias, meanings)) = matches.find(|(_, meanings)| !meanings.is_empty()) else { continue };
@@ -131,6 +155,7 @@ impl Mapping {
                     source: format!("{file_name}, column {shown}"),
                     values: BTreeMap::new(),
                     is_energy,
+                    is_called_forecast: headings[column].says_forecast(),
                     declared_minutes: alias.declared(&self.resolutions).copied(),
                 };
                 found.push(ValueColumn { column, series: index, name_rank: alias.rank, role, factor, timeline });
@@ -139,7 +164,7 @@ impl Mapping {
         if found.is_empty() {
             return Err(bad_input!(
                 "no column is one of the series {}; the headings are {}. Point to one with --column SERIES=HEADING",
-                listed(site.series().iter().map(|series| &series.name)),
+                listed(wanted.iter().map(|series| &series.name)),
                 listed(header.iter().map(|heading| quoted(heading)))
             ));
         }
@@ -231,7 +256,7 @@ impl TimeColumns {
 /// A column that belongs to a series, and what has been read of it.
 struct ValueColumn {
     column: usize,
-    /// Among the site's.
+    /// Among those that are wanted.
     series: usize,
     name_rank: usize,
     role: Role,

@@ -185,7 +185,9 @@ impl Inventor<'_> {
         let value = |(now, own_error): (&Conditions, f64)| match self.site.series()[series].quantity {
             Quantity::Generation { capacity_mw } if is_solar => capacity_mw * climate.solar_share(now, own_error),
             Quantity::Generation { capacity_mw } => capacity_mw * climate.wind_share(now, own_error),
-            Quantity::Load { max_mw } => climate.load_mw(nominal_mw, now, own_error).clamp(0.0, max_mw),
+            Quantity::Load { max_mw } | Quantity::Exchange { max_mw } => {
+                climate.load_mw(nominal_mw, now, own_error).clamp(0.0, max_mw)
+            }
             Quantity::PlantProfile if is_solar || is_rooftop => climate.solar_share(now, own_error),
             Quantity::PlantProfile if is_steady => (0.5 + 0.03 * own_error).clamp(0.0, 1.0),
             Quantity::PlantProfile => climate.wind_share(now, own_error),

@@ -137,7 +137,7 @@ impl Dice {
         let scenario = |index: usize| {
             let mut value = |quantity| match quantity {
                 Quantity::Generation { capacity_mw } => self.sometimes(0.7, 0.0, capacity_mw),
-                Quantity::Load { .. } => self.between(-0.1, 1.0),
+                Quantity::Load { .. } | Quantity::Exchange { .. } => self.between(-0.1, 1.0),
                 Quantity::ReactiveLoad { .. } => self.between(-0.3, 0.6),
                 Quantity::LoadFactor => self.between(0.2, 1.3),
                 Quantity::LoadProfile => self.between(-0.1, 1.3),
