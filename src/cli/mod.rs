@@ -27,9 +27,11 @@ mod run;
 mod scenarios;
 mod schedule_view;
 mod send;
+mod settle;
 mod simulate;
 mod site_view;
 mod sources;
+mod table_options;
 
 use std::process::ExitCode;
 
@@ -70,6 +72,7 @@ enum Command {
     Evaluate(evaluate::Arguments),
     Dispatch(dispatch::Arguments),
     Simulate(simulate::Arguments),
+    Settle(settle::Arguments),
     Matrix(matrix::Arguments),
     Cluster(cluster::Arguments),
     Compare(compare::Arguments),
@@ -98,6 +101,7 @@ pub fn main() -> ExitCode {
         Command::Evaluate(arguments) => evaluate::run(arguments, output),
         Command::Dispatch(arguments) => dispatch::run(arguments, output),
         Command::Simulate(arguments) => simulate::run(arguments, output),
+        Command::Settle(arguments) => settle::run(arguments, output),
         Command::Matrix(arguments) => matrix::run(arguments, output),
         Command::Cluster(arguments) => cluster::run(arguments, output),
         Command::Compare(arguments) => compare::run(arguments, output),

@@ -46,7 +46,7 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let scenarios = &ScenarioSet::read(&site, &arguments.scenarios)?;
     let decision = Decision::read(&arguments.schedule)?;
     let commitments =
-        &Commitments::new(scenarios, &decision).map_err(|error| error.at(name_of(&arguments.schedule)))?;
+        &Commitments::new(&site, scenarios.day(), &decision).map_err(|error| error.at(name_of(&arguments.schedule)))?;
     let outcomes = &ScenarioSet::read(&site, &arguments.outcomes)?;
     if outcomes.date() != scenarios.date() {
         let error =

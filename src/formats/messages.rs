@@ -18,6 +18,7 @@ use crate::domain::series::Series;
 use crate::domain::site::Site;
 use crate::domain::text::{likely_meant, listed, quoted};
 use crate::domain::update::{Content, Update};
+use crate::operation::settlement::Settlement;
 
 /// The status after a stop, and the last will.
 pub const OFFLINE: &str = r#"{"online":false,"ready":false}"#;
@@ -109,6 +110,26 @@ pub struct DayReport {
     pub revision: Option<u32>,
     /// That revision's status.
     pub status: Option<Status>,
+}
+
+/// What a day cost.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct SettlementMessage {
+    /// The site's name.
+    pub site: String,
+    /// The delivery day, in the site's time zone.
+    pub day: Date,
+    /// The unit of every cost.
+    pub currency: String,
+    #[serde(flatten)]
+    pub settlement: Settlement,
+}
+
+impl SettlementMessage {
+    pub fn new(site: &Site, day: Date, settlement: Settlement) -> Self {
+        Self { site: site.name().into(), day, currency: site.currency().into(), settlement }
+    }
 }
 
 /// The process that publishes for a site. Of two, the lesser goes on.

@@ -11,6 +11,7 @@ pub mod inputs_folder;
 mod instants;
 pub mod matrix_csv;
 pub mod messages;
+pub mod meter;
 mod numbers;
 pub mod operators_file;
 mod overrides;

@@ -4,16 +4,18 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use jiff::Timestamp;
-use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
 use super::files::{MEGABYTE, name_of, read_text, write_atomically};
 use super::inert::inert;
 use super::table;
 use crate::domain::calendar::Calendar;
 use crate::domain::decision::{CommitmentDecision, DayAhead, Decision, DispatchDecision};
-use crate::domain::error::{Result, bad_input, failed};
+use crate::domain::error::{Error, Result, bad_input, failed};
 use crate::domain::numbers::without_negative_zero;
 use crate::domain::schedule::Schedule;
+use crate::domain::settings::Condition;
 
 const MAX_FILE_BYTES: u64 = 16 * MEGABYTE;
 const SHAPE: &str = r#"{"storage": [{"name": …, "capacity_mwh": …}], "steps": [{"start": …, "trade_mw": …}]}"#;
@@ -29,12 +31,32 @@ impl Decision {
     }
 }
 
+/// A decision, with the conditions that it was planned under if its schedule lists them.
+pub struct Planned {
+    pub decision: Decision,
+    pub conditions: Option<Vec<Condition>>,
+}
+
+pub fn read_planned(path: &Path) -> Result<Planned> {
+    #[derive(Deserialize)]
+    struct Listed {
+        conditions: Option<Vec<Condition>>,
+    }
+    let text = read_text(path, MAX_FILE_BYTES)?;
+    let parse_both = || Ok(Planned { decision: parse(&text)?, conditions: parse::<Listed>(&text)?.conditions });
+    parse_both().map_err(|error: Error| error.at(name_of(path)))
+}
+
 pub fn parse_decision(text: &str) -> Result<Decision> {
+    parse(text)
+}
+
+fn parse<Part: DeserializeOwned>(text: &str) -> Result<Part> {
     let refusal = |reason: &dyn Display| bad_input!("{reason}; a schedule is JSON like {SHAPE}");
     let mut json = serde_json::Deserializer::from_str(text);
-    let decision = serde_path_to_error::deserialize(&mut json).map_err(|error| refusal(&error))?;
+    let part = serde_path_to_error::deserialize(&mut json).map_err(|error| refusal(&error))?;
     json.end().map_err(|error| refusal(&error))?;
-    Ok(decision)
+    Ok(part)
 }
 
 pub fn pretty_json(value: &impl Serialize) -> Result<String> {

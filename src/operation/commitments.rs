@@ -6,9 +6,10 @@
 //! e_T − Σ_{τ>t} Δ·η_c·P_τ  ≤  e  ≤  e_T + Σ_{τ>t} Δ·P_τ/η_d          and   soc_min·E ≤ e ≤ soc_max·E
 //! ```
 
+use crate::domain::calendar::DeliveryDay;
 use crate::domain::error::{Error, Result, bad_input};
 use crate::domain::model::{DayStorage, Model};
-use crate::domain::scenario::{Profile, ScenarioSet};
+use crate::domain::scenario::Profile;
 use crate::domain::schedule::Decision;
 use crate::domain::site::Site;
 use crate::problems::SiteProblem;
@@ -41,14 +42,14 @@ pub struct Energies {
 
 impl Commitments {
     /// Refuses a decision that does not suit the site and the day.
-    pub fn new(set: &ScenarioSet, decision: &Decision) -> Result<Self> {
-        let dispatch = dispatch_of(set, decision)?;
+    pub fn new(site: &Site, day: &DeliveryDay, decision: &Decision) -> Result<Self> {
+        let dispatch = dispatch_of(site, day, decision)?;
         Ok(Self::of(dispatch.interpret(decision)?, dispatch))
     }
 
-    /// The same decision in a set whose site has other conditions. Those cannot take back what has been procured.
-    pub fn moved_to(self, set: &ScenarioSet, decision: &Decision) -> Result<Self> {
-        Ok(Self::of(self.decision, dispatch_of(set, decision)?))
+    /// The same under the conditions of another site. Those cannot take back what has been procured.
+    pub fn moved_to(&self, site: &Site, decision: &Decision) -> Result<Self> {
+        Ok(Self::of(self.decision.clone(), dispatch_of(site, self.dispatch.day(), decision)?))
     }
 
     fn of(decision: Vec<f64>, dispatch: Dispatch) -> Self {
@@ -89,16 +90,16 @@ impl Commitments {
     }
 }
 
-fn dispatch_of(set: &ScenarioSet, decision: &Decision) -> Result<Dispatch> {
-    Commitments::check_site(set.site())?;
-    let site = set.site().tightened(&decision.margins)?;
-    let Model::Dispatch(model) = site.model() else { return Err(no_policy()) };
-    Ok(Dispatch::new(model, set.day()))
+fn dispatch_of(site: &Site, day: &DeliveryDay, decision: &Decision) -> Result<Dispatch> {
+    match site.tightened(&decision.margins)?.model() {
+        Model::Dispatch(model) => Ok(Dispatch::new(model, day)),
+        Model::Commitment(_) => Err(no_policy()),
+    }
 }
 
 fn no_policy() -> Error {
     bad_input!(
-        "site.problem: only a distribution dispatch is operated through the day; `pdsr evaluate` gives the costs of a \
+        "site.problem: only a distribution dispatch is operated and settled; `pdsr evaluate` gives the costs of a \
          unit commitment"
     )
 }
