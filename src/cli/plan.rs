@@ -10,8 +10,9 @@ use super::schedule_view;
 use crate::domain::error::Result;
 use crate::domain::scenario::Scenario;
 use crate::formats::dispatch_table::{self, Form};
-use crate::formats::files::{write_atomically, write_atomically_with};
+use crate::formats::files::{name_of, write_atomically, write_atomically_with};
 use crate::formats::schedule_files;
+use crate::operation::{Appraisal, Commitments};
 use crate::planner::dispatches::Dispatches;
 use crate::planner::{DayPlanner, Options};
 use crate::solver::Budget;
@@ -46,6 +47,9 @@ pub struct Arguments {
     /// Give the best schedule found in about this long, in place of the site's limit
     #[arg(long, value_name = "SECONDS")]
     time_limit: Option<f64>,
+    /// Also estimate what the day costs when it is operated step by step, without foresight
+    #[arg(long)]
+    operated_cost: bool,
     /// Write schedule.json, schedule.csv, dispatch.csv and report.html into this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -65,6 +69,9 @@ fn read(arguments: &Arguments) -> Result<ScenarioSet> {
         settings.solver.refine &= !arguments.no_refine;
         settings.solver.time_limit_seconds = arguments.time_limit.unwrap_or(settings.solver.time_limit_seconds);
     })?;
+    if arguments.operated_cost {
+        Commitments::check_site(&site).map_err(|error| error.at("--operated-cost").at(name_of(&arguments.site)))?;
+    }
     ScenarioSet::read(&site, &arguments.scenarios)
 }
 
@@ -79,8 +86,16 @@ fn plan(
     let options =
         Options { scan: arguments.out.is_some(), set_wide_ties: arguments.set_wide_ties, ..Options::default() };
     hurry_on_interrupt(options.budget.clone())?;
-    let schedule = planner.plan(scenarios, &options, &watcher)?;
+    let mut schedule = planner.plan(scenarios, &options, &watcher)?;
     drop(watcher);
+    if arguments.operated_cost {
+        // The schedule is worth having without it.
+        match Appraisal::of(&schedule, scenarios, &options.budget) {
+            Ok(Some(appraisal)) => schedule = appraisal.added_to(&schedule),
+            Ok(None) => note("There is no operated cost, as that takes two different scenarios or more."),
+            Err(error) => note(&format!("There is no operated cost: {error}")),
+        }
+    }
     // Printed first, so that a folder that cannot be written does not cost the result.
     output.result(&schedule, || schedule_view::render(site, &schedule))?;
     arguments.out.as_ref().map_or(Ok(()), |folder| write_folder(folder, scenarios, &schedule))

@@ -10,6 +10,7 @@ use crate::domain::decision::DayAhead;
 use crate::domain::error::{Result, bad_input, failed};
 use crate::formats::inputs_folder::{self, GRID_FILE, SCENARIOS_FILE, SITE_FILE};
 use crate::formats::schedule_files;
+use crate::operation::Appraisal;
 use crate::planner::{DayPlanner, Options};
 use crate::{Schedule, Site};
 
@@ -78,7 +79,12 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
         note(&format!("Wrote {SITE_FILE}, {GRID_FILE}, {SCENARIOS_FILE} and the schedule into {}", folder.display()));
     }
     let options = Options { retrace: Some(stored.clone()), ..Options::default() };
-    let replayed = DayPlanner::default().plan(scenarios, &options, &Progress::new())?;
+    let mut replayed = DayPlanner::default().plan(scenarios, &options, &Progress::new())?;
+    if stored.operated_cost.is_some()
+        && let Some(appraisal) = Appraisal::of(&replayed, scenarios, &options.budget)?
+    {
+        replayed = appraisal.added_to(&replayed);
+    }
     let differences = &differences(stored, &replayed);
     let identical = differences.is_empty();
     let document =
@@ -140,6 +146,7 @@ fn figures(schedule: &Schedule) -> Vec<Figure> {
             }
         }
     }
+    figures.extend(schedule.operated_cost.map(|operated| cost("operated_cost", operated)));
     figures
 }
 

@@ -120,10 +120,19 @@ fn cost_rows(schedule: &Schedule) -> Vec<[String; 3]> {
     let row =
         |label: &str, cost: f64, remark: &str| [label.into(), format!("{} {currency}", money(cost)), remark.into()];
     let tail = format!("the mean of the dearest {:.1} %", 100.0 * (1.0 - risk.cvar_alpha));
-    let mut rows = vec![
-        row("Expected", schedule.expected_cost, &proof(schedule, schedule.gap, schedule.gap_percent)),
-        row("In the tail (CVaR)", risk.cvar, &tail),
-    ];
+    let mut rows = vec![row("Expected", schedule.expected_cost, &proof(schedule, schedule.gap, schedule.gap_percent))];
+    if let Some(cost) = schedule.operated_cost {
+        rows.push(row(
+            "Operated",
+            cost,
+            "step by step, where the expected cost assumes the whole day known at midnight",
+        ));
+    }
+    if schedule.operated_breach_probability > 0.0 {
+        let chance = percent(schedule.operated_breach_probability);
+        rows.push(["Chance of a breach".into(), chance, "of a limit that only foresight would keep".into()]);
+    }
+    rows.push(row("In the tail (CVaR)", risk.cvar, &tail));
     if let Some(blend) = risk.objective {
         let remark = risk.objective_bound.map(|bound| proof(schedule, blend - bound, percent_of(blend - bound, blend)));
         rows.push(row("Blend of the two", blend, &remark.unwrap_or_default()));

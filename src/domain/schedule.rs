@@ -58,6 +58,14 @@ pub struct Schedule {
     /// The cost of the decision, averaged over all scenarios.
     #[serde(deserialize_with = "nullable::number")]
     pub expected_cost: f64,
+    /// What the day is expected to cost when it is operated step by step, where `expected_cost` assumes that it is all
+    /// known at midnight. Left out until it has been worked out, and where there is no policy.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub operated_cost: Option<f64>,
+    /// The probability that operating step by step breaks a limit which foresight would keep. `operated_cost` counts
+    /// nothing for that. Left out if it is zero.
+    #[serde(default, skip_serializing_if = "is_zero", deserialize_with = "nullable::number")]
+    pub operated_breach_probability: f64,
     /// No decision has a lower expected cost.
     #[serde(deserialize_with = "nullable::number")]
     pub lower_bound: f64,

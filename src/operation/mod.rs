@@ -11,15 +11,18 @@
 //!
 //! The *baseline* is the same with the mean forecast as its only scenario, which is to plan again each step on that.
 
+mod appraisal;
 mod bids;
 mod commitments;
 mod experience;
 mod knots;
 mod outlook;
 mod policy;
+pub mod settlement;
 pub mod simulation;
 mod step_cost;
 mod worth;
 
+pub use self::appraisal::Appraisal;
 pub use self::commitments::Commitments;
 pub use self::experience::Experience;

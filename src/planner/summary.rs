@@ -80,6 +80,8 @@ pub fn write(
         perfect_foresight_cost: found.and_then(|found| found.foresight_cost).filter(|cost| cost.is_finite()),
         expected_shed_mwh: mean_of(|outcome| outcome.shed_mwh),
         expected_curtailed_mwh: mean_of(|outcome| outcome.curtailed_mwh),
+        operated_cost: None,
+        operated_breach_probability: 0.0,
         expected_wear_cost: expected_wear_cost(context, totals),
         shedding_probability: flagged.shedding_probability,
         curtailment_probability: flagged.curtailment_probability,
