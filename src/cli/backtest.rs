@@ -11,20 +11,21 @@ use super::sources::{Resolved, Sources};
 use crate::Site;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::text::{counted, listed};
-use crate::forecast::Forecast;
+use crate::forecast::{Forecast, ImbalanceRecord};
 use crate::formats::files::write_atomically;
 use crate::formats::schedule_files::pretty_json;
-use crate::planner::backtest::{Backtest, Skipped, Summary, backtest};
+use crate::planner::backtest::{Backtest, Estimate, Failure, LEAST_DAYS, Past, PlanKind, Skipped, Summary, backtest};
 use crate::views::page;
 
 const MAX_DAYS: usize = 3660;
-const SKIPS_SHOWN: usize = 5;
+const LINES_SHOWN: usize = 5;
 
 /// Plan past days from what was known at each gate, and settle the plans against what happened
 #[derive(clap::Args)]
 #[command(after_help = "\
 The history has a forecast and an outcome of each series, as in wind_forecast and wind_actual.
-The intraday dispatch is settled with the whole day known.
+Each day is operated step by step, and settled at its imbalance_price if the history has that, or
+imbalance_buy_price and imbalance_sell_price.
 
 Examples:
   pdsr backtest site.toml history.csv --from 2024-03-01 --to 2024-12-27 --out evidence")]
@@ -53,9 +54,12 @@ pub struct Arguments {
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let dates = delivery_days(arguments.from, arguments.to)?;
     let site = Site::read(&arguments.site)?;
-    let Resolved { mapping, recipe } = arguments.sources.resolve(&site, arguments.count)?;
-    let past = mapping.read_files(&site, &arguments.history)?.forecast;
-    check_outcomes(&site, &past)?;
+    let series = [site.series(), &ImbalanceRecord::series()].concat();
+    let Resolved { mapping, recipe } = arguments.sources.resolve(&site, &series, arguments.count)?;
+    let mut forecast = mapping.read_series(&site, &series, &arguments.history)?.forecast;
+    let imbalance = ImbalanceRecord::of(&forecast.series.split_off(site.series().len()))?;
+    check_outcomes(&site, &forecast)?;
+    let past = Past { forecast, imbalance };
 
     let progress = Progress::counting("Days", dates.len());
     let found = backtest(&site, &past, &recipe, &dates, &|| progress.advance())?;
@@ -105,49 +109,106 @@ fn write_files(folder: &Path, found: &Backtest) -> Result<()> {
 
 fn render(found: &Backtest) -> String {
     let days = &found.days;
-    format!(
-        "{} from {} to {}, with {} each. Savings are against planning on the mean forecast.\n\
-         The intraday dispatch is settled with the whole day known.\n\n{}{}",
+    let title = format!(
+        "{} from {} to {}, with {} each. Costs are in {} a day.\n",
         counted(days.len(), "day"),
         days[0].day,
         days[days.len() - 1].day,
         counted(found.scenario_count, "scenario"),
-        plans_table(&found.plans, &found.currency),
-        days_left_out(&found.skipped),
-    )
+        found.currency,
+    );
+    let sections =
+        [title + &finding(found), plans_table(found), explanation(found), failures(found), days_left_out(found)];
+    sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
 }
 
-fn plans_table(plans: &[Summary], currency: &str) -> String {
-    let cost = format!(">cost {currency}/day");
-    let saving = format!(">saving {currency}/day");
-    let headings =
-        ["plan", &cost, ">95 % interval", &saving, ">95 % interval", ">shed MWh", ">curtailed MWh", ">storage MWh/day"];
+fn finding(found: &Backtest) -> String {
+    let saving = |per_day: f64, ends: Option<[f64; 2]>, against: &str| {
+        let verdict = match ends {
+            None => format!("An interval takes {LEAST_DAYS} days"),
+            Some([low, high]) if low * high > 0.0 => format!("That is unlikely to be chance ({})", interval(ends)),
+            Some(_) => format!("That could be chance ({})", interval(ends)),
+        };
+        let verb = if per_day < 0.0 { "loses" } else { "saves" };
+        format!("The refined plan {verb} {} against {against}. {verdict}.\n", money(per_day.abs()))
+    };
+    let refined = &found.plans[PlanKind::Refined as usize];
+    let mut text = saving(refined.saving_per_day, refined.saving_interval, "the mean-forecast plan");
+    if let Some(Estimate { per_day, interval }) = found.saving_against_baseline {
+        text += &saving(per_day, interval, "the baseline");
+    }
+    text
+}
+
+fn plans_table(found: &Backtest) -> String {
     let row = |plan: &Summary| {
         [
-            plan.name.into(),
+            plan.name.to_string(),
             money(plan.cost_per_day),
-            interval(plan.cost_interval),
+            money(plan.cost_by_rule_per_day),
+            money(plan.foresight_cost_per_day),
             money(plan.saving_per_day),
             interval(plan.saving_interval),
             format!("{:.3}", plan.shed_mwh),
             format!("{:.3}", plan.curtailed_mwh),
             format!("{:.3}", plan.storage_mwh_per_day),
+            plan.failed_day_count.to_string(),
         ]
     };
-    table(headings, plans.iter().map(row))
+    let headings = [
+        "plan",
+        ">cost",
+        ">by rule",
+        ">floor",
+        ">saving",
+        ">95 % interval",
+        ">shed MWh",
+        ">curtailed MWh",
+        ">storage MWh",
+        ">failed days",
+    ];
+    table(headings, found.plans.iter().chain(&found.baseline).map(row))
+}
+
+fn explanation(found: &Backtest) -> String {
+    if found.baseline.is_none() {
+        return "A unit commitment is settled with the whole day known. Savings are against the mean-forecast plan.\n"
+            .into();
+    }
+    format!(
+        "The first three are operated step by step by the policy. The baseline plans and operates on the mean forecast.\n\
+         The cost is at real imbalance prices on {}, and \"by rule\" at the site's premium and discount on all.\n\
+         The floor is that with each day known at midnight. Savings are against the mean-forecast plan.\n",
+        counted(found.real_price_day_count, "day")
+    )
 }
 
 fn interval(ends: Option<[f64; 2]>) -> String {
     ends.map_or("–".into(), |[low, high]| format!("{} to {}", money(low), money(high)))
 }
 
-fn days_left_out(skipped: &[Skipped]) -> String {
-    if skipped.is_empty() {
+/// Those that have a cost. The others are among the days that are left out.
+fn failures(found: &Backtest) -> String {
+    let breaches = found.failures.iter().filter(|failure| !failure.is_left_out);
+    let lines = breaches.map(|Failure { day, plan, reason, .. }| format!("{day}, {plan}: {reason}")).collect();
+    first_few("Limits that were broken, at no cost in the table", lines)
+}
+
+fn days_left_out(found: &Backtest) -> String {
+    let lines = found.skipped.iter().map(|Skipped { day, reason }| format!("{day}: {reason}")).collect();
+    first_few(&format!("Left out: {}", counted(found.skipped.len(), "day")), lines)
+}
+
+fn first_few(title: &str, lines: Vec<String>) -> String {
+    if lines.is_empty() {
         return String::new();
     }
-    let mut text = format!("\nLeft out: {}.\n", counted(skipped.len(), "day"));
-    for Skipped { day, reason } in skipped.iter().take(SKIPS_SHOWN) {
-        text += &format!("  {day}: {reason}\n");
+    let mut text = format!("{title}.\n");
+    for line in lines.iter().take(LINES_SHOWN) {
+        text += &format!("  {line}\n");
+    }
+    if lines.len() > LINES_SHOWN {
+        text += &format!("  and {} more, which --json lists\n", lines.len() - LINES_SHOWN);
     }
     text
 }
