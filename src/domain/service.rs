@@ -1,6 +1,6 @@
 //! How the product is run for a site. No schedule depends on these settings.
 
-use super::settings::{Daemon, Files, Launcher, Mqtt, Store, Web};
+use super::settings::{Control, Daemon, Files, Launcher, Mqtt, Store, Web};
 
 #[derive(Debug)]
 pub struct Service {
@@ -8,6 +8,7 @@ pub struct Service {
     pub mqtt: Mqtt,
     pub store: Store,
     pub daemon: Daemon,
+    pub control: Control,
     pub web: Web,
     pub launcher: Launcher,
 }

@@ -150,7 +150,7 @@ fn the_shipped_site_lists_every_key_and_its_true_default() {
     let shipped = settings(SITE_FILE);
     let tables = shipped.as_object().unwrap().keys().map(String::as_str).filter(|table| *table != "generator");
     // These are left out of a serialised site that has none.
-    for table in tables.chain(["plants", "supply", "regulator", "condition"]) {
+    for table in tables.chain(["plants", "supply", "regulator", "condition", "control"]) {
         for key in &known_keys(table) {
             let mut below = SITE_FILE.lines().skip_while(|line| !is_heading(line, table));
             let line = below.find(|line| line.trim_start_matches("# ").starts_with(&format!("{key} = ")));

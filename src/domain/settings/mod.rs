@@ -9,6 +9,7 @@ mod condition;
 use std::fmt;
 use std::path::PathBuf;
 
+use jiff::SignedDuration;
 use serde::de::{self, Deserializer, SeqAccess, Visitor};
 use serde::{Deserialize, Serialize};
 
@@ -55,6 +56,8 @@ pub struct Settings {
     pub store: Store,
     #[serde(default)]
     pub daemon: Daemon,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub control: Control,
     #[serde(default)]
     pub web: Web,
     #[serde(default)]
@@ -286,6 +289,13 @@ pub struct Daemon {
     pub max_days_ahead: u32,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct Control {
+    pub enabled: bool,
+    pub valid_seconds: u32,
+}
+
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct Web {
@@ -369,6 +379,19 @@ impl Default for Daemon {
             max_scenarios_per_day: 5000,
             max_days_ahead: 366,
         }
+    }
+}
+
+impl Control {
+    /// How long setpoints hold, from the instant of their measurement.
+    pub fn validity(self) -> SignedDuration {
+        SignedDuration::from_secs(self.valid_seconds.into())
+    }
+}
+
+impl Default for Control {
+    fn default() -> Self {
+        Self { enabled: false, valid_seconds: 60 }
     }
 }
 

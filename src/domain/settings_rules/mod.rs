@@ -183,7 +183,7 @@ fn method(Settings { reduction, risk, flags, solver, .. }: &Settings) -> Checked
     within("solver.time_limit_seconds", solver.time_limit_seconds, 1e-3..=1e7)
 }
 
-fn service(Settings { mqtt, store, daemon, web, launcher, .. }: &Settings) -> Checked {
+fn service(Settings { mqtt, store, daemon, control, web, launcher, .. }: &Settings) -> Checked {
     // The URL is not repeated, as it would show the password.
     require(!mqtt.url.contains('@'), "mqtt.url", || {
         "it holds a login, which would end up in logs; use mqtt.username and mqtt.password_file".into()
@@ -203,6 +203,7 @@ fn service(Settings { mqtt, store, daemon, web, launcher, .. }: &Settings) -> Ch
     within("daemon.max_message_bytes", daemon.max_message_bytes as f64, 1024.0..=16_777_216.0)?;
     within("daemon.max_scenarios_per_day", daemon.max_scenarios_per_day as f64, 1.0..=5000.0)?;
     within("daemon.max_days_ahead", daemon.max_days_ahead.into(), 1.0..=3650.0)?;
+    within("control.valid_seconds", control.valid_seconds.into(), 1.0..=3600.0)?;
     within("launcher.min_entries", launcher.min_entries as f64, 1.0..=1e9)?;
     require(launcher.command.first().is_none_or(|program| !program.contains(" -")), "launcher.command", || {
         "no shell reads it; give each word apart, like [\"mpirun\", \"-n\", \"8\", \"pdsr\"]".into()

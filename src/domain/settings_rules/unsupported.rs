@@ -39,6 +39,7 @@ fn beyond_commitment(settings: &Settings) -> Option<String> {
         ("supply", !settings.supply.is_empty()),
         ("regulator", !settings.regulator.is_empty()),
         ("condition", !settings.condition.is_empty()),
+        ("control.enabled", settings.control.enabled),
     ];
     let of_plants = first_set("renewable", &settings.renewable, |plant| {
         [
@@ -61,7 +62,8 @@ fn beyond_commitment(settings: &Settings) -> Option<String> {
 fn beyond_cones(settings: &Settings) -> Option<String> {
     let regulator = (!settings.regulator.is_empty()).then(|| "regulator".to_owned());
     let tightening = (settings.network.ac_tightening == Some(true)).then(|| "network.ac_tightening".to_owned());
-    regulator.or(tightening).or(first_set("condition", &settings.condition, |condition| {
+    let control = settings.control.enabled.then(|| "control.enabled".to_owned());
+    regulator.or(tightening).or(control).or(first_set("condition", &settings.condition, |condition| {
         [("open", !condition.open.is_empty()), ("close", !condition.close.is_empty())]
     }))
 }

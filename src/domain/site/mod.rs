@@ -67,6 +67,11 @@ impl Site {
         &self.planning().identity.name
     }
 
+    /// Whether one is a clone of the other.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.parts, &other.parts)
+    }
+
     /// What costs depend on.
     pub(crate) fn model(&self) -> &Model {
         &self.parts.model

@@ -49,6 +49,7 @@ pub fn sort(written: Settings, grid: Grid, grid_remarks: Vec<String>) -> Result<
         mqtt,
         store,
         daemon,
+        control,
         web,
         launcher,
     } = written.clone();
@@ -167,7 +168,7 @@ pub fn sort(written: Settings, grid: Grid, grid_remarks: Vec<String>) -> Result<
             ac_tightening,
             time_limit,
         },
-        service: Service { files, mqtt, store, daemon, web, launcher },
+        service: Service { files, mqtt, store, daemon, control, web, launcher },
         calendar,
         grid_remarks,
     })
