@@ -141,6 +141,17 @@ impl DeliveryDay {
         (step < self.step_count && self.step_start(step) == instant).then_some(step)
     }
 
+    /// The step that this instant lies in, or the nearest.
+    pub fn step_holding(&self, instant: Timestamp) -> usize {
+        let step = instant.duration_since(self.start).as_mins() / i64::from(self.step_minutes);
+        usize::try_from(step).unwrap_or(0).min(self.step_count - 1)
+    }
+
+    /// From this instant to the end of its step.
+    pub fn hours_left_of_step(&self, instant: Timestamp) -> f64 {
+        self.step_start(self.step_holding(instant) + 1).duration_since(instant).as_secs_f64() / 3600.0
+    }
+
     /// The steps that share some time with the span from one instant to a later one.
     pub fn steps_overlapping(&self, from: Timestamp, to: Timestamp) -> Range<usize> {
         let step_seconds = 60.0 * f64::from(self.step_minutes);

@@ -1,7 +1,7 @@
 //! A dispatch as rows: what the exchange, each storage, plant, load and regulator does in each step.
 
 use jiff::Timestamp;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::numbers::without_negative_zero;
 
@@ -29,7 +29,7 @@ pub struct DispatchStep {
     pub rows: Vec<DispatchRow>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 pub enum RowKind {
@@ -41,7 +41,7 @@ pub enum RowKind {
 }
 
 /// What one asset does in one step. A figure that does not apply to its kind is left out.
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct DispatchRow {
     pub kind: RowKind,

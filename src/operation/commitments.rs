@@ -116,7 +116,7 @@ impl Energies {
 }
 
 impl Battery {
-    fn new(unit: &DayStorage, capacity_mwh: f64, hours: f64) -> Self {
+    pub fn new(unit: &DayStorage, capacity_mwh: f64, hours: f64) -> Self {
         let final_mwh = unit.soc_final * capacity_mwh;
         let mut reach = Energies { min_mwh: final_mwh, max_mwh: final_mwh };
         let mut reaches = vec![reach; unit.step_power_mw.len()];

@@ -10,19 +10,23 @@
 //! | in each step | each storage bids that worth, and one small LP sets every device | [`policy`], [`bids`] |
 //!
 //! The *baseline* is the same with the mean forecast as its only scenario, which is to plan again each step on that.
+//!
+//! [`simulation`] and [`appraisal`] run the policy through whole days, and [`live`] from one measurement to the next.
 
 mod appraisal;
 mod bids;
 mod commitments;
 mod experience;
 mod knots;
+pub mod live;
 mod outlook;
 mod policy;
+mod reasons;
 pub mod settlement;
 pub mod simulation;
 mod step_cost;
 mod worth;
 
 pub use self::appraisal::Appraisal;
-pub use self::commitments::Commitments;
+pub use self::commitments::{Battery, Commitments};
 pub use self::experience::Experience;
