@@ -34,6 +34,12 @@ pub enum AlarmKind {
     NotDelivered,
     GateMissed,
     CorrectionMissed,
+    ClearedMissing,
+    MeasurementStale,
+    MeasurementRefused,
+    MeasurementPartial,
+    NoSetpoints,
+    LimitUnkept,
 }
 
 /// Something that needs a person.
@@ -82,6 +88,12 @@ impl AlarmKind {
             Self::NotDelivered => "not-delivered",
             Self::GateMissed => "gate-missed",
             Self::CorrectionMissed => "correction-missed",
+            Self::ClearedMissing => "cleared-missing",
+            Self::MeasurementStale => "measurement-stale",
+            Self::MeasurementRefused => "measurement-refused",
+            Self::MeasurementPartial => "measurement-partial",
+            Self::NoSetpoints => "no-setpoints",
+            Self::LimitUnkept => "limit-unkept",
         }
     }
 
@@ -111,6 +123,12 @@ impl AlarmKind {
             Self::NotDelivered => "Send it from the outbox folder.",
             Self::GateMissed => "Follow the market's fallback.",
             Self::CorrectionMissed => "Allow for the change intraday.",
+            Self::ClearedMissing => "Have the trader send them.",
+            Self::MeasurementStale => "Check the control centre's feed and its clock.",
+            Self::MeasurementRefused => "Mend that at the sender.",
+            Self::MeasurementPartial => "Check those meters, and their names.",
+            Self::NoSetpoints => "Operate the devices by their own rules meanwhile.",
+            Self::LimitUnkept => "Relieve the grid by other means.",
         }
     }
 }

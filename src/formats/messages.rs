@@ -44,7 +44,7 @@ pub struct ScenarioMessage<'a> {
     series: BTreeMap<&'a str, &'a [f64]>,
 }
 
-/// The answer to a scenario message.
+/// The answer to a scenario, a condition or cleared prices.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Receipt {
@@ -218,7 +218,7 @@ fn quote_non_finite(text: &str) -> String {
     repaired
 }
 
-/// A message on a scenario topic, read far enough to answer it.
+/// A message, read far enough to answer it.
 ///
 /// It is read field by field, and not as a [`ScenarioMessage`], so that each refusal can say what to send instead.
 pub struct Envelope<'a> {
@@ -242,7 +242,7 @@ impl<'a> Envelope<'a> {
 
     /// What the message asks for the scenario `id`, checked against the site and the day.
     pub fn update(&self, site: &Site, day: &DeliveryDay, id: &str) -> Result<Update> {
-        self.refuse_misspelt_fields()?;
+        self.refuse_misspelt_fields(&SCENARIO_FIELDS)?;
         let issued_at = self.issued_at()?;
         let count = self.count()?;
         if self.field("withdrawn", "true, or leave it out")? == Some(true) {
@@ -255,20 +255,22 @@ impl<'a> Envelope<'a> {
         Ok(Update { id: id.into(), issued_at, count, content: Content::Scenario(scenario) })
     }
 
-    /// Forecasters may add fields of their own, but a misspelt `weight` or `count` must not pass for one.
-    fn refuse_misspelt_fields(&self) -> Result<()> {
-        for name in self.fields.keys().filter(|name| !SCENARIO_FIELDS.contains(&name.as_str())) {
-            if let Some(meant) = likely_meant(name, SCENARIO_FIELDS).filter(|meant| !self.fields.contains_key(*meant)) {
+    /// Senders may add fields of their own, but a misspelt `weight` or `count` must not pass for one.
+    pub(super) fn refuse_misspelt_fields(&self, known: &[&str]) -> Result<()> {
+        for name in self.fields.keys().filter(|name| !known.contains(&name.as_str())) {
+            if let Some(meant) =
+                likely_meant(name, known.iter().copied()).filter(|meant| !self.fields.contains_key(*meant))
+            {
                 return Err(bad_input!("the field {} is not known; should it be \"{meant}\"?", quoted(name)));
             }
         }
         Ok(())
     }
 
-    fn issued_at(&self) -> Result<Timestamp> {
+    pub(super) fn issued_at(&self) -> Result<Timestamp> {
         let issued_at = self.required_field("issued_at", "a time with its offset, such as \"2027-01-18T07:00:00Z\"")?;
         if issued_at < Timestamp::UNIX_EPOCH {
-            return Err(bad_input!("issued_at is {issued_at}; give the time at which the forecast was made"));
+            return Err(bad_input!("issued_at is {issued_at}; give the time at which it was issued"));
         }
         Ok(issued_at)
     }
@@ -283,12 +285,12 @@ impl<'a> Envelope<'a> {
     }
 
     /// None if it is absent or null. A refusal asks for what is `expected`.
-    fn field<T: Deserialize<'a>>(&self, name: &str, expected: &str) -> Result<Option<T>> {
+    pub(super) fn field<T: Deserialize<'a>>(&self, name: &str, expected: &str) -> Result<Option<T>> {
         let Some(raw) = self.fields.get(name) else { return Ok(None) };
         serde_json::from_str(raw.get()).map_err(|_| bad_input!("{name} is {}; give {expected}", quoted(raw.get())))
     }
 
-    fn required_field<T: Deserialize<'a>>(&self, name: &str, expected: &str) -> Result<T> {
+    pub(super) fn required_field<T: Deserialize<'a>>(&self, name: &str, expected: &str) -> Result<T> {
         self.field(name, expected)?.ok_or_else(|| bad_input!("{name} is missing; give {expected}"))
     }
 }

@@ -1,7 +1,9 @@
-//! A day's meter and prices, from tables as they are downloaded.
+//! A day's meter and prices, from tables as they are downloaded, and as a table.
 
+use super::inert::inert;
 use super::series_csv::Contents;
-use crate::domain::calendar::DeliveryDay;
+use super::table;
+use crate::domain::calendar::{Calendar, DeliveryDay};
 use crate::domain::delivery::exchange_of;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::model::DispatchModel;
@@ -9,6 +11,7 @@ use crate::domain::series::Series;
 use crate::domain::site::Site;
 use crate::domain::text::{listed, quoted};
 use crate::forecast::{Columns, ImbalanceRecord, Timeline};
+use crate::operation::live::DayInDelivery;
 use crate::operation::settlement::Metered;
 
 /// Their places among [`series`]. The imbalance prices follow.
@@ -77,4 +80,29 @@ fn required<'a>(columns: &'a Columns, series: &Series, contents: &Contents) -> R
         };
         bad_input!("no table has {name} as it turned out: {found}. Add that column, or point to it with --actual {name}=HEADING")
     })
+}
+
+/// As [`Meter::of`] reads it. A cell is empty where its value is not known, and so are all prices of a day that has not
+/// cleared.
+pub fn to_csv(day: &DayInDelivery, steps: &[Metered], calendar: &Calendar) -> Result<Vec<u8>> {
+    let model = day.commitments.dispatch.model();
+    let mut header = ["time", "exchange_mw", "trade_mw"].map(String::from).to_vec();
+    header.push(inert(&model.system.layout.series[model.price_series].name));
+    let has_real_prices = steps.iter().any(|step| step.real_prices.is_some());
+    if has_real_prices {
+        header.extend(["imbalance_buy_price".into(), "imbalance_sell_price".into()]);
+    }
+    let column_count = header.len();
+    let row = |(index, step): (usize, &Metered)| {
+        let figures = [
+            step.exchange_mw,
+            Some(day.commitments.trades_mw()[index]),
+            day.has_cleared().then_some(step.price),
+            step.real_prices.map(|real| real.buy),
+            step.real_prices.map(|real| real.sell),
+        ];
+        let cells = figures.map(|figure| figure.map_or(String::new(), |number| number.to_string()));
+        [calendar.local(day.day().step_start(index))].into_iter().chain(cells).take(column_count).collect()
+    };
+    table::to_bytes(header, steps.iter().enumerate().map(row))
 }

@@ -2,6 +2,7 @@
 
 pub mod alarms;
 pub mod condition_message;
+pub mod delivery_messages;
 pub mod dispatch_table;
 pub mod files;
 pub mod grid_file;

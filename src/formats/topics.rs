@@ -46,6 +46,32 @@ impl Topics {
         format!("{}condition/#", self.root)
     }
 
+    pub fn all_cleared(&self) -> String {
+        format!("{}cleared/#", self.root)
+    }
+
+    #[cfg(feature = "demo")]
+    pub fn cleared(&self, day: Date) -> String {
+        format!("{}cleared/{day}", self.root)
+    }
+
+    pub fn measurement(&self) -> String {
+        format!("{}measurement", self.root)
+    }
+
+    pub fn setpoints(&self) -> String {
+        format!("{}setpoints", self.root)
+    }
+
+    pub fn settlement(&self, day: Date) -> String {
+        format!("{}settlement/{day}", self.root)
+    }
+
+    /// What follows `cleared/` in a topic of this site.
+    pub fn cleared_day<'a>(&self, topic: &'a str) -> Option<&'a str> {
+        topic.strip_prefix(&self.root)?.strip_prefix("cleared/")
+    }
+
     pub fn all_receipts(&self, day: Date) -> String {
         format!("{}receipt/{day}/+", self.root)
     }
@@ -89,6 +115,12 @@ fn is_noncharacter(character: char) -> bool {
     ends_its_plane || ('\u{fdd0}'..='\u{fdef}').contains(&character)
 }
 
+/// A day has one spelling, so that what is said of it has one topic.
+pub fn parse_day(text: &str) -> Result<Date> {
+    let date = text.parse::<Date>().ok().filter(|date| date.to_string() == text);
+    date.ok_or_else(|| bad_input!("{} is not a delivery day; write it as YYYY-MM-DD", quoted(text)))
+}
+
 /// Which scenario a topic is about.
 pub struct Address<'a> {
     pub date: Date,
@@ -96,11 +128,10 @@ pub struct Address<'a> {
 }
 
 impl<'a> Address<'a> {
-    /// From `<day>/<id>`. A day has one spelling, so that a scenario has one topic.
+    /// From `<day>/<id>`.
     pub fn parse(text: &'a str) -> Result<Self> {
         let (day, id) = text.split_once('/').ok_or_else(|| bad_input!("the topic must end in scenario/<day>/<id>"))?;
-        let date = day.parse::<Date>().ok().filter(|date| date.to_string() == day);
-        let date = date.ok_or_else(|| bad_input!("{} is not a delivery day; write it as YYYY-MM-DD", quoted(day)))?;
+        let date = parse_day(day)?;
         check_level(id)?;
         Ok(Self { date, id })
     }
