@@ -7,12 +7,13 @@ use jiff::civil::Date;
 use tokio::sync::mpsc::UnboundedSender;
 use tokio::sync::watch;
 
-use super::engine::{Job, JobId, Task};
+use super::engine::{AppraisalJob, Job, JobId, Task};
 use super::interface::Work;
 use super::launcher::Launcher;
 use crate::domain::digest::Digest;
-use crate::domain::error::{Result, failed};
+use crate::domain::error::{Error, Result, failed};
 use crate::domain::schedule::Schedule;
+use crate::operation::Appraisal;
 use crate::planner::{DayPlanner, Grade, Graded, Observer, Options};
 use crate::reduction::addition::Addition;
 use crate::reduction::progress::{Activity, ProgressObserver, Stage};
@@ -35,11 +36,16 @@ pub enum Report {
         planner: Option<DayPlanner>,
         result: Result<()>,
     },
+    Appraised {
+        job: JobId,
+        result: Result<Option<Appraisal>>,
+    },
 }
 
 pub struct Worker {
     reports: UnboundedSender<Report>,
     running: HashMap<JobId, Running>,
+    appraisals: HashMap<JobId, Budget>,
     /// By day, between jobs.
     pub planners: HashMap<Date, DayPlanner>,
 }
@@ -114,7 +120,7 @@ impl Observer for Reporter {
 
 impl Worker {
     pub fn new(reports: UnboundedSender<Report>) -> Self {
-        Self { reports, running: HashMap::new(), planners: HashMap::new() }
+        Self { reports, running: HashMap::new(), appraisals: HashMap::new(), planners: HashMap::new() }
     }
 
     /// `keys` are those of the job's held scenarios.
@@ -142,6 +148,22 @@ impl Worker {
         });
     }
 
+    /// It is not counted as work: no schedule waits for it.
+    pub fn appraise(&mut self, AppraisalJob { id, scenarios, schedule }: AppraisalJob) {
+        let budget = Budget::unlimited().at_most(scenarios.site().planning().time_limit);
+        self.appraisals.insert(id, budget.clone());
+        let reports = self.reports.clone();
+        let end = move |result| drop(reports.send(Report::Appraised { job: id, result }));
+        match pool_for(id) {
+            Ok(pool) => pool.spawn(move || {
+                let appraised = catch_unwind(AssertUnwindSafe(|| Appraisal::of(&schedule, &scenarios, &budget)));
+                end(appraised.unwrap_or_else(|_| Err(panicked())));
+                release_memory();
+            }),
+            Err(error) => end(Err(error)),
+        }
+    }
+
     fn spawn(
         &mut self,
         job: JobId,
@@ -152,16 +174,15 @@ impl Worker {
         let progress = watch::Sender::new(Progress::beginning(Activity::Preparing, 0));
         self.running.insert(job, Running { date, budget, progress: progress.subscribe() });
         let reporter = Reporter { job, date, progress, reports: self.reports.clone() };
-        let pool =
-            match rayon::ThreadPoolBuilder::new().thread_name(move |index| format!("solve-{job}-{index}")).build() {
-                Ok(pool) => pool,
-                Err(error) => return reporter.end(None, Err(failed!("cannot start a solve: {error}"))),
-            };
+        let pool = match pool_for(job) {
+            Ok(pool) => pool,
+            Err(error) => return reporter.end(None, Err(error)),
+        };
         // The pool's threads end by themselves once the work is done.
         pool.spawn(move || {
             match catch_unwind(AssertUnwindSafe(|| work(&reporter))) {
                 Ok(Finished { planner, result }) => reporter.end(Some(planner), result),
-                Err(_) => reporter.end(None, Err(failed!("a solve panicked; the log has the details"))),
+                Err(_) => reporter.end(None, Err(panicked())),
             }
             release_memory();
         });
@@ -172,9 +193,13 @@ impl Worker {
         if let Some(running) = self.running.remove(&job) {
             running.budget.cancel();
         }
+        if let Some(budget) = self.appraisals.remove(&job) {
+            budget.cancel();
+        }
     }
 
     pub fn cancel_all(&mut self) {
+        self.appraisals.drain().for_each(|(_, budget)| budget.cancel());
         for (_, running) in self.running.drain() {
             running.budget.cancel();
         }
@@ -190,6 +215,15 @@ impl Worker {
         let Progress { activity, done, total } = &*running.progress.borrow();
         Some(Work { day: running.date, activity: activity.clone(), done: *done, total: *total })
     }
+}
+
+fn pool_for(job: JobId) -> Result<rayon::ThreadPool> {
+    let pool = rayon::ThreadPoolBuilder::new().thread_name(move |index| format!("solve-{job}-{index}")).build();
+    pool.map_err(|error| failed!("cannot start a solve: {error}"))
+}
+
+fn panicked() -> Error {
+    failed!("a solve panicked; the log has the details")
 }
 
 #[cfg(test)]

@@ -22,6 +22,8 @@ pub struct Headline {
     pub committed_steps: Option<usize>,
     pub exact: bool,
     pub expected_cost: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub operated_cost: Option<f64>,
     pub cvar: f64,
     pub gap: f64,
     pub expected_shed_mwh: f64,
@@ -44,6 +46,7 @@ impl Headline {
             committed_steps: committed_steps(&schedule.decision),
             exact: schedule.exact,
             expected_cost: schedule.expected_cost,
+            operated_cost: schedule.operated_cost,
             cvar: schedule.risk.cvar,
             gap: schedule.gap,
             expected_shed_mwh: schedule.expected_shed_mwh,

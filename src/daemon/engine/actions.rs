@@ -7,6 +7,7 @@ use jiff::civil::Date;
 
 use crate::domain::scenario::{Profile, ScenarioSet};
 use crate::domain::schedule::{Decision, Schedule};
+use crate::formats::messages::SettlementMessage;
 
 #[derive(Debug)]
 pub enum Action {
@@ -14,6 +15,11 @@ pub enum Action {
     Publish(Arc<Schedule>),
     Start(Box<Job>),
     Cancel(JobId),
+    Appraise(Box<AppraisalJob>),
+    /// Nothing waits for it to end.
+    CancelAppraisal(JobId),
+    /// A day is over, and this is what it cost.
+    Settle(Box<SettlementMessage>),
     /// F is no longer needed for this day.
     DropMatrix {
         day: Date,
@@ -37,6 +43,14 @@ pub struct Job {
     pub target: Option<ScenarioSet>,
     pub limit: Duration,
     pub task: Task,
+}
+
+/// A schedule to work out the `operated_cost` of.
+#[derive(Debug)]
+pub struct AppraisalJob {
+    pub id: JobId,
+    pub scenarios: ScenarioSet,
+    pub schedule: Arc<Schedule>,
 }
 
 #[derive(Debug)]

@@ -129,7 +129,7 @@ impl Engine {
         // A cancelled job's last schedule is half refined, and must not pass for a concluded one.
         let grade = if job.is_cancelled() { grade.min(Grade::Reduced) } else { grade };
         job.grade = Some(grade);
-        day.plans.file(Plan { inputs: job.inputs.clone(), schedule: schedule.into(), grade, begun_at: job.started_at });
+        day.plans.file(Plan::new(job.inputs.clone(), grade, job.started_at, schedule));
         // This plan has all that waited at the broker, so a feed that goes on changing delays the final no further.
         if matches!(day.catch_up, Some(CatchUp::Planning { read_at, .. }) if job.started_at >= read_at) {
             day.catch_up = Some(CatchUp::Over);

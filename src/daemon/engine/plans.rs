@@ -12,6 +12,7 @@ use super::inputs::Inputs;
 use super::saved::Revision;
 use super::timing::is_within;
 use crate::domain::schedule::Schedule;
+use crate::operation::Appraisal;
 use crate::planner::Grade;
 
 /// The plans for this many of the latest targets are kept, as a withdrawal or an undo can bring a target back.
@@ -25,6 +26,17 @@ pub struct Plan {
     pub grade: Grade,
     /// When the solve that made it began.
     pub begun_at: Timestamp,
+    pub appraised: Appraised,
+    /// It was read from the store.
+    pub is_restored: bool,
+}
+
+/// Whether a plan's `operated_cost` has been worked out since the start.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Appraised {
+    NotYet,
+    Done(Appraisal),
+    Failed,
 }
 
 /// A solve that failed, and how long to wait before the next try.
@@ -81,7 +93,19 @@ impl Plan {
         if !schedule.is_finite() {
             return None;
         }
-        Some(Self { inputs, grade: revision.grade, begun_at: schedule.created_at, schedule: schedule.into() })
+        Some(Self { is_restored: true, ..Self::new(inputs, revision.grade, schedule.created_at, schedule) })
+    }
+
+    pub fn new(inputs: Inputs, grade: Grade, begun_at: Timestamp, schedule: Schedule) -> Self {
+        Self { inputs, grade, begun_at, schedule: schedule.into(), appraised: Appraised::NotYet, is_restored: false }
+    }
+
+    /// With its `operated_cost`, if that is known.
+    pub fn appraised_schedule(&self) -> Schedule {
+        match self.appraised {
+            Appraised::Done(appraisal) => appraisal.added_to(&self.schedule),
+            Appraised::NotYet | Appraised::Failed => Schedule::clone(&self.schedule),
+        }
     }
 
     /// Whether both are the very same result of one solve. Two equal results are not.
@@ -134,6 +158,19 @@ impl Plans {
             plan.inputs.clone_from(&inputs);
         }
         record.target = Some(Target { rank, inputs });
+    }
+
+    pub fn note_appraisal(&mut self, plan: &Plan, appraised: Appraised) {
+        let held = self.by_digest.get_mut(&plan.inputs.digest).and_then(|record| record.plan.as_mut());
+        if let Some(held) = held.filter(|held| held.is_same(plan)) {
+            held.appraised = appraised;
+        }
+    }
+
+    /// The same plan, with any appraisal that it has had since.
+    pub fn as_held(&self, plan: &Plan) -> Plan {
+        let held = self.get(&plan.inputs.digest).filter(|held| held.is_same(plan));
+        Plan { appraised: held.map_or(plan.appraised, |held| held.appraised), ..plan.clone() }
     }
 
     pub fn get(&self, digest: &str) -> Option<&Plan> {

@@ -48,7 +48,8 @@ impl Day {
         let published = self.revision().ok_or_else(|| no_schedule(self.delivery.date()))?;
         let latest = published.schedule.revision;
         self.check_open_to_review(now)?;
-        if request.revision != latest {
+        let repeated = self.published.as_ref().and_then(|published| published.repeats);
+        if request.revision != latest && Some(request.revision) != repeated {
             let seen = request.revision;
             return conflict(format!("the latest revision is {latest}, not {seen}; look at it and decide again"));
         }

@@ -9,7 +9,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::super::catch_up::CatchUp;
 use super::super::day::{Day, Phase, Published};
-use super::super::plans::Plan;
+use super::super::plans::{Appraised, Plan};
 use super::super::saved::Revision;
 use super::super::timing::{is_shortly_before, is_within, whole_seconds};
 use crate::domain::review::{Act, Entry};
@@ -40,9 +40,10 @@ struct ShownReview {
 impl Day {
     /// It counts as published only once it is on disk.
     pub fn due_revision(&self, circumstances: Circumstances, now: Timestamp) -> Option<Published> {
-        let publish = |status, plan: Plan| Published {
-            revision: self.revise(&plan, status, circumstances, now),
-            plan: Some(plan),
+        let publish = |status, plan: Plan| {
+            let plan = self.plans.as_held(&plan);
+            let revision = self.revise(&plan, status, circumstances, now);
+            Published { repeats: self.revision_repeated_by(&revision, &plan), revision, plan: Some(plan) }
         };
         Some(match self.phase {
             Phase::Collecting if now >= self.delivery.gate_at() => {
@@ -59,6 +60,16 @@ impl Day {
         })
     }
 
+    /// The number of the latest revision, if the next only adds its operated cost.
+    fn revision_repeated_by(&self, next: &Revision, plan: &Plan) -> Option<u32> {
+        let latest = self.revision()?;
+        let is_repeat = self.published_plan()?.is_same(plan)
+            && latest.last_action == next.last_action
+            && latest.schedule.status == next.schedule.status
+            && latest.schedule.warnings == next.schedule.warnings;
+        is_repeat.then_some(latest.schedule.revision)
+    }
+
     /// The best plan, unless a better one is on its way and there is time to wait for it.
     fn last_plan(&self, circumstances: Circumstances, now: Timestamp) -> Option<Plan> {
         let is_catching_up = matches!(self.catch_up, Some(CatchUp::Reading { .. } | CatchUp::Planning { .. }));
@@ -71,9 +82,13 @@ impl Day {
 
     fn provisional_plan(&self, now: Timestamp) -> Option<Plan> {
         let plan = self.plans.best()?;
-        let is_due = if self.published_plan().is_some_and(|published| published.is_same(plan)) {
-            // The same plan goes out again to show an action that needs no solve.
-            self.has_pending_action() && plan.inputs.agree_with(&self.review)
+        let is_due = if let Some(published) = self.published_plan().filter(|published| published.is_same(plan)) {
+            // The same plan goes out again to show an action that needs no solve, or its operated cost. But a restart
+            // alone issues nothing, so a stored plan's waits for the next revision.
+            let is_newly_appraised =
+                matches!(plan.appraised, Appraised::Done(_)) && published.appraised != plan.appraised;
+            (self.has_pending_action() || (is_newly_appraised && !plan.is_restored))
+                && plan.inputs.agree_with(&self.review)
         } else {
             plan.grade > Grade::StandIn || !is_within(STAND_IN_WAIT, plan.begun_at, now)
         };
@@ -102,7 +117,7 @@ impl Day {
             review: review.in_force,
             // Other conditions can make the same of the day, and so share this plan.
             conditions: plan.inputs.scenarios.site().conditions_on(plan.inputs.scenarios.day()),
-            ..Schedule::clone(&plan.schedule)
+            ..plan.appraised_schedule()
         };
         schedule.set_warnings(warnings);
         for flag in &mut schedule.flags {
