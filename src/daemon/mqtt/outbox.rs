@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::Outgoing;
 
@@ -77,6 +78,9 @@ impl Outbox {
         if self.in_flight.len() >= window {
             return None;
         }
+        // Setpoints that waited out an outage must not be followed.
+        let has_expired = |message: &mut Arc<Outgoing>| message.expires_at.is_some_and(|at| at <= Instant::now());
+        while self.waiting.pop_front_if(has_expired).is_some() {}
         self.urgent.pop_front().or_else(|| self.waiting.pop_front())
     }
 
