@@ -11,6 +11,7 @@ use serde::Serialize;
 use tokio::sync::oneshot;
 
 use crate::domain::calendar::DeliveryDay;
+use crate::domain::delivery::{AuditEntry, Clearing, DayRecords, Setpoints};
 use crate::domain::error::Result;
 use crate::domain::notice::{NoticeEntry, NoticeRequest};
 use crate::domain::review::{Entry, Request, Review};
@@ -68,7 +69,7 @@ pub struct DayState {
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Refused {
     pub at: Timestamp,
-    /// `<day>/<id>`, or `condition/<id>`.
+    /// `<day>/<id>`, `condition/<id>` or `cleared/<day>`.
     pub address: String,
     pub reason: String,
 }
@@ -90,6 +91,9 @@ pub struct Counters {
     pub accepted: u64,
     pub refused: u64,
     pub revisions: u64,
+    /// Measurements that got setpoints, and those that got none.
+    pub answered: u64,
+    pub unanswered: u64,
     pub is_connected: bool,
 }
 
@@ -194,6 +198,22 @@ pub struct Revision {
     pub scenarios: ScenarioSet,
 }
 
+/// A day's latest revision, and how its delivery has gone.
+pub struct DeliveryRecord {
+    pub revision: Revision,
+    pub clearing: Option<Arc<Clearing>>,
+    pub records: DayRecords,
+    /// The latest.
+    pub setpoints: Option<Setpoints>,
+}
+
+#[derive(Serialize)]
+pub struct NumberedEntry {
+    pub number: i64,
+    #[serde(flatten)]
+    pub entry: AuditEntry,
+}
+
 /// What has been stored. Every call may wait for the disk.
 pub trait Archive: Send + Sync {
     /// Each day's latest revision, newest day first.
@@ -203,6 +223,10 @@ pub trait Archive: Send + Sync {
     fn schedule(&self, date: Date, revision: u32) -> Result<Option<Schedule>>;
     fn revision(&self, date: Date, revision: u32) -> Result<Option<Revision>>;
     fn conditions(&self) -> Result<ConditionRecord>;
+    /// None if the day has no schedule.
+    fn delivery(&self, date: Date) -> Result<Option<DeliveryRecord>>;
+    /// At most `count`, in order, of those whose number is above `after`.
+    fn measurements(&self, date: Date, after: i64, count: usize) -> Result<Vec<NumberedEntry>>;
 }
 
 impl NoticeEffect {

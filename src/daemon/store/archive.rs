@@ -6,7 +6,10 @@ use jiff::civil::Date;
 use rusqlite::params;
 
 use super::{Fault, Store, codec};
-use crate::daemon::interface::{Archive, ConditionRecord, History, ListedRevision, Revision};
+use crate::daemon::engine::Delivery;
+use crate::daemon::interface::{
+    Archive, ConditionRecord, DeliveryRecord, History, ListedRevision, NumberedEntry, Revision,
+};
 use crate::domain::error::Result;
 use crate::domain::review::Review;
 use crate::domain::schedule::Schedule;
@@ -61,6 +64,19 @@ impl Archive for Reader {
             }
             Ok(History { revisions, review: Review::new(store.actions(date)?), in_force })
         })
+    }
+
+    fn delivery(&self, date: Date) -> Result<Option<DeliveryRecord>> {
+        self.read(|store| {
+            let Some(latest) = store.revision(date, None)? else { return Ok(None) };
+            let Delivery { clearing, records } = store.delivery(date)?;
+            let revision = Revision { schedule: latest.schedule, scenarios: latest.scenarios };
+            Ok(Some(DeliveryRecord { revision, clearing, records, setpoints: store.latest_setpoints(date)? }))
+        })
+    }
+
+    fn measurements(&self, date: Date, after: i64, count: usize) -> Result<Vec<NumberedEntry>> {
+        self.read(|store| store.audit_entries(date, after, count))
     }
 
     fn conditions(&self) -> Result<ConditionRecord> {

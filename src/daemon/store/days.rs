@@ -48,6 +48,8 @@ impl Store {
             ),
             Change::Notes(notes) => self.write_notes(notes),
             Change::DayNotes { day, notes } => self.write_day_notes(*day, notes),
+            Change::Clearing { day, clearing } => self.write_clearing(*day, clearing),
+            Change::Observed(observation) => self.insert_observation(observation),
             Change::Expire { before } => self.delete_days_before(*before),
         }
     }
@@ -90,6 +92,7 @@ impl Store {
             };
             saved.days.insert(date, day);
         }
+        saved.deliveries = self.deliveries_from(first)?;
         saved.notices = self.notices()?;
         saved.notes = self.notes()?;
         Ok(saved)

@@ -1,5 +1,5 @@
-//! Scenarios, conditions, F and schedules in SQLite. What a call has written is on disk when it returns: all of it, or
-//! none.
+//! Scenarios, conditions, F, schedules and measurements in SQLite. What a call has written is on disk when it returns:
+//! all of it, or none.
 //!
 //! [`schema`] has the tables, and [`codec`] the values in them.
 
@@ -7,6 +7,7 @@ mod archive;
 mod codec;
 mod conditions;
 mod days;
+mod deliveries;
 mod fault;
 mod folder;
 mod matrix;

@@ -10,7 +10,7 @@ const APPLICATION_ID: i32 = 0x5044_5352;
 /// The store's version is the number of these that have been applied. Released ones never change; add to the end.
 ///
 /// Days are `YYYY-MM-DD`, instants are nanoseconds since 1970, and blobs are as `codec` writes them.
-pub const MIGRATIONS: &[&str] = &[VERSION_1, VERSION_2, VERSION_3];
+pub const MIGRATIONS: &[&str] = &[VERSION_1, VERSION_2, VERSION_3, VERSION_4];
 
 const VERSION_1: &str = "
     CREATE TABLE owner (site TEXT NOT NULL, is_rehearsal INTEGER NOT NULL);
@@ -58,8 +58,19 @@ const VERSION_3: &str = "
         number INTEGER PRIMARY KEY, day TEXT NOT NULL, is_by_operator INTEGER NOT NULL, entry BLOB NOT NULL);
 ";
 
+const VERSION_4: &str = "
+    -- What the market cleared, and the means of what was measured in each step.
+    CREATE TABLE clearing (day TEXT NOT NULL PRIMARY KEY, json BLOB NOT NULL);
+    CREATE TABLE step_record (day TEXT NOT NULL, step INTEGER NOT NULL, json BLOB NOT NULL, PRIMARY KEY (day, step));
+
+    -- Each message on the measurement topic, in order, with the setpoints that answered it.
+    CREATE TABLE measurement (
+        number INTEGER PRIMARY KEY, day TEXT NOT NULL, is_answered INTEGER NOT NULL, json BLOB NOT NULL);
+    CREATE INDEX measurement_by_day ON measurement (day, is_answered);
+";
+
 /// Those with a column `day`, whose rows are deleted when their day expires.
-pub const TABLES_BY_DAY: [&str; 10] = [
+pub const TABLES_BY_DAY: [&str; 13] = [
     "message",
     "revision",
     "document",
@@ -70,6 +81,9 @@ pub const TABLES_BY_DAY: [&str; 10] = [
     "day_notes",
     "condition",
     "condition_log",
+    "clearing",
+    "step_record",
+    "measurement",
 ];
 
 /// How many migrations the database has had. Refuses one that is not ours, or is from a later release.
