@@ -210,7 +210,7 @@ impl Engine {
             None if day.phase == Phase::Collecting => return Ok(Consequence::NotYetPlanned),
             None => return Ok(Consequence::NoPlan(all_excluded(before.revision))),
         };
-        let site = self.register.site_on(&self.site, delivery, Some(notice));
+        let site = self.register.site_on(&self.site, delivery, Some(notice)).map(|site| day.with_carried_energy(site));
         let inputs = match site.and_then(|site| day.inputs_on(&site, &target.forecast)) {
             Ok(Some(inputs)) if inputs.digest != target.digest => inputs,
             Ok(_) => return Ok(Consequence::Unchanged),

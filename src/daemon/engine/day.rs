@@ -5,6 +5,7 @@
 
 use jiff::{SignedDuration, Timestamp};
 
+use super::carry_over::carried_among;
 use super::catch_up::{Backlog, CatchUp};
 use super::inputs::{Candidate, Candidates, Inputs};
 use super::ledger::Ledger;
@@ -16,6 +17,7 @@ use super::unplanned::Unplanned;
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::review::{Act, Review};
 use crate::domain::schedule::Status;
+use crate::domain::settings::Condition;
 use crate::domain::site::Site;
 use crate::domain::update::Update;
 use crate::planner::Grade;
@@ -40,6 +42,8 @@ pub struct Day {
     pub site: Option<Site>,
     /// Why that site has had to do without them.
     pub conditions_refused: Option<String>,
+    /// Those that start its storages where the day before is expected to leave them.
+    pub carried: Vec<Condition>,
     /// What the latest revision does not show of that site's conditions.
     pub unplanned: Option<Unplanned>,
     /// What the forecaster has said.
@@ -80,6 +84,8 @@ pub struct Published {
     pub revision: Revision,
     /// What it was made from; none if that is not fit to be issued again.
     pub plan: Option<Plan>,
+    /// The revision before, if this only adds the operated cost to it. An operator who saw that one has seen this.
+    pub repeats: Option<u32>,
 }
 
 // What follows from the state.
@@ -170,13 +176,16 @@ impl Day {
 // What changes the state.
 impl Day {
     pub fn new(delivery: DeliveryDay, saved: SavedDay, now: Timestamp) -> Self {
-        let published = saved.latest.map(|revision| Published { plan: Plan::of(&revision), revision });
+        let published = saved.latest.map(|revision| Published { plan: Plan::of(&revision), revision, repeats: None });
         let plans = Plans::of(published.as_ref().and_then(|published| published.plan.as_ref()));
+        let carried =
+            published.as_ref().map_or(Vec::new(), |latest| carried_among(&latest.revision.schedule.conditions));
         let mut day = Self {
             delivery,
             phase: Phase::Collecting,
             site: None,
             conditions_refused: None,
+            carried,
             unplanned: None,
             ledger: Ledger::of(saved.updates),
             review: Review::new(saved.actions),
@@ -239,6 +248,12 @@ impl Day {
         if published.revision.schedule.status == Status::Final {
             self.are_candidates_current = false;
         }
+        // Once the plan is fixed, so is where it starts from.
+        let carried = carried_among(&published.revision.schedule.conditions);
+        if published.revision.schedule.status != Status::Provisional && carried != self.carried {
+            self.carried = carried;
+            self.note_new_conditions();
+        }
         self.published = Some(published);
         self.phase = self.phase_at(now);
         self.find_unplanned();
@@ -256,7 +271,7 @@ impl Day {
         // Conditions that suit every other day may still ask too much of one on which the clocks go forward.
         let extended = register.site_on(site, &self.delivery, None);
         self.conditions_refused = extended.as_ref().err().map(ToString::to_string);
-        let site = extended.unwrap_or_else(|_| site.clone());
+        let site = self.with_carried_energy(extended.unwrap_or_else(|_| site.clone()));
         self.site = Some(site.clone());
         self.find_unplanned();
         site

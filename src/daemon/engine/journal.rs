@@ -32,6 +32,10 @@ impl Journal {
         self.failure.as_ref().map(|failure| &failure.alarm)
     }
 
+    pub fn unsaved_count(&self) -> usize {
+        self.unsaved.len()
+    }
+
     pub fn is_saved(&self) -> bool {
         self.unsaved.is_empty() && self.failure.is_none()
     }

@@ -22,10 +22,13 @@
 
 mod actions;
 mod admission;
+mod appraisals;
 mod calendar;
+mod carry_over;
 mod catch_up;
 mod conditions;
 mod day;
+mod deliveries;
 mod duties;
 mod inputs;
 mod jobs;
@@ -42,20 +45,22 @@ mod tests;
 mod timing;
 mod unplanned;
 
-use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::civil::Date;
 use jiff::{SignedDuration, Timestamp};
 
-pub use self::actions::{Action, Job, JobId, Task};
+pub use self::actions::{Action, AppraisalJob, Job, JobId, Task};
+use self::appraisals::RunningAppraisal;
 use self::catch_up::Backlog;
 use self::day::{Day, Phase};
+pub use self::deliveries::read_clearing;
 use self::duties::Circumstances;
 use self::journal::Journal;
 use self::register::Register;
 use self::running::RunningJob;
-pub use self::saved::{Change, DayNotes, HeldNotice, Notes, Revision, Saved, SavedDay};
+pub use self::saved::{Change, DayNotes, Delivery, HeldNotice, Notes, Revision, Saved, SavedDay};
 use self::saved::{ClockJump, ForeignRevision};
 pub use self::timing::retained_until;
 use crate::domain::calendar::DeliveryDay;
@@ -69,6 +74,9 @@ pub struct Engine {
     site: Site,
     register: Register,
     days: BTreeMap<Date, Day>,
+    deliveries: BTreeMap<Date, Delivery>,
+    /// The days whose settlement has been handed to the broker as it stands.
+    settled: BTreeSet<Date>,
     /// The first day whose gate is still too far off to be watched.
     next_to_watch: Option<DeliveryDay>,
     /// The store has been told to delete the days before this one.
@@ -79,6 +87,7 @@ pub struct Engine {
     /// Another daemon publishes for the site.
     is_standing_by: bool,
     job: Option<RunningJob>,
+    appraisal: Option<RunningAppraisal>,
     last_job_id: JobId,
     /// Of F, since the start.
     entries_solved: u64,
@@ -98,6 +107,8 @@ impl Engine {
             site: site.clone(),
             register: Register::of(saved.notices),
             days: BTreeMap::new(),
+            deliveries: saved.deliveries,
+            settled: BTreeSet::new(),
             next_to_watch: None,
             expired_before: None,
             notes,
@@ -105,6 +116,7 @@ impl Engine {
             backlog: Backlog::new(now),
             is_standing_by: false,
             job: None,
+            appraisal: None,
             last_job_id: 0,
             entries_solved: 0,
             actions: Vec::new(),
@@ -129,7 +141,7 @@ impl Engine {
 }
 
 // Step 1: events. Those of the forecaster are in `admission`, the operators' in `review` and the solver's in `jobs`.
-// Those about conditions are in `conditions`.
+// Those about conditions are in `conditions`, and those of the delivery day in `deliveries`.
 impl Engine {
     /// Takes a site, and the days as the store reads them under it. Only while [`Self::is_saved`].
     pub fn reload(&mut self, site: Site, mut saved_days: BTreeMap<Date, SavedDay>, now: Timestamp) {
@@ -185,6 +197,7 @@ impl Engine {
 
     /// Offers each day's latest revision once more.
     pub fn republish(&mut self) {
+        self.settled.clear();
         self.actions.extend(self.days.values().filter_map(Day::standing_schedule).map(Action::Publish));
     }
 
@@ -237,6 +250,8 @@ impl Engine {
         self.backlog.refresh(now);
         self.publish_due_revisions(now, &mut save);
         self.direct_jobs(now);
+        self.direct_appraisals(now);
+        self.settle_past_days(now);
         self.tidy(now);
         self.save(now, &mut save);
         std::mem::take(&mut self.actions)
@@ -252,6 +267,11 @@ impl Engine {
     }
 
     fn publish_due_revisions(&mut self, now: Timestamp, mut save: impl FnMut(&Site, &[Change]) -> Result<(), Alarm>) {
+        // Tomorrow's site depends on today's.
+        if let Some(today) = self.days.get_mut(&self.site.calendar().date_of(now)) {
+            today.refresh(&self.site, &self.register, now);
+        }
+        self.carry_over(now);
         let mut made_final = Vec::new();
         for (&date, day) in &mut self.days {
             day.refresh(&self.site, &self.register, now);

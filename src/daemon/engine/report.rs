@@ -44,6 +44,7 @@ impl Engine {
         if !self.is_standing_by {
             alarms.extend(self.condition_set_aside());
             alarms.extend(self.open_days(now).flat_map(|day| day.alarms(&self.site, now)));
+            alarms.extend(self.open_days(now).filter_map(|day| self.missing_clearing(day, now)));
         }
         alarms
     }

@@ -7,6 +7,8 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
+use crate::daemon::briefing::Observation;
+use crate::domain::delivery::{Clearing, DayRecords};
 use crate::domain::notice::NoticeEntry;
 use crate::domain::review::Entry;
 use crate::domain::scenario::ScenarioSet;
@@ -37,6 +39,10 @@ pub enum Change {
     Notes(Notes),
     /// Replaces one day's notes.
     DayNotes { day: Date, notes: DayNotes },
+    /// Replaces what the market cleared for a day.
+    Clearing { day: Date, clearing: Arc<Clearing> },
+    /// Records a measurement and its setpoints.
+    Observed(Box<Observation>),
     /// Deletes all that is kept for earlier days.
     Expire { before: Date },
 }
@@ -109,6 +115,14 @@ pub struct Saved {
     pub notes: Option<Notes>,
     pub notices: Vec<HeldNotice>,
     pub days: BTreeMap<Date, SavedDay>,
+    pub deliveries: BTreeMap<Date, Delivery>,
+}
+
+/// What has become known of a day since its gate.
+#[derive(Debug, Default)]
+pub struct Delivery {
+    pub clearing: Option<Arc<Clearing>>,
+    pub records: DayRecords,
 }
 
 #[derive(Debug, Default)]

@@ -27,7 +27,7 @@ use crate::domain::schedule::{Schedule, Status};
 use crate::domain::update::{Content, Update};
 use crate::domain::warning::WarningKind;
 use crate::formats::alarms::AlarmKind;
-use crate::formats::messages::{self, Receipt};
+use crate::formats::messages::{self, Receipt, SettlementMessage};
 use crate::planner::{DayPlanner, Grade, Observer, Options};
 use crate::reduction::progress::ProgressObserver;
 use crate::synthetic::{self, Season};
@@ -79,6 +79,8 @@ struct Bench {
     stores_kinds: bool,
     now: Timestamp,
     job: Option<Job>,
+    appraisal: Option<AppraisalJob>,
+    settlements: Vec<SettlementMessage>,
     cancelled: Vec<JobId>,
     published: Vec<Arc<Schedule>>,
     planner: RefCell<DayPlanner>,
@@ -105,6 +107,8 @@ impl Bench {
             stores_kinds: true,
             now,
             job: None,
+            appraisal: None,
+            settlements: Vec::new(),
             cancelled: Vec::new(),
             published: Vec::new(),
             planner: RefCell::default(),
@@ -149,6 +153,9 @@ impl Bench {
                 Action::Publish(schedule) => self.published.push(schedule),
                 Action::Start(job) => self.job = Some(*job),
                 Action::Cancel(job) => self.cancelled.push(job),
+                Action::Appraise(job) => self.appraisal = Some(*job),
+                Action::CancelAppraisal(id) => assert_eq!(self.appraisal.take().map(|job| job.id), Some(id)),
+                Action::Settle(settlement) => self.settlements.push(*settlement),
                 Action::DropMatrix { .. } | Action::Retire { .. } => {}
             }
         }

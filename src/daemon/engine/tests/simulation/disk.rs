@@ -43,7 +43,7 @@ impl Disk {
                 Change::Delivered { revision, at, .. } => self.revisions[revision as usize - 1].delivered_at = Some(at),
                 Change::Notes(notes) => self.notes = Some(notes),
                 Change::DayNotes { notes, .. } => self.day_notes = notes,
-                Change::Expire { .. } => {}
+                Change::Clearing { .. } | Change::Observed(_) | Change::Expire { .. } => {}
             }
         }
         Ok(())
@@ -71,6 +71,7 @@ impl Disk {
             notes: self.notes.clone(),
             notices: self.notices.values().cloned().collect(),
             days: is_used.then_some((DAY, day)).into_iter().collect(),
+            deliveries: BTreeMap::new(),
         }
     }
 }

@@ -300,6 +300,7 @@ impl World {
                     self.solve.iter_mut().filter(|solve| solve.job.id == job).for_each(|solve| solve.cancel(self.now));
                     has_cancelled = true;
                 }
+                Action::Appraise(_) | Action::CancelAppraisal(_) | Action::Settle(_) => {}
                 Action::DropMatrix { .. } | Action::Retire { .. } => {}
             }
         }
