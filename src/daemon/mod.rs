@@ -1,10 +1,13 @@
 //! The daemon: one loop that waits for an event, hands it to the `engine`, and carries out what that decides.
 //!
 //! `service` joins the engine to all else, and those parts are unaware of each other: `store` and `outbox` on the disk,
-//! `publisher` and `watch` at the broker through `mqtt`, and `worker` for the solves. The console's server, `web`,
+//! `publisher` and `watch` at the broker through `mqtt`, and `worker` for the solves. `control` answers
+//! measurements on a thread of its own. The console's server, `web`,
 //! sends commands into the loop and reads a snapshot of each turn, as `interface` lays down.
 
+mod briefing;
 pub mod clock;
+mod control;
 mod engine;
 mod interface;
 mod launcher;
@@ -142,6 +145,8 @@ fn check_reloadable(old_site: &Site, new_site: &Site) -> Result<()> {
         "web.listen"
     } else if old.daemon.max_message_bytes != new.daemon.max_message_bytes {
         "daemon.max_message_bytes"
+    } else if old.control != new.control {
+        "[control]"
     } else {
         return Ok(());
     };

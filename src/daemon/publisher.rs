@@ -14,7 +14,7 @@ use super::mqtt::{Broker, Incoming, Link, LinkEvent, LinkOptions, Outgoing, Tick
 use crate::domain::schedule::Schedule;
 use crate::domain::site::Site;
 use crate::formats::alarms::{Alarm, AlarmKind};
-use crate::formats::messages::{self, OFFLINE, Receipt, RevisionMark, StatusReport};
+use crate::formats::messages::{self, OFFLINE, Receipt, RevisionMark, SettlementMessage, StatusReport};
 use crate::formats::topics::Topics;
 
 /// The status is published on a change, at most this often, and when nothing changes, this often.
@@ -63,7 +63,7 @@ struct BrokerRefusal {
 
 /// What the engine must be told of.
 pub enum Heard {
-    /// A scenario or a condition.
+    /// A scenario, a condition or cleared prices.
     Message(Incoming),
     /// The intake has come up or gone down.
     Feed { is_up: bool },
@@ -81,6 +81,11 @@ pub fn client_id(site: &Site, suffix: &str) -> String {
 
 pub fn connection_alarm(address: &str, reason: &str) -> Alarm {
     Alarm::new(AlarmKind::Broker, format!("There is no connection to the broker at {address}: {reason}"))
+}
+
+fn expiry_of_topics(site: &Site, date: Date, now: Timestamp) -> Option<Instant> {
+    let lifetime = retained_until(site, &site.calendar().day(date).ok()?).duration_since(now);
+    Some(Instant::now() + Duration::try_from(lifetime).unwrap_or_default())
 }
 
 fn open_outlet(site: &Site, broker: &Broker) -> Link {
@@ -105,9 +110,11 @@ pub async fn announce_failure(site: &Site, broker: &Broker, alarm: Alarm) {
 impl Publisher {
     pub fn open(site: &Site, broker: &Broker) -> Self {
         let topics = Topics::new(site);
+        let mut subscriptions = vec![topics.all_scenarios(), topics.all_conditions()];
+        subscriptions.extend(site.service().control.enabled.then(|| topics.all_cleared()));
         let intake = LinkOptions {
             client_id: client_id(site, "in"),
-            subscriptions: vec![topics.all_scenarios(), topics.all_conditions()],
+            subscriptions,
             is_persistent: true,
             will: None,
             max_payload_bytes: site.service().daemon.max_message_bytes,
@@ -215,6 +222,8 @@ impl Publisher {
             let cause = sentence.trim_end_matches('.');
             alarms.push(if sentence.contains(&self.topics.all_conditions()) {
                 Alarm::with_action(AlarmKind::BrokerLimited, cause, "Until then, enter conditions in the console.")
+            } else if sentence.contains(&self.topics.all_cleared()) {
+                Alarm::with_action(AlarmKind::BrokerLimited, cause, "Until then, no cleared prices are heard.")
             } else {
                 Alarm::new(AlarmKind::BrokerLimited, cause)
             });
@@ -232,15 +241,20 @@ impl Publisher {
 
     /// The flags go first, so that whoever sees the schedule finds its flags.
     pub fn send_schedule(&self, site: &Site, schedule: &Schedule, now: Timestamp) {
-        let lifetime = site.calendar().day(schedule.day).ok().map(|day| retained_until(site, &day).duration_since(now));
-        let expires_at = lifetime.map(|lifetime| Instant::now() + Duration::try_from(lifetime).unwrap_or_default());
+        let expires_at = expiry_of_topics(site, schedule.day, now);
         let flags = Outgoing::new(self.topics.flags(schedule.day), &messages::flags(schedule));
         for message in [flags, Outgoing::new(self.topics.schedule(schedule.day), schedule)] {
             self.outlet.publish(Outgoing { expires_at, ..message.retained() });
         }
     }
 
+    pub fn send_settlement(&self, site: &Site, settlement: &SettlementMessage, now: Timestamp) {
+        let message = Outgoing::new(self.topics.settlement(settlement.day), settlement).retained();
+        self.outlet.publish(Outgoing { expires_at: expiry_of_topics(site, settlement.day, now), ..message });
+    }
+
     pub fn retire(&self, day: Date) {
+        self.outlet.forget(self.topics.settlement(day));
         self.outlet.forget(self.topics.schedule(day));
         self.outlet.forget(self.topics.flags(day));
     }

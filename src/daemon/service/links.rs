@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 
 use super::Service;
+use crate::daemon::control::Control;
 use crate::daemon::interface::Refused;
 use crate::daemon::mqtt::{Incoming, Ticket};
 use crate::daemon::publisher::{Heard, Publisher};
@@ -24,12 +25,12 @@ const ADDRESS_SHOWN: usize = 200;
 /// A message that is not acknowledged until what it changed is on disk.
 pub struct Unacknowledged {
     ticket: Ticket,
-    /// None if it was neither a scenario nor a condition.
+    /// None if it was on none of the topics that get a receipt.
     answer: Option<Answer>,
 }
 
 struct Answer {
-    /// `<day>/<id>`, or `condition/<id>`.
+    /// `<day>/<id>`, `condition/<id>` or `cleared/<day>`.
     address: String,
     receipt: Receipt,
 }
@@ -71,6 +72,9 @@ impl Service {
             None
         } else if let Some(id) = publisher.topics.condition_id(&topic) {
             Some(self.answer_condition(id, payload))
+        } else if let Some(day) = publisher.topics.cleared_day(&topic) {
+            // A session from when control was on may still bring them.
+            self.site().service().control.enabled.then(|| self.answer_clearing(day, payload))
         } else {
             publisher.topics.scenario_address(&topic).map(|address| self.answer(address, payload))
         };
@@ -90,8 +94,16 @@ impl Service {
     }
 
     fn answer_condition(&mut self, id: &str, payload: Result<&[u8], usize>) -> Answer {
-        let address = format!("condition/{id}");
         let receipt = self.engine.receive_condition(id, payload, self.clock.now());
+        self.answer_with(format!("condition/{id}"), receipt)
+    }
+
+    fn answer_clearing(&mut self, day: &str, payload: Result<&[u8], usize>) -> Answer {
+        let receipt = self.engine.receive_clearing(day, payload, self.clock.now());
+        self.answer_with(format!("cleared/{day}"), receipt)
+    }
+
+    fn answer_with(&mut self, address: String, receipt: Receipt) -> Answer {
         if let Some(reason) = &receipt.reason {
             self.note_refusal(&address, reason);
         }
@@ -133,6 +145,28 @@ impl Service {
         }
     }
 
+    pub(super) fn take_observations(&mut self) {
+        while let Some(observation) = self.control.as_mut().and_then(Control::take_observation) {
+            let is_answered = observation.entry.setpoints.is_some();
+            self.counters.answered += u64::from(is_answered);
+            self.counters.unanswered += u64::from(!is_answered);
+            self.engine.observe(observation);
+        }
+    }
+
+    /// Only the daemon that publishes for the site gives setpoints.
+    pub(super) fn direct_control(&mut self, now: Timestamp) {
+        if self.publisher.is_none() || !self.site().service().control.enabled {
+            self.control = None;
+        } else if let Some(control) = &self.control {
+            control.brief(self.engine.briefing(now));
+        } else {
+            let records = self.engine.delivery_records();
+            self.control =
+                Some(Control::start(self.engine.briefing(now), records, self.watch.broker(), self.clock.clone()));
+        }
+    }
+
     fn repair_overwritten_topics(&mut self) {
         let Some(overwritten) = self.watch.take_overwritten() else { return };
         let Some(publisher) = &mut self.publisher else { return };
@@ -145,7 +179,7 @@ impl Service {
     /// The status, then the schedules, then the receipts for all that is on disk.
     pub(super) fn send_to_broker(&mut self, report: &StatusReport, schedules: &[Arc<Schedule>], now: Timestamp) {
         let Some(publisher) = &mut self.publisher else { return };
-        if publisher.may_announce() {
+        if publisher.may_announce() && self.control.as_ref().is_none_or(Control::has_started) {
             let daemon = Some(self.watch.announce());
             publisher.send_status(StatusReport { daemon, ..report.clone() }, !schedules.is_empty());
         }

@@ -13,12 +13,14 @@ use self::disk::Disk;
 pub use self::disk::load;
 use self::links::Unacknowledged;
 use super::clock::Clock;
+use super::control::Control;
 use super::engine::{Action, Engine, Job, Task};
 use super::interface::{Command, Counters, Refusal, Refused, Reply, Snapshot};
 use super::publisher::Publisher;
 use super::store::Store;
 use super::watch::Watch;
 use super::worker::{Report, Worker};
+use crate::domain::error::Error;
 use crate::domain::schedule::Schedule;
 use crate::domain::site::Site;
 use crate::formats::alarms::{Alarm, AlarmKind};
@@ -52,6 +54,8 @@ pub struct Service {
     watch: Watch,
     /// None unless this daemon is the one that publishes for the site.
     publisher: Option<Publisher>,
+    /// None unless it also gives setpoints.
+    control: Option<Control>,
     worker: Worker,
     clock: Clock,
     unacknowledged: Vec<Unacknowledged>,
@@ -75,6 +79,7 @@ impl Service {
             engine,
             watch,
             publisher: None,
+            control: None,
             worker,
             clock,
             unacknowledged: Vec::new(),
@@ -147,6 +152,15 @@ impl Service {
                 }
                 self.engine.job_ended(job, result, self.clock.now());
             }
+            Report::Appraised { job, result } => {
+                self.worker.cancel(job);
+                if let Err(error) = &result
+                    && !matches!(error, Error::Stopped | Error::Cancelled)
+                {
+                    tracing::warn!("a schedule goes without its operated cost: {error}");
+                }
+                self.engine.appraisal_ended(job, result.ok().flatten());
+            }
         }
     }
 
@@ -155,6 +169,7 @@ impl Service {
         let now = self.clock.now();
         self.look_for_events(now);
         let actions = self.engine.advance(now, |site, changes| self.disk.save(site, changes));
+        self.direct_control(now);
         let schedules = self.carry_out(actions);
         self.disk.outbox.write(self.engine.site().calendar(), &schedules);
         let report = self.report(now);
@@ -167,6 +182,7 @@ impl Service {
     /// Those that do not wake the loop by themselves.
     fn look_for_events(&mut self, now: Timestamp) {
         self.watch_clock(now);
+        self.take_observations();
         self.reload_if_due(now);
         self.take_role(now);
         for job in self.worker.take_heartbeats() {
@@ -186,7 +202,13 @@ impl Service {
             match action {
                 Action::Publish(schedule) => schedules.push(schedule),
                 Action::Start(job) => self.start_job(*job),
-                Action::Cancel(job) => self.worker.cancel(job),
+                Action::Appraise(job) => self.worker.appraise(*job),
+                Action::Cancel(job) | Action::CancelAppraisal(job) => self.worker.cancel(job),
+                Action::Settle(settlement) => {
+                    if let Some(publisher) = &self.publisher {
+                        publisher.send_settlement(self.engine.site(), &settlement, self.clock.now());
+                    }
+                }
                 Action::DropMatrix { day } => {
                     self.worker.planners.remove(&day);
                     self.disk.trim_matrix(day, &HashSet::new());
@@ -281,6 +303,12 @@ impl Service {
             Some(publisher) => publisher.alarms(),
             None => self.watch.connection_alarms(),
         });
+        for alarm in self.control.iter().flat_map(Control::alarms) {
+            // One alarm says that the broker is away.
+            if alarm.kind != AlarmKind::Broker || alarms.iter().all(|other| other.kind != alarm.kind) {
+                alarms.push(alarm);
+            }
+        }
         alarms.extend(self.faults.values().cloned());
         let report = self.engine.report(now);
         alarms.extend(report.alarms);
@@ -303,6 +331,9 @@ impl Service {
 
     pub async fn stop(mut self) {
         self.worker.cancel_all();
+        self.take_observations();
+        self.control = None;
+        self.engine.save(self.clock.now(), |site, changes| self.disk.save(site, changes));
         if let Some(publisher) = self.publisher {
             publisher.close().await;
         }
