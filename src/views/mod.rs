@@ -4,6 +4,7 @@
 
 mod case;
 mod comparison;
+mod delivery;
 mod dispatch;
 mod ensemble;
 mod fan;
@@ -19,6 +20,7 @@ use serde::Serialize;
 
 use self::case::{Case, Cases};
 use self::comparison::ComparisonView;
+pub use self::delivery::DeliveryView;
 pub use self::dispatch::DispatchView;
 use self::ensemble::{Ensemble, UncontrolledCluster};
 use self::fan::{Fan, SeriesSpread};

@@ -59,6 +59,7 @@ const SCRIPTS: &[Asset] = embedded![
     "spells.js",
     "state.js",
     "status.js",
+    "today.js",
     "uncontrolled.js",
     "voltage.js",
 ];

@@ -19,6 +19,8 @@ pub struct LiveState<'a> {
     pub now: Timestamp,
     /// Whether that clock is set to another time than the real one.
     pub is_rehearsal: bool,
+    /// Whether measurements are answered with setpoints.
+    pub is_controlling: bool,
     /// None without a credential.
     pub operator: Option<Operator<'a>>,
     pub status: StatusReport,

@@ -53,6 +53,10 @@ fn exposition(snapshot: &Snapshot) -> String {
     let mut messages = Metric::counter(&mut text, "messages_total", "Scenario messages, by result.");
     messages.labelled("result", "accepted", counters.accepted);
     messages.labelled("result", "refused", counters.refused);
+    let mut measurements =
+        Metric::counter(&mut text, "measurements_total", "Measurements, by whether they got setpoints.");
+    measurements.labelled("result", "answered", counters.answered);
+    measurements.labelled("result", "unanswered", counters.unanswered);
     Metric::counter(&mut text, "revisions_total", "Revisions saved.").value(counters.revisions);
     text
 }

@@ -4,6 +4,7 @@ mod access;
 pub mod answers;
 pub mod condition_answers;
 mod conditions;
+mod delivering;
 mod dispatching;
 mod health;
 mod listener;
@@ -94,6 +95,9 @@ fn routes(server: Arc<Server>) -> Router {
         .route("/api/days/{day}/revisions/{revision}/dispatch.csv", get(dispatching::csv))
         .route("/api/days/{day}/revisions/{revision}/dispatch.json", get(dispatching::json))
         .route("/api/days/{day}/revisions/{revision}/{file}", get(reading::download))
+        .route("/api/days/{day}/delivery", get(delivering::view))
+        .route("/api/days/{day}/meter.csv", get(delivering::meter))
+        .route("/api/days/{day}/measurements", get(delivering::measurements))
         .route("/api/days/{day}/preview", post(reviewing::preview))
         .route("/api/days/{day}/actions", post(reviewing::act))
         .route("/api/conditions", get(conditions::list).post(conditions::change))

@@ -45,6 +45,7 @@ pub async fn state(State(server): State<Arc<Server>>, Extension(visitor): Extens
         timezone: &snapshot.site.planning().identity.timezone,
         now: snapshot.now,
         is_rehearsal: snapshot.is_rehearsal,
+        is_controlling: snapshot.site.service().control.enabled,
         operator: identity.map(|identity| Operator { name: &identity.name, read_only: identity.read_only }),
         status: snapshot.current_status(),
         next_day: snapshot.site.calendar().next_gate_day(snapshot.now).map(|day| day.date()),
