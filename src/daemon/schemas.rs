@@ -12,14 +12,18 @@ use serde_json::{Map, Value, json};
 
 use super::web::answers::{DayList, DayRecord, ErrorBody, LiveState, Preview};
 use super::web::condition_answers::{ConditionList, ConditionPreview};
+use crate::domain::delivery::{Measurement, Setpoints};
 use crate::domain::notice::NoticeEntry;
 use crate::domain::review::Entry;
 use crate::domain::schedule::{Decision, Flag, SCHEMA, Schedule};
 use crate::domain::settings::Condition;
 use crate::formats::condition_message::CONDITION_KEYS;
-use crate::formats::messages::{FlagsMessage, Receipt, SCENARIO_FIELDS, ScenarioMessage, Standby, StatusReport};
+use crate::formats::delivery_messages::{CLEARED_FIELDS, MEASUREMENT_FIELDS};
+use crate::formats::messages::{
+    FlagsMessage, Receipt, SCENARIO_FIELDS, ScenarioMessage, SettlementMessage, Standby, StatusReport,
+};
 use crate::planner::backtest::Backtest;
-use crate::views::{DispatchView, View};
+use crate::views::{DeliveryView, DispatchView, View};
 
 const REGENERATE: &str = "PDSR_TEST_REGENERATE=1 cargo test --release --features mpi --lib schemas && \
                           (cd console && npm ci && npm run types)";
@@ -34,6 +38,27 @@ struct Withdrawal {
     withdrawn: bool,
 }
 
+/// What the market made of a day. Each list has one value per step from local midnight, or one per hour.
+#[derive(JsonSchema, serde::Serialize)]
+struct Cleared {
+    /// The later stamp wins, and replaces the whole message; one over five minutes ahead is refused.
+    issued_at: jiff::Timestamp,
+    /// The day-ahead price, per MWh.
+    price: Vec<f64>,
+    /// Positive buys. By default that of the day's latest schedule.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    trade_mw: Option<Vec<f64>>,
+    /// For settlement: the real price of imbalance either way, or null where it is not known yet.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    imbalance_price: Option<Vec<Option<f64>>>,
+    /// In place of that: the price of a shortfall.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    imbalance_buy_price: Option<Vec<Option<f64>>>,
+    /// And that of a surplus.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    imbalance_sell_price: Option<Vec<Option<f64>>>,
+}
+
 /// Every document that the console reads. Generated from the Rust types by `src/daemon/schemas.rs`.
 #[derive(JsonSchema)]
 #[expect(dead_code, reason = "it only gathers the types")]
@@ -43,6 +68,7 @@ struct Documents<'a> {
     day: DayRecord<'a>,
     revision: View<'a>,
     dispatch: DispatchView,
+    delivery: DeliveryView,
     preview: Preview,
     action: Entry,
     conditions: ConditionList,
@@ -114,6 +140,10 @@ fn payload_schemas() -> Value {
     let mut schemas = json!({
         "scenario": {"anyOf": [schema_of::<ScenarioMessage>(), schema_of::<Withdrawal>()]},
         "condition": condition_message(),
+        "cleared": schema_of::<Cleared>(),
+        "measurement": schema_of::<Measurement>(),
+        "setpoints": schema_of::<Setpoints>(),
+        "settlement": schema_of::<SettlementMessage>(),
         "receipt": schema_of::<Receipt>(),
         "schedule": schema_of::<Schedule>(),
         "flags": schema_of::<FlagsMessage>(),
@@ -200,6 +230,13 @@ fn add_limits(schemas: &mut Value) {
     scenario["properties"]["count"]["minimum"] = json!(1);
     scenario["properties"]["weight"]["exclusiveMinimum"] = json!(0);
     make_optional(scenario, &["weight"]);
+
+    // What is not known may be left out, or be null.
+    make_optional(at(schemas, "measurement"), &["series", "stored_mwh"]);
+    for path in ["measurement.series", "measurement.stored_mwh"] {
+        at(schemas, path)["additionalProperties"]["type"] = json!(["number", "null"]);
+    }
+    at(schemas, "measurement.exchange_mw")["type"] = json!(["number", "null"]);
 }
 
 /// A broker retains messages across an upgrade, and a program may validate by the schemas of an earlier version.
@@ -280,6 +317,15 @@ fn a_scenario_message_is_described_with_the_fields_that_are_read() {
     }
     assert_eq!(described.len(), SCENARIO_FIELDS.len());
     assert!(SCENARIO_FIELDS.iter().all(|name| described.contains_key(*name)));
+}
+
+#[test]
+fn the_delivery_days_messages_are_described_with_the_fields_that_are_read() {
+    for (name, fields) in [("cleared", &CLEARED_FIELDS[..]), ("measurement", &MEASUREMENT_FIELDS)] {
+        let mut read = fields.to_vec();
+        read.sort_unstable();
+        assert_eq!(payload_schemas()[name]["properties"].as_object().unwrap().keys().collect::<Vec<_>>(), read);
+    }
 }
 
 #[test]
