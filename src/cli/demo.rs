@@ -13,11 +13,12 @@ use crate::formats::{scenarios_csv, site_file};
 use crate::synthetic::{self, COMMITMENT_GRID_FILE, COMMITMENT_SITE_FILE, GRID_FILE, SITE_FILE, Season};
 use crate::{ScenarioSet, Site};
 
-/// Watch a day being planned: broker, feed, daemon and console in one process, on loopback
+/// Watch a day being planned and delivered: broker, feed, daemon and console in one process, on loopback
 #[derive(clap::Args)]
 #[command(after_help = "\
 The site is the paper's 33-bus feeder. The scenarios are invented, for the day after tomorrow.
-That day is played up to its gate. The next is then left open in the console until Ctrl-C.
+That day is planned, delivered against a simulated grid, and settled. The demo then stays in the next morning, with a
+day being delivered and another to review in the console, until Ctrl-C.
 
 Examples:
   pdsr demo
@@ -61,9 +62,12 @@ struct Written {
 }
 
 impl Arguments {
+    fn season(&self) -> Season {
+        if self.summer { Season::Summer } else { Season::Winter }
+    }
+
     fn invent(&self, site: &Site, date: Date, seed: u64) -> Result<ScenarioSet> {
-        let season = if self.summer { Season::Summer } else { Season::Winter };
-        synthetic::scenarios(site, date, season, self.count.into(), seed)
+        synthetic::scenarios(site, date, self.season(), self.count.into(), seed)
     }
 }
 
@@ -88,12 +92,21 @@ pub fn day_after_tomorrow(site: &Site) -> Date {
 
 #[cfg(feature = "demo")]
 fn rehearse(arguments: &Arguments, first: &ScenarioSet, output: Output) -> Result<()> {
-    let next = if arguments.once || output.json {
+    use super::rehearsal::Sequel;
+
+    let site = first.site();
+    let date = |days: u8| first.date().saturating_add(i64::from(days).days());
+    let forecast = |days: u8| arguments.invent(site, date(days), arguments.seed.wrapping_add(days.into()));
+    // From other seeds than any forecast.
+    let outcome =
+        |days: u8| synthetic::scenarios(site, date(days), arguments.season(), 1, !arguments.seed ^ u64::from(days));
+    let sequel = if arguments.once || output.json {
         None
     } else {
-        Some(arguments.invent(first.site(), first.date().saturating_add(1.day()), arguments.seed.wrapping_add(1))?)
+        let outcomes = if arguments.commitment { None } else { Some([outcome(0)?, outcome(1)?]) };
+        Some(Sequel { forecasts: [forecast(1)?, forecast(2)?], outcomes })
     };
-    super::block_on(super::rehearsal::rehearse(first, next.as_ref(), arguments.port, output))
+    super::block_on(super::rehearsal::rehearse(first, sequel.as_ref(), arguments.port, output))
 }
 
 #[cfg(not(feature = "demo"))]

@@ -8,6 +8,8 @@
 //! | [`grounds`] | The limit behind each action, in words. |
 
 mod clearing;
+#[cfg(feature = "demo")]
+mod following;
 mod grounds;
 mod programme;
 mod strain;
