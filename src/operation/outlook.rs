@@ -56,29 +56,38 @@ struct Sample {
 
 impl Outlook {
     pub fn fit(set: &ScenarioSet) -> Fitted {
-        let step_count = set.day().step_count();
-        let probabilities = set.probabilities();
         let mut outlook = Self { mean: set.mean(), step_hours: set.site().step_hours(), series: Vec::new() };
-        let mut of_scenarios_mw = vec![vec![0.0; set.count()]; step_count];
+        let mut of_scenarios_mw = vec![vec![0.0; set.count()]; set.day().step_count()];
         for (place, mw_per_unit) in set.site().system().demand_per_unit().into_iter().enumerate() {
-            if mw_per_unit == 0.0 {
-                continue;
+            if mw_per_unit != 0.0 {
+                let model = outlook.fit_series(set, place, mw_per_unit, &mut of_scenarios_mw);
+                outlook.series.push(model);
             }
-            let errors: Vec<Vec<f64>> =
-                set.profiles().into_iter().map(|profile| outlook.errors(profile, place, step_count)).collect();
-            let targets: Vec<Vec<f64>> = errors.iter().map(|errors| outlook.targets(errors)).collect();
-            let mut coefficients = Vec::with_capacity(step_count);
-            for (step, outlooks_mw) in of_scenarios_mw.iter_mut().enumerate() {
-                let sample = |scenario: usize| Sample {
-                    probability: probabilities[scenario],
-                    features: outlook.features(&errors[scenario][..=step]),
-                    target: mw_per_unit * targets[scenario][step],
-                };
-                coefficients.push(regress(&(0..set.count()).map(sample).collect::<Vec<_>>(), outlooks_mw));
-            }
-            outlook.series.push(SeriesModel { place, coefficients });
         }
         Fitted { outlook, of_scenarios_mw }
+    }
+
+    /// Adds this series' part to the scenarios' outlooks.
+    fn fit_series(
+        &self,
+        set: &ScenarioSet,
+        place: usize,
+        mw_per_unit: f64,
+        outlooks_mw: &mut [Vec<f64>],
+    ) -> SeriesModel {
+        let probabilities = set.probabilities();
+        let errors: Vec<Vec<f64>> =
+            set.profiles().into_iter().map(|profile| self.errors(profile, place, outlooks_mw.len())).collect();
+        let targets: Vec<Vec<f64>> = errors.iter().map(|errors| self.targets(errors)).collect();
+        let of_step = |(step, outlooks_mw): (usize, &mut Vec<f64>)| {
+            let sample = |scenario: usize| Sample {
+                probability: probabilities[scenario],
+                features: self.features(&errors[scenario][..=step]),
+                target: mw_per_unit * targets[scenario][step],
+            };
+            regress(&(0..set.count()).map(sample).collect::<Vec<_>>(), outlooks_mw)
+        };
+        SeriesModel { place, coefficients: outlooks_mw.iter_mut().enumerate().map(of_step).collect() }
     }
 
     /// Reads `today` up to and including this step.
@@ -122,6 +131,8 @@ impl Outlook {
 /// ```text
 /// (ŷ − h·y) / (1 − h),     h = γ · fᵀ(Σ γ·f·fᵀ + ridge)⁻¹f
 /// ```
+// Inlined into its caller's loops, it crashes the register allocator of LLVM 22.1, which Rust 1.95 has.
+#[inline(never)]
 fn regress(samples: &[Sample], predictions: &mut [f64]) -> Features {
     let mut moments = SMatrix::<f64, FEATURES, FEATURES>::zeros();
     let mut with_target = Features::zeros();
