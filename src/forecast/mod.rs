@@ -114,6 +114,7 @@ impl Columns {
 }
 
 impl Forecast {
+    #[cfg(any(test, feature = "fuzz"))]
     pub fn empty(site: &Site) -> Self {
         Self { series: vec![Columns::default(); site.series().len()] }
     }
