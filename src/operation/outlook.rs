@@ -12,7 +12,7 @@
 //! A scenario's own outlook comes from the regression without it. Otherwise it would know some of its own future, and
 //! the policy would trust the outlook more than it deserves.
 
-use nalgebra::{SMatrix, SVector};
+use nalgebra::{DMatrix, DVector};
 
 use crate::domain::scenario::{Profile, ScenarioSet};
 
@@ -27,7 +27,7 @@ const LEAST_VARIANCE: f64 = 1e-16;
 /// A scenario that alone decides its own fit cannot be predicted from the others.
 const MOST_LEVERAGE: f64 = 0.99;
 
-type Features = SVector<f64, FEATURES>;
+type Features = [f64; FEATURES];
 
 pub struct Outlook {
     mean: Profile,
@@ -93,7 +93,8 @@ impl Outlook {
     /// Reads `today` up to and including this step.
     pub fn at(&self, today: &Profile, step: usize) -> f64 {
         let of_series = |model: &SeriesModel| {
-            model.coefficients[step].dot(&self.features(&self.errors(today, model.place, step + 1)))
+            let features = self.features(&self.errors(today, model.place, step + 1));
+            features.iter().zip(model.coefficients[step]).map(|(feature, per_unit)| feature * per_unit).sum::<f64>()
         };
         self.series.iter().map(of_series).sum()
     }
@@ -105,10 +106,10 @@ impl Outlook {
 
     /// From the errors that are known, the latest last.
     fn features(&self, errors: &[f64]) -> Features {
-        Features::from(MEMORY_HOURS.map(|hours| {
+        MEMORY_HOURS.map(|hours| {
             let count = ((hours / self.step_hours) as usize).clamp(1, errors.len());
             errors[errors.len() - count..].iter().sum::<f64>() / count as f64
-        }))
+        })
     }
 
     /// `y_t`, which is zero in the last step.
@@ -131,28 +132,30 @@ impl Outlook {
 /// ```text
 /// (ŷ − h·y) / (1 − h),     h = γ · fᵀ(Σ γ·f·fᵀ + ridge)⁻¹f
 /// ```
-// Inlined into its caller's loops, it crashes the register allocator of LLVM 22.1, which Rust 1.95 has.
-#[inline(never)]
 fn regress(samples: &[Sample], predictions: &mut [f64]) -> Features {
-    let mut moments = SMatrix::<f64, FEATURES, FEATURES>::zeros();
-    let mut with_target = Features::zeros();
-    for Sample { probability, features, target } in samples {
-        moments += features * features.transpose() * *probability;
-        with_target += features * (probability * target);
+    // Not matrices of a fixed size: Rust 1.95 unrolls the sums over those, and its vectoriser then gets them wrong.
+    let features = DMatrix::from_fn(FEATURES, samples.len(), |feature, sample| samples[sample].features[feature]);
+    let mut moments = DMatrix::zeros(FEATURES, FEATURES);
+    let mut with_target = DVector::zeros(FEATURES);
+    for (sample, features) in samples.iter().zip(features.column_iter()) {
+        moments.ger(sample.probability, &features, &features, 1.0);
+        with_target.axpy(sample.probability * sample.target, &features, 1.0);
     }
     let variance = moments.trace() / FEATURES as f64;
     if variance < LEAST_VARIANCE {
-        return Features::zeros();
+        return [0.0; FEATURES];
     }
     let ridge = RIDGE * variance * samples.iter().map(|sample| sample.probability.powi(2)).sum::<f64>();
-    let Some(factors) = (moments + SMatrix::identity() * ridge).cholesky() else { return Features::zeros() };
-    let inverse = factors.inverse();
-    let coefficients = inverse * with_target;
-    for (Sample { probability, features, target }, prediction) in samples.iter().zip(predictions) {
-        let leverage = probability * features.dot(&(inverse * features));
+    moments.set_diagonal(&moments.diagonal().add_scalar(ridge));
+    let Some(factors) = moments.cholesky() else { return [0.0; FEATURES] };
+    let solved = factors.solve(&features);
+    let coefficients = factors.solve(&with_target);
+    for (place, (sample, prediction)) in samples.iter().zip(predictions).enumerate() {
+        let features = features.column(place);
+        let leverage = sample.probability * features.dot(&solved.column(place));
         if leverage < MOST_LEVERAGE {
-            *prediction += (coefficients.dot(features) - leverage * target) / (1.0 - leverage);
+            *prediction += (coefficients.dot(&features) - leverage * sample.target) / (1.0 - leverage);
         }
     }
-    coefficients
+    std::array::from_fn(|feature| coefficients[feature])
 }
