@@ -7,7 +7,7 @@
 use jiff::Timestamp;
 
 use super::Engine;
-use super::day::{Day, Phase};
+use super::day::{CARRIED_OVER, Day, Phase};
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::delivery::DayRecords;
 use crate::domain::model::{DayStorage, Model};
@@ -15,7 +15,6 @@ use crate::domain::settings::Condition;
 use crate::domain::site::Site;
 use crate::operation::Battery;
 
-const NAME: &str = "carried over from the day before";
 /// A share that has moved by less is not worth a new plan.
 const LEAST_CHANGE: f64 = 0.01;
 const PARTS_OF_ONE: f64 = 1e4;
@@ -44,11 +43,6 @@ struct End {
     share: f64,
 }
 
-/// Those that a revision was planned with.
-pub fn carried_among(conditions: &[Condition]) -> Vec<Condition> {
-    conditions.iter().filter(|condition| condition.name.as_deref() == Some(NAME)).cloned().collect()
-}
-
 impl Day {
     /// Of each storage that has capacity on this day. None if that cannot be told yet.
     fn expected_ends(&self, records: &DayRecords) -> Option<Vec<End>> {
@@ -75,7 +69,7 @@ impl Day {
         let held = self.carried.iter().find(|condition| condition.storage.as_ref() == Some(&end.storage));
         let held = held.and_then(|condition| condition.soc_initial).filter(|held| (held - share).abs() < LEAST_CHANGE);
         Some(Condition {
-            name: Some(NAME.into()),
+            name: Some(CARRIED_OVER.into()),
             from: self.delivery.step_start(0),
             to: self.delivery.step_start(1),
             storage: Some(end.storage.clone()),

@@ -5,7 +5,6 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::carry_over::carried_among;
 use super::catch_up::{Backlog, CatchUp};
 use super::inputs::{Candidate, Candidates, Inputs};
 use super::ledger::Ledger;
@@ -21,6 +20,9 @@ use crate::domain::settings::Condition;
 use crate::domain::site::Site;
 use crate::domain::update::Update;
 use crate::planner::Grade;
+
+/// The name of each condition in [`Day::carried`].
+pub const CARRIED_OVER: &str = "carried over from the day before";
 
 /// [`super::duties`] says what a day solves, publishes and raises in each.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -322,4 +324,8 @@ impl Day {
         plans.keep(&digests);
         self.plans = plans;
     }
+}
+
+fn carried_among(conditions: &[Condition]) -> Vec<Condition> {
+    conditions.iter().filter(|condition| condition.name.as_deref() == Some(CARRIED_OVER)).cloned().collect()
 }
