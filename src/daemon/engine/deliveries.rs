@@ -22,8 +22,6 @@ use crate::formats::messages::{Envelope, Receipt, SettlementMessage};
 use crate::formats::topics::parse_day;
 use crate::operation::live::DayInDelivery;
 
-/// The controller is briefed this long before a day's first measurement can come, so that its policy is ready.
-const BRIEFING_LEAD: SignedDuration = SignedDuration::from_mins(10);
 const MOST_DAYS_CLEARED_AHEAD: i64 = 7;
 /// While the store fails, measurements wait for it only until so many changes do.
 const MOST_UNSAVED: usize = 20_000;
@@ -101,12 +99,10 @@ impl Engine {
         self.deliveries.iter().map(|(&date, delivery)| (date, delivery.records.clone())).collect()
     }
 
-    /// Of each day with a schedule that a measurement could be about, now or soon.
+    /// Of each day with a schedule, from its gate on, so that its policy is ready long before it begins.
     pub fn briefing(&self, now: Timestamp) -> Briefing {
         let validity = self.site.service().control.validity();
-        let is_near = |day: &&Day| {
-            now + validity + BRIEFING_LEAD >= day.delivery.step_start(0) && now - validity < day.delivery.ends_at()
-        };
+        let is_near = |day: &&Day| now + validity >= day.delivery.gate_at() && now - validity < day.delivery.ends_at();
         let brief = |day: &Day| {
             let revision = day.revision().filter(|_| !day.is_closed_by_other_daemon())?;
             let site = day.site.as_ref().unwrap_or(revision.scenarios.site());
