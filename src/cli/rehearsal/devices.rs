@@ -93,7 +93,11 @@ impl<'a> Devices<'a> {
     async fn measure(&mut self, at: Timestamp) -> Result<Setpoints> {
         let measurement = self.run_until(at)?;
         self.link.publish(Outgoing::new(Topics::new(&self.rehearsal.site).measurement(), &measurement));
-        let setpoints: Setpoints = receive(&mut self.link).await?;
+        let mut setpoints: Setpoints = receive(&mut self.link).await?;
+        // The answers to the day before's devices are heard too.
+        while setpoints.at != at {
+            setpoints = receive(&mut self.link).await?;
+        }
         self.following = setpoints.setpoints.iter().map(|setpoint| setpoint.row.clone()).collect();
         Ok(setpoints)
     }
