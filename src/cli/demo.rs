@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use super::output::Output;
 use crate::domain::error::Result;
+use crate::domain::text::counted;
 use crate::formats::files::write_atomically;
 use crate::formats::{scenarios_csv, site_file};
 use crate::synthetic::{self, COMMITMENT_GRID_FILE, COMMITMENT_SITE_FILE, GRID_FILE, SITE_FILE, Season};
@@ -130,7 +131,10 @@ fn write(folder: &Path, texts: &SiteTexts, set: &ScenarioSet, output: Output) ->
     };
     let Written { day, scenarios, site } = &written;
     output.result(&written, || {
-        format!("Wrote a site and {} scenarios for {day}. Try:\n  pdsr plan {site} {scenarios}\n", set.count())
+        format!(
+            "Wrote a site and {} for {day}. Try:\n  pdsr plan {site} {scenarios}\n",
+            counted(set.count(), "scenario")
+        )
     })
 }
 
