@@ -25,6 +25,8 @@ mod reasons;
 pub mod settlement;
 pub mod simulation;
 mod step_cost;
+#[cfg(test)]
+mod tests;
 mod worth;
 
 pub use self::appraisal::Appraisal;

@@ -86,7 +86,7 @@ mod surcharge;
 mod sweep;
 mod table;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod unkept;
 mod warnings;
 
