@@ -105,3 +105,19 @@ impl Outbox {
         self.urgent.is_empty() && self.waiting.is_empty() && self.in_flight.is_empty()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    #[test]
+    fn a_message_that_expired_while_it_waited_is_not_sent() {
+        let mut outbox = Outbox::default();
+        for (topic, life) in [("expired", Duration::ZERO), ("valid", Duration::from_secs(3600))] {
+            outbox.push(Outgoing { expires_at: Some(Instant::now() + life), ..Outgoing::new(topic.into(), &1) });
+        }
+        assert_eq!(outbox.take_next(1).unwrap().topic, "valid");
+    }
+}

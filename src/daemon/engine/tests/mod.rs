@@ -1,8 +1,10 @@
 //! The engine is told the time, so nothing here sleeps. Jobs are solved for real, when a test says so.
 
 mod alarms;
+mod appraisals;
 mod catching_up;
 mod conditions;
+mod deliveries;
 mod feed;
 mod review;
 mod revisions;
@@ -212,6 +214,7 @@ impl Bench {
     /// As yet without a broker.
     fn start_with(&mut self, site: Site, now: Timestamp) {
         let saved = load(&self.store, &site, now).unwrap();
+        self.appraisal = None;
         (self.engine, self.job, self.cancelled, self.now) = (Engine::new(site, saved, now), None, Vec::new(), now);
     }
 
