@@ -2,14 +2,14 @@
 
 import { figure } from "./chart.js";
 import { amount, counted, mwh, number, signed, sum } from "./format.js";
-import { panel, table } from "./parts.js";
+import { mark, panel, table } from "./parts.js";
 import { valueAxis } from "./plots.js";
 import { html, render } from "./vendor/lit-html.js";
 
 /** @type {Backtest} */
 const found = JSON.parse(document.getElementById("document")?.textContent ?? "null");
 const { currency, days, plans } = found;
-const NAMES = ["Refined", "Reduced", "Mean forecast", "Perfect foresight"];
+const NAMES = ["Refined", "Reduced", "Mean forecast", "Perfect foresight", "Baseline"];
 const [REFINED, REDUCED, MEAN_FORECAST] = NAMES.keys();
 
 /** @type {(interval: [number, number] | null) => string} */
@@ -19,28 +19,50 @@ const span = (interval) =>
 /** @type {(day: BacktestDay, plan: number) => number} */
 const saving = (day, plan) => day.plans[MEAN_FORECAST].cost - day.plans[plan].cost;
 
-/** @type {() => Markup} */
-function summary() {
-  const { saving_per_day: mean, saving_interval: interval } = plans[REFINED];
+/** @type {(saved: number, interval: [number, number] | null, against: string) => Markup} */
+function finding(saved, interval, against) {
   const verdict = !interval
     ? "There are too few days to say whether that is chance."
     : interval[0] * interval[1] > 0
       ? "That is unlikely to be chance."
       : "That could be chance.";
-  const rows = plans.map((totals, plan) => [
+  return html`<p class="answer">The refined plan cost ${amount(Math.abs(saved), currency, 2)} a day ${saved < 0 ? "more" : "less"} than ${against}. ${verdict}</p>`;
+}
+
+/** @type {() => Markup} */
+function summary() {
+  const { baseline, saving_against_baseline: againstBaseline } = found;
+  const rows = [...plans, ...(baseline ? [baseline] : [])].map((totals, plan) => [
     NAMES[plan],
     amount(totals.cost_per_day, currency, 2),
-    span(totals.cost_interval),
+    amount(totals.cost_by_rule_per_day, currency, 2),
+    amount(totals.foresight_cost_per_day, currency, 2),
     plan === MEAN_FORECAST ? "" : signed(totals.saving_per_day, currency, 2),
     plan === MEAN_FORECAST ? "" : span(totals.saving_interval),
     mwh(totals.shed_mwh),
     mwh(totals.storage_mwh_per_day),
+    totals.failed_day_count ? mark("warn", number(totals.failed_day_count, 0)) : "0",
   ]);
+  const headings = [
+    "Plan",
+    ">Cost a day",
+    ">By the rule",
+    ">Floor",
+    ">Saving a day",
+    ">95 % interval",
+    ">Load shed",
+    ">Storage a day",
+    ">Failed days",
+  ];
+  const method = baseline
+    ? `The first three are operated step by step by the policy. The baseline plans and operates on the mean forecast. The cost is at real imbalance prices on ${counted(found.real_price_day_count, "day")}; by the rule, it is at the site's premium and discount on all. The floor is that with each day known at midnight.`
+    : "A unit commitment is settled with the whole day known, which flatters every plan.";
   return panel(
     `${counted(days.length, "day")}, each planned on ${counted(found.scenario_count, "scenario")} from what was known at its gate`,
-    html`<p class="answer">The refined plan cost ${amount(Math.abs(mean), currency, 2)} a day ${mean < 0 ? "more" : "less"} than planning on the mean forecast. ${verdict}</p>
-      ${table(["Plan", ">Cost a day", ">95 % interval", ">Saving a day", ">95 % interval", ">Load shed", ">Storage a day"], rows)}
-      <p><small>The intraday dispatch is settled with the whole day known, which flatters every plan. The intervals come from resampling runs of seven days.</small></p>`,
+    html`${finding(plans[REFINED].saving_per_day, plans[REFINED].saving_interval, "planning on the mean forecast")}
+      ${againstBaseline ? finding(againstBaseline.per_day, againstBaseline.interval, "planning and operating on it") : ""}
+      ${table(headings, rows)}
+      <p><small>${method} Savings are against the mean-forecast plan. An interval takes 28 days.</small></p>`,
   );
 }
 
@@ -126,6 +148,20 @@ function months() {
 const charts = html`<div class="charts">
   ${byDay("Saving against the mean forecast", currency, [REFINED, REDUCED], (plan) => addedUp((day) => saving(day, plan)))}
   ${byDay("Load shed", "MWh", [REFINED, MEAN_FORECAST], (plan) => addedUp((day) => day.plans[plan].shed_mwh))}</div>`;
+const failures = found.failures.length
+  ? panel(
+      "Plans that failed",
+      table(
+        ["Day", "Plan", "What happened", "The day is"],
+        found.failures.map(({ day, plan, reason, is_left_out: isLeftOut }) => [
+          html`<span class="unbroken">${day}</span>`,
+          plan,
+          reason,
+          isLeftOut ? "left out for all plans" : "counted, with no cost for the breach",
+        ]),
+      ),
+    )
+  : "";
 const skipped = found.skipped.length
   ? panel(
       "Days left out",
@@ -139,6 +175,6 @@ document.title = `Backtest · ${found.site} · pdsr`;
 matchMedia("(prefers-color-scheme: dark)").onchange = () => dispatchEvent(new Event("themechange"));
 render(
   html`<main><h1>${found.site}: backtest from ${days[0].day} to ${days[days.length - 1].day}</h1>
-    ${summary()}${panel("Added up over the days", charts)}${months()}${skipped}</main>`,
+    ${summary()}${panel("Added up over the days", charts)}${months()}${failures}${skipped}</main>`,
   document.body,
 );

@@ -128,7 +128,7 @@ function response(view, flag, found) {
     { label: "load shed", values: found.shed_mw, tone: "alarm", style: "filled" },
     { label: "output curtailed", values: found.curtailed_mw, tone: "warn", style: "dashed" },
   ];
-  const power = [...storages("output_mw"), ...losses.filter((line) => line.values.some((mw) => mw > 1e-4))];
+  const power = [...storages("output_mw"), ...losses.filter((line) => line.values.some((mw) => (mw ?? 0) > 1e-4))];
   const units = found.generators.flatMap(({ name, output_mw }) => {
     const planned = view.schedule.steps.map((step) => step.generators?.[name].output_mw ?? 0);
     /** @type {Line[]} */

@@ -61,7 +61,7 @@ export type BusName = string | number;
 /**
  * What a plan was made from.
  */
-export type PlanKind = "refined" | "reduced" | "mean-forecast" | "perfect-foresight";
+export type PlanKind = ("refined" | "reduced" | "mean-forecast" | "perfect-foresight") | "baseline";
 /**
  * Whether a revision can still change.
  */
@@ -130,6 +130,7 @@ export type RecordedAction1 =
       action: "replan";
       conditions: Condition[];
     };
+export type RowKind = "exchange" | "storage" | "renewable" | "load" | "regulator";
 /**
  * Why a scenario is flagged.
  */
@@ -252,6 +253,7 @@ export interface Documents {
   conditions: ConditionList;
   day: DayRecord;
   days: DayList;
+  delivery: DeliveryView;
   dispatch: DispatchView;
   notice: NoticeEntry;
   preview: Preview;
@@ -321,34 +323,46 @@ export interface Condition {
   to: string;
 }
 export interface Backtest {
+  /**
+   * Doing without scenarios altogether; none for a unit commitment.
+   */
+  baseline: Summary | null;
   currency: string;
+  /**
+   * Those on which every plan has a cost.
+   */
   days: Day[];
+  /**
+   * Each plan that could not be made, or could not keep the limits, on any of the days.
+   */
+  failures: Failure[];
+  /**
+   * Each but `perfect-foresight` is operated by the policy. A unit commitment has none, and is settled with foresight.
+   */
   plans: Summary[];
+  /**
+   * How many of `days` are settled at real imbalance prices.
+   */
+  real_price_day_count: number;
+  /**
+   * What the refined plan saves a day against that.
+   */
+  saving_against_baseline: Estimate | null;
   scenario_count: number;
   site: string;
+  /**
+   * All others.
+   */
   skipped: Skipped[];
 }
-export interface Day {
-  day: string;
-  /**
-   * What the refined plan expected to cost.
-   */
-  expected_cost: number;
-  /**
-   * In the order of `Backtest::plans`.
-   */
-  plans: Settlement[];
-}
-export interface Settlement {
-  cost: number;
-  curtailed_mwh: number;
-  shed_mwh: number;
-  storage_mwh: number;
-}
 /**
- * Each interval has 95 % confidence; none for fewer than two blocks of days.
+ * Each interval has 95 % confidence; none for fewer than 28 days.
  */
 export interface Summary {
+  /**
+   * With every imbalance priced by the site's premium and discount.
+   */
+  cost_by_rule_per_day: number;
   /**
    * @minItems 2
    * @maxItems 2
@@ -356,6 +370,14 @@ export interface Summary {
   cost_interval: [number, number] | null;
   cost_per_day: number;
   curtailed_mwh: number;
+  /**
+   * Its entries in `failures`.
+   */
+  failed_day_count: number;
+  /**
+   * The floor of that: with each day known at its midnight.
+   */
+  foresight_cost_per_day: number;
   name: PlanKind;
   /**
    * @minItems 2
@@ -368,6 +390,50 @@ export interface Summary {
   saving_per_day: number;
   shed_mwh: number;
   storage_mwh_per_day: number;
+}
+export interface Day {
+  baseline: Settlement2 | null;
+  day: string;
+  /**
+   * What the refined plan expected to cost.
+   */
+  expected_cost: number;
+  has_real_prices: boolean;
+  /**
+   * In the order of `Backtest::plans`.
+   */
+  plans: Settlement2[];
+}
+export interface Settlement2 {
+  /**
+   * At real imbalance prices if the day has them.
+   */
+  cost: number;
+  cost_by_rule: number;
+  curtailed_mwh: number;
+  /**
+   * The same as `cost_by_rule` if even foresight cannot keep the limits.
+   */
+  foresight_cost: number;
+  shed_mwh: number;
+  storage_mwh: number;
+}
+export interface Failure {
+  day: string;
+  /**
+   * Whether the plan has no cost, so that the day is in no plan's mean. A breach has one, without what it would cost.
+   */
+  is_left_out: boolean;
+  plan: PlanKind;
+  reason: string;
+}
+export interface Estimate {
+  /**
+   * @minItems 2
+   * @maxItems 2
+   */
+  interval: [number, number] | null;
+  per_day: number;
 }
 export interface Skipped {
   day: string;
@@ -433,6 +499,7 @@ export interface Headline {
   expected_shed_mwh: number;
   flag_count: number;
   gap: number;
+  operated_cost?: number;
   revision: number;
   scenario_count: number;
   shedding_probability: number;
@@ -560,6 +627,171 @@ export interface DayList {
    * Each stored day's latest revision, newest day first.
    */
   days: Headline[];
+}
+/**
+ * Each list goes by step, and has null where nothing was measured.
+ */
+export interface DeliveryView {
+  day: string;
+  exchange_mw: (number | null)[];
+  /**
+   * If not, every cost is at the mean forecast's prices.
+   */
+  has_cleared: boolean;
+  /**
+   * The exchange if no device had acted.
+   */
+  net_demand_mw: (number | null)[];
+  /**
+   * Of the shedding, curtailing and wear that were asked for in those.
+   */
+  penalty_cost: number;
+  /**
+   * The one that is being carried out.
+   */
+  revision: number;
+  /**
+   * The latest, which may have expired.
+   */
+  setpoints: Setpoints | null;
+  /**
+   * Of the steps that are over.
+   */
+  settlement: Settlement;
+  storages: StorageView[];
+  /**
+   * As it cleared.
+   */
+  trade_mw: number[];
+}
+/**
+ * What each device should do until `valid_until`, unless later setpoints come.
+ */
+export interface Setpoints {
+  /**
+   * That of the measurement which these answer.
+   */
+  at: string;
+  /**
+   * The delivery day, in the site's time zone.
+   */
+  day: string;
+  /**
+   * By how much the net demand of the next hours is expected to lie above its day-ahead forecast.
+   */
+  outlook_mw: number;
+  /**
+   * Of the schedule that is being carried out.
+   */
+  revision: number;
+  /**
+   * The exchange to expect, then every storage and regulator. A plant or a load that is not listed is left alone.
+   */
+  setpoints: Setpoint[];
+  /**
+   * From then on, each device follows its own rules.
+   */
+  valid_until: string;
+  /**
+   * What had to be assumed, and any limit that cannot be kept.
+   */
+  warnings: string[];
+}
+/**
+ * What one asset does in one step. A figure that does not apply to its kind is left out.
+ */
+export interface Setpoint {
+  kind: RowKind;
+  /**
+   * Curtailed of a plant, or shed of a load.
+   */
+  lost_mw?: number;
+  /**
+   * In the same direction as `mw`.
+   */
+  mvar?: number;
+  /**
+   * Imported by the exchange, given to the grid by a storage or a plant, or drawn by a load.
+   */
+  mw?: number;
+  /**
+   * Empty for the exchange.
+   */
+  name: string;
+  /**
+   * In a storage, after the step.
+   */
+  stored_mwh?: number;
+  /**
+   * For a regulator to hold.
+   */
+  v_pu?: number;
+  /**
+   * In a sentence, for people.
+   */
+  why: string;
+}
+/**
+ * What is paid to the market and for storage. Penalties for shedding and curtailing, and wear, are not in it.
+ */
+export interface Settlement {
+  /**
+   * The storage that was procured, for the whole day.
+   */
+  capacity_cost: number;
+  /**
+   * At the real imbalance prices in the steps that have them, and otherwise by the site's premium and discount.
+   */
+  imbalance_cost: number;
+  /**
+   * By the site's premium and discount in every step, as a plan assumes.
+   */
+  imbalance_cost_by_rule: number;
+  /**
+   * Those in which a real price lies outside the site's premium and discount.
+   */
+  outside_rule_step_count: number;
+  /**
+   * Those with real imbalance prices.
+   */
+  real_price_step_count: number;
+  /**
+   * Taken beyond the trade.
+   */
+  shortfall_mwh: number;
+  /**
+   * How many steps are settled.
+   */
+  step_count: number;
+  /**
+   * Traded and not taken, or fed in beyond the trade.
+   */
+  surplus_mwh: number;
+  /**
+   * The sum of those three.
+   */
+  total_cost: number;
+  /**
+   * The total with that.
+   */
+  total_cost_by_rule: number;
+  /**
+   * The trade at the day-ahead price.
+   */
+  trade_cost: number;
+  /**
+   * Those without a metered exchange. They count as having no imbalance.
+   */
+  unmetered_step_count: number;
+}
+export interface StorageView {
+  max_mwh: number;
+  min_mwh: number;
+  name: string;
+  /**
+   * The last reading in each step.
+   */
+  stored_mwh: (number | null)[];
 }
 /**
  * What is done on the day in one scenario, by step. A revision from an earlier release has stored only the storages.
@@ -1197,6 +1429,14 @@ export interface Schedule {
    */
   mean_forecast_cost: number | null;
   /**
+   * The probability that operating step by step breaks a limit which foresight would keep. `operated_cost` counts nothing for that. Left out if it is zero.
+   */
+  operated_breach_probability?: number;
+  /**
+   * What the day is expected to cost when it is operated step by step, where `expected_cost` assumes that it is all known at midnight. Left out until it has been worked out, and where there is no policy.
+   */
+  operated_cost?: number;
+  /**
    * The expected cost if the day were known at the gate; none if time ran out first.
    */
   perfect_foresight_cost: number | null;
@@ -1496,6 +1736,10 @@ export interface WrittenDispatch {
 export interface LiveState {
   days: DayState[];
   /**
+   * Whether measurements are answered with setpoints.
+   */
+  is_controlling: boolean;
+  /**
    * Whether that clock is set to another time than the real one.
    */
   is_rehearsal: boolean;
@@ -1569,7 +1813,7 @@ export interface Operator {
  */
 export interface Refused {
   /**
-   * `<day>/<id>`, or `condition/<id>`.
+   * `<day>/<id>`, `condition/<id>` or `cleared/<day>`.
    */
   address: string;
   at: string;

@@ -11,11 +11,13 @@ import { mark, panel } from "./parts.js";
 import { reduction } from "./reduction.js";
 import { dialog, signIn, signInForm, signOut, syncDialog } from "./review.js";
 import { events, link, openDay, redraw, refresh, route, state } from "./state.js";
+import { today } from "./today.js";
 import { html, render } from "./vendor/lit-html.js";
 
 /** @type {[string, string, (view: View | null) => Markup][]} */
 const SCREENS = [
   ["overview", "Overview", overview],
+  ["today", "Today", today],
   ["cases", "Worst cases", (view) => (view ? cases(view) : nothingYet())],
   ["dispatch", "Dispatch", (view) => (view ? dispatch(view) : nothingYet())],
   ["reduction", "Reduction", (view) => (view ? reduction(view) : nothingYet())],
@@ -69,9 +71,12 @@ function header() {
     view?.comparison ? "history" : "comparison",
     view?.generators.length ? "dispatch" : "",
     hasConditions ? "" : "conditions",
+    live?.is_controlling ? "" : "today",
   ];
+  /** @type {(screen: string) => string} */
+  const linkTo = (screen) => link(screen === "today" ? { screen, day: "", revision: "" } : { screen });
   const tabs = SCREENS.filter(([screen]) => !absent.includes(screen)).map(
-    ([screen, name]) => html`<a href=${link({ screen })} aria-current=${screen === route().screen ? "page" : "false"}
+    ([screen, name]) => html`<a href=${linkTo(screen)} aria-current=${screen === route().screen ? "page" : "false"}
       >${name}${screen === "cases" && open ? html` <span class="count" title="Not acknowledged">${open}</span>` : ""}</a>`,
   );
   return html`<header>

@@ -11,10 +11,11 @@ const STATE_TIMEOUT_SECONDS = 4;
 /** By name, what each stored thing was last fetched for. @type {Map<string, string>} */
 const fetched = new Map();
 
-/** The next gate's day once there is news of it; until then tomorrow, or whatever else is planned.
+/** But for Today: the next gate's day once there is news of it; until then tomorrow, or whatever else is planned.
  * @type {(live: Live) => string} */
 function defaultDay(live) {
   const today = siteTime(live.now, live.timezone).day;
+  if (route().screen === "today") return today;
   const ahead = live.status.days.map(({ day }) => day).filter((day) => day > today);
   const next = live.next_day ?? today;
   return ahead.includes(next) ? next : (ahead[0] ?? next);
@@ -48,6 +49,7 @@ async function ask() {
   Object.assign(state, { live, day, view, needsCredential: false });
   state.trouble = live.status.online ? "" : "The daemon has stalled.";
   if (route().screen === "conditions") state.conditions = await get("conditions");
+  if (route().screen === "today") state.delivery = view ? await get(`${path}/delivery`) : null;
   if (route().screen !== "history") return;
   await keepCurrent("days", versions, async () => {
     state.days = /** @type {DayList} */ (await get("days")).days;

@@ -43,6 +43,20 @@ function cost(schedule) {
       (schedule.unservable_probability ? ", if the day can be served" : ""),
     facts([
       ["Expected cost", html`<b>${amount(schedule.expected_cost, currency, 0)}</b>`],
+      schedule.operated_cost === undefined
+        ? null
+        : [
+            "Operated cost",
+            amount(schedule.operated_cost, currency, 0),
+            "step by step, where the expected cost assumes the whole day known at midnight",
+          ],
+      schedule.operated_breach_probability
+        ? [
+            "Chance of a breach",
+            percent(schedule.operated_breach_probability),
+            "of a limit that only foresight would keep",
+          ]
+        : null,
       [
         "Tail cost",
         amount(risk.cvar, currency, 0),
@@ -84,6 +98,7 @@ function changes({ schedule, headline, previous, times, timezone }) {
     most < LEAST_SHOWN
       ? `The ${what} is the same.`
       : `The ${what} moved by up to ${amount(most, "MW", 3)}, at ${times[moves.indexOf(most)]}.`,
+    before.operated_cost === undefined && headline.operated_cost !== undefined ? "The operated cost is now known." : "",
     fresh.length ? `Newly flagged: ${fresh.map((flag) => flag.id).join(", ")}.` : "",
   ];
   return panel(

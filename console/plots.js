@@ -47,13 +47,13 @@ export const valueAxis = (label) => ({
 /**
  * @param {View} view
  * @param {{name: string, unit: string, lines: Line[], title?: string, fan?: Fan, fanOf?: string, spell?: number[],
- *   height?: number}} what
+ *   height?: number, version?: string}} what `version` changes with lines that a revision does not fix.
  * @returns {Markup}
  */
-export function overTime(view, { name, unit, lines, title, fan, fanOf, spell, height = 170 }) {
+export function overTime(view, { name, unit, lines, title, fan, fanOf, spell, height = 170, version = "" }) {
   const edges = fan ? [fan.p95, fan.p05, fan.p75, fan.p25] : [];
   const all = [...edges, ...lines.map((line) => line.values)];
-  const digits = greatest(all.flat().map(Math.abs)) < 20 ? 3 : 1;
+  const digits = greatest(all.flat().map((value) => Math.abs(value ?? 0))) < 20 ? 3 : 1;
   const paths = uPlot.paths.stepped?.({ align: 1 });
   /** @type {(line: Line, palette: Palette) => uPlot.Series} */
   const series = ({ values, tone = "ink", style = "bold" }, palette) => ({
@@ -67,13 +67,13 @@ export function overTime(view, { name, unit, lines, title, fan, fanOf, spell, he
   });
   /** @type {Plot} */
   const plot = {
-    key: keyOf(view, name),
+    key: keyOf(view, name) + version,
     label: title ?? name,
     height,
     make: (palette) => ({
       data: [
         [...view.times.keys()],
-        ...all.map((values) => view.times.map((_, step) => values[step] ?? values[step - 1])),
+        ...all.map((values) => view.times.map((_, step) => values[step] ?? values[step - 1] ?? null)),
       ],
       options: {
         scales: { x: { time: false } },
@@ -98,7 +98,7 @@ export function overTime(view, { name, unit, lines, title, fan, fanOf, spell, he
       const range = fan
         ? [`90 % within ${number(fan.p05[step], digits)} to ${amount(fan.p95[step], unit, digits)}`]
         : [];
-      const values = lines.map((line) => `${line.label} ${amount(line.values[step], unit, digits)}`);
+      const values = lines.map((line) => `${line.label} ${amount(line.values[step] ?? NaN, unit, digits)}`);
       return [view.times[step], ...values, ...range].join(" · ");
     },
   };

@@ -13,6 +13,8 @@ export const state = {
   view: null,
   /** @type {DayRecord | null} */
   record: null,
+  /** @type {Delivery | null} */
+  delivery: null,
   /** @type {Headline[]} */
   days: [],
   /** @type {Dialog | null} */

@@ -11,6 +11,7 @@ type DayList = import("./documents").DayList;
 type DayRecord = import("./documents").DayRecord;
 type DayReport = import("./documents").DayReport;
 type DayState = import("./documents").DayState;
+type Delivery = import("./documents").DeliveryView;
 type Dispatch = import("./documents").DispatchView;
 type Entry = import("./documents").Entry;
 type Fan = import("./documents").Fan;
@@ -25,6 +26,8 @@ type Preview = import("./documents").Preview;
 type PreviewedDay = import("./documents").PreviewedDay;
 type RecordedAction = import("./documents").RecordedAction;
 type Schedule = import("./documents").Schedule;
+type Setpoint = import("./documents").Setpoint;
+type Setpoints = import("./documents").Setpoints;
 type Step = import("./documents").Step;
 type Trace = import("./documents").Trace;
 type UnitState = import("./documents").UnitState;
@@ -87,7 +90,8 @@ interface Plot {
 
 interface Line {
   label: string;
-  values: number[];
+  /** Null where it is not known. */
+  values: (number | null)[];
   tone?: Tone;
   style?: "bold" | "thin" | "dashed" | "filled";
 }
