@@ -199,6 +199,8 @@ fn every_command_has_examples() {
     for command in [
         "plan",
         "evaluate",
+        "simulate",
+        "settle",
         "matrix",
         "cluster",
         "compare",

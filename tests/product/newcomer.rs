@@ -128,9 +128,14 @@ fn a_backtest_cannot_see_the_future() {
         "real.csv",
         format!("scenario,{}\n{}", table.lines().next().unwrap().replace("_actual", ""), rows.collect::<String>()),
     );
+    let settled = &after_gate["plans"][0];
     assert_eq!(
         work.json("pdsr evaluate site.toml real.csv then/schedule.json")["expected_cost"],
-        after_gate["plans"][0]["cost"]
+        settled["foresight_cost"]
+    );
+    assert_eq!(
+        work.json("pdsr simulate site.toml drawn.csv then/schedule.json real.csv")["operated_cost"],
+        settled["cost"]
     );
 }
 
@@ -149,11 +154,48 @@ fn a_backtest_lists_what_it_left_out_and_draws_its_report() {
         let cost = |plan: usize| day["plans"][plan]["cost"].as_f64().unwrap();
         assert!((0..3).all(|plan| cost(3) <= cost(plan) + 1e-3), "{day}");
     }
-    assert!(found["plans"][3]["saving_interval"][0].as_f64() > Some(0.0));
+    assert!(found["plans"][3]["saving_per_day"].as_f64() > Some(0.0) && found["plans"][3]["saving_interval"].is_null());
     let browser = Browser::open(&format!("file://{}", work.path("evidence/report.html").display()));
-    browser.sees(&["15 days, each planned on 8 scenarios", "whole day known", "2027-02-08"]);
+    browser.sees(&["15 days, each planned on 8 scenarios", "too few days", "Baseline", "2027-02-08"]);
     assert_eq!(
         (browser.evaluate("document.querySelectorAll('canvas').length"), browser.errors()),
         (json!(2), Vec::new())
     );
+}
+
+#[test]
+fn a_backtest_settles_at_real_imbalance_prices_on_the_days_that_have_them() {
+    let work = Workspace::new();
+    work.write("history.csv", history(None));
+    let hours = (0..24).map(|hour| format!("2027-02-20 {hour:02}:00,900\n"));
+    work.write("imbalance.csv", format!("time,imbalance_price\n{}", hours.collect::<String>()));
+    let found = work.json("pdsr backtest site.toml history.csv imbalance.csv --from 2027-02-20 --to 2027-02-21 -n 8");
+    let [real, by_rule] = [0, 1].map(|day| &found["days"][day]["plans"][0]);
+    assert_eq!((&found["real_price_day_count"], &by_rule["cost"]), (&json!(1), &by_rule["cost_by_rule"]));
+    assert_ne!(real["cost"], real["cost_by_rule"]);
+    assert!(real["foresight_cost"].as_f64() <= real["cost_by_rule"].as_f64());
+}
+
+#[test]
+fn a_backtest_counts_and_shows_the_plans_that_failed() {
+    let work = Workspace::new();
+    let table = history(None);
+    let column = table.lines().next().unwrap().split(',').position(|heading| heading == "load_16_actual").unwrap();
+    let feeding_in = |row: &str| {
+        let mut cells: Vec<&str> = row.split(',').collect();
+        if row.starts_with("2027-02-21T12") {
+            cells[column] = "-5";
+        }
+        cells.join(",") + "\n"
+    };
+    work.write("history.csv", table.lines().map(feeding_in).collect::<String>());
+    let shown = work.run("pdsr backtest site.toml history.csv --from 2027-02-20 --to 2027-02-21 -n 8 --out evidence");
+    assert_mentions(
+        &shown,
+        &["failed days", "2027-02-21, refined: step 53", "2027-02-21: the perfect-foresight plan failed"],
+    );
+    let found: Value = serde_json::from_str(&work.read("evidence/backtest.json")).unwrap();
+    assert!(found["plans"].as_array().unwrap().iter().all(|plan| plan["failed_day_count"] == 1), "{found}");
+    let browser = Browser::open(&format!("file://{}", work.path("evidence/report.html").display()));
+    browser.sees(&["Plans that failed", "left out for all plans"]);
 }
