@@ -6,7 +6,7 @@ use crate::support::broker::publish;
 use crate::support::browser::{Browser, ENTER};
 use crate::support::daemon::{Rig, assert_same_plan};
 use crate::support::forecast::{DAY, Forecast, MORNING};
-use crate::support::messages::check_against_description;
+use crate::support::messages::{check_against_description, is_finished};
 use crate::support::{Process, assert_described, assert_mentions, http, wait_for};
 
 const NEXT_DAY: &str = "2027-01-20";
@@ -44,7 +44,7 @@ fn send(rig: &mut Rig, id: &str, issued_at: &str, fields: Value) -> Value {
 fn schedule_under(rig: &mut Rig, names: &[&str]) -> Value {
     rig.subscriber.latest(&format!("schedule/{DAY}"), |schedule| {
         let listed = schedule["conditions"].as_array().into_iter().flatten().map(|condition| &condition["name"]);
-        listed.eq(names) && !schedule["refinement"].is_null()
+        listed.eq(names) && is_finished(schedule)
     })
 }
 

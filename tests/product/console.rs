@@ -238,18 +238,22 @@ fn a_schedule_with_null_for_its_costs_is_drawn_with_those_unknown() {
 
 #[cfg(feature = "demo")]
 #[test]
-fn the_demo_stays_up_with_a_credential_that_works() {
+fn the_demo_delivers_a_day_and_stays_up_with_a_credential_that_works() {
     let mut demo = crate::support::Process::start(&mut Workspace::new().command("pdsr demo --count 20 --port 0"));
     let printed = |label: &str| {
         wait_for(label, || demo.log().lines().find_map(|line| Some(line.trim().strip_prefix(label)?.trim().to_owned())))
     };
     let browser = Browser::open(&printed("Console"));
-    browser.sees(&["Revision 2,"]);
+    assert_mentions(&demo.log(), &["es_13 ", "is settled at"]);
+    browser.click("Today");
+    browser.sees(&["In force", "es_13", "Cost so far", "Settlement of 36 steps"]);
+    browser.click("Overview");
+    browser.sees(&["Revision 3,", "Operated cost"]);
     browser.click("Release as final");
     browser.fill("credential", &format!("{}{ENTER}", printed("Credential")));
     browser.click("Confirm");
     browser.sees(&["Yes, final"]);
-    assert!(!browser.text().contains("Alarm"));
+    assert!(!browser.text().contains("Alarm") && !demo.log().contains("alarm"));
     demo.signal("INT");
     assert_eq!(demo.exit_code(), Some(0));
 }

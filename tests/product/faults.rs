@@ -197,7 +197,7 @@ fn a_disk_that_fails_at_any_write_leaves_a_store_that_opens_with_all_that_was_ac
 
         let _daemon = rig.start_daemon(MORNING);
         deliver(&mut rig, &messages);
-        assert_same_plan(&rig.subscriber.schedule(DAY, 3), &cold);
+        assert_same_plan(&rig.subscriber.refined(DAY, 3), &cold);
         if !has_failed {
             println!("a day takes fewer than {failing} writes");
             return assert!(failing > 40, "the disk never failed");

@@ -7,6 +7,7 @@ mod compare;
 mod conditions;
 mod console;
 mod daemon;
+mod delivery;
 mod dispatch;
 mod endurance;
 mod faults;
@@ -14,6 +15,7 @@ mod layout;
 mod library;
 mod mqtt;
 mod newcomer;
+mod operation;
 mod package;
 mod promise;
 #[cfg(feature = "mpi")]

@@ -105,6 +105,38 @@ fn only_the_control_centre_may_send_conditions() {
 }
 
 #[test]
+fn only_the_trader_may_clear_and_only_the_control_centre_may_measure() {
+    let (keys, mut rig) = secured(|acl| acl);
+    rig.work.variables.push(("PDSR_CONTROL__ENABLED", "true".into()));
+    let _daemon = rig.start_daemon("2027-01-19T08:00:00Z");
+    send_as(&rig, &keys, "forecaster", 0);
+    rig.subscriber.schedule(DAY, 4);
+    let login =
+        format!("-h 127.0.0.1 -p {} --cafile ca.pem --cert client.pem --key client.key -P {PASSWORD}", rig.broker.port);
+    let listen = |user: &str, topic: &str| {
+        let mut heard = Subscriber::with(keys.command(&format!("mosquitto_sub {login} -u {user}")), &["status", topic]);
+        heard.latest("status", |_| true);
+        heard
+    };
+    let [mut receipts, mut setpoints] = [listen("trader", "receipt/cleared/+"), listen("control-centre", "setpoints")];
+    let say = |user: &str, topic: &str, message: serde_json::Value| {
+        keys.command(&format!("mosquitto_pub {login} -u {user} -q 1 -t test/feeder33/{topic} -m {message}"))
+            .output()
+            .unwrap();
+    };
+    let cleared = |issued_at: &str| json!({"issued_at": issued_at, "price": vec![90; 24]});
+    say("control-centre", "cleared/2027-01-19", cleared("2027-01-18T13:00:00Z"));
+    say("trader", "cleared/2027-01-19", cleared("2027-01-18T12:00:00Z"));
+    assert_eq!(
+        receipts.latest("receipt/cleared/2027-01-19", |_| true),
+        json!({"issued_at": "2027-01-18T12:00:00Z", "accepted": true})
+    );
+    say("trader", "measurement", json!({"at": "2027-01-19T08:00:50Z"}));
+    say("control-centre", "measurement", json!({"at": "2027-01-19T08:00:40Z"}));
+    assert_eq!(setpoints.latest("setpoints", |_| true)["at"], "2027-01-19T08:00:40Z");
+}
+
+#[test]
 fn an_acl_that_refuses_schedules_is_an_alarm() {
     let (keys, mut rig) = secured(|acl| acl.replace("readwrite test/+/schedule/+", "read test/+/schedule/+"));
     let _daemon = rig.start_daemon(MORNING);

@@ -31,7 +31,10 @@ impl Rig {
             // These tests are about the service; a loose target keeps their solves short.
             ("PDSR_SOLVER__TARGET_GAP", "0.002".into()),
         ];
-        let subscriber = Subscriber::start(broker.port, &["status", "schedule/#", "flags/#", "receipt/#"]);
+        let subscriber = Subscriber::start(
+            broker.port,
+            &["status", "schedule/#", "flags/#", "receipt/#", "setpoints", "settlement/#"],
+        );
         Self { work, subscriber, broker, web_port }
     }
 

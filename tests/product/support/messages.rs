@@ -37,13 +37,20 @@ pub fn check_against_description(topic: &str, payload: &Value) -> Result<(), Str
             .as_object()
             .into_iter()
             .flatten()
-            .filter(|(name, _)| !["series", "generators"].contains(&name.as_str()))
+            .filter(|(name, _)| !["series", "generators", "stored_mwh"].contains(&name.as_str()))
         {
             TEXT.contains(&format!("\"{name}\":")).then_some(()).ok_or(format!("{name} is not described"))?;
             open.push(inner);
         }
     }
     Ok(())
+}
+
+/// Refined, and with its operated cost if it is to get one.
+pub fn is_finished(schedule: &Value) -> bool {
+    let has_policy = schedule["steps"][0]["trade_mw"].is_number() && schedule["cone"].is_null();
+    let is_appraised = has_policy && schedule["status"] == "provisional" && schedule["scenario_count"] != 1;
+    !schedule["refinement"].is_null() && (!is_appraised || schedule["operated_cost"].is_number())
 }
 
 pub struct Subscriber {
@@ -90,9 +97,15 @@ impl Subscriber {
         })
     }
 
-    /// The refined schedule over this many scenarios.
+    /// The refined schedule over this many scenarios, once no revision is to follow for its operated cost.
     #[track_caller]
     pub fn schedule(&mut self, day: &str, count: usize) -> Value {
+        self.latest(&format!("schedule/{day}"), |schedule| schedule["scenario_count"] == count && is_finished(schedule))
+    }
+
+    /// The same, with or without that cost: a daemon that is killed in between issues no revision for it.
+    #[track_caller]
+    pub fn refined(&mut self, day: &str, count: usize) -> Value {
         self.latest(&format!("schedule/{day}"), |schedule| {
             schedule["scenario_count"] == count && !schedule["refinement"].is_null()
         })
