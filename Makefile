@@ -18,7 +18,7 @@ test-deb:
 	@scripts/install-packages build test mpi deb
 	cargo test $(TEST_FLAGS) --test product -- --ignored package::
 
-# ARGS may be "SITE SCENARIOS", --full, --quick, --scale or --fleets. DATA is a folder with the manual's named days.
+# ARGS may be "SITE SCENARIOS", --full, --quick, --scale, --fleets or --operation. DATA is a folder with the manual's named days.
 DATA ?= $(if $(wildcard ../shared/fleet-cases),../shared)
 bench:
 	@scripts/install-packages build

@@ -5,6 +5,7 @@ mod commitment;
 mod dispatch;
 mod fleets;
 mod measure;
+mod operation;
 mod sites;
 mod table;
 mod workload;
@@ -45,6 +46,9 @@ struct Arguments {
     /// Only a plan with and without wear, a regulator and ratings in MVA: of the winter day, or of the day given
     #[arg(long)]
     assets: bool,
+    /// Only the rows for the delivery day: of the winter day, or of the day given
+    #[arg(long)]
+    operation: bool,
     /// A folder with the named days of the manual's table for several storages, in place of generated ones
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
@@ -68,6 +72,9 @@ pub fn main() -> Result<()> {
         return if arguments.assets { assets::run(&name, &set) } else { day(&name, &set, &arguments) };
     }
     let winter = sites::day(&sites::feeder(33)?, Season::Winter, 400)?;
+    if arguments.operation {
+        return day(WINTER_DAY, &winter, &arguments);
+    }
     assets::run(WINTER_DAY, &winter)?;
     if arguments.assets {
         return Ok(());
@@ -85,6 +92,10 @@ fn day(name: &str, set: &ScenarioSet, arguments: &Arguments) -> Result<()> {
         return plan_alone(set);
     }
     let workload = Workload::new(name, set)?;
+    workload.operation()?;
+    if arguments.operation {
+        return Ok(());
+    }
     workload.entries()?;
     workload.conic_entry()?;
     workload.own_decisions()?;
