@@ -13,7 +13,10 @@ use crate::forecast::Forecast;
 use crate::formats::matrix_csv::LabelledCosts;
 use crate::formats::messages::{self, Envelope};
 use crate::formats::topics::Address;
-use crate::formats::{files, grid_file, review_request, scenarios_csv, schedule_files, series_csv, site_file};
+use crate::formats::{
+    delivery_messages, files, grid_file, review_request, scenarios_csv, schedule_files, series_csv, site_file,
+};
+use crate::operation::live::DayInDelivery;
 use crate::problems::Problem;
 use crate::problems::power_flow::{Demand, PowerFlow};
 use crate::reduction::cluster::{Size, cluster};
@@ -31,7 +34,7 @@ struct Target {
     run: fn(&[u8]) -> Result<()>,
 }
 
-static TARGETS: [Target; 10] = [
+static TARGETS: [Target; 11] = [
     Target { name: "site", seed: site_seed, run: site },
     Target { name: "grid", seed: case_seed, run: grid },
     Target { name: "net", seed: net_seed, run: grid },
@@ -42,6 +45,7 @@ static TARGETS: [Target; 10] = [
     Target { name: "action", seed: action_seed, run: action },
     Target { name: "schedule", seed: schedule_seed, run: schedule },
     Target { name: "message", seed: message_seed, run: message },
+    Target { name: "delivery", seed: delivery_seed, run: delivery },
 ];
 
 static CHOSEN: LazyLock<&Target> = LazyLock::new(|| {
@@ -203,4 +207,29 @@ fn message(bytes: &[u8]) -> Result<()> {
     let envelope = Envelope::open(&text)?;
     envelope.stamp();
     envelope.update(SAMPLE.site(), &SAMPLE.site().calendar().day(address.date)?, address.id).map(drop)
+}
+
+fn delivery_seed() -> String {
+    let hourly = vec![1.5; SAMPLE.day().step_count() / SAMPLE.day().steps_per_hour()];
+    let message = serde_json::json!({
+        "issued_at": "2027-10-30T12:00:00Z", "price": hourly, "trade_mw": hourly, "imbalance_price": hourly,
+        "at": "2027-10-31T01:30:00Z", "series": {"wind_10": 0.2, "load_16": null}, "stored_mwh": {"es_13": 0.4},
+        "exchange_mw": 2,
+    });
+    message.to_string()
+}
+
+/// One object is read as cleared prices and as a measurement. If both are taken, there must be setpoints.
+fn delivery(bytes: &[u8]) -> Result<()> {
+    static DECISION: LazyLock<crate::Decision> = LazyLock::new(|| crate::plan(&SAMPLE).unwrap().decision);
+    let text = delivery_messages::text_of(Ok(bytes))?;
+    let envelope = Envelope::open(&text)?;
+    let clearing = delivery_messages::clearing(&envelope, SAMPLE.site(), SAMPLE.day()).ok();
+    let measurement = delivery_messages::measurement(&envelope, SAMPLE.site())?;
+    if SAMPLE.site().calendar().date_of(measurement.at) == SAMPLE.date() {
+        let day = DayInDelivery::new(&SAMPLE, &DECISION, clearing.as_ref()).unwrap();
+        let valid_until = measurement.at + SAMPLE.site().service().control.validity();
+        day.advise(&day.learn(&Budget::unlimited()).unwrap(), &Default::default(), &measurement, valid_until).unwrap();
+    }
+    Ok(())
 }
