@@ -11,6 +11,9 @@
 //!
 //! A scenario's own outlook comes from the regression without it. Otherwise it would know some of its own future, and
 //! the policy would trust the outlook more than it deserves.
+//!
+//! Where the scenarios hardly differ, as a solar plant's at dawn, the coefficients are huge, and a small error of a meter
+//! would be too. So today's `ŷ_t` goes no further than the scenarios' targets do, or than `ε_t` itself.
 
 use nalgebra::{DMatrix, DVector};
 
@@ -37,8 +40,16 @@ pub struct Outlook {
 
 struct SeriesModel {
     place: usize,
-    /// By step, in MW of net demand per unit of each feature.
-    coefficients: Vec<Features>,
+    mw_per_unit: f64,
+    steps: Vec<StepModel>,
+}
+
+struct StepModel {
+    /// In MW of net demand per unit of each feature.
+    coefficients: Features,
+    /// Of the scenarios' targets.
+    least_mw: f64,
+    most_mw: f64,
 }
 
 pub struct Fitted {
@@ -85,16 +96,25 @@ impl Outlook {
                 features: self.features(&errors[scenario][..=step]),
                 target: mw_per_unit * targets[scenario][step],
             };
-            regress(&(0..set.count()).map(sample).collect::<Vec<_>>(), outlooks_mw)
+            let samples: Vec<Sample> = (0..set.count()).map(sample).collect();
+            let targets_mw = || samples.iter().map(|sample| sample.target);
+            StepModel {
+                coefficients: regress(&samples, outlooks_mw),
+                least_mw: targets_mw().fold(0.0, f64::min),
+                most_mw: targets_mw().fold(0.0, f64::max),
+            }
         };
-        SeriesModel { place, coefficients: outlooks_mw.iter_mut().enumerate().map(of_step).collect() }
+        SeriesModel { place, mw_per_unit, steps: outlooks_mw.iter_mut().enumerate().map(of_step).collect() }
     }
 
     /// Reads `today` up to and including this step.
     pub fn at(&self, today: &Profile, step: usize) -> f64 {
         let of_series = |model: &SeriesModel| {
             let features = self.features(&self.errors(today, model.place, step + 1));
-            features.iter().zip(model.coefficients[step]).map(|(feature, per_unit)| feature * per_unit).sum::<f64>()
+            let StepModel { coefficients, least_mw, most_mw } = model.steps[step];
+            let fitted_mw: f64 = features.iter().zip(coefficients).map(|(feature, per_unit)| feature * per_unit).sum();
+            let present_mw = model.mw_per_unit * features[0];
+            fitted_mw.max(least_mw.min(present_mw)).min(most_mw.max(present_mw))
         };
         self.series.iter().map(of_series).sum()
     }

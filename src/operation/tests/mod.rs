@@ -197,6 +197,20 @@ fn the_outlook_follows_a_lasting_error_and_ignores_one_that_does_not_last() {
 }
 
 #[test]
+fn a_reading_far_from_every_scenario_moves_the_outlook_by_no_more_than_is_plausible() {
+    let set = testing::day(&testing::site(), Season::Winter, 50);
+    let dawning = testing::with_series(&set, "pv_16", |day, step, _| {
+        (0.2 + 0.1 * (day as f64).sin()) * if step == 0 { 1e-4 } else { 1.0 }
+    });
+    let outlook = outlook::Outlook::fit(&dawning).outlook;
+    let outlook_mw = |reading_mw: f64| {
+        outlook.at(testing::with_series(&part(&dawning, 0..1), "pv_16", |_, _, _| reading_mw).profiles()[0], 0)
+    };
+    let moved_mw = [0.01, 0.3].map(|reading_mw| outlook_mw(reading_mw) - outlook_mw(0.2e-4));
+    assert!((moved_mw[0] + 0.1).abs() < 0.01 && (moved_mw[1] + 0.3).abs() < 0.01, "{moved_mw:?}");
+}
+
+#[test]
 fn the_operated_cost_is_that_of_days_which_were_not_learnt_from() {
     let set = testing::day(&testing::site(), Season::Winter, 5);
     let schedule = crate::plan(&set).unwrap();
