@@ -67,7 +67,7 @@ function answers(live, view, { setpoints, settlement, has_cleared: hasCleared },
   const outlook = isInForce ? setpoints?.outlook_mw : undefined;
   return html`<div class="cards">
     ${card("Setpoints", inForce, [
-      setpoints ? `The latest answer the measurement of ${time(setpoints.at)}.` : "No measurement has been answered.",
+      setpoints ? `The latest are for the measurement of ${time(setpoints.at)}.` : "No measurement has been answered.",
       isInForce && setpoints ? `They expire in ${duration(live.now, setpoints.valid_until)}.` : "",
       isInForce || isOver ? "" : "Devices follow their own rules.",
     ])}

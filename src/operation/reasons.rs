@@ -154,9 +154,10 @@ impl Explainer<'_> {
         }
     }
 
-    /// A clause, from the first tranche.
+    /// A clause, from the first tranche that is more than a meter's rounding.
     fn worth_later(&self, tranches: &[Tranche]) -> String {
-        let price = tranches.first().map(|tranche| tranche.price).filter(|price| price.is_finite());
+        let first = tranches.iter().find(|tranche| tranche.mw >= LEAST_SHOWN);
+        let price = first.map(|tranche| tranche.price).filter(|price| price.is_finite());
         price.map_or(String::new(), |price| format!("; later its energy is worth {}", self.per_mwh(price)))
     }
 }

@@ -21,6 +21,7 @@ const RESPONSE_TIME: SignedDuration = SignedDuration::from_secs(1);
 const LIVE_INTERVAL: Duration = Duration::from_secs(5);
 /// What is asked is told every so many hours.
 const HOURS_BETWEEN_REPORTS: usize = 4;
+const LEAST_REPORTED_MW: f64 = 5e-4;
 
 /// One delivery day.
 pub struct Devices<'a> {
@@ -83,7 +84,7 @@ impl<'a> Devices<'a> {
     fn report(&self, setpoints: &Setpoints) {
         for setpoint in setpoints.setpoints.iter().filter(|setpoint| setpoint.row.kind == RowKind::Storage) {
             let action = match setpoint.row.mw.unwrap_or(0.0) {
-                0.0 => "idles".into(),
+                mw if mw.abs() < LEAST_REPORTED_MW => "idles".into(),
                 mw => format!("{} at {:.3} MW", if mw > 0.0 { "discharges" } else { "charges" }, mw.abs()),
             };
             self.rehearsal.say(&format!("{} {action}. {}", setpoint.row.name, setpoint.why));
