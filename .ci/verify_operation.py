@@ -41,7 +41,7 @@ def faults_in(binary: str, verifier: str, trial: Trial, work: Path) -> list[str]
     schedule.write_text(output_of(binary, "plan", site, trial.scenarios, "--json"))
     inputs = site, trial.scenarios, schedule, trial.outcomes
     found = json.loads(output_of(binary, "simulate", *inputs, "--dispatch", table, "--json"))
-    command = [sys.executable, "-B", verifier, trial.case, schedule, table, trial.outcomes]
+    command: list[str | Path] = [sys.executable, "-B", verifier, trial.case, schedule, table, trial.outcomes]
     replayed = {row["id"]: row for row in json.loads(subprocess.run(command, stdout=subprocess.PIPE).stdout)}
     faults = []
     for day in found["scenarios"]:
