@@ -76,7 +76,7 @@ fn every_answer_fits_the_schema_that_the_consoles_types_are_made_from() {
         "refusal": get("/api/days/soon"),
     });
     let recorded = &answers["day"]["actions"][0];
-    assert_eq!([&recorded["state"], &recorded["led_to_revision"]], [&json!("in-force"), &reviewed["revision"]]);
+    assert_eq!([&recorded["state"], &recorded["led_to_revision"]], [&json!("in-force"), &json!(seen + 1)]);
 
     for (name, answer) in answers.as_object().unwrap() {
         assert_described(name, answer);

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use crate::support::browser::{ARROW_RIGHT, Browser, ENTER, ESCAPE};
 use crate::support::daemon::Rig;
 use crate::support::forecast::{DAY, Forecast, MORNING};
+use crate::support::messages::is_finished;
 use crate::support::{Workspace, assert_mentions, wait_for};
 
 const LONG_DAY: &str = "2027-10-31";
@@ -53,7 +54,9 @@ fn a_100_step_day_is_reviewed_from_flag_to_final() {
     let previewed = browser.text().replace(',', "");
     assert_eq!(rig.subscriber.latest(&topic, |_| true)["revision"], after(1), "a preview publishes nothing");
     browser.click("Confirm");
-    let heavier = rig.subscriber.latest(&topic, |schedule| schedule["revision"] == after(2));
+    let heavier = rig
+        .subscriber
+        .latest(&topic, |schedule| schedule["revision"].as_u64() > Some(after(1)) && is_finished(schedule));
     assert_mentions(&previewed, &[&format!("{:.2} EUR", heavier["expected_cost"].as_f64().unwrap())]);
     assert!((heavier["flags"][0]["probability"].as_f64().unwrap() - 0.2).abs() < 1e-9);
 
@@ -68,21 +71,23 @@ fn a_100_step_day_is_reviewed_from_flag_to_final() {
     let _daemon = rig.start_daemon("2027-10-30T08:00:00Z");
     wait_for("the page to recover", || (!browser.text().contains("NOT LIVE")).then_some(()));
     browser.click("History");
-    browser.sees(&[&format!("Excluded {ID}"), NOTE, &format!("{} → {}", after(2), after(3))]);
+    browser.sees(&[&format!("Excluded {ID}"), NOTE, &format!("{} → {}", after(1), after(2))]);
     for undone in ["Undid action 3", "Undid action 2"] {
         browser.click("Undo");
         browser.click("Confirm");
         browser.sees(&[&format!("day shift\t{undone}")]);
         wait_for("its revision", || (!browser.text().contains("Being planned")).then_some(()));
     }
-    let restored =
-        rig.subscriber.latest(&topic, |schedule| schedule["review"].as_array().is_some_and(|review| review.len() == 1));
+    let restored = rig.subscriber.latest(&topic, |schedule| {
+        schedule["review"].as_array().is_some_and(|review| review.len() == 1) && is_finished(schedule)
+    });
     let seen = restored["revision"].as_u64().unwrap();
     let last = seen + 1;
     assert_eq!((&restored["steps"], &restored["flags"][0]["acknowledged"]), (&first["steps"], &json!(true)));
     assert_eq!(rig.subscriber.latest("status", |_| true)["entries_solved"], 0);
 
     browser.click("Overview");
+    browser.sees(&[&format!("Revision {seen},")]);
     browser.type_in("//pdsr-chart", &ARROW_RIGHT.repeat(10));
     browser.sees(&["02:15+02:00 · Trade"]);
     browser.type_in("//pdsr-chart", &ARROW_RIGHT.repeat(4));

@@ -6,6 +6,7 @@ use std::process::Command;
 use serde_json::{Value, json};
 
 use crate::support::forecast::Forecast;
+use crate::support::messages::is_finished;
 use crate::support::system::System;
 use crate::support::{PDSR, Process, Workspace, assert_mentions, project_file, wait_for};
 
@@ -69,12 +70,12 @@ impl<'a> Service<'a> {
         serde_json::from_str(&self.system.run(&format!("curl -sS http://127.0.0.1:8080{route}"))).unwrap()
     }
 
-    /// Waits for the day's refined schedule in this currency.
+    /// Waits for the day's finished schedule in this currency.
     fn schedule(&self, day: &str, currency: &str) -> Value {
         wait_for("a schedule", || {
             let revision = &self.get(&format!("/api/days/{day}"))["revisions"][0]["revision"];
             let schedule = self.get(&format!("/api/days/{day}/revisions/{revision}/schedule.json"));
-            (schedule["currency"] == currency && schedule["refinement"].is_object()).then_some(schedule)
+            (schedule["currency"] == currency && is_finished(&schedule)).then_some(schedule)
         })
     }
 }

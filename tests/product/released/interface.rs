@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 
 use super::{as_operator, frozen_list, get, parse, rig_with, unpack};
-use crate::support::messages::Subscriber;
+use crate::support::messages::{Subscriber, is_finished};
 use crate::support::{Workspace, assert_mentions, wait_for};
 
 /// Each field as its path, and again with its type unless it is null. The items of a list count as one.
@@ -100,7 +100,7 @@ fn every_topic_route_and_metric_is_still_there_with_its_fields() {
     let post = |route: &str| as_operator(&rig, "POST", &format!("/api/days/2027-01-19/{route}"), &reweight.to_string());
     let (preview, action) = (post("preview"), post("actions"));
     assert_eq!((preview.0, action.0), (200, 201));
-    let is_reviewed = |schedule: &Value| schedule["review"] != json!([]) && schedule["refinement"].is_object();
+    let is_reviewed = |schedule: &Value| schedule["review"] != json!([]) && is_finished(schedule);
     let schedule = rig.subscriber.latest("schedule/2027-01-19", is_reviewed);
     let revision = schedule["revision"].clone();
     today.extend([
