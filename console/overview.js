@@ -91,14 +91,15 @@ function changes({ schedule, headline, previous, times, timezone }) {
   const most = greatest(moves);
   const what = headline.committed_steps === null ? "trade" : "planned output";
   const fresh = schedule.flags.filter((flag) => !previous.flags.some((earlier) => earlier.id === flag.id));
-  const actions = state.record?.actions.filter((entry) => entry.led_to_revision === schedule.revision) ?? [];
+  /** @type {(entry: RecordedAction) => boolean} */
+  const isNew = ({ led_to_revision: first }) => first !== null && first > before.revision && first <= schedule.revision;
+  const actions = state.record?.actions.filter(isNew) ?? [];
   const sentences = [
     ...actions.map((entry) => `${entry.operator}: ${inWords(entry)}.`),
     before.status === schedule.status ? "" : `Now ${schedule.status}.`,
     most < LEAST_SHOWN
       ? `The ${what} is the same.`
       : `The ${what} moved by up to ${amount(most, "MW", 3)}, at ${times[moves.indexOf(most)]}.`,
-    before.operated_cost === undefined && headline.operated_cost !== undefined ? "The operated cost is now known." : "",
     fresh.length ? `Newly flagged: ${fresh.map((flag) => flag.id).join(", ")}.` : "",
   ];
   return panel(

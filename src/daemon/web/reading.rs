@@ -125,8 +125,15 @@ impl Revision {
         archive.revision(date, number)?.ok_or_else(missing)
     }
 
+    /// The one to show the changes from. If this one only adds its operated cost, those of the one before still matter.
     fn previous(&self, archive: &dyn Archive) -> Result<Option<Schedule>> {
-        archive.schedule(self.schedule.day, self.schedule.revision - 1)
+        let before = |schedule: &Schedule| archive.schedule(schedule.day, schedule.revision - 1);
+        match before(&self.schedule)? {
+            Some(previous) if only_adds_operated_cost(&self.schedule, &previous) => {
+                Ok(before(&previous)?.or(Some(previous)))
+            }
+            previous => Ok(previous),
+        }
     }
 
     fn file(&self, archive: &dyn Archive, name: &str) -> Result<File, Failure> {
@@ -151,4 +158,15 @@ impl Revision {
             }
         })
     }
+}
+
+fn only_adds_operated_cost(schedule: &Schedule, earlier: &Schedule) -> bool {
+    let without = Schedule {
+        revision: earlier.revision,
+        created_at: earlier.created_at,
+        operated_cost: None,
+        operated_breach_probability: 0.0,
+        ..schedule.clone()
+    };
+    schedule.operated_cost.is_some() && without == *earlier
 }
