@@ -166,6 +166,8 @@ fn only_adds_operated_cost(schedule: &Schedule, earlier: &Schedule) -> bool {
         created_at: earlier.created_at,
         operated_cost: None,
         operated_breach_probability: 0.0,
+        // It is not read with an earlier revision.
+        detail: earlier.detail.clone(),
         ..schedule.clone()
     };
     schedule.operated_cost.is_some() && without == *earlier
