@@ -18,20 +18,25 @@ def output_of(*command: object) -> str:
     return subprocess.run([str(word) for word in command], stdout=subprocess.PIPE, text=True, check=True).stdout
 
 
-def faults_in(binary: str, verifier: str, case: Path, schedule: Path, table: Path) -> list[str]:
-    inputs = case / "site.toml", case / "scenarios.csv", schedule
-    table.write_text(output_of(binary, "dispatch", *inputs))
-    costs = {row["id"]: row["cost"] for row in json.loads(output_of(binary, "evaluate", *inputs, "--json"))["scenarios"]}
+def faults_in_replay(verifier: str, files: list[Path], costs: dict[str, float]) -> list[str]:
+    """`files` are the verifier's arguments, and `costs` what pdsr says, by scenario."""
     # It exits with 1 on a breach, which is reported below.
-    verdict = subprocess.run([sys.executable, "-B", verifier, case, schedule, table], stdout=subprocess.PIPE, text=True)
+    verdict = subprocess.run([sys.executable, "-B", verifier, *files], stdout=subprocess.PIPE, text=True)
     replayed = {row["id"]: row for row in json.loads(verdict.stdout)}
     faults = []
     for scenario, cost in costs.items():
         found = replayed[scenario]
         faults += [f"{scenario}: {breach}" for breach in found["breaches"]]
         if not abs(found["cost"] - cost) <= TOLERANCE + RELATIVE_TOLERANCE * abs(cost):
-            faults.append(f"{scenario}: the dispatch costs {found['cost']}, and evaluate says {cost}")
+            faults.append(f"{scenario}: the dispatch costs {found['cost']}, and pdsr says {cost}")
     return faults
+
+
+def faults_in(binary: str, verifier: str, case: Path, schedule: Path, table: Path) -> list[str]:
+    inputs = case / "site.toml", case / "scenarios.csv", schedule
+    table.write_text(output_of(binary, "dispatch", *inputs))
+    costs = {row["id"]: row["cost"] for row in json.loads(output_of(binary, "evaluate", *inputs, "--json"))["scenarios"]}
+    return faults_in_replay(verifier, [case, schedule, table], costs)
 
 
 def main() -> int:

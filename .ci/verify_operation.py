@@ -5,13 +5,12 @@ baseline, and keep its share.
 """
 
 import json
-import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from verify_dispatch import RELATIVE_TOLERANCE, TOLERANCE, output_of
+from verify_dispatch import faults_in_replay, output_of
 
 LEAST_SHARE = 0.8
 SET_ASIDE = 100
@@ -41,14 +40,8 @@ def faults_in(binary: str, verifier: str, trial: Trial, work: Path) -> list[str]
     schedule.write_text(output_of(binary, "plan", site, trial.scenarios, "--json"))
     inputs = site, trial.scenarios, schedule, trial.outcomes
     found = json.loads(output_of(binary, "simulate", *inputs, "--dispatch", table, "--json"))
-    command: list[str | Path] = [sys.executable, "-B", verifier, trial.case, schedule, table, trial.outcomes]
-    replayed = {row["id"]: row for row in json.loads(subprocess.run(command, stdout=subprocess.PIPE).stdout)}
-    faults = []
-    for day in found["scenarios"]:
-        verdict = replayed[day["id"]]
-        faults += [f"{day['id']}: {breach}" for breach in verdict["breaches"]]
-        if not abs(verdict["cost"] - day["cost"]) <= TOLERANCE + RELATIVE_TOLERANCE * abs(day["cost"]):
-            faults.append(f"{day['id']}: the dispatch costs {verdict['cost']}, and simulate says {day['cost']}")
+    costs = {day["id"]: day["cost"] for day in found["scenarios"]}
+    faults = faults_in_replay(verifier, [trial.case, schedule, table, trial.outcomes], costs)
     if trial.is_scored and not (found["share"] >= LEAST_SHARE and found["share"] > found["baseline_share"]):
         faults.append(f"the share is {found['share']}, and the baseline's {found['baseline_share']}")
     return faults
