@@ -72,6 +72,7 @@ fn a_100_step_day_is_reviewed_from_flag_to_final() {
     wait_for("the page to recover", || (!browser.text().contains("NOT LIVE")).then_some(()));
     browser.click("History");
     browser.sees(&[&format!("Excluded {ID}"), NOTE, &format!("{} → {}", after(1), after(2))]);
+    browser.sees(&[&format!(" → {}", heavier["revision"].as_u64().unwrap() + 1)]);
     for undone in ["Undid action 3", "Undid action 2"] {
         browser.click("Undo");
         browser.click("Confirm");
