@@ -1,0 +1,11 @@
+//! What one cell says: a number, a time, a zone, a unit or a heading. Nothing here knows of files or tables.
+
+pub mod headings;
+pub mod instants;
+pub mod numbers;
+pub mod periods;
+pub mod roles;
+pub mod time_headings;
+pub mod units;
+pub mod words;
+pub mod zones;
