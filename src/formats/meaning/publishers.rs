@@ -1,0 +1,34 @@
+//! The conventions of publishers whose tables do not state them.
+
+use jiff::tz::TimeZone;
+
+use super::notes::Notes;
+use crate::domain::settings::DateOrder;
+use crate::formats::notation::time_headings::Edge;
+use crate::formats::notation::words::{Vocabulary, normalised};
+use crate::formats::notation::zones::Zone;
+
+#[derive(Default)]
+pub struct Conventions {
+    pub zone: Option<Zone>,
+    pub edge: Option<Edge>,
+    pub date_order: Option<DateOrder>,
+}
+
+impl Conventions {
+    pub fn of(header: &[String], notes: &Notes) -> Self {
+        let has_any = |names: Vocabulary| header.iter().any(|heading| names.has(&normalised(heading)));
+        let zone = |name: &str| TimeZone::get(name).ok().map(|clock| Zone::of(&clock));
+        if has_any(Vocabulary("settlementdate interval_datetime")) && has_any(Vocabulary("region regionid duid rrp")) {
+            // AEMO stamps each interval with its end, in market time, which has no summer time.
+            Self { zone: Zone::fixed(10 * 3600), edge: Some(Edge::End), ..Self::default() }
+        } else if notes.mention(Vocabulary("omie")) {
+            // Also for Portugal.
+            Self { zone: zone("Europe/Madrid"), date_order: Some(DateOrder::DayFirst), ..Self::default() }
+        } else if notes.mention(Vocabulary("epex")) && !notes.mention(Vocabulary("gb uk gbp britain £")) {
+            Self { zone: zone("Europe/Paris"), ..Self::default() }
+        } else {
+            Self::default()
+        }
+    }
+}
