@@ -1,0 +1,94 @@
+//! Gives long and wide layouts one form. A *field* is a column as seen in the rows that have the same labels: in the rows
+//! of `wind` and `P10`, the column `value` is the field `wind P10`. In a wide layout, each column is one field.
+
+use std::collections::HashMap;
+
+use super::labels::Labels;
+use super::stamping::write_key;
+use crate::domain::error::{Result, bad_input};
+use crate::formats::inert::as_typed;
+use crate::formats::notation::headings::Heading;
+use crate::formats::notation::numbers::{is_blank, looks_like_a_number};
+use crate::formats::notation::roles::VALUE_WORDS;
+use crate::formats::notation::units::{Currency, Measure, Unit};
+use crate::formats::table::{Row, Table};
+
+const MAX_FIELDS: usize = 100_000;
+
+pub struct Field {
+    pub column: usize,
+    /// Of the rows that have the same labels.
+    pub group: usize,
+    pub text: String,
+    pub heading: Heading,
+    /// As those rows give them.
+    pub unit: Option<Unit>,
+    pub currency: Option<Unit>,
+    pub has_numbers: bool,
+}
+
+pub struct Fields {
+    pub all: Vec<Field>,
+    /// By the cells of the labels.
+    groups: HashMap<String, usize>,
+}
+
+impl Fields {
+    pub fn of(table: &Table<'_>, labels: &Labels, columns: &[usize]) -> Result<Self> {
+        let mut fields = Self { all: Vec::new(), groups: HashMap::new() };
+        if labels.telling_columns().next().is_none() {
+            fields.add_group(String::new(), table, labels, columns, &table.example());
+            return Ok(fields);
+        }
+        let mut key = String::new();
+        table.for_each_row(|row| {
+            write_key(&mut key, row, labels.telling_columns());
+            if labels.keeps(row) && !fields.groups.contains_key(&key) {
+                fields.add_group(key.clone(), table, labels, columns, row);
+            }
+            if fields.all.len() > MAX_FIELDS {
+                return Err(bad_input!(
+                    "the rows name more than the limit of {MAX_FIELDS} series; keep those that are needed"
+                ));
+            }
+            Ok(())
+        })?;
+        Ok(fields)
+    }
+
+    pub fn group_count(&self) -> usize {
+        self.groups.len()
+    }
+
+    /// None for a row that is not kept.
+    pub fn group_of(&self, row: &Row<'_>, labels: &Labels) -> Option<usize> {
+        let mut key = String::new();
+        write_key(&mut key, row, labels.telling_columns());
+        self.groups.get(&key).copied().filter(|_| labels.keeps(row))
+    }
+
+    fn add_group(&mut self, key: String, table: &Table<'_>, labels: &Labels, columns: &[usize], row: &Row<'_>) {
+        let group = self.groups.len();
+        self.groups.insert(key, group);
+        let label = |column: Option<usize>| column.map(|column| row.cell(column)).filter(|cell| !is_blank(cell));
+        let roles = labels.roles.iter().filter_map(|&column| label(Some(column)).map(String::from));
+        let roles: Vec<String> = roles.chain(label(labels.level).map(|level| format!("P{level}"))).collect();
+        let money = |cell: &str| Unit { measure: Measure::Money(Currency::named(cell)), text: cell.into() };
+        for &column in columns {
+            let own = as_typed(&table.header()[column]);
+            let name = label(labels.name).filter(|_| Heading::read(own).meaning_alone().is_some()).map(as_typed);
+            let own = Some(own).filter(|own| name.is_none() || !VALUE_WORDS.covers(own));
+            let parts: Vec<&str> = name.into_iter().chain(own).chain(roles.iter().map(String::as_str)).collect();
+            let text = parts.join(" ");
+            self.all.push(Field {
+                column,
+                group,
+                heading: Heading::read(&text),
+                text,
+                unit: label(labels.unit).and_then(Unit::in_brackets),
+                currency: label(labels.currency).map(|cell| Unit::in_brackets(cell).unwrap_or_else(|| money(cell))),
+                has_numbers: looks_like_a_number(table.example().cell(column)),
+            });
+        }
+    }
+}

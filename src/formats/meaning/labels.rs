@@ -1,0 +1,200 @@
+//! The columns that say what a row is about, as in a long layout: its series, role, scenario, unit or auction.
+
+use std::collections::{BTreeSet, HashSet};
+
+use super::declared::Declared;
+use super::notes::{CURRENCY_KEYS, UNIT_KEYS};
+use crate::domain::error::{Result, bad_input};
+use crate::domain::scenario::MAX_SCENARIOS;
+use crate::domain::text::{listed, quoted};
+use crate::formats::notation::headings::{Heading, Stem};
+use crate::formats::notation::numbers::{is_blank, looks_like_a_number};
+use crate::formats::notation::roles::{Label, Role};
+use crate::formats::notation::words::{Vocabulary, normalised, words};
+use crate::formats::table::{Row, Table};
+
+const MEMBERS: Vocabulary = Vocabulary(
+    "scenario szenario scenario_id scenario_name scenario_number member member_id ensemble ensemble_member \
+     realization realisation sample",
+);
+pub const WEIGHTS: Vocabulary = Vocabulary("weight weights probability prob");
+const NAMES: Vocabulary = Vocabulary("series variable name parameter metric signal");
+const LEVELS: Vocabulary = Vocabulary("quantile percentile quantil q quantile_level");
+/// These are levels only beside a plain `value`.
+const VAGUE_LEVELS: Vocabulary = Vocabulary("level alpha tau");
+/// A column with more values than these counts the rows, and no auctions.
+const MOST_AUCTIONS: usize = 4;
+const MOST_ROLES: usize = 200;
+const MAX_CHOICES: usize = MAX_SCENARIOS + 1;
+
+#[derive(Default)]
+pub struct Labels {
+    pub name: Option<usize>,
+    /// With words such as `forecast` or `P10`.
+    pub roles: Vec<usize>,
+    /// With numbers such as 0.1 or 10.
+    pub level: Option<usize>,
+    pub unit: Option<usize>,
+    pub currency: Option<usize>,
+    /// The scenario, or the ensemble's member.
+    pub member: Option<usize>,
+    pub weight: Option<usize>,
+    selections: Vec<Selection>,
+}
+
+/// Keeps the rows that have one of these cells in this column.
+struct Selection {
+    column: usize,
+    cells: BTreeSet<String>,
+}
+
+/// The column of scenarios or members, by its heading alone. Its ids may look like anything, dates too.
+pub fn member_column(table: &Table<'_>, is_reserved: &[bool]) -> Result<Option<usize>> {
+    let others = || {
+        (0..is_reserved.len()).find(|&column| !is_reserved[column] && MEMBERS.has(&normalised(&table.header()[column])))
+    };
+    Ok(table.column("scenario")?.or_else(others))
+}
+
+impl Labels {
+    /// Among the `free` columns. `stems` are those of the series that are wanted.
+    pub fn find(
+        table: &Table<'_>,
+        declared: &Declared,
+        free: &[usize],
+        member: Option<usize>,
+        stems: &[&Stem],
+    ) -> Result<Self> {
+        let header = table.header();
+        let example = table.example();
+        let called = |names: Vocabulary| free.iter().copied().find(|&column| names.has(&normalised(&header[column])));
+        let is_text = |&column: &usize| !is_blank(example.cell(column)) && !looks_like_a_number(example.cell(column));
+        let has_plain_values =
+            free.iter().any(|column| !is_text(column) && Heading::read(&header[*column]).meaning_alone().is_some());
+        let mut labels = Self {
+            member,
+            weight: table.column("weight")?,
+            unit: called(UNIT_KEYS).filter(is_text),
+            currency: called(CURRENCY_KEYS).filter(is_text),
+            level: called(LEVELS)
+                .or(called(VAGUE_LEVELS).filter(|_| has_plain_values))
+                .filter(|column| !is_text(column)),
+            ..Self::default()
+        };
+        labels.select(table, declared, free)?;
+        let texts: Vec<usize> = free
+            .iter()
+            .copied()
+            .filter(is_text)
+            .filter(|&column| ![labels.unit, labels.currency].contains(&Some(column)))
+            .collect();
+        let is_role = |cell: &str| {
+            is_blank(cell) || matches!(Label::read(cell), Some(Label::Role(role)) if !matches!(role, Role::Member(_)))
+        };
+        for &column in texts.iter().filter(|&&column| is_role(example.cell(column))) {
+            if labels.choices(table, column, MOST_ROLES)?.iter().all(|cell| is_role(cell)) {
+                labels.roles.push(column);
+            }
+        }
+        if has_plain_values {
+            labels.name = labels.name_column(table, &texts, stems)?;
+        }
+        Ok(labels)
+    }
+
+    /// The one that names a wanted series; or else, so that a message can list the names, one that is called so.
+    fn name_column(&self, table: &Table<'_>, texts: &[usize], stems: &[&Stem]) -> Result<Option<usize>> {
+        let others = || texts.iter().copied().filter(|column| !self.roles.contains(column));
+        let names_a_series = |cell: &String| {
+            let heading = Heading::read(cell);
+            stems.iter().any(|stem| !stem.words.is_empty() && heading.meaning_for(stem).is_some())
+        };
+        for column in others().take(MOST_ROLES) {
+            if self.choices(table, column, MAX_CHOICES)?.iter().any(names_a_series) {
+                return Ok(Some(column));
+            }
+        }
+        let is_value_picked = stems.iter().any(|stem| stem.is_picked && Label::read(&stem.words.join(" ")).is_some());
+        let is_called_so = |&column: &usize| table.header()[column].is_empty() || NAMES.is_in(&table.header()[column]);
+        Ok(others().find(is_called_so).filter(|_| !is_value_picked))
+    }
+
+    /// By the user's filters. Where those leave several auctions, the day-ahead one with the lowest sequence is kept,
+    /// as that is the coupled auction.
+    fn select(&mut self, table: &Table<'_>, declared: &Declared, free: &[usize]) -> Result<()> {
+        for filter in &declared.filters {
+            let Some(column) = table.column(&filter.heading)? else { continue };
+            filter.is_used.set(true);
+            let choices = self.choices(table, column, MAX_CHOICES)?;
+            let wanted = words(&filter.value);
+            let those = |fits: &dyn Fn(&[String]) -> bool| -> BTreeSet<String> {
+                choices.iter().filter(|cell| fits(&words(cell))).cloned().collect()
+            };
+            let cells = Some(those(&|own| own == wanted)).filter(|cells| !cells.is_empty());
+            let cells = cells.unwrap_or_else(|| those(&|own| !wanted.is_empty() && own.ends_with(&wanted)));
+            if cells.is_empty() {
+                let all = listed(choices.iter().map(|cell| quoted(cell)));
+                return Err(bad_input!(
+                    "--where: column {} has no {}; it has {all}",
+                    quoted(&filter.heading),
+                    quoted(&filter.value)
+                ));
+            }
+            self.selections.push(Selection { column, cells });
+        }
+        let called =
+            |name: &'static str| free.iter().copied().find(|&column| Vocabulary(name).covers(&table.header()[column]));
+        self.keep_first(table, called("auction contract"), |cell| u32::from(!normalised(cell).contains("day_ahead")))?;
+        self.keep_first(table, called("sequence"), |cell| {
+            words(cell).last().and_then(|last| last.parse().ok()).unwrap_or(1)
+        })
+    }
+
+    fn keep_first(&mut self, table: &Table<'_>, column: Option<usize>, rank: impl Fn(&str) -> u32) -> Result<()> {
+        let Some(column) = column else { return Ok(()) };
+        let mut cells = self.choices(table, column, MOST_AUCTIONS + 1)?;
+        let count = cells.len();
+        let first = cells.iter().map(|cell| rank(cell)).min();
+        cells.retain(|cell| Some(rank(cell)) == first);
+        let is_later_alone =
+            first.is_some_and(|first| first > 1) && self.selections.iter().all(|other| other.column != column);
+        if count <= MOST_AUCTIONS && (cells.len() < count || is_later_alone) {
+            self.selections.push(Selection { column, cells });
+        }
+        Ok(())
+    }
+
+    /// The different cells of the rows that are kept, up to a number.
+    pub fn choices(&self, table: &Table<'_>, column: usize, most: usize) -> Result<BTreeSet<String>> {
+        let mut cells = HashSet::new();
+        table.find_in_rows(|row| {
+            if self.keeps(row) && !cells.contains(row.cell(column)) {
+                cells.insert(row.cell(column).to_owned());
+            }
+            Ok((cells.len() >= most).then_some(()))
+        })?;
+        Ok(cells.into_iter().collect())
+    }
+
+    pub fn keeps(&self, row: &Row<'_>) -> bool {
+        self.selections.iter().all(|selection| selection.cells.contains(row.cell(selection.column)))
+    }
+
+    /// Those that decide what a row's values are.
+    pub fn telling_columns(&self) -> impl Iterator<Item = usize> {
+        [self.name, self.level, self.unit, self.currency].into_iter().flatten().chain(self.roles.iter().copied())
+    }
+
+    pub fn columns(&self) -> impl Iterator<Item = usize> {
+        let selecting = self.selections.iter().map(|selection| selection.column);
+        self.telling_columns().chain(self.member).chain(self.weight).chain(selecting)
+    }
+
+    /// Such as `only where "Sequence" is "1"`.
+    pub fn remarks(&self, header: &[String]) -> impl Iterator<Item = String> {
+        self.selections.iter().map(|Selection { column, cells }| {
+            let cells: Vec<String> = cells.iter().map(|cell| quoted(cell)).collect();
+            format!("only where {} is {}", quoted(&header[*column]), cells.join(" or "))
+        })
+    }
+}
