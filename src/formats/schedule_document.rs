@@ -1,0 +1,167 @@
+//! A day's trade as ENTSO-E's `Schedule_MarketDocument` (IEC 62325-451-2, version 5.2).
+//!
+//! It has two series, each with every position and never negative. Energy goes from the *out* party to the *in* party,
+//! so the site is the in party of what it buys.
+
+use std::io;
+
+use jiff::Timestamp;
+use quick_xml::Writer;
+use quick_xml::events::{BytesDecl, BytesText, Event};
+
+use super::cells::xml;
+use crate::domain::decision::{DayAhead, TradeStep};
+use crate::domain::error::{Result, failed};
+use crate::domain::numbers::without_negative_zero;
+use crate::domain::schedule::{Schedule, Status};
+use crate::domain::settings::Entsoe;
+use crate::domain::site::Site;
+
+const NAMESPACE: &str = "urn:iec62325.351:tc57wg16:451-2:scheduledocument:5:2";
+/// The schema has three digits for it.
+pub const MAX_REVISION: u32 = 999;
+
+// From ENTSO-E's code lists.
+const BALANCE_RESPONSIBLE_SCHEDULE: &str = "A01";
+const DAY_AHEAD: &str = "A01";
+const DETAILED: &str = "A01";
+const BALANCE_RESPONSIBLE_PARTY: &str = "A08";
+const SYSTEM_OPERATOR: &str = "A04";
+const INTERNAL_TRADE: &str = "A02";
+const ACTIVE_POWER: &str = "8716867000016";
+const BY_PARTY: &str = "A03";
+const MEGAWATT: &str = "MAW";
+const FIXED_BLOCKS: &str = "A01";
+const EIC: &str = "A01";
+
+type Out = Writer<Vec<u8>>;
+
+pub struct Document<'a> {
+    codes: &'a Entsoe,
+    id: String,
+    pub revision: u32,
+    created_at: Timestamp,
+    steps: Vec<TradeStep>,
+    step_minutes: u32,
+    starts_at: Timestamp,
+    ends_at: Timestamp,
+}
+
+struct Direction<'a> {
+    id: &'static str,
+    /// On the trade.
+    sign: f64,
+    in_party: &'a str,
+    out_party: &'a str,
+}
+
+impl<'a> Document<'a> {
+    /// With the codes that `site` has now. None if it has none, or the schedule has no trade.
+    pub fn of(site: &'a Site, schedule: &Schedule) -> Option<Self> {
+        let codes = site.service().entsoe.as_ref()?;
+        let DayAhead::Dispatch(decision) = schedule.decision.typed() else { return None };
+        // The steps are the schedule's own, as the site's may have changed since.
+        let [first, second, ..] = decision.steps[..] else { return None };
+        let step = second.start.duration_since(first.start);
+        let parties = blake3::hash(format!("{}\n{}\n{}", schedule.site, codes.sender, codes.receiver).as_bytes());
+        // The last number is kept for a final, so that this follows any number of provisional ones.
+        let highest = if schedule.status == Status::Provisional { MAX_REVISION - 1 } else { MAX_REVISION };
+        Some(Self {
+            codes,
+            id: format!("pdsr-{}-{}", schedule.day.strftime("%Y%m%d"), &parties.to_hex()[..12]),
+            revision: schedule.revision.clamp(1, highest),
+            created_at: schedule.created_at,
+            step_minutes: u32::try_from(step.as_mins()).ok()?,
+            starts_at: first.start,
+            ends_at: decision.steps.last()?.start + step,
+            steps: decision.steps,
+        })
+    }
+
+    /// That of `earlier`, if it is a revision of this document.
+    pub fn revision_in(&self, earlier: &str) -> Option<u32> {
+        let root = xml::parse(earlier).ok().filter(|root| root.text_at("mRID") == Some(&self.id))?;
+        root.text_at("revisionNumber")?.parse().ok()
+    }
+
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        let mut out = Writer::new_with_indent(Vec::new(), b' ', 2);
+        let mut write = || {
+            out.write_event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)))?;
+            let root = out.create_element("Schedule_MarketDocument").with_attribute(("xmlns", NAMESPACE));
+            root.write_inner_content(|out| self.write_content(out)).map(drop)
+        };
+        write().map_err(|error| failed!("cannot write XML: {error}"))?;
+        Ok([out.into_inner(), b"\n".into()].concat())
+    }
+
+    /// The schema fixes the order.
+    fn write_content(&self, out: &mut Out) -> io::Result<()> {
+        let Entsoe { sender, receiver, area, counterparty } = self.codes;
+        text(out, "mRID", &self.id)?;
+        text(out, "revisionNumber", &self.revision.to_string())?;
+        text(out, "type", BALANCE_RESPONSIBLE_SCHEDULE)?;
+        text(out, "process.processType", DAY_AHEAD)?;
+        text(out, "process.classificationType", DETAILED)?;
+        code(out, "sender_MarketParticipant.mRID", sender)?;
+        text(out, "sender_MarketParticipant.marketRole.type", BALANCE_RESPONSIBLE_PARTY)?;
+        code(out, "receiver_MarketParticipant.mRID", receiver)?;
+        text(out, "receiver_MarketParticipant.marketRole.type", SYSTEM_OPERATOR)?;
+        text(out, "createdDateTime", &self.created_at.strftime("%Y-%m-%dT%H:%M:%SZ").to_string())?;
+        self.write_interval(out, "schedule_Time_Period.timeInterval")?;
+        code(out, "domain.mRID", area)?;
+        for direction in [
+            Direction { id: "buy", sign: 1.0, in_party: sender, out_party: counterparty },
+            Direction { id: "sell", sign: -1.0, in_party: counterparty, out_party: sender },
+        ] {
+            out.create_element("TimeSeries").write_inner_content(|out| self.write_series(out, &direction))?;
+        }
+        Ok(())
+    }
+
+    fn write_series(&self, out: &mut Out, direction: &Direction<'_>) -> io::Result<()> {
+        text(out, "mRID", direction.id)?;
+        text(out, "version", &self.revision.to_string())?;
+        text(out, "businessType", INTERNAL_TRADE)?;
+        text(out, "product", ACTIVE_POWER)?;
+        text(out, "objectAggregation", BY_PARTY)?;
+        code(out, "in_Domain.mRID", &self.codes.area)?;
+        code(out, "out_Domain.mRID", &self.codes.area)?;
+        code(out, "in_MarketParticipant.mRID", direction.in_party)?;
+        code(out, "out_MarketParticipant.mRID", direction.out_party)?;
+        text(out, "measurement_Unit.name", MEGAWATT)?;
+        text(out, "curveType", FIXED_BLOCKS)?;
+        out.create_element("Period").write_inner_content(|out| self.write_period(out, direction.sign)).map(drop)
+    }
+
+    fn write_period(&self, out: &mut Out, sign: f64) -> io::Result<()> {
+        self.write_interval(out, "timeInterval")?;
+        text(out, "resolution", &format!("PT{}M", self.step_minutes))?;
+        for (step, position) in self.steps.iter().zip(1u32..) {
+            // To the kilowatt, as schedules are matched.
+            let quantity = format!("{:.3}", without_negative_zero((sign * step.trade_mw).max(0.0)));
+            out.create_element("Point").write_inner_content(|out| {
+                text(out, "position", &position.to_string())?;
+                text(out, "quantity", &quantity)
+            })?;
+        }
+        Ok(())
+    }
+
+    fn write_interval(&self, out: &mut Out, name: &str) -> io::Result<()> {
+        let to_the_minute = |instant: Timestamp| instant.strftime("%Y-%m-%dT%H:%MZ").to_string();
+        let content = |out: &mut Out| {
+            text(out, "start", &to_the_minute(self.starts_at))?;
+            text(out, "end", &to_the_minute(self.ends_at))
+        };
+        out.create_element(name).write_inner_content(content).map(drop)
+    }
+}
+
+fn text(out: &mut Out, name: &str, content: &str) -> io::Result<()> {
+    out.create_element(name).write_text_content(BytesText::new(content)).map(drop)
+}
+
+fn code(out: &mut Out, name: &str, eic: &str) -> io::Result<()> {
+    out.create_element(name).with_attribute(("codingScheme", EIC)).write_text_content(BytesText::new(eic)).map(drop)
+}
