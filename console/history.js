@@ -24,7 +24,8 @@ function downloads({ day, revision }) {
       state.notice = `The download failed. ${explain(error)}`;
       redraw();
     });
-  const buttons = Object.entries(FILES).map(
+  const documents = state.live?.has_schedule_documents ? { "schedule.xml": "ENTSO-E" } : {};
+  const buttons = Object.entries({ ...FILES, ...documents }).map(
     ([file, name]) =>
       html`<button class="plain" aria-label="${name} of revision ${revision}" @click=${() => save(file)}>${name}</button>`,
   );

@@ -2,6 +2,9 @@
 //!
 //! No input may panic or hang, and what is accepted must survive being written and read again.
 
+#[path = "tables.rs"]
+mod tables;
+
 use std::path::Path;
 use std::sync::LazyLock;
 
@@ -9,13 +12,10 @@ use crate::domain::error::Result;
 use crate::domain::radial;
 use crate::domain::review::Review;
 use crate::domain::scenario::ScenarioSet;
-use crate::forecast::Forecast;
 use crate::formats::matrix_csv::LabelledCosts;
 use crate::formats::messages::{self, Envelope};
 use crate::formats::topics::Address;
-use crate::formats::{
-    delivery_messages, files, grid_file, review_request, scenarios_csv, schedule_files, series_csv, site_file,
-};
+use crate::formats::{delivery_messages, files, grid_file, review_request, scenario_table, schedule_files, site_file};
 use crate::operation::live::DayInDelivery;
 use crate::problems::Problem;
 use crate::problems::power_flow::{Demand, PowerFlow};
@@ -29,23 +29,36 @@ struct Target {
     /// As `scripts/fuzz` lists it.
     name: &'static str,
     /// One valid input to start from.
-    seed: fn() -> String,
+    seed: fn() -> Vec<u8>,
     /// Parses an input, and puts what is accepted to use.
     run: fn(&[u8]) -> Result<()>,
 }
 
-static TARGETS: [Target; 11] = [
-    Target { name: "site", seed: site_seed, run: site },
-    Target { name: "grid", seed: case_seed, run: grid },
-    Target { name: "net", seed: net_seed, run: grid },
-    Target { name: "profiled", seed: profiled_seed, run: profiled },
-    Target { name: "scenarios", seed: scenarios_seed, run: scenarios },
-    Target { name: "series", seed: series_seed, run: series },
-    Target { name: "matrix", seed: matrix_seed, run: matrix },
-    Target { name: "action", seed: action_seed, run: action },
-    Target { name: "schedule", seed: schedule_seed, run: schedule },
-    Target { name: "message", seed: message_seed, run: message },
-    Target { name: "delivery", seed: delivery_seed, run: delivery },
+static TARGETS: [Target; 20] = [
+    Target { name: "site", seed: || site_seed().into(), run: site },
+    Target { name: "grid", seed: || case_seed().into(), run: grid },
+    Target { name: "net", seed: || net_seed().into(), run: grid },
+    Target { name: "profiled", seed: || profiled_seed().into(), run: profiled },
+    Target { name: "scenarios", seed: || scenarios_seed().into(), run: scenarios },
+    Target { name: "series", seed: tables::series_seed, run: tables::series },
+    Target { name: "long", seed: tables::long_seed, run: tables::series },
+    Target { name: "day-table", seed: tables::day_table_seed, run: tables::series },
+    Target { name: "json", seed: tables::json_seed, run: tables::series },
+    Target { name: "xml", seed: || include_bytes!("../tests/data/prices.xml").into(), run: tables::series },
+    Target {
+        name: "parquet",
+        seed: || include_bytes!("../tests/data/prices-local.parquet").into(),
+        run: tables::series,
+    },
+    Target { name: "archive", seed: || tables::XLSX.into(), run: tables::series },
+    Target { name: "xlsx", seed: tables::xlsx_seed, run: tables::xlsx },
+    Target { name: "ods", seed: tables::ods_seed, run: tables::ods },
+    Target { name: "orders", seed: orders_seed, run: schedule },
+    Target { name: "matrix", seed: || matrix_seed().into(), run: matrix },
+    Target { name: "action", seed: || action_seed().into(), run: action },
+    Target { name: "schedule", seed: || schedule_seed().into(), run: schedule },
+    Target { name: "message", seed: || message_seed().into(), run: message },
+    Target { name: "delivery", seed: || delivery_seed().into(), run: delivery },
 ];
 
 static CHOSEN: LazyLock<&Target> = LazyLock::new(|| {
@@ -134,7 +147,7 @@ fn profiled(bytes: &[u8]) -> Result<()> {
 }
 
 fn as_csv(set: &ScenarioSet) -> String {
-    String::from_utf8(scenarios_csv::to_bytes(set).unwrap()).unwrap()
+    String::from_utf8(scenario_table::to_bytes(set).unwrap()).unwrap()
 }
 
 fn scenarios_seed() -> String {
@@ -142,21 +155,8 @@ fn scenarios_seed() -> String {
 }
 
 fn scenarios(bytes: &[u8]) -> Result<()> {
-    let set = scenarios_csv::parse(SAMPLE.site(), &text_of(bytes)?)?;
-    assert_eq!(scenarios_csv::parse(SAMPLE.site(), &as_csv(&set)).unwrap().digest(), set.digest());
-    Ok(())
-}
-
-fn series_seed() -> String {
-    "Date;Time;Wind 10 P10 [kW];wind_10 P90;price\n31/10/2027;2:00;1,5;0,3;-\n31/10/2027;2:00;2;0,4;7\n".into()
-}
-
-fn series(bytes: &[u8]) -> Result<()> {
-    let mut forecast = Forecast::empty(SAMPLE.site());
-    series_csv::Mapping::default().parse(SAMPLE.site(), "fuzz", &text_of(bytes)?, &mut forecast)?;
-    for timeline in forecast.series[0].quantiles.iter().map(|quantile| &quantile.timeline) {
-        timeline.day(SAMPLE.site(), SAMPLE.day())?;
-    }
+    let set = scenario_table::parse(SAMPLE.site(), &text_of(bytes)?)?;
+    assert_eq!(scenario_table::parse(SAMPLE.site(), &as_csv(&set)).unwrap().digest(), set.digest());
     Ok(())
 }
 
@@ -188,8 +188,12 @@ fn schedule_seed() -> String {
     serde_json::json!(crate::plan(&SAMPLE).unwrap().decision).to_string()
 }
 
+fn orders_seed() -> Vec<u8> {
+    schedule_files::csv(SAMPLE.site().calendar(), &crate::plan(&SAMPLE).unwrap().decision).unwrap()
+}
+
 fn schedule(bytes: &[u8]) -> Result<()> {
-    let decision = schedule_files::parse_decision(&text_of(bytes)?)?;
+    let decision = schedule_files::parse_planned(bytes.into(), Some(SAMPLE.site()))?.decision;
     Problem::new(SAMPLE.site(), SAMPLE.day()).interpret(&decision).map(drop)
 }
 

@@ -13,7 +13,9 @@ use crate::domain::error::{Result, bad_input};
 use crate::domain::text::{counted, listed};
 use crate::forecast::{Forecast, ImbalanceRecord};
 use crate::formats::files::write_atomically;
+use crate::formats::meaning::WithReadings;
 use crate::formats::schedule_files::pretty_json;
+use crate::formats::series_table::SeriesReader;
 use crate::planner::backtest::{Backtest, Estimate, Failure, LEAST_DAYS, Past, PlanKind, Skipped, Summary, backtest};
 use crate::views::page;
 
@@ -53,10 +55,16 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let dates = delivery_days(arguments.from, arguments.to)?;
-    let site = Site::read(&arguments.site)?;
+    let site = arguments.sources.tables.applied_to(Site::read(&arguments.site)?)?;
     let series = [site.series(), &ImbalanceRecord::series()].concat();
-    let Resolved { mapping, recipe } = arguments.sources.resolve(&site, &series, arguments.count)?;
-    let mut forecast = mapping.read_series(&site, &series, &arguments.history)?.forecast;
+    let Resolved { declared, recipe } =
+        arguments.sources.resolve(&site, &series, &arguments.history, arguments.count)?;
+    let reader = SeriesReader { site: &site, wanted: &series, declared: &declared, heeds_gate: true };
+    let contents = reader.read(&arguments.history)?;
+    declared.check_filters_were_used()?;
+    let readings = contents.readings();
+    note(&contents.summary());
+    let mut forecast = contents.forecast;
     let imbalance = ImbalanceRecord::of(&forecast.series.split_off(site.series().len()))?;
     check_outcomes(&site, &forecast)?;
     let past = Past { forecast, imbalance };
@@ -65,9 +73,10 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let found = backtest(&site, &past, &recipe, &dates, &|| progress.advance())?;
     drop(progress);
 
-    output.result(&found, || render(&found))?;
+    let document = WithReadings { result: &found, readings: &readings };
+    output.result(&document, || render(&found))?;
     if let Some(folder) = &arguments.out {
-        write_files(folder, &found)?;
+        write_files(folder, &document)?;
     }
     Ok(())
 }
@@ -100,9 +109,9 @@ fn check_outcomes(site: &Site, past: &Forecast) -> Result<()> {
     Ok(())
 }
 
-fn write_files(folder: &Path, found: &Backtest) -> Result<()> {
-    write_atomically(&folder.join("backtest.json"), pretty_json(found)?.as_bytes())?;
-    write_atomically(&folder.join("report.html"), page::backtest(found).as_bytes())?;
+fn write_files(folder: &Path, document: &WithReadings<'_, Backtest>) -> Result<()> {
+    write_atomically(&folder.join("backtest.json"), pretty_json(document)?.as_bytes())?;
+    write_atomically(&folder.join("report.html"), page::backtest(document.result).as_bytes())?;
     note(&format!("Wrote backtest.json and report.html into {}", folder.display()));
     Ok(())
 }

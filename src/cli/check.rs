@@ -10,6 +10,8 @@ use super::output::{Output, table};
 use super::site_view;
 use crate::domain::error::Result;
 use crate::domain::text::counted;
+use crate::formats::meaning::{Reading, read_back};
+use crate::formats::scenario_table::{self, ScenarioFile};
 use crate::{ScenarioSet, Site};
 
 /// Validate a site and its scenarios, and read back what was understood
@@ -21,7 +23,7 @@ Examples:
 pub struct Arguments {
     /// The site file
     site: PathBuf,
-    /// The scenarios as CSV, or - for standard input
+    /// The table of scenarios, or - for standard input
     scenarios: Option<PathBuf>,
 }
 
@@ -44,6 +46,7 @@ struct ScenariosDocument<'a> {
     day: Date,
     gate_at: Timestamp,
     inputs_digest: String,
+    readings: &'a [Reading],
     series: Vec<SeriesRange<'a>>,
     steps: usize,
 }
@@ -60,7 +63,7 @@ struct SeriesRange<'a> {
 
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let site = Site::read(&arguments.site)?;
-    let scenarios = arguments.scenarios.map(|path| ScenarioSet::read(&site, path)).transpose()?;
+    let scenarios = arguments.scenarios.map(|path| scenario_table::read(&site, &path)).transpose()?;
     let document = SiteDocument {
         branches: site.grid().branches().len(),
         buses: site.grid().buses().len(),
@@ -75,12 +78,13 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
         .result(&document, || site_view::render(&site) + &scenarios.as_ref().map(render_scenarios).unwrap_or_default())
 }
 
-fn scenarios_document(set: &ScenarioSet) -> ScenariosDocument<'_> {
+fn scenarios_document(ScenarioFile { set, readings }: &ScenarioFile) -> ScenariosDocument<'_> {
     ScenariosDocument {
         count: set.count(),
         day: set.date(),
         gate_at: set.day().gate_at(),
         inputs_digest: crate::planner::inputs_digest(set),
+        readings,
         series: series_ranges(set),
         steps: set.day().step_count(),
     }
@@ -101,7 +105,7 @@ fn series_ranges(set: &ScenarioSet) -> Vec<SeriesRange<'_>> {
     ranges
 }
 
-fn render_scenarios(set: &ScenarioSet) -> String {
+fn render_scenarios(ScenarioFile { set, readings }: &ScenarioFile) -> String {
     let rows = set.site().series().iter().zip(series_ranges(set)).map(|(series, range)| {
         [
             series.name.clone(),
@@ -113,7 +117,8 @@ fn render_scenarios(set: &ScenarioSet) -> String {
     });
     let is_weighted = set.scenarios().iter().any(|scenario| scenario.weight() != set.scenarios()[0].weight());
     format!(
-        "\nThe file is valid: {} for {}, {} steps each, {}.\n{}",
+        "\n{}\n\nThe file is valid: {} for {}, {} steps each, {}.\n{}",
+        read_back(readings),
         counted(set.count(), "scenario"),
         set.date(),
         set.day().step_count(),

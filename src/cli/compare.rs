@@ -25,7 +25,7 @@ Examples:
 pub struct Arguments {
     /// The site file
     site: PathBuf,
-    /// The scenarios as CSV, or - for standard input
+    /// The table of scenarios, or - for standard input
     scenarios: PathBuf,
     /// The number of representatives, in place of the site's choice
     #[arg(long)]

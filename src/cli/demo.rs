@@ -10,7 +10,7 @@ use super::output::Output;
 use crate::domain::error::Result;
 use crate::domain::text::counted;
 use crate::formats::files::write_atomically;
-use crate::formats::{scenarios_csv, site_file};
+use crate::formats::{scenario_table, site_file};
 use crate::synthetic::{self, COMMITMENT_GRID_FILE, COMMITMENT_SITE_FILE, GRID_FILE, SITE_FILE, Season};
 use crate::{ScenarioSet, Site};
 
@@ -123,7 +123,7 @@ fn write(folder: &Path, texts: &SiteTexts, set: &ScenarioSet, output: Output) ->
     let scenarios_path = folder.join("scenarios.csv");
     write_unless_present(&site_path, texts.site)?;
     write_unless_present(&folder.join(format!("{name}.m")), texts.grid)?;
-    write_atomically(&scenarios_path, &scenarios_csv::to_bytes(set)?)?;
+    write_atomically(&scenarios_path, &scenario_table::to_bytes(set)?)?;
     let written = Written {
         day: set.date(),
         scenarios: scenarios_path.display().to_string(),

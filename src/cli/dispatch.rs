@@ -7,9 +7,10 @@ use crate::domain::dispatch_table::ScenarioDispatch;
 use crate::domain::error::Result;
 use crate::formats::dispatch_table::{self, Form, Interruption};
 use crate::formats::files::name_of;
+use crate::formats::schedule_files::read_decision;
 use crate::planner::dispatches::{Dispatches, cannot_follow};
 use crate::solver::Budget;
-use crate::{Decision, ScenarioSet, Site};
+use crate::{ScenarioSet, Site};
 
 /// Print the dispatch behind a schedule's costs, as CSV
 #[derive(clap::Args)]
@@ -23,9 +24,9 @@ Examples:
 pub struct Arguments {
     /// The site file
     site: PathBuf,
-    /// The scenarios as CSV, or - for standard input
+    /// The table of scenarios, or - for standard input
     scenarios: PathBuf,
-    /// The schedule as JSON; it needs only `storage` and `steps`
+    /// The schedule: a table like schedule.csv, or JSON with `storage` and `steps`
     schedule: PathBuf,
     /// Only the scenario with this id
     #[arg(long, value_name = "ID")]
@@ -39,7 +40,7 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let chosen = arguments.scenario.as_ref().map(|id| Dispatches::find(&set, id)).transpose();
     let chosen = chosen.map_err(|error| error.at(name_of(&arguments.scenarios)))?;
     let selected = chosen.map_or(set.scenarios(), std::slice::from_ref);
-    let decision = Decision::read(&arguments.schedule)?;
+    let decision = read_decision(&arguments.schedule, &site)?;
     let dispatches = Dispatches::new(&set, &decision).map_err(|error| error.at(name_of(&arguments.schedule)))?;
 
     let budget = Budget::unlimited();

@@ -7,7 +7,8 @@ use crate::domain::error::Result;
 use crate::domain::numbers::LEAST_MONEY_SHOWN;
 use crate::domain::text::counted;
 use crate::formats::files::name_of;
-use crate::{Decision, Evaluation, ScenarioSet, Site};
+use crate::formats::schedule_files::read_decision;
+use crate::{Evaluation, ScenarioSet, Site};
 
 const DEAREST_SHOWN: usize = 20;
 
@@ -20,16 +21,16 @@ Examples:
 pub struct Arguments {
     /// The site file
     site: PathBuf,
-    /// The scenarios as CSV, or - for standard input
+    /// The table of scenarios, or - for standard input
     scenarios: PathBuf,
-    /// The schedule as JSON; it needs only `storage` and `steps`
+    /// The schedule: a table like schedule.csv, or JSON with `storage` and `steps`
     schedule: PathBuf,
 }
 
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let site = Site::read(&arguments.site)?;
     let scenarios = ScenarioSet::read(&site, &arguments.scenarios)?;
-    let decision = Decision::read(&arguments.schedule)?;
+    let decision = read_decision(&arguments.schedule, &site)?;
     let evaluation = crate::evaluate(&scenarios, &decision).map_err(|error| error.at(name_of(&arguments.schedule)))?;
     output.result(&evaluation, || {
         format!("{}\n{}", totals(&evaluation, site.currency()), dearest(&evaluation, site.currency()))

@@ -12,8 +12,9 @@ use super::output::{Output, note};
 use crate::domain::error::{Result, bad_input};
 use crate::formats::files::{name_of, read_text, write_atomically};
 use crate::formats::grid_file::{self, Import};
+use crate::formats::notation::words::words;
 use crate::formats::starter::{self, Findings};
-use crate::formats::{headings, scenarios_csv, site_file};
+use crate::formats::{scenario_table, site_file};
 use crate::synthetic::{self, Season};
 
 const SAMPLE_COUNT: usize = 100;
@@ -85,7 +86,7 @@ pub fn run(Arguments { grid, out, name, timezone }: Arguments, output: Output) -
 
     let mut files = vec![
         NewFile { path: out.join(SITE_FILE), bytes: site_text.into_bytes() },
-        NewFile { path: out.join(SCENARIOS_FILE), bytes: scenarios_csv::to_bytes(&sample)? },
+        NewFile { path: out.join(SCENARIOS_FILE), bytes: scenario_table::to_bytes(&sample)? },
         NewFile { path: out.join(FORECAST_FILE), bytes: starter::quantiles(&sample)? },
     ];
     let has_grid = read_text(&out.join(grid_copy), grid_file::MAX_FILE_BYTES).is_ok_and(|text| text == *grid_text);
@@ -105,7 +106,7 @@ pub fn run(Arguments { grid, out, name, timezone }: Arguments, output: Output) -
 
 /// The words of the file's name, which can then be part of an MQTT topic.
 fn site_name_for(grid: &Path) -> String {
-    let name = headings::words(&grid.file_stem().unwrap_or_default().to_string_lossy()).join("_");
+    let name = words(&grid.file_stem().unwrap_or_default().to_string_lossy()).join("_");
     if name.is_empty() { "site".into() } else { name }
 }
 

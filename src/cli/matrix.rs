@@ -19,7 +19,7 @@ Examples:
 pub struct Arguments {
     /// The site file
     site: PathBuf,
-    /// The scenarios as CSV, or - for standard input
+    /// The table of scenarios, or - for standard input
     scenarios: PathBuf,
     /// Break ties among a scenario's optimal decisions by the whole set, as the paper does
     #[arg(long)]

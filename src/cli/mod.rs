@@ -91,6 +91,7 @@ enum Command {
 pub fn main() -> ExitCode {
     let Arguments { command, json } = Arguments::parse();
     logging::start(if matches!(command, Command::Run(_)) { "info" } else { "warn" });
+    crate::formats::cells::containment::silence_contained_panics();
     let output = Output { json };
     let result = match command {
         Command::Network(arguments) => network::run(arguments, output),

@@ -7,10 +7,12 @@ use tokio::signal::unix::SignalKind;
 use super::job::{Job, Watcher};
 use super::output::{Output, note};
 use super::schedule_view;
-use crate::domain::error::Result;
+use crate::domain::error::{Result, bad_input};
 use crate::domain::scenario::Scenario;
+use crate::domain::text::listed;
 use crate::formats::dispatch_table::{self, Form};
 use crate::formats::files::{name_of, write_atomically, write_atomically_with};
+use crate::formats::schedule_document::{Document, MAX_REVISION};
 use crate::formats::schedule_files;
 use crate::operation::{Appraisal, Commitments};
 use crate::planner::dispatches::Dispatches;
@@ -33,7 +35,7 @@ Examples:
 pub struct Arguments {
     /// The site file
     site: PathBuf,
-    /// The scenarios as CSV, or - for standard input
+    /// The table of scenarios, or - for standard input
     scenarios: PathBuf,
     /// The number of representatives, in place of the site's choice
     #[arg(long)]
@@ -50,9 +52,13 @@ pub struct Arguments {
     /// Also estimate what the day costs when it is operated step by step, without foresight
     #[arg(long)]
     operated_cost: bool,
-    /// Write schedule.json, schedule.csv, dispatch.csv and report.html into this folder
+    /// Write schedule.json, schedule.csv, dispatch.csv and report.html into this folder, and schedule.xml for a site
+    /// with EIC codes
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// The revision number of schedule.xml [default: one more than that of the day's in DIR, or else 1]
+    #[arg(long, value_name = "N", requires = "out", value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_REVISION)))]
+    document_revision: Option<u32>,
     #[command(flatten)]
     job: Job,
 }
@@ -71,6 +77,9 @@ fn read(arguments: &Arguments) -> Result<ScenarioSet> {
     })?;
     if arguments.operated_cost {
         Commitments::check_site(&site).map_err(|error| error.at("--operated-cost").at(name_of(&arguments.site)))?;
+    }
+    if arguments.document_revision.is_some() && site.service().entsoe.is_none() {
+        return Err(bad_input!("--document-revision: {} has no [entsoe] table; add one", name_of(&arguments.site)));
     }
     ScenarioSet::read(&site, &arguments.scenarios)
 }
@@ -98,17 +107,21 @@ fn plan(
     }
     // Printed first, so that a folder that cannot be written does not cost the result.
     output.result(&schedule, || schedule_view::render(site, &schedule))?;
-    arguments.out.as_ref().map_or(Ok(()), |folder| write_folder(folder, scenarios, &schedule))
+    arguments
+        .out
+        .as_ref()
+        .map_or(Ok(()), |folder| write_folder(folder, scenarios, &schedule, arguments.document_revision))
 }
 
-fn write_folder(folder: &Path, scenarios: &ScenarioSet, schedule: &Schedule) -> Result<()> {
-    let [csv, json] = schedule_files::write(folder, "schedule", scenarios.site().calendar(), schedule)?;
+fn write_folder(folder: &Path, scenarios: &ScenarioSet, schedule: &Schedule, revision: Option<u32>) -> Result<()> {
+    let document = document_for(folder, scenarios.site(), schedule, revision);
+    let paths = schedule_files::write(folder, "schedule", scenarios.site().calendar(), schedule, document)?;
     let has_table = Dispatches::check_site(scenarios.site()).is_ok();
     let dispatches = has_table.then(|| Dispatches::new(scenarios, &schedule.decision)).transpose()?;
     let written = dispatches.as_ref().map(|dispatches| for_report(dispatches, scenarios, schedule)).transpose()?;
     let report = folder.join("report.html");
     write_atomically(&report, page::report(&views::view(scenarios, schedule, None).with_dispatch(written)).as_bytes())?;
-    note(&format!("Wrote {}, {} and {}", json.display(), csv.display(), report.display()));
+    note(&format!("Wrote {} and {}", listed(paths.iter().rev().map(|path| path.display())), report.display()));
     // Last, as it solves every scenario once more.
     if let Some(dispatches) = dispatches {
         let table = folder.join(DISPATCH_FILE);
@@ -118,6 +131,15 @@ fn write_folder(folder: &Path, scenarios: &ScenarioSet, schedule: &Schedule) -> 
         note(&format!("Wrote {}", table.display()));
     }
     Ok(())
+}
+
+/// A receiver takes a new revision only under a higher number, and `plan` has no store that counts them.
+fn document_for<'a>(folder: &Path, site: &'a Site, schedule: &Schedule, revision: Option<u32>) -> Option<Document<'a>> {
+    let mut document = Document::of(site, schedule)?;
+    let earlier =
+        std::fs::read_to_string(folder.join("schedule.xml")).ok().and_then(|text| document.revision_in(&text));
+    document.revision = revision.or(earlier.map(|earlier| earlier.min(MAX_REVISION - 1) + 1)).unwrap_or(1);
+    Some(document)
 }
 
 fn for_report(dispatches: &Dispatches, set: &ScenarioSet, schedule: &Schedule) -> Result<WrittenDispatch<'static>> {

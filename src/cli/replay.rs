@@ -9,7 +9,7 @@ use crate::daemon::store::Store;
 use crate::domain::decision::DayAhead;
 use crate::domain::error::{Result, bad_input, failed};
 use crate::formats::inputs_folder::{self, GRID_FILE, SCENARIOS_FILE, SITE_FILE};
-use crate::formats::schedule_files;
+use crate::formats::{schedule_document, schedule_files};
 use crate::operation::Appraisal;
 use crate::planner::{DayPlanner, Options};
 use crate::{Schedule, Site};
@@ -75,7 +75,13 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let scenarios = &revision.scenarios;
     if let Some(folder) = &arguments.export {
         inputs_folder::write(scenarios, folder)?;
-        schedule_files::write(folder, "schedule", scenarios.site().calendar(), stored)?;
+        schedule_files::write(
+            folder,
+            "schedule",
+            scenarios.site().calendar(),
+            stored,
+            schedule_document::Document::of(&site, stored),
+        )?;
         note(&format!("Wrote {SITE_FILE}, {GRID_FILE}, {SCENARIOS_FILE} and the schedule into {}", folder.display()));
     }
     let options = Options { retrace: Some(stored.clone()), ..Options::default() };

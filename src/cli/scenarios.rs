@@ -11,14 +11,16 @@ use super::sources::{Resolved, Sources};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::text::{counted, listed, quoted};
 use crate::forecast::{Drawn, History};
-use crate::formats::scenarios_csv;
-use crate::formats::series_csv::Contents;
+use crate::formats::meaning::{Reading, read_back};
+use crate::formats::scenario_table;
+use crate::formats::series_table::{Contents, SeriesReader};
 use crate::{ScenarioSet, Site};
 
-/// Make scenarios from a point forecast and its past errors, or from quantiles
+/// Make scenarios from a point forecast and its past errors, from quantiles, or from an ensemble
 #[derive(clap::Args)]
 #[command(after_help = "\
-A column is found by its series' name: wind, wind_forecast, wind_actual, wind P10, wind [kW].
+A column is found by its series' name: wind, wind_forecast, wind_actual, wind P10, wind member01, wind [kW].
+A table may be CSV, xlsx, ods, Parquet, JSON or ENTSO-E's XML. Choose a sheet as in book.xlsx#Prices.
 The scenarios go to standard output as CSV.
 
 Examples:
@@ -48,6 +50,7 @@ pub struct Arguments {
 struct Document<'a> {
     day: Date,
     notes: &'a [String],
+    readings: &'a [Reading],
     scenarios: Vec<ScenarioDocument<'a>>,
 }
 
@@ -60,32 +63,36 @@ struct ScenarioDocument<'a> {
 }
 
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
-    let site = Site::read(&arguments.site)?;
-    let Resolved { mapping, recipe } = arguments.sources.resolve(&site, site.series(), arguments.count)?;
-    let Contents { forecast, unused_headings: mut unused_columns } = mapping.read_files(&site, &arguments.forecasts)?;
-    let history = if arguments.history.is_empty() {
-        History::new(&site, &forecast)?
-    } else {
-        let Contents { forecast: past, unused_headings: also_unused } =
-            mapping.read_files(&site, &arguments.history)?;
-        unused_columns.extend(also_unused);
-        let history = History::new(&site, &past)?;
+    let site = arguments.sources.tables.applied_to(Site::read(&arguments.site)?)?;
+    let files = [&arguments.forecasts[..], &arguments.history].concat();
+    let Resolved { declared, recipe } = arguments.sources.resolve(&site, site.series(), &files, arguments.count)?;
+    let reader = SeriesReader { site: &site, wanted: site.series(), declared: &declared, heeds_gate: true };
+    let given = reader.read(&arguments.forecasts)?;
+    let past = (!arguments.history.is_empty()).then(|| reader.read(&arguments.history)).transpose()?;
+    declared.check_filters_were_used()?;
+    let both = || std::iter::once(&given).chain(&past);
+    let readings: Vec<Reading> = both().flat_map(Contents::readings).collect();
+    // Before anything else is refused, as a misreading may be the cause.
+    note(&read_back(&readings));
+    let forecast = &given.forecast;
+    let history = History::new(&site, past.as_ref().map_or(forecast, |past| &past.forecast))?;
+    if past.is_some() {
         check_has_errors(&history, &site)?;
-        history
-    };
+    }
     let date = match arguments.day {
         Some(date) => date,
         None => forecast.only_day(&site)?,
     };
     let Drawn { set, mut notes } = forecast.scenarios(&history, &site, &site.calendar().day(date)?, &recipe)?;
+    let unused_columns: Vec<&String> = both().flat_map(|contents| &contents.unused_headings).collect();
     if !unused_columns.is_empty() {
         notes.push(format!("Columns not used: {}.", listed(unused_columns.iter().map(|heading| quoted(heading)))));
     }
     note(&format!("{} for {}.\n{}", counted(set.count(), "scenario"), set.date(), notes.join("\n")));
     if output.json {
-        output.result(&document(&set, &notes), String::new)
+        output.result(&document(&set, &notes, &readings), String::new)
     } else {
-        output::write(|out| scenarios_csv::write(&set, out))
+        output::write(|out| scenario_table::write(&set, out))
     }
 }
 
@@ -99,7 +106,7 @@ fn check_has_errors(history: &History, site: &Site) -> Result<()> {
     ))
 }
 
-fn document<'a>(set: &'a ScenarioSet, notes: &'a [String]) -> Document<'a> {
+fn document<'a>(set: &'a ScenarioSet, notes: &'a [String], readings: &'a [Reading]) -> Document<'a> {
     let mut scenarios = Vec::new();
     for scenario in set.scenarios() {
         let mut values = BTreeMap::new();
@@ -108,5 +115,5 @@ fn document<'a>(set: &'a ScenarioSet, notes: &'a [String]) -> Document<'a> {
         }
         scenarios.push(ScenarioDocument { id: scenario.id(), series: values, weight: scenario.weight() });
     }
-    Document { day: set.date(), notes, scenarios }
+    Document { day: set.date(), notes, readings, scenarios }
 }

@@ -33,7 +33,7 @@ Examples:
 pub struct Arguments {
     /// The site file
     site: PathBuf,
-    /// The scenarios as CSV, or - for standard input
+    /// The table of scenarios, or - for standard input
     scenarios: PathBuf,
     /// Send them as additions, not as a batch
     #[arg(long)]

@@ -11,6 +11,7 @@ use crate::formats::files::name_of;
 use crate::formats::messages::SettlementMessage;
 use crate::formats::meter::{self, Meter};
 use crate::formats::schedule_files::{Planned, read_planned};
+use crate::formats::series_table::SeriesReader;
 use crate::operation::Commitments;
 use crate::operation::settlement::{Settlement, settle};
 
@@ -26,7 +27,7 @@ Examples:
 pub struct Arguments {
     /// The site file
     site: PathBuf,
-    /// The schedule as JSON; it needs only `storage` and `steps`
+    /// The schedule: a table like schedule.csv, or JSON with `storage` and `steps`
     schedule: PathBuf,
     /// One or more tables that cover the schedule's day
     #[arg(required = true)]
@@ -36,11 +37,15 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, output: Output) -> Result<()> {
-    let site = Site::read(&arguments.site)?;
-    let planned = read_planned(&arguments.schedule)?;
+    let site = arguments.tables.applied_to(Site::read(&arguments.site)?)?;
+    let planned = read_planned(&arguments.schedule, Some(&site))?;
     let mut commitments = commitments_of(&site, planned).map_err(|error| error.at(name_of(&arguments.schedule)))?;
     let series = meter::series(commitments.dispatch.model());
-    let contents = arguments.tables.resolve(&series)?.read_series(&site, &series, &arguments.meter)?;
+    let declared = arguments.tables.resolve(&series, &arguments.meter)?;
+    let contents =
+        SeriesReader { site: &site, wanted: &series, declared: &declared, heeds_gate: false }.read(&arguments.meter)?;
+    declared.check_filters_were_used()?;
+    note(&contents.summary());
     let meter = Meter::of(&site, commitments.dispatch.day(), &series, &contents)?;
     meter.notes.iter().for_each(|sentence| note(sentence));
     if let Some(trades_mw) = &meter.trades_mw {

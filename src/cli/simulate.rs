@@ -9,9 +9,10 @@ use crate::domain::error::{Result, bad_input};
 use crate::domain::text::{counted, quoted};
 use crate::formats::dispatch_table::{self, Form};
 use crate::formats::files::{name_of, write_atomically_with};
+use crate::formats::schedule_files::read_decision;
 use crate::operation::Commitments;
 use crate::operation::simulation::{PolicyKind, Request, Simulation, simulate};
-use crate::{Decision, ScenarioSet, Site};
+use crate::{ScenarioSet, Site};
 
 const BREACHES_SHOWN: usize = 5;
 
@@ -28,7 +29,7 @@ pub struct Arguments {
     site: PathBuf,
     /// The scenarios to learn from, as CSV
     scenarios: PathBuf,
-    /// The schedule as JSON; it needs only `storage` and `steps`
+    /// The schedule: a table like schedule.csv, or JSON with `storage` and `steps`
     schedule: PathBuf,
     /// The days to operate, as a file of scenarios for the same day
     outcomes: PathBuf,
@@ -44,7 +45,7 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let site = Site::read(&arguments.site)?;
     Commitments::check_site(&site).map_err(|error| error.at(name_of(&arguments.site)))?;
     let scenarios = &ScenarioSet::read(&site, &arguments.scenarios)?;
-    let decision = Decision::read(&arguments.schedule)?;
+    let decision = read_decision(&arguments.schedule, &site)?;
     let commitments =
         &Commitments::new(&site, scenarios.day(), &decision).map_err(|error| error.at(name_of(&arguments.schedule)))?;
     let outcomes = &ScenarioSet::read(&site, &arguments.outcomes)?;

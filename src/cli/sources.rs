@@ -1,5 +1,7 @@
 //! The options that say how to read forecasts and draw from them, shared by `scenarios` and `backtest`.
 
+use std::path::PathBuf;
+
 use super::table_options::{TableOptions, matching};
 use crate::Site;
 use crate::domain::error::{Result, bad_input};
@@ -7,7 +9,7 @@ use crate::domain::numbers::without_negative_zero;
 use crate::domain::series::Series;
 use crate::domain::text::quoted;
 use crate::forecast::{Dependence, NamedPair, Recipe};
-use crate::formats::series_csv::Mapping;
+use crate::formats::meaning::declared::Declared;
 
 const MAX_MEMORY_HOURS: f64 = 1e6;
 
@@ -20,7 +22,7 @@ pub struct Sources {
     #[arg(long, value_name = "DAYS")]
     window: Option<std::num::NonZeroUsize>,
     #[command(flatten)]
-    tables: TableOptions,
+    pub tables: TableOptions,
     /// For quantiles: the time over which an error fades to 1/e
     #[arg(long, value_name = "HOURS", default_value_t = 4.0)]
     memory: f64,
@@ -31,17 +33,17 @@ pub struct Sources {
 
 /// How to read the files, and how to draw scenarios from them.
 pub struct Resolved {
-    pub mapping: Mapping,
+    pub declared: Declared,
     pub recipe: Recipe,
 }
 
 impl Sources {
-    /// Checks the options against the site, and the `series` that will be read. Gives how to read the tables, and how to draw from them.
-    pub fn resolve(self, site: &Site, series: &[Series], count: usize) -> Result<Resolved> {
+    /// Checks the options against the site, and the series and files that will be read.
+    pub fn resolve(self, site: &Site, series: &[Series], files: &[PathBuf], count: usize) -> Result<Resolved> {
         let dependence = self.dependence(site)?;
-        let mapping = self.tables.resolve(series)?;
+        let declared = self.tables.resolve(series, files)?;
         let recipe = Recipe { count, seed: self.seed, window_days: self.window.map(Into::into), dependence };
-        Ok(Resolved { mapping, recipe })
+        Ok(Resolved { declared, recipe })
     }
 
     fn dependence(&self, site: &Site) -> Result<Dependence> {

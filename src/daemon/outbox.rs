@@ -1,4 +1,4 @@
-//! Every revision as a pair of files, to send by hand when the broker cannot.
+//! Every revision as files, to send by hand when the broker cannot.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -8,10 +8,11 @@ use std::time::{Duration, Instant};
 
 use jiff::civil::Date;
 
-use crate::domain::calendar::Calendar;
 use crate::domain::error::Result;
 use crate::domain::schedule::Schedule;
+use crate::domain::site::Site;
 use crate::formats::alarms::{Alarm, AlarmKind};
+use crate::formats::schedule_document::Document;
 use crate::formats::schedule_files;
 
 const RETRY_EVERY: Duration = Duration::from_secs(5);
@@ -34,12 +35,12 @@ impl Outbox {
     }
 
     /// Also tries again what has failed before.
-    pub fn write(&mut self, calendar: &Calendar, schedules: &[Arc<Schedule>]) {
+    pub fn write(&mut self, site: &Site, schedules: &[Arc<Schedule>]) {
         let due = self.unwritten.extract_if(.., |_, unwritten| unwritten.tried_at.elapsed() >= RETRY_EVERY);
         let due: Vec<Arc<Schedule>> = due.map(|(_, unwritten)| unwritten.schedule).collect();
         for schedule in due.iter().chain(schedules) {
             self.unwritten.remove(&schedule.day);
-            if let Err(error) = self.write_pair(calendar, schedule) {
+            if let Err(error) = self.write_files(site, schedule) {
                 let unwritten =
                     Unwritten { schedule: schedule.clone(), reason: error.to_string(), tried_at: Instant::now() };
                 self.unwritten.insert(schedule.day, unwritten);
@@ -52,14 +53,14 @@ impl Outbox {
         Some(Alarm::new(AlarmKind::Outbox, format!("A revision is not in the outbox folder: {reason}")))
     }
 
-    /// As `<day>-r<revision>-<status>.json` and `.csv`.
-    fn write_pair(&self, calendar: &Calendar, schedule: &Schedule) -> Result<()> {
+    /// As `<day>-r<revision>-<status>.json` and `.csv`, and `.xml` for a site with EIC codes.
+    fn write_files(&self, site: &Site, schedule: &Schedule) -> Result<()> {
         let stem = format!("{}-r{:04}-{}", schedule.day, schedule.revision, schedule.status.name());
-        // The JSON is written last, so the pair is whole if it is there.
+        // The JSON is written last, so all are there if it is.
         if self.dir.join(format!("{stem}.json")).exists() {
             return Ok(());
         }
-        schedule_files::write(&self.dir, &stem, calendar, schedule)?;
+        schedule_files::write(&self.dir, &stem, site.calendar(), schedule, Document::of(site, schedule))?;
         Ok(())
     }
 
@@ -80,7 +81,7 @@ impl Outbox {
 
 /// None for a file that is not named as a revision is.
 fn day_of_file(name: &str) -> Option<Date> {
-    if !name.ends_with(".json") && !name.ends_with(".csv") {
+    if ![".json", ".csv", ".xml"].iter().any(|extension| name.ends_with(extension)) {
         return None;
     }
     let (day, _rest) = name.split_once("-r")?;

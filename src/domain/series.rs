@@ -1,5 +1,7 @@
 //! The series that a site expects in every scenario, and the values each may take.
 
+use std::ops::RangeInclusive;
+
 use super::calendar::DeliveryDay;
 use super::error::{Result, bad_input};
 
@@ -65,6 +67,20 @@ impl Quantity {
             Self::LoadFactor | Self::LoadProfile => "× nominal load".into(),
             Self::PlantProfile => "× nominal output".into(),
             Self::Price { .. } => format!("{currency}/MWh"),
+        }
+    }
+
+    /// What it can truly be. [`Self::accept`] allows a plant a little more.
+    pub fn limits(self) -> RangeInclusive<f64> {
+        match self {
+            Self::Generation { capacity_mw } => 0.0..=capacity_mw,
+            Self::Load { max_mw: most } | Self::Exchange { max_mw: most } | Self::ReactiveLoad { max_mvar: most } => {
+                -most..=most
+            }
+            Self::LoadFactor => 0.0..=MAX_LOAD_FACTOR,
+            Self::LoadProfile => -MAX_LOAD_FACTOR..=MAX_LOAD_FACTOR,
+            Self::PlantProfile => 0.0..=1.0,
+            Self::Price { min, max } => min..=max,
         }
     }
 

@@ -1,5 +1,9 @@
 //! Wording shared by messages.
 
+use std::borrow::Cow;
+
+use unicode_normalization::UnicodeNormalization;
+
 const QUOTE_LIMIT_CHARS: usize = 60;
 const LIST_LIMIT: usize = 8;
 
@@ -13,6 +17,11 @@ pub fn quoted(text: &str) -> String {
 /// Without the blanks that a spreadsheet or a keyboard may leave around it.
 pub fn trimmed(text: &str) -> &str {
     text.trim_matches(|character: char| character.is_whitespace() || character == '\u{200b}')
+}
+
+/// What to compare names by. Unicode can write é as one character or as two, and systems differ in which they save.
+pub fn composed(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() { text.into() } else { text.nfc().collect::<String>().into() }
 }
 
 /// The first few items, and how many follow.

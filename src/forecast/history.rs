@@ -25,6 +25,8 @@ pub struct History {
     /// Oldest first, and only those on which every series that has a history is complete.
     days: Vec<PastDay>,
     has_series: Vec<bool>,
+    /// By series, whether it has been forecast or measured below zero.
+    has_been_negative: Vec<bool>,
 }
 
 pub struct PastDay {
@@ -46,18 +48,53 @@ struct DayRecord {
     actual: Vec<f64>,
 }
 
+/// Of one series, over all days.
+#[derive(Clone, Copy, Default)]
+struct Sizes {
+    forecasts: f64,
+    outcomes: f64,
+    has_negative: bool,
+}
+
+impl Sizes {
+    fn add(&mut self, forecast: &[f64], actual: &[f64]) {
+        self.forecasts += forecast.iter().map(|value| value.abs()).sum::<f64>();
+        self.outcomes += actual.iter().map(|value| value.abs()).sum::<f64>();
+        self.has_negative |= forecast.iter().chain(actual).any(|&value| value < 0.0);
+    }
+}
+
 impl History {
     pub fn new(site: &Site, past: &Forecast) -> Result<Self> {
         let records: Vec<Record<'_>> =
             past.series.iter().enumerate().filter_map(|(series, columns)| Record::of(series, columns)).collect();
         let mut days = Vec::new();
+        let mut sizes = vec![Sizes::default(); past.series.len()];
         for date in records.first().map(|record| record.actual.dates(site)).unwrap_or_default() {
-            if let Ok(day) = site.calendar().day(date) {
-                days.extend(PastDay::read(site, day, &records)?);
+            let Ok(day) = site.calendar().day(date) else { continue };
+            if !records.iter().all(|record| record.is_complete_on(site, &day)) {
+                continue;
             }
+            let mut errors = vec![Vec::new(); site.series().len()];
+            for record in &records {
+                let DayRecord { forecast, actual } = record.on(site, &day)?;
+                sizes[record.series].add(&forecast, &actual);
+                errors[record.series] =
+                    actual.iter().zip(forecast).map(|(actual, forecast)| actual - forecast).collect();
+            }
+            days.push(PastDay { day, errors });
+        }
+        for record in &records {
+            let Sizes { forecasts, outcomes, .. } = sizes[record.series];
+            site.service().files.check_bias(forecasts, outcomes).map_err(|error| error.at(&record.actual.source))?;
         }
         let has_history = |series: usize| records.iter().any(|record| record.series == series);
-        Ok(Self { days, has_series: (0..past.series.len()).map(has_history).collect() })
+        let has_been_negative = sizes.iter().map(|sizes| sizes.has_negative).collect();
+        Ok(Self { days, has_series: (0..past.series.len()).map(has_history).collect(), has_been_negative })
+    }
+
+    pub fn has_been_negative(&self, series: usize) -> bool {
+        self.has_been_negative[series]
     }
 
     pub fn knows(&self, series: usize) -> bool {
@@ -85,26 +122,16 @@ impl<'a> Record<'a> {
         Some(Self { series, forecast: columns.central()?, actual: columns.actual.as_ref()? })
     }
 
-    /// None if either column has a gap.
-    fn on(&self, site: &Site, day: &DeliveryDay) -> Option<DayRecord> {
-        Some(DayRecord { forecast: self.forecast.day(site, day).ok()?, actual: self.actual.day(site, day).ok()? })
+    /// A forecast that was made after the gate would make the errors look smaller than they are.
+    fn is_complete_on(&self, site: &Site, day: &DeliveryDay) -> bool {
+        self.forecast.late_issue(day).is_none()
+            && [self.forecast, self.actual].iter().all(|one| one.day(site, day).is_ok())
     }
-}
 
-impl PastDay {
-    /// None if some record is not complete on this day.
-    fn read(site: &Site, day: DeliveryDay, records: &[Record<'_>]) -> Result<Option<Self>> {
-        let complete: Option<Vec<DayRecord>> = records.iter().map(|record| record.on(site, &day)).collect();
-        let Some(complete) = complete else { return Ok(None) };
-        let mut errors = vec![Vec::new(); site.series().len()];
-        for (record, DayRecord { forecast, actual }) in records.iter().zip(complete) {
-            // A history in the wrong unit would otherwise pass as very large errors.
-            site.series()[record.series]
-                .per_step(&day, &forecast)
-                .map_err(|error| error.at(format_args!("{}, {}", record.forecast.source, day.date())))?;
-            errors[record.series] = actual.iter().zip(forecast).map(|(actual, forecast)| actual - forecast).collect();
-        }
-        Ok(Some(Self { day, errors }))
+    /// A column in the wrong unit is refused here. It would otherwise pass as very large errors.
+    fn on(&self, site: &Site, day: &DeliveryDay) -> Result<DayRecord> {
+        let accepted = |timeline: &Timeline| timeline.accepted_day(site, day, site.series()[self.series].quantity);
+        Ok(DayRecord { forecast: accepted(self.forecast)?, actual: accepted(self.actual)? })
     }
 }
 

@@ -1,8 +1,10 @@
-//! Scenarios from what users have: a point forecast with a history of its errors, or quantiles.
+//! Scenarios from what users have: an ensemble, quantiles, or a point forecast with a history of its errors.
 //!
-//! Each series is drawn in one of three ways. One with quantiles goes to `quantiles`, any other with a history goes to
-//! `history`, and the rest are taken as certain. Every value is then brought within what its series can be.
+//! Each series is drawn in the first of these ways that it allows, and one that allows none is taken as certain. Every
+//! value is then brought within what its series can be.
 
+mod bounds;
+mod ensemble;
 mod history;
 mod imbalance;
 mod quantiles;
@@ -10,28 +12,27 @@ mod quantiles;
 mod tests;
 mod timeline;
 
+use std::collections::BTreeMap;
+
 use jiff::civil::Date;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
+use self::bounds::Bounds;
 pub use self::history::History;
 use self::history::PastDay;
 pub use self::imbalance::ImbalanceRecord;
 pub use self::quantiles::{Dependence, NamedPair};
-pub use self::timeline::Timeline;
+pub use self::timeline::{Interval, Issue, Timeline};
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::error::{Result, bad_input};
-use crate::domain::numbers::without_negative_zero;
 use crate::domain::scenario::{MAX_SCENARIOS, Profile, Scenario, ScenarioSet};
-use crate::domain::series::{MAX_LOAD_FACTOR, Quantity};
 use crate::domain::site::Site;
 use crate::domain::text::{counted, listed};
 
 /// Errors are drawn from this many of the latest days, or from as many as there are scenarios if that is more.
 const USUAL_WINDOW_DAYS: usize = 120;
 const MEDIAN: f64 = 0.5;
-/// Drawn values have six decimals.
-const ROUNDING: f64 = 1e6;
 
 /// One day's values by series, then step.
 type DayValues = Vec<Vec<f64>>;
@@ -48,6 +49,8 @@ pub struct Columns {
     pub point: Option<Timeline>,
     pub actual: Option<Timeline>,
     pub quantiles: Vec<Quantile>,
+    /// Of an ensemble, by their ids.
+    pub members: BTreeMap<String, Timeline>,
     /// Which of the series' names they were found under: 0 for its own, and then its substitutes.
     pub name_rank: usize,
 }
@@ -79,6 +82,7 @@ pub struct Drawn {
 /// The series, by where their uncertainty comes from.
 #[derive(Default)]
 struct Sources {
+    ensemble: Vec<usize>,
     quantiles: Vec<usize>,
     history: Vec<usize>,
     certain: Vec<usize>,
@@ -86,7 +90,12 @@ struct Sources {
 
 impl Columns {
     pub fn is_empty(&self) -> bool {
-        self.point.is_none() && self.actual.is_none() && self.quantiles.is_empty()
+        self.point.is_none() && self.actual.is_none() && self.quantiles.is_empty() && self.members.is_empty()
+    }
+
+    /// All but the outcome.
+    fn forecasts(&self) -> impl Iterator<Item = &Timeline> {
+        self.point.iter().chain(self.quantiles.iter().map(|quantile| &quantile.timeline)).chain(self.members.values())
     }
 
     /// What happened: the column that says so, or else a plain one.
@@ -114,17 +123,12 @@ impl Columns {
 }
 
 impl Forecast {
-    #[cfg(any(test, feature = "fuzz"))]
-    pub fn empty(site: &Site) -> Self {
-        Self { series: vec![Columns::default(); site.series().len()] }
-    }
-
-    /// The central forecast, or else one of the quantiles that the series will be drawn from.
+    /// The central forecast, or else one of the members or quantiles that the series will be drawn from.
     fn forecast_of(&self, site: &Site, series: usize) -> Result<&Timeline> {
         let columns = &self.series[series];
         let name = &site.series()[series].name;
         let quantile = if columns.has_spread() { columns.first_quantile() } else { None };
-        columns.central().or(quantile).ok_or_else(|| {
+        columns.central().or(columns.members.values().next()).or(quantile).ok_or_else(|| {
             bad_input!(
                 "no file has a forecast of series {}; call a column \"{name}\", or \"{name} P10\" and so on, or \
                  point to one with --column {name}=HEADING",
@@ -157,10 +161,28 @@ impl Forecast {
     /// What the day turned out to be. A series without an outcome is taken to have met its forecast.
     pub fn outcome(&self, site: &Site, day: &DeliveryDay) -> Result<Profile> {
         let of_series = |(series, columns): (usize, &Columns)| match &columns.actual {
-            Some(actual) => actual.day(site, day),
-            None => self.forecast_of(site, series)?.day(site, day),
+            Some(actual) => actual.accepted_day(site, day, site.series()[series].quantity),
+            None => self.expected(site, day, series),
         };
         Profile::new(site, day, &self.series.iter().enumerate().map(of_series).collect::<Result<DayValues>>()?)
+    }
+
+    /// By step. An ensemble that has no central forecast gives its mean.
+    fn expected(&self, site: &Site, day: &DeliveryDay, series: usize) -> Result<Vec<f64>> {
+        if self.series[series].central().is_some() || self.series[series].members.is_empty() {
+            return self.forecast_of(site, series)?.accepted_day(site, day, site.series()[series].quantity);
+        }
+        let members = ensemble::members_of(self, site, day, series)?;
+        let mean = |step: usize| members.iter().map(|values| values[step]).sum::<f64>() / members.len() as f64;
+        Ok((0..day.step_count()).map(mean).collect())
+    }
+
+    /// A sentence on the first forecast of that day that has no issue from before the gate.
+    pub fn late_issue(&self, site: &Site, day: &DeliveryDay) -> Option<String> {
+        let mut forecasts = self.series.iter().flat_map(Columns::forecasts);
+        let (source, at) = forecasts.find_map(|timeline| Some((&timeline.source, timeline.late_issue(day)?)))?;
+        let [at, gate_at] = [at, day.gate_at()].map(|instant| site.calendar().local(instant));
+        Some(format!("{source} was issued at {at}, and has no issue from before the gate at {gate_at}"))
     }
 
     /// Only days that were over by the gate are drawn from.
@@ -168,15 +190,24 @@ impl Forecast {
         if !(1..=MAX_SCENARIOS).contains(&recipe.count) {
             return Err(bad_input!("--count is {}; give 1 to {MAX_SCENARIOS}", recipe.count));
         }
-        let checked =
-            |series: usize| site.series()[series].per_step(day, &self.forecast_of(site, series)?.day(site, day)?);
-        let forecast: DayValues = (0..self.series.len()).map(checked).collect::<Result<_>>()?;
+        let expected = (0..self.series.len()).map(|series| self.expected(site, day, series));
+        let forecast: DayValues = expected.collect::<Result<_>>()?;
         let sources = self.sources(history, site)?;
         let names = |series: &[usize]| listed(series.iter().map(|&series| &site.series()[series].name));
 
         let mut random = ChaCha8Rng::seed_from_u64(recipe.seed);
-        let mut drawn = vec![forecast.clone(); recipe.count];
-        let mut notes = Vec::new();
+        let mut drawn = vec![forecast; recipe.count];
+        let mut notes = Vec::from_iter(self.late_issue(site, day).map(|sentence| sentence + "."));
+        if !sources.ensemble.is_empty() {
+            let count = ensemble::draw_into(self, site, day, &sources.ensemble, &mut drawn, &mut random)?;
+            let uneven =
+                if recipe.count.is_multiple_of(count) { "" } else { ", unevenly, as --count is no multiple of that" };
+            notes.push(format!(
+                "From an ensemble of {}{uneven}: {}.",
+                counted(count, "member"),
+                names(&sources.ensemble)
+            ));
+        }
         if !sources.history.is_empty() {
             let window_days = recipe.window_days.unwrap_or(recipe.count.max(USUAL_WINDOW_DAYS));
             let past = history.known_at(day.gate_at(), window_days)?;
@@ -193,13 +224,34 @@ impl Forecast {
         if !sources.certain.is_empty() {
             notes.push(format!("Taken as certain, having no quantiles or history: {}.", names(&sources.certain)));
         }
-        Ok(Drawn { set: plausible_set(site, day, drawn, &forecast)?, notes })
+        Ok(Drawn { set: self.bounded_set(history, site, day, drawn)?, notes })
+    }
+
+    fn bounded_set(
+        &self,
+        history: &History,
+        site: &Site,
+        day: &DeliveryDay,
+        drawn: Vec<DayValues>,
+    ) -> Result<ScenarioSet> {
+        let of_series = |(series, columns): (usize, &Columns)| {
+            Bounds::of(columns, site.series()[series].quantity, site, day, history.has_been_negative(series))
+        };
+        let bounds: Vec<Bounds> = self.series.iter().enumerate().map(of_series).collect();
+        let mut scenarios = Vec::with_capacity(drawn.len());
+        for (mut values, number) in drawn.into_iter().zip(1..) {
+            bounds.iter().zip(&mut values).for_each(|(bounds, values)| bounds.apply(values));
+            scenarios.push(Scenario::new(&format!("s{number:04}"), 1.0, Profile::new(site, day, &values)?)?);
+        }
+        ScenarioSet::new(site, day.clone(), scenarios)
     }
 
     fn sources(&self, history: &History, site: &Site) -> Result<Sources> {
         let mut sources = Sources::default();
         for (series, columns) in self.series.iter().enumerate() {
-            if columns.has_spread() {
+            if !columns.members.is_empty() {
+                sources.ensemble.push(series);
+            } else if columns.has_spread() {
                 sources.quantiles.push(series);
             } else if history.knows(series) {
                 sources.history.push(series);
@@ -226,34 +278,4 @@ fn days_in_words(newest_first: &[&PastDay], scenario_count: usize) -> String {
         newest_first[0].day.date(),
         if newest_first.len() < scenario_count { ", so some repeat" } else { "" },
     )
-}
-
-fn plausible_set(site: &Site, day: &DeliveryDay, drawn: Vec<DayValues>, forecast: &DayValues) -> Result<ScenarioSet> {
-    let mut scenarios = Vec::with_capacity(drawn.len());
-    for (index, mut values) in drawn.into_iter().enumerate() {
-        for ((series, values), forecast) in site.series().iter().zip(&mut values).zip(forecast) {
-            for (value, &forecast) in values.iter_mut().zip(forecast) {
-                *value = plausible(series.quantity, *value, forecast);
-            }
-        }
-        scenarios.push(Scenario::new(&format!("s{:04}", index + 1), 1.0, Profile::new(site, day, &values)?)?);
-    }
-    ScenarioSet::new(site, day.clone(), scenarios)
-}
-
-/// Rounded, and within what the quantity can be. A plant may pass its capacity, and a load may be negative, only where
-/// its forecast is so too.
-fn plausible(quantity: Quantity, drawn: f64, forecast: f64) -> f64 {
-    let rounded = (drawn * ROUNDING).round() / ROUNDING;
-    without_negative_zero(match quantity {
-        Quantity::Generation { capacity_mw } => rounded.clamp(0.0, capacity_mw.max(forecast)),
-        Quantity::Load { max_mw } if forecast < 0.0 => rounded.clamp(-max_mw, max_mw),
-        Quantity::Exchange { max_mw } => rounded.clamp(-max_mw, max_mw),
-        Quantity::Load { max_mw } => rounded.clamp(0.0, max_mw),
-        Quantity::ReactiveLoad { max_mvar } => rounded.clamp(-max_mvar, max_mvar),
-        Quantity::LoadProfile if forecast < 0.0 => rounded.clamp(-MAX_LOAD_FACTOR, MAX_LOAD_FACTOR),
-        Quantity::LoadFactor | Quantity::LoadProfile => rounded.clamp(0.0, MAX_LOAD_FACTOR),
-        Quantity::PlantProfile => rounded.clamp(0.0, forecast.max(1.0)),
-        Quantity::Price { min, max } => rounded.clamp(min, max),
-    })
 }

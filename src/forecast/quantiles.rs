@@ -24,14 +24,16 @@ use rand_distr::StandardNormal;
 use super::{Columns, DayValues, Forecast, Quantile};
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::error::{Result, bad_input};
+use crate::domain::plausibility::{crossing_noise, greatest_size};
 use crate::domain::series::Series;
+use crate::domain::settings::Implausible;
 use crate::domain::site::Site;
 
 /// Bisection finds a score within twice the first step of zero, to the last digit.
 const FIRST_STEP: f64 = 5.0;
 const HALVINGS: i32 = 60;
-/// A quantile may lie this far above the next, and an eigenvalue of C this far below zero, by rounding.
-const CROSSING_TOLERANCE: f64 = 1e-9;
+const MEDIAN_SCORE_ERROR: f64 = 1e-9;
+/// An eigenvalue of C may lie this far below zero, by rounding.
 const EIGENVALUE_TOLERANCE: f64 = 1e-8;
 
 /// How errors hang together, which quantiles do not say.
@@ -135,6 +137,13 @@ impl Marginal {
         low.value + (high.value - low.value) * (score - low.score) / (high.score - low.score)
     }
 
+    /// Whether a central forecast lies beyond the outermost quantile on either side of the median.
+    fn excludes(&self, forecast: f64, noise: f64) -> bool {
+        let is_below = |lowest: &Point| lowest.score < -MEDIAN_SCORE_ERROR && forecast < lowest.value - noise;
+        let is_above = |highest: &Point| highest.score > MEDIAN_SCORE_ERROR && forecast > highest.value + noise;
+        self.points.first().is_some_and(is_below) || self.points.last().is_some_and(is_above)
+    }
+
     /// Takes a point forecast for the median, as far as the quantiles beside it allow.
     fn add_median(&mut self, forecast: f64) {
         let place = self.points.partition_point(|point| point.score < 0.0);
@@ -156,37 +165,49 @@ fn score_of(level: f64) -> f64 {
     score
 }
 
-/// Q, by step.
+/// Q, by step. Quantiles that cross by no more than noise are sorted.
 fn marginals(columns: &Columns, series: &Series, site: &Site, day: &DeliveryDay) -> Result<Vec<Marginal>> {
     let mut levels = Vec::new();
     for Quantile { level, timeline } in &columns.quantiles {
-        levels.push(Level { score: score_of(*level), source: &timeline.source, values: timeline.day(site, day)? });
+        let values = timeline.accepted_day(site, day, series.quantity)?;
+        levels.push(Level { score: score_of(*level), source: &timeline.source, values });
     }
     levels.sort_by(|a, b| a.score.total_cmp(&b.score));
-    let missing_median = match &columns.point {
-        Some(point) if columns.median().is_none() => Some(point.day(site, day)?),
-        _ => None,
-    };
-    let of_step = |step: usize| {
-        let is_crossed = |pair: &&[Level<'_>]| pair[0].values[step] > pair[1].values[step] + CROSSING_TOLERANCE;
-        if let Some([low, high]) = levels.windows(2).find(is_crossed) {
-            return Err(bad_input!(
-                "{}: {} is above {}, {} against {}; quantiles must rise with their level",
+    let noise = crossing_noise(series.quantity, greatest_size(levels.iter().flat_map(|level| &level.values)));
+    let refuse = |reason: String| site.service().files.refuse(Implausible::CrossedQuantiles, reason);
+    let mut marginals = Vec::new();
+    for step in 0..day.step_count() {
+        if let Some([low, high]) = levels.windows(2).find(|pair| pair[0].values[step] > pair[1].values[step] + noise) {
+            refuse(format!(
+                "{}: {} is above {}, {} against {}; quantiles must rise with their level, so that P90 is not exceeded \
+                 nine times in ten",
                 series.place(day, step),
                 low.source,
                 high.source,
                 low.values[step],
                 high.values[step],
-            ));
+            ))?;
         }
-        let points = levels.iter().map(|level| Point { score: level.score, value: level.values[step] }).collect();
-        let mut marginal = Marginal { points };
-        if let Some(forecast) = &missing_median {
-            marginal.add_median(forecast[step]);
-        }
-        Ok(marginal)
+        let mut values: Vec<f64> = levels.iter().map(|level| level.values[step]).collect();
+        values.sort_by(f64::total_cmp);
+        let points = levels.iter().zip(values).map(|(level, value)| Point { score: level.score, value });
+        marginals.push(Marginal { points: points.collect() });
+    }
+    let Some(point) = &columns.point else { return Ok(marginals) };
+    let forecast = if columns.median().is_some() {
+        point.day(site, day).unwrap_or_default()
+    } else {
+        point.accepted_day(site, day, series.quantity)?
     };
-    (0..day.step_count()).map(of_step).collect()
+    let telling = || marginals.iter().zip(&forecast).filter(|(_, value)| value.abs() > noise);
+    // A mean may lie outside now and then, where the quantiles are skewed.
+    if 2 * telling().filter(|&(marginal, &value)| marginal.excludes(value, noise)).count() > telling().count() {
+        refuse(format!("{} lies outside its quantiles for most of {}; give them one unit", point.source, day.date()))?;
+    }
+    if columns.median().is_none() {
+        marginals.iter_mut().zip(forecast).for_each(|(marginal, value)| marginal.add_median(value));
+    }
+    Ok(marginals)
 }
 
 /// `L = V·sqrt(Λ)`, from `C = V·Λ·Vᵀ`. Unlike Cholesky's factor it exists where two series have a correlation of 1.

@@ -16,8 +16,9 @@ fn timeline(
 ) -> Timeline {
     let days: Vec<DeliveryDay> = dates.into_iter().map(|date| site.calendar().day(date).unwrap()).collect();
     let steps = days.iter().flat_map(|day| (0..day.step_count()).map(move |step| (day, step)));
-    let values = steps.map(|(day, step)| (day.step_start(step), value(day.date(), step))).collect();
-    Timeline { source: name.into(), values, is_energy: false, is_called_forecast: false, declared_minutes: None }
+    let interval = |value: f64| Interval { value, seconds: None, issue: None };
+    let rows = steps.map(|(day, step)| (day.step_start(step), interval(value(day.date(), step)))).collect();
+    Timeline { source: name.into(), rows, is_energy: false, is_called_forecast: false, declared_minutes: None }
 }
 
 fn flat_forecast(site: &Site, dates: impl IntoIterator<Item = Date> + Clone) -> Forecast {
@@ -139,6 +140,6 @@ fn coarser_values_are_repeated_finer_ones_averaged_and_energy_becomes_power() {
     );
     fine.is_energy = true;
     assert_eq!(on(&hourly, &fine).unwrap()[0], 6.0);
-    fine.values.retain(|_, value| *value != 6.0);
+    fine.rows.retain(|_, row| row.value != 6.0);
     assert_mentions(on(&hourly, &fine).unwrap_err(), &["fine has no value for step 2 (01:00+01:00)"]);
 }

@@ -13,7 +13,7 @@ use crate::domain::error::{Error, Result, bad_input, failed};
 pub const MEGABYTE: u64 = 1 << 20;
 
 /// How an `.xlsx` or `.ods` workbook starts, as any zip archive does.
-const ZIP_SIGNATURE: &[u8] = b"PK\x03\x04";
+pub(super) const ZIP_SIGNATURE: &[u8] = b"PK\x03\x04";
 const XLS_SIGNATURE: &[u8] = b"\xd0\xcf\x11\xe0";
 const GZIP_SIGNATURE: &[u8] = b"\x1f\x8b";
 const BYTE_ORDER_MARK: char = '\u{feff}';
@@ -69,8 +69,11 @@ pub(super) fn unreadable(error: io::Error) -> Error {
 
 /// From UTF-8, UTF-16 or Windows-1252, with every kind of line end as `\n`.
 pub fn decode(bytes: Vec<u8>) -> Result<String> {
-    if bytes.starts_with(ZIP_SIGNATURE) || bytes.starts_with(XLS_SIGNATURE) {
-        return Err(bad_input!("it is a workbook or an archive, not text; save the sheet as CSV"));
+    if bytes.starts_with(ZIP_SIGNATURE) {
+        return Err(bad_input!("it is a workbook or an archive, not text"));
+    }
+    if bytes.starts_with(XLS_SIGNATURE) {
+        return Err(bad_input!("it is an .xls workbook, or has a password; save it as .xlsx without one, or as CSV"));
     }
     if bytes.starts_with(GZIP_SIGNATURE) {
         return Err(bad_input!("it is compressed with gzip; unpack it first"));

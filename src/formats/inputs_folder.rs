@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::files::write_atomically;
-use super::scenarios_csv;
+use super::scenario_table;
 use super::schedule_files::pretty_json;
 use crate::domain::error::{Result, failed};
 use crate::domain::scenario::ScenarioSet;
@@ -26,5 +26,5 @@ pub fn write(set: &ScenarioSet, folder: &Path) -> Result<()> {
     let site_text = toml::to_string(&settings).map_err(|error| failed!("cannot write the site: {error}"))?;
     write_atomically(&folder.join(GRID_FILE), pretty_json(set.site().grid())?.as_bytes())?;
     write_atomically(&folder.join(SITE_FILE), site_text.as_bytes())?;
-    write_atomically(&folder.join(SCENARIOS_FILE), &scenarios_csv::to_bytes(set)?)
+    write_atomically(&folder.join(SCENARIOS_FILE), &scenario_table::to_bytes(set)?)
 }

@@ -7,16 +7,16 @@ use std::io::{self, Write};
 use std::iter::once;
 use std::path::Path;
 
+use super::cells::{Book, Sheet};
 use super::files::{MEGABYTE, name_of};
 use super::inert::{as_typed, inert};
-use super::numbers::Notation;
-use super::row_limits::read_table;
-use super::scenarios_csv;
+use super::notation::numbers::Notation;
+use super::scenario_table;
 use super::table::{self, Row, Table};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::scenario::{MAX_SCENARIOS, check_id, check_weight};
 use crate::domain::settings::DecimalMark;
-use crate::domain::text::quoted;
+use crate::domain::text::{composed, quoted};
 use crate::reduction::costs::Costs;
 
 const MAX_FILE_BYTES: u64 = 2048 * MEGABYTE;
@@ -40,14 +40,19 @@ pub struct LabelledCosts {
 
 impl LabelledCosts {
     pub fn read(path: &Path, mark: Option<DecimalMark>) -> Result<Self> {
-        Self::parse(&read_table(path, MAX_FILE_BYTES)?, mark).map_err(|error| error.at(name_of(path)))
+        Self::of_book(&Book::read(path, MAX_FILE_BYTES)?, mark).map_err(|error| error.at(name_of(path)))
     }
 
+    #[cfg(any(test, feature = "fuzz"))]
     pub fn parse(text: &str, mark: Option<DecimalMark>) -> Result<Self> {
-        let table = Table::find(text, "decision")?;
+        Self::of_book(&Book::parse(text.into())?, mark)
+    }
+
+    fn of_book(book: &Book, mark: Option<DecimalMark>) -> Result<Self> {
+        let table = book.only(|sheet| Table::with_column(sheet, "decision"))?;
         let id_column = table.required_column("decision")?;
         let scenarios = scenario_columns(&table, id_column)?;
-        check_ids(&scenarios).map_err(|error| error.at(format_args!("line {}", table.header_line())))?;
+        check_ids(&scenarios).map_err(|error| error.at(table.header_place()))?;
         let columns: Vec<usize> = scenarios.iter().map(|scenario| scenario.column).collect();
         let notation = table.notation(&columns, mark)?;
 
@@ -123,11 +128,11 @@ fn check_ids(sorted: &[ScenarioColumn<'_>]) -> Result<()> {
     }
 }
 
-/// Letter case counts only where it tells two ids apart.
+/// Letter case, and Unicode's two ways to write an accent, count only where they tell two ids apart.
 fn place_of(id: &str, sorted: &[ScenarioColumn<'_>]) -> Result<usize> {
     let exact = sorted.binary_search_by_key(&id, |scenario| scenario.id).ok();
     exact
-        .or_else(|| sorted.iter().position(|scenario| scenario.id.eq_ignore_ascii_case(id)))
+        .or_else(|| sorted.iter().position(|scenario| composed(scenario.id).eq_ignore_ascii_case(&composed(id))))
         .ok_or_else(|| bad_input!("decision {} has no column; F has one row and one column per scenario", quoted(id)))
 }
 
@@ -142,14 +147,14 @@ fn read_cost(notation: Notation, cell: &str, is_on_diagonal: bool) -> Result<f64
 
 /// The probability of each id, from any table with the columns `scenario` and `weight`, such as a scenario file.
 pub fn read_probabilities(path: &Path, ids: &[String], mark: Option<DecimalMark>) -> Result<Vec<f64>> {
-    let text = read_table(path, scenarios_csv::MAX_FILE_BYTES)?;
-    let weights = parse_weights(&text, ids, mark).map_err(|error| error.at(name_of(path)))?;
+    let book = Book::read(path, scenario_table::MAX_FILE_BYTES)?;
+    let weights = book.only(|sheet| parse_weights(sheet, ids, mark)).map_err(|error| error.at(name_of(path)))?;
     let total: f64 = weights.iter().sum();
     Ok(weights.iter().map(|weight| weight / total).collect())
 }
 
-fn parse_weights(text: &str, ids: &[String], mark: Option<DecimalMark>) -> Result<Vec<f64>> {
-    let table = Table::find(text, "scenario")?;
+fn parse_weights(sheet: &Sheet, ids: &[String], mark: Option<DecimalMark>) -> Result<Vec<f64>> {
+    let table = Table::with_column(sheet, "scenario")?;
     let id_column = table.required_column("scenario")?;
     let weight_column = table.required_column("weight")?;
     let notation = table.notation(&[weight_column], mark)?;
@@ -158,12 +163,13 @@ fn parse_weights(text: &str, ids: &[String], mark: Option<DecimalMark>) -> Resul
         let id = as_typed(row.cell(id_column));
         let weight = notation.read(row.cell(weight_column))?;
         check_weight(weight)?;
-        match weights.insert(id.to_owned(), weight).filter(|earlier| *earlier != weight) {
+        match weights.insert(composed(id).into_owned(), weight).filter(|earlier| *earlier != weight) {
             Some(earlier) => Err(bad_input!("scenario {} weighs {weight} here but {earlier} above", quoted(id))),
             None => Ok(()),
         }
     })?;
-    let weight_of =
-        |id: &String| weights.get(id).copied().ok_or_else(|| bad_input!("scenario {} has no weight", quoted(id)));
+    let weight_of = |id: &String| {
+        weights.get(&*composed(id)).copied().ok_or_else(|| bad_input!("scenario {} has no weight", quoted(id)))
+    };
     ids.iter().map(weight_of).collect()
 }

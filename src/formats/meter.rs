@@ -1,7 +1,7 @@
 //! A day's meter and prices, from tables as they are downloaded, and as a table.
 
 use super::inert::inert;
-use super::series_csv::Contents;
+use super::series_table::Contents;
 use super::table;
 use crate::domain::calendar::{Calendar, DeliveryDay};
 use crate::domain::delivery::exchange_of;
@@ -62,10 +62,6 @@ impl Meter {
         }
         if let Some(trade) = columns[TRADE].outcome() {
             notes.push(format!("The trade is that of {}, in place of the schedule's.", trade.source));
-        }
-        if !contents.unused_headings.is_empty() {
-            let unused = listed(contents.unused_headings.iter().map(|heading| quoted(heading)));
-            notes.push(format!("Columns that were not used: {unused}."));
         }
         Ok(Self { steps: (0..day.step_count()).map(metered).collect(), trades_mw, notes })
     }

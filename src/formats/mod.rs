@@ -1,26 +1,31 @@
 //! Bytes to `domain` and back: site files, grids, tables and MQTT payloads.
+//!
+//! A table is read in stages that every command shares: `cells`, `table`, `meaning`, and `domain::plausibility`.
 
 pub mod alarms;
+pub mod cells;
 pub mod condition_message;
 pub mod delivery_messages;
 pub mod dispatch_table;
 pub mod files;
 pub mod grid_file;
-pub mod headings;
 mod inert;
 pub mod inputs_folder;
-mod instants;
 pub mod matrix_csv;
+pub mod meaning;
 pub mod messages;
 pub mod meter;
-mod numbers;
+pub mod notation;
 pub mod operators_file;
 mod overrides;
 pub mod review_request;
-mod row_limits;
-pub mod scenarios_csv;
+mod scenario_drafts;
+pub mod scenario_table;
+pub mod schedule_document;
 pub mod schedule_files;
-pub mod series_csv;
+mod schedule_table;
+mod series_rows;
+pub mod series_table;
 #[cfg(test)]
 mod series_tests;
 pub mod site_file;

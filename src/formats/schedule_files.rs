@@ -1,5 +1,6 @@
-//! A schedule as JSON, for programs, and as CSV, for an exchange's order form.
+//! A schedule's files: JSON for programs, CSV for an exchange's order form, and ENTSO-E's document for a TSO.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
@@ -7,27 +8,33 @@ use jiff::Timestamp;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::files::{MEGABYTE, name_of, read_text, write_atomically};
+use super::cells::Book;
+use super::files::{MEGABYTE, decode, name_of, read_bytes, write_atomically};
 use super::inert::inert;
+use super::notation::words::normalised;
+use super::schedule_document::Document;
+use super::schedule_table::{self, CAPACITY_SUFFIX, ON_SUFFIX, OUTPUT_SUFFIX};
 use super::table;
 use crate::domain::calendar::Calendar;
 use crate::domain::decision::{CommitmentDecision, DayAhead, Decision, DispatchDecision};
 use crate::domain::error::{Error, Result, bad_input, failed};
+use crate::domain::model::Model;
 use crate::domain::numbers::without_negative_zero;
 use crate::domain::schedule::Schedule;
 use crate::domain::settings::Condition;
+use crate::domain::site::Site;
 
 const MAX_FILE_BYTES: u64 = 16 * MEGABYTE;
 const SHAPE: &str = r#"{"storage": [{"name": …, "capacity_mwh": …}], "steps": [{"start": …, "trade_mw": …}]}"#;
 
 impl Decision {
-    /// Reads the `storage` and `steps` of a schedule in JSON, from a file or from standard input for `-`.
+    /// Reads the `storage` and `steps` of a schedule, from a file or from standard input for `-`. It is JSON, or a table
+    /// like `schedule.csv` whose times state their zone.
     ///
     /// # Errors
     /// Names the line and field of the first thing that is wrong.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        parse_decision(&read_text(path, MAX_FILE_BYTES)?).map_err(|error| error.at(name_of(path)))
+        read_planned(path.as_ref(), None).map(|planned| planned.decision)
     }
 }
 
@@ -37,16 +44,56 @@ pub struct Planned {
     pub conditions: Option<Vec<Condition>>,
 }
 
-pub fn read_planned(path: &Path) -> Result<Planned> {
+/// The site says how to read a table's times and numbers, and which of its own a name in another case stands for.
+pub fn read_planned(path: &Path, site: Option<&Site>) -> Result<Planned> {
+    parse_planned(read_bytes(path, MAX_FILE_BYTES)?, site).map_err(|error| error.at(name_of(path)))
+}
+
+pub fn read_decision(path: &Path, site: &Site) -> Result<Decision> {
+    read_planned(path, Some(site)).map(|planned| planned.decision)
+}
+
+pub fn parse_planned(bytes: Vec<u8>, site: Option<&Site>) -> Result<Planned> {
     #[derive(Deserialize)]
     struct Listed {
         conditions: Option<Vec<Condition>>,
     }
-    let text = read_text(path, MAX_FILE_BYTES)?;
-    let parse_both = || Ok(Planned { decision: parse(&text)?, conditions: parse::<Listed>(&text)?.conditions });
-    parse_both().map_err(|error: Error| error.at(name_of(path)))
+    let is_json = |text: &String| text.trim_start().starts_with('{') || text.trim().is_empty();
+    let mut planned = match decode(bytes.clone()).ok().filter(is_json) {
+        Some(text) => Planned { decision: parse(&text)?, conditions: parse::<Listed>(&text)?.conditions },
+        None => {
+            let decision = Book::parse(bytes).and_then(|book| book.only(|sheet| schedule_table::parse(sheet, site)));
+            let hint =
+                |error: Error| bad_input!("{error}. A schedule is a table like schedule.csv, or JSON like {SHAPE}");
+            Planned { decision: decision.map_err(hint)?, conditions: None }
+        }
+    };
+    if let Some(site) = site {
+        respell(&mut planned.decision, site);
+    }
+    Ok(planned)
 }
 
+/// A spreadsheet's user may change a heading's case, and another system how an accent is written.
+fn respell(decision: &mut Decision, site: &Site) {
+    let own: Vec<&String> = match site.model() {
+        Model::Dispatch(model) => model.storages.iter().map(|unit| &unit.name).collect(),
+        Model::Commitment(model) => model.generators.iter().map(|unit| &unit.name).collect(),
+    };
+    let respelt = |name: &String| {
+        let mut alike = own.iter().filter(|own| normalised(own) == normalised(name));
+        alike.next().filter(|_| alike.next().is_none()).map_or(name, |own| own).clone()
+    };
+    decision.storage.iter_mut().for_each(|unit| unit.name = respelt(&unit.name));
+    for step in &mut decision.steps {
+        let renamed: BTreeMap<_, _> = step.generators.iter().map(|(name, &state)| (respelt(name), state)).collect();
+        if renamed.len() == step.generators.len() {
+            step.generators = renamed;
+        }
+    }
+}
+
+#[cfg(test)]
 pub fn parse_decision(text: &str) -> Result<Decision> {
     parse(text)
 }
@@ -63,13 +110,25 @@ pub fn pretty_json(value: &impl Serialize) -> Result<String> {
     serde_json::to_string_pretty(value).map(|json| json + "\n").map_err(|error| failed!("cannot write JSON: {error}"))
 }
 
-/// Writes `<stem>.csv` and `<stem>.json` into a folder, and gives their paths in that order.
-pub fn write(folder: &Path, stem: &str, calendar: &Calendar, schedule: &Schedule) -> Result<[PathBuf; 2]> {
-    let csv_path = folder.join(format!("{stem}.csv"));
-    let json_path = folder.join(format!("{stem}.json"));
-    write_atomically(&csv_path, &csv(calendar, &schedule.decision)?)?;
-    write_atomically(&json_path, pretty_json(schedule)?.as_bytes())?;
-    Ok([csv_path, json_path])
+/// Writes `<stem>.csv`, any document as `<stem>.xml`, and last of all `<stem>.json` into a folder. Gives their paths.
+pub fn write(
+    folder: &Path,
+    stem: &str,
+    calendar: &Calendar,
+    schedule: &Schedule,
+    document: Option<Document<'_>>,
+) -> Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    let mut write_as = |extension: &str, bytes: &[u8]| {
+        let path = folder.join(format!("{stem}.{extension}"));
+        write_atomically(&path, bytes).map(|()| paths.push(path))
+    };
+    write_as("csv", &csv(calendar, &schedule.decision)?)?;
+    if let Some(document) = document {
+        write_as("xml", &document.to_bytes()?)?;
+    }
+    write_as("json", pretty_json(schedule)?.as_bytes())?;
+    Ok(paths)
 }
 
 /// A row per step.
@@ -85,7 +144,7 @@ fn dispatch_csv(calendar: &Calendar, decision: &DispatchDecision) -> Result<Vec<
     let procured = || decision.storage.iter().filter(|storage| !storage.owned);
     let mut header = time_headings();
     header.extend(["buy_mw".into(), "sell_mw".into()]);
-    header.extend(procured().map(|storage| inert(&format!("{}_capacity_mwh", storage.name))));
+    header.extend(procured().map(|storage| inert(&format!("{}{CAPACITY_SUFFIX}", storage.name))));
     let rows = decision.steps.iter().map(|step| {
         let mut row = time_cells(calendar, step.start);
         row.extend([positive_part(step.trade_mw), positive_part(-step.trade_mw)]);
@@ -98,7 +157,7 @@ fn dispatch_csv(calendar: &Calendar, decision: &DispatchDecision) -> Result<Vec<
 fn commitment_csv(calendar: &Calendar, decision: &CommitmentDecision) -> Result<Vec<u8>> {
     let mut header = time_headings();
     for name in decision.generator_names() {
-        header.extend([inert(&format!("{name}_on")), inert(&format!("{name}_output_mw"))]);
+        header.extend([inert(&format!("{name}{ON_SUFFIX}")), inert(&format!("{name}{OUTPUT_SUFFIX}"))]);
     }
     let rows = decision.steps.iter().map(|step| {
         let mut row = time_cells(calendar, step.start);

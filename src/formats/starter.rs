@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::grid_file::{Import, NetFacts, Plant};
-use super::headings::words;
 use super::inert::inert;
+use super::notation::words::words;
 use super::table;
 use crate::domain::error::Result;
 use crate::domain::grid::Grid;

@@ -2,7 +2,7 @@ use jiff::civil::date;
 use proptest::prelude::*;
 
 use super::matrix_csv::{self, LabelledCosts};
-use super::{scenarios_csv, site_file};
+use super::{scenario_table, site_file};
 use crate::domain::model::Model;
 use crate::domain::scenario::ScenarioSet;
 use crate::synthetic::{self, GRID_FILE, SITE_FILE, Season};
@@ -10,7 +10,7 @@ use crate::testing::{self, assert_mentions};
 
 fn as_csv(set: &ScenarioSet) -> String {
     let mut bytes = Vec::new();
-    scenarios_csv::write(set, &mut bytes).unwrap();
+    scenario_table::write(set, &mut bytes).unwrap();
     String::from_utf8(bytes).unwrap()
 }
 
@@ -47,7 +47,7 @@ fn scenario_files_as_people_save_them_read_the_same() {
         clean.lines().map(|line| line.split(',').rev().collect::<Vec<_>>().join(",") + ",\n").collect(),
         with_cells(|_, _, cell| format!("\"{}\"", cell.replace('.', ","))),
     ];
-    let digest = |text: &str| scenarios_csv::parse(&site, text).unwrap().digest();
+    let digest = |text: &str| scenario_table::parse(&site, text).unwrap().digest();
     assert_eq!(digest(&clean), testing::day(&site, Season::Winter, 2).digest());
     for variant in &variants {
         assert_eq!(digest(variant), digest(&clean), "{}", &variant[..200]);
@@ -58,12 +58,12 @@ fn scenario_files_as_people_save_them_read_the_same() {
 fn the_repeated_autumn_hour_is_resolved_by_order() {
     let set = synthetic::scenarios(&testing::site(), date(2027, 10, 31), Season::Winter, 2, 1).unwrap();
     let without_offsets = as_csv(&set).replace("+01:00", "").replace("+02:00", "");
-    assert_eq!(scenarios_csv::parse(set.site(), &without_offsets).unwrap().digest(), set.digest());
+    assert_eq!(scenario_table::parse(set.site(), &without_offsets).unwrap().digest(), set.digest());
     let mut lines: Vec<&str> = without_offsets.lines().collect();
     lines[1..].reverse();
-    assert_eq!(scenarios_csv::parse(set.site(), &lines.join("\n")).unwrap().digest(), set.digest());
+    assert_eq!(scenario_table::parse(set.site(), &lines.join("\n")).unwrap().digest(), set.digest());
     lines.swap(1, 95);
-    assert_mentions(scenarios_csv::parse(set.site(), &lines.join("\n")).unwrap_err(), &["not in order of time"]);
+    assert_mentions(scenario_table::parse(set.site(), &lines.join("\n")).unwrap_err(), &["not in order of time"]);
 }
 
 #[test]
@@ -75,7 +75,7 @@ fn hourly_prices_beside_quarter_hours_are_repeated() {
     let Model::Dispatch(model) = site.model() else { panic!("the sample is a dispatch site") };
     let prices = |set: &ScenarioSet| set.profiles()[1].series(model.price_series).to_vec();
     let repeated: Vec<f64> = prices(&full).chunks(4).flat_map(|hour| [hour[0]; 4]).collect();
-    assert_eq!(prices(&scenarios_csv::parse(&site, &text).unwrap()), repeated);
+    assert_eq!(prices(&scenario_table::parse(&site, &text).unwrap()), repeated);
 }
 
 #[test]
@@ -98,7 +98,7 @@ fn a_bad_scenario_file_is_refused_by_line() {
         (String::new(), &["empty"]),
     ];
     for (text, expected) in cases {
-        assert_mentions(scenarios_csv::parse(&testing::site(), &text).unwrap_err(), expected);
+        assert_mentions(scenario_table::parse(&testing::site(), &text).unwrap_err(), expected);
     }
 }
 
@@ -287,7 +287,7 @@ fn a_series_named_like_a_formula_is_disarmed_in_every_table_and_read_back() {
     let scenarios = as_csv(&set);
     let quantiles = String::from_utf8(super::starter::quantiles(&set).unwrap()).unwrap();
     assert!([&scenarios, &quantiles].iter().all(|text| text.contains(",'=wind") && !text.contains(",=")));
-    assert_eq!(scenarios_csv::parse(&site, &scenarios).unwrap().digest(), set.digest());
+    assert_eq!(scenario_table::parse(&site, &scenarios).unwrap().digest(), set.digest());
     let mut forecast = crate::forecast::Forecast::empty(&site);
     let unused = super::series_csv::Mapping::default().parse(&site, "quantiles", &quantiles, &mut forecast).unwrap();
     assert_eq!(unused, Vec::<String>::new());

@@ -9,7 +9,7 @@ use crate::domain::model::Model;
 use crate::domain::scenario::{Scenario, ScenarioSet};
 use crate::domain::schedule::Decision;
 use crate::domain::site::Site;
-use crate::domain::text::{likely_meant, listed, quoted};
+use crate::domain::text::{composed, likely_meant, listed, quoted};
 use crate::problems::SiteProblem;
 use crate::problems::dispatch::Dispatch;
 use crate::reduction::problem::Keyed;
@@ -40,7 +40,8 @@ impl Dispatches {
 
     /// Refuses an id that the set does not have.
     pub fn find<'a>(set: &'a ScenarioSet, id: &str) -> Result<&'a Scenario> {
-        set.find(id).ok_or_else(|| {
+        let in_another_form = || set.scenarios().iter().find(|scenario| composed(scenario.id()) == composed(id));
+        set.find(id).or_else(in_another_form).ok_or_else(|| {
             let ids = || set.scenarios().iter().map(Scenario::id);
             let advice = match likely_meant(id, ids()) {
                 Some(near) => format!("did you mean {}?", quoted(near)),

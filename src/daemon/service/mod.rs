@@ -171,7 +171,7 @@ impl Service {
         let actions = self.engine.advance(now, |site, changes| self.disk.save(site, changes));
         self.direct_control(now);
         let schedules = self.carry_out(actions);
-        self.disk.outbox.write(self.engine.site().calendar(), &schedules);
+        self.disk.outbox.write(self.engine.site(), &schedules);
         let report = self.report(now);
         self.log_changed_alarms(&report.alarms);
         self.send_to_broker(&report, &schedules, now);

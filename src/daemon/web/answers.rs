@@ -21,6 +21,8 @@ pub struct LiveState<'a> {
     pub is_rehearsal: bool,
     /// Whether measurements are answered with setpoints.
     pub is_controlling: bool,
+    /// Whether each revision can be downloaded as `schedule.xml`.
+    pub has_schedule_documents: bool,
     /// None without a credential.
     pub operator: Option<Operator<'a>>,
     pub status: StatusReport,

@@ -13,8 +13,10 @@ use super::{Answer, Failure, Server, as_json, parse_day};
 use crate::daemon::interface::{Archive, Revision};
 use crate::domain::error::{Result, failed};
 use crate::domain::schedule::Schedule;
+use crate::domain::site::Site;
 use crate::domain::text::quoted;
-use crate::formats::{scenarios_csv, schedule_files};
+use crate::formats::schedule_document::Document;
+use crate::formats::{scenario_table, schedule_files};
 use crate::views::{self, page};
 
 pub(super) const CSV: &str = "text/csv; charset=utf-8";
@@ -46,6 +48,7 @@ pub async fn state(State(server): State<Arc<Server>>, Extension(visitor): Extens
         now: snapshot.now,
         is_rehearsal: snapshot.is_rehearsal,
         is_controlling: snapshot.site.service().control.enabled,
+        has_schedule_documents: snapshot.site.service().entsoe.is_some(),
         operator: identity.map(|identity| Operator { name: &identity.name, read_only: identity.read_only }),
         status: snapshot.current_status(),
         next_day: snapshot.site.calendar().next_gate_day(snapshot.now).map(|day| day.date()),
@@ -90,9 +93,10 @@ pub async fn download(
     Path(path): Path<RevisionPath>,
     Path(FilePath { file: name }): Path<FilePath>,
 ) -> Answer {
+    let site = server.snapshots.borrow().site.clone();
     read_archive(server, &visitor, move |archive| {
         let revision = Revision::find(archive, &path)?;
-        let file = revision.file(archive, &name)?;
+        let file = revision.file(archive, &site, &name)?;
         let schedule = &revision.schedule;
         let disposition = format!("attachment; filename=\"{}-r{:04}-{name}\"", schedule.day, schedule.revision);
         let headers = [(header::CONTENT_TYPE, file.content_type), (header::CONTENT_DISPOSITION, &disposition)];
@@ -136,7 +140,8 @@ impl Revision {
         }
     }
 
-    fn file(&self, archive: &dyn Archive, name: &str) -> Result<File, Failure> {
+    /// `site` is the one that runs now, and not the one that this was planned on.
+    fn file(&self, archive: &dyn Archive, site: &Site, name: &str) -> Result<File, Failure> {
         let Self { schedule, scenarios } = self;
         Ok(match name {
             "schedule.json" => {
@@ -145,15 +150,23 @@ impl Revision {
             "schedule.csv" => {
                 File { content_type: CSV, bytes: schedule_files::csv(scenarios.site().calendar(), &schedule.decision)? }
             }
-            "scenarios.csv" => File { content_type: CSV, bytes: scenarios_csv::to_bytes(scenarios)? },
+            "schedule.xml" => {
+                let none =
+                    || Failure::not_found("a schedule document needs a trade, and an [entsoe] table in the site file");
+                File {
+                    content_type: "application/xml",
+                    bytes: Document::of(site, schedule).ok_or_else(none)?.to_bytes()?,
+                }
+            }
+            "scenarios.csv" => File { content_type: CSV, bytes: scenario_table::to_bytes(scenarios)? },
             "report.html" => {
                 let previous = self.previous(archive)?;
                 let report = page::report(&views::view(scenarios, schedule, previous.as_ref()));
                 File { content_type: "text/html; charset=utf-8", bytes: report.into_bytes() }
             }
             _ => {
-                let files = "the files are schedule.json, schedule.csv, scenarios.csv, dispatch.csv, dispatch.json and \
-                             report.html";
+                let files = "the files are schedule.json, schedule.csv, schedule.xml, scenarios.csv, dispatch.csv, \
+                             dispatch.json and report.html";
                 return Err(Failure::not_found(files));
             }
         })

@@ -5,6 +5,7 @@
 
 mod assets;
 mod condition;
+mod files;
 
 use std::fmt;
 use std::path::PathBuf;
@@ -15,6 +16,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::assets::{BusName, GridPlants, Load, PlantTerms, Regulator, Renewable, Storage, Supply};
 pub use self::condition::Condition;
+pub use self::files::{DateOrder, DecimalMark, Entsoe, Files, Implausible};
 
 pub const DEFAULT_PREFIX: &str = "pdsr";
 
@@ -50,6 +52,8 @@ pub struct Settings {
     pub solver: Solver,
     #[serde(default)]
     pub files: Files,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub entsoe: Option<Entsoe>,
     #[serde(default)]
     pub mqtt: Mqtt,
     #[serde(default)]
@@ -233,28 +237,6 @@ pub struct Solver {
 pub enum Evaluator {
     Auto,
     Highs,
-}
-
-/// Decides what a table leaves in doubt.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-#[serde(deny_unknown_fields, default)]
-pub struct Files {
-    pub date_order: Option<DateOrder>,
-    pub decimal_mark: Option<DecimalMark>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum DateOrder {
-    DayFirst,
-    MonthFirst,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum DecimalMark {
-    Point,
-    Comma,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -7,8 +7,9 @@ mod unsupported;
 use std::collections::HashSet;
 use std::ops::RangeInclusive;
 
+use super::eic::{self, Kind};
 use super::error::KeyFault;
-use super::settings::{Background, Generator, PowerFlowModel, ProblemKind, Settings};
+use super::settings::{Background, Entsoe, Generator, PowerFlowModel, ProblemKind, Settings};
 use super::text::quoted;
 
 const MAX_MW: f64 = 1e6;
@@ -28,6 +29,7 @@ pub fn check(settings: &Settings) -> Checked {
     conditions::check(settings)?;
     market(settings)?;
     method(settings)?;
+    entsoe(settings)?;
     service(settings)
 }
 
@@ -181,6 +183,22 @@ fn method(Settings { reduction, risk, flags, solver, .. }: &Settings) -> Checked
     share("solver.target_gap", solver.target_gap, 0.0..=1.0)?;
     within("solver.gap_floor", solver.gap_floor, 1e-6..=MAX_PRICE)?;
     within("solver.time_limit_seconds", solver.time_limit_seconds, 1e-3..=1e7)
+}
+
+fn entsoe(Settings { site, entsoe, .. }: &Settings) -> Checked {
+    let Some(Entsoe { sender, receiver, area, counterparty }) = entsoe else { return Ok(()) };
+    require(site.problem == ProblemKind::DistributionDispatch, "entsoe", || {
+        "a unit commitment has no trade to schedule; remove it".into()
+    })?;
+    let code =
+        |key: &str, code: &str, kind| eic::check(code, kind).map_err(|error| KeyFault::new(key, error.to_string()));
+    code("entsoe.sender", sender, Kind::Party)?;
+    code("entsoe.receiver", receiver, Kind::Party)?;
+    code("entsoe.area", area, Kind::Area)?;
+    code("entsoe.counterparty", counterparty, Kind::Party)?;
+    require(sender != counterparty, "entsoe.counterparty", || {
+        format!("{} is the sender too; give the party that it trades with", quoted(counterparty))
+    })
 }
 
 fn service(Settings { mqtt, store, daemon, control, web, launcher, .. }: &Settings) -> Checked {

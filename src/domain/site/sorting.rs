@@ -46,6 +46,7 @@ pub fn sort(written: Settings, grid: Grid, grid_remarks: Vec<String>) -> Result<
         flags,
         solver,
         files,
+        entsoe,
         mqtt,
         store,
         daemon,
@@ -168,7 +169,7 @@ pub fn sort(written: Settings, grid: Grid, grid_remarks: Vec<String>) -> Result<
             ac_tightening,
             time_limit,
         },
-        service: Service { files, mqtt, store, daemon, control, web, launcher },
+        service: Service { files, entsoe, mqtt, store, daemon, control, web, launcher },
         calendar,
         grid_remarks,
     })

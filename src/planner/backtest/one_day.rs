@@ -51,6 +51,9 @@ impl Inputs<'_> {
     /// Fails only if the history lacks something of this day.
     pub fn try_day(&self, date: Date) -> Result<Tried> {
         let day = self.site.calendar().day(date)?;
+        if let Some(late) = self.past.late_issue(self.site, &day) {
+            return Err(bad_input!("{late}; if that is only when the file was saved, give --issued none"));
+        }
         let real = self.imbalance.filter(|record| record.covers(self.site, &day));
         let past_day = PastDay {
             outcome: self.past.outcome(self.site, &day)?,

@@ -8,7 +8,7 @@ use crate::formats::headings::Unit;
 use crate::formats::messages::Envelope;
 use crate::formats::series_csv::Mapping;
 use crate::formats::starter::{self, Findings, Naming};
-use crate::formats::{inputs_folder, scenarios_csv};
+use crate::formats::{inputs_folder, scenario_table};
 use crate::synthetic::{GRID_FILE, Season};
 use crate::testing::{self, DAY};
 
@@ -129,7 +129,7 @@ fn a_scenario_gives_a_load_profile_with_its_suffix_or_without() {
             let crate::domain::update::Content::Scenario(scenario) = update.content else { panic!() };
             ScenarioSet::new(&site, day.clone(), vec![scenario])
         });
-        [scenarios_csv::parse(&site, &text), ScenarioSet::from_values(&site, DAY, [built]), sent]
+        [scenario_table::parse(&site, &text), ScenarioSet::from_values(&site, DAY, [built]), sent]
     };
     for set in readers(&GIVEN) {
         assert_eq!(first_values(set.unwrap().profiles()[0]), EXPECTED);
