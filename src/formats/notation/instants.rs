@@ -157,8 +157,9 @@ fn not_a_time(cell: &str) -> Error {
 /// The start of a time or an interval, in whichever order of day and month it can be read.
 pub fn first_reading(cell: &str) -> Option<Stamp> {
     let start = Interval::of(cell).start;
-    let has_digits = start.bytes().filter(u8::is_ascii_digit).count() >= 4;
-    let mut orders = [DateOrder::DayFirst, DateOrder::MonthFirst].into_iter().filter(|_| has_digits);
+    // A line that the wrong separator has split still holds the right one.
+    let may_be_time = start.bytes().filter(u8::is_ascii_digit).count() >= 4 && !cell.contains([';', '\t', '|']);
+    let mut orders = [DateOrder::DayFirst, DateOrder::MonthFirst].into_iter().filter(|_| may_be_time);
     orders.find_map(|order| Stamp::read(start, Some(order)).ok())
 }
 
