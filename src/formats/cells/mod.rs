@@ -9,6 +9,8 @@ mod market_document;
 mod parquet;
 pub mod row_limits;
 mod sheet;
+#[cfg(test)]
+pub mod tests;
 mod workbook;
 pub mod xml;
 
