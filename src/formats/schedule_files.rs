@@ -205,6 +205,27 @@ mod tests {
     }
 
     #[test]
+    fn a_schedule_reads_back_from_its_table_also_as_a_spreadsheet_saves_it() {
+        for site in [crate::testing::site(), crate::testing::commitment_site()] {
+            let decision =
+                crate::plan(&crate::testing::day(&site, crate::synthetic::Season::Winter, 1)).unwrap().decision;
+            let table = |decision: &Decision| String::from_utf8(csv(site.calendar(), decision).unwrap()).unwrap();
+            let clean = table(&decision);
+            assert_eq!(table(&parse_planned(clean.clone().into(), None).unwrap().decision), clean);
+            let saved =
+                clean.replace(',', ";").replace('.', ",").replace("+01:00", "").replace("Z;", ";").to_uppercase();
+            assert_eq!(table(&parse_planned(saved.into(), Some(&site)).unwrap().decision), clean);
+        }
+        for (text, expected) in [
+            ("start_utc,buy_mw,sell_mw\n2027-01-19 05:00,0,-1", "line 2: \"sell_mw\" is -1"),
+            ("start_utc,trade_mw,a_capacity_mwh\n2027-01-19 05:00,0,1\n2027-01-19 05:15,0,2", "2 MWh here but 1 above"),
+            ("start,trade_mw\n2027-01-19 05:00,0", "no zone"),
+        ] {
+            crate::testing::assert_mentions(parse_planned(text.into(), None).err().unwrap(), &[expected]);
+        }
+    }
+
+    #[test]
     fn a_commitment_has_two_columns_for_each_generator() {
         let generators = r#""generators": {"b": {"on": false, "output_mw": 0}, "a": {"on": true, "output_mw": 2}}"#;
         assert_eq!(

@@ -5,6 +5,7 @@ use super::matrix_csv::{self, LabelledCosts};
 use super::{scenario_table, site_file};
 use crate::domain::model::Model;
 use crate::domain::scenario::ScenarioSet;
+use crate::domain::settings::Implausible;
 use crate::synthetic::{self, GRID_FILE, SITE_FILE, Season};
 use crate::testing::{self, assert_mentions};
 
@@ -51,6 +52,72 @@ fn scenario_files_as_people_save_them_read_the_same() {
     assert_eq!(digest(&clean), testing::day(&site, Season::Winter, 2).digest());
     for variant in &variants {
         assert_eq!(digest(variant), digest(&clean), "{}", &variant[..200]);
+    }
+}
+
+#[test]
+fn scenarios_may_be_wide_or_long_in_other_units_and_stamped_by_their_ends() {
+    let site = testing::site().with(|settings| {
+        settings.site.step_minutes = 60;
+        settings.load.clear();
+        settings.network.background_load = Default::default();
+        settings.renewable.truncate(1);
+    });
+    let site = site.unwrap();
+    let text = |header: &str, row: &dyn Fn(u32) -> String| {
+        (0..24).fold(header.to_owned(), |text, hour| format!("{text}\n{}", row(hour)))
+    };
+    let read = |text: String| scenario_table::parse(&site, &text).map(|set| set.digest());
+    let at = |hour: u32| format!("2027-01-19 {hour:02}:00");
+    let clean = read(text("scenario,weight,time,wind_10,price", &|hour| {
+        format!("é,3,{0},0.5,{hour}\nb,1,{0},0.25,50", at(hour))
+    }));
+    let hours: Vec<String> = (0..24).map(|hour| format!("{hour}:00")).collect();
+    let across = |value: &dyn Fn(u32) -> f64| (0..24).map(|hour| value(hour).to_string()).collect::<Vec<_>>().join(",");
+    for layout in [
+        text("time,wind_10_é,wind_10_b,é price,b price\nweight,3,1,3,1", &|hour| {
+            format!("{},0.5,0.25,{hour},50", at(hour))
+        }),
+        text("scenario,weight,end,wind_10,price\n,,,kWh,ct/kWh", &|hour| {
+            format!(
+                "{},3,{1},500,{2}\nb,1,{1},250,5",
+                if hour < 9 { "é" } else { "e\u{301}" },
+                at(hour + 1),
+                f64::from(hour) / 10.0
+            )
+        }),
+        text("time,scenario,weight,series,value", &|hour| {
+            format!("{0},é,3,wind_10,0.5\n{0},é,3,price,{hour}\n{0},b,1,price,50\n{0},b,1,wind_10,0.25", at(hour))
+        }),
+        format!(
+            "For 19.01.2027\nscenario,weight,series,{}\né,3,wind_10,{}\né,3,price,{}\nb,1,wind_10,{}\nb,1,price,{}",
+            hours.join(","),
+            across(&|_| 0.5),
+            across(&f64::from),
+            across(&|_| 0.25),
+            across(&|_| 50.0)
+        ),
+    ] {
+        assert_eq!(read(layout.clone()), Ok(clean.clone().unwrap()), "{layout}");
+    }
+    let forecast = text("time,wind_10 P10,wind_10 P90,price", &|hour| format!("{},0.1,0.5,50", at(hour)));
+    assert_mentions(read(forecast).unwrap_err(), &["no column \"scenario\""]);
+}
+
+#[test]
+fn what_is_implausible_in_a_scenario_file_is_taken_once_the_key_that_is_named_is_set() {
+    let low = with_cells(|line, column, cell| if column == 10 && line > 1 { "0.08" } else { cell }.into());
+    for (text, kind, series, value) in
+        [(low, Implausible::LowPrices, 7, 0.08), (with_cell(2, 3, "800"), Implausible::OutOfRange, 0, 1.0)]
+    {
+        assert_mentions(
+            scenario_table::parse(&testing::site(), &text).unwrap_err(),
+            &[&format!("files.accept = [\"{}\"]", kind.name())],
+        );
+        let lenient = testing::site().with(|settings| settings.files.accept = vec![kind]).unwrap();
+        let set = scenario_table::parse(&lenient, &text).unwrap();
+        assert_eq!(set.profiles()[0].series(series)[0], value);
+        assert_eq!(scenario_table::parse(&testing::site(), &as_csv(&set)).unwrap().digest(), set.digest());
     }
 }
 
@@ -117,6 +184,7 @@ fn a_bad_site_is_refused_by_key_and_line() {
         ("\"Europe/Brussels\"", "\"Europe/Bruxelles\"", "site.timezone"),
         ("name = \"feeder33\"", "name = \"a/#\"", "MQTT topics"),
         ("\"12:00\"", "\"noon\"", "market.gate_closure"),
+        ("# accept = []", "accept = [\"all\"]", "low-prices"),
         ("# url = \"mqtt://", "url = \"mqtt://me:secret@", "mqtt.password_file"),
     ];
     for (old, new, expected) in cases {
@@ -150,7 +218,7 @@ fn the_shipped_site_lists_every_key_and_its_true_default() {
     let shipped = settings(SITE_FILE);
     let tables = shipped.as_object().unwrap().keys().map(String::as_str).filter(|table| *table != "generator");
     // These are left out of a serialised site that has none.
-    for table in tables.chain(["plants", "supply", "regulator", "condition", "control"]) {
+    for table in tables.chain(["plants", "supply", "regulator", "condition", "control", "entsoe"]) {
         for key in &known_keys(table) {
             let mut below = SITE_FILE.lines().skip_while(|line| !is_heading(line, table));
             let line = below.find(|line| line.trim_start_matches("# ").starts_with(&format!("{key} = ")));
@@ -248,6 +316,7 @@ fn a_matrix_is_read_by_id_with_its_infeasible_entries() {
     let mut written = Vec::new();
     matrix_csv::write(&[&ids[0], &ids[1]], &costs, &mut written).unwrap();
     assert_eq!((ids[0].as_str(), written.as_slice()), ("=a", &b"decision,'=a,b\n'=a,1,2.5\nb,inf,4\n"[..]));
+    assert_eq!(LabelledCosts::parse("decision,é\ne\u{301},1\n", None).unwrap().ids, ["é"]);
     for (text, expected) in [
         ("decision,a,b\na,1,2\n", "no row"),
         ("decision,a\na,NaN\n", "line 2"),
@@ -288,7 +357,6 @@ fn a_series_named_like_a_formula_is_disarmed_in_every_table_and_read_back() {
     let quantiles = String::from_utf8(super::starter::quantiles(&set).unwrap()).unwrap();
     assert!([&scenarios, &quantiles].iter().all(|text| text.contains(",'=wind") && !text.contains(",=")));
     assert_eq!(scenario_table::parse(&site, &scenarios).unwrap().digest(), set.digest());
-    let mut forecast = crate::forecast::Forecast::empty(&site);
-    let unused = super::series_csv::Mapping::default().parse(&site, "quantiles", &quantiles, &mut forecast).unwrap();
+    let unused = super::series_tests::read_bytes(&site, &Default::default(), quantiles.into()).unwrap().unused_headings;
     assert_eq!(unused, Vec::<String>::new());
 }

@@ -3,10 +3,10 @@
 use super::*;
 use crate::ScenarioValues;
 use crate::domain::scenario::ScenarioSet;
-use crate::forecast::Forecast;
-use crate::formats::headings::Unit;
+use crate::formats::cells::Book;
+use crate::formats::meaning::declared::Declared;
 use crate::formats::messages::Envelope;
-use crate::formats::series_csv::Mapping;
+use crate::formats::series_table::{Contents, SeriesReader};
 use crate::formats::starter::{self, Findings, Naming};
 use crate::formats::{inputs_folder, scenario_table};
 use crate::synthetic::{GRID_FILE, Season};
@@ -143,10 +143,10 @@ fn a_scenario_gives_a_load_profile_with_its_suffix_or_without() {
 #[test]
 fn a_forecast_takes_a_substitute_only_where_no_file_has_a_better_name() {
     let site = ring_site(PROFILES).unwrap();
-    let mapping = Mapping {
+    let declared = Declared {
         columns: vec![("town_pload".into(), "Stadt".into())],
-        units: vec![("town_pload".into(), Unit::Share(0.01))],
-        ..Mapping::default()
+        units: vec![("town_pload".into(), "%".parse().unwrap())],
+        ..Declared::default()
     };
     let files = [
         table("PV1 [%],Stadt,farm,price", "50,80,0.1,90"),
@@ -154,27 +154,29 @@ fn a_forecast_takes_a_substitute_only_where_no_file_has_a_better_name() {
         table("farm_qload [pu]", "-0.3"),
     ];
     for order in [[0, 1, 2], [2, 1, 0], [1, 0, 2]] {
-        let mut forecast = Forecast::empty(&site);
-        for file in order {
-            mapping.parse(&site, "file", &files[file], &mut forecast).unwrap();
-        }
-        assert_near(&first_values(&forecast.outcome(&site, &site.calendar().day(DAY).unwrap()).unwrap()), &EXPECTED);
+        assert_near(&first_values_in(&site, &declared, &order.map(|file| &files[file])), &EXPECTED);
     }
+}
+
+fn first_values_in(site: &crate::Site, declared: &Declared, tables: &[&String]) -> Vec<f64> {
+    let mut contents = Contents::empty(site.series().len());
+    let reader = SeriesReader { site, wanted: site.series(), declared, heeds_gate: true };
+    for text in tables {
+        reader.add(&Book::parse(text.as_bytes().into()).unwrap(), "file", &mut contents).unwrap();
+    }
+    first_values(&contents.forecast.outcome(site, &site.calendar().day(DAY).unwrap()).unwrap())
 }
 
 #[test]
 fn a_unit_tells_a_loads_reactive_power_from_its_active() {
     let site = ring_site("[[load]]\nbus = 40\nseries = 'mill'\nmvar_series = 'mill_mvar'").unwrap();
-    let by_heading = Mapping { columns: vec![("mill_mvar".into(), "Mill".into())], ..Mapping::default() };
+    let by_heading = Declared { columns: vec![("mill_mvar".into(), "Mill".into())], ..Declared::default() };
     let files = [
-        (Mapping::default(), table("mill,mill_mvar,price", "2,0.5,90")),
+        (Declared::default(), table("mill,mill_mvar,price", "2,0.5,90")),
         (by_heading, table("Mill [kW],Mill [kvarh],price", "2000,500,90")),
     ];
-    for (mapping, text) in files {
-        let mut forecast = Forecast::empty(&site);
-        mapping.parse(&site, "file", &text, &mut forecast).unwrap();
-        let outcome = forecast.outcome(&site, &site.calendar().day(DAY).unwrap()).unwrap();
-        assert_near(&first_values(&outcome), &[2.0, 0.5, 90.0]);
+    for (declared, text) in files {
+        assert_near(&first_values_in(&site, &declared, &[&text]), &[2.0, 0.5, 90.0]);
     }
 }
 

@@ -1,8 +1,14 @@
 //! Tables over time, in the layouts that markets, grid operators and spreadsheets give.
 
+mod containers;
+mod dialects;
+mod meaning;
+
 use jiff::civil::{Date, date};
 
-use super::series_csv::Mapping;
+use super::cells::Book;
+use super::meaning::declared::Declared;
+use super::series_table::{Contents, SeriesReader};
 use crate::domain::error::Result;
 use crate::domain::settings::{DateOrder, DecimalMark};
 use crate::domain::site::Site;
@@ -19,9 +25,14 @@ fn rows(date: Date, row: impl Fn(&jiff::Zoned, usize) -> String) -> Vec<String> 
     starts.take_while(|start| start.date() == date).enumerate().map(|(hour, start)| row(&start, hour)).collect()
 }
 
-fn read(site: &Site, mapping: &Mapping, header: &str, rows: &[String]) -> Result<Forecast> {
-    let mut forecast = Forecast::empty(site);
-    mapping.parse(site, "file", &format!("{header}\n{}\n", rows.join("\n")), &mut forecast).map(|_| forecast)
+pub fn read_bytes(site: &Site, declared: &Declared, bytes: Vec<u8>) -> Result<Contents> {
+    let mut contents = Contents::empty(site.series().len());
+    let reader = SeriesReader { site, wanted: site.series(), declared, heeds_gate: true };
+    reader.add(&Book::parse(bytes)?, "file", &mut contents).map(|()| contents)
+}
+
+fn read(site: &Site, declared: &Declared, header: &str, rows: &[String]) -> Result<Forecast> {
+    read_bytes(site, declared, format!("{header}\n{}\n", rows.join("\n")).into()).map(|contents| contents.forecast)
 }
 
 fn hourly(site: &Site, forecast: &Forecast, series: usize, date: Date) -> Result<Vec<f64>> {
@@ -32,7 +43,7 @@ fn hourly(site: &Site, forecast: &Forecast, series: usize, date: Date) -> Result
 #[test]
 fn every_layout_gives_the_same_25_hours_forwards_and_backwards() {
     let site = testing::site();
-    let mapping = Mapping { columns: vec![("price".into(), "Belgien".into())], ..Mapping::default() };
+    let declared = Declared { columns: vec![("price".into(), "Belgien".into())], ..Declared::default() };
     type Row<'a> = &'a dyn Fn(&jiff::Zoned, usize) -> String;
     let layouts: [(&str, Row<'_>); 7] = [
         ("Datum von;Datum bis;Polen [€/MWh] Original;Belgien [€/MWh] Original", &|at, hour| {
@@ -54,7 +65,7 @@ fn every_layout_gives_the_same_25_hours_forwards_and_backwards() {
         if is_reversed {
             rows.reverse();
         }
-        let prices = hourly(&site, &read(&site, &mapping, header, &rows).unwrap(), PRICE, LONG_DAY).unwrap();
+        let prices = hourly(&site, &read(&site, &declared, header, &rows).unwrap(), PRICE, LONG_DAY).unwrap();
         let is_right = |(hour, price): (usize, &f64)| (price - 1000.5 - hour as f64).abs() < 1e-9;
         assert!(prices.len() == 25 && prices.iter().enumerate().all(is_right), "{header}: {prices:?}");
     }
@@ -70,7 +81,7 @@ fn what_is_ambiguous_is_refused_with_the_key_that_decides_it() {
             settings.files.date_order = order;
             settings.files.decimal_mark = mark;
         })?;
-        hourly(&site, &read(&site, &Mapping::default(), "time;price", &doubtful)?, PRICE, day)
+        hourly(&site, &read(&site, &Declared::default(), "time;price [EUR/MWh]", &doubtful)?, PRICE, day)
     };
     assert_mentions(with(None, None).unwrap_err(), &["line 2", "2027-02-01 or on 2027-01-02", "files.date_order"]);
     assert_mentions(with(Some(DateOrder::DayFirst), None).unwrap_err(), &["1250 or 1.25", "files.decimal_mark"]);
@@ -78,7 +89,7 @@ fn what_is_ambiguous_is_refused_with_the_key_that_decides_it() {
         [DecimalMark::Comma, DecimalMark::Point].map(|mark| with(Some(DateOrder::DayFirst), Some(mark)).unwrap()[0]);
     assert_eq!(declared, [1.25, 1250.0]);
 
-    let refusal = |header: &str, rows: &[String]| read(&site, &Mapping::default(), header, rows).unwrap_err();
+    let refusal = |header: &str, rows: &[String]| read(&site, &Declared::default(), header, rows).unwrap_err();
     let mut shuffled = rows(LONG_DAY, |at, hour| format!("{},{hour}", at.strftime("%F %T")));
     assert_mentions(refusal("time,price [MW]", &shuffled), &["does not suit series price"]);
     assert_mentions(refusal("time,cost", &shuffled), &["--column", "\"cost\""]);
@@ -94,13 +105,13 @@ fn what_is_ambiguous_is_refused_with_the_key_that_decides_it() {
 fn units_come_from_the_heading_or_the_declaration_and_a_pattern_maps_many_series() {
     let site = testing::site();
     let day = date(2027, 3, 28);
-    let mapping = Mapping {
+    let declared = Declared {
         columns: vec![("pv_*".into(), "Sun".into())],
         units: vec![("pv_*".into(), "%".parse().unwrap())],
         scales: vec![("load_10".into(), 0.5)],
-        ..Mapping::default()
+        ..Declared::default()
     };
     let rows = rows(day, |at, _| format!("{},500,50,250", at.strftime("%F %H:%M")));
-    let forecast = read(&site, &mapping, "time,Wind 10 [kW],Sun,load_10_kWh", &rows).unwrap();
+    let forecast = read(&site, &declared, "time,Wind 10 [kW],Sun,load_10_kWh", &rows).unwrap();
     assert_eq!([0, 1, 2, 3].map(|series| hourly(&site, &forecast, series, day).unwrap()[22]), [0.5, 0.6, 0.5, 0.125]);
 }
