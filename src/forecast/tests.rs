@@ -2,6 +2,7 @@ use jiff::ToSpan;
 use jiff::civil::date;
 
 use super::*;
+use crate::domain::settings::Implausible;
 use crate::testing::{self, DAY, assert_mentions};
 
 const WIND: usize = 0;
@@ -98,6 +99,64 @@ fn crossed_quantiles_impossible_correlations_and_no_uncertainty_are_refused() {
         draw(&site, &flat_forecast(&site, [DAY]), DAY, &recipe(5, Vec::new())).unwrap_err(),
         &["--history"],
     );
+}
+
+#[test]
+fn what_the_files_give_is_never_cut_and_only_noise_is_mended() {
+    let site = testing::site();
+    let with = |series: usize, point: f64, low: f64, high: f64| {
+        let mut forecast = flat_forecast(&site, [DAY]);
+        let flat = |value: f64| timeline(&site, "column", [DAY], |_, _| value);
+        let quantiles =
+            vec![Quantile { level: 0.1, timeline: flat(low) }, Quantile { level: 0.9, timeline: flat(high) }];
+        forecast.series[series] = Columns { point: Some(flat(point)), quantiles, ..Columns::default() };
+        forecast
+    };
+    let p10 = |site: &Site, forecast: Forecast, series: usize| {
+        let set = draw(site, &forecast, DAY, &recipe(2000, Vec::new()))?;
+        let mut values: Vec<f64> = set.profiles().iter().map(|profile| profile.series(series)[0]).collect();
+        values.sort_by(f64::total_cmp);
+        Ok::<_, crate::Error>(values[200])
+    };
+    assert!((p10(&site, with(LOAD, 0.05, -0.1, 0.2), LOAD).unwrap() + 0.1).abs() < 0.02);
+    assert!((p10(&site, with(WIND, 0.01, 0.012, 0.008), WIND).unwrap() - 0.008).abs() < 5e-4);
+    assert_mentions(p10(&site, with(WIND, 0.5, 400.0, 600.0), WIND).unwrap_err(), &["capacity_mw", "out-of-range"]);
+    assert_mentions(p10(&site, with(WIND, 0.5, 4e-4, 6e-4), WIND).unwrap_err(), &["outside its quantiles"]);
+    assert_mentions(p10(&site, with(WIND, 0.5, 0.6, 0.4), WIND).unwrap_err(), &["crossed-quantiles"]);
+    let lenient = site.with(|settings| settings.files.accept = vec![Implausible::CrossedQuantiles]).unwrap();
+    assert!((p10(&lenient, with(WIND, 0.5, 0.6, 0.4), WIND).unwrap() - 0.4).abs() < 0.02);
+}
+
+#[test]
+fn a_history_is_refused_if_its_outcomes_are_in_another_unit_and_may_show_a_net_load() {
+    let site = testing::site();
+    let dates = || (DAY - 10.days()).series(1.day()).take(11).collect::<Vec<_>>();
+    let first_with_outcome = |series: usize, value: f64| {
+        let mut forecast = flat_forecast(&site, dates());
+        forecast.series[series].actual = Some(timeline(&site, "actual", dates(), |_, _| value));
+        draw(&site, &forecast, DAY, &recipe(1, Vec::new())).map(|set| set.profiles()[0].series(series)[0])
+    };
+    assert_mentions(first_with_outcome(WIND, 450.0).unwrap_err(), &["actual", "kW", "capacity_mw"]);
+    assert_mentions(first_with_outcome(WIND, 0.0005).unwrap_err(), &["0.0010 times", "biased-history"]);
+    assert_eq!(first_with_outcome(LOAD, -0.25), Ok(-0.25));
+}
+
+#[test]
+fn each_member_of_an_ensemble_is_used_equally_often_and_with_its_own_of_every_series() {
+    let site = testing::site();
+    let mut forecast = flat_forecast(&site, [DAY]);
+    for series in [WIND, LOAD] {
+        let member =
+            |number: u8| (number.to_string(), timeline(&site, "member", [DAY], |_, _| f64::from(number) / 4.0));
+        forecast.series[series].members = (1..=3).map(member).collect();
+    }
+    let set = draw(&site, &forecast, DAY, &recipe(6, Vec::new())).unwrap();
+    assert!(set.profiles().iter().all(|profile| profile.series(WIND) == profile.series(LOAD)));
+    let mut firsts: Vec<f64> = set.profiles().iter().map(|profile| profile.series(WIND)[0]).collect();
+    firsts.sort_by(f64::total_cmp);
+    assert_eq!(firsts, [0.25, 0.25, 0.5, 0.5, 0.75, 0.75]);
+    forecast.series[LOAD].members.remove("2");
+    assert_mentions(draw(&site, &forecast, DAY, &recipe(6, Vec::new())).unwrap_err(), &["same members"]);
 }
 
 #[test]
