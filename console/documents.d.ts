@@ -1736,6 +1736,10 @@ export interface WrittenDispatch {
 export interface LiveState {
   days: DayState[];
   /**
+   * Whether each revision can be downloaded as `schedule.xml`.
+   */
+  has_schedule_documents: boolean;
+  /**
    * Whether measurements are answered with setpoints.
    */
   is_controlling: boolean;

@@ -165,3 +165,93 @@ fn text(out: &mut Out, name: &str, content: &str) -> io::Result<()> {
 fn code(out: &mut Out, name: &str, eic: &str) -> io::Result<()> {
     out.create_element(name).with_attribute(("codingScheme", EIC)).write_text_content(BytesText::new(eic)).map(drop)
 }
+
+#[cfg(test)]
+mod tests {
+    use jiff::civil::{Date, date};
+
+    use super::*;
+    use crate::synthetic::{self, Season};
+    use crate::testing::{self, assert_mentions};
+
+    const SITE: &str = "11XEXAMPLE-SITE7";
+    const EXCHANGE: &str = "11XEXAMPLE-SPOT1";
+
+    fn site_with(sender: &str) -> Result<Site> {
+        let [sender, receiver, area, counterparty] =
+            [sender, "10XEXAMPLE--TSOW", "10YEXAMPLE-AREA4", EXCHANGE].map(String::from);
+        testing::site().with(|settings| settings.entsoe = Some(Entsoe { sender, receiver, area, counterparty }))
+    }
+
+    /// It buys, sells and rests by turns.
+    fn schedule(site: &Site, day: Date) -> Schedule {
+        let mut schedule = crate::plan(&synthetic::scenarios(site, day, Season::Summer, 1, 1).unwrap()).unwrap();
+        for (step, trade_mw) in schedule.decision.steps.iter_mut().zip([1.2344, -2.5, -0.0, -1e-9].into_iter().cycle())
+        {
+            step.trade_mw = Some(trade_mw);
+        }
+        schedule
+    }
+
+    fn written(site: &Site, schedule: &Schedule) -> xml::Element {
+        xml::parse(str::from_utf8(&Document::of(site, schedule).unwrap().to_bytes().unwrap()).unwrap()).unwrap()
+    }
+
+    #[test]
+    fn buying_and_selling_each_have_every_position_and_no_sign() {
+        let site = site_with(SITE).unwrap();
+        for (day, count, interval) in [
+            (date(2027, 1, 19), 96, ["2027-01-18T23:00Z", "2027-01-19T23:00Z"]),
+            (date(2027, 3, 28), 92, ["2027-03-27T23:00Z", "2027-03-28T22:00Z"]),
+            (date(2027, 10, 31), 100, ["2027-10-30T22:00Z", "2027-10-31T23:00Z"]),
+        ] {
+            let document = written(&site, &schedule(&site, day));
+            let ends = |element: &xml::Element, name: &str| {
+                ["start", "end"].map(|end| element.text_at(&format!("{name}/{end}")).unwrap().to_owned())
+            };
+            assert_eq!(ends(&document, "schedule_Time_Period.timeInterval"), interval);
+            let expected = [
+                ([SITE, EXCHANGE], ["1.234", "0.000", "0.000", "0.000"]),
+                ([EXCHANGE, SITE], ["0.000", "2.500", "0.000", "0.000"]),
+            ];
+            assert_eq!(document.all("TimeSeries").count(), 2);
+            for (series, (parties, quantities)) in document.all("TimeSeries").zip(expected) {
+                assert_eq!(
+                    ["in", "out"].map(|side| series.text_at(&format!("{side}_MarketParticipant.mRID")).unwrap()),
+                    parties
+                );
+                let period = series.all("Period").next().unwrap();
+                assert_eq!(
+                    (ends(period, "timeInterval"), period.text_at("resolution")),
+                    (interval.map(String::from), Some("PT15M"))
+                );
+                let points = period.all("Point").map(|point| {
+                    (point.text_at("position").unwrap().parse().unwrap(), point.text_at("quantity").unwrap())
+                });
+                assert!(points.eq((1..=count).zip(quantities.into_iter().cycle())), "{day}");
+            }
+        }
+    }
+
+    #[test]
+    fn the_id_stays_for_a_day_and_a_final_outranks_any_number_of_provisional_revisions() {
+        let site = site_with(SITE).unwrap();
+        let first = schedule(&site, testing::DAY);
+        let named = |schedule: &Schedule| {
+            ["mRID", "revisionNumber"].map(|name| written(&site, schedule).text_at(name).unwrap().to_owned())
+        };
+        let [id, _] = named(&first);
+        for (revision, status, number) in
+            [(7, Status::Provisional, "7"), (1500, Status::Provisional, "998"), (1501, Status::Final, "999")]
+        {
+            assert_eq!(named(&Schedule { revision, status, ..first.clone() }), [id.as_str(), number]);
+        }
+        assert!(id.len() <= 35 && named(&schedule(&site, date(2027, 1, 20)))[0] != id);
+    }
+
+    #[test]
+    fn a_wrong_code_is_refused_by_its_key() {
+        assert_mentions(site_with("11XEXAMPLE-SITE8").unwrap_err(), &["entsoe.sender", "check character"]);
+        assert_mentions(site_with(EXCHANGE).unwrap_err(), &["entsoe.counterparty", "is the sender too"]);
+    }
+}

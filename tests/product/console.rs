@@ -24,6 +24,7 @@ fn assert_stayed_text(browser: &Browser) {
 fn a_100_step_day_is_reviewed_from_flag_to_final() {
     let (mut rig, mut forecast) = (Rig::new(), Forecast::new(LONG_DAY, 0..19));
     forecast.seeds.insert(ID.into(), 50);
+    rig.work.add_eic_codes();
     let (credential, daemon) = (rig.add_operator("day shift"), rig.start_daemon("2027-10-30T07:00:00Z"));
     let browser = Browser::open(&rig.url("/"));
     browser.sees(&["Is Sun 2027-10-31 covered?", "Not yet", "Gate closes in 2 h 5", "at 12:00+02:00"]);
@@ -108,6 +109,12 @@ fn a_100_step_day_is_reviewed_from_flag_to_final() {
         std::fs::read_to_string(browser.downloads.path().join(format!("2027-10-31-r{last}-schedule.csv"))).ok()
     });
     assert_eq!(csv, rig.work.read(&format!("state/outbox/2027-10-31-r{last:04}-final.csv")));
+    browser.click("ENTSO-E");
+    let document = wait_for("the document", || {
+        std::fs::read_to_string(browser.downloads.path().join(format!("2027-10-31-r{last}-schedule.xml"))).ok()
+    });
+    assert_eq!(document, rig.work.read(&format!("state/outbox/2027-10-31-r{last:04}-final.xml")));
+    assert_mentions(&document, &[&format!("<revisionNumber>{last}<"), "<position>100<"]);
     assert_stayed_text(&browser);
     browser.click("Report");
     let report = browser.downloads.path().join(format!("2027-10-31-r{last}-report.html"));

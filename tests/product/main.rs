@@ -24,4 +24,5 @@ mod released;
 mod security;
 mod supervision;
 mod support;
+mod tables;
 mod two_stage;

@@ -133,6 +133,13 @@ impl Workspace {
         self.write("site.toml", self.read("site.toml").replacen(old, new, 1));
     }
 
+    /// Sets the keys that the shipped site shows under `[entsoe]`.
+    pub fn add_eic_codes(&self) {
+        for start in ["[entsoe]", "sender =", "receiver =", "area =", "counterparty ="] {
+            self.edit_site(&format!("# {start}"), start);
+        }
+    }
+
     /// `line` is split at spaces. Its word `pdsr` is the built binary.
     pub fn command(&self, line: &str) -> Command {
         let mut words = line.split(' ').map(|word| if word == "pdsr" { PDSR } else { word });
