@@ -228,6 +228,7 @@ export type WarningKind =
   | "ac-unsolved"
   | "shedding-pays"
   | "curtailing-pays"
+  | "low-prices"
   | "capacity-limited"
   | "after-gate"
   | "scenarios-missing"

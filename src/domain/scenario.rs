@@ -9,7 +9,9 @@ use super::digest::{Digest, Digester};
 use super::error::{Result, bad_input};
 use super::margin::Margin;
 use super::model::Model;
+use super::plausibility;
 pub use super::profile::Profile;
+use super::series::Quantity;
 use super::site::Site;
 use super::text::quoted;
 
@@ -153,6 +155,16 @@ impl ScenarioSet {
     pub(crate) fn probabilities(&self) -> Vec<f64> {
         let total: f64 = self.scenarios.iter().map(Scenario::weight).sum();
         self.scenarios.iter().map(|scenario| scenario.weight / total).collect()
+    }
+
+    /// Of one series, in any step of any scenario.
+    pub(crate) fn greatest_size(&self, series: usize) -> f64 {
+        plausibility::greatest_size(self.scenarios.iter().flat_map(|scenario| scenario.profile.series(series)))
+    }
+
+    pub(crate) fn looks_per_kwh(&self, series: usize) -> bool {
+        let quantity = self.site.series()[series].quantity;
+        matches!(quantity, Quantity::Price { .. }) && plausibility::looks_per_kwh(quantity, self.greatest_size(series))
     }
 
     /// The mean forecast.

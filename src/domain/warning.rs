@@ -55,6 +55,8 @@ pub enum WarningKind {
     SheddingPays,
     /// At some price, curtailing is cheaper than selling.
     CurtailingPays,
+    /// Every price is so low that it may have been given per kWh.
+    LowPrices,
     /// Less of a storage can be procured than is on offer, as more could not reach its `soc_final`.
     CapacityLimited,
     /// The schedule was made after the gate.

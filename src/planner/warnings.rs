@@ -5,6 +5,7 @@ use super::basis::Improvement;
 use super::context::Context;
 use super::flags::unservable;
 use crate::domain::numbers::LEAST_MONEY_SHOWN;
+use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::{Cause, Ending, Method, Schedule};
 use crate::domain::text::counted;
 use crate::domain::warning::{Warning, WarningKind};
@@ -22,6 +23,7 @@ pub fn all(
     let site = context.set.site();
     let currency = &schedule.currency;
     let mut warnings: Vec<Warning> = unservable::warning(context.unservable).into_iter().collect();
+    warnings.extend(of_low_prices(context.set));
     warnings.extend(of_inexactness(schedule));
     warnings.extend(site.warnings().iter().map(|remark| WarningKind::GridFile.saying(remark)));
     warnings.extend(of_reduction(schedule, method));
@@ -51,6 +53,16 @@ pub fn all(
     }
     warnings.extend(context.problem.typed_warnings(&context.set.profiles()));
     warnings
+}
+
+/// A table with such prices is refused unless it states their unit. A message has no way to state one.
+fn of_low_prices(set: &ScenarioSet) -> Option<Warning> {
+    let index = (0..set.site().series().len()).find(|&index| set.looks_per_kwh(index))?;
+    Some(WarningKind::LowPrices.saying(format!(
+        "No price in any scenario is above {} {}/MWh in size. If they are per kWh, send them again per MWh.",
+        set.greatest_size(index),
+        set.site().currency()
+    )))
 }
 
 fn of_inexactness(schedule: &Schedule) -> Option<Warning> {
