@@ -114,7 +114,7 @@ impl Draft {
             let place =
                 |step: usize| format!("{}: {}", self.place(index, step, place_of_line), series.place(day, step));
             let row_seconds = self.row_seconds(day, index);
-            let is_hourly = row_seconds == HOUR_SECONDS;
+            let is_hourly = row_seconds == HOUR_SECONDS && day.steps_per_hour() > 1;
             if let Some(step) = draft.values.iter().position(|value| value.is_nan()).filter(|_| !is_hourly) {
                 return Err(bad_input!(
                     "{} has no {}: the series has {} values, but this day has {} steps; give one value per step, or \

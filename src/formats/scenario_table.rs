@@ -7,17 +7,16 @@ use std::path::Path;
 use super::cells::Book;
 use super::files::{MEGABYTE, name_of};
 use super::inert::{as_typed, inert};
-use super::meaning::declared::Declared;
+use super::meaning::declared::{Declared, ForFile, NO_COLUMN};
 use super::meaning::{Binding, Interpreted, Reading, Request, Times, Track, WEIGHTS, When};
 use super::scenario_drafts::Draft;
 use super::table::{self, Row};
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::error::{Error, Result, bad_input, failed};
-use crate::domain::plausibility::{greatest_size, looks_per_kwh};
 use crate::domain::scenario::{MAX_SCENARIOS, Scenario, ScenarioSet, check_id};
 use crate::domain::series::Series;
 use crate::domain::site::Site;
-use crate::domain::text::{composed, likely_meant, listed, quoted};
+use crate::domain::text::{composed, listed, quoted};
 
 pub const MAX_FILE_BYTES: u64 = 512 * MEGABYTE;
 
@@ -49,7 +48,10 @@ pub fn parse(site: &Site, text: &str) -> Result<ScenarioSet> {
 }
 
 pub fn of_book(site: &Site, book: &Book, file: &str) -> Result<ScenarioFile> {
-    let request = Request { site, wanted: site.series(), declared: &Declared::default(), file, is_for_scenarios: true };
+    // Any other column of times only describes a scenario, such as the day that it was drawn from.
+    let for_all = |heading: &str| vec![ForFile { file: None, value: heading.to_owned() }];
+    let declared = &Declared { times: for_all("time"), issues: for_all(NO_COLUMN), ..Declared::default() };
+    let request = Request { site, wanted: site.series(), declared, file, is_for_scenarios: true };
     let table = &book.only(|sheet| Interpreted::of(sheet, request).and_then(with_every_series))?;
     check_unused(table)?;
     let mut reader =
@@ -71,16 +73,7 @@ fn with_every_series(table: Interpreted<'_>) -> Result<Interpreted<'_>> {
 }
 
 fn check_unused(table: &Interpreted<'_>) -> Result<()> {
-    // Passing over a column of weights would change the result without a word.
-    if table.weight_column().is_none()
-        && let Some(name) = table.unused.iter().find(|name| likely_meant(name, WEIGHTS.0.split(' ')).is_some())
-    {
-        return Err(bad_input!(
-            "{}: if column {} holds weights, call it \"weight\"; if not, remove it",
-            table.table.header_place(),
-            quoted(name)
-        ));
-    }
+    table.check()?;
     if table.weight_column().is_some() && table.member_column().is_none() {
         let place = table.table.header_place();
         return Err(bad_input!(
@@ -113,12 +106,11 @@ impl Reader<'_> {
         let table = self.table;
         let Some(group) = table.group_of(row) else { return Ok(()) };
         let bindings = table.in_group(group).iter().map(|&place| &table.bindings[place]);
-        if self.times.columns().iter().all(|&column| row.cell(column).is_empty()) && !self.is_of_weights(row) {
-            // A sentence below the table has been read as a note.
-            if row.filled_columns().count() == 1 && bindings.clone().all(|binding| row.cell(binding.column).is_empty())
-            {
-                return Ok(());
-            }
+        // A sentence below the table has been read as a note.
+        if bindings.clone().all(|binding| row.cell(binding.column).is_empty()) && row.filled_columns().count() == 1 {
+            return Ok(());
+        }
+        if self.times.columns().iter().all(|&column| row.cell(column).is_empty()) {
             return Err(bad_input!("the time is empty; give each row its step's start, and remove notes and totals"));
         }
         let Some(id) = table.member_column().map(|column| as_typed(row.cell(column))) else {
@@ -236,15 +228,16 @@ impl Reader<'_> {
         let scenarios =
             drafts.into_iter().map(|draft| draft.finish(site, &day, is_weighted, &|line| table.table.place(line)));
         let scenarios: Vec<Scenario> = scenarios.collect::<Result<_>>()?;
+        let set = ScenarioSet::new(site, day, scenarios)?;
         let unstated: BTreeSet<usize> =
             table.bindings.iter().filter(|one| !one.scale.is_stated()).map(|one| one.series).collect();
         for index in unstated {
             let series = &site.series()[index];
-            let greatest = greatest_size(scenarios.iter().flat_map(|scenario| scenario.profile().series(index)));
+            let greatest = set.greatest_size(index);
             let checked = site.service().files.check_price_level(series.quantity, greatest, site.currency());
             checked.map_err(|error| error.at(format_args!("series {}", series.name)))?;
         }
-        Ok(ScenarioFile { set: ScenarioSet::new(site, day, scenarios)?, readings })
+        Ok(ScenarioFile { set, readings })
     }
 }
 
@@ -279,9 +272,8 @@ pub fn write(set: &ScenarioSet, out: impl Write) -> io::Result<()> {
     let day = set.day();
     // Prices that are all truly low state their unit, so that they are not refused when they are read again.
     let heading = |(index, series): (usize, &Series)| {
-        let greatest = greatest_size(set.scenarios().iter().flat_map(|scenario| scenario.profile().series(index)));
         let name = inert(&series.name);
-        if looks_per_kwh(series.quantity, greatest) { format!("{name} [per MWh]") } else { name }
+        if set.looks_per_kwh(index) { format!("{name} [per MWh]") } else { name }
     };
     let header =
         ["scenario", "weight", "time"].map(String::from).into_iter().chain(series.iter().enumerate().map(heading));

@@ -85,6 +85,7 @@ impl SeriesReader<'_> {
         let Self { site, wanted, declared, heeds_gate } = self;
         let request = Request { site, wanted, declared, file, is_for_scenarios: false };
         let table = &book.only(|sheet| Interpreted::of(sheet, request))?;
+        table.check()?;
         let mut gathering = Gathering {
             table,
             times: table.times()?,

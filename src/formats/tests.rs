@@ -100,6 +100,23 @@ fn scenarios_may_be_wide_or_long_in_other_units_and_stamped_by_their_ends() {
     ] {
         assert_eq!(read(layout.clone()), Ok(clean.clone().unwrap()), "{layout}");
     }
+    let described = text("scenario,weight,time,wind_10,price,sequence,quantile,source time,updated", &|hour| {
+        format!(
+            "é,3,{0},0.5,{hour},1,0.1,2024-05-01 07:00,2027-01-18\nb,1,{0},0.25,50,2,0.9,2024-06-01 07:00,never",
+            at(hour)
+        )
+    });
+    assert_eq!(read(described), clean);
+    let with_gap = text("scenario,time,wind_10,price", &|hour| {
+        format!("a,{},0.5,{}", at(hour), if hour == 3 { "" } else { "50" })
+    });
+    assert_mentions(read(with_gap).unwrap_err(), &["line 5", "series price, step 4"]);
+    let prices_alone = site.with(|settings| settings.renewable.clear()).unwrap();
+    let wide = |cells: &str| {
+        scenario_table::parse(&prices_alone, &text("time,low,high,remark", &|hour| format!("{},{cells}", at(hour))))
+    };
+    assert_eq!(wide("40,60,seen").unwrap().count(), 2);
+    assert_mentions(wide("40,,seen").unwrap_err(), &["\"high\"", "no value"]);
     let forecast = text("time,wind_10 P10,wind_10 P90,price", &|hour| format!("{},0.1,0.5,50", at(hour)));
     assert_mentions(read(forecast).unwrap_err(), &["no column \"scenario\""]);
 }
@@ -117,6 +134,8 @@ fn what_is_implausible_in_a_scenario_file_is_taken_once_the_key_that_is_named_is
         let lenient = testing::site().with(|settings| settings.files.accept = vec![kind]).unwrap();
         let set = scenario_table::parse(&lenient, &text).unwrap();
         assert_eq!(set.profiles()[0].series(series)[0], value);
+        let is_warned_of = crate::plan(&set).unwrap().warnings.iter().any(|warning| warning.contains("per kWh"));
+        assert_eq!(is_warned_of, kind == Implausible::LowPrices);
         assert_eq!(scenario_table::parse(&testing::site(), &as_csv(&set)).unwrap().digest(), set.digest());
     }
 }
@@ -147,7 +166,7 @@ fn hourly_prices_beside_quarter_hours_are_repeated() {
 
 #[test]
 fn a_bad_scenario_file_is_refused_by_line() {
-    let cases: [(String, &[&str]); 15] = [
+    let cases: [(String, &[&str]); 16] = [
         (with_cell(140, 4, "NaN"), &["line 140", "\"s0002\"", "pv_16", "step 43 (10:30+01:00)"]),
         (with_cell(140, 4, ""), &["line 140", "pv_16", "95 values", "96 steps"]),
         (with_cell(5, 3, "800"), &["line 5", "wind_10", "kW"]),
@@ -159,6 +178,7 @@ fn a_bad_scenario_file_is_refused_by_line() {
         (with_cell(5, 2, "2027-01-20T00:45:00+01:00"), &["line 5", "one file is one delivery day"]),
         (with_cell(1, 4, "pv16"), &["line 1", "no column \"pv_16\"", "\"pv16\""]),
         (with_cell(1, 1, "probability"), &["call it \"weight\""]),
+        (with_cell(1, 1, "Scenario weight (%)"), &["call it \"weight\""]),
         (sample().replace("2027-01-19", "2027-03-28").replace("+01:00", ""), &["line 10", "this day has 92 steps"]),
         (sample().lines().take(191).collect::<Vec<_>>().join("\n"), &["line 191", "no row", "94 values"]),
         (sample().lines().next().unwrap().into(), &["no rows"]),

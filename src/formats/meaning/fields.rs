@@ -8,7 +8,7 @@ use super::stamping::write_key;
 use crate::domain::error::{Result, bad_input};
 use crate::formats::inert::as_typed;
 use crate::formats::notation::headings::Heading;
-use crate::formats::notation::numbers::{is_blank, looks_like_a_number};
+use crate::formats::notation::numbers::is_blank;
 use crate::formats::notation::roles::VALUE_WORDS;
 use crate::formats::notation::units::{Currency, Measure, Unit};
 use crate::formats::table::{Row, Table};
@@ -24,7 +24,6 @@ pub struct Field {
     /// As those rows give them.
     pub unit: Option<Unit>,
     pub currency: Option<Unit>,
-    pub has_numbers: bool,
 }
 
 pub struct Fields {
@@ -87,7 +86,6 @@ impl Fields {
                 text,
                 unit: label(labels.unit).and_then(Unit::in_brackets),
                 currency: label(labels.currency).map(|cell| Unit::in_brackets(cell).unwrap_or_else(|| money(cell))),
-                has_numbers: looks_like_a_number(table.example().cell(column)),
             });
         }
     }

@@ -7,6 +7,7 @@ use super::notes::{CURRENCY_KEYS, UNIT_KEYS};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::scenario::MAX_SCENARIOS;
 use crate::domain::text::{listed, quoted};
+use crate::formats::cells::Origin;
 use crate::formats::notation::headings::{Heading, Stem};
 use crate::formats::notation::numbers::{is_blank, looks_like_a_number};
 use crate::formats::notation::roles::{Label, Role};
@@ -19,12 +20,15 @@ const MEMBERS: Vocabulary = Vocabulary(
 );
 pub const WEIGHTS: Vocabulary = Vocabulary("weight weights probability prob");
 const NAMES: Vocabulary = Vocabulary("series variable name parameter metric signal");
+const SEQUENCE: Vocabulary = Vocabulary("sequence");
 const LEVELS: Vocabulary = Vocabulary("quantile percentile quantil q quantile_level");
 /// These are levels only beside a plain `value`.
 const VAGUE_LEVELS: Vocabulary = Vocabulary("level alpha tau");
 /// A column with more values than these counts the rows, and no auctions.
 const MOST_AUCTIONS: usize = 4;
 const MOST_ROLES: usize = 200;
+/// Each takes a pass over the table.
+const MOST_TEXT_COLUMNS: usize = 30;
 const MAX_CHOICES: usize = MAX_SCENARIOS + 1;
 
 #[derive(Default)]
@@ -56,50 +60,58 @@ pub fn member_column(table: &Table<'_>, is_reserved: &[bool]) -> Result<Option<u
     Ok(table.column("scenario")?.or_else(others))
 }
 
+/// Where labels are looked for.
+pub struct Search<'a> {
+    pub table: &'a Table<'a>,
+    pub declared: &'a Declared,
+    /// The columns that are not known to be something else.
+    pub free: &'a [usize],
+    pub time_columns: &'a [usize],
+    pub member: Option<usize>,
+    /// Of the series that are wanted.
+    pub stems: &'a [&'a Stem],
+    /// In a scenario file, a column such as `quantile` or `sequence` only describes a scenario.
+    pub is_for_scenarios: bool,
+}
+
 impl Labels {
-    /// Among the `free` columns. `stems` are those of the series that are wanted.
-    pub fn find(
-        table: &Table<'_>,
-        declared: &Declared,
-        free: &[usize],
-        member: Option<usize>,
-        stems: &[&Stem],
-    ) -> Result<Self> {
+    pub fn find(search: &Search<'_>) -> Result<Self> {
+        let &Search { table, free, member, stems, .. } = search;
         let header = table.header();
         let example = table.example();
         let called = |names: Vocabulary| free.iter().copied().find(|&column| names.has(&normalised(&header[column])));
         let is_text = |&column: &usize| !is_blank(example.cell(column)) && !looks_like_a_number(example.cell(column));
         let has_plain_values =
             free.iter().any(|column| !is_text(column) && Heading::read(&header[*column]).meaning_alone().is_some());
-        let mut labels = Self {
-            member,
-            weight: table.column("weight")?,
-            unit: called(UNIT_KEYS).filter(is_text),
-            currency: called(CURRENCY_KEYS).filter(is_text),
-            level: called(LEVELS)
-                .or(called(VAGUE_LEVELS).filter(|_| has_plain_values))
-                .filter(|column| !is_text(column)),
-            ..Self::default()
-        };
-        labels.select(table, declared, free)?;
-        let texts: Vec<usize> = free
-            .iter()
-            .copied()
-            .filter(is_text)
-            .filter(|&column| ![labels.unit, labels.currency].contains(&Some(column)))
-            .collect();
-        let is_role = |cell: &str| {
-            is_blank(cell) || matches!(Label::read(cell), Some(Label::Role(role)) if !matches!(role, Role::Member(_)))
-        };
-        for &column in texts.iter().filter(|&&column| is_role(example.cell(column))) {
-            if labels.choices(table, column, MOST_ROLES)?.iter().all(|cell| is_role(cell)) {
-                labels.roles.push(column);
-            }
+        let unit = called(UNIT_KEYS).filter(is_text);
+        let currency = called(CURRENCY_KEYS).filter(is_text);
+        let mut texts: Vec<usize> = free.iter().copied().filter(is_text).collect();
+        texts.retain(|&column| ![unit, currency].contains(&Some(column)));
+        let mut labels = Self { member, weight: table.column("weight")?, unit, currency, ..Self::default() };
+        if !search.is_for_scenarios {
+            let level = called(LEVELS).or(called(VAGUE_LEVELS).filter(|_| has_plain_values));
+            labels.level = level.filter(|column| !is_text(column));
+            labels.apply_filters(table, search.declared)?;
+            labels.choose_auction(search)?;
+            labels.roles = labels.role_columns(table, &texts)?;
         }
         if has_plain_values {
             labels.name = labels.name_column(table, &texts, stems)?;
         }
         Ok(labels)
+    }
+
+    fn role_columns(&self, table: &Table<'_>, texts: &[usize]) -> Result<Vec<usize>> {
+        let is_role = |cell: &str| {
+            is_blank(cell) || matches!(Label::read(cell), Some(Label::Role(role)) if !matches!(role, Role::Member(_)))
+        };
+        let mut columns = Vec::new();
+        for &column in texts.iter().filter(|&&column| is_role(table.example().cell(column))).take(MOST_TEXT_COLUMNS) {
+            if self.choices(table, column, MOST_ROLES)?.iter().all(|cell| is_role(cell)) {
+                columns.push(column);
+            }
+        }
+        Ok(columns)
     }
 
     /// The one that names a wanted series; or else, so that a message can list the names, one that is called so.
@@ -109,7 +121,7 @@ impl Labels {
             let heading = Heading::read(cell);
             stems.iter().any(|stem| !stem.words.is_empty() && heading.meaning_for(stem).is_some())
         };
-        for column in others().take(MOST_ROLES) {
+        for column in others().take(MOST_TEXT_COLUMNS) {
             if self.choices(table, column, MAX_CHOICES)?.iter().any(names_a_series) {
                 return Ok(Some(column));
             }
@@ -119,9 +131,7 @@ impl Labels {
         Ok(others().find(is_called_so).filter(|_| !is_value_picked))
     }
 
-    /// By the user's filters. Where those leave several auctions, the day-ahead one with the lowest sequence is kept,
-    /// as that is the coupled auction.
-    fn select(&mut self, table: &Table<'_>, declared: &Declared, free: &[usize]) -> Result<()> {
+    fn apply_filters(&mut self, table: &Table<'_>, declared: &Declared) -> Result<()> {
         for filter in &declared.filters {
             let Some(column) = table.column(&filter.heading)? else { continue };
             filter.is_used.set(true);
@@ -142,12 +152,26 @@ impl Labels {
             }
             self.selections.push(Selection { column, cells });
         }
-        let called =
-            |name: &'static str| free.iter().copied().find(|&column| Vocabulary(name).covers(&table.header()[column]));
-        self.keep_first(table, called("auction contract"), |cell| u32::from(!normalised(cell).contains("day_ahead")))?;
-        self.keep_first(table, called("sequence"), |cell| {
-            words(cell).last().and_then(|last| last.parse().ok()).unwrap_or(1)
-        })
+        Ok(())
+    }
+
+    /// Of several auctions, the day-ahead one with the lowest sequence is kept, as that is the coupled auction.
+    fn choose_auction(&mut self, &Search { table, free, time_columns, .. }: &Search<'_>) -> Result<()> {
+        let called = |names: Vocabulary| free.iter().copied().find(|&column| names.covers(&table.header()[column]));
+        let auction = called(Vocabulary("auction contract"));
+        self.keep_first(table, auction, |cell| u32::from(!normalised(cell).contains("day_ahead")))?;
+        let Some(sequence) = called(SEQUENCE) else { return Ok(()) };
+        let mut times = HashSet::new();
+        let is_repeated = |row: &Row<'_>| {
+            let time: Vec<String> = time_columns.iter().map(|&column| row.cell(column).into()).collect();
+            Ok((!times.insert(time)).then_some(()))
+        };
+        // Where each time has one row, it counts something else.
+        let is_of_auctions = table.origin() == Origin::MarketDocument
+            || SEQUENCE.is_in(table.example().cell(sequence))
+            || table.find_in_rows(is_repeated)?.is_some();
+        let number_in = |cell: &str| words(cell).last().and_then(|last| last.parse().ok()).unwrap_or(1);
+        self.keep_first(table, is_of_auctions.then_some(sequence), number_in)
     }
 
     fn keep_first(&mut self, table: &Table<'_>, column: Option<usize>, rank: impl Fn(&str) -> u32) -> Result<()> {

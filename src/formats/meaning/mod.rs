@@ -27,8 +27,8 @@ use jiff::tz::TimeZone;
 
 use self::declared::{Declared, OfTimes, of_series};
 use self::fields::{Field, Fields};
-use self::labels::Labels;
 pub use self::labels::WEIGHTS;
+use self::labels::{Labels, Search};
 use self::matching::{Alias, Match};
 use self::notes::Notes;
 use self::publishers::Conventions;
@@ -49,7 +49,9 @@ use crate::domain::model::Model;
 use crate::domain::series::Series;
 use crate::domain::settings::DateOrder;
 use crate::domain::site::Site;
-use crate::domain::text::{listed, quoted};
+use crate::domain::text::{likely_meant, listed, quoted};
+
+const GREATEST_LIKELY_SHARE: f64 = 2.0;
 
 /// What a table is read for.
 #[derive(Clone, Copy)]
@@ -138,7 +140,7 @@ pub fn times_of(table: &Table<'_>, site: Option<&Site>) -> Result<Times> {
 impl<'a> Interpreted<'a> {
     /// Refuses a sheet that has none of the wanted series.
     pub fn of(sheet: &'a Sheet, request: Request<'a>) -> Result<Self> {
-        let Request { site, wanted, declared, .. } = request;
+        let Request { site, wanted, declared, is_for_scenarios, .. } = request;
         let table = Table::over_time(sheet)?;
         let aliases = Alias::all(wanted, declared);
         let is_series = |heading: &String| {
@@ -154,7 +156,10 @@ impl<'a> Interpreted<'a> {
         let untimed = || (0..is_reserved.len()).filter(|column| !timing.columns.all.contains(column));
         let free: Vec<usize> = untimed().filter(|&column| !is_reserved[column]).collect();
         let stems: Vec<&Stem> = aliases.iter().flat_map(|alias| alias.outcome.iter().chain([&alias.stem])).collect();
-        let labels = Labels::find(&table, declared, &free, member, &stems)?;
+        let time_columns = &timing.columns.all;
+        let search =
+            Search { table: &table, declared, free: &free, time_columns, member, stems: &stems, is_for_scenarios };
+        let labels = Labels::find(&search)?;
         let label_columns: HashSet<usize> = labels.columns().collect();
         let value_columns: Vec<usize> = untimed().filter(|column| !label_columns.contains(column)).collect();
         let fields = Fields::of(&table, &labels, &value_columns)?;
@@ -183,6 +188,53 @@ impl<'a> Interpreted<'a> {
         let notation = table.notation(&with_numbers, files.decimal_mark)?;
         let unused = unused_headings(&fields.all, &bindings);
         Ok(Self { request, table, bindings, notation, unused, labels, fields, by_group, timing })
+    }
+
+    /// Refuses what the headings have left in doubt. It is apart from [`Self::of`], by which a sheet is chosen.
+    pub fn check(&self) -> Result<()> {
+        self.check_weights()?;
+        self.check_percentages()
+    }
+
+    /// Passing over a column of weights would change the result without a word.
+    fn check_weights(&self) -> Result<()> {
+        let has_weights = |name: &&String| WEIGHTS.is_in(name) || likely_meant(name, WEIGHTS.0.split(' ')).is_some();
+        let may_be_weighted = self.request.is_for_scenarios || self.labels.member.is_some();
+        match self.unused.iter().find(has_weights).filter(|_| may_be_weighted && self.labels.weight.is_none()) {
+            Some(name) => Err(bad_input!(
+                "{}: if column {} holds weights, call it \"weight\"; if not, remove it",
+                self.table.header_place(),
+                quoted(name)
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// A workbook holds a cell that shows 50 % as 0.5.
+    fn check_percentages(&self) -> Result<()> {
+        let is_in_percent = |binding: &&Binding| {
+            let is_declared =
+                of_series(&self.request.declared.units, self.series_of(binding), binding.name_rank).is_some();
+            !is_declared && binding.scale.unit.as_ref().is_some_and(|unit| unit.text == "%")
+        };
+        let in_percent: Vec<&Binding> = self.bindings.iter().filter(is_in_percent).collect();
+        let Some(first) = in_percent.first().filter(|_| self.table.origin() == Origin::Workbook) else { return Ok(()) };
+        let mut greatest: f64 = 0.0;
+        self.table.for_each_row(|row| {
+            let values = in_percent.iter().filter_map(|binding| self.notation.read(row.cell(binding.column)).ok());
+            greatest = values.fold(greatest, f64::max);
+            Ok(())
+        })?;
+        if greatest == 0.0 || greatest > GREATEST_LIKELY_SHARE {
+            return Ok(());
+        }
+        Err(bad_input!(
+            "column {} has {greatest} at most, which could be {greatest} % or, in a cell that is formatted so, {} %; \
+             for the second, put [pu] in its heading{}",
+            quoted(&first.heading),
+            (1e8 * greatest).round() / 1e6,
+            self.request.declared.or_give(&format!("--unit {}=pu or =%", self.series_of(first).name))
+        ))
     }
 
     /// To read the rows' times with, in one pass.
@@ -277,7 +329,7 @@ impl Request<'_> {
             Model::Commitment(_) => None,
         };
         let mut matches = if self.is_for_scenarios && !has_members {
-            unnamed::as_scenarios(aliases, fields)?
+            unnamed::as_scenarios(table, aliases, fields)?
         } else {
             matching::by_name(aliases, fields, &Currency::named(self.site.currency()))?
         };
@@ -310,7 +362,7 @@ impl Request<'_> {
                 )
             }
             None => bad_input!(
-                "no column is one of the series {}; the headings are {}. Point to one with --column SERIES=HEADING",
+                "no column is one of the series {}; the other headings are [{}]. Point to one with --column SERIES=HEADING",
                 listed(self.wanted.iter().map(|series| &series.name)),
                 listed(unused_headings(fields, &[]).iter().map(|heading| quoted(heading)))
             ),

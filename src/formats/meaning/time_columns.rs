@@ -7,7 +7,7 @@ use super::time_kinds::{Candidate, Kind, candidates};
 use crate::domain::error::{Error, Result, bad_input};
 use crate::domain::settings::DateOrder;
 use crate::domain::text::quoted;
-use crate::formats::notation::instants::Stamp;
+use crate::formats::notation::instants::{Stamp, not_a_time};
 use crate::formats::notation::roles::FORECAST_WORDS;
 use crate::formats::notation::time_headings::{Edge, TimeHeading};
 use crate::formats::notation::words::{normalised, words};
@@ -288,11 +288,7 @@ impl Finder<'_> {
             _ if example.line <= 1 || (0..header.len()).all(|column| example.cell(column).is_empty()) => {
                 bad_input!("there are no rows below the header")
             }
-            Some(column) => bad_input!(
-                "{}: {} is not a date and time; write it like 2027-01-19T06:15:00+01:00",
-                self.table.place(example.line),
-                quoted(example.cell(column))
-            ),
+            Some(column) => not_a_time(example.cell(column)).at(self.table.place(example.line)),
             None => self.table.no_column("time"),
         }
     }

@@ -1,7 +1,7 @@
 //! Which columns have to do with time, and what kind of cells each has.
 
 use crate::domain::error::Result;
-use crate::formats::notation::instants::{Stamp, as_clock, first_reading};
+use crate::formats::notation::instants::{Stamp, as_clock, first_reading, run_like_times};
 use crate::formats::notation::periods::{Period, length_seconds};
 use crate::formats::notation::time_headings::{HOUR, LENGTH, PERIOD, TimeHeading, ZONE};
 use crate::formats::notation::units::Unit;
@@ -41,13 +41,21 @@ pub struct Candidate {
 /// Among the columns that are not `is_reserved` for something else. `is_picked` is one that the user has pointed to.
 pub fn candidates(table: &Table<'_>, is_reserved: &[bool], is_picked: impl Fn(&str) -> bool) -> Result<Vec<Candidate>> {
     let example = table.example();
+    let mut first_rows: Vec<Vec<String>> = Vec::new();
+    table.find_in_rows(|row| {
+        first_rows.push((0..is_reserved.len()).map(|column| row.cell(column).into()).collect());
+        Ok((first_rows.len() == 3).then_some(()))
+    })?;
+    let runs_on =
+        |column: usize| first_rows.len() == 3 && run_like_times([0, 1, 2].map(|row| &*first_rows[row][column]));
     let mut found = Vec::new();
     for (column, heading) in table.header().iter().enumerate().filter(|&(column, _)| !is_reserved[column]) {
         let says = TimeHeading::read(heading);
         let cell = example.cell(column);
         let is_over_times =
             is_picked(heading) || heading.is_empty() || (says.is_of_time && Unit::mentions(heading).is_empty());
-        let is_numeric = Stamp::of_number(cell).is_some() && (is_over_times || (says.is_issue && cell.len() >= 10));
+        let is_numeric = Stamp::of_number(cell).is_some()
+            && (is_over_times || runs_on(column) || (says.is_issue && cell.len() >= 10));
         let kind = if is_numeric { Some(Kind::Stamp) } else { kind_of(heading, cell) };
         found.extend(kind.map(|kind| Candidate { column, kind, says, is_numeric }));
     }

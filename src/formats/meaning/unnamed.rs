@@ -9,9 +9,11 @@ use crate::domain::error::{Result, bad_input};
 use crate::domain::series::{Quantity, Series};
 use crate::domain::text::quoted;
 use crate::formats::notation::headings::{Meaning, Remainder, Stem};
+use crate::formats::notation::numbers::{is_blank, looks_like_a_number};
 use crate::formats::notation::roles::{Label, Role};
 use crate::formats::notation::units::{PRICE_WORDS, Unit};
 use crate::formats::notation::words::Vocabulary;
+use crate::formats::table::Table;
 
 /// After every name of a series, so that a column that is named for it, in any file, comes first.
 const UNNAMED_RANK: usize = usize::MAX;
@@ -111,7 +113,7 @@ pub fn by_kind(aliases: &[Alias<'_>], price: Option<usize>, fields: &[Field], ma
 
 /// Of a scenario file with a column for each scenario, such as `wind_low` and `price_low`. For a site with one series,
 /// `low` is enough. Empty if the table is something else, such as a forecast.
-pub fn as_scenarios(aliases: &[Alias<'_>], fields: &[Field]) -> Result<Vec<Match>> {
+pub fn as_scenarios(table: &Table<'_>, aliases: &[Alias<'_>], fields: &[Field]) -> Result<Vec<Match>> {
     let mut matches = Vec::new();
     let is_one_series = aliases.iter().all(|alias| alias.index == 0);
     let has_named_fields =
@@ -120,7 +122,7 @@ pub fn as_scenarios(aliases: &[Alias<'_>], fields: &[Field]) -> Result<Vec<Match
         let owners: Vec<(&Alias<'_>, Remainder)> = if has_named_fields {
             aliases.iter().filter_map(|alias| Some((alias, field.heading.around(&alias.stem)?))).collect()
         } else {
-            let whole = field.heading.around(&Stem::default()).filter(|_| is_one_series && field.has_numbers);
+            let whole = field.heading.around(&Stem::default()).filter(|_| is_one_series && !has_remarks(table, field));
             aliases.first().zip(whole).into_iter().collect()
         };
         let longest = owners.iter().map(|(alias, _)| alias.stem.words.len()).max();
@@ -145,4 +147,10 @@ pub fn as_scenarios(aliases: &[Alias<'_>], fields: &[Field]) -> Result<Vec<Match
     let best_ranks: Vec<Option<usize>> = (0..aliases.last().map_or(0, |last| last.index + 1)).map(best_rank).collect();
     matches.retain(|one| Some(one.name_rank) == best_ranks[one.series]);
     Ok(matches)
+}
+
+/// Text, and no number at all. A scenario with a faulty cell, or with no values, is to be refused and not passed over.
+fn has_remarks(table: &Table<'_>, field: &Field) -> bool {
+    let number = || table.find_in_rows(|row| Ok(looks_like_a_number(row.cell(field.column)).then_some(())));
+    !is_blank(table.example().cell(field.column)) && number() == Ok(None)
 }

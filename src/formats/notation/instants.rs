@@ -9,6 +9,7 @@ use jiff::fmt::temporal::Pieces;
 use jiff::tz::{AmbiguousOffset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
 
+use super::numbers::looks_like_a_number;
 use super::time_headings::Edge;
 use super::zones::Zone;
 use crate::domain::calendar::check_year;
@@ -150,8 +151,9 @@ fn readings_of(wall: DateTime, zone: &TimeZone) -> Result<Vec<Timestamp>> {
     instants.collect::<Option<_>>().ok_or_else(|| bad_input!("the time {wall} is out of range; is its year right?"))
 }
 
-fn not_a_time(cell: &str) -> Error {
-    bad_input!("{} is not a date and time; write it like 2027-01-19T06:15:00+01:00", quoted(cell))
+pub fn not_a_time(cell: &str) -> Error {
+    let cause = if looks_like_a_number(cell) { ", nor a spreadsheet's serial date in plain digits" } else { "" };
+    bad_input!("{} is not a date and time{cause}; write it like 2027-01-19T06:15:00+01:00", quoted(cell))
 }
 
 /// The start of a time or an interval, in whichever order of day and month it can be read.
@@ -161,6 +163,13 @@ pub fn first_reading(cell: &str) -> Option<Stamp> {
     let may_be_time = start.bytes().filter(u8::is_ascii_digit).count() >= 4 && !cell.contains([';', '\t', '|']);
     let mut orders = [DateOrder::DayFirst, DateOrder::MonthFirst].into_iter().filter(|_| may_be_time);
     orders.find_map(|order| Stamp::read(start, Some(order)).ok())
+}
+
+/// Whether numbers run on as the times of three rows do. They are then times, whatever their heading.
+pub fn run_like_times(cells: [&str; 3]) -> bool {
+    let [Some(first), Some(second), Some(third)] = cells.map(Stamp::of_number) else { return false };
+    let step = second.wall.duration_since(first.wall);
+    step == third.wall.duration_since(second.wall) && [300, 600, 900, 1800, 3600].contains(&step.as_secs().abs())
 }
 
 /// A time of day, or an interval of two, as text that can follow a date. `00-01` is `00:00 - 01:00`.

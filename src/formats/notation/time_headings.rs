@@ -7,7 +7,7 @@ use super::words::{Vocabulary, brackets, tokens};
 /// In English, German, Dutch, French, Spanish and Italian, and as pandas calls an index.
 const TIME: Vocabulary = Vocabulary(
     "time times timestamp timestamps datetime date day tag datum zeit zeitstempel zeitpunkt uhrzeit period interval \
-     mtu utc gmt tijd heure horodate fecha data tid dato index unnamed ts dt unix epoch hour",
+     mtu utc gmt tijd heure horodate fecha data tid dato index unnamed ts ds dt unix epoch hour",
 );
 const TIME_ENDINGS: [&str; 5] = ["time", "date", "stamp", "datum", "zeit"];
 const START: Vocabulary = Vocabulary(

@@ -243,3 +243,33 @@ fn the_read_back_has_the_file_column_unit_zone_edge_and_resolution() {
          Columns that were not used: \"other\"."
     );
 }
+
+#[test]
+fn a_fault_in_the_first_row_is_named_and_serial_dates_need_no_heading() {
+    let mut faulty = plain_rows(DAY);
+    faulty[0] = faulty[0].replace(",100", ",#DIV/0!");
+    assert_mentions(prices(&flags(), "time,price", &faulty, DAY).unwrap_err(), &["line 2", "#DIV/0!"]);
+    let serial = rows(DAY, |_, hour| format!("{:.5},{}", 46406.0 + hour as f64 / 24.0, 100 + hour));
+    assert_eq!(prices(&flags(), "x,price", &serial, DAY), rising(24));
+}
+
+#[test]
+fn a_sequence_that_counts_rows_drops_none() {
+    let counted = rows(DAY, |at, hour| format!("{},{},{}", at.strftime("%F %H:%M"), hour % 2 + 1, 100 + hour));
+    assert_eq!(prices(&flags(), "time,sequence,price", &counted, DAY), rising(24));
+}
+
+#[test]
+fn small_percentages_in_a_workbook_may_be_formatted_shares() {
+    let mut book = rust_xlsxwriter::Workbook::new();
+    let sheet = book.add_worksheet().write_row(0, 0, ["time", "pv_16 [%]"]).unwrap();
+    sheet.write(1, 0, "2027-01-19 12:00").unwrap().write(1, 1, 0.5).unwrap();
+    let bytes = book.save_to_buffer().unwrap();
+    assert_mentions(
+        read_bytes(&testing::site(), &flags(), bytes.clone()).err().unwrap(),
+        &["0.5 % or", "50 %", "--unit pv_16="],
+    );
+    let declared = Declared { units: vec![("pv_16".into(), "pu".parse().unwrap())], ..flags() };
+    let forecast = read_bytes(&testing::site(), &declared, bytes).unwrap().forecast;
+    assert_eq!(forecast.series[1].point.as_ref().unwrap().rows.values().next().unwrap().value, 0.6);
+}

@@ -11,7 +11,7 @@ use crate::domain::error::{Error, Result, bad_input};
 use crate::domain::text::quoted;
 use crate::formats::cells::row_limits::{self, MAX_CELLS};
 use crate::formats::cells::{Origin, Sheet, TYPED_SEPARATOR};
-use crate::formats::notation::instants::{Stamp, as_clock, first_reading};
+use crate::formats::notation::instants::{Stamp, as_clock, first_reading, run_like_times};
 use crate::formats::notation::numbers::{is_blank, looks_like_a_number};
 use crate::formats::notation::roles::Label;
 use crate::formats::notation::time_headings::{HOUR, PERIOD, TimeHeading};
@@ -183,7 +183,7 @@ impl<'a> Head<'a> {
             && (is_beside_numbers || is_in_long_run())
     }
 
-    /// A number is a time only under a heading that says so, or under none.
+    /// A number is a time only under a heading that says so, under none, or where it runs on as times do.
     fn has_time(&self, row: usize, column: usize) -> bool {
         let cell = self.rows[row].cell(column);
         let heads_times = |above: &HeadRow| {
@@ -191,18 +191,20 @@ impl<'a> Head<'a> {
             above.filled_count() > 1 && TimeHeading::read(heading).is_of_time
         };
         let is_under_none = column == 0 && self.rows[0].cell(0).is_empty();
-        first_reading(cell).is_some()
+        let runs_on = matches!(&self.rows[row..], [_, next, third, ..] if run_like_times([cell, next.cell(column), third.cell(column)]));
+        runs_on
+            || first_reading(cell).is_some()
             || as_clock(cell).is_some()
             || (Stamp::of_number(cell).is_some() && (is_under_none || self.rows[..row].iter().any(heads_times)))
     }
 
-    /// The row above the first time, unless that holds numbers under a header further up, as a row of weights does.
+    /// The row above the first time, unless that is data too, under a header further up: weights, or a row with a fault.
     fn last_header_row(&self, FirstTime { row, column }: FirstTime) -> usize {
         let is_data = |above: &HeadRow| {
             let over_times = above.cell(column);
             let has_numbers = above.others(column).any(looks_like_a_number);
             let is_of_time = TimeHeading::read(over_times).is_of_time && !over_times.contains(char::is_numeric);
-            has_numbers && !is_of_time
+            (has_numbers && !is_of_time) || first_reading(over_times).is_some()
         };
         let header = (0..row).rev().find(|&above| !is_data(&self.rows[above]));
         let is_header = |&above: &usize| {

@@ -39,7 +39,13 @@ pub fn joined(rows: &[Vec<String>], time_column: usize) -> Vec<String> {
             let cell = cell_of(row, column);
             let name = if cell.is_empty() && has_name_below && column != time_column { spanning } else { cell };
             spanning = if column == time_column { "" } else { name };
-            let addition = if heading.is_empty() { name } else { without_quantity(name) };
+            let addition = if heading.is_empty() {
+                name
+            } else if is_blank(name) {
+                ""
+            } else {
+                without_quantity(name)
+            };
             *heading = format!("{heading} {addition}").trim().into();
         }
     }
