@@ -1,8 +1,11 @@
 //! The cells of one table, and how a container that is not text writes them.
 
+use std::collections::HashMap;
+
 use super::row_limits::MAX_CELLS;
-use crate::domain::error::{Result, bad_input};
+use crate::domain::error::{Error, Result, bad_input};
 use crate::formats::files::MEGABYTE;
+use crate::formats::notation::units::Unit;
 
 /// Sets apart the cells of every origin but [`Origin::Text`].
 pub const TYPED_SEPARATOR: u8 = b'\t';
@@ -26,11 +29,13 @@ pub struct Sheet {
     pub name: Option<String>,
     pub text: String,
     pub origin: Origin,
+    /// By column, the unit that a workbook's format shows beside the last number.
+    pub shown_units: HashMap<usize, Unit>,
 }
 
 impl Sheet {
     pub fn of_text(text: impl Into<String>) -> Self {
-        Self { name: None, text: text.into(), origin: Origin::Text }
+        Self { name: None, text: text.into(), origin: Origin::Text, shown_units: HashMap::new() }
     }
 
     /// A line of the text, as the user would find it in the file.
@@ -104,10 +109,10 @@ impl SheetWriter {
     }
 
     pub fn finish(self, origin: Origin) -> Sheet {
-        Sheet { name: None, text: self.text, origin }
+        Sheet { origin, ..Sheet::of_text(self.text) }
     }
 }
 
-pub fn too_large() -> crate::domain::error::Error {
+pub fn too_large() -> Error {
     bad_input!("unpacked, it is larger than the limit of {} MB; split it", MAX_UNPACKED_BYTES / MEGABYTE)
 }

@@ -1,5 +1,6 @@
 //! The visible sheets of an `.xlsx` or `.ods` workbook. A formula counts by the value that it was saved with.
 
+use std::collections::HashMap;
 use std::io::{self, BufReader, Cursor, Read};
 
 use calamine::{Data, Ods, Reader, SheetType, SheetVisible, Xlsx};
@@ -13,6 +14,7 @@ use super::sheet::{MAX_UNPACKED_BYTES, Origin, Sheet, SheetWriter, too_large};
 use crate::domain::error::{Error, Result, bad_input};
 use crate::domain::text::quoted;
 use crate::formats::notation::numbers::typed;
+use crate::formats::notation::units::Unit;
 
 const MAX_PARTS: usize = 2000;
 /// Of all sheets, each from A1 to its last cell. The library holds them all at once.
@@ -79,13 +81,32 @@ fn of_xlsx(bytes: &[u8]) -> Result<Vec<Sheet>> {
     for name in names {
         let mut sheet = SheetWriter::after(&sheets);
         let mut cells = book.worksheet_cells_reader(&name).map_err(damaged)?;
-        while let Some(cell) = cells.next_cell().map_err(damaged)? {
+        let mut last_styles = HashMap::new();
+        while let Some((cell, style)) = cells.next_cell_with_style_id().map_err(damaged)? {
             let (row, column) = cell.get_position();
-            sheet.put(row as usize, column as usize, &cell_of(&cell.get_value().clone().into()))?;
+            let value = Data::from(cell.get_value().clone());
+            sheet.put(row as usize, column as usize, &cell_of(&value))?;
+            if matches!(value, Data::Float(_) | Data::Int(_)) {
+                last_styles.insert(column as usize, style);
+            }
         }
-        sheets.push(Sheet { name: Some(name), ..sheet.finish(Origin::Workbook) });
+        let unit_of = |style: usize| unit_in_format(&cells.styles().get(style)?.number_format.as_ref()?.format_code);
+        let shown_units =
+            last_styles.into_iter().filter_map(|(column, style)| Some((column, unit_of(style)?))).collect();
+        sheets.push(Sheet { name: Some(name), shown_units, ..sheet.finish(Origin::Workbook) });
     }
     Ok(sheets)
+}
+
+/// Of a format such as `0.0%`, `0.00" ct/kWh"` or `[$£-809]0.00`. A cell that is shown in percent holds a share of 1.
+fn unit_in_format(code: &str) -> Option<Unit> {
+    let positive = code.get(..code.floor_char_boundary(200))?.split(';').next()?;
+    if positive.split('"').step_by(2).any(|unquoted| unquoted.replace("\\%", "").contains('%')) {
+        return Unit::read("pu");
+    }
+    // In brackets, a dollar sign only introduces the currency's own.
+    let text = positive.replace("[$", "[").replace(['"', '\\'], "").replace(['0', '#'], " ");
+    Unit::mentions(&text).into_iter().map(|found| found.unit).next()
 }
 
 fn of_ods(bytes: &[u8]) -> Result<Vec<Sheet>> {

@@ -10,7 +10,7 @@ use crate::formats::inert::as_typed;
 use crate::formats::notation::headings::Heading;
 use crate::formats::notation::numbers::is_blank;
 use crate::formats::notation::roles::VALUE_WORDS;
-use crate::formats::notation::units::{Currency, Measure, Unit};
+use crate::formats::notation::units::Unit;
 use crate::formats::table::{Row, Table};
 
 const MAX_FIELDS: usize = 100_000;
@@ -21,9 +21,10 @@ pub struct Field {
     pub group: usize,
     pub text: String,
     pub heading: Heading,
-    /// As those rows give them.
-    pub unit: Option<Unit>,
-    pub currency: Option<Unit>,
+    /// As those rows give them, and as a workbook shows the cells.
+    pub units: Vec<Unit>,
+    /// The cells are shown in percent, so they hold shares of 1, whatever the heading says.
+    pub is_shown_in_percent: bool,
 }
 
 pub struct Fields {
@@ -72,20 +73,21 @@ impl Fields {
         let label = |column: Option<usize>| column.map(|column| row.cell(column)).filter(|cell| !is_blank(cell));
         let roles = labels.roles.iter().filter_map(|&column| label(Some(column)).map(String::from));
         let roles: Vec<String> = roles.chain(label(labels.level).map(|level| format!("P{level}"))).collect();
-        let money = |cell: &str| Unit { measure: Measure::Money(Currency::named(cell)), text: cell.into() };
         for &column in columns {
             let own = as_typed(&table.header()[column]);
             let name = label(labels.name).filter(|_| Heading::read(own).meaning_alone().is_some()).map(as_typed);
             let own = Some(own).filter(|own| name.is_none() || !VALUE_WORDS.covers(own));
             let parts: Vec<&str> = name.into_iter().chain(own).chain(roles.iter().map(String::as_str)).collect();
             let text = parts.join(" ");
+            let in_row = labels.units.iter().filter(|unit| unit.owner.is_none_or(|owner| owner == column));
+            let shown = table.shown_unit(column);
             self.all.push(Field {
                 column,
                 group,
                 heading: Heading::read(&text),
                 text,
-                unit: label(labels.unit).and_then(Unit::in_brackets),
-                currency: label(labels.currency).map(|cell| Unit::in_brackets(cell).unwrap_or_else(|| money(cell))),
+                units: in_row.filter_map(|unit| unit.read(label(Some(unit.column))?)).chain(shown.cloned()).collect(),
+                is_shown_in_percent: shown.is_some_and(|unit| unit.text == "pu"),
             });
         }
     }

@@ -11,6 +11,7 @@ use crate::formats::cells::Origin;
 use crate::formats::notation::headings::{Heading, Stem};
 use crate::formats::notation::numbers::{is_blank, looks_like_a_number};
 use crate::formats::notation::roles::{Label, Role};
+use crate::formats::notation::units::{Currency, Measure, Unit};
 use crate::formats::notation::words::{Vocabulary, normalised, words};
 use crate::formats::table::{Row, Table};
 
@@ -38,12 +39,20 @@ pub struct Labels {
     pub roles: Vec<usize>,
     /// With numbers such as 0.1 or 10.
     pub level: Option<usize>,
-    pub unit: Option<usize>,
-    pub currency: Option<usize>,
+    pub units: Vec<UnitColumn>,
     /// The scenario, or the ensemble's member.
     pub member: Option<usize>,
     pub weight: Option<usize>,
     selections: Vec<Selection>,
+}
+
+/// It has units, or currencies.
+pub struct UnitColumn {
+    pub column: usize,
+    /// That which it is named after, as `volume_unit` is. Otherwise it is for all.
+    pub owner: Option<usize>,
+    /// Whatever it holds is then the name of one.
+    pub is_called_currency: bool,
 }
 
 /// Keeps the rows that have one of these cells in this column.
@@ -74,6 +83,41 @@ pub struct Search<'a> {
     pub is_for_scenarios: bool,
 }
 
+impl Search<'_> {
+    /// A fault in a row is left for the pass that reads the values.
+    fn has_repeated_times(&self) -> bool {
+        let mut times = HashSet::new();
+        let is_repeated = |row: &Row<'_>| {
+            let time: Vec<String> = self.time_columns.iter().map(|&column| row.cell(column).into()).collect();
+            Ok((!times.insert(time)).then_some(()))
+        };
+        self.table.find_in_rows(is_repeated) == Ok(Some(()))
+    }
+}
+
+impl UnitColumn {
+    /// By its heading, or in any language by a cell that is a unit and nothing else.
+    fn of(table: &Table<'_>, column: usize) -> Option<Self> {
+        let heading = &table.header()[column];
+        let cell = table.example().cell(column);
+        let is_called_currency = CURRENCY_KEYS.covers(heading);
+        let is_unit = cell.chars().nth(1).is_some() && Unit::read(cell).is_some();
+        let own_words = words(heading);
+        let is_named_after =
+            |other: &String| own_words.split_last().is_some_and(|(_, name)| !name.is_empty() && name == words(other));
+        (is_called_currency || is_unit || UNIT_KEYS.covers(heading)).then(|| Self {
+            column,
+            owner: table.header().iter().position(is_named_after),
+            is_called_currency,
+        })
+    }
+
+    pub fn read(&self, cell: &str) -> Option<Unit> {
+        let money = || Unit { measure: Measure::Money(Currency::named(cell)), text: cell.into() };
+        Unit::in_brackets(cell).or_else(|| self.is_called_currency.then(money))
+    }
+}
+
 impl Labels {
     pub fn find(search: &Search<'_>) -> Result<Self> {
         let &Search { table, free, member, stems, .. } = search;
@@ -83,14 +127,16 @@ impl Labels {
         let is_text = |&column: &usize| !is_blank(example.cell(column)) && !looks_like_a_number(example.cell(column));
         let has_plain_values =
             free.iter().any(|column| !is_text(column) && Heading::read(&header[*column]).meaning_alone().is_some());
-        let unit = called(UNIT_KEYS).filter(is_text);
-        let currency = called(CURRENCY_KEYS).filter(is_text);
         let mut texts: Vec<usize> = free.iter().copied().filter(is_text).collect();
-        texts.retain(|&column| ![unit, currency].contains(&Some(column)));
-        let mut labels = Self { member, weight: table.column("weight")?, unit, currency, ..Self::default() };
+        let units: Vec<UnitColumn> =
+            texts.iter().filter_map(|&column| UnitColumn::of(table, column)).take(MOST_TEXT_COLUMNS).collect();
+        texts.retain(|&column| units.iter().all(|unit| unit.column != column));
+        let mut labels = Self { member, weight: table.column("weight")?, units, ..Self::default() };
         if !search.is_for_scenarios {
-            let level = called(LEVELS).or(called(VAGUE_LEVELS).filter(|_| has_plain_values));
-            labels.level = level.filter(|column| !is_text(column));
+            let vague = called(VAGUE_LEVELS).filter(|_| has_plain_values || search.has_repeated_times());
+            let is_level = |column: &usize| !is_text(column) || example.cell(*column).ends_with('%');
+            labels.level = called(LEVELS).or(vague).filter(is_level);
+            texts.retain(|&column| Some(column) != labels.level);
             labels.apply_filters(table, search.declared)?;
             labels.choose_auction(search)?;
             labels.roles = labels.role_columns(table, &texts)?;
@@ -103,7 +149,10 @@ impl Labels {
 
     fn role_columns(&self, table: &Table<'_>, texts: &[usize]) -> Result<Vec<usize>> {
         let is_role = |cell: &str| {
-            is_blank(cell) || matches!(Label::read(cell), Some(Label::Role(role)) if !matches!(role, Role::Member(_)))
+            // Not an amount such as $0.42.
+            let is_in_words = cell.starts_with(char::is_alphabetic);
+            let label = Label::read(cell).filter(|_| is_in_words);
+            is_blank(cell) || matches!(label, Some(Label::Role(role)) if !matches!(role, Role::Member(_)))
         };
         let mut columns = Vec::new();
         for &column in texts.iter().filter(|&&column| is_role(table.example().cell(column))).take(MOST_TEXT_COLUMNS) {
@@ -156,20 +205,16 @@ impl Labels {
     }
 
     /// Of several auctions, the day-ahead one with the lowest sequence is kept, as that is the coupled auction.
-    fn choose_auction(&mut self, &Search { table, free, time_columns, .. }: &Search<'_>) -> Result<()> {
+    fn choose_auction(&mut self, search: &Search<'_>) -> Result<()> {
+        let &Search { table, free, .. } = search;
         let called = |names: Vocabulary| free.iter().copied().find(|&column| names.covers(&table.header()[column]));
         let auction = called(Vocabulary("auction contract"));
         self.keep_first(table, auction, |cell| u32::from(!normalised(cell).contains("day_ahead")))?;
         let Some(sequence) = called(SEQUENCE) else { return Ok(()) };
-        let mut times = HashSet::new();
-        let is_repeated = |row: &Row<'_>| {
-            let time: Vec<String> = time_columns.iter().map(|&column| row.cell(column).into()).collect();
-            Ok((!times.insert(time)).then_some(()))
-        };
         // Where each time has one row, it counts something else.
         let is_of_auctions = table.origin() == Origin::MarketDocument
             || SEQUENCE.is_in(table.example().cell(sequence))
-            || table.find_in_rows(is_repeated)?.is_some();
+            || search.has_repeated_times();
         let number_in = |cell: &str| words(cell).last().and_then(|last| last.parse().ok()).unwrap_or(1);
         self.keep_first(table, is_of_auctions.then_some(sequence), number_in)
     }
@@ -206,7 +251,8 @@ impl Labels {
 
     /// Those that decide what a row's values are.
     pub fn telling_columns(&self) -> impl Iterator<Item = usize> {
-        [self.name, self.level, self.unit, self.currency].into_iter().flatten().chain(self.roles.iter().copied())
+        let units = self.units.iter().map(|unit| unit.column);
+        self.name.into_iter().chain(self.level).chain(units).chain(self.roles.iter().copied())
     }
 
     pub fn columns(&self) -> impl Iterator<Item = usize> {

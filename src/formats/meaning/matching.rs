@@ -106,8 +106,12 @@ pub fn by_name(aliases: &[Alias<'_>], fields: &[Field], currency: &Currency) -> 
                     "column {heading} is a quantile at no level that there can be; write that like P97.5"
                 ));
             }
-            let is_foreign = meaning.unit.as_ref().and_then(Unit::currency).is_some_and(|own| !own.may_be(currency));
-            let distance = if *is_exact { 0 } else { 1 + u8::from(meaning.is_inverted) + 2 * u8::from(is_foreign) };
+            let mut currencies = meaning.unit.iter().chain(&fields[*field].units).filter_map(Unit::currency);
+            let is_foreign = currencies.any(|own| !own.may_be(currency));
+            // A column that was picked is taken even in another currency, to be refused or given a rate.
+            let is_asked_for = *is_exact && alias.stem.is_picked;
+            let distance =
+                u8::from(!is_exact) + u8::from(meaning.is_inverted) + 3 * u8::from(is_foreign && !is_asked_for);
             matches.extend(role.map(|role| Match {
                 distance,
                 ..Match::new(alias.index, alias.rank, *field, role, meaning.unit.clone())
@@ -174,10 +178,13 @@ pub fn without_rivals(
     for one in matches {
         let &mut (distance, rival) = closest.entry(subject(&one)).or_insert((one.distance, one.field));
         let (field, rival) = (&fields[one.field], &fields[rival]);
+        if one.distance > distance {
+            continue;
+        }
         // In a long layout, one column may come under several labels, such as two units.
         if field.column == rival.column && normalised(&field.text) == normalised(&rival.text) {
             kept.push(one);
-        } else if one.distance == distance {
+        } else {
             let name = &wanted[one.series].name;
             return Err(bad_input!(
                 "the columns {} and {} say the same of series {name}; remove one{}",

@@ -9,12 +9,14 @@ use crate::domain::settings::DateOrder;
 use crate::domain::text::quoted;
 use crate::formats::notation::instants::{Interval, Stamp, as_clock};
 use crate::formats::notation::time_headings::TimeHeading;
+use crate::formats::notation::words::Vocabulary;
 use crate::formats::notation::zones::Zone;
-use crate::formats::table::Row;
+use crate::formats::table::{Row, Table};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum DateSource {
     Column(usize),
+    Parts { year: usize, month: usize, day: usize },
     Title(Date),
 }
 
@@ -39,10 +41,19 @@ pub struct Span {
     pub end: Option<Stamp>,
 }
 
+impl DateSource {
+    pub fn columns(self) -> Vec<usize> {
+        match self {
+            Self::Column(column) => vec![column],
+            Self::Parts { year, month, day } => vec![year, month, day],
+            Self::Title(_) => Vec::new(),
+        }
+    }
+}
+
 impl Moment {
     pub fn columns(&self) -> impl Iterator<Item = usize> {
-        let date = if let DateSource::Column(column) = self.date { Some(column) } else { None };
-        [date, self.clock, self.zone_column].into_iter().flatten()
+        self.date.columns().into_iter().chain(self.clock).chain(self.zone_column)
     }
 
     pub fn read(&self, row: &Row<'_>) -> Result<Span> {
@@ -54,7 +65,7 @@ impl Moment {
                 self.span_of(&format!("{} {clock}", self.date_in(row)?))?
             }
             (None, DateSource::Column(column)) => self.span_of(row.cell(column))?,
-            (None, DateSource::Title(date)) => Span { stamp: Stamp::on_wall(date.into()), end: None },
+            (None, _) => Span { stamp: Stamp::on_wall(self.date_in(row)?.into()), end: None },
         };
         if let Some(cell) = self.zone_column.map(|column| row.cell(column)).filter(|_| span.stamp.zone.is_none()) {
             let zone = Zone::of_stamp(cell)
@@ -67,6 +78,10 @@ impl Moment {
     pub fn date_in(&self, row: &Row<'_>) -> Result<Date> {
         match self.date {
             DateSource::Column(column) => Ok(self.stamp_of(row.cell(column))?.wall.date()),
+            DateSource::Parts { year, month, day } => {
+                let text = format!("{}-{:0>2}-{:0>2}", row.cell(year), row.cell(month), row.cell(day));
+                text.parse().map_err(|_| bad_input!("{} is not a year, a month and a day", quoted(&text)))
+            }
             DateSource::Title(date) => Ok(date),
         }
     }
@@ -102,8 +117,20 @@ impl Span {
     }
 }
 
+pub fn date_parts(header: &[String]) -> Option<DateSource> {
+    let called = |names: &'static str| header.iter().position(|heading| Vocabulary(names).covers(heading));
+    Some(DateSource::Parts { year: called("year jahr")?, month: called("month monat")?, day: called("day tag")? })
+}
+
+/// An offset stays the same from row to row, so it cannot always be just after the time.
+pub fn has_tight_intervals(table: &Table<'_>, column: usize) -> Result<bool> {
+    let is_other = |cell: &str| cell.contains(':') && !may_be_tight_interval(cell);
+    Ok(may_be_tight_interval(table.example().cell(column))
+        && table.find_in_rows(|row| Ok(is_other(row.cell(column)).then_some(())))?.is_none())
+}
+
 /// Whether a cell such as `19.01.2027 05:00-06:00` ends in a time of day shortly after its own.
-pub fn may_be_tight_interval(cell: &str) -> bool {
+fn may_be_tight_interval(cell: &str) -> bool {
     let minutes = |text: &str| {
         let (hours, minutes) = text.split_once(':')?;
         Some(

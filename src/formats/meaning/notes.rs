@@ -8,14 +8,14 @@ use crate::domain::text::{listed, quoted};
 use crate::formats::notation::instants::{Interval, Stamp, first_reading, order_of};
 use crate::formats::notation::numbers::{is_blank, looks_like_a_number};
 use crate::formats::notation::periods::length_seconds;
-use crate::formats::notation::time_headings::{Edge, TimeHeading, ZONE};
+use crate::formats::notation::time_headings::{Edge, TimeHeading, ZONE, time_words};
 use crate::formats::notation::units::{Currency, Measure, Unit};
 use crate::formats::notation::words::{Vocabulary, words};
 use crate::formats::notation::zones::{Setting, Zone, offset_seconds};
 use crate::formats::table::Table;
 
-pub const UNIT_KEYS: Vocabulary = Vocabulary("unit units einheit unité eenheid unidad uom");
-pub const CURRENCY_KEYS: Vocabulary = Vocabulary("currency währung devise valuta moneda");
+pub const UNIT_KEYS: Vocabulary = Vocabulary("unit units einheit unité eenheid enhet unidad uom");
+pub const CURRENCY_KEYS: Vocabulary = Vocabulary("currency ccy währung devise valuta moneda");
 const RESOLUTION_KEYS: Vocabulary = Vocabulary("resolution auflösung granularity interval");
 /// They date the file, and say nothing of the times in it.
 const SAVING: Vocabulary = Vocabulary(
@@ -104,12 +104,13 @@ impl Notes {
     /// As in "Timestamps mark the end of each interval". "Period end: 2027-01-19" is the table's extent.
     pub fn edge(&self) -> Option<Edge> {
         let edge_in = |text: String| {
-            let is_about_stamps =
-                STAMPS.is_in(&text) && !text.split_whitespace().any(|word| first_reading(word).is_some());
-            let says = |words: &'static str| is_about_stamps && Vocabulary(words).is_in(&text);
-            match [says("start starting beginning beginn anfang left"), says("end ending ende right")] {
-                [true, false] => Some(Edge::Start),
-                [false, true] => Some(Edge::End),
+            let words = time_words(&text);
+            let has = |known: Vocabulary| words.iter().any(|word| known.has(word));
+            let is_about_stamps = has(STAMPS) && !text.split_whitespace().any(|word| first_reading(word).is_some());
+            let says_start = has(Vocabulary("start starting beginning beginn anfang left following"));
+            match [says_start, has(Vocabulary("end ending ende right preceding"))] {
+                [true, false] if is_about_stamps => Some(Edge::Start),
+                [false, true] if is_about_stamps => Some(Edge::End),
                 _ => None,
             }
         };

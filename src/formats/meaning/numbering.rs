@@ -52,12 +52,12 @@ impl Survey {
     fn of(table: &Table<'_>, columns: &NumberColumns) -> Result<Self> {
         let mut survey = Self::default();
         // Dates are slow to read, and come in runs.
-        let mut last_cell = String::new();
+        let mut last_cells = None;
         let mut date = None;
         table.for_each_row(|row| {
-            let cell = columns.date.columns().next().map_or("the title's", |column| row.cell(column));
-            if cell != last_cell {
-                cell.clone_into(&mut last_cell);
+            let cells: Vec<String> = columns.date.columns().map(|column| row.cell(column).into()).collect();
+            if last_cells.as_ref() != Some(&cells) {
+                last_cells = Some(cells);
                 date = columns.date.date_in(row).ok();
             }
             if let Some((date, period)) = date.zip(Period::read(row.cell(columns.number))) {

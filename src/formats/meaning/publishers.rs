@@ -8,6 +8,8 @@ use crate::formats::notation::time_headings::Edge;
 use crate::formats::notation::words::{Vocabulary, normalised};
 use crate::formats::notation::zones::Zone;
 
+const RADIATION: Vocabulary = Vocabulary("radiation irradiance");
+
 #[derive(Default)]
 pub struct Conventions {
     pub zone: Option<Zone>,
@@ -19,9 +21,17 @@ impl Conventions {
     pub fn of(header: &[String], notes: &Notes) -> Self {
         let has_any = |names: Vocabulary| header.iter().any(|heading| names.has(&normalised(heading)));
         let zone = |name: &str| TimeZone::get(name).ok().map(|clock| Zone::of(&clock));
-        if has_any(Vocabulary("settlementdate interval_datetime")) && has_any(Vocabulary("region regionid duid rrp")) {
+        let is_of_aemo =
+            has_any(Vocabulary("settlementdate interval_datetime")) && has_any(Vocabulary("region regionid duid rrp"));
+        let is_mean_radiation = |heading: &String| RADIATION.is_in(heading) && !heading.contains("instant");
+        if is_of_aemo || (has_any(Vocabulary("regionid")) && has_any(Vocabulary("rrp"))) {
             // AEMO stamps each interval with its end, in market time, which has no summer time.
             Self { zone: Zone::fixed(10 * 3600), edge: Some(Edge::End), ..Self::default() }
+        } else if notes.mention(Vocabulary("elevation"))
+            && header.iter().filter(|heading| *heading != "time").all(is_mean_radiation)
+        {
+            // Open-Meteo gives radiation as the mean of the hour before.
+            Self { edge: Some(Edge::End), ..Self::default() }
         } else if notes.mention(Vocabulary("omie")) {
             // Also for Portugal.
             Self { zone: zone("Europe/Madrid"), date_order: Some(DateOrder::DayFirst), ..Self::default() }

@@ -8,7 +8,7 @@ use super::fields::Field;
 use super::matching::Match;
 use super::notes::{NotedUnit, Notes};
 use crate::domain::error::{Result, bad_input};
-use crate::domain::series::{Quantity, Series};
+use crate::domain::series::Series;
 use crate::domain::text::quoted;
 use crate::formats::notation::units::{Conversion, Currency, Measure, Unit};
 use crate::formats::notation::words::words;
@@ -94,14 +94,13 @@ impl<'a> Scaler<'a> {
 
     fn stated(&self, one: &Match, field: &Field) -> Result<Vec<Unit>> {
         let series = &self.wanted[one.series];
-        let is_price = matches!(series.quantity, Quantity::Price { .. });
         let suits = |unit: &Unit, series: &Series| unit.conversion(series.quantity).is_some();
         // A unit that suits no series of the table is not passed over, but refused.
         let is_for_no_other = |unit: &Unit| suits(unit, series) || !self.present.iter().any(|other| suits(unit, other));
-        let in_row =
-            field.unit.iter().filter(|unit| suits(unit, series) || (one.unit.is_none() && is_for_no_other(unit)));
-        let mut stated: Vec<Unit> =
-            one.unit.iter().chain(in_row).chain(field.currency.iter().filter(|_| is_price)).cloned().collect();
+        let of_heading = one.unit.iter().filter(|unit| !(field.is_shown_in_percent && unit.text == "%"));
+        let is_binding = |unit: &Unit| one.unit.is_none() && is_sized(unit) && is_for_no_other(unit);
+        let in_row = field.units.iter().filter(|unit| suits(unit, series) || is_binding(unit));
+        let mut stated: Vec<Unit> = of_heading.chain(in_row).cloned().collect();
 
         let names = |noted: &NotedUnit, series: &Series| {
             let name = words(&series.name);

@@ -122,6 +122,6 @@ pub fn seconds_between(Span { stamp: start, end }: &Span, clock: &TimeZone) -> O
     let (starts, ends) = (readings(start, Edge::Start), readings(&end, Edge::End));
     let spans = starts.iter().flat_map(|start| ends.iter().map(|end| end.as_second() - start.as_second()));
     let seconds = spans.filter(|&seconds| seconds > 0).min().filter(|&seconds| seconds <= 25 * HOUR_SECONDS)?;
-    // An end such as 00:14:59 or 00:59 is the last moment within the row.
-    Some([seconds + 1, seconds + 60].into_iter().find(|whole| whole % 300 == 0).unwrap_or(seconds))
+    // An end such as 00:59 is the last minute within the row.
+    Some(if seconds % 300 == 240 && seconds > 300 { seconds + 60 } else { seconds })
 }

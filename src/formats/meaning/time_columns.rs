@@ -1,7 +1,7 @@
 //! Gives the columns of times their roles: the time that a row is for, its end, and when it was issued.
 
 use super::declared::{ForFile, NO_COLUMN, OfTimes};
-use super::moment::{DateSource, Moment, may_be_tight_interval};
+use super::moment::{DateSource, Moment, date_parts, has_tight_intervals};
 use super::notes::Notes;
 use super::time_kinds::{Candidate, Kind, candidates};
 use crate::domain::error::{Error, Result, bad_input};
@@ -9,9 +9,8 @@ use crate::domain::settings::DateOrder;
 use crate::domain::text::quoted;
 use crate::formats::notation::instants::{Stamp, not_a_time};
 use crate::formats::notation::roles::FORECAST_WORDS;
-use crate::formats::notation::time_headings::{Edge, TimeHeading};
+use crate::formats::notation::time_headings::{Edge, TimeHeading, zone_in};
 use crate::formats::notation::words::{normalised, words};
-use crate::formats::notation::zones::{Setting, Zone};
 use crate::formats::table::Table;
 
 /// The longest day.
@@ -59,6 +58,9 @@ impl Finder<'_> {
         let (issues, targets): (Vec<Candidate>, Vec<Candidate>) = found.iter().partition(|one| one.says.is_issue);
         let numbers = self.numbers(&targets)?;
         let mut moments = self.moments(&targets, numbers.is_none())?;
+        if numbers.as_ref().is_some_and(|numbers| self.is_named(&numbers.date, self.declared.time)) {
+            moments.retain(|moment| self.is_named(moment, self.declared.time));
+        }
         if moments.is_empty() && numbers.is_none() {
             return Err(self.no_times(&issues, &targets));
         }
@@ -74,7 +76,12 @@ impl Finder<'_> {
         let (ends, starts): (Vec<Moment>, Vec<Moment>) =
             moments.into_iter().partition(|moment| moment.says.edge == Some(Edge::End));
         let (stamps, end) = match (self.best(starts)?, self.best(ends)?) {
-            (Some(start), Some(end)) if self.is_start_of(&start, &end) => (Some(start), Some(end)),
+            (Some(start), Some(end)) if self.is_start_of(&start, &end) => {
+                // An end on another clock says nothing that the next start does not.
+                let clock_of = |moment: &Moment| zone_in(&moment.heading).map(|zone| zone.clock);
+                let is_on_one_clock = clock_of(&end).is_none() || clock_of(&end) == clock_of(&start);
+                (Some(start), is_on_one_clock.then_some(end))
+            }
             (start, end) => (end.or(start), None),
         };
         Ok(TimeColumns {
@@ -83,7 +90,11 @@ impl Finder<'_> {
             numbers,
             length: found.iter().find(|one| one.kind == Kind::Length).map(|one| one.column),
             issued: issued.filter(|_| !names(self.declared.issue, NO_COLUMN)),
-            all: found.iter().map(|one| one.column).collect(),
+            all: found
+                .iter()
+                .map(|one| one.column)
+                .chain(date_parts(self.table.header()).into_iter().flat_map(DateSource::columns))
+                .collect(),
         })
     }
 
@@ -125,7 +136,7 @@ impl Finder<'_> {
             let date = match nearest {
                 Some(date) => Some(DateSource::Column(date.column)),
                 None if has_stamps || clock.says.is_issue => None,
-                None => self.notes.delivery_date(self.date_order)?.map(DateSource::Title),
+                None => self.date_without_a_column()?,
             };
             moments.extend(date.map(|date| self.moment(date, Some(clock.column), among)).transpose()?);
         }
@@ -135,6 +146,13 @@ impl Finder<'_> {
             }
         }
         Ok(moments)
+    }
+
+    fn date_without_a_column(&self) -> Result<Option<DateSource>> {
+        match date_parts(self.table.header()) {
+            Some(parts) => Ok(Some(parts)),
+            None => Ok(self.notes.delivery_date(self.date_order)?.map(DateSource::Title)),
+        }
     }
 
     fn moment(&self, date: DateSource, clock: Option<usize>, among: &[Candidate]) -> Result<Moment> {
@@ -152,23 +170,14 @@ impl Finder<'_> {
         moment.says = TimeHeading::read(&moment.heading);
         if let DateSource::Column(column) = date {
             moment.order = self.table.date_order(column, self.date_order)?;
-            // An offset stays the same from row to row, so it cannot always be just after the time.
-            moment.has_tight_intervals = may_be_tight_interval(self.table.example().cell(column))
-                && self
-                    .table
-                    .find_in_rows(|row| {
-                        Ok(Some(row.cell(column))
-                            .filter(|cell| cell.contains(':') && !may_be_tight_interval(cell))
-                            .map(drop))
-                    })?
-                    .is_none();
+            moment.has_tight_intervals = has_tight_intervals(self.table, column)?;
         }
         if let Some(clock) = clock {
             moment.says.edge = TimeHeading::read(self.heading(clock)).edge.or(moment.says.edge);
         }
         let zones = among.iter().filter(|one| one.kind == Kind::Zone).map(|one| one.column);
         let last = columns.last().copied().unwrap_or(0);
-        let names_its_zone = Zone::named_in(&moment.heading, Setting::AboutTime).is_some();
+        let names_its_zone = zone_in(&moment.heading).is_some();
         moment.zone_column = zones.filter(|_| !names_its_zone).min_by_key(|&zone| (zone < last, zone.abs_diff(last)));
         Ok(moment)
     }
@@ -191,8 +200,8 @@ impl Finder<'_> {
         let date = match date {
             Some(date) => DateSource::Column(date.column),
             None if first_of(Kind::Stamp).is_some() => return Ok(None),
-            None => match self.notes.delivery_date(self.date_order)? {
-                Some(date) => DateSource::Title(date),
+            None => match self.date_without_a_column()? {
+                Some(date) => date,
                 None => return Ok(None),
             },
         };
@@ -250,7 +259,7 @@ impl Finder<'_> {
     /// With the zone that its heading names.
     fn example_of(&self, moment: &Moment) -> Option<Stamp> {
         let stamp = moment.read(&self.table.example()).ok()?.stamp;
-        let of_heading = || Zone::named_in(&moment.heading, Setting::AboutTime).map(|zone| zone.clock);
+        let of_heading = || zone_in(&moment.heading).map(|zone| zone.clock);
         Some(Stamp { zone: stamp.zone.clone().or_else(of_heading), ..stamp })
     }
 

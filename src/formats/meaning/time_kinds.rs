@@ -79,7 +79,8 @@ fn kind_of(heading: &str, cell: &str) -> Option<Kind> {
         return Some(Kind::Length);
     }
     let says_zone = ZONE.is_in(heading) || (words(heading).len() > 1 && OFFSET_HEADINGS.covers(heading));
-    if says_zone && Zone::of_stamp(cell).is_some() {
+    let is_zone_by_itself = Vocabulary("utc cet cest").covers(cell) || cell.starts_with("Europe/");
+    if (says_zone || is_zone_by_itself) && Zone::of_stamp(cell).is_some() {
         return Some(Kind::Zone);
     }
     if first_reading(cell).is_some() {

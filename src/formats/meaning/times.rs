@@ -21,9 +21,9 @@ use crate::domain::error::{Result, bad_input};
 use crate::domain::text::quoted;
 use crate::formats::notation::instants::{Stamp, Written};
 use crate::formats::notation::periods::length_seconds;
-use crate::formats::notation::time_headings::{Edge, unknown_remark};
+use crate::formats::notation::time_headings::{Edge, unknown_remark, zone_in};
 use crate::formats::notation::words::Vocabulary;
-use crate::formats::notation::zones::{Setting, Zone};
+use crate::formats::notation::zones::Zone;
 use crate::formats::table::{Row, Table};
 
 const HOUR_SECONDS: i64 = 3600;
@@ -111,13 +111,7 @@ impl Context<'_> {
         };
         let site = self.site_zone.map(Zone::of);
         let for_all = self.declared.zone.map(|given| given.value.clone());
-        if let Some(zone) = self
-            .declared
-            .zone
-            .and_then(ForFile::overriding)
-            .cloned()
-            .or_else(|| Zone::named_in(heading, Setting::AboutTime))
-        {
+        if let Some(zone) = self.declared.zone.and_then(ForFile::overriding).cloned().or_else(|| zone_in(heading)) {
             return Ok(zone);
         }
         if let Some(word) = unknown_remark(heading) {
@@ -201,8 +195,7 @@ impl Context<'_> {
     }
 
     fn issues(&self, moment: Option<Moment>, zone_of_rows: &Result<Zone>) -> Issues {
-        let zone_of =
-            |heading: &str| Zone::named_in(heading, Setting::AboutTime).map_or_else(|| zone_of_rows.clone(), Ok);
+        let zone_of = |heading: &str| zone_in(heading).map_or_else(|| zone_of_rows.clone(), Ok);
         let noted = self.issued.as_ref().filter(|_| self.declared.issue.is_none_or(|given| given.value != NO_COLUMN));
         match (moment, noted) {
             (Some(moment), _) => Issues::InRows { zone: zone_of(&moment.heading), moment },

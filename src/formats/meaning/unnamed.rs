@@ -65,7 +65,7 @@ pub fn by_title(
     let named: BTreeSet<usize> =
         aliases.iter().filter(|alias| notes.mention_in_a_row(&alias.stem.words)).map(|alias| alias.index).collect();
     let own_units = plain_fields(0, 0, fields, &[]).into_iter().filter_map(|plain| plain.unit);
-    let in_rows = fields.iter().flat_map(|field| [field.unit.clone(), field.currency.clone()]).flatten();
+    let in_rows = fields.iter().flat_map(|field| field.units.iter().cloned());
     let units: Vec<Unit> = own_units.chain(in_rows).chain(notes.units().into_iter().map(|noted| noted.unit)).collect();
     let has_prices = if units.is_empty() {
         notes.mention(PRICE_WORDS) || (is_day_table && !notes.mention(VOLUMES))

@@ -11,6 +11,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::numbers::looks_like_a_number;
 use super::time_headings::Edge;
+use super::words::Vocabulary;
 use super::zones::Zone;
 use crate::domain::calendar::check_year;
 use crate::domain::error::{Error, Result, bad_input};
@@ -26,6 +27,8 @@ const MONTH_FIRST: [&str; 3] = ["%m/%d/%Y", "%m-%d-%Y", "%m/%d/%y"];
 const TIMES: [&str; 6] = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S %p", "%I:%M %p", "%I %p", ""];
 /// `%Y` also reads the 27 of `19.01.27`, as the year 27. That reading is left to `%y`.
 const FIRST_FOUR_DIGIT_YEAR: i16 = 1000;
+const WEEKDAYS: Vocabulary =
+    Vocabulary("mon tue wed thu fri sat sun monday tuesday wednesday thursday friday saturday sunday");
 const MAX_STAMP_BYTES: usize = 80;
 /// A spreadsheet counts days from here. These serial numbers are the years 1971 to 2199.
 const SERIAL_EPOCH: DateTime = jiff::civil::datetime(1899, 12, 30, 0, 0, 0, 0);
@@ -73,8 +76,8 @@ impl Stamp {
         if let Some(stamp) = Self::of_iso_8601(cell) {
             return Ok(stamp);
         }
-        let plain = cell.replace(['\u{a0}', '\u{202f}'], " ").replace(" - ", " ");
-        let (text, zone) = without_zone(plain.trim_end_matches(" Uhr"));
+        let plain = plainly(cell);
+        let (text, zone) = without_zone(&plain);
         let at_midnight = [" 24:00", "T24:00"].into_iter().find(|mark| text.contains(mark));
         let Some(mark) = at_midnight else {
             return Ok(Self { wall: wall_clock(text, cell, order)?, zone, is_24_00: false });
@@ -127,9 +130,10 @@ impl Stamp {
     /// an end also has the readings of the second before it.
     pub fn written(&self, zone: &TimeZone, edge: Edge) -> Result<Written> {
         let zone = self.zone.as_ref().unwrap_or(zone);
-        let mut readings = readings_of(self.wall, zone)?;
+        let wall = if edge == Edge::End { after_last_moment(self.wall) } else { self.wall };
+        let mut readings = readings_of(wall, zone)?;
         if edge == Edge::End {
-            let just_before = readings_of(self.wall.saturating_sub(SECOND), zone)?;
+            let just_before = readings_of(wall.saturating_sub(SECOND), zone)?;
             readings.extend(just_before.into_iter().filter_map(|instant| instant.checked_add(SECOND).ok()));
         }
         Ok(match (readings.iter().min(), readings.iter().max()) {
@@ -138,6 +142,13 @@ impl Stamp {
             _ => Written::Never(self.wall),
         })
     }
+}
+
+/// An end such as 00:14:59 or 00:59:59.999 is the last moment within its row.
+fn after_last_moment(wall: DateTime) -> DateTime {
+    let whole_minute = wall.date().at(wall.hour(), wall.minute(), 0, 0);
+    let is_last = wall.second() == 59 && wall.minute() % 5 == 4;
+    if is_last { whole_minute.saturating_add(SignedDuration::from_mins(1)) } else { wall }
 }
 
 fn readings_of(wall: DateTime, zone: &TimeZone) -> Result<Vec<Timestamp>> {
@@ -222,6 +233,25 @@ pub fn order_of(cell: &str) -> Option<DateOrder> {
     }
 }
 
+/// Without a weekday, with `13h15` as `13:15`, and without the marks of a repeated hour, which the rows' order tells.
+fn plainly(cell: &str) -> String {
+    let spaced =
+        cell.replace(['\u{a0}', '\u{202f}'], " ").replace(" - ", " ").replace(" 2A:", " 2:").replace(" 2B:", " 2:");
+    let mut words: Vec<String> = spaced.split(' ').map(String::from).collect();
+    if words.first().is_some_and(|first| WEEKDAYS.covers(first)) {
+        words.remove(0);
+    }
+    words.pop_if(|last| ["Uhr", "DST"].contains(&last.as_str()));
+    if let [_, .., clock] = &mut words[..]
+        && let Some((hours, minutes)) = clock.split_once(['h', '.'])
+        && hours.parse::<u8>().is_ok()
+        && minutes.len() == 2
+    {
+        *clock = format!("{hours}:{minutes}");
+    }
+    words.join(" ")
+}
+
 /// Splits off what follows the time of day, such as `(CEST)`, `UTC` or `+01:00`.
 fn without_zone(text: &str) -> (&str, Option<TimeZone>) {
     let Some(colon) = text.find(':') else { return (text, None) };
@@ -292,6 +322,9 @@ mod tests {
             "2027-01-19T14:15[Europe/Athens]",
             "Jan 19, 2027 12:15 PM GMT",
             "46406.55208",
+            "Tue, 19 Jan 2027 12:15:00 GMT",
+            "19/01/2027 13h15",
+            "19.1.2027 13.15",
             "46406,5521",
             "202701191315",
             "1800360900",

@@ -4,12 +4,13 @@ use std::fmt;
 
 use super::words::{Vocabulary, words};
 
-pub const FORECAST_WORDS: Vocabulary = Vocabulary("forecast forecasts prognose prediction predicted prévision");
+pub const FORECAST_WORDS: Vocabulary =
+    Vocabulary("forecast forecasts prognose prediction predicted predictions pred fc fcst prévision");
 /// They say that a column has numbers, and no more.
 pub const VALUE_WORDS: Vocabulary = Vocabulary("value values wert waarde valeur valor quantity y");
-const ACTUAL_WORDS: Vocabulary = Vocabulary("actual actuals outcome measured observed realised realized ist");
+const ACTUAL_WORDS: Vocabulary = Vocabulary("actual actuals outcome measured observed obs realised realized ist");
 const LEVEL_MARKS: Vocabulary =
-    Vocabulary("p q quantile quantil quantilep quantileq percentile percentilep pct pctl perc confidence tau");
+    Vocabulary("p q quantile quantil quantilep quantileq percentile percentilep pct pctl perc confidence plevel tau");
 const MEMBER_MARKS: Vocabulary =
     Vocabulary("member mem m ensemble ensemblemember ens e scenario szenario scen s sample realization realisation");
 const LEVELS: std::ops::RangeInclusive<f64> = 1e-4..=0.9999;
@@ -50,12 +51,19 @@ impl Label {
             [word] if ACTUAL_WORDS.has(word) => Some(Self::Role(Role::Actual)),
             [mark, number] if MEMBER_MARKS.has(mark) => number.parse().ok().map(Role::Member).map(Self::Role),
             // An interval's width, as in lo-80 for the level 0.1.
-            [side @ ("lo" | "hi"), width] => {
+            [side @ ("lo" | "hi"), width]
+            | [side @ ("lo" | "hi"), width, "0"]
+            | [width, side @ ("lower" | "upper")] => {
                 let width: f64 = width.parse().ok()?;
-                Self::at_percent(50.0 + if side == "lo" { -width / 2.0 } else { width / 2.0 })
+                Self::at_percent(50.0 + if side.starts_with('l') { -width / 2.0 } else { width / 2.0 })
             }
+            // The probability of being exceeded.
+            ["poe", percent] => Self::at_percent(100.0 - percent.parse::<f64>().ok()?),
+            ["lowerp" | "upperp" | "lowerq" | "upperq", ref level @ ..] => Self::at_level(level, is_percent),
             [mark, ref level @ ..] if LEVEL_MARKS.has(mark) => Self::at_level(level, is_percent),
-            [ref level @ .., "thpercentile" | "percentile" | "quantile" | "pct"] => Self::at_level(level, is_percent),
+            [ref level @ .., "thpercentile" | "percentile" | "quantile" | "quantil" | "pct"] => {
+                Self::at_level(level, is_percent)
+            }
             ["0", _] if text.contains(['.', ',']) => Self::at_level(&runs, is_percent),
             _ if is_percent => Self::at_level(&runs, true),
             [number] => number.parse().ok().map(Self::Number),
@@ -128,7 +136,10 @@ mod tests {
     #[test]
     fn a_level_is_read_in_any_spelling() {
         for (spellings, level) in [
-            ("P10;q0.1;q0_1;q0,1;q0p1;q_0-1;quantile_P10;Q 0.10;10%;10th percentile;0.1;lo-80;forecast p10", 0.1),
+            (
+                "P10;q0.1;q0_1;q0,1;q0p1;q_0-1;quantile_P10;Q 0.10;10%;10th percentile;0.1;lo-80;forecast p10;POE90;lower_p10;80%_lower",
+                0.1,
+            ),
             ("P97.5;p97_5;q0.975;97,5 %;hi-95", 0.975),
             ("P05;q5;q0_05", 0.05),
         ] {

@@ -3,26 +3,30 @@
 use serde::Serialize;
 
 use super::words::{Vocabulary, brackets, tokens};
+use super::zones::{Setting, Zone};
 
-/// In English, German, Dutch, French, Spanish and Italian, and as pandas calls an index.
+/// In Europe's larger languages, and as pandas calls an index.
 const TIME: Vocabulary = Vocabulary(
     "time times timestamp timestamps datetime date day tag datum zeit zeitstempel zeitpunkt uhrzeit period interval \
-     mtu utc gmt tijd heure horodate fecha data tid dato index unnamed ts ds dt unix epoch hour",
+     mtu utc gmt tijd heure horodate fecha data tid dato index unnamed ts ds dt unix epoch hour tijdstip aika \
+     periode intervall",
 );
 const TIME_ENDINGS: [&str; 5] = ["time", "date", "stamp", "datum", "zeit"];
 const START: Vocabulary = Vocabulary(
-    "start starts starting begin beginning from von anfang beginn van début debut desde inicio hb starttime",
+    "start starts starting begin beginning from von anfang beginn van début debut desde inicio inizio alku hb",
 );
-const END: Vocabulary = Vocabulary("end ends ending ended to until till bis ende eind einde tot fin hasta he endtime");
+const END: Vocabulary =
+    Vocabulary("end ends ending ended to until till bis ende eind einde tot fin fine hasta slut slutt loppu he");
 const ISSUE: Vocabulary = Vocabulary(
-    "issue issued issuetime created creation published publish publication publishtime run runtime init initial \
-     initialization initialisation reference reftime origin cutoff vintage generated calculated updated modified made \
-     asof erstellt erstellung erstellungszeit emisión emision basetime",
+    "issue issued created creation published publish publication run init initial initialization initialisation \
+     reference reftime origin cutoff vintage generated calculated evaluated update updated modified made asof erstellt \
+     erstellung emisión emision publikacji basetime",
 );
-const TARGET: Vocabulary = Vocabulary("target valid validtime delivery");
-pub const HOUR: Vocabulary = Vocabulary("hour hours hr he hb stunde hora ora heure uur godzina hourending");
+const TARGET: Vocabulary = Vocabulary("target valid delivery");
+pub const HOUR: Vocabulary =
+    Vocabulary("hour hours hr he hb stunde hora ora heure uur godzina hodina timme tunti hourending");
 pub const PERIOD: Vocabulary = Vocabulary(
-    "period periode periodo período settlementperiod sp interval intervall quarter viertelstunde qh ptu isp mtu slot \
+    "period periode periodo período settlementperiod sp interval intervall quarter viertelstunde qh ptu pte isp mtu slot \
      position step halfhour",
 );
 pub const LENGTH: Vocabulary = Vocabulary("resolution duration length auflösung period interval granularity");
@@ -32,6 +36,8 @@ const HARMLESS: Vocabulary = Vocabulary(
     "local ortszeit lokal lokale locale site market of the in / yyyy yy mm dd hh ss jjjj tt mi min minutes iso 8601 \
      iso8601 excel serial s ms seconds hourly ddthh d m y h",
 );
+
+const MAX_COMPOUND_BYTES: usize = 30;
 
 /// Which instant of its interval a stamp gives.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
@@ -54,10 +60,10 @@ pub struct TimeHeading {
 
 impl TimeHeading {
     pub fn read(heading: &str) -> Self {
-        let tokens = tokens(heading);
-        let has = |words: Vocabulary| tokens.iter().any(|token| words.has(&token.text));
-        let has_ending = tokens.iter().any(|token| TIME_ENDINGS.iter().any(|ending| token.text.ends_with(ending)));
-        let is_as_of = tokens.windows(2).any(|pair| pair[0].text == "as" && pair[1].text == "of");
+        let words = time_words(heading);
+        let has = |known: Vocabulary| words.iter().any(|word| known.has(word));
+        let has_ending = words.iter().any(|word| TIME_ENDINGS.iter().any(|ending| word.ends_with(ending)));
+        let is_as_of = words.windows(2).any(|pair| pair == ["as", "of"]);
         // "From - to" is an interval, and starts as any other does.
         let edge = has(START).then_some(Edge::Start).or(has(END).then_some(Edge::End));
         let is_target = has(TARGET);
@@ -67,17 +73,61 @@ impl TimeHeading {
     }
 }
 
-/// The first word in brackets that is not understood, which may then be the name of a zone.
+/// With those that are run together taken apart, as in `INTERVALENDTIME` or `Periodenende`.
+pub fn time_words(heading: &str) -> Vec<String> {
+    let apart = |word: &str| parts_of(word).unwrap_or(vec![word]).into_iter().map(String::from).collect::<Vec<_>>();
+    tokens(heading).iter().flat_map(|token| apart(&token.text)).collect()
+}
+
+/// None unless all of it is words of time. German may put an `n` or an `s` between two.
+fn parts_of(word: &str) -> Option<Vec<&str>> {
+    let is_known =
+        |part: &str| [TIME, START, END, ISSUE, TARGET, Vocabulary("cet")].iter().any(|known| known.has(part));
+    if word.len() > MAX_COMPOUND_BYTES {
+        return None;
+    }
+    if word.len() >= 3 && is_known(word) {
+        return Some(vec![word]);
+    }
+    let splits = (3..word.len()).rev().filter_map(|at| word.split_at_checked(at));
+    splits.filter(|(first, _)| is_known(first)).find_map(|(first, rest)| {
+        let others = parts_of(rest).or_else(|| parts_of(rest.strip_prefix(['n', 's'])?))?;
+        Some([vec![first], others].concat())
+    })
+}
+
+pub fn zone_in(heading: &str) -> Option<Zone> {
+    let named_in = |text: &str| Zone::named_in(text, Setting::AboutTime);
+    named_in(heading).or_else(|| named_in(&time_words(heading).join(" ")))
+}
+
+/// A word that is not understood, and is written as the name of a zone would be: `(Pacific)`, `(NZ)` or `CST`.
 pub fn unknown_remark(heading: &str) -> Option<String> {
     let is_known = |word: &str| {
         [TIME, START, END, ISSUE, TARGET, HOUR, PERIOD, HARMLESS].iter().any(|words| words.has(word))
             || word.starts_with(|first: char| first.is_ascii_digit())
     };
-    let in_brackets = brackets(heading).flat_map(|bracket| tokens(bracket.inside)).find(|token| !is_known(&token.text));
+    let short = brackets(heading).map(|bracket| bracket.inside).filter(|inside| tokens(inside).len() <= 3);
+    let names = short.filter(|inside| inside.contains(char::is_uppercase) || inside.contains("time"));
+    let in_brackets = names.flat_map(time_words).find(|word| !is_known(word));
     let is_abbreviation = |word: &&str| {
         let is_in_capitals = (3..=4).contains(&word.len()) && word.bytes().all(|byte| byte.is_ascii_uppercase());
         is_in_capitals && (word.ends_with("ST") || word.ends_with("DT")) && !["LAST", "DST"].contains(word)
     };
-    let abbreviation = || heading.split([' ', '_']).find(is_abbreviation).map(str::to_lowercase);
-    in_brackets.map(|token| token.text).or_else(abbreviation)
+    in_brackets.or_else(|| heading.split([' ', '_']).find(is_abbreviation).map(str::to_lowercase))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn words_that_are_run_together_still_say_their_edge_zone_and_role() {
+        for heading in ["INTERVALENDTIME", "Periodenende", "Intervallende", "Eindtijd", "GMTIntervalEnd"] {
+            assert_eq!(TimeHeading::read(heading).edge, Some(Edge::End), "{heading}");
+        }
+        assert!(["UTCTime", "dateutc", "DATETIMEUTC"].iter().all(|heading| zone_in(heading).unwrap().name == "UTC"));
+        assert!(["UpdateTime", "Erstellungszeit", "runtime"].iter().all(|heading| TimeHeading::read(heading).is_issue));
+        assert_eq!(["weekend", "today"].map(|heading| TimeHeading::read(heading).edge), [None, None]);
+    }
 }

@@ -13,19 +13,20 @@ const CODES: Vocabulary = Vocabulary(
     "eur usd gbp chf sek nok dkk isk pln czk huf ron bgn rsd uah aud nzd cad sgd jpy cny inr brl mxn zar krw",
 );
 /// Other names of a currency, each with the codes that it can stand for.
-const CURRENCY_NAMES: [(Vocabulary, &str); 7] = [
+const CURRENCY_NAMES: [(Vocabulary, &str); 8] = [
     (Vocabulary("€ euro euros"), "eur"),
     (Vocabulary("$ dollar dollars"), "usd aud nzd cad sgd mxn"),
     (Vocabulary("£ pound pounds"), "gbp"),
     (Vocabulary("kr kroner kronor"), "sek nok dkk isk"),
     (Vocabulary("zł zl"), "pln"),
     (Vocabulary("kč"), "czk"),
+    (Vocabulary("円 yen"), "jpy"),
     (Vocabulary("franken"), "chf"),
 ];
 /// Likewise for a hundredth of one.
 const HUNDREDTHS: [(Vocabulary, &str); 6] = [
-    (Vocabulary("ct cts c cent cents ¢ centime centimes centesimi céntimos"), "eur usd aud nzd cad sgd zar chf"),
-    (Vocabulary("eurocent eurocents eurct ceur cteur euroct"), "eur"),
+    (Vocabulary("ct cts c cent cents ¢ centime centimes centesimi céntimos snt"), "eur usd aud nzd cad sgd zar chf"),
+    (Vocabulary("eurocent eurocents eurct eurc ceur cteur euroct"), "eur"),
     (Vocabulary("p pence gbx"), "gbp"),
     (Vocabulary("øre öre ore oere"), "sek nok dkk"),
     (Vocabulary("rp rappen"), "chf"),
@@ -33,10 +34,12 @@ const HUNDREDTHS: [(Vocabulary, &str); 6] = [
 ];
 /// Units that no series can have, and cents that do not say what they buy.
 const UNUSABLE: Vocabulary = Vocabulary(
-    "kva mva wp kwp mwp kj mj gj btu mmbtu therm m² degc tco2 twh ct cts cent cents eurocent pence øre öre rappen",
+    "kva mva wp kwp mwp kj mj gj btu mmbtu therm m² degc tco2 twh ct cts cent cents eurocent pence øre öre rappen \
+     centimes céntimos centesimi",
 );
-pub const PRICE_WORDS: Vocabulary = Vocabulary("price prices preis prix precio prijs pris prezzo cena");
-const MOST_TOKENS: usize = 5;
+pub const PRICE_WORDS: Vocabulary = Vocabulary("price prices currency preis prix precio prijs pris prezzo cena");
+const HOURS: [&str; 5] = ["hours", "hour", "hrs", "hr", "h"];
+const MOST_TOKENS: usize = 6;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Unit {
@@ -113,7 +116,7 @@ impl Unit {
     /// Of a text that is a unit and nothing else.
     pub fn read(text: &str) -> Option<Self> {
         let text = text.trim().trim_matches(['[', ']', '(', ')']);
-        let tokens = tokens(text);
+        let tokens = unit_tokens(text);
         let words: Vec<&str> = tokens.iter().take(MOST_TOKENS + 2).map(|token| token.text.as_str()).collect();
         let words = words.strip_prefix(&["in"]).unwrap_or(&words);
         Some(Self { measure: Measure::read(words)?, text: text.into() })
@@ -129,8 +132,10 @@ impl Unit {
             return Some(unit);
         }
         let mentions = Self::mentions(text);
-        let mut known = mentions.iter().filter(|found| found.unit.measure != Measure::Unknown);
+        // Only in a list may the others be unknown.
+        let mut known = mentions.iter().filter(|found| found.unit.measure != Measure::Unknown || !text.contains(','));
         match known.next() {
+            Some(only) if only.unit.measure == Measure::Unknown => Some(Self::unknown(text)),
             Some(only) if !only.follows_a_number && known.all(|other| other.unit.measure == only.unit.measure) => {
                 Some(only.unit.clone())
             }
@@ -141,7 +146,7 @@ impl Unit {
 
     /// Each unit in a text, with as many words as make one.
     pub fn mentions(text: &str) -> Vec<Mention> {
-        let tokens = tokens(text);
+        let tokens = unit_tokens(text);
         let mut found = Vec::new();
         let mut first = 0;
         while first < tokens.len() {
@@ -263,6 +268,22 @@ impl Measure {
     }
 }
 
+/// With `kW h` and `megawatt hour` as one word each, and `GBp` as the pence that it is.
+fn unit_tokens(text: &str) -> Vec<Word> {
+    let mut joined: Vec<Word> = Vec::new();
+    for token in tokens(text) {
+        match joined.last_mut() {
+            Some(power) if size_mw(&power.text).is_some() && HOURS.contains(&token.text.as_str()) => {
+                power.text.push('h');
+                power.span.end = token.span.end;
+            }
+            _ if &text[token.span.clone()] == "GBp" => joined.push(Word { text: "gbx".into(), ..token }),
+            _ => joined.push(token),
+        }
+    }
+    joined
+}
+
 struct Money {
     /// 1, or a hundredth.
     size: f64,
@@ -278,7 +299,7 @@ fn money(words: &[&str]) -> Option<Money> {
     match *words {
         [word] => of_word(word),
         [country @ ("us" | "au" | "nz"), "$"] => of_word(&format!("{country}d")),
-        [first, second] => {
+        [first, second] | [first, "d" | "de" | "di", second] => {
             let [first, second] = [of_word(first)?, of_word(second)?];
             let size = first.size.min(second.size);
             let is_first_narrower = first.currency.0.len() <= second.currency.0.len();
@@ -299,7 +320,7 @@ fn size_mw(unit: &str) -> Option<f64> {
 }
 
 fn size_mwh(unit: &str) -> Option<f64> {
-    size_mw(unit.strip_suffix('h')?)
+    HOURS.iter().find_map(|hours| size_mw(unit.strip_suffix(hours)?))
 }
 
 fn size_mvar(unit: &str) -> Option<f64> {
@@ -334,13 +355,13 @@ mod tests {
 
     #[test]
     fn a_price_is_read_in_any_spelling() {
-        let cents = "ct/kWh;€ct/kWh;c€/kWh;EUR ct / kWh;Eurocent/kWh;Preis in Cent pro kWh;price_ct_kwh;cts/kWh;¢/kWh";
+        let cents = "ct/kWh;€ct/kWh;c€/kWh;EUR ct / kWh;Eurocent/kWh;Preis in Cent pro kWh;price_ct_kwh;cts/kWh;¢/kWh;centimes d'euro/kWh";
         for (spellings, expected) in [
             (cents, (10.0, true)),
             ("Spot EUR/kWh;eur_per_kwh;priceEurPerKWh;Spot per kWh;price/kWh", (1000.0, true)),
             ("€/MWh;Euro/MWh;SpotPriceEUR;price_eur_mwh", (1.0, true)),
-            ("SEK/MWh;£/MWh;US$/MWh;kr/MWh;kEUR/MWh;SpotPriceDKK", (1.0, false)),
-            ("öre/kWh;p/kWh;Rp./kWh", (10.0, false)),
+            ("SEK/MWh;£/MWh;US$/MWh;kr/MWh;kEUR/MWh;SpotPriceDKK;$/MWHr;DollarsPerMegawattHour", (1.0, false)),
+            ("öre/kWh;p/kWh;Rp./kWh;GBp/kWh", (10.0, false)),
         ] {
             for text in spellings.split(';') {
                 assert_eq!(price_in(text), expected, "{text}");
@@ -355,6 +376,9 @@ mod tests {
             assert_eq!(measure(text), Some(Measure::Power(1e-3)), "{text}");
         }
         assert_eq!(measure("kWh/15 min"), Some(Measure::Power(4e-3)));
+        for text in ["kWh", "kW h", "kW·h", "kW-hr", "kilowatt hours", "kilowatthours"] {
+            assert_eq!(measure(text), Some(Measure::EnergyPerRow(1e-3)), "{text}");
+        }
         assert_eq!(measure("W/kWp"), Some(Measure::Share(1e-3)));
         assert_eq!(measure("EUR/MWh, EUR/tCO2"), measure("EUR/MWh"));
         for text in ["W/m²", "m/s", "MVA", "1000 kWh", "EUR/MMBtu", "ct", "kW, MW"] {

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use jiff::tz::{Offset, TimeZone};
 
-use super::words::{Vocabulary, tokens};
+use super::words::{Vocabulary, Word, tokens};
 
 const HOUR_SECONDS: i32 = 3600;
 
@@ -75,27 +75,36 @@ impl Zone {
 
     /// The zone that a text names, if it names one.
     pub fn named_in(text: &str, setting: Setting) -> Option<Self> {
-        let tokens = tokens(text);
-        let is_meant = |written: &str, word: &str| {
-            setting == Setting::AboutTime
-                || !ALSO_WORDS.has(word)
-                || (written != "WEST" && written == word.to_uppercase())
+        let words = telling_words(text, setting);
+        let among = |names: Vocabulary| words.iter().map(String::as_str).find(|word| names.has(word));
+        let region_by =
+            |names_of: fn(&Region) -> Vocabulary| REGIONS.iter().find(|region| among(names_of(region)).is_some());
+        let with_summer_time =
+            |region: &Region| Self::of_region(region.zone, among(region.winter).or(among(region.summer))?);
+        let offsets = offsets_in(text);
+        // Windows calls a zone by its offset in winter and its cities.
+        let city = || {
+            words.iter().filter(|_| setting == Setting::AboutTime || !offsets.is_empty()).find_map(|word| by_city(word))
         };
-        let meant = tokens.iter().filter(|token| is_meant(&text[token.span.clone()], &token.text));
-        let words: Vec<&str> = meant.map(|token| token.text.as_str()).collect();
-        let among = |names: Vocabulary| words.iter().copied().find(|word| names.has(word));
-        let region_by = |names_of: fn(&Region) -> Vocabulary| {
-            let region = REGIONS.iter().find(|region| among(names_of(region)).is_some())?;
-            Self::of_region(region.zone, among(region.winter).or(among(region.summer))?)
+        let by_offsets = || match offsets[..] {
+            [winter, summer, ..] if summer == winter + HOUR_SECONDS => {
+                let region = REGIONS.iter().find(|region| region.winter_hours * HOUR_SECONDS == winter)?;
+                Self::of_region(region.zone, &Self::fixed(winter)?.name)
+            }
+            _ => city().or_else(|| Self::fixed(*offsets.first()?)),
         };
+        if let Some(region) = region_by(|region| region.winter).filter(|_| denies_summer_time(text)) {
+            return Self::fixed(region.winter_hours * HOUR_SECONDS);
+        }
         let fixed = FIXED.iter().find_map(|&(names, hours)| among(names).map(|_| hours * HOUR_SECONDS));
         // "CET (UTC+1)" is fixed, and "CET/CEST (UTC+1)" is not.
-        (by_database_name(text).or_else(|| region_by(|region| region.summer)))
-            .or_else(|| by_offset(text))
-            .or_else(|| region_by(|region| region.winter))
+        (by_database_name(text).or_else(|| region_by(|region| region.summer).and_then(with_summer_time)))
+            .or_else(|| by_offsets().filter(|_| !offsets.is_empty()))
+            .or_else(|| region_by(|region| region.winter).and_then(with_summer_time))
             .or_else(|| PREVAILING.iter().find_map(|&(names, zone)| Self::of_region(zone, among(names)?)))
+            .or_else(|| text.contains("GMT Standard Time").then(|| by_city("london")).flatten())
             .or_else(|| fixed.and_then(Self::fixed))
-            .or_else(|| words.iter().filter(|_| setting == Setting::AboutTime).find_map(|word| by_city(word)))
+            .or_else(city)
     }
 
     /// Of what follows a time in its own cell, such as `CEST`, `UTC+1` or `+0100`.
@@ -122,6 +131,25 @@ impl Zone {
     }
 }
 
+/// Without those of "not UTC", and in prose without those of "the 00 UTC run" and ordinary words.
+fn telling_words(text: &str, setting: Setting) -> Vec<String> {
+    let is_telling = |token: &Word| {
+        let written = &text[token.span.clone()];
+        let before = text[..token.span.start].trim_end();
+        let is_ordinary = ALSO_WORDS.has(&token.text) && (written == "WEST" || written != token.text.to_uppercase());
+        let dates_something = before.ends_with(|last: char| last.is_ascii_digit()) && !before.contains(" - ");
+        let is_denied = [" not", " nicht", " not in"].iter().any(|denial| before.ends_with(denial));
+        !is_denied && (setting == Setting::AboutTime || !(is_ordinary || dates_something))
+    };
+    tokens(text).into_iter().filter(is_telling).map(|token| token.text).collect()
+}
+
+fn denies_summer_time(text: &str) -> bool {
+    let says = |words: &'static str| Vocabulary(words).is_in(text);
+    (says("no not without ohne keine") && says("dst daylight summer sommerzeit zeitumstellung"))
+        || says("standard winter winterzeit normalzeit fixed")
+}
+
 /// Such as `Europe/Berlin`.
 fn by_database_name(text: &str) -> Option<Zone> {
     let pieces = text.split(|character: char| !character.is_ascii_alphanumeric() && !"/_-+".contains(character));
@@ -133,14 +161,15 @@ fn by_database_name(text: &str) -> Option<Zone> {
 }
 
 fn by_city(word: &str) -> Option<Zone> {
-    TimeZone::get(&format!("Europe/{word}")).ok().map(|clock| Zone::of(&clock))
+    let city = if word == "uk" { "london" } else { word };
+    TimeZone::get(&format!("Europe/{city}")).ok().map(|clock| Zone::of(&clock))
 }
 
 /// Such as `UTC+1`, `GMT -03:30`, or `(+01:00)`.
-fn by_offset(text: &str) -> Option<Zone> {
+fn offsets_in(text: &str) -> Vec<i32> {
     let lower = text.to_ascii_lowercase().replace('−', "-");
     let after_marks = ["utc", "gmt", "(", "["].into_iter().flat_map(|mark| lower.split(mark).skip(1));
-    after_marks.filter_map(offset_seconds).next().and_then(Zone::fixed)
+    after_marks.filter_map(offset_seconds).collect()
 }
 
 /// Of a text that starts with a sign and hours, and perhaps minutes.
@@ -177,12 +206,17 @@ mod tests {
             ("time_America/New_York", "America/New_York"),
             ("Time (Lisbon)", "Europe/Lisbon"),
             ("local time", ""),
+            ("(UTC+01:00) Amsterdam, Berlin", "Europe/Amsterdam"),
+            ("local time (UTC+1/UTC+2)", "UTC+01 with summer time"),
+            ("Time (CET, no DST)", "UTC+01"),
+            ("local, not UTC", ""),
         ] {
             assert_eq!(named(text, Setting::AboutTime), name, "{text}");
         }
         assert_eq!(
-            ["Park West, Berlin", "cet été", "in EET"].map(|text| named(text, Setting::Prose).is_empty()),
-            [true, true, false]
+            ["Park West, Berlin", "cet été", "ECMWF 00 UTC", "in EET"]
+                .map(|text| named(text, Setting::Prose).is_empty()),
+            [true, true, true, false]
         );
     }
 }

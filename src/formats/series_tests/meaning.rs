@@ -273,3 +273,41 @@ fn small_percentages_in_a_workbook_may_be_formatted_shares() {
     let forecast = read_bytes(&testing::site(), &declared, bytes).unwrap().forecast;
     assert_eq!(forecast.series[1].point.as_ref().unwrap().rows.values().next().unwrap().value, 0.6);
 }
+
+#[test]
+fn a_workbooks_format_gives_the_unit_that_it_shows() {
+    let first_value = |heading: &str, format: &str, series: usize| {
+        let mut book = rust_xlsxwriter::Workbook::new();
+        let sheet = book.add_worksheet().write_row(0, 0, ["time", heading]).unwrap();
+        let format = rust_xlsxwriter::Format::new().set_num_format(format);
+        sheet.write(1, 0, "2027-01-19 12:00").unwrap().write_with_format(1, 1, 0.5, &format).unwrap();
+        let forecast = read_bytes(&testing::site(), &flags(), book.save_to_buffer().unwrap())?.forecast;
+        Ok::<_, crate::Error>(forecast.series[series].point.as_ref().unwrap().rows.values().next().unwrap().value)
+    };
+    assert_eq!(["pv_16", "pv_16 [%]"].map(|heading| first_value(heading, "0.0%", 1)), [Ok(0.6), Ok(0.6)]);
+    assert_eq!(first_value("price", "0.00\" ct/kWh\"", PRICE), Ok(5.0));
+    assert_eq!(first_value("price [EUR/kWh]", "#,##0.00\\ [$€-407];[Red]-0.00", PRICE), Ok(500.0));
+    assert_mentions(first_value("price", "[$£-809]0.00", PRICE).unwrap_err(), &["currency is EUR"]);
+}
+
+#[test]
+fn a_column_of_units_is_known_by_its_cells_and_may_belong_to_another() {
+    let with = |header: &str, cells: &str| {
+        let rows: Vec<String> = plain_rows(DAY).iter().map(|row| format!("{row},{cells}")).collect();
+        prices(&flags(), &format!("time,price,{header}"), &rows, DAY).map(|prices| prices[0])
+    };
+    assert_eq!(with("Yksikkö", "ct/kWh"), Ok(1000.0));
+    assert_eq!(with("volume,volume_unit", "3,MWh"), Ok(100.0));
+    assert_eq!(with("cost", "$0.42"), Ok(100.0));
+    assert_mentions(with("currency_code", "SEK").unwrap_err(), &["currency is EUR"]);
+}
+
+#[test]
+fn a_date_may_come_in_parts_and_an_end_on_another_clock_or_a_second_early() {
+    let in_parts = rows(DAY, |_, hour| format!("2027,1,19,{hour},{}", 100 + hour));
+    assert_eq!(prices(&flags(), "Year,Month,Day,Hour,price", &in_parts, DAY), rising(24));
+    let early = rows(DAY, |at, hour| format!("{}:59:59,{}", at.strftime("%F %H"), 100 + hour));
+    assert_eq!(prices(&flags(), "end,price", &early, DAY), rising(24));
+    let on_two_clocks = rows(DAY, |at, hour| format!("{0},{0},{1}", at.strftime("%F %H:%M"), 100 + hour));
+    assert_eq!(prices(&flags(), "start,end_utc,price", &on_two_clocks, DAY), rising(24));
+}

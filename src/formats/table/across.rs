@@ -75,6 +75,11 @@ impl Across {
         kept.chain([self.time_heading.into(), "value".into()]).collect()
     }
 
+    /// For the values, that of the first time. None for the times themselves.
+    pub fn column_in_sheet(&self, column: usize) -> Option<usize> {
+        self.kept.get(column).copied().or((column > self.kept.len()).then_some(self.times[0].column))
+    }
+
     pub fn example(&self, row: &Row<'_>) -> StringRecord {
         self.turned(row, &self.times[0])
     }

@@ -31,8 +31,9 @@ use super::cells::{Origin, Sheet};
 use super::inert::as_typed;
 use super::notation::instants;
 use super::notation::numbers::{Notation, is_blank};
+use super::notation::units::Unit;
 use super::notation::words::normalised;
-use crate::domain::error::{Result, bad_input};
+use crate::domain::error::{Error, Result, bad_input};
 use crate::domain::settings::{DateOrder, DecimalMark};
 use crate::domain::text::{likely_meant, listed, quoted};
 
@@ -70,6 +71,12 @@ impl<'a> Table<'a> {
         self.sheet.origin
     }
 
+    /// That which a workbook's format shows beside a column's numbers.
+    pub fn shown_unit(&self, column: usize) -> Option<&Unit> {
+        let in_sheet = self.layout.across.as_ref().map_or(Some(column), |across| across.column_in_sheet(column))?;
+        self.sheet.shown_units.get(&in_sheet)
+    }
+
     /// Whether the file has its times across.
     pub fn is_turned(&self) -> bool {
         self.layout.across.is_some()
@@ -99,7 +106,7 @@ impl<'a> Table<'a> {
         self.column(name)?.ok_or_else(|| self.no_column(name))
     }
 
-    pub fn no_column(&self, name: &str) -> crate::domain::error::Error {
+    pub fn no_column(&self, name: &str) -> Error {
         let headings = self.header().iter().map(String::as_str);
         let advice = match likely_meant(name, headings.clone()) {
             Some(near) => format!("should {} be called that?", quoted(near)),
