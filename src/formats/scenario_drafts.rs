@@ -1,12 +1,12 @@
 //! A scenario as far as its rows have been read.
 
+use super::notation::periods::HOUR_SECONDS;
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::scenario::{Profile, Scenario, check_weight};
 use crate::domain::site::Site;
 use crate::domain::text::quoted;
 
-const HOUR_SECONDS: i64 = 3600;
 const NO_LINE: u32 = 0;
 
 pub struct Draft {

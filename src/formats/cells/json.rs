@@ -9,8 +9,9 @@ use super::sheet::{Origin, Sheet, SheetWriter};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::text::{listed, quoted};
 use crate::formats::files::MEGABYTE;
-use crate::formats::notation::instants::{Stamp, first_reading};
+use crate::formats::notation::instants::Stamp;
 use crate::formats::notation::numbers::typed;
+use crate::formats::notation::time_cells::first_reading;
 
 const MAX_BYTES: u64 = 64 * MEGABYTE;
 const MAX_DEPTH: usize = 16;

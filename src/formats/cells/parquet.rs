@@ -32,7 +32,9 @@ pub fn sheet(bytes: Vec<u8>) -> Result<Sheet> {
     }
     let reading = thread::Builder::new().stack_size(STACK_BYTES).spawn(move || contained(|| read(bytes)));
     let reading = reading.map_err(|error| failed!("cannot start reading it: {error}"))?;
-    reading.join().ok().flatten().unwrap_or_else(|| Err(damaged("its contents contradict each other")))
+    reading.join().ok().flatten().ok_or_else(|| {
+        bad_input!("it is damaged, or has a column of a kind that is not read; write it with times, numbers and text")
+    })?
 }
 
 fn damaged(reason: impl ToString) -> Error {

@@ -2,6 +2,8 @@
 
 use std::io::{Cursor, Write};
 
+use parquet::data_type::FixedLenByteArrayType;
+use parquet::file::writer::SerializedFileWriter;
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
@@ -108,4 +110,17 @@ fn of_several_sheets_with_a_table_one_must_be_chosen() {
     assert_mentions(heading_in("book.xlsx").unwrap_err(), &["\"Monday\", \"No. #2\" each", "FILE#Monday"]);
     assert_eq!(heading_in("book.xlsx#no. #2").unwrap(), "No. #2");
     assert_mentions(heading_in("book.xlsx#Old").unwrap_err(), &["no sheet \"Old\""]);
+}
+
+#[test]
+fn a_column_that_makes_the_library_panic_is_a_refusal() {
+    let schema =
+        parquet::schema::parser::parse_message_type("message a { required fixed_len_byte_array(12) b (INTERVAL); }");
+    let mut file = SerializedFileWriter::new(Vec::new(), schema.unwrap().into(), Default::default()).unwrap();
+    let mut group = file.next_row_group().unwrap();
+    let mut column = group.next_column().unwrap().unwrap();
+    column.typed::<FixedLenByteArrayType>().write_batch(&[vec![0; 12].into()], None, None).unwrap();
+    column.close().unwrap();
+    group.close().unwrap();
+    assert_mentions(refusal(file.into_inner().unwrap()), &["a column of a kind that is not read"]);
 }

@@ -1,7 +1,7 @@
 //! Gives long and wide layouts one form. A *field* is a column as seen in the rows that have the same labels: in the rows
 //! of `wind` and `P10`, the column `value` is the field `wind P10`. In a wide layout, each column is one field.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::labels::Labels;
 use super::stamping::write_key;
@@ -91,4 +91,10 @@ impl Fields {
             });
         }
     }
+}
+
+/// Each once, in the table's order.
+pub fn headings_but<'a>(fields: &'a [Field], used: impl IntoIterator<Item = &'a String>) -> Vec<String> {
+    let mut seen: HashSet<&String> = used.into_iter().collect();
+    fields.iter().map(|field| &field.text).filter(|text| !text.is_empty() && seen.insert(text)).cloned().collect()
 }

@@ -8,10 +8,11 @@ use crate::domain::error::{Result, bad_input};
 use crate::domain::scenario::MAX_SCENARIOS;
 use crate::domain::text::{listed, quoted};
 use crate::formats::cells::Origin;
+use crate::formats::notation::currencies::Currency;
 use crate::formats::notation::headings::{Heading, Stem};
 use crate::formats::notation::numbers::{is_blank, looks_like_a_number};
 use crate::formats::notation::roles::{Label, Role};
-use crate::formats::notation::units::{Currency, Measure, Unit};
+use crate::formats::notation::units::{Measure, Unit};
 use crate::formats::notation::words::{Vocabulary, normalised, words};
 use crate::formats::table::{Row, Table};
 

@@ -7,9 +7,10 @@ use super::fields::Field;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::series::Series;
 use crate::domain::text::quoted;
+use crate::formats::notation::currencies::Currency;
 use crate::formats::notation::headings::{Heading, Meaning, Stem};
 use crate::formats::notation::roles::{Label, Role};
-use crate::formats::notation::units::{Currency, Unit};
+use crate::formats::notation::units::Unit;
 use crate::formats::notation::words::normalised;
 
 /// A series under one of its names.

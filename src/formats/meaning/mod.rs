@@ -5,6 +5,7 @@
 //! and meters are all read this way; they differ only in what they do with each row.
 
 pub mod declared;
+mod doubts;
 mod fields;
 mod labels;
 mod matching;
@@ -14,10 +15,12 @@ mod numbering;
 mod publishers;
 mod reading;
 mod repeated_hour;
+mod request;
 mod scaling;
 mod stamping;
 mod time_columns;
 mod time_kinds;
+mod time_sources;
 mod times;
 mod unnamed;
 
@@ -25,46 +28,30 @@ use std::collections::HashSet;
 
 use jiff::tz::TimeZone;
 
-use self::declared::{Declared, OfTimes, of_series};
-use self::fields::{Field, Fields};
+use self::declared::{OfTimes, of_series};
+use self::fields::Fields;
 pub use self::labels::WEIGHTS;
 use self::labels::{Labels, Search};
-use self::matching::{Alias, Match};
+use self::matching::Alias;
 use self::notes::Notes;
 use self::publishers::Conventions;
 pub use self::reading::{Reading, WithReadings, read_back};
+pub use self::request::Request;
 use self::scaling::{Scale, Scaler};
 use self::time_columns::{Finder, TimeColumns};
 pub use self::times::{Times, Track, Understood, When};
-use super::cells::{Origin, Sheet};
+use super::cells::Sheet;
 use super::inert::as_typed;
 use super::notation::headings::Stem;
 use super::notation::numbers::Notation;
 use super::notation::roles::Role;
-use super::notation::units::Currency;
 use super::notation::words::normalised;
 use super::table::{Row, Table};
-use crate::domain::error::{Error, Result, bad_input};
-use crate::domain::model::Model;
+use crate::domain::error::Result;
 use crate::domain::series::Series;
 use crate::domain::settings::DateOrder;
 use crate::domain::site::Site;
-use crate::domain::text::{likely_meant, listed, quoted};
-
-const GREATEST_LIKELY_SHARE: f64 = 2.0;
-
-/// What a table is read for.
-#[derive(Clone, Copy)]
-pub struct Request<'a> {
-    pub site: &'a Site,
-    /// They need not be the site's own.
-    pub wanted: &'a [Series],
-    pub declared: &'a Declared,
-    /// For messages, and to find what is declared of it.
-    pub file: &'a str,
-    /// A scenario file has one value of each series in each scenario, and no other roles.
-    pub is_for_scenarios: bool,
-}
+use crate::domain::text::listed;
 
 /// A column's values, in the rows of one group, as a series'.
 pub struct Binding {
@@ -124,7 +111,7 @@ impl Timing {
         let given_seconds = seconds.or(notes.row_seconds());
         let issued = notes.issued(notes.date_order().or(*date_order));
         Times::new(
-            &times::Context { table, notes, conventions, declared, site_zone, given_seconds, issued },
+            &time_sources::Context { table, notes, conventions, declared, site_zone, given_seconds, issued },
             columns.clone(),
         )
     }
@@ -186,69 +173,17 @@ impl<'a> Interpreted<'a> {
         with_numbers.sort_unstable();
         with_numbers.dedup();
         let notation = table.notation(&with_numbers, files.decimal_mark)?;
-        let unused = unused_headings(&fields.all, &bindings);
+        let unused = fields::headings_but(&fields.all, bindings.iter().map(|binding| &binding.heading));
         Ok(Self { request, table, bindings, notation, unused, labels, fields, by_group, timing })
-    }
-
-    /// Refuses what the headings have left in doubt. It is apart from [`Self::of`], by which a sheet is chosen.
-    pub fn check(&self) -> Result<()> {
-        self.check_weights()?;
-        self.check_percentages()
-    }
-
-    /// Passing over a column of weights would change the result without a word.
-    fn check_weights(&self) -> Result<()> {
-        let has_weights = |name: &&String| WEIGHTS.is_in(name) || likely_meant(name, WEIGHTS.0.split(' ')).is_some();
-        let may_be_weighted = self.request.is_for_scenarios || self.labels.member.is_some();
-        match self.unused.iter().find(has_weights).filter(|_| may_be_weighted && self.labels.weight.is_none()) {
-            Some(name) => Err(bad_input!(
-                "{}: if column {} holds weights, call it \"weight\"; if not, remove it",
-                self.table.header_place(),
-                quoted(name)
-            )),
-            None => Ok(()),
-        }
-    }
-
-    /// A workbook holds a cell that shows 50 % as 0.5.
-    fn check_percentages(&self) -> Result<()> {
-        let is_in_percent = |binding: &&Binding| {
-            let is_declared =
-                of_series(&self.request.declared.units, self.series_of(binding), binding.name_rank).is_some();
-            !is_declared && binding.scale.unit.as_ref().is_some_and(|unit| unit.text == "%")
-        };
-        let in_percent: Vec<&Binding> = self.bindings.iter().filter(is_in_percent).collect();
-        let Some(first) = in_percent.first().filter(|_| self.table.origin() == Origin::Workbook) else { return Ok(()) };
-        let mut greatest: f64 = 0.0;
-        self.table.for_each_row(|row| {
-            let values = in_percent.iter().filter_map(|binding| self.notation.read(row.cell(binding.column)).ok());
-            greatest = values.fold(greatest, f64::max);
-            Ok(())
-        })?;
-        if greatest == 0.0 || greatest > GREATEST_LIKELY_SHARE {
-            return Ok(());
-        }
-        Err(bad_input!(
-            "column {} has {greatest} at most, which could be {greatest} % or, in a cell that is formatted so, {} %; \
-             for the second, put [pu] in its heading{}",
-            quoted(&first.heading),
-            (1e8 * greatest).round() / 1e6,
-            self.request.declared.or_give(&format!("--unit {}=pu or =%", self.series_of(first).name))
-        ))
     }
 
     /// To read the rows' times with, in one pass.
     pub fn times(&self) -> Result<Times> {
         let Request { site, declared, file, .. } = self.request;
-        let minutes: HashSet<Option<u32>> =
-            self.bindings.iter().map(|binding| self.declared_minutes(binding)).collect();
-        let seconds = minutes
-            .iter()
-            .next()
-            .copied()
-            .flatten()
-            .filter(|_| minutes.len() == 1)
-            .map(|minutes| 60 * i64::from(minutes));
+        // Series that differ in it share no length of a row.
+        let mut minutes = self.bindings.iter().map(|binding| self.declared_minutes(binding));
+        let shared = minutes.next().flatten().filter(|&first| minutes.all(|other| other == Some(first)));
+        let seconds = shared.map(|minutes| 60 * i64::from(minutes));
         self.timing.times(&self.table, declared.of_times(file), Some(&site.calendar().zone), seconds)
     }
 
@@ -311,66 +246,4 @@ impl<'a> Interpreted<'a> {
                 .collect(),
         }
     }
-}
-
-impl Request<'_> {
-    fn matches(
-        self,
-        table: &Table<'_>,
-        aliases: &[Alias<'_>],
-        fields: &[Field],
-        notes: &Notes,
-        has_members: bool,
-    ) -> Result<Vec<Match>> {
-        let price = match self.site.model() {
-            Model::Dispatch(model) => {
-                self.wanted.iter().position(|series| series.name == self.site.series()[model.price_series].name)
-            }
-            Model::Commitment(_) => None,
-        };
-        let mut matches = if self.is_for_scenarios && !has_members {
-            unnamed::as_scenarios(table, aliases, fields)?
-        } else {
-            matching::by_name(aliases, fields, &Currency::named(self.site.currency()))?
-        };
-        if self.is_for_scenarios {
-            matches.retain(|one| one.role == Role::Point);
-        } else {
-            matches.extend(unnamed::beside_a_forecast(fields, &matches)?);
-        }
-        if table.origin() == Origin::MarketDocument {
-            matches.extend(unnamed::by_kind(aliases, price, fields, &matches));
-        }
-        if matches.is_empty() && (has_members || !self.is_for_scenarios) {
-            let is_price_alone = self.is_for_scenarios && self.wanted.len() == 1;
-            matches = unnamed::by_title(aliases, price, fields, notes, table.is_turned() || is_price_alone);
-        }
-        if matches.is_empty() {
-            return Err(self.no_series(table, fields, has_members));
-        }
-        matching::without_rivals(matches, self.wanted, fields, self.declared)
-    }
-
-    fn no_series(self, table: &Table<'_>, fields: &[Field], has_members: bool) -> Error {
-        match self.wanted.first().filter(|_| self.is_for_scenarios) {
-            Some(first) if has_members => table.no_column(&first.name),
-            Some(first) => {
-                let name = &first.name;
-                bad_input!(
-                    "{}. Or give each scenario its own columns, such as \"{name}_low\" and \"{name}_high\"",
-                    table.no_column("scenario")
-                )
-            }
-            None => bad_input!(
-                "no column is one of the series {}; the other headings are [{}]. Point to one with --column SERIES=HEADING",
-                listed(self.wanted.iter().map(|series| &series.name)),
-                listed(unused_headings(fields, &[]).iter().map(|heading| quoted(heading)))
-            ),
-        }
-    }
-}
-
-fn unused_headings(fields: &[Field], bindings: &[Binding]) -> Vec<String> {
-    let mut seen: HashSet<&String> = bindings.iter().map(|binding| &binding.heading).collect();
-    fields.iter().map(|field| &field.text).filter(|text| !text.is_empty() && seen.insert(text)).cloned().collect()
 }

@@ -14,11 +14,9 @@ use crate::domain::calendar::check_year;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::text::quoted;
 use crate::formats::notation::instants::{Stamp, Written};
-use crate::formats::notation::periods::{Period, seconds_if_whole_day};
+use crate::formats::notation::periods::{HOUR_SECONDS, Period, seconds_if_whole_day};
 use crate::formats::notation::time_headings::Edge;
 use crate::formats::table::{Row, Table};
-
-const HOUR_SECONDS: i64 = 3600;
 
 pub struct Numbering {
     pub columns: NumberColumns,

@@ -4,7 +4,7 @@ use jiff::tz::TimeZone;
 
 use super::notes::Notes;
 use crate::domain::settings::DateOrder;
-use crate::formats::notation::time_headings::Edge;
+use crate::formats::notation::time_headings::{Edge, PERIOD};
 use crate::formats::notation::words::{Vocabulary, normalised};
 use crate::formats::notation::zones::Zone;
 
@@ -27,6 +27,11 @@ impl Conventions {
         if is_of_aemo || (has_any(Vocabulary("regionid")) && has_any(Vocabulary("rrp"))) {
             // AEMO stamps each interval with its end, in market time, which has no summer time.
             Self { zone: Zone::fixed(10 * 3600), edge: Some(Edge::End), ..Self::default() }
+        } else if header.iter().any(|heading| heading == "SETTLEMENTDATE")
+            && !header.iter().any(|heading| PERIOD.is_in(heading))
+        {
+            // An excerpt of AEMO's, which may have been put into another zone.
+            Self { edge: Some(Edge::End), ..Self::default() }
         } else if notes.mention(Vocabulary("elevation"))
             && header.iter().filter(|heading| *heading != "time").all(is_mean_radiation)
         {

@@ -10,7 +10,8 @@ use super::notes::{NotedUnit, Notes};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::series::Series;
 use crate::domain::text::quoted;
-use crate::formats::notation::units::{Conversion, Currency, Measure, Unit};
+use crate::formats::notation::currencies::Currency;
+use crate::formats::notation::units::{Conversion, Measure, Unit};
 use crate::formats::notation::words::words;
 
 #[derive(Clone)]

@@ -9,10 +9,10 @@ use jiff::{SignedDuration, Timestamp};
 use super::moment::{Moment, Span};
 use crate::domain::error::Result;
 use crate::formats::notation::instants::{Stamp, Written};
+use crate::formats::notation::periods::HOUR_SECONDS;
 use crate::formats::notation::time_headings::Edge;
 use crate::formats::table::{Row, Table};
 
-const HOUR_SECONDS: i64 = 3600;
 const SECOND: SignedDuration = SignedDuration::from_secs(1);
 
 /// What the stamps of a whole table show, in the file's order and without repeats.

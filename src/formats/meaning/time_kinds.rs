@@ -1,8 +1,9 @@
 //! Which columns have to do with time, and what kind of cells each has.
 
-use crate::domain::error::Result;
-use crate::formats::notation::instants::{Stamp, as_clock, first_reading, run_like_times};
+use crate::domain::error::{Result, bad_input};
+use crate::formats::notation::instants::Stamp;
 use crate::formats::notation::periods::{Period, length_seconds};
+use crate::formats::notation::time_cells::{as_clock, first_reading, run_like_times};
 use crate::formats::notation::time_headings::{HOUR, LENGTH, PERIOD, TimeHeading, ZONE};
 use crate::formats::notation::units::Unit;
 use crate::formats::notation::words::{Vocabulary, words};
@@ -11,6 +12,8 @@ use crate::formats::table::Table;
 
 /// Hours that count from a forecast's issue, and not from midnight.
 const LEADS: Vocabulary = Vocabulary("ahead lead horizon forecast");
+/// Each takes a pass over the table.
+const MAX_TIME_COLUMNS: usize = 30;
 const OFFSET_HEADINGS: Vocabulary = Vocabulary("utc offset time zone");
 
 #[derive(Clone, Copy, PartialEq)]
@@ -62,6 +65,9 @@ pub fn candidates(table: &Table<'_>, is_reserved: &[bool], is_picked: impl Fn(&s
     // Beside times in text, a number under "Energy from the grid" is no serial date.
     if found.iter().any(|other| other.kind == Kind::Stamp && !other.is_numeric && !other.says.is_issue) {
         found.retain(|one| !one.is_numeric || one.says.is_issue || is_picked(&table.header()[one.column]));
+    }
+    if found.iter().filter(|one| matches!(one.kind, Kind::Stamp | Kind::Clock)).count() > MAX_TIME_COLUMNS {
+        return Err(bad_input!("it has more than the limit of {MAX_TIME_COLUMNS} columns of times; remove some"));
     }
     let is_alone = found.len() == 1;
     for candidate in found.iter_mut().filter(|candidate| candidate.kind == Kind::Stamp && !is_alone) {

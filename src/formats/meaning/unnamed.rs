@@ -116,13 +116,15 @@ pub fn by_kind(aliases: &[Alias<'_>], price: Option<usize>, fields: &[Field], ma
 pub fn as_scenarios(table: &Table<'_>, aliases: &[Alias<'_>], fields: &[Field]) -> Result<Vec<Match>> {
     let mut matches = Vec::new();
     let is_one_series = aliases.iter().all(|alias| alias.index == 0);
+    let remarks = remark_columns(table)?;
     let has_named_fields =
         fields.iter().any(|field| aliases.iter().any(|alias| field.heading.around(&alias.stem).is_some()));
     for (place, field) in fields.iter().enumerate().filter(|(_, field)| !field.text.is_empty()) {
         let owners: Vec<(&Alias<'_>, Remainder)> = if has_named_fields {
             aliases.iter().filter_map(|alias| Some((alias, field.heading.around(&alias.stem)?))).collect()
         } else {
-            let whole = field.heading.around(&Stem::default()).filter(|_| is_one_series && !has_remarks(table, field));
+            let whole =
+                field.heading.around(&Stem::default()).filter(|_| is_one_series && !remarks.contains(&field.column));
             aliases.first().zip(whole).into_iter().collect()
         };
         let longest = owners.iter().map(|(alias, _)| alias.stem.words.len()).max();
@@ -149,8 +151,13 @@ pub fn as_scenarios(table: &Table<'_>, aliases: &[Alias<'_>], fields: &[Field]) 
     Ok(matches)
 }
 
-/// Text, and no number at all. A scenario with a faulty cell, or with no values, is to be refused and not passed over.
-fn has_remarks(table: &Table<'_>, field: &Field) -> bool {
-    let number = || table.find_in_rows(|row| Ok(looks_like_a_number(row.cell(field.column)).then_some(())));
-    !is_blank(table.example().cell(field.column)) && number() == Ok(None)
+/// Those with text, and no number at all. A scenario with a faulty cell, or with none, is refused and not passed over.
+fn remark_columns(table: &Table<'_>) -> Result<HashSet<usize>> {
+    let mut columns: HashSet<usize> =
+        (0..table.header().len()).filter(|&column| !is_blank(table.example().cell(column))).collect();
+    table.for_each_row(|row| {
+        columns.retain(|&column| !looks_like_a_number(row.cell(column)));
+        Ok(())
+    })?;
+    Ok(columns)
 }

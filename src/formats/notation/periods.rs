@@ -5,6 +5,7 @@ use jiff::SignedDuration;
 use super::time_headings::{HOUR, PERIOD};
 use super::words::Vocabulary;
 
+pub const HOUR_SECONDS: i64 = 3600;
 const OTHER_PREFIXES: Vocabulary = Vocabulary("h t");
 /// Five-minute periods on the day when the clocks go back.
 const MOST_PERIODS: u16 = 300;

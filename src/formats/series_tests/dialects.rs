@@ -191,7 +191,7 @@ impl Written {
                     Cell::Time(wall) => sheet.write_with_format(
                         row,
                         column,
-                        &ExcelDateTime::parse_from_str(&wall.to_string()).unwrap(),
+                        ExcelDateTime::parse_from_str(&wall.to_string()).unwrap(),
                         &as_time,
                     ),
                 }

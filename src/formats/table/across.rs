@@ -4,9 +4,9 @@ use csv::StringRecord;
 
 use super::records::Row;
 use crate::domain::error::Result;
-use crate::formats::notation::instants::{as_clock, first_reading};
 use crate::formats::notation::numbers::{is_blank, looks_like_a_number};
 use crate::formats::notation::periods::{Period, seconds_if_whole_day};
+use crate::formats::notation::time_cells::{as_clock, first_reading};
 use crate::formats::notation::words::Vocabulary;
 
 /// The hours of the day on which the clocks go forward.

@@ -11,9 +11,10 @@ use crate::domain::error::{Error, Result, bad_input};
 use crate::domain::text::quoted;
 use crate::formats::cells::row_limits::{self, MAX_CELLS};
 use crate::formats::cells::{Origin, Sheet, TYPED_SEPARATOR};
-use crate::formats::notation::instants::{Stamp, as_clock, first_reading, run_like_times};
+use crate::formats::notation::instants::Stamp;
 use crate::formats::notation::numbers::{is_blank, looks_like_a_number};
 use crate::formats::notation::roles::Label;
+use crate::formats::notation::time_cells::{as_clock, first_reading, run_like_times};
 use crate::formats::notation::time_headings::{HOUR, PERIOD, TimeHeading};
 use crate::formats::notation::words::normalised;
 
