@@ -57,7 +57,8 @@ pub struct Arguments {
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// The revision number of schedule.xml [default: one more than that of the day's in DIR, or else 1]
-    #[arg(long, value_name = "N", requires = "out", value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_REVISION)))]
+    #[arg(long, value_name = "N", requires = "out")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_REVISION)))]
     document_revision: Option<u32>,
     #[command(flatten)]
     job: Job,

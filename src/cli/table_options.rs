@@ -41,10 +41,10 @@ pub struct TableOptions {
     #[arg(long, value_name = "[FILE=]start|end", value_parser = |text: &str| for_file(text, edge))]
     stamps: Vec<ForFile<Edge>>,
     /// The column of the times that the values are for
-    #[arg(long, value_name = "[FILE=]HEADING", value_parser = |text: &str| for_file(text, |heading| Ok(heading.to_owned())))]
+    #[arg(long, value_name = "[FILE=]HEADING", value_parser = |text: &str| for_file(text, heading))]
     time: Vec<ForFile<String>>,
     /// The column of the times at which they were issued, or none to pass those over
-    #[arg(long, value_name = "[FILE=]HEADING", value_parser = |text: &str| for_file(text, |heading| Ok(heading.to_owned())))]
+    #[arg(long, value_name = "[FILE=]HEADING", value_parser = |text: &str| for_file(text, heading))]
     issued: Vec<ForFile<String>>,
     /// Keep only the rows with this value, such as Area=BE or Sequence=2
     #[arg(long = "where", value_name = "HEADING=VALUE", value_parser = assignment::<String>)]
@@ -58,6 +58,10 @@ pub struct TableOptions {
 fn for_file<T>(text: &str, read: impl Fn(&str) -> Result<T, String>) -> Result<ForFile<T>, String> {
     let (file, value) = text.rsplit_once('=').map_or((None, text), |(file, value)| (Some(file), value));
     Ok(ForFile { file: file.map(|file| name_of(file.trim().as_ref())), value: read(value.trim())? })
+}
+
+fn heading(text: &str) -> Result<String, String> {
+    Ok(text.into())
 }
 
 fn zone(text: &str) -> Result<Zone, String> {

@@ -179,8 +179,8 @@ fn marginals(columns: &Columns, series: &Series, site: &Site, day: &DeliveryDay)
     for step in 0..day.step_count() {
         if let Some([low, high]) = levels.windows(2).find(|pair| pair[0].values[step] > pair[1].values[step] + noise) {
             refuse(format!(
-                "{}: {} is above {}, {} against {}; quantiles must rise with their level, so that P90 is not exceeded \
-                 nine times in ten",
+                "{}: {} is above {}, {} against {}; quantiles must rise with their level, as nine outcomes in ten \
+                 lie below P90",
                 series.place(day, step),
                 low.source,
                 high.source,

@@ -70,11 +70,14 @@ impl Meter {
 fn required<'a>(columns: &'a Columns, series: &Series, contents: &Contents) -> Result<&'a Timeline> {
     columns.outcome().ok_or_else(|| {
         let name = &series.name;
+        let unused = listed(contents.unused_headings.iter().map(|heading| quoted(heading)));
         let found = match &columns.point {
             Some(forecast) => format!("{} is a forecast", forecast.source),
-            None => format!("the other headings are [{}]", listed(contents.unused_headings.iter().map(|heading| quoted(heading)))),
+            None => format!("the other headings are [{unused}]"),
         };
-        bad_input!("no table has {name} as it turned out: {found}. Add that column, or point to it with --actual {name}=HEADING")
+        bad_input!(
+            "no table has {name} as it turned out: {found}. Add that column, or point to it with --actual {name}=HEADING"
+        )
     })
 }
 

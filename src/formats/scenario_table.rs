@@ -1,4 +1,4 @@
-//! A day's scenarios as a table. pdsr writes `scenario`, `weight`, `time`, and a column per series, and reads any layout.
+//! A day's scenarios as a table: read in any layout, and written as `scenario`, `weight`, `time` and each series.
 
 use std::collections::{BTreeSet, HashMap};
 use std::io::{self, Write};

@@ -28,8 +28,8 @@ const MAX_FILE_BYTES: u64 = 16 * MEGABYTE;
 const SHAPE: &str = r#"{"storage": [{"name": …, "capacity_mwh": …}], "steps": [{"start": …, "trade_mw": …}]}"#;
 
 impl Decision {
-    /// Reads the `storage` and `steps` of a schedule, from a file or from standard input for `-`. It is JSON, or a table
-    /// like `schedule.csv` whose times state their zone.
+    /// Reads the `storage` and `steps` of a schedule, from a file or from standard input for `-`. It is JSON, or a
+    /// table like `schedule.csv` whose times state their zone.
     ///
     /// # Errors
     /// Names the line and field of the first thing that is wrong.

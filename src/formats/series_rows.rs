@@ -76,7 +76,7 @@ impl Rows {
                 let (other_start, other) = fine[0];
                 let minutes = |row: Interval| row.seconds.map_or("some".into(), |seconds| (seconds / 60).to_string());
                 return Err(bad_input!(
-                    "it has {} for {} minutes from {start}, and {} for {} minutes from {other_start}; keep one of the two",
+                    "it has {} for {} minutes from {start}, and {} for {} minutes from {other_start}; keep one",
                     coarse.value,
                     minutes(coarse),
                     other.value,

@@ -205,7 +205,8 @@ impl Gathering<'_> {
         });
         let advice = match differing.ok().flatten().flatten() {
             Some((heading, cell)) if request.declared.has_flags && !heading.is_empty() => format!(
-                "the rows differ in column {}, so choose with --where {}, or with --issued if that is their time of issue",
+                "the rows differ in column {}, so choose with --where {}, or with --issued if that is their time \
+                 of issue",
                 quoted(heading),
                 quoted(&format!("{heading}={cell}"))
             ),

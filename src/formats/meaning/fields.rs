@@ -1,5 +1,5 @@
-//! Gives long and wide layouts one form. A *field* is a column as seen in the rows that have the same labels: in the rows
-//! of `wind` and `P10`, the column `value` is the field `wind P10`. In a wide layout, each column is one field.
+//! Gives long and wide layouts one form. A *field* is a column as seen in the rows that have the same labels: in
+//! the rows of `wind` and `P10`, the column `value` is the field `wind P10`. In a wide layout, each column is one.
 
 use std::collections::{HashMap, HashSet};
 

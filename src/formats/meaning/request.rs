@@ -76,7 +76,8 @@ impl Request<'_> {
                 )
             }
             None => bad_input!(
-                "no column is one of the series {}; the other headings are [{}]. Point to one with --column SERIES=HEADING",
+                "no column is one of the series {}; the other headings are [{}]. Point to one with \
+                 --column SERIES=HEADING",
                 listed(self.wanted.iter().map(|series| &series.name)),
                 listed(fields::headings_but(fields, []).iter().map(|heading| quoted(heading)))
             ),

@@ -285,7 +285,8 @@ impl Finder<'_> {
             let heading = quoted(&header[issue.column]);
             let flag = self.declared.or_give("--time", "HEADING");
             return bad_input!(
-                "{place}: {heading} is a time of issue, and no column has the time that each value is for; add one, or call that column \"time\"{flag}"
+                "{place}: {heading} is a time of issue, and no column has the time that each value is for; add one, \
+                 or call that column \"time\"{flag}"
             );
         }
         if others.iter().any(|one| matches!(one.kind, Kind::Clock | Kind::Hour | Kind::Period)) {
@@ -294,7 +295,7 @@ impl Finder<'_> {
             );
         }
         match header.iter().position(|heading| TimeHeading::read(heading).is_of_time) {
-            _ if example.line <= 1 || (0..header.len()).all(|column| example.cell(column).is_empty()) => {
+            _ if (0..header.len()).all(|column| example.cell(column).is_empty()) => {
                 bad_input!("there are no rows below the header")
             }
             Some(column) => not_a_time(example.cell(column)).at(self.table.place(example.line)),

@@ -15,7 +15,7 @@ use super::notes::Notes;
 use super::numbering::Numbering;
 use super::publishers::Conventions;
 use super::stamping::{Doubt, Survey};
-use super::time_columns::TimeColumns;
+use super::time_columns::{NumberColumns, TimeColumns};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::text::quoted;
 use crate::formats::notation::instants::{Stamp, Written};
@@ -150,7 +150,9 @@ impl Context<'_> {
     /// Where a row has a period's number too, that shows what its stamp is. Zones differ by whole hours, so for periods
     /// of less than an hour it does so even if they count from the midnight of another zone than the site's.
     fn edge_by_numbers(&self, stamps: &Moment, columns: &TimeColumns, clock: &TimeZone) -> Result<Option<Edge>> {
-        let Some(numbers) = columns.numbers.clone() else { return Ok(None) };
+        // A plain hour may also be the stamp's own, taken out for a model to learn from.
+        let is_telling = |numbers: &NumberColumns| !numbers.counts_hours || numbers.date.says.edge.is_some();
+        let Some(numbers) = columns.numbers.clone().filter(is_telling) else { return Ok(None) };
         let Ok(zone) = self.zone_under(&numbers.date.heading) else { return Ok(None) };
         let Some(numbering) = Numbering::new(self.table, numbers, None, self.given_seconds)? else { return Ok(None) };
         let example = self.table.example();
@@ -161,12 +163,10 @@ impl Context<'_> {
         };
         let apart = stamp.as_second() - start.as_second();
         let apart = if numbering.row_seconds < HOUR_SECONDS { apart.rem_euclid(HOUR_SECONDS) } else { apart };
-        // A plain hour from 1 may also be the stamp's own, taken out as a feature.
-        let is_telling = !numbering.columns.counts_hours || numbering.columns.date.says.edge.is_some();
-        Ok([(0, Edge::Start), (numbering.row_seconds, Edge::End)]
-            .into_iter()
-            .find(|&(at, _)| is_telling && at == apart)
-            .map(|(_, edge)| edge))
+        Ok(match apart {
+            0 => Some(Edge::Start),
+            _ => (apart == numbering.row_seconds).then_some(Edge::End),
+        })
     }
 
     pub fn issues(&self, moment: Option<Moment>, zone_of_rows: &Result<Zone>) -> Issues {

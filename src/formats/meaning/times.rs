@@ -204,6 +204,7 @@ fn end_like(end: Span, start: &Stamp) -> Stamp {
 
 fn near_change(written: Written, clock: &TimeZone) -> Option<Date> {
     const DAY_AND_MORE: SignedDuration = SignedDuration::from_hours(26);
-    let is_far = matches!(written, Written::Once(at) if clock.to_offset(at - DAY_AND_MORE) == clock.to_offset(at + DAY_AND_MORE));
+    let has_one_offset = |at: Timestamp| clock.to_offset(at - DAY_AND_MORE) == clock.to_offset(at + DAY_AND_MORE);
+    let is_far = matches!(written, Written::Once(at) if has_one_offset(at));
     (!is_far).then(|| written.date(clock))
 }

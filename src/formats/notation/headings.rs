@@ -28,7 +28,7 @@ struct BracketedUnit {
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Stem {
     pub words: Vec<String>,
-    /// The user has pointed to it. Only then may it state a unit, as a series' own name may end in `_kw` for any reason.
+    /// The user has pointed to it. Only then may it state a unit, as a series' own name may just end in `_kw`.
     pub is_picked: bool,
 }
 

@@ -137,7 +137,8 @@ mod tests {
     fn a_level_is_read_in_any_spelling() {
         for (spellings, level) in [
             (
-                "P10;q0.1;q0_1;q0,1;q0p1;q_0-1;quantile_P10;Q 0.10;10%;10th percentile;0.1;lo-80;forecast p10;POE90;lower_p10;80%_lower",
+                "P10;q0.1;q0_1;q0,1;q0p1;q_0-1;quantile_P10;Q 0.10;10%;10th percentile;0.1;lo-80;\
+                 forecast p10;POE90;lower_p10;80%_lower",
                 0.1,
             ),
             ("P97.5;p97_5;q0.975;97,5 %;hi-95", 0.975),

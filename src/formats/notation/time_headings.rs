@@ -26,8 +26,8 @@ const TARGET: Vocabulary = Vocabulary("target valid delivery");
 pub const HOUR: Vocabulary =
     Vocabulary("hour hours hr he hb stunde hora ora heure uur godzina hodina timme tunti hourending");
 pub const PERIOD: Vocabulary = Vocabulary(
-    "period periode periodo período settlementperiod sp interval intervall quarter viertelstunde qh ptu pte isp mtu slot \
-     position step halfhour",
+    "period periode periodo período settlementperiod sp interval intervall quarter viertelstunde qh ptu pte isp \
+     mtu slot position step halfhour",
 );
 pub const LENGTH: Vocabulary = Vocabulary("resolution duration length auflösung period interval granularity");
 pub const ZONE: Vocabulary = Vocabulary("timezone tz zeitzone tijdzone");

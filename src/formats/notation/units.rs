@@ -283,7 +283,8 @@ mod tests {
 
     #[test]
     fn a_price_is_read_in_any_spelling() {
-        let cents = "ct/kWh;€ct/kWh;c€/kWh;EUR ct / kWh;Eurocent/kWh;Preis in Cent pro kWh;price_ct_kwh;cts/kWh;¢/kWh;centimes d'euro/kWh";
+        let cents = "ct/kWh;€ct/kWh;c€/kWh;EUR ct / kWh;Eurocent/kWh;Preis in Cent pro kWh;price_ct_kwh;\
+                     cts/kWh;¢/kWh;centimes d'euro/kWh";
         for (spellings, expected) in [
             (cents, (10.0, true)),
             ("Spot EUR/kWh;eur_per_kwh;priceEurPerKWh;Spot per kWh;price/kWh", (1000.0, true)),

@@ -83,7 +83,8 @@ fn load_and_generation_go_to_the_one_series_of_their_kind() {
         };
         let series: String = plants.iter().map(series).collect();
         format!(
-            "<GL_MarketDocument><type>{kind}</type><process.processType>{process}</process.processType>{series}</GL_MarketDocument>"
+            "<GL_MarketDocument><type>{kind}</type><process.processType>{process}</process.processType>\
+             {series}</GL_MarketDocument>"
         )
     };
     let declared = Declared {

@@ -39,22 +39,16 @@ impl Across {
             let times: Vec<_> = labels.map(|(column, label)| TimeColumn { column, label: label.clone() }).collect();
             (times.len() >= FEWEST_COLUMNS).then_some(times)
         };
+        let is_time =
+            |label: &str| label.contains([':', '-']) && (as_clock(label).is_some() || first_reading(label).is_some());
         let numbered = those(&|label| Period::read(label).is_some());
-        let (time_heading, times) = match numbered.and_then(|times| Some((heading_of_periods(&times)?, times))) {
-            Some(found) => found,
-            None => (
-                "time",
-                those(&|label| {
-                    label.contains([':', '-']) && (as_clock(label).is_some() || first_reading(label).is_some())
-                })?,
-            ),
-        };
+        let numbered = numbered.and_then(|times| Some((heading_of_periods(&times)?, times)));
+        let (time_heading, times) = numbered.or_else(|| Some(("time", those(&is_time)?)))?;
         let is_kept = |&column: &usize| {
             let has_numbers = first_row.get(column).is_some_and(|cell| looks_like_a_number(cell));
-            let is_before_times = column < times[0].column;
-            times.binary_search_by_key(&column, |time| time.column).is_err()
-                && (!has_numbers
-                    || (is_before_times && (header[column].is_empty() || KEPT_NUMBERS.is_in(&header[column]))))
+            let is_label =
+                column < times[0].column && (header[column].is_empty() || KEPT_NUMBERS.is_in(&header[column]));
+            times.binary_search_by_key(&column, |time| time.column).is_err() && (!has_numbers || is_label)
         };
         Some(Self { kept: (0..header.len()).filter(is_kept).collect(), times, time_heading })
     }
@@ -64,10 +58,10 @@ impl Across {
         let has_time_of_day = |cell: &String| {
             as_clock(cell).is_some() || first_reading(cell).is_some_and(|stamp| !stamp.is_at_midnight())
         };
-        let has_hours = header.iter().any(|heading| Vocabulary("hour period he").covers(heading));
-        self.time_heading != "time"
-            && (has_hours && self.kept.len() > 1
-                || self.kept.iter().filter_map(|&column| row.get(column)).any(has_time_of_day))
+        let has_hours =
+            self.kept.len() > 1 && header.iter().any(|heading| Vocabulary("hour period he").covers(heading));
+        let mut kept = self.kept.iter().filter_map(|&column| row.get(column));
+        self.time_heading != "time" && (has_hours || kept.any(has_time_of_day))
     }
 
     pub fn header(&self, header: &[String]) -> Vec<String> {

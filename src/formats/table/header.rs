@@ -105,6 +105,17 @@ impl HeadRow {
         self.cells.iter().filter(|cell| !cell.is_empty()).count()
     }
 
+    /// Whether it holds only units or roles, has a name twice, or leaves the times' heading to the row above.
+    fn needs(&self, above: &Self, time_column: usize) -> bool {
+        let has_only_roles = self.others(time_column).all(|cell| Label::read(cell).is_some());
+        let mut names = HashSet::new();
+        let has_name_twice = !self.others(time_column).all(|name| names.insert(name));
+        let over_times = above.cell(time_column);
+        has_units(&self.cells, time_column)
+            || (self.cell(time_column).is_empty() && TimeHeading::read(over_times).is_of_time)
+            || (over_times.is_empty() && (has_only_roles || has_name_twice))
+    }
+
     /// The filled cells but that of this column.
     fn others(&self, column: usize) -> impl Iterator<Item = &str> {
         let others = self.cells.iter().enumerate().filter(move |(other, cell)| *other != column && !is_blank(cell));
@@ -192,14 +203,15 @@ impl<'a> Head<'a> {
             above.filled_count() > 1 && TimeHeading::read(heading).is_of_time
         };
         let is_under_none = column == 0 && self.rows[0].cell(0).is_empty();
-        let runs_on = matches!(&self.rows[row..], [_, next, third, ..] if run_like_times([cell, next.cell(column), third.cell(column)]));
+        let next_three: Vec<&str> = self.rows[row..].iter().take(3).map(|row| row.cell(column)).collect();
+        let runs_on = next_three.try_into().is_ok_and(run_like_times);
         runs_on
             || first_reading(cell).is_some()
             || as_clock(cell).is_some()
             || (Stamp::of_number(cell).is_some() && (is_under_none || self.rows[..row].iter().any(heads_times)))
     }
 
-    /// The row above the first time, unless that is data too, under a header further up: weights, or a row with a fault.
+    /// The row above the first time, unless that is data too, under a header further up: weights, or a faulty row.
     fn last_header_row(&self, FirstTime { row, column }: FirstTime) -> usize {
         let is_data = |above: &HeadRow| {
             let over_times = above.cell(column);
@@ -219,14 +231,7 @@ impl<'a> Head<'a> {
         let mut top = last;
         while top > 0 && last - top + 1 < MAX_HEADER_ROWS && self.sheet_has_free_layout() {
             let (above, row) = (&self.rows[top - 1], &self.rows[top]);
-            let mut names = HashSet::new();
-            let is_role = |cell: &str| Label::read(cell).is_some();
-            let is_incomplete = has_units(&row.cells, time_column)
-                || (row.cell(time_column).is_empty() && TimeHeading::read(above.cell(time_column)).is_of_time)
-                || (above.cell(time_column).is_empty() && row.others(time_column).all(is_role))
-                || (top == last
-                    && above.cell(time_column).is_empty()
-                    && !row.others(time_column).all(|name| names.insert(name)));
+            let is_incomplete = row.needs(above, time_column);
             let are_units_above =
                 has_units(&above.cells, time_column) && !UNIT_ROW_LABELS.covers(above.cell(time_column));
             let is_alike = above.others(time_column).next().is_some() && above.cells.len() <= self.width_from(top);
