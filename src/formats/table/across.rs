@@ -1,4 +1,5 @@
-//! Tables that have their times across, as exchanges' day tables do: a column for each hour or period.
+//! Tables that have their times across, as exchanges' day tables do: a column for each hour or period, or
+//! for each day.
 
 use csv::StringRecord;
 
@@ -11,6 +12,8 @@ use crate::formats::notation::words::Vocabulary;
 
 /// The hours of the day on which the clocks go forward.
 const FEWEST_COLUMNS: usize = 23;
+const DAYS: &str = "date";
+const TIMES: &str = "time";
 /// The columns of numbers that say something of a row. Others, such as its mean, are left behind.
 const KEPT_NUMBERS: Vocabulary =
     Vocabulary("scenario member id weight probability quantile sequence date day datum fecha");
@@ -31,6 +34,22 @@ struct TimeColumn {
 impl Across {
     /// None unless this header has a day's times. `first_row` is the one below it.
     pub fn of(header: &[String], first_row: &[String]) -> Option<Self> {
+        Self::of_days(header, first_row).or_else(|| Self::of_hours(header, first_row))
+    }
+
+    /// With the hours or periods down its first column.
+    fn of_days(header: &[String], first_row: &[String]) -> Option<Self> {
+        let starts_a_day =
+            |cell: &String| as_clock(cell).is_some() || Period::read(cell).is_some_and(|period| period.number <= 1);
+        let is_day = |label: &String| !label.contains(':') && first_reading(label).is_some();
+        let labels = header.iter().enumerate().skip(1).filter(|(_, label)| !label.is_empty());
+        let days = labels.map(|(column, label)| is_day(label).then(|| TimeColumn { column, label: label.clone() }));
+        let times: Vec<TimeColumn> =
+            first_row.first().filter(|cell| starts_a_day(cell)).and_then(|_| days.collect())?;
+        (!times.is_empty()).then(|| Self { kept: vec![0], times, time_heading: DAYS })
+    }
+
+    fn of_hours(header: &[String], first_row: &[String]) -> Option<Self> {
         if header.len() < FEWEST_COLUMNS {
             return None;
         }
@@ -43,7 +62,7 @@ impl Across {
             |label: &str| label.contains([':', '-']) && (as_clock(label).is_some() || first_reading(label).is_some());
         let numbered = those(&|label| Period::read(label).is_some());
         let numbered = numbered.and_then(|times| Some((heading_of_periods(&times)?, times)));
-        let (time_heading, times) = numbered.or_else(|| Some(("time", those(&is_time)?)))?;
+        let (time_heading, times) = numbered.or_else(|| Some((TIMES, those(&is_time)?)))?;
         let is_kept = |&column: &usize| {
             let has_numbers = first_row.get(column).is_some_and(|cell| looks_like_a_number(cell));
             let is_label =
@@ -61,7 +80,7 @@ impl Across {
         let has_hours =
             self.kept.len() > 1 && header.iter().any(|heading| Vocabulary("hour period he").covers(heading));
         let mut kept = self.kept.iter().filter_map(|&column| row.get(column));
-        self.time_heading != "time" && (has_hours || kept.any(has_time_of_day))
+        ![DAYS, TIMES].contains(&self.time_heading) && (has_hours || kept.any(has_time_of_day))
     }
 
     pub fn header(&self, header: &[String]) -> Vec<String> {
