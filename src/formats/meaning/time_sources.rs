@@ -23,7 +23,7 @@ use crate::formats::notation::periods::{HOUR_SECONDS, length_seconds};
 use crate::formats::notation::time_headings::{Edge, unknown_remark, zone_in};
 use crate::formats::notation::words::Vocabulary;
 use crate::formats::notation::zones::Zone;
-use crate::formats::table::Table;
+use crate::formats::table::{Row, Table};
 
 /// All that says how to read one table's times, but for their own columns.
 pub struct Context<'a> {
@@ -155,18 +155,26 @@ impl Context<'_> {
         let Some(numbers) = columns.numbers.clone().filter(is_telling) else { return Ok(None) };
         let Ok(zone) = self.zone_under(&numbers.date.heading) else { return Ok(None) };
         let Some(numbering) = Numbering::new(self.table, numbers, None, self.given_seconds)? else { return Ok(None) };
-        let example = self.table.example();
-        let stamp = stamps.read(&example).and_then(|span| span.stamp.written(clock, Edge::Start));
-        let (Ok(Written::Once(stamp)), Ok(Written::Once(start))) = (stamp, numbering.place(&example, &zone.clock))
-        else {
-            return Ok(None);
+        let seconds_apart = |row: &Row<'_>| {
+            let stamp = stamps.read(row).and_then(|span| span.stamp.written(clock, Edge::Start));
+            match (stamp, numbering.place(row, &zone.clock)) {
+                (Ok(Written::Once(stamp)), Ok(Written::Once(start))) => Some(stamp.as_second() - start.as_second()),
+                _ => None,
+            }
         };
-        let apart = stamp.as_second() - start.as_second();
-        let apart = if numbering.row_seconds < HOUR_SECONDS { apart.rem_euclid(HOUR_SECONDS) } else { apart };
-        Ok(match apart {
-            0 => Some(Edge::Start),
-            _ => (apart == numbering.row_seconds).then_some(Edge::End),
-        })
+        let apart = self.table.find_in_rows(|row| Ok(seconds_apart(row)))?;
+        let is_short = numbering.row_seconds < HOUR_SECONDS;
+        match apart.map(|apart| if is_short { apart.rem_euclid(HOUR_SECONDS) } else { apart }) {
+            Some(0) => Ok(Some(Edge::Start)),
+            Some(apart) if apart == numbering.row_seconds => Ok(Some(Edge::End)),
+            _ if Vocabulary("settlement").is_in(&numbering.columns.date.heading) => Err(bad_input!(
+                "the times in {} are neither the starts nor the ends of the settlement periods beside them; call that \
+                 column \"start\" or \"end\"{}",
+                quoted(&stamps.heading),
+                self.declared.or_give("--stamps", "start or =end")
+            )),
+            _ => Ok(None),
+        }
     }
 
     pub fn issues(&self, moment: Option<Moment>, zone_of_rows: &Result<Zone>) -> Issues {

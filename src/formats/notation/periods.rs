@@ -26,7 +26,8 @@ impl Period {
         if cell.len() > 30 {
             return None;
         }
-        let cell = cell.to_lowercase();
+        let whole = cell.replace(',', ".").parse().ok().filter(|number: &f64| number.fract() == 0.0);
+        let cell = whole.map_or_else(|| cell.to_lowercase(), |number| number.to_string());
         let (prefix, rest) = cell.split_at(cell.find(|character: char| character.is_ascii_digit())?);
         let is_known =
             |word: &str| word == "ending" || [HOUR, PERIOD, OTHER_PREFIXES].iter().any(|words| words.has(word));
@@ -40,7 +41,7 @@ impl Period {
             None => (rest, None),
         };
         let is_second = match mark.trim_matches([' ', '_']) {
-            "" | ".0" => None,
+            "" => None,
             "a" => Some(false),
             "b" | "x" | "*" => Some(true),
             _ => return None,
@@ -74,6 +75,7 @@ mod tests {
     #[test]
     fn labels_give_their_number_their_quarter_and_which_of_a_repeated_hour() {
         let read = |cell: &str| Period::read(cell).map(|period| (period.number, period.is_second, period.quarter));
+        assert_eq!(["7.0", "7,00", "7.0E+00"].map(read), [Some((7, None, None)); 3]);
         assert_eq!(read("HE07"), Some((7, None, None)));
         assert_eq!(read("Hour 3B Q2"), Some((3, Some(true), Some(2))));
         assert_eq!(read("H12Q4"), Some((12, None, Some(4))));

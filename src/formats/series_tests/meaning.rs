@@ -73,6 +73,9 @@ fn an_exchanges_day_table_is_turned() {
     assert_eq!(prices(&flags(), &header, &days, LONG_DAY), rising(25));
     assert_eq!(prices(&flags(), &header, &days, date(2027, 10, 30)), rising(24));
 
+    let by_day = rows(DAY, |_, hour| format!("{hour:02} - {:02};7;{}", (hour + 1) % 24, 100 + hour));
+    assert_eq!(prices(&flags(), "Prices in EUR/MWh\nHours;18-01-2027;19-01-2027", &by_day, DAY), rising(24));
+
     let quarters: Vec<String> = (0..96).map(|step| format!("H{}Q{}", step / 4 + 1, step % 4 + 1)).collect();
     let header =
         format!("OMIE;Fecha Emisión :01/02/2027 - 13:20;;02/02/2027;Precio (EUR/MWh)\n\n;{};", quarters.join(";"));
@@ -97,6 +100,13 @@ fn stamps_that_may_be_ends_are_refused_until_a_flag_or_a_period_settles_it() {
     assert_eq!(prices(&flags(), "Timestamps mark the end of each interval\ntime,price", &ends, DAY), rising(24));
     let with_periods: Vec<String> = ends.iter().zip(1..).map(|(row, period)| format!("{row},{DAY},{period}")).collect();
     assert_eq!(prices(&flags(), "time,price,settlement date,settlement period", &with_periods, DAY), rising(24));
+    let header = "time,price,settlement date,settlement period";
+    let mut faulty = with_periods.clone();
+    faulty[0] += " (?)";
+    assert_eq!(prices(&flags(), header, &faulty, DAY), rising(24));
+    let of_another_day: Vec<String> =
+        with_periods.iter().map(|row| row.replace(",2027-01-19,", ",2027-01-17,")).collect();
+    assert_mentions(prices(&flags(), header, &of_another_day, DAY).unwrap_err(), &["neither the starts nor the ends"]);
 }
 
 #[test]

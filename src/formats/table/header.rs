@@ -265,7 +265,13 @@ impl<'a> Head<'a> {
 
     fn example(&self, first_row: usize) -> StringRecord {
         let rows = self.rows.get(first_row..).unwrap_or_default();
-        let first_in = |column| rows.iter().map(|row| row.cell(column)).find(|cell| !is_blank(cell)).unwrap_or("");
+        // One faulty cell does not make a column of numbers into text.
+        let first_in = |column: usize| {
+            let cells = rows.iter().map(|row| row.cell(column)).filter(|cell| !is_blank(cell));
+            let (numbers, texts): (Vec<&str>, Vec<&str>) = cells.partition(|cell| looks_like_a_number(cell));
+            let usual = if numbers.len() > texts.len() { numbers } else { texts };
+            usual.first().copied().unwrap_or("")
+        };
         (0..rows.iter().map(|row| row.cells.len()).max().unwrap_or(0)).map(first_in).collect()
     }
 

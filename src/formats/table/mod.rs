@@ -62,7 +62,7 @@ impl<'a> Table<'a> {
         &self.layout.notes
     }
 
-    /// For each column, its first cell that is not blank.
+    /// For each column, its first cell of the kind that most of its first rows have: a number, or text.
     pub fn example(&self) -> Row<'_> {
         Row::new(self.layout.example_line, &self.layout.example)
     }
