@@ -132,7 +132,9 @@ fn check_ids(sorted: &[ScenarioColumn<'_>]) -> Result<()> {
 fn place_of(id: &str, sorted: &[ScenarioColumn<'_>]) -> Result<usize> {
     let exact = sorted.binary_search_by_key(&id, |scenario| scenario.id).ok();
     exact
-        .or_else(|| sorted.iter().position(|scenario| composed(scenario.id).eq_ignore_ascii_case(&composed(id))))
+        .or_else(|| {
+            sorted.iter().position(|scenario| composed(scenario.id).to_lowercase() == composed(id).to_lowercase())
+        })
         .ok_or_else(|| bad_input!("decision {} has no column; F has one row and one column per scenario", quoted(id)))
 }
 
