@@ -55,6 +55,10 @@ impl Rows {
             }
             rows.iter_mut().for_each(|(_, row)| row.seconds = None);
         }
+        let end_of = |(start, row): &(Timestamp, Interval)| start.as_second() + row.seconds.unwrap_or(1);
+        if rows.iter().zip(rows.iter().skip(1)).all(|(row, (next, _))| end_of(row) <= next.as_second()) {
+            return Ok(rows.into_iter().collect());
+        }
         rows.sort_by_key(|(_, row)| row.seconds);
         let mut kept: BTreeMap<Timestamp, Interval> = BTreeMap::new();
         for (start, coarse) in rows {

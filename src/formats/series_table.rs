@@ -345,6 +345,10 @@ fn merge(columns: &mut Columns, role: Role, member: Option<&str>, new: Timeline)
             new.source
         ));
     }
+    if held.rows.is_empty() {
+        held.rows = new.rows;
+        return Ok(());
+    }
     for (start, row) in new.rows {
         let kept = held.rows.entry(start).or_insert(row);
         *kept = kept.or_better(row).ok_or_else(|| {
