@@ -80,7 +80,7 @@ fn a_backtest_uses_only_the_issues_that_came_before_each_gate() {
         for (day, hour) in (2..=12).flat_map(|day| (0..24).map(move |hour| (day, hour))) {
             for (clock, swing) in issues.iter().filter(|(clock, _)| day < 12 || *clock > "12:00") {
                 let powers = ["0.2"; POWERS.len()].join(",");
-                let prices = [50 + swing * hour, 50 + (day + hour) % 7];
+                let prices = [50 + swing * (day * hour % 11), 50 + (day + hour) % 7];
                 table += &format!(
                     "2027-02-{:02} {clock},2027-02-{day:02} {hour:02}:00,{powers},{},{}\n",
                     day - 1,
