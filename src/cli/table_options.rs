@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::str::FromStr;
 
+use crate::domain::calendar::LONGEST_DAY_SECONDS;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::series::Series;
 use crate::domain::settings::Implausible;
@@ -14,8 +15,7 @@ use crate::formats::notation::time_headings::Edge;
 use crate::formats::notation::units::Unit;
 use crate::formats::notation::zones::{Setting, Zone};
 
-/// The longest day, on which the clocks go back.
-const MAX_ROW_MINUTES: u32 = 25 * 60;
+const MAX_ROW_MINUTES: u32 = LONGEST_DAY_SECONDS as u32 / 60;
 
 #[derive(clap::Args)]
 pub struct TableOptions {

@@ -9,6 +9,9 @@ use jiff::{SignedDuration, Timestamp};
 use super::error::{Result, bad_input};
 
 const YEARS: std::ops::RangeInclusive<i16> = 1971..=2200;
+pub const HOUR_SECONDS: i64 = 3600;
+/// That on which the clocks go back.
+pub const LONGEST_DAY_SECONDS: i64 = 25 * HOUR_SECONDS;
 
 /// How a site divides time.
 #[derive(Debug, Clone)]

@@ -5,12 +5,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::Timestamp;
 use jiff::civil::Date;
 
-use crate::domain::calendar::DeliveryDay;
+use crate::domain::calendar::{DeliveryDay, HOUR_SECONDS};
 use crate::domain::error::{Error, Result, bad_input};
 use crate::domain::series::Quantity;
 use crate::domain::site::Site;
 
-const HOUR_SECONDS: i64 = 3600;
 /// Rows further apart than this are taken for a gap, unless the resolution is declared.
 const COARSEST_SECONDS: i64 = HOUR_SECONDS;
 

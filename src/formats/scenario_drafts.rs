@@ -1,7 +1,6 @@
 //! A scenario as far as its rows have been read.
 
-use super::notation::periods::HOUR_SECONDS;
-use crate::domain::calendar::DeliveryDay;
+use crate::domain::calendar::{DeliveryDay, HOUR_SECONDS};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::scenario::{Profile, Scenario, check_weight};
 use crate::domain::site::Site;

@@ -6,8 +6,8 @@ use crate::domain::error::{Error, Result, bad_input};
 use crate::domain::text::quoted;
 use crate::formats::files::MEGABYTE;
 
-pub const MAX_BYTES: u64 = 64 * MEGABYTE;
-pub const MAX_DEPTH: usize = 32;
+const MAX_BYTES: u64 = 64 * MEGABYTE;
+const MAX_DEPTH: usize = 32;
 
 /// Without its attributes and its namespace.
 #[derive(Debug, Default)]

@@ -10,11 +10,11 @@ use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
 use super::time_columns::NumberColumns;
-use crate::domain::calendar::check_year;
+use crate::domain::calendar::{HOUR_SECONDS, check_year};
 use crate::domain::error::{Result, bad_input};
 use crate::domain::text::quoted;
 use crate::formats::notation::instants::{Stamp, Written};
-use crate::formats::notation::periods::{HOUR_SECONDS, Period, seconds_if_whole_day};
+use crate::formats::notation::periods::{Period, seconds_if_whole_day};
 use crate::formats::notation::time_headings::Edge;
 use crate::formats::table::{Row, Table};
 

@@ -7,9 +7,9 @@ use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
 use super::moment::{Moment, Span};
+use crate::domain::calendar::{HOUR_SECONDS, LONGEST_DAY_SECONDS};
 use crate::domain::error::Result;
 use crate::formats::notation::instants::{Stamp, Written};
-use crate::formats::notation::periods::HOUR_SECONDS;
 use crate::formats::notation::time_headings::Edge;
 use crate::formats::table::{Row, Table};
 
@@ -121,7 +121,7 @@ pub fn seconds_between(Span { stamp: start, end }: &Span, clock: &TimeZone) -> O
     };
     let (starts, ends) = (readings(start, Edge::Start), readings(&end, Edge::End));
     let spans = starts.iter().flat_map(|start| ends.iter().map(|end| end.as_second() - start.as_second()));
-    let seconds = spans.filter(|&seconds| seconds > 0).min().filter(|&seconds| seconds <= 25 * HOUR_SECONDS)?;
+    let seconds = spans.filter(|&seconds| seconds > 0).min().filter(|&seconds| seconds <= LONGEST_DAY_SECONDS)?;
     // An end such as 00:59 is the last minute within the row.
     Some(if seconds % 300 == 240 && seconds > 300 { seconds + 60 } else { seconds })
 }

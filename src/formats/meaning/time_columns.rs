@@ -4,6 +4,7 @@ use super::declared::{ForFile, NO_COLUMN, OfTimes};
 use super::moment::{DateSource, Moment, date_parts, has_tight_intervals};
 use super::notes::Notes;
 use super::time_kinds::{Candidate, Kind, candidates};
+use crate::domain::calendar::{HOUR_SECONDS, LONGEST_DAY_SECONDS};
 use crate::domain::error::{Error, Result, bad_input};
 use crate::domain::settings::DateOrder;
 use crate::domain::text::quoted;
@@ -13,8 +14,7 @@ use crate::formats::notation::time_headings::{Edge, TimeHeading, zone_in};
 use crate::formats::notation::words::{normalised, words};
 use crate::formats::table::Table;
 
-/// The longest day.
-const LONGEST_ROW_HOURS: f64 = 25.0;
+const LONGEST_ROW_HOURS: f64 = (LONGEST_DAY_SECONDS / HOUR_SECONDS) as f64;
 /// No two clocks that one table would use are further apart.
 const MOST_HOURS_BETWEEN_ZONES: f64 = 14.0;
 

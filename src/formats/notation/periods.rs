@@ -4,12 +4,11 @@ use jiff::SignedDuration;
 
 use super::time_headings::{HOUR, PERIOD};
 use super::words::Vocabulary;
+use crate::domain::calendar::{HOUR_SECONDS, LONGEST_DAY_SECONDS};
 
-pub const HOUR_SECONDS: i64 = 3600;
 const OTHER_PREFIXES: Vocabulary = Vocabulary("h t");
 /// Five-minute periods on the day when the clocks go back.
 const MOST_PERIODS: u16 = 300;
-const LONGEST_ROW_SECONDS: i64 = 25 * 3600;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Period {
@@ -18,7 +17,6 @@ pub struct Period {
     pub is_second: Option<bool>,
     /// The quarter of that hour, from 1.
     pub quarter: Option<u16>,
-    pub has_prefix: bool,
 }
 
 impl Period {
@@ -47,7 +45,7 @@ impl Period {
             _ => return None,
         };
         let number = digits.parse().ok().filter(|&number| number <= MOST_PERIODS)?;
-        Some(Self { number, is_second, quarter, has_prefix: !prefix.is_empty() })
+        Some(Self { number, is_second, quarter })
     }
 }
 
@@ -55,7 +53,7 @@ impl Period {
 pub fn seconds_if_whole_day(count: u16) -> Option<i64> {
     let per_hour =
         [1, 2, 4, 6, 12].into_iter().find(|per_hour| [23, 24, 25].map(|hours| hours * per_hour).contains(&count))?;
-    Some(3600 / i64::from(per_hour))
+    Some(HOUR_SECONDS / i64::from(per_hour))
 }
 
 /// Of `PT15M`, `15 min`, `1h` or `00:15:00`.
@@ -65,7 +63,7 @@ pub fn length_seconds(cell: &str) -> Option<i64> {
         "p1d" => SignedDuration::from_hours(24),
         text => text.parse().ok()?,
     };
-    Some(length.as_secs()).filter(|seconds| (1..=LONGEST_ROW_SECONDS).contains(seconds))
+    Some(length.as_secs()).filter(|seconds| (1..=LONGEST_DAY_SECONDS).contains(seconds))
 }
 
 #[cfg(test)]
