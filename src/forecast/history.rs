@@ -72,12 +72,11 @@ impl History {
         let mut sizes = vec![Sizes::default(); past.series.len()];
         for date in records.first().map(|record| record.actual.dates(site)).unwrap_or_default() {
             let Ok(day) = site.calendar().day(date) else { continue };
-            if !records.iter().all(|record| record.is_complete_on(site, &day)) {
-                continue;
-            }
+            let complete: Option<Vec<DayRecord>> = records.iter().map(|record| record.on(site, &day)).collect();
+            let Some(complete) = complete else { continue };
             let mut errors = vec![Vec::new(); site.series().len()];
-            for record in &records {
-                let DayRecord { forecast, actual } = record.on(site, &day)?;
+            for (record, given) in records.iter().zip(complete) {
+                let DayRecord { forecast, actual } = record.accepted(site, &day, given)?;
                 sizes[record.series].add(&forecast, &actual);
                 errors[record.series] =
                     actual.iter().zip(forecast).map(|(actual, forecast)| actual - forecast).collect();
@@ -122,16 +121,21 @@ impl<'a> Record<'a> {
         Some(Self { series, forecast: columns.central()?, actual: columns.actual.as_ref()? })
     }
 
-    /// A forecast that was made after the gate would make the errors look smaller than they are.
-    fn is_complete_on(&self, site: &Site, day: &DeliveryDay) -> bool {
-        self.forecast.late_issue(day).is_none()
-            && [self.forecast, self.actual].iter().all(|one| one.day(site, day).is_ok())
+    /// None if either column has a gap, or the forecast was made after the gate, which would flatter its errors.
+    fn on(&self, site: &Site, day: &DeliveryDay) -> Option<DayRecord> {
+        if self.forecast.late_issue(day).is_some() {
+            return None;
+        }
+        Some(DayRecord { forecast: self.forecast.day(site, day).ok()?, actual: self.actual.day(site, day).ok()? })
     }
 
     /// A column in the wrong unit is refused here. It would otherwise pass as very large errors.
-    fn on(&self, site: &Site, day: &DeliveryDay) -> Result<DayRecord> {
-        let accepted = |timeline: &Timeline| timeline.accepted_day(site, day, site.series()[self.series].quantity);
-        Ok(DayRecord { forecast: accepted(self.forecast)?, actual: accepted(self.actual)? })
+    fn accepted(&self, site: &Site, day: &DeliveryDay, given: DayRecord) -> Result<DayRecord> {
+        let quantity = site.series()[self.series].quantity;
+        Ok(DayRecord {
+            forecast: self.forecast.accepted(site, day, quantity, given.forecast)?,
+            actual: self.actual.accepted(site, day, quantity, given.actual)?,
+        })
     }
 }
 

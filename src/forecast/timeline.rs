@@ -79,12 +79,23 @@ impl Timeline {
 
     /// Refuses a value that this quantity cannot have.
     pub fn accepted_day(&self, site: &Site, day: &DeliveryDay, quantity: Quantity) -> Result<Vec<f64>> {
+        self.accepted(site, day, quantity, self.day(site, day)?)
+    }
+
+    /// The same, given what [`Self::day`] gave.
+    pub(super) fn accepted(
+        &self,
+        site: &Site,
+        day: &DeliveryDay,
+        quantity: Quantity,
+        values: Vec<f64>,
+    ) -> Result<Vec<f64>> {
         let accept = |(step, value)| {
             let accepted = site.service().files.accepted(quantity, value);
             accepted
                 .map_err(|error| error.at(format_args!("{}, {}, {}", self.source, day.date(), day.step_label(step))))
         };
-        self.day(site, day)?.into_iter().enumerate().map(accept).collect()
+        values.into_iter().enumerate().map(accept).collect()
     }
 
     /// If some row of that day has no issue from before the gate, when it was issued.

@@ -231,7 +231,7 @@ impl Reader<'_> {
         let set = ScenarioSet::new(site, day, scenarios)?;
         let unstated: BTreeSet<usize> =
             table.bindings.iter().filter(|one| !one.scale.is_stated()).map(|one| one.series).collect();
-        for index in unstated {
+        for index in unstated.into_iter().filter(|&index| set.looks_per_kwh(index)) {
             let series = &site.series()[index];
             let greatest = set.greatest_size(index);
             let checked = site.service().files.check_price_level(series.quantity, greatest, site.currency());
