@@ -53,7 +53,8 @@ pub fn of_book(site: &Site, book: &Book, file: &str) -> Result<ScenarioFile> {
     let declared = &Declared { times: for_all("time"), issues: for_all(NO_COLUMN), ..Declared::default() };
     let request = Request { site, wanted: site.series(), declared, file, is_for_scenarios: true };
     let table = &book.only(|sheet| Interpreted::of(sheet, request).and_then(with_every_series))?;
-    check_unused(table)?;
+    table.check()?;
+    warn_of_unused(table);
     let mut reader =
         Reader { site, table, times: table.times()?, day: None, drafts: Vec::new(), places: HashMap::new() };
     table.table.for_each_row(|row| reader.read_row(row))?;
@@ -72,21 +73,13 @@ fn with_every_series(table: Interpreted<'_>) -> Result<Interpreted<'_>> {
     })
 }
 
-fn check_unused(table: &Interpreted<'_>) -> Result<()> {
-    table.check()?;
-    if table.weight_column().is_some() && table.member_column().is_none() {
-        let place = table.table.header_place();
-        return Err(bad_input!(
-            "{place}: with a column for each scenario, give the weights as a row called \"weight\""
-        ));
-    }
+fn warn_of_unused(table: &Interpreted<'_>) {
     if !table.unused.is_empty() {
         tracing::warn!(
             "the site has no use for these columns: {}",
             listed(table.unused.iter().map(|name| quoted(name)))
         );
     }
-    Ok(())
 }
 
 /// Gathers rows, in any order, into scenarios.
@@ -172,7 +165,7 @@ impl Reader<'_> {
         let day = match (&mut self.day, when) {
             (Some(day), _) => day,
             (unknown, Some(When { start, .. })) => unknown.insert(calendar.day(calendar.date_of(start))?),
-            (None, None) => return Err(bad_input!("the clocks skip {}; is it in UTC?", quoted(&self.times.text(row)))),
+            (None, None) => return Err(self.times.skipped(row)),
         };
         let step =
             when.and_then(|when| day.step_at(when.start)).ok_or_else(|| no_such_step(day, &self.times.text(row)))?;

@@ -55,8 +55,7 @@ pub fn parse(sheet: &Sheet, site: Option<&Site>) -> Result<Decision> {
             return Ok(());
         }
         let when = times.read(row, Track::default())?;
-        let start =
-            when.ok_or_else(|| bad_input!("the clocks skip {}; is it in UTC?", quoted(&times.text(row))))?.start;
+        let start = when.ok_or_else(|| times.skipped(row))?.start;
         let trade_mw = columns.trade.map(|trade| cells.trade_mw(row, trade)).transpose()?;
         let state = |unit: &Generator| Ok((unit.output.name.clone(), cells.state(row, unit)?));
         steps.push(Step {

@@ -123,12 +123,7 @@ impl Gathering<'_> {
         let when = match self.times.read(row, Track { group, member }) {
             // Downloads have footers, and blank rows for the hour that spring skips.
             _ if filled().next().is_none() => return Ok(()),
-            when => when?.ok_or_else(|| {
-                bad_input!(
-                    "the clocks skip {}; are these times in UTC, or in another zone?",
-                    quoted(&self.times.text(row))
-                )
-            })?,
+            when => when?.ok_or_else(|| self.times.skipped(row))?,
         };
         for place in filled() {
             let binding = &table.bindings[place];

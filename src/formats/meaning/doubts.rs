@@ -13,7 +13,14 @@ impl Interpreted<'_> {
     /// It is apart from [`Self::of`], by which a sheet is chosen.
     pub fn check(&self) -> Result<()> {
         self.check_weights()?;
-        self.check_percentages()
+        self.check_percentages()?;
+        if self.request.is_for_scenarios && self.labels.weight.is_some() && self.labels.member.is_none() {
+            return Err(bad_input!(
+                "{}: with a column for each scenario, give the weights as a row called \"weight\"",
+                self.table.header_place()
+            ));
+        }
+        Ok(())
     }
 
     /// Passing over a column of weights would change the result without a word.

@@ -59,10 +59,7 @@ impl Survey {
     }
 
     fn instants(&self, clock: &TimeZone, edge: Edge) -> BTreeSet<Timestamp> {
-        let earliest = |stamp: &Stamp| match stamp.written(clock, edge) {
-            Ok(Written::Once(instant) | Written::Twice { earlier: instant, .. }) => Some(instant),
-            _ => None,
-        };
+        let earliest = |stamp: &Stamp| stamp.written(clock, edge).ok()?.instants().first().copied();
         self.stamps.iter().filter_map(earliest).collect()
     }
 
@@ -114,11 +111,7 @@ pub fn seconds_between(Span { stamp: start, end }: &Span, clock: &TimeZone) -> O
     {
         end.wall = end.wall.tomorrow().ok()?;
     }
-    let readings = |stamp: &Stamp, edge: Edge| match stamp.written(clock, edge) {
-        Ok(Written::Once(instant)) => vec![instant],
-        Ok(Written::Twice { earlier, later }) => vec![earlier, later],
-        _ => Vec::new(),
-    };
+    let readings = |stamp: &Stamp, edge: Edge| stamp.written(clock, edge).map(Written::instants).unwrap_or_default();
     let (starts, ends) = (readings(start, Edge::Start), readings(&end, Edge::End));
     let spans = starts.iter().flat_map(|start| ends.iter().map(|end| end.as_second() - start.as_second()));
     let seconds = spans.filter(|&seconds| seconds > 0).min().filter(|&seconds| seconds <= LONGEST_DAY_SECONDS)?;

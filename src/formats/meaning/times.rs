@@ -13,7 +13,8 @@ use super::stamping::{day_ended_by, seconds_between, write_key};
 use super::time_columns::TimeColumns;
 use super::time_sources::{Context, Issues, Source, latest_reading};
 use crate::domain::calendar::HOUR_SECONDS;
-use crate::domain::error::Result;
+use crate::domain::error::{Error, Result, bad_input};
+use crate::domain::text::quoted;
 use crate::formats::notation::instants::{Stamp, Written};
 use crate::formats::notation::periods::length_seconds;
 use crate::formats::notation::time_headings::Edge;
@@ -110,6 +111,11 @@ impl Times {
             Source::Numbers(numbering) => numbering.columns.date.columns().count() + 1,
         };
         self.columns[..own_count].iter().map(|&column| row.cell(column)).collect::<Vec<_>>().join(" ").trim().into()
+    }
+
+    /// For a row that [`Self::read`] gives no time for.
+    pub fn skipped(&self, row: &Row<'_>) -> Error {
+        bad_input!("the clocks skip {}; are these times in UTC, or in another zone?", quoted(&self.text(row)))
     }
 
     /// Rows must be given in the file's order. None for a time that the clocks skip.

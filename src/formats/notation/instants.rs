@@ -59,6 +59,15 @@ pub enum Written {
 }
 
 impl Written {
+    /// The earlier first.
+    pub fn instants(self) -> Vec<Timestamp> {
+        match self {
+            Self::Once(instant) => vec![instant],
+            Self::Twice { earlier, later } => vec![earlier, later],
+            Self::Never(_) => Vec::new(),
+        }
+    }
+
     pub fn date(self, zone: &TimeZone) -> Date {
         match self {
             Self::Once(instant) | Self::Twice { earlier: instant, .. } => zone.to_datetime(instant).date(),
