@@ -188,26 +188,32 @@ impl Gathering<'_> {
         row: &Row<'_>,
         binding: &Binding,
     ) -> Error {
-        let Interpreted { table, bindings, request, .. } = self.table;
-        let is_read =
-            |column: &usize| self.times.columns().contains(column) || bindings.iter().any(|one| one.column == *column);
-        let differing = table.find_in_rows(|other| {
-            let mut differing =
-                (0..table.header().len()).filter(|&column| other.cell(column) != row.cell(column) && !is_read(&column));
-            let is_text = |&column: &usize| row.cell(column).parse::<f64>().is_err();
-            let column = (other.line == *earlier_line).then(|| differing.clone().find(is_text).or(differing.next()));
-            Ok(column.map(|column| column.map(|column| (&table.header()[column], other.cell(column).to_owned()))))
-        });
-        let advice = match differing.ok().flatten().flatten() {
-            Some((heading, cell)) if request.declared.has_flags && !heading.is_empty() => format!(
-                "the rows differ in column {}, so choose with --where {}, or with --issued if that is their time \
+        let advice = match self.difference(row, *earlier_line) {
+            Some(Difference { heading, cell }) if self.table.request.declared.has_flags && !heading.is_empty() => {
+                format!(
+                    "the rows differ in column {}, so choose with --where {}, or with --issued if that is their time \
                  of issue",
-                quoted(heading),
-                quoted(&format!("{heading}={cell}"))
-            ),
+                    quoted(heading),
+                    quoted(&format!("{heading}={cell}"))
+                )
+            }
             _ => "keep one".into(),
         };
         bad_input!("column {} has both {earlier} and {later} for {start}; {advice}", quoted(&binding.heading))
+    }
+
+    /// The first column that is not read and in which the two rows differ, one of text before one of numbers.
+    fn difference(&self, row: &Row<'_>, earlier_line: u64) -> Option<Difference<'_>> {
+        let Interpreted { table, bindings, .. } = self.table;
+        let header = table.header();
+        let cells_of = |other: &Row<'_>| (0..header.len()).map(|column| other.cell(column).to_owned()).collect();
+        let earlier = table.find_in_rows(|other| Ok((other.line == earlier_line).then(|| cells_of(other))));
+        let earlier: Vec<String> = earlier.ok()??;
+        let is_read =
+            |column: usize| self.times.columns().contains(&column) || bindings.iter().any(|one| one.column == column);
+        let differing = (0..header.len()).filter(|&column| earlier[column] != row.cell(column) && !is_read(column));
+        let column = differing.min_by_key(|&column| row.cell(column).parse::<f64>().is_ok())?;
+        Some(Difference { heading: &header[column], cell: earlier[column].clone() })
     }
 
     fn finish(mut self, contents: &mut Contents) -> Result<()> {
@@ -314,6 +320,12 @@ impl Gathering<'_> {
             None => "the latest issue".into(),
         })
     }
+}
+
+/// A column that tells two rows apart, with the earlier one's cell.
+struct Difference<'a> {
+    heading: &'a str,
+    cell: String,
 }
 
 /// One binding's values, or those of one of its members.

@@ -136,7 +136,9 @@ impl<'a> Interpreted<'a> {
         };
         let mut is_reserved: Vec<bool> = table.header().iter().map(is_series).collect();
         let member = labels::member_column(&table, &is_reserved)?;
-        member.into_iter().for_each(|column| is_reserved[column] = true);
+        if let Some(column) = member {
+            is_reserved[column] = true;
+        }
         let files = &site.service().files;
         let timing = Timing::find(&table, &is_reserved, declared.of_times(request.file), files.date_order)?;
 

@@ -36,6 +36,14 @@ pub struct Track {
     pub member: usize,
 }
 
+/// The rows whose order tells a repeated hour apart.
+#[derive(PartialEq, Eq, Hash)]
+struct TrackDay {
+    track: Track,
+    issued: Option<Timestamp>,
+    date: Date,
+}
+
 pub struct Times {
     source: Source,
     /// For cells that name none. It is an error only when such a cell is read.
@@ -49,7 +57,7 @@ pub struct Times {
     /// By their cells. Every scenario repeats the same times, which are slow to read.
     known: HashMap<String, Placed>,
     key: String,
-    repeated_hours: HashMap<(Track, Option<Timestamp>, Date), RepeatedHour>,
+    repeated_hours: HashMap<TrackDay, RepeatedHour>,
     has_used_zone: bool,
 }
 
@@ -129,7 +137,9 @@ impl Times {
             }
         };
         let instant = match (near_change, written) {
-            (Some(date), _) => self.repeated_hours.entry((track, issued, date)).or_default().resolve(written),
+            (Some(date), _) => {
+                self.repeated_hours.entry(TrackDay { track, issued, date }).or_default().resolve(written)
+            }
             (None, Written::Once(instant)) => Some(instant),
             (None, _) => None,
         };
@@ -167,7 +177,10 @@ impl Times {
         };
         match own_zone {
             Some(own) => clock = own,
-            None => self.has_used_zone = self.zone.clone().map(|_| true)?,
+            None => {
+                self.zone.as_ref().map_err(Clone::clone)?;
+                self.has_used_zone = true;
+            }
         }
         let issued = match &self.issues {
             Issues::Unknown => None,
