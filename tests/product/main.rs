@@ -25,4 +25,5 @@ mod security;
 mod supervision;
 mod support;
 mod tables;
+mod tutorial;
 mod two_stage;
