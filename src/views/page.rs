@@ -26,7 +26,7 @@ macro_rules! embedded {
 
 const PAGE: &str = include_str!("../../console/index.html");
 /// In the order in which they apply.
-const STYLES: &[Asset] = embedded!["text/css; charset=utf-8": "vendor/uplot.css", "console.css"];
+const STYLES: &[Asset] = embedded!["text/css; charset=utf-8": "vendor/uplot.css", "console.css", "charts.css"];
 /// Cargo rebuilds for a file that is named here, but does not notice a new one in a folder. A test finds any that is
 /// missing.
 const SCRIPTS: &[Asset] = embedded![
@@ -35,6 +35,7 @@ const SCRIPTS: &[Asset] = embedded![
     "vendor/uplot.js",
     "api.js",
     "backtest.js",
+    "case-details.js",
     "cases.js",
     "chart.js",
     "commitment.js",
