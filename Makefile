@@ -2,6 +2,8 @@
 CARGO_FLAGS = --release --locked
 # One set of features for every test, so that nothing is compiled twice.
 TEST_FLAGS = $(CARGO_FLAGS) --features mpi
+# The browser tests check accessibility with it.
+AXE = console/node_modules/axe-core/axe.min.js
 
 .PHONY: demo test test-deb bench bench-ranks soak fuzz deb check-packages
 
@@ -9,9 +11,14 @@ demo:
 	@scripts/install-packages build
 	cargo run $(CARGO_FLAGS) -- demo
 
-test:
+test: $(AXE)
 	@scripts/install-packages build test mpi
 	cargo test $(TEST_FLAGS)
+
+$(AXE): console/package-lock.json
+	@scripts/install-packages lint
+	cd console && npm ci --no-audit --no-fund
+	@touch $@
 
 # Installs, runs, upgrades and purges the Debian package in a throwaway copy of this system. Needs Debian, and root.
 test-deb:

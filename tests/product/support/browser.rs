@@ -2,14 +2,17 @@
 
 use std::process::Command;
 
+use base64::Engine;
 use serde_json::{Value, json};
 
 use super::broker::free_port;
-use super::{Process, http, wait_for};
+use super::{Process, http, project_file, wait_for};
 
 pub const ENTER: &str = "\u{e007}";
 pub const ESCAPE: &str = "\u{e00c}";
 pub const ARROW_RIGHT: &str = "\u{e014}";
+pub const DESK_PX: u32 = 1280;
+pub const PHONE_PX: u32 = 390;
 
 pub struct Browser {
     session: String,
@@ -51,8 +54,57 @@ impl Browser {
         self.call("execute/sync", json!({"script": format!("return {expression}"), "args": []})).expect(expression)
     }
 
+    /// A command of Chrome's DevTools protocol.
+    pub fn devtools(&self, command: &str, parameters: Value) -> Value {
+        self.call("goog/cdp/execute", json!({"cmd": command, "params": parameters})).expect(command)
+    }
+
     pub fn emulate(&self, what: &str, parameters: Value) {
-        self.call("goog/cdp/execute", json!({"cmd": format!("Emulation.{what}"), "params": parameters})).unwrap();
+        self.devtools(&format!("Emulation.{what}"), parameters);
+    }
+
+    /// Returns once the charts have followed.
+    pub fn show_at(&self, width_px: u32, theme: &str) {
+        self.emulate("setEmulatedMedia", json!({"features": [{"name": "prefers-color-scheme", "value": theme}]}));
+        let screen = json!({"width": width_px, "height": 800, "deviceScaleFactor": 1, "mobile": false});
+        self.emulate("setDeviceMetricsOverride", screen);
+        for _ in 0..3 {
+            self.evaluate("new Promise(requestAnimationFrame)");
+        }
+    }
+
+    /// Wide and narrow, light and dark: nothing runs off the side, no figure is broken, and axe-core finds no fault.
+    /// With `PDSR_TEST_SCREENSHOTS`, a picture of each goes into that folder.
+    #[track_caller]
+    pub fn assert_readable(&self, name: &str) {
+        if self.evaluate("'axe' in window") == false {
+            let axe = std::fs::read_to_string(project_file("console/node_modules/axe-core/axe.min.js"));
+            self.devtools("Runtime.evaluate", json!({"expression": axe.expect("`make test` fetches axe-core")}));
+        }
+        for (width_px, theme) in [(PHONE_PX, "dark"), (PHONE_PX, "light"), (DESK_PX, "dark"), (DESK_PX, "light")] {
+            self.show_at(width_px, theme);
+            let place = format!("{name}-{width_px}-{theme}");
+            self.save_screenshot(&place);
+            let faults = self.evaluate(
+                "axe.run({resultTypes: ['violations'], preload: false}).then(({violations}) => violations.flatMap(
+                    ({id, nodes}) => nodes.slice(0, 3).map((node) => `${id}: ${node.html} ${node.failureSummary}`)))",
+            );
+            assert_eq!(faults, json!([]), "{place}");
+            assert_eq!(self.evaluate("document.documentElement.scrollWidth > innerWidth"), false, "{place} overflows");
+        }
+        let text = self.text();
+        assert!(!["NaN", "undefined", "Infinity"].iter().any(|word| text.contains(word)), "{name}");
+    }
+
+    fn save_screenshot(&self, name: &str) {
+        let Some(folder) = std::env::var_os("PDSR_TEST_SCREENSHOTS") else { return };
+        let whole_page = self.evaluate(
+            "document.querySelector('dialog[open]') ? {} : {captureBeyondViewport: true,
+                clip: {x: 0, y: 0, width: innerWidth, height: document.documentElement.scrollHeight, scale: 1}}",
+        );
+        let encoded = self.devtools("Page.captureScreenshot", whole_page);
+        let picture = base64::engine::general_purpose::STANDARD.decode(encoded["data"].as_str().unwrap()).unwrap();
+        std::fs::write(std::path::Path::new(&folder).join(format!("{name}.png")), picture).unwrap();
     }
 
     pub fn text(&self) -> String {
