@@ -4,6 +4,7 @@ import { figure } from "./chart.js";
 import { amount, counted, mwh, number, signed, sum } from "./format.js";
 import { mark, panel, table } from "./parts.js";
 import { valueAxis } from "./plots.js";
+import "./theme.js";
 import { html, render } from "./vendor/lit-html.js";
 
 /** @type {Backtest} */
@@ -172,7 +173,6 @@ const skipped = found.skipped.length
     )
   : "";
 document.title = `Backtest · ${found.site} · pdsr`;
-matchMedia("(prefers-color-scheme: dark)").onchange = () => dispatchEvent(new Event("themechange"));
 render(
   html`<main><h1>${found.site}: backtest from ${days[0].day} to ${days[days.length - 1].day}</h1>
     ${summary()}${panel("Added up over the days", charts)}${months()}${failures}${skipped}</main>`,

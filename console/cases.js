@@ -50,7 +50,7 @@ function reviewed(view) {
 }
 
 /** @type {(view: View, flag: Flag) => Markup} */
-function summary({ schedule: { currency, expected_cost } }, flag) {
+export function caseSummary({ schedule: { currency, expected_cost } }, flag) {
   /** @type {(action: Act["action"], name: string, isDone?: boolean) => Markup} */
   const button = (action, name, isDone) =>
     html`<button ?disabled=${!canReview() || isDone} @click=${() => consider({ action, scenario: flag.id })}>${name}</button>`;
@@ -89,6 +89,6 @@ export function cases(view) {
   }
   return html`<div class="columns narrow-first">
     <div class="stack">${list(view.schedule, flag)}${reviewed(view)}</div>
-    <div class="stack">${summary(view, flag)}${found ? details(view, flag, found) : ""}</div>
+    <div class="stack">${caseSummary(view, flag)}${found ? details(view, flag, found) : ""}</div>
   </div>`;
 }

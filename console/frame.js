@@ -11,6 +11,7 @@ import { mark, panel } from "./parts.js";
 import { reduction } from "./reduction.js";
 import { dialog, signIn, signInForm, signOut, syncDialog } from "./review.js";
 import { events, link, openDay, redraw, refresh, route, state } from "./state.js";
+import { isDark, keepThemeIn, switchTheme } from "./theme.js";
 import { today } from "./today.js";
 import { html, render } from "./vendor/lit-html.js";
 
@@ -25,21 +26,10 @@ const SCREENS = [
   ["history", "History", history],
   ["comparison", "Comparison", (view) => (view?.comparison ? comparisonScreen(view, view.comparison) : "")],
 ];
-const THEME_KEY = "pdsr-theme";
+const root = document.body.appendChild(Object.assign(document.createElement("div"), { id: "console" }));
 
 /** @type {() => Markup} */
 const nothingYet = () => panel("No schedule yet", html`<p>This appears once ${state.day} has been planned.</p>`);
-
-/** @type {() => boolean} */
-const isDark = () => getComputedStyle(document.documentElement).colorScheme === "dark";
-
-/** @type {() => void} */
-function switchTheme() {
-  const theme = isDark() ? "light" : "dark";
-  document.documentElement.dataset.theme = theme;
-  if (!state.isReport) localStorage.setItem(THEME_KEY, theme);
-  dispatchEvent(new Event("themechange"));
-}
 
 /** @type {(live: Live) => Markup} */
 function dayPicker(live) {
@@ -83,7 +73,7 @@ function header() {
     <h1>${live?.site ?? view?.schedule.site ?? "pdsr"}</h1>
     ${live ? dayPicker(live) : html`<span>${view ? dayName(state.day) : ""}</span>`}
     <nav aria-label="Screens">${tabs}</nav>
-    <div class="session">${live ? session(live) : ""}<button @click=${switchTheme}>${isDark() ? "Light" : "Dark"}</button></div>
+    <div class="session">${live ? session(live) : ""}${state.isReport ? html`<button @click=${() => print()}>Print</button>` : ""}<button @click=${switchTheme}>${isDark() ? "Light" : "Dark"}</button></div>
   </header>`;
 }
 
@@ -116,18 +106,13 @@ function draw() {
   const isStale = state.trouble && !state.needsCredential;
   const site = state.live?.site ?? state.view?.schedule.site ?? "";
   document.title = `${isStale ? "NOT LIVE · " : ""}${name} · ${site} · pdsr`;
-  render(
-    html`${header()}${banners()}<main class=${isStale ? "stale" : ""}>${content}</main>${dialog()}`,
-    document.body,
-  );
+  render(html`${header()}${banners()}<main class=${isStale ? "stale" : ""}>${content}</main>${dialog()}`, root);
   syncDialog();
 }
 
 /** @type {() => void} */
 export function start() {
-  const theme = state.isReport ? null : localStorage.getItem(THEME_KEY);
-  if (theme) document.documentElement.dataset.theme = theme;
-  matchMedia("(prefers-color-scheme: dark)").onchange = () => dispatchEvent(new Event("themechange"));
+  if (!state.isReport) keepThemeIn(localStorage);
   addEventListener("themechange", redraw);
   addEventListener("hashchange", () => {
     state.notice = "";

@@ -60,6 +60,7 @@ const SCRIPTS: &[Asset] = embedded![
     "spells.js",
     "state.js",
     "status.js",
+    "theme.js",
     "today.js",
     "uncontrolled.js",
     "voltage.js",
