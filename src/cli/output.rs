@@ -6,10 +6,8 @@ use comfy_table::{CellAlignment, Table, presets};
 use serde::Serialize;
 
 use crate::domain::error::{Result, failed};
-use crate::domain::numbers::LEAST_MONEY_SHOWN;
+pub use crate::domain::text::money;
 use crate::formats::schedule_files::pretty_json;
-
-const DIGITS_IN_GROUP: usize = 3;
 
 #[derive(Clone, Copy)]
 pub struct Output {
@@ -54,30 +52,7 @@ pub fn table<const N: usize>(headings: [&str; N], rows: impl IntoIterator<Item =
     table.trim_fmt() + "\n"
 }
 
-/// "11,612.70", or "infeasible".
-pub fn money(amount: f64) -> String {
-    if !amount.is_finite() {
-        return "infeasible".into();
-    }
-    let mut text = format!("{:.2}", amount.abs());
-    let mut group_start = text.len() - ".00".len();
-    while group_start > DIGITS_IN_GROUP {
-        group_start -= DIGITS_IN_GROUP;
-        text.insert(group_start, ',');
-    }
-    if amount <= -LEAST_MONEY_SHOWN { format!("-{text}") } else { text }
-}
-
 /// "12.50 %" for 0.125.
 pub fn percent(share: f64) -> String {
     format!("{:.2} %", 100.0 * share)
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn money_is_grouped() {
-        let written = [0.0, -0.001, 999.999, -1234567.891].map(super::money);
-        assert_eq!(written, ["0.00", "0.00", "1,000.00", "-1,234,567.89"]);
-    }
 }

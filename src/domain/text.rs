@@ -4,6 +4,9 @@ use std::borrow::Cow;
 
 use unicode_normalization::UnicodeNormalization;
 
+use super::numbers::LEAST_MONEY_SHOWN;
+
+const DIGITS_IN_GROUP: usize = 3;
 const QUOTE_LIMIT_CHARS: usize = 60;
 const LIST_LIMIT: usize = 8;
 
@@ -39,6 +42,20 @@ pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
+/// "11,612.70", or "infeasible".
+pub fn money(amount: f64) -> String {
+    if !amount.is_finite() {
+        return "infeasible".into();
+    }
+    let mut text = format!("{:.2}", amount.abs());
+    let mut group_start = text.len() - ".00".len();
+    while group_start > DIGITS_IN_GROUP {
+        group_start -= DIGITS_IN_GROUP;
+        text.insert(group_start, ',');
+    }
+    if amount <= -LEAST_MONEY_SHOWN { format!("-{text}") } else { text }
+}
+
 /// The known name that `given` is most likely a slip of.
 pub fn likely_meant<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let given: String = given.chars().take(QUOTE_LIMIT_CHARS).collect::<String>().to_lowercase();
@@ -58,6 +75,12 @@ mod tests {
     fn quoting_disarms_terminal_codes_and_shortens() {
         assert_eq!(quoted("a\x1b[2J"), "\"a\\u{1b}[2J\"");
         assert!(quoted(&"é".repeat(500)).ends_with("é…\""));
+    }
+
+    #[test]
+    fn money_is_grouped() {
+        let written = [0.0, -0.001, 999.999, -1234567.891].map(money);
+        assert_eq!(written, ["0.00", "0.00", "1,000.00", "-1,234,567.89"]);
     }
 
     #[test]
