@@ -134,7 +134,7 @@ export type RowKind = "exchange" | "storage" | "renewable" | "load" | "regulator
 /**
  * Why a scenario is flagged.
  */
-export type FlagKind = "shedding" | "outlier" | "curtailment" | "infeasible" | "unservable" | "ac-limit";
+export type FlagKind = "shedding" | "outlier" | "curtailment" | "infeasible" | "unservable" | "ac-limit" | "dearest";
 /**
  * A limit that a schedule keeps with room to spare all day, because an AC power flow found it broken without. Buses go by their names in the grid file. More limits may be added.
  */
@@ -260,6 +260,7 @@ export interface Documents {
   preview: Preview;
   refusal: ErrorBody;
   revision: View;
+  scenario: ScenarioView;
   state: LiveState;
 }
 /**
@@ -337,6 +338,10 @@ export interface Backtest {
    * Each plan that could not be made, or could not keep the limits, on any of the days.
    */
   failures: Failure[];
+  /**
+   * What it all comes to, as paragraphs for people.
+   */
+  finding: string[];
   /**
    * Each but `perfect-foresight` is operated by the policy. A unit commitment has none, and is settled with foresight.
    */
@@ -1028,6 +1033,10 @@ export interface ComparisonView {
   clusters: ClusterView[];
   currency: string;
   curves: Curve[];
+  /**
+   * What it all comes to, as paragraphs for people.
+   */
+  finding: string[];
   k: number;
   /**
    * No decision has a lower expected cost. The last method comes within its own gap of this.
@@ -1730,6 +1739,25 @@ export interface WrittenDispatch {
    */
   file: string;
   representatives: DispatchView[];
+}
+/**
+ * Any one scenario of a revision, as its view has the flagged ones.
+ */
+export interface ScenarioView {
+  /**
+   * None if it has no charts.
+   */
+  case: Case | null;
+  /**
+   * It has no `kinds`.
+   */
+  flag: Flag;
+  /**
+   * By name, each series that the case shows.
+   */
+  series: {
+    [k: string]: SeriesSpread;
+  };
 }
 /**
  * How things stand in the daemon.

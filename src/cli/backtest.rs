@@ -16,7 +16,7 @@ use crate::formats::files::write_atomically;
 use crate::formats::meaning::WithReadings;
 use crate::formats::schedule_files::pretty_json;
 use crate::formats::series_table::SeriesReader;
-use crate::planner::backtest::{Backtest, Estimate, Failure, LEAST_DAYS, Past, PlanKind, Skipped, Summary, backtest};
+use crate::planner::backtest::{Backtest, Failure, Past, Skipped, Summary, backtest};
 use crate::views::page;
 
 const MAX_DAYS: usize = 3660;
@@ -126,27 +126,9 @@ fn render(found: &Backtest) -> String {
         counted(found.scenario_count, "scenario"),
         found.currency,
     );
-    let sections =
-        [title + &finding(found), plans_table(found), explanation(found), failures(found), days_left_out(found)];
+    let finding = found.finding.join("\n") + "\n";
+    let sections = [finding, title + &plans_table(found), explanation(found), failures(found), days_left_out(found)];
     sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
-}
-
-fn finding(found: &Backtest) -> String {
-    let saving = |per_day: f64, ends: Option<[f64; 2]>, against: &str| {
-        let verdict = match ends {
-            None => format!("An interval takes {LEAST_DAYS} days"),
-            Some([low, high]) if low * high > 0.0 => format!("That is unlikely to be chance ({})", interval(ends)),
-            Some(_) => format!("That could be chance ({})", interval(ends)),
-        };
-        let verb = if per_day < 0.0 { "loses" } else { "saves" };
-        format!("The refined plan {verb} {} against {against}. {verdict}.\n", money(per_day.abs()))
-    };
-    let refined = &found.plans[PlanKind::Refined as usize];
-    let mut text = saving(refined.saving_per_day, refined.saving_interval, "the mean-forecast plan");
-    if let Some(Estimate { per_day, interval }) = found.saving_against_baseline {
-        text += &saving(per_day, interval, "the baseline");
-    }
-    text
 }
 
 fn plans_table(found: &Backtest) -> String {
@@ -181,11 +163,11 @@ fn plans_table(found: &Backtest) -> String {
 
 fn explanation(found: &Backtest) -> String {
     if found.baseline.is_none() {
-        return "A unit commitment is settled with the whole day known. Savings are against the mean-forecast plan.\n"
-            .into();
+        return "The refined plan is pdsr's. Savings are against the mean-forecast plan.\n".into();
     }
     format!(
-        "The first three are operated step by step by the policy. The baseline plans and operates on the mean forecast.\n\
+        "The refined plan is pdsr's. The first three are operated step by step by the policy.\n\
+         The baseline plans and operates on the mean forecast.\n\
          The cost is at real imbalance prices on {}, and \"by rule\" at the site's premium and discount on all.\n\
          The floor is that with each day known at midnight. Savings are against the mean-forecast plan.\n",
         counted(found.real_price_day_count, "day")

@@ -6,7 +6,6 @@ use std::path::PathBuf;
 use super::output::{Output, money, note, percent, table};
 use super::progress::Progress;
 use crate::domain::error::Result;
-use crate::domain::numbers::LEAST_MONEY_SHOWN;
 use crate::domain::text::counted;
 use crate::formats::files::write_atomically;
 use crate::formats::schedule_files::pretty_json;
@@ -76,12 +75,12 @@ fn methods(found: &Comparison) -> String {
     );
     let failure = |row: &Row| Some(format!("A run of {} gave nothing: {}.\n", row.name, row.failure.as_ref()?));
     let failures: String = found.methods.iter().filter_map(failure).collect();
-    format!("{introduction}\n\n{}\n{}\n{failures}", method_table(found), verdict(found))
+    format!("{}\n\n{introduction}\n\n{}{failures}", found.finding.join("\n"), method_table(found))
 }
 
 fn method_table(found: &Comparison) -> String {
     let currency = &found.currency;
-    let has_storage = found.pdsr().storage_mwh.is_some();
+    let has_storage = found.refined().storage_mwh.is_some();
     let headings = [
         "method",
         ">κ",
@@ -94,8 +93,7 @@ fn method_table(found: &Comparison) -> String {
         ">cluster s",
     ];
     let cells = |row: &Row| {
-        let has_failed = row.expected_cost.is_nan();
-        let cost = |amount: f64| if has_failed { MISSING.into() } else { money(amount) };
+        let cost = |amount: f64| if row.has_plan() { money(amount) } else { MISSING.into() };
         [
             row.name.into(),
             row.worst_cases_captured.to_string(),
@@ -109,17 +107,6 @@ fn method_table(found: &Comparison) -> String {
         ]
     };
     table(headings, found.methods.iter().map(cells))
-}
-
-fn verdict(found: &Comparison) -> String {
-    // A rival wins only by an amount that shows in the table.
-    let gap_to_beat = found.pdsr().gap - LEAST_MONEY_SHOWN;
-    let winners: Vec<&str> = found.rivals().iter().filter(|row| row.gap < gap_to_beat).map(|row| row.name).collect();
-    if winners.is_empty() {
-        "No rival does better than PDSR here.".into()
-    } else {
-        format!("Before refining, PDSR loses to {}.", winners.join(", "))
-    }
 }
 
 /// A line for each of PDSR's representatives, then one for each rival that has the figures.

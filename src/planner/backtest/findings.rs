@@ -40,6 +40,8 @@ pub struct Backtest {
     pub skipped: Vec<Skipped>,
     /// Each plan that could not be made, or could not keep the limits, on any of the days.
     pub failures: Vec<Failure>,
+    /// What it all comes to, as paragraphs for people.
+    pub finding: Vec<String>,
 }
 
 /// Each interval has 95 % confidence; none for fewer than 28 days.
@@ -83,7 +85,7 @@ pub struct Day {
 }
 
 #[derive(Debug, Clone, Serialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(test, derive(Default, schemars::JsonSchema))]
 pub struct Settlement {
     /// At real imbalance prices if the day has them.
     pub cost: f64,

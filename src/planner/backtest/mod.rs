@@ -11,13 +11,14 @@
 mod findings;
 mod interval;
 mod one_day;
+mod wording;
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use jiff::civil::Date;
 
-pub use self::findings::{Backtest, Estimate, Failure, PlanKind, Skipped, Summary};
-pub use self::interval::LEAST_DAYS;
+pub use self::findings::{Backtest, Failure, Skipped, Summary};
+use self::findings::{Day, Estimate, PlanKind};
 use self::one_day::{Inputs, Tried};
 use crate::domain::error::{Error, Result, bad_input, failed};
 use crate::domain::model::Model;
@@ -71,18 +72,27 @@ pub fn backtest(
     {
         return Err(bad_input!("no day can be planned and settled. For {day}: {reason}"));
     }
-    Ok(Backtest {
-        site: site.name().into(),
-        currency: site.currency().into(),
-        scenario_count: recipe.count,
-        plans: PlanKind::COMPARED.into_iter().filter_map(|kind| Summary::of(&days, &failures, kind)).collect(),
-        baseline: Summary::of(&days, &failures, PlanKind::Baseline),
-        saving_against_baseline: Estimate::of_saving(&days, PlanKind::Refined, PlanKind::Baseline),
-        real_price_day_count: days.iter().filter(|day| day.has_real_prices).count(),
-        days,
-        skipped,
-        failures,
-    })
+    Ok(Backtest::of(site, recipe.count, days, skipped, failures))
+}
+
+impl Backtest {
+    fn of(site: &Site, scenario_count: usize, days: Vec<Day>, skipped: Vec<Skipped>, failures: Vec<Failure>) -> Self {
+        let mut found = Self {
+            site: site.name().into(),
+            currency: site.currency().into(),
+            scenario_count,
+            plans: PlanKind::COMPARED.into_iter().filter_map(|kind| Summary::of(&days, &failures, kind)).collect(),
+            baseline: Summary::of(&days, &failures, PlanKind::Baseline),
+            saving_against_baseline: Estimate::of_saving(&days, PlanKind::Refined, PlanKind::Baseline),
+            real_price_day_count: days.iter().filter(|day| day.has_real_prices).count(),
+            days,
+            skipped,
+            failures,
+            finding: Vec::new(),
+        };
+        found.finding = wording::finding(&found);
+        found
+    }
 }
 
 /// In order of date. Each day gets a core to itself: much of one plan cannot be shared out, and its time limit must

@@ -16,6 +16,7 @@ mod study;
 #[cfg(test)]
 mod tests;
 mod timing;
+mod wording;
 
 use rayon::prelude::*;
 
@@ -82,7 +83,7 @@ pub fn compare(set: &ScenarioSet, request: &Request, observer: &dyn Observer) ->
         curves.extend(scans::gap_curves(&study, bound, observer)?);
     }
     observer.busy(Activity::Comparing("other values of beta"));
-    let comparison = Comparison {
+    let mut comparison = Comparison {
         currency: set.site().currency().into(),
         scenario_count: set.count(),
         k: count,
@@ -92,7 +93,9 @@ pub fn compare(set: &ScenarioSet, request: &Request, observer: &dyn Observer) ->
         methods,
         beta_sweep: scans::scan_betas(&study),
         curves,
+        finding: Vec::new(),
     };
+    comparison.finding = wording::finding(&comparison);
     Ok(Compared { comparison, schedule: refined.value })
 }
 

@@ -5,7 +5,7 @@ use serde::Serialize;
 use crate::domain::schedule::percent_of;
 
 #[derive(Debug, Serialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(test, derive(Default, schemars::JsonSchema))]
 pub struct Comparison {
     pub currency: String,
     pub scenario_count: usize,
@@ -17,6 +17,8 @@ pub struct Comparison {
     pub methods: Vec<Row>,
     pub beta_sweep: Vec<BetaPoint>,
     pub curves: Vec<Curve>,
+    /// What it all comes to, as paragraphs for people.
+    pub finding: Vec<String>,
 }
 
 #[derive(Debug, Default, Serialize)]
@@ -84,6 +86,17 @@ impl Comparison {
     /// The rows between PDSR's and the refined one.
     pub fn rivals(&self) -> &[Row] {
         &self.methods[1..self.methods.len() - 1]
+    }
+
+    pub fn refined(&self) -> &Row {
+        &self.methods[self.methods.len() - 1]
+    }
+}
+
+impl Row {
+    /// Whether any seed gave a clustering to plan on.
+    pub fn has_plan(&self) -> bool {
+        !self.expected_cost.is_nan()
     }
 }
 
