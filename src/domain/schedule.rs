@@ -362,6 +362,8 @@ pub enum FlagKind {
     /// By AC power flow, this schedule's dispatch breaks a limit of the grid in it.
     #[serde(rename = "ac-limit")]
     AcLimit,
+    /// It is among the few in which this schedule costs most, and no other kind would have had it listed.
+    Dearest,
 }
 
 /// A spell in which one series of a scenario stands out, and adds to the cost.

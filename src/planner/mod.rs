@@ -29,6 +29,7 @@ mod written;
 
 pub use self::day_planner::{DayPlanner, WholeMatrix};
 pub use self::evaluation::{Evaluation, ScenarioCost, evaluate};
+pub use self::flags::{Explained, explain_scenario};
 pub use self::inputs::{inputs_digest, keys};
 pub use self::options::{Grade, Graded, Observer, Options};
 use crate::domain::error::{Error, Result};

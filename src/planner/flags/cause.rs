@@ -95,14 +95,14 @@ impl<'a> Ensemble<'a> {
         let shed = Losses::shed(site, response);
         let curtailed = Losses::curtailed(site, response);
         let net_demand_mw = site.system().net_demand_mw(self.set.day(), &self.mean);
+        let is_about_cost =
+            kinds.is_empty() || kinds.iter().any(|kind| matches!(kind, FlagKind::Outlier | FlagKind::Dearest));
         let of_step = |step: usize| {
             let margin = Margin::of(site.model(), profile, step);
             let shedding_penalty = shed.penalty_in(step);
             let curtailment_penalty = curtailed.penalty_in(step);
             let mut harm = match kinds {
-                _ if kinds.contains(&FlagKind::Outlier) => {
-                    Harm { per_mw: margin.price, per_price: net_demand_mw[step] }
-                }
+                _ if is_about_cost => Harm { per_mw: margin.price, per_price: net_demand_mw[step] },
                 // Load can always be shed, so it is too little of it that leaves no dispatch.
                 [FlagKind::Infeasible] => Harm { per_mw: -curtailment_penalty, per_price: 0.0 },
                 _ => Harm { per_mw: 0.0, per_price: 0.0 },

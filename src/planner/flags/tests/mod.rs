@@ -1,6 +1,8 @@
 mod causes;
 
-use crate::domain::schedule::FlagKind;
+use super::explain_scenario;
+use crate::domain::schedule::{Flag, FlagKind};
+use crate::solver::Budget;
 use crate::synthetic::Season;
 use crate::testing::{self, assert_mentions, with_series};
 use crate::{ScenarioSet, plan};
@@ -54,4 +56,38 @@ fn a_long_list_of_one_kind_leaves_room_for_another_and_the_rest_are_counted() {
     assert_mentions(&curtailing.cause, &["price is low from 11:", "to 15:00+01:00: -400 EUR/MWh"]);
     assert!(schedule.flags.len() == 3 && schedule.unlisted_flag_count >= 18);
     assert!(schedule.flags.is_sorted_by(|a, b| a.cost >= b.cost));
+}
+
+/// Four scenarios shed, the more the later. The one that sheds least is the dearest, and the next dearest sheds nothing.
+fn dear_but_mild() -> ScenarioSet {
+    let peak = |scenario, step, mw| if scenario < 4 && step == 74 { 2.5 + 0.1 * scenario as f64 } else { mw };
+    let dearer = |scenario, _, price: f64| match scenario {
+        0 => 1.5 * price,
+        4..20 => (1.0 + 0.024 * scenario as f64) * price,
+        _ => price,
+    };
+    with_series(&with_series(&calm(20), "load_16", peak), "price", dearer)
+}
+
+#[test]
+fn the_dearest_are_listed_whatever_their_kind_and_their_rank_in_it() {
+    let schedule = plan(&dear_but_mild()).unwrap();
+    let mut by_cost = schedule.detail.outcomes.clone();
+    by_cost.sort_by(|a, b| b.cost.total_cmp(&a.cost));
+    let listed: Vec<&str> = schedule.flags.iter().map(|flag| flag.id.as_str()).collect();
+    assert_eq!(listed, ["s0001", &by_cost[1].id, "s0003", "s0004"]);
+    assert_eq!(schedule.flags[0].kinds, [FlagKind::Shedding, FlagKind::AcLimit, FlagKind::Dearest]);
+    assert_eq!(schedule.flags[1].kinds, [FlagKind::Dearest]);
+    assert_eq!(schedule.unlisted_flag_count, 1);
+}
+
+#[test]
+fn any_scenario_is_explained_afterwards_as_its_flag_was() {
+    let set = dear_but_mild();
+    let schedule = plan(&set).unwrap();
+    let explain = |id| explain_scenario(&set, &schedule, id, &Budget::unlimited()).unwrap().flag;
+    let flag = &schedule.flags[1];
+    assert_eq!(&Flag { kinds: flag.kinds.clone(), ..explain(&flag.id) }, flag);
+    assert_mentions(explain("s0020").cause, &["price is high"]);
+    assert_mentions(explain("s0002").consequence, &["of load is still shed"]);
 }
