@@ -23,7 +23,7 @@ use crate::formats::messages::{
     FlagsMessage, Receipt, SCENARIO_FIELDS, ScenarioMessage, SettlementMessage, Standby, StatusReport,
 };
 use crate::planner::backtest::Backtest;
-use crate::views::{DeliveryView, DispatchView, View};
+use crate::views::{DeliveryView, DispatchView, ScenarioView, View};
 
 const REGENERATE: &str = "PDSR_TEST_REGENERATE=1 cargo test --release --features mpi --lib schemas && \
                           (cd console && npm ci && npm run types)";
@@ -68,6 +68,7 @@ struct Documents<'a> {
     day: DayRecord<'a>,
     revision: View<'a>,
     dispatch: DispatchView,
+    scenario: ScenarioView<'a>,
     delivery: DeliveryView,
     preview: Preview,
     action: Entry,

@@ -14,6 +14,7 @@ use crate::domain::grid::Grid;
 use crate::domain::scenario::{Scenario, ScenarioSet};
 use crate::domain::schedule::{Flag, Schedule};
 use crate::domain::series::Series;
+use crate::planner::Explained;
 use crate::problems::Problem;
 
 /// The map of voltage has a row for at most this many buses: those nearest to a limit.
@@ -27,6 +28,24 @@ pub struct Cases<'a> {
     pub by_flag: Vec<Option<Case<'a>>>,
     /// By name, each series that any case shows.
     pub spreads: BTreeMap<&'a str, SeriesSpread>,
+}
+
+/// Any one scenario of a revision, as its view has the flagged ones.
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct ScenarioView<'a> {
+    /// It has no `kinds`.
+    flag: &'a Flag,
+    /// None if it has no charts.
+    case: Option<Case<'a>>,
+    /// By name, each series that the case shows.
+    series: BTreeMap<&'a str, SeriesSpread>,
+}
+
+struct Shown<'a> {
+    scenario: &'a Scenario,
+    flag: &'a Flag,
+    response: &'a Response,
 }
 
 /// A flagged scenario: its series, the grid if nobody acts, and the best response on the day.
@@ -90,23 +109,36 @@ impl<'a> Cases<'a> {
                 cases.by_flag.push(None);
                 continue;
             };
-            let shown = series_to_show(set.site().series(), flag);
-            cases.add_spreads(set, &shown);
-            let unattended = problem.unattended(scenario.profile(), &decision).ok();
-            cases.by_flag.push(unattended.map(|unattended| Case {
-                series: shown.iter().map(|&series| SeriesValues::of(set, scenario, series)).collect(),
-                net_demand_mw: rounded(&net_demand_mw(problem, set, scenario.profile())),
-                voltages: Voltages::of(&unattended, grid),
-                most_loading: rounded(&most_loading(&unattended, set.site().grid())),
-                dispatch: DispatchView::of(&flag.id, response),
-                generators: rounded_generators(response),
-                shed_mw: rounded(&response.shed_mw),
-                curtailed_mw: rounded(&response.curtailed_mw),
-                shed_mwh_by_bus: &response.shed_mwh_by_bus,
-                curtailed_mwh_by_bus: &response.curtailed_mwh_by_bus,
-            }));
+            let case = cases.draw(problem, set, grid, &decision, Shown { scenario, flag, response });
+            cases.by_flag.push(case);
         }
         cases
+    }
+
+    /// Also adds the spreads of the series that it shows.
+    fn draw(
+        &mut self,
+        problem: &Problem,
+        set: &'a ScenarioSet,
+        grid: &GridView,
+        decision: &[f64],
+        Shown { scenario, flag, response }: Shown<'a>,
+    ) -> Option<Case<'a>> {
+        let shown = series_to_show(set.site().series(), flag);
+        self.add_spreads(set, &shown);
+        let unattended = problem.unattended(scenario.profile(), decision).ok()?;
+        Some(Case {
+            series: shown.iter().map(|&series| SeriesValues::of(set, scenario, series)).collect(),
+            net_demand_mw: rounded(&net_demand_mw(problem, set, scenario.profile())),
+            voltages: Voltages::of(&unattended, grid),
+            most_loading: rounded(&most_loading(&unattended, set.site().grid())),
+            dispatch: DispatchView::of(&flag.id, response),
+            generators: rounded_generators(response),
+            shed_mw: rounded(&response.shed_mw),
+            curtailed_mw: rounded(&response.curtailed_mw),
+            shed_mwh_by_bus: &response.shed_mwh_by_bus,
+            curtailed_mwh_by_bus: &response.curtailed_mwh_by_bus,
+        })
     }
 
     fn add_spreads(&mut self, set: &'a ScenarioSet, shown: &[usize]) {
@@ -116,6 +148,19 @@ impl<'a> Cases<'a> {
                 SeriesSpread::of(set.site(), series, &scenarios, &set.probabilities())
             });
         }
+    }
+}
+
+impl<'a> ScenarioView<'a> {
+    pub fn of(set: &'a ScenarioSet, schedule: &Schedule, Explained { flag, response }: &'a Explained) -> Self {
+        let problem = Problem::new(set.site(), set.day());
+        let grid = GridView::of(set.site(), set.day());
+        let mut cases = Cases::default();
+        let case =
+            problem.interpret(&schedule.decision).ok().zip(set.find(&flag.id)).and_then(|(decision, scenario)| {
+                cases.draw(&problem, set, &grid, &decision, Shown { scenario, flag, response })
+            });
+        Self { flag, case, series: cases.spreads }
     }
 }
 

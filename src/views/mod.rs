@@ -18,6 +18,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+pub use self::case::ScenarioView;
 use self::case::{Case, Cases};
 use self::comparison::ComparisonView;
 pub use self::delivery::DeliveryView;

@@ -1,5 +1,5 @@
-//! The routes that give a revision's dispatch. It is not stored, but solved again from the revision's own site and
-//! scenarios: for one request at a time, on one thread, and within a limit on time and on size.
+//! The routes that give a revision's dispatch, or any scenario in detail. That is not stored, but solved again from the
+//! revision's own site and scenarios: for one request at a time, on one thread, and within a limit on time and on size.
 
 use std::io::{self, Write};
 use std::sync::Arc;
@@ -20,8 +20,9 @@ use crate::domain::scenario::Scenario;
 use crate::domain::text::quoted;
 use crate::formats::dispatch_table::{self, Form, Interruption};
 use crate::planner::dispatches::{Dispatches, cannot_follow};
+use crate::planner::explain_scenario;
 use crate::solver::Budget;
-use crate::views::DispatchView;
+use crate::views::{DispatchView, ScenarioView};
 
 /// With the wait for its turn. Less than the time after which a silent connection is closed.
 const ANSWER_WITHIN: Duration = Duration::from_secs(45);
@@ -32,7 +33,6 @@ const FOR_LESS: &str = "ask for one scenario with ?scenario=ID, or download the 
 /// What a request asks for, found in the store.
 struct Asked<'a> {
     revision: &'a Revision,
-    dispatches: Dispatches,
     /// None stands for all.
     scenario: Option<&'a Scenario>,
     budget: &'a Budget,
@@ -72,6 +72,15 @@ pub async fn view(
     uri: Uri,
 ) -> Answer {
     solve(server, &visitor, path, &uri, |asked| asked.view()).await
+}
+
+pub async fn case(
+    State(server): State<Arc<Server>>,
+    Extension(visitor): Extension<Visitor>,
+    Path(path): Path<RevisionPath>,
+    uri: Uri,
+) -> Answer {
+    solve(server, &visitor, path, &uri, |asked| asked.case()).await
 }
 
 /// The store is free again while it solves, so that the console is not kept waiting.
@@ -121,17 +130,30 @@ fn refusal(error: Error) -> Failure {
 
 impl<'a> Asked<'a> {
     fn new(revision: &'a Revision, id: Option<&str>, budget: &'a Budget) -> Result<Self, Failure> {
-        let dispatches = Dispatches::new(&revision.scenarios, &revision.schedule.decision).map_err(refusal)?;
         let scenario = id.map(|id| Dispatches::find(&revision.scenarios, id)).transpose();
         let scenario = scenario.map_err(|error| Failure::not_found(error.to_string()))?;
-        Ok(Self { revision, dispatches, scenario, budget })
+        Ok(Self { revision, scenario, budget })
+    }
+
+    fn dispatches(&self) -> Result<Dispatches, Failure> {
+        Dispatches::new(&self.revision.scenarios, &self.revision.schedule.decision).map_err(refusal)
+    }
+
+    fn one_scenario(&self) -> Result<&Scenario, Failure> {
+        self.scenario.ok_or_else(|| Failure::new(StatusCode::BAD_REQUEST, "name a scenario with ?scenario=ID"))
     }
 
     fn view(&self) -> Answer {
-        let advice = || Failure::new(StatusCode::BAD_REQUEST, "name a scenario with ?scenario=ID");
-        let scenario = self.scenario.ok_or_else(advice)?;
-        let response = self.dispatches.response(scenario, self.budget).map_err(refusal)?;
+        let dispatches = self.dispatches()?;
+        let scenario = self.one_scenario()?;
+        let response = dispatches.response(scenario, self.budget).map_err(refusal)?;
         Ok(as_json(&DispatchView::of(scenario.id(), &response)))
+    }
+
+    fn case(&self) -> Answer {
+        let Revision { schedule, scenarios: set } = self.revision;
+        let explained = explain_scenario(set, schedule, self.one_scenario()?.id(), self.budget).map_err(refusal)?;
+        Ok(as_json(&ScenarioView::of(set, schedule, &explained)))
     }
 
     fn table(&self, form: Form) -> Answer {
@@ -141,7 +163,8 @@ impl<'a> Asked<'a> {
             Ok(alone) if self.scenario.is_some() && !alone.is_followed() => Err(cannot_follow(&[alone.id])),
             other => other,
         };
-        let found = self.dispatches.of_each(selected, self.budget).map(refuse_if_alone);
+        let dispatches = self.dispatches()?;
+        let found = dispatches.of_each(selected, self.budget).map(refuse_if_alone);
         let mut body = Bounded { bytes: Vec::new(), limit: MAX_TABLE_MEGABYTES << 20 };
         dispatch_table::write(form, set, found, &mut body).map_err(|interruption| match interruption {
             Interruption::Dispatch(error) => refusal(error),

@@ -91,6 +91,7 @@ fn routes(server: Arc<Server>) -> Router {
         .route("/api/days", get(reading::days))
         .route("/api/days/{day}", get(reading::day))
         .route("/api/days/{day}/revisions/{revision}", get(reading::view))
+        .route("/api/days/{day}/revisions/{revision}/case", get(dispatching::case))
         .route("/api/days/{day}/revisions/{revision}/dispatch", get(dispatching::view))
         .route("/api/days/{day}/revisions/{revision}/dispatch.csv", get(dispatching::csv))
         .route("/api/days/{day}/revisions/{revision}/dispatch.json", get(dispatching::json))
