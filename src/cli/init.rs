@@ -46,6 +46,9 @@ pub struct Arguments {
     /// The market's time zone [default: this machine's]
     #[arg(long, value_name = "ZONE")]
     timezone: Option<String>,
+    /// The delivery day of the invented scenarios and forecast [default: the day after tomorrow]
+    #[arg(long)]
+    day: Option<Date>,
 }
 
 struct NewFile {
@@ -61,7 +64,7 @@ struct Written {
     site: String,
 }
 
-pub fn run(Arguments { grid, out, name, timezone }: Arguments, output: Output) -> Result<()> {
+pub fn run(Arguments { grid, out, name, timezone, day }: Arguments, output: Output) -> Result<()> {
     let source = grid_file::Source::read(&grid)?;
     let read = |profile_column| source.parse(profile_column).and_then(Import::radial);
     let base_case = read(None).and_then(BaseCase::solve).map_err(|error| error.at(name_of(&grid)))?;
@@ -81,7 +84,7 @@ pub fn run(Arguments { grid, out, name, timezone }: Arguments, output: Output) -
         first_site(None).inspect(|_| note(&format!("Warning: the grid file's profiles are not used: {error}")))
     })?;
     let count = if site.as_written().storage.len() > MANY_STORAGES { FLEET_SAMPLE_COUNT } else { SAMPLE_COUNT };
-    let day = day_after_tomorrow(&site);
+    let day = day.unwrap_or_else(|| day_after_tomorrow(&site));
     let sample = synthetic::scenarios(&site, day, Season::Winter, count, SAMPLE_SEED)?;
 
     let mut files = vec![
