@@ -16,6 +16,7 @@ mod matrix;
 mod network;
 mod operator;
 mod output;
+mod past_days;
 mod plan;
 mod progress;
 #[cfg(feature = "mpi")]

@@ -1,13 +1,15 @@
 //! `pdsr scenarios`: draws scenarios around a forecast.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use jiff::civil::Date;
 use serde::Serialize;
 
 use super::output::{self, Output, note};
+use super::past_days::PastDays;
 use super::sources::{Resolved, Sources};
+use super::table_options::matching;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::text::{counted, listed, quoted};
 use crate::forecast::{Drawn, History};
@@ -26,7 +28,8 @@ The scenarios go to standard output as CSV.
 Examples:
   pdsr scenarios site.toml tomorrow.csv --history past.csv | pdsr plan site.toml -
   pdsr scenarios site.toml quantiles.csv --memory 6 --correlation 'pv_*,pv_*=0.8' | pdsr send site.toml -
-  pdsr scenarios site.toml load.csv prices.csv --day 2027-01-19 --column price=Belgien --unit 'load_*=kW'")]
+  pdsr scenarios site.toml load.csv prices.csv --day 2027-01-19 --column price=Belgien --unit 'load_*=kW'
+  pdsr scenarios site.toml load.csv last_month.csv --day 2027-01-19 --column price=Belgium --from-past price")]
 pub struct Arguments {
     /// The site file
     site: PathBuf,
@@ -39,6 +42,9 @@ pub struct Arguments {
     /// The delivery day [default: the one that is forecast]
     #[arg(long)]
     day: Option<Date>,
+    /// For a series that has no forecast: take its own latest 28 days before the gate, or --window, as an ensemble
+    #[arg(long, value_name = "SERIES", requires = "day")]
+    from_past: Vec<String>,
     /// The number of scenarios
     #[arg(long, short = 'n', default_value_t = 400)]
     count: usize,
@@ -66,6 +72,7 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let site = arguments.sources.tables.applied_to(Site::read(&arguments.site)?)?;
     let files = [&arguments.forecasts[..], &arguments.history].concat();
     let Resolved { declared, recipe } = arguments.sources.resolve(&site, site.series(), &files, arguments.count)?;
+    let from_past = series_named(&site, &arguments.from_past)?;
     let reader = SeriesReader { site: &site, wanted: site.series(), declared: &declared, heeds_gate: true };
     let given = reader.read(&arguments.forecasts)?;
     let past = (!arguments.history.is_empty()).then(|| reader.read(&arguments.history)).transpose()?;
@@ -74,8 +81,8 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     let readings: Vec<Reading> = both().flat_map(Contents::readings).collect();
     // Before anything else is refused, as a misreading may be the cause.
     note(&read_back(&readings));
-    let forecast = &given.forecast;
-    let history = History::new(&site, past.as_ref().map_or(forecast, |past| &past.forecast))?;
+    let mut forecast = given.forecast.clone();
+    let history = History::new(&site, past.as_ref().map_or(&forecast, |past| &past.forecast))?;
     if past.is_some() {
         check_has_errors(&history, &site)?;
     }
@@ -83,7 +90,11 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
         Some(date) => date,
         None => forecast.only_day(&site)?,
     };
-    let Drawn { set, mut notes } = forecast.scenarios(&history, &site, &site.calendar().day(date)?, &recipe)?;
+    let day = &site.calendar().day(date)?;
+    let past_days = PastDays { site: &site, day, window_days: recipe.window_days };
+    let past_notes = past_days.replace(&mut forecast, &from_past)?;
+    let Drawn { set, mut notes } = forecast.scenarios(&history, &site, day, &recipe)?;
+    notes.extend(past_notes);
     let unused_columns: Vec<&String> = both().flat_map(|contents| &contents.unused_headings).collect();
     if !unused_columns.is_empty() {
         notes.push(format!("Columns not used: {}.", listed(unused_columns.iter().map(|heading| quoted(heading)))));
@@ -94,6 +105,15 @@ pub fn run(arguments: Arguments, output: Output) -> Result<()> {
     } else {
         output::write(|out| scenario_table::write(&set, out))
     }
+}
+
+/// Each once, however many of the patterns fit it.
+fn series_named(site: &Site, patterns: &[String]) -> Result<Vec<usize>> {
+    let mut series = BTreeSet::new();
+    for pattern in patterns {
+        series.extend(matching(site.series(), pattern)?);
+    }
+    Ok(series.into_iter().collect())
 }
 
 fn check_has_errors(history: &History, site: &Site) -> Result<()> {
