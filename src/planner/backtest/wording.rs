@@ -31,7 +31,7 @@ fn against_mean_forecast(found: &Backtest) -> String {
 fn against_baseline(found: &Backtest) -> Option<String> {
     let saving = found.saving_against_baseline.as_ref()?;
     Some(format!(
-        "It cost {} using no scenarios at all, either to plan or to operate.{}",
+        "pdsr's plan cost {} using no scenarios at all, either to plan or to operate.{}",
         difference(saving.per_day, found.baseline.as_ref()?.cost_per_day, &found.currency),
         saving.interval.map(|interval| certainty(interval, &found.currency)).unwrap_or_default(),
     ))
@@ -126,10 +126,12 @@ mod tests {
         assert_eq!(
             said_of(&[19.0, 21.0, 19.0, 21.0]),
             [
-                "Over 28 days, pdsr's plan cost 20.00 EUR a day (2.00 %) less than planning on the mean forecast. That \
-                 saving is unlikely to be chance: with 95 % confidence, the true figure is between 18.16 and 21.84 EUR a day.",
-                "It cost 30.00 EUR a day (2.97 %) less than using no scenarios at all, either to plan or to operate. That \
-                 saving is unlikely to be chance: with 95 % confidence, the true figure is between 28.16 and 31.84 EUR a day.",
+                "Over 28 days, pdsr's plan cost 20.00 EUR a day (2.00 %) less than planning on the mean forecast. \
+                 That saving is unlikely to be chance: with 95 % confidence, the true figure is between 18.16 and \
+                 21.84 EUR a day.",
+                "pdsr's plan cost 30.00 EUR a day (2.97 %) less than using no scenarios at all, either to plan or to \
+                 operate. That saving is unlikely to be chance: with 95 % confidence, the true figure is between 28.16 \
+                 and 31.84 EUR a day.",
             ]
         );
     }
@@ -168,8 +170,8 @@ mod tests {
         ];
         assert_eq!(
             said(weeks(&[1.0]), vec![Skipped { day: BEFORE, reason: String::new() }], failures)[2],
-            "This leaves out 1 day, including 1 on which pdsr's plan failed. A plan broke a limit on 1 day (pdsr's on 1), \
-             and no cost is counted for that."
+            "This leaves out 1 day, including 1 on which pdsr's plan failed. A plan broke a limit on 1 day \
+             (pdsr's on 1), and no cost is counted for that."
         );
     }
 

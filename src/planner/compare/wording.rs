@@ -1,6 +1,6 @@
 //! What a comparison comes to, in words for a reader who does not know the methods.
 //!
-//! The best plan is known only to within the refined plan's proven gap, so costs that are closer than that count as a tie.
+//! The best plan is known only to within the refined plan's proven gap, so closer costs count as a tie.
 
 use super::results::{Comparison, Row};
 use crate::domain::numbers::LEAST_MONEY_SHOWN;
@@ -35,7 +35,7 @@ fn against_mean_forecast(found: &Comparison) -> String {
 fn against_best_rival(found: &Comparison) -> Option<String> {
     let best = rivals_with_plan(found).min_by(|a, b| a.expected_cost.total_cmp(&b.expected_cost))?;
     let count = counted(rivals_with_plan(found).count(), "rival method");
-    Some(format!("It costs {} the best of {count}, {}.", difference(found, best), best.name))
+    Some(format!("pdsr's plan costs {} the best of {count}, {}.", difference(found, best), best.name))
 }
 
 fn unrefined(found: &Comparison) -> Option<String> {
@@ -51,7 +51,7 @@ fn unrefined(found: &Comparison) -> Option<String> {
     } else {
         "beats them all".into()
     };
-    Some(format!("Without pdsr's last step, refining against every scenario, the paper's method PDSR {outcome}."))
+    Some(format!("Without its last step, refining against every scenario, pdsr's method (PDSR) {outcome}."))
 }
 
 fn failures(found: &Comparison) -> Option<String> {
@@ -103,17 +103,18 @@ mod tests {
         assert_eq!(
             said([3.0, 9.0, 6.0, 25.0, 1.0]),
             [
-                "Over this day's 40 scenarios, pdsr's plan is expected to cost 1,001.00 EUR, 24.00 EUR (2.34 %) less than \
-                 planning on the mean forecast. No plan can be more than 1.00 EUR cheaper, which is the proven gap.",
-                "It costs 5.00 EUR (0.50 %) less than the best of 3 rival methods, KM-E.",
-                "Without pdsr's last step, refining against every scenario, the paper's method PDSR beats them all.",
+                "Over this day's 40 scenarios, pdsr's plan is expected to cost 1,001.00 EUR, 24.00 EUR (2.34 %) less \
+                 than planning on the mean forecast. No plan can be more than 1.00 EUR cheaper, which is the proven \
+                 gap.",
+                "pdsr's plan costs 5.00 EUR (0.50 %) less than the best of 3 rival methods, KM-E.",
+                "Without its last step, refining against every scenario, pdsr's method (PDSR) beats them all.",
             ]
         );
     }
 
     #[test]
     fn rivals_that_beat_the_papers_method_are_named() {
-        assert!(said([8.0, 9.0, 6.0, 4.0, 1.0])[2].ends_with("PDSR loses to 2 of them: KM-E, Mean forecast."));
+        assert!(said([8.0, 9.0, 6.0, 4.0, 1.0])[2].ends_with("(PDSR) loses to 2 of them: KM-E, Mean forecast."));
     }
 
     #[test]
@@ -121,7 +122,7 @@ mod tests {
         let said = said([1.2, 0.4, 6.0, 1.5, 1.0]);
         assert!(said[0].contains("about the same (0.50 EUR less, within the proven gap) as planning on the mean"));
         assert!(said[1].contains("about the same (0.60 EUR more, within the proven gap) as the best of 3"));
-        assert!(said[2].ends_with("PDSR loses to none of them, and ties with GC, Mean forecast."));
+        assert!(said[2].ends_with("(PDSR) loses to none of them, and ties with GC, Mean forecast."));
     }
 
     #[test]
