@@ -1,71 +1,25 @@
 // The entry of the report of `pdsr backtest`.
 
 import { figure } from "./chart.js";
-import { amount, counted, mwh, number, signed, sum } from "./format.js";
-import { mark, panel, table } from "./parts.js";
+import { finding } from "./finding.js";
+import { amount, mwh, number, signed, sum } from "./format.js";
+import { panel, table } from "./parts.js";
+import { PLANS, plans } from "./plans.js";
 import { valueAxis } from "./plots.js";
-import "./theme.js";
+import { isDark, switchTheme } from "./theme.js";
 import { html, render } from "./vendor/lit-html.js";
 
 /** @type {Backtest} */
 const found = JSON.parse(document.getElementById("document")?.textContent ?? "null");
-const { currency, days, plans } = found;
-const NAMES = ["Refined", "Reduced", "Mean forecast", "Perfect foresight", "Baseline"];
+const { currency, days } = found;
+const NAMES = found.plans.map(({ name }) => PLANS[name].name);
 const [REFINED, REDUCED, MEAN_FORECAST] = NAMES.keys();
-
-/** @type {(interval: [number, number] | null) => string} */
-const span = (interval) =>
-  interval ? `${number(interval[0], 2)} to ${amount(interval[1], currency, 2)}` : "too few days";
+const SCOPE = `Each past day was planned again from what was known at its gate, and each plan was then costed on what
+  really happened. A scenario is one way that a day might have turned out; the mean forecast is the mean of them.
+  pdsr's plan is the row “Refined”.`;
 
 /** @type {(day: BacktestDay, plan: number) => number} */
 const saving = (day, plan) => day.plans[MEAN_FORECAST].cost - day.plans[plan].cost;
-
-/** @type {(saved: number, interval: [number, number] | null, against: string) => Markup} */
-function finding(saved, interval, against) {
-  const verdict = !interval
-    ? "There are too few days to say whether that is chance."
-    : interval[0] * interval[1] > 0
-      ? "That is unlikely to be chance."
-      : "That could be chance.";
-  return html`<p class="answer">The refined plan cost ${amount(Math.abs(saved), currency, 2)} a day ${saved < 0 ? "more" : "less"} than ${against}. ${verdict}</p>`;
-}
-
-/** @type {() => Markup} */
-function summary() {
-  const { baseline, saving_against_baseline: againstBaseline } = found;
-  const rows = [...plans, ...(baseline ? [baseline] : [])].map((totals, plan) => [
-    NAMES[plan],
-    amount(totals.cost_per_day, currency, 2),
-    amount(totals.cost_by_rule_per_day, currency, 2),
-    amount(totals.foresight_cost_per_day, currency, 2),
-    plan === MEAN_FORECAST ? "" : signed(totals.saving_per_day, currency, 2),
-    plan === MEAN_FORECAST ? "" : span(totals.saving_interval),
-    mwh(totals.shed_mwh),
-    mwh(totals.storage_mwh_per_day),
-    totals.failed_day_count ? mark("warn", number(totals.failed_day_count, 0)) : "0",
-  ]);
-  const headings = [
-    "Plan",
-    ">Cost a day",
-    ">By the rule",
-    ">Floor",
-    ">Saving a day",
-    ">95 % interval",
-    ">Load shed",
-    ">Storage a day",
-    ">Failed days",
-  ];
-  const method = baseline
-    ? `The first three are operated step by step by the policy. The baseline plans and operates on the mean forecast. The cost is at real imbalance prices on ${counted(found.real_price_day_count, "day")}; by the rule, it is at the site's premium and discount on all. The floor is that with each day known at midnight.`
-    : "A unit commitment is settled with the whole day known, which flatters every plan.";
-  return panel(
-    `${counted(days.length, "day")}, each planned on ${counted(found.scenario_count, "scenario")} from what was known at its gate`,
-    html`${finding(plans[REFINED].saving_per_day, plans[REFINED].saving_interval, "planning on the mean forecast")}
-      ${againstBaseline ? finding(againstBaseline.per_day, againstBaseline.interval, "planning and operating on it") : ""}
-      ${table(headings, rows)}
-      <p><small>${method} Savings are against the mean-forecast plan. An interval takes 28 days.</small></p>`,
-  );
-}
 
 /** @type {(title: string, unit: string, shown: number[], values: (plan: number) => number[]) => Markup} */
 function byDay(title, unit, shown, values) {
@@ -143,38 +97,59 @@ function months() {
     ">Storage, refined",
     ">Storage, mean forecast",
   ];
-  return panel("By month, per day", table(headings, rows));
+  return panel(
+    "By month, per day",
+    html`<p>The expected cost is what the refined plan foresaw at the gate, and the settled cost what it came to. Savings
+      are against the mean-forecast plan. Storage is the capacity that each plan had.</p>${table(headings, rows)}`,
+  );
 }
 
-const charts = html`<div class="charts">
-  ${byDay("Saving against the mean forecast", currency, [REFINED, REDUCED], (plan) => addedUp((day) => saving(day, plan)))}
-  ${byDay("Load shed", "MWh", [REFINED, MEAN_FORECAST], (plan) => addedUp((day) => day.plans[plan].shed_mwh))}</div>`;
-const failures = found.failures.length
-  ? panel(
-      "Plans that failed",
-      table(
-        ["Day", "Plan", "What happened", "The day is"],
-        found.failures.map(({ day, plan, reason, is_left_out: isLeftOut }) => [
-          html`<span class="unbroken">${day}</span>`,
-          plan,
-          reason,
-          isLeftOut ? "left out for all plans" : "counted, with no cost for the breach",
-        ]),
-      ),
-    )
-  : "";
-const skipped = found.skipped.length
-  ? panel(
-      "Days left out",
-      table(
-        ["Day", "Why"],
-        found.skipped.map(({ day, reason }) => [html`<span class="unbroken">${day}</span>`, reason]),
-      ),
-    )
-  : "";
-document.title = `Backtest · ${found.site} · pdsr`;
-render(
-  html`<main><h1>${found.site}: backtest from ${days[0].day} to ${days[days.length - 1].day}</h1>
-    ${summary()}${panel("Added up over the days", charts)}${months()}${failures}${skipped}</main>`,
-  document.body,
-);
+/** @type {() => Markup} */
+function trends() {
+  const saved = byDay("Saving against the mean forecast", currency, [REFINED, REDUCED], (plan) =>
+    addedUp((day) => saving(day, plan)),
+  );
+  const shed = byDay("Load shed", "MWh", [REFINED, MEAN_FORECAST], (plan) =>
+    addedUp((day) => day.plans[plan].shed_mwh),
+  );
+  return panel(
+    "Added up over the days",
+    html`<p>A steady slope is a difference on most days. A jump is a single day, which may not come again.</p>
+      <div class="charts">${saved}${shed}</div>`,
+  );
+}
+
+/** @type {() => Markup} */
+function failures() {
+  const rows = found.failures.map(({ day, plan, reason }) => [
+    html`<span class="unbroken">${day}</span>`,
+    PLANS[plan].name,
+    html`<span class="note">${reason}</span>`,
+    days.some((counted) => counted.day === day) ? "counted, with no cost for the breach" : "left out for all plans",
+  ]);
+  return rows.length ? panel("Plans that failed", table(["Day", "Plan", "What happened", "The day is"], rows)) : "";
+}
+
+/** @type {() => Markup} */
+function daysLeftOut() {
+  const rows = found.skipped.map(({ day, reason }) => [
+    html`<span class="unbroken">${day}</span>`,
+    html`<span class="note">${reason}</span>`,
+  ]);
+  return rows.length ? panel("Days left out", table(["Day", "Why"], rows)) : "";
+}
+
+/** @type {() => void} */
+function draw() {
+  render(
+    html`<header class="backtest"><h1>${document.title}</h1>
+        <div class="session"><button @click=${() => print()}>Print</button><button @click=${switchTheme}>${isDark() ? "Light" : "Dark"}</button></div>
+      </header>
+      <main>${finding(found.finding, SCOPE)}${plans(found)}${trends()}${months()}${failures()}${daysLeftOut()}</main>`,
+    document.body,
+  );
+}
+
+document.title = `${found.site}: backtest from ${days[0].day} to ${days[days.length - 1].day}`;
+addEventListener("themechange", draw);
+draw();

@@ -1,54 +1,14 @@
 // The paper's tables and figures, for the report of `pdsr compare`.
 
 import { figure } from "./chart.js";
-import { amount, counted, greatest, mwh, number, percent } from "./format.js";
+import { finding } from "./finding.js";
+import { amount, counted, greatest, number, percent } from "./format.js";
+import { gapShare, methods } from "./methods.js";
 import { panel, table } from "./parts.js";
 import { overTime, valueAxis } from "./plots.js";
 import { link, route } from "./state.js";
 import { uncontrolled } from "./uncontrolled.js";
 import { html } from "./vendor/lit-html.js";
-
-/** @type {(value: number | null) => string} */
-const gap = (value) => (value === null ? "–" : amount(value, "%", 3));
-
-/** @type {(found: Comparison) => Markup} */
-function methods({ methods: all, currency, scenario_count, k, lower_bound, worst_cases, seeds }) {
-  const widest = greatest(all.map((method) => method.gap ?? 0));
-  const hasStorage = all[0].storage_mwh !== null;
-  const rows = all.map((method) => [
-    method.name.startsWith("PDSR")
-      ? html`<b class="unbroken">${method.name}</b>`
-      : html`<span class="unbroken">${method.name}</span>`,
-    number(method.worst_cases_captured, 0),
-    method.gap === null ? (method.failure ?? "") : amount(method.gap, currency, 2),
-    html`${gap(method.gap_percent)} <meter max=${widest} value=${method.gap ?? 0}></meter>`,
-    method.gap_percent_range ? `${number(method.gap_percent_range[0], 3)} to ${gap(method.gap_percent_range[1])}` : "",
-    hasStorage ? mwh(method.storage_mwh ?? 0) : amount(method.intraday_cost ?? 0, currency, 0),
-    amount(method.penalty_cost, currency, 2),
-    amount(method.preparation_seconds, "s", 2),
-    amount(method.clustering_seconds, "s", 2),
-  ]);
-  const winners = all.slice(1, -1).filter((method) => method.gap !== null && method.gap < (all[0].gap ?? 0) - 0.005);
-  const headings = [
-    "Method",
-    ">κ",
-    ">Gap",
-    ">Gap, share",
-    `>Over ${counted(seeds, "seed")}`,
-    hasStorage ? ">Storage" : ">Intraday cost",
-    ">Penalty",
-    ">Preparation",
-    ">Clustering",
-  ];
-  return panel(
-    `${counted(scenario_count, "scenario")} reduced to ${k}`,
-    html`<p>Gaps are from the proven bound on the optimum, ${amount(lower_bound, currency, 2)}. κ counts the
-      ${counted(worst_cases.length, "worst case")} among a method's representatives. PDSR refined uses every
-      scenario; its κ is that of the representatives in its schedule.
-      <b>${winners.length ? `Before refining, PDSR loses to ${winners.map((method) => method.name).join(", ")}.` : "No rival does better than PDSR here."}</b></p>
-      ${table(headings, rows)}`,
-  );
-}
 
 /**
  * @param {{title: string, x: number[], xAxis: import("uplot").Axis, unit: string, isLog?: boolean,
@@ -121,7 +81,10 @@ function effectiveness({ methods: all }) {
   ]);
   return panel(
     "Scenario effectiveness: how the gap rises without a representative",
-    html`<div class="charts">${table(["PDSR's representative", ">Weight", ">Effectiveness"], rows)}${chart}</div>`,
+    html`<p>Each representative is dropped in turn, and the day is planned on the rest. Its effectiveness is how much
+      the gap then rises, in percentage points: near or below 0, it was not needed. Its weight is the chance of the
+      scenarios that it stands for.</p>
+      <div class="charts">${table(["PDSR's representative", ">Weight", ">Effectiveness"], rows)}${chart}</div>`,
   );
 }
 
@@ -153,7 +116,13 @@ function betaScan({ beta_sweep: points, currency }) {
     read: (at) =>
       `β ${number(points[at].beta, 0)} · K = ${points[at].k} · SPDD ${amount(points[at].spdd, currency, 2)} · PDDBI ${points[at].pddbi?.toFixed(2) ?? "–"}`,
   });
-  return panel("The scan of β", chart);
+  return panel(
+    "The scan of β: how many representatives are enough?",
+    html`<p>β is a price put on each representative: the higher it is, the fewer PDSR keeps. K/N is the share of the
+      scenarios that it keeps. SPDD, the sum of problem-driven distances, measures what is lost by letting them stand
+      in for the rest. PDDBI, the problem-driven Davies–Bouldin index, measures how far their groups overlap. For all
+      three, lower is better.</p>${chart}`,
+  );
 }
 
 /** @type {(found: Comparison) => Markup} */
@@ -180,14 +149,15 @@ function curves({ curves: all }) {
       read: (at) =>
         own
           .filter((curve) => ["PDSR", rival].includes(curve.method))
-          .map((curve) => `${curve.method} ${gap(curve.gap_percent[at])}`)
+          .map((curve) => `${curve.method} ${gapShare(curve.gap_percent[at])}`)
           .join(" · "),
     });
   });
   const names = [...new Set(all.map((curve) => curve.method))].slice(1);
   return panel(
     "The gap against N and K",
-    html`<p class="buttons">Pick out: ${names.map((name) => html`<a href=${link({ rival: name })} aria-current=${name === rival}>${name}</a>`)}</p>
+    html`<p>Each method's gap when it may keep K representatives of the first N scenarios. Lower is better.</p>
+      <p class="buttons">Pick out: ${names.map((name) => html`<a href=${link({ rival: name })} aria-current=${name === rival}>${name}</a>`)}</p>
       <div class="charts">${charts}</div>`,
   );
 }
@@ -208,11 +178,20 @@ function clusters(view, { clusters: all }) {
   );
   return panel(
     "PDSR's representatives over their clusters",
-    html`<p class="buttons">${all.map((cluster) => html`<a class="id" href=${link({ cluster: cluster.id })} aria-current=${cluster === chosen}>${cluster.id}</a>`)}</p>
+    html`<p>A cluster is the group of scenarios that one representative stands for. This is that of
+      <span class="id">${chosen.id}</span>.</p>
+      <p class="buttons">${all.map((cluster) => html`<a class="id" href=${link({ cluster: cluster.id })} aria-current=${cluster === chosen}>${cluster.id}</a>`)}</p>
       <div class="charts">${charts}</div>`,
   );
 }
 
+/** @type {(found: Comparison) => string} */
+const scope = ({ k }) =>
+  `A scenario is one way that the day may turn out. Each method picks up to ${counted(k, "representative")} to stand
+  for them all, and the day is planned on those. Every plan is then costed in all the scenarios, with no extra weight on
+  risk. pdsr's plan is the row “PDSR refined”. This is one day's forecast: only a backtest shows what real days save.`;
+
 /** @type {(view: View, found: Comparison) => Markup} */
 export const comparisonScreen = (view, found) =>
-  html`${methods(found)}${effectiveness(found)}${betaScan(found)}${curves(found)}${clusters(view, found)}${uncontrolled(view)}`;
+  html`${finding(found.finding, scope(found))}${methods(found)}${effectiveness(found)}${betaScan(found)}${curves(found)}
+    ${clusters(view, found)}${uncontrolled(view)}`;
