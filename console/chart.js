@@ -1,12 +1,25 @@
 // `<pdsr-chart .plot=${plot}>`: a uPlot chart that follows its width and the theme, and can be read by keyboard.
 
 import { clamp } from "./format.js";
+import { isPrinting } from "./printing.js";
 import { html } from "./vendor/lit-html.js";
 import uPlot from "./vendor/uplot.js";
 
 /** @type {Tone[]} */
 const TONES = ["ink", "muted", "inner", "outer", "warn", "alarm", "panel", "line"];
 const FONT = "12px system-ui, sans-serif";
+/** Of a printed chart, to each CSS pixel: 288 to the inch. */
+const PRINTED_DOTS = 3;
+
+/** uPlot sizes its canvas for the screen, which is blurred if the browser prints it as dots.
+ * @type {(chart: uPlot) => void} */
+function sharpen({ ctx, width, height }) {
+  const widthInDots = width * PRINTED_DOTS;
+  if (ctx.canvas.width >= widthInDots) return;
+  const scale = widthInDots / ctx.canvas.width;
+  Object.assign(ctx.canvas, { width: widthInDots, height: height * PRINTED_DOTS });
+  ctx.scale(scale, scale);
+}
 
 class Chart extends HTMLElement {
   /** @type {Plot | null} */
@@ -28,6 +41,7 @@ class Chart extends HTMLElement {
   connectedCallback() {
     this.#sizes.observe(this);
     addEventListener("themechange", this.#draw);
+    addEventListener("printchange", this.#draw);
     this.onkeydown = (event) => this.move(event);
     this.draw();
   }
@@ -35,6 +49,7 @@ class Chart extends HTMLElement {
   disconnectedCallback() {
     this.#sizes.disconnect();
     removeEventListener("themechange", this.#draw);
+    removeEventListener("printchange", this.#draw);
     this.#drawn?.destroy();
     this.#drawn = null;
     this.#drawnFor = "";
@@ -48,7 +63,7 @@ class Chart extends HTMLElement {
     const palette = /** @type {Palette} */ (
       Object.fromEntries(TONES.map((tone) => [tone, style.getPropertyValue(`--${tone}`)]))
     );
-    const drawnFor = [plot.key, width, palette.ink].join();
+    const drawnFor = [plot.key, width, palette.ink, isPrinting()].join();
     if (drawnFor === this.#drawnFor) return;
     this.#drawnFor = drawnFor;
     this.#drawn?.destroy();
@@ -75,11 +90,13 @@ class Chart extends HTMLElement {
         legend: { show: false },
         cursor: { y: false, drag: { x: false }, points: { show: false }, ...options.cursor },
         axes: options.axes?.map((own) => ({ ...axis, ...own })),
-        hooks: { ...options.hooks, setCursor: [read] },
+        hooks: { ...options.hooks, setCursor: [read], ...(isPrinting() && { drawClear: [sharpen] }) },
       },
       data,
       this,
     );
+    // uPlot would wait for the running script to end, and `print()` takes its pages before that.
+    if (isPrinting()) this.#drawn.batch(() => {});
     this.#readout.value = "";
     this.append(this.#readout);
   }

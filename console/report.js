@@ -1,9 +1,12 @@
 // The saved report's entry: the same screens, from a document inside the page.
 
 import { start } from "./frame.js";
+import { paper, paperTitle } from "./paper.js";
+import { printInstead } from "./printing.js";
 import { state } from "./state.js";
 
 /** @type {View} */
 const view = JSON.parse(document.getElementById("document")?.textContent ?? "null");
 Object.assign(state, { isReport: true, view, day: view.schedule.day });
+printInstead({ footer: paperTitle(view), draw: () => paper(view) });
 start();

@@ -7,7 +7,6 @@ use base64::engine::general_purpose::STANDARD;
 use serde::Serialize;
 use serde_json::json;
 
-use super::View;
 use crate::planner::backtest::Backtest;
 
 /// An embedded file.
@@ -26,7 +25,8 @@ macro_rules! embedded {
 
 const PAGE: &str = include_str!("../../console/index.html");
 /// In the order in which they apply.
-const STYLES: &[Asset] = embedded!["text/css; charset=utf-8": "vendor/uplot.css", "console.css", "charts.css"];
+const STYLES: &[Asset] =
+    embedded!["text/css; charset=utf-8": "vendor/uplot.css", "console.css", "charts.css", "finding.css", "print.css"];
 /// Cargo rebuilds for a file that is named here, but does not notice a new one in a folder. A test finds any that is
 /// missing.
 const SCRIPTS: &[Asset] = embedded![
@@ -46,14 +46,23 @@ const SCRIPTS: &[Asset] = embedded![
     "conditions.js",
     "dispatch.js",
     "feeder.js",
+    "finding.js",
     "format.js",
     "frame.js",
+    "grid-labels.js",
+    "grid-layout.js",
+    "grid-picture.js",
     "history.js",
+    "lettering.js",
     "live.js",
+    "methods.js",
     "operation.js",
     "overview.js",
+    "paper.js",
     "parts.js",
+    "plans.js",
     "plots.js",
+    "printing.js",
     "reduction.js",
     "report.js",
     "review.js",
@@ -80,7 +89,7 @@ pub fn asset(name: &str) -> Option<&'static Asset> {
 }
 
 /// One file that draws a revision's view.
-pub fn report(view: &View) -> String {
+pub fn report(view: &impl Serialize) -> String {
     standalone("report.js", view)
 }
 

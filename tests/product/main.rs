@@ -1,6 +1,7 @@
 //! The built binary, run as users run it, against a real Mosquitto that each test starts and stops.
 
 mod api;
+mod charts;
 mod commands;
 mod commitment;
 mod compare;
@@ -17,6 +18,7 @@ mod mqtt;
 mod newcomer;
 mod operation;
 mod package;
+mod printing;
 mod promise;
 #[cfg(feature = "mpi")]
 mod ranks;

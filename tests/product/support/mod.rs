@@ -4,6 +4,7 @@ pub mod daemon;
 pub mod forecast;
 pub mod http;
 pub mod messages;
+pub mod printout;
 pub mod system;
 
 use std::io::{BufRead, BufReader, Read};
