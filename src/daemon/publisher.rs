@@ -223,7 +223,11 @@ impl Publisher {
             alarms.push(if sentence.contains(&self.topics.all_conditions()) {
                 Alarm::with_action(AlarmKind::BrokerLimited, cause, "Until then, enter conditions in the console.")
             } else if sentence.contains(&self.topics.all_cleared()) {
-                Alarm::with_action(AlarmKind::BrokerLimited, cause, "Until then, no cleared prices are heard.")
+                Alarm::with_action(
+                    AlarmKind::BrokerLimited,
+                    cause,
+                    "Until then, tell the trader that no cleared prices are heard.",
+                )
             } else {
                 Alarm::new(AlarmKind::BrokerLimited, cause)
             });

@@ -100,35 +100,52 @@ impl AlarmKind {
     /// What to do about it, as a sentence.
     pub fn action(self) -> &'static str {
         match self {
-            Self::Stalled => "Check the store's disk, and restart the daemon.",
+            Self::Stalled => "Have the store's disk checked, and the daemon restarted.",
             Self::SecondDaemon => "Stop one of the two, or give it another mqtt.prefix.",
             Self::Store | Self::StoreMatrix | Self::Outbox => "Free some disk space, or check the store's permissions.",
             Self::StoreLost => "Find what deleted it. Earlier files of the outbox can be downloaded from the console.",
-            Self::Broker => "Until it is back, send schedules from the outbox folder.",
-            Self::BrokerRefused => "Check its ACL and limits.",
-            Self::BrokerLimited => "Raise that limit, or have the forecaster retain its scenarios.",
-            Self::ClockJump => "Check that it is right.",
-            Self::Reload => "Mend that, and reload.",
+            Self::Broker => {
+                "Have the broker checked. Until it is back, send schedules by hand, from the console's History or the \
+                 outbox folder."
+            }
+            Self::BrokerRefused => {
+                "Have the broker's access rules (ACL) and size limits checked. If it is a final, send that by hand."
+            }
+            Self::BrokerLimited => "Raise that limit at the broker, or have the forecaster retain its scenarios.",
+            Self::ClockJump => "Compare the daemon's clock with the real time, since the gates follow it.",
+            Self::Reload => "Correct the site file, and reload the daemon.",
             Self::Web => "Change web.listen, and restart.",
             Self::Unservable => "Exclude it if its data is wrong; otherwise prepare the grid, and acknowledge it.",
-            Self::FeedSilent | Self::FeedStale => "Check the forecaster.",
-            Self::FeedIncomplete => "Have it sent again.",
-            Self::SiteChanged => "Send new ones, or undo the change to the site.",
+            Self::FeedSilent | Self::FeedStale => {
+                "Ask the forecaster for a new forecast, or send a file of scenarios with pdsr send."
+            }
+            Self::FeedIncomplete => "Ask the forecaster to send the whole batch again.",
+            Self::SiteChanged => "Have the forecaster send scenarios that suit the site, or undo the change to it.",
             Self::ConditionRefused => "Replace or withdraw the condition, or undo the change to the site.",
             Self::ConditionUnplanned => "Before the gate, plan the final again under Conditions in the console.",
-            Self::PlanningFailed => "If that names a scenario, withdraw it.",
-            Self::PlanningSlow => "Send fewer scenarios, or choose a faster model.",
-            Self::NoPlan => "Send any valid scenario before then, and see to any other alarm.",
-            Self::FinalOverdue => "See to any other alarm, or release the latest revision.",
-            Self::NotDelivered => "Send it from the outbox folder.",
-            Self::GateMissed => "Follow the market's fallback.",
-            Self::CorrectionMissed => "Allow for the change intraday.",
-            Self::ClearedMissing => "Have the trader send them.",
+            Self::PlanningFailed => {
+                "If that names a scenario, have the forecaster withdraw it. Otherwise undo the last change to the \
+                 conditions or the site."
+            }
+            Self::PlanningSlow => {
+                "Have the forecaster send fewer scenarios, or choose a faster model in the site file."
+            }
+            Self::NoPlan => {
+                "Have any valid scenario sent before then, and see to any other alarm. Warn the trader that there may \
+                 be no schedule."
+            }
+            Self::FinalOverdue => "See to any other alarm, or release the latest revision as final in the console.",
+            Self::NotDelivered => {
+                "Send it to the trader by hand before the gate, from the console's History or the outbox folder."
+            }
+            Self::GateMissed => "Tell the trader, who must follow the market's fallback or trade intraday.",
+            Self::CorrectionMissed => "Tell the trader, who must allow for the change intraday.",
+            Self::ClearedMissing => "Have the trader send the cleared prices.",
             Self::MeasurementStale => "Check the control centre's feed and its clock.",
-            Self::MeasurementRefused => "Mend that at the sender.",
+            Self::MeasurementRefused => "Have the control centre correct its measurements.",
             Self::MeasurementPartial => "Check those meters, and their names.",
             Self::NoSetpoints => "Operate the devices by their own rules meanwhile.",
-            Self::LimitUnkept => "Relieve the grid by other means.",
+            Self::LimitUnkept => "Relieve the grid by other means, such as switching or a tap change.",
         }
     }
 }

@@ -93,7 +93,10 @@ impl Controller {
         if !self.admission.has_room(now) {
             let cause =
                 format!("Measurements are dropped, as they come faster than one a second, after {BURST} at once");
-            self.refusal = Some((Alarm::with_action(AlarmKind::MeasurementRefused, cause, "Send fewer."), now));
+            self.refusal = Some((
+                Alarm::with_action(AlarmKind::MeasurementRefused, cause, "Have the control centre send fewer."),
+                now,
+            ));
             return None;
         }
         let validity = self.validity();

@@ -148,7 +148,7 @@ impl Loop {
             LinkEvent::Up | LinkEvent::Accepted(_) => None,
             // The intake reports what it lacks of the cleared prices.
             LinkEvent::Limited(sentence) => sentence.contains(&self.topics.measurement()).then(|| {
-                let action = "Until then there are no setpoints.";
+                let action = "Until then there are no setpoints, so operate the devices by their own rules.";
                 Alarm::with_action(AlarmKind::BrokerLimited, sentence.trim_end_matches('.'), action)
             }),
             LinkEvent::Down { reason, .. } => Some(connection_alarm(&self.address, &reason)),

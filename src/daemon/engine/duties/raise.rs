@@ -30,6 +30,7 @@ use crate::formats::alarms::{Alarm, AlarmKind};
 /// The broker normally confirms a schedule within milliseconds.
 const DELIVERY_WAIT: SignedDuration = SignedDuration::from_secs(10);
 const SECONDS_PER_HOUR: f64 = 3600.0;
+const ASK_THE_TRADER: &str = "Ask the trader what the market was sent, and have any difference traded intraday.";
 
 impl Day {
     pub fn alarms(&self, site: &Site, now: Timestamp) -> Vec<Alarm> {
@@ -183,11 +184,12 @@ impl Day {
         match revision.delivered_at {
             None if now >= gate_at.min(revision.schedule.created_at + DELIVERY_WAIT) => {
                 let cause = format!("The broker has not confirmed the final schedule for {date}, due by {gate}");
-                Some(Alarm::new(AlarmKind::NotDelivered, cause))
+                let action = if now < gate_at { AlarmKind::NotDelivered.action() } else { ASK_THE_TRADER };
+                Some(Alarm::with_action(AlarmKind::NotDelivered, cause, action))
             }
             Some(delivered_at) if delivered_at >= gate_at => {
                 let cause = format!("The final schedule for {date} was not delivered before the gate closed at {gate}");
-                Some(Alarm::with_action(AlarmKind::NotDelivered, cause, "Check what the market was sent."))
+                Some(Alarm::with_action(AlarmKind::NotDelivered, cause, ASK_THE_TRADER))
             }
             _ => None,
         }
