@@ -79,7 +79,7 @@ pub enum WarningKind {
     FeedUnread,
     /// Another daemon has published a revision for this day.
     SecondDaemon,
-    /// An operator's latest change is still being planned.
+    /// An operator's latest change had not been planned when this was issued.
     ReviewPending,
     /// Operators have excluded or reweighted scenarios.
     ReviewApplied,

@@ -1,4 +1,4 @@
-//! The table of revisions in `docs/operations.md`: which one is due, and what it says.
+//! The table of revisions in `docs/reference.md`: which one is due, and what it says.
 //!
 //! A revision is due because the phase, the plan or the review has changed. No schedule is compared with another by its
 //! content, so a release that adds a field issues nothing anew, and a stored revision goes out again as it was stored.
@@ -83,16 +83,23 @@ impl Day {
     fn provisional_plan(&self, now: Timestamp) -> Option<Plan> {
         let plan = self.plans.best()?;
         let is_due = if let Some(published) = self.published_plan().filter(|published| published.is_same(plan)) {
-            // The same plan goes out again to show an action that needs no solve, or its operated cost. But a restart
-            // alone issues nothing, so a stored plan's waits for the next revision.
+            // The same plan goes out again to show an action that needs no solve, one that has lapsed, or its operated
+            // cost. But a restart alone issues nothing, so a stored plan's operated cost waits for the next revision.
             let is_newly_appraised =
                 matches!(plan.appraised, Appraised::Done(_)) && published.appraised != plan.appraised;
-            (self.has_pending_action() || (is_newly_appraised && !plan.is_restored))
-                && plan.inputs.agree_with(&self.review)
+            let has_other_actions = self.has_pending_action() || self.shows_lapsed_action(plan);
+            (has_other_actions || (is_newly_appraised && !plan.is_restored)) && plan.inputs.agree_with(&self.review)
         } else {
             plan.grade > Grade::StandIn || !is_within(STAND_IN_WAIT, plan.begun_at, now)
         };
         is_due.then(|| plan.clone())
+    }
+
+    /// Withdrawing a scenario that is excluded changes no plan, but ends the exclusion.
+    fn shows_lapsed_action(&self, plan: &Plan) -> bool {
+        let in_force = self.review.in_force(&plan.inputs.forecast);
+        let shown = self.revision().map_or(&[][..], |latest| &latest.schedule.review);
+        shown.iter().any(|entry| in_force.iter().all(|other| other.id != entry.id))
     }
 
     /// An action that changes no input, such as an acknowledgement, must not change the decision.

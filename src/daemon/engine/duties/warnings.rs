@@ -41,7 +41,7 @@ impl Day {
         }
         warnings.extend(unfinished_refining(plan, status));
         if !plan.inputs.agree_with(&self.review) {
-            let message = "An operator's latest change is not in this schedule: it is still being planned.";
+            let message = "An operator's latest change is not in this schedule: it had not been planned yet.";
             warnings.push(WarningKind::ReviewPending.saying(message));
         }
         warnings.extend(changes_by_operators(review));

@@ -113,7 +113,7 @@ const WORDS_BY_KIND: [(WarningKind, &str); 13] = [
     (WarningKind::ScenariosRefused, "site refuses"),
     (WarningKind::FeedUnread, "not be read"),
     (WarningKind::RefiningStopped, "had not finished"),
-    (WarningKind::ReviewPending, "still being planned"),
+    (WarningKind::ReviewPending, "had not been planned yet"),
     (WarningKind::ReviewApplied, "Operators have changed"),
     (PLANNERS_WARNING, "grid file"),
 ];
