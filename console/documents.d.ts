@@ -104,7 +104,7 @@ export type RecordedAction = {
   scenario_digest?: string;
   state: ActionState;
 } & RecordedAction1;
-export type ActionState = ("in-force" | "undone") | "pending" | "lapsed" | "done";
+export type ActionState = ("in-force" | "undone") | "pending" | "missed" | "lapsed" | "done";
 export type RecordedAction1 =
   | {
       action: "acknowledge";
@@ -450,6 +450,10 @@ export interface Skipped {
  */
 export interface ConditionPreview {
   /**
+   * Send it with the change, to have that refused if it would no longer do this.
+   */
+  basis: string;
+  /**
    * Those that it touches, or that the one it replaces does, from today on.
    */
   days: PreviewedDay[];
@@ -570,6 +574,11 @@ export interface StorageChoice {
   is_owned: boolean;
   name: string;
   power_mw: number;
+  soc_max: number;
+  /**
+   * The least and the most that it may hold, as shares of its capacity.
+   */
+  soc_min: number;
 }
 export interface ListedCondition {
   condition: Condition;
@@ -625,14 +634,49 @@ export interface NoticeEntry {
  */
 export interface DayRecord {
   actions: RecordedAction[];
+  /**
+   * When this was so, by the daemon's clock.
+   */
+  as_of: string;
   day: string;
-  revisions: Headline[];
+  revisions: ListedRevision[];
+}
+/**
+ * A revision's headline, and how its delivery went.
+ */
+export interface ListedRevision {
+  /**
+   * In a unit commitment, the steps that the generators are on, added up.
+   */
+  committed_steps: number | null;
+  created_at: string;
+  currency: string;
+  cvar: number;
+  day: string;
+  /**
+   * When the broker took it. None if it did not, or had not by the time of the next revision.
+   */
+  delivered_at: string | null;
+  exact: boolean;
+  expected_cost: number;
+  expected_curtailed_mwh: number;
+  expected_shed_mwh: number;
+  flag_count: number;
+  gap: number;
+  gate_at: string;
+  operated_cost?: number;
+  revision: number;
+  scenario_count: number;
+  shedding_probability: number;
+  status: Status;
+  storage: Procurement[];
+  unservable_probability: number;
 }
 export interface DayList {
   /**
    * Each stored day's latest revision, newest day first.
    */
-  days: Headline[];
+  days: ListedRevision[];
 }
 /**
  * Each list goes by step, and has null where nothing was measured.
@@ -879,8 +923,20 @@ export interface StorageUse {
  */
 export interface Preview {
   after?: Headline;
+  /**
+   * Send it with the action, to have that refused if it would no longer do this.
+   */
+  basis?: string;
   before?: Headline;
+  /**
+   * What `before` lacks, in sentences. A release drops it; the revision after any other action takes it in.
+   */
+  outstanding?: string[];
   ready: boolean;
+  /**
+   * A fingerprint of the values of the scenario that the action is about.
+   */
+  scenario_digest?: string;
 }
 /**
  * Comes with every refusal.
@@ -1769,6 +1825,10 @@ export interface LiveState {
    */
   has_schedule_documents: boolean;
   /**
+   * Whether this daemon can publish to the broker.
+   */
+  is_connected: boolean;
+  /**
    * Whether measurements are answered with setpoints.
    */
   is_controlling: boolean;
@@ -1814,6 +1874,14 @@ export interface DayState {
    */
   has_pending_action: boolean;
   /**
+   * Why that is not being planned, if something is in the way.
+   */
+  held_up_by: string | null;
+  /**
+   * Whether no further revision can come.
+   */
+  is_closed: boolean;
+  /**
    * Whether the broker has taken the latest revision.
    */
   is_delivered: boolean;
@@ -1826,9 +1894,17 @@ export interface DayState {
    */
   lacks_conditions: boolean;
   /**
+   * The ids of actions that the latest revision has in force, but whose scenarios have changed since.
+   */
+  lapsed_actions: number[];
+  /**
    * The id of the latest action; zero if there is none.
    */
   last_action: number;
+  /**
+   * What the next revision would have and the latest lacks, in sentences. A release drops all of it.
+   */
+  outstanding: string[];
   /**
    * The conditions that the latest revision was planned without.
    */

@@ -62,6 +62,14 @@ pub struct DayState {
     pub unplanned_conditions: Vec<String>,
     /// Whether the broker has taken the latest revision.
     pub is_delivered: bool,
+    /// Whether no further revision can come.
+    pub is_closed: bool,
+    /// What the next revision would have and the latest lacks, in sentences. A release drops all of it.
+    pub outstanding: Vec<String>,
+    /// Why that is not being planned, if something is in the way.
+    pub held_up_by: Option<&'static str>,
+    /// The ids of actions that the latest revision has in force, but whose scenarios have changed since.
+    pub lapsed_actions: Vec<u32>,
 }
 
 /// A message that got a negative receipt.
@@ -111,7 +119,7 @@ pub enum Command {
     Preview {
         date: Date,
         request: Request,
-        reply: Reply<Option<Effect>>,
+        reply: Reply<Option<ActionEffect>>,
     },
     ChangeCondition {
         request: NoticeRequest,
@@ -130,8 +138,21 @@ pub struct Effect {
     pub after: Arc<Schedule>,
 }
 
+/// What an action would do.
+pub struct ActionEffect {
+    pub plans: Effect,
+    /// A digest of the action and of all that its result depends on.
+    pub basis: String,
+    /// Of the values of the scenario that it is about.
+    pub scenario_digest: Option<String>,
+    /// As in [`DayState`].
+    pub outstanding: Vec<String>,
+}
+
 /// What a change of a condition would do.
 pub struct NoticeEffect {
+    /// A digest of the change and of all that its results depend on.
+    pub basis: String,
     pub days: Vec<TouchedDay>,
     /// It touches later days too.
     pub has_more_days: bool,
@@ -186,9 +207,17 @@ pub struct History {
     pub in_force: Vec<u32>,
 }
 
+/// A revision's headline, and how its delivery went.
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct ListedRevision {
+    #[serde(flatten)]
     pub headline: Headline,
+    pub gate_at: Timestamp,
+    /// When the broker took it. None if it did not, or had not by the time of the next revision.
+    pub delivered_at: Option<Timestamp>,
     /// The id of the last action that it takes in.
+    #[serde(skip)]
     pub last_action: u32,
 }
 
@@ -217,7 +246,7 @@ pub struct NumberedEntry {
 /// What has been stored. Every call may wait for the disk.
 pub trait Archive: Send + Sync {
     /// Each day's latest revision, newest day first.
-    fn days(&self) -> Result<Vec<Headline>>;
+    fn days(&self) -> Result<Vec<ListedRevision>>;
     fn history(&self, date: Date) -> Result<History>;
     /// Without its detail.
     fn schedule(&self, date: Date, revision: u32) -> Result<Option<Schedule>>;
@@ -251,10 +280,6 @@ impl Snapshot {
 }
 
 impl History {
-    pub fn headlines(&self) -> impl Iterator<Item = &Headline> {
-        self.revisions.iter().map(|revision| &revision.headline)
-    }
-
     /// The number of the earliest revision that takes in this action.
     pub fn first_revision_with(&self, action_id: u32) -> Option<u32> {
         let ListedRevision { headline, .. } =

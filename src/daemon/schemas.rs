@@ -10,8 +10,9 @@ use schemars::transform::RecursiveTransform;
 use schemars::{JsonSchema, Schema};
 use serde_json::{Map, Value, json};
 
-use super::web::answers::{DayList, DayRecord, ErrorBody, LiveState, Preview};
+use super::web::answers::{DayList, ErrorBody, LiveState, Preview};
 use super::web::condition_answers::{ConditionList, ConditionPreview};
+use super::web::record::DayRecord;
 use crate::domain::delivery::{Measurement, Setpoints};
 use crate::domain::notice::NoticeEntry;
 use crate::domain::review::Entry;

@@ -40,6 +40,8 @@ pub struct NoticeRequest {
     /// None withdraws.
     pub condition: Option<Condition>,
     pub note: String,
+    /// That of the preview which the operator saw. The request is refused if another would be given now.
+    pub basis: Option<String>,
 }
 
 /// Of two notices with one id the greater wins. The fields are compared in this order.

@@ -55,6 +55,8 @@ pub struct Request {
     pub revision: u32,
     pub act: Act,
     pub note: String,
+    /// That of the preview which the operator saw. The request is refused if another would be given now.
+    pub basis: Option<String>,
 }
 
 /// An action that was taken.
@@ -82,6 +84,13 @@ pub struct Entry {
 #[derive(Debug, Clone, Default)]
 pub struct Review {
     entries: Vec<Entry>,
+}
+
+impl Request {
+    /// With no note, and bound to no preview.
+    pub fn bare(revision: u32, act: Act) -> Self {
+        Self { revision, act, note: String::new(), basis: None }
+    }
 }
 
 impl Act {
@@ -183,7 +192,7 @@ impl Review {
 
     /// The review with one more action, or why that makes no sense for this forecast.
     pub fn with_action(&self, request: Request, operator: &str, at: Timestamp, forecast: &ScenarioSet) -> Result<Self> {
-        let Request { revision, act, note } = request;
+        let Request { revision, act, note, .. } = request;
         if self.entries.len() >= MAX_ACTIONS && act != Act::Release {
             return Err(bad_input!("this day has had {MAX_ACTIONS} actions, which is the limit"));
         }
@@ -236,14 +245,21 @@ impl Review {
                 if probability > current && probability <= most {
                     return Ok(());
                 }
+                // The console's field is in percent, and never comes to more than one.
+                let hint = if probability > 1.0 { ", writing 5 % as 0.05" } else { "" };
+                let [given, current, most] = [probability, current, most].map(in_percent);
                 Err(bad_input!(
-                    "the probability is {probability}; give scenario {name} more than its {current:.4} and at most \
-                     {most:.4}, writing 5 % as 0.05"
+                    "the probability is {given}; give scenario {name} more than its {current} and at most {most}{hint}"
                 ))
             }
             _ => Ok(()),
         }
     }
+}
+
+/// To four decimals, without trailing zeros.
+fn in_percent(share: f64) -> String {
+    format!("{} %", (share * 1e6).round() / 1e4)
 }
 
 /// `w[s] = p[s] · W` for each scenario that has a probability set, by id.
@@ -269,7 +285,7 @@ mod tests {
     use crate::testing::{self, assert_mentions, with_series};
 
     fn after(review: &Review, act: Act, set: &ScenarioSet) -> Result<Review> {
-        review.with_action(Request { revision: 1, act, note: String::new() }, "day shift", Timestamp::UNIX_EPOCH, set)
+        review.with_action(Request::bare(1, act), "day shift", Timestamp::UNIX_EPOCH, set)
     }
 
     fn reweight(id: &str, probability: f64) -> Act {
@@ -290,8 +306,9 @@ mod tests {
     fn what_makes_no_sense_is_refused_with_the_fix() {
         let set = testing::day(&testing::site(), Season::Winter, 2);
         let refusal = |review: &Review, act| after(review, act, &set).unwrap_err();
-        assert_mentions(refusal(&Review::default(), reweight("s0001", 5.0)), &["0.5000", "5 % as 0.05"]);
-        assert_mentions(refusal(&Review::default(), reweight("s0001", 0.2)), &["more than its 0.5000"]);
+        assert_mentions(refusal(&Review::default(), reweight("s0001", 5.0)), &["is 500 %", "5 % as 0.05"]);
+        let too_low = refusal(&Review::default(), reweight("s0001", 0.025)).to_string();
+        assert_eq!(too_low, "the probability is 2.5 %; give scenario \"s0001\" more than its 50 % and at most 99 %");
         assert_mentions(refusal(&Review::default(), reweight("nobody", 0.9)), &["no scenario \"nobody\""]);
         let review = after(&Review::default(), Act::Exclude { scenario: "s0001".into() }, &set).unwrap();
         assert_mentions(refusal(&review, reweight("s0001", 0.9)), &["action 1", "day shift"]);

@@ -77,12 +77,14 @@ impl ConditionMessage {
 
     /// As an operator sends it.
     pub fn into_request(mut self) -> Result<NoticeRequest> {
-        self.refuse_unknown_fields(&["id", "replaces"])?;
+        self.refuse_unknown_fields(&["id", "replaces", "basis"])?;
         let given: String = self.take_required("id", "a short name for the condition, such as \"es_13 service\"")?;
         let id = checked_id(&given)?;
         let mut read = || {
             let replaces = self.take("replaces", "the issued_at of the condition that is held")?;
-            Ok(NoticeRequest { id: id.into(), replaces, note: self.take_note()?, condition: self.take_condition(id)? })
+            let basis = self.take("basis", "the basis of the preview, as text")?;
+            let note = self.take_note()?;
+            Ok(NoticeRequest { id: id.into(), replaces, basis, note, condition: self.take_condition(id)? })
         };
         read().map_err(|error| about(id, error))
     }

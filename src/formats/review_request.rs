@@ -22,6 +22,7 @@ struct Body {
     probability: Option<f64>,
     undoes: Option<u32>,
     note: Option<String>,
+    basis: Option<String>,
 }
 
 pub fn parse(bytes: &[u8]) -> Result<Request> {
@@ -32,6 +33,7 @@ pub fn parse(bytes: &[u8]) -> Result<Request> {
         revision: body.revision,
         act: body.act()?,
         note: checked_note(body.note.as_deref().unwrap_or_default())?,
+        basis: body.basis,
     })
 }
 
@@ -54,7 +56,7 @@ impl Body {
             ("acknowledge" | "exclude", ..) => takes("a scenario, and no probability or undoes"),
             ("reweight", ..) => takes("a scenario and a probability, and no undoes"),
             ("undo", ..) => takes("undoes, the id of an earlier action, and no scenario or probability"),
-            ("release" | "replan", ..) => takes("only a revision and a note"),
+            ("release" | "replan", ..) => takes("no scenario, probability or undoes"),
             (other, ..) => Err(bad_input!(
                 "action is {}; give acknowledge, exclude, reweight, undo, release or replan",
                 quoted(other)

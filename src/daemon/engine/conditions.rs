@@ -1,35 +1,27 @@
-//! Conditions from the broker and from operators: taking one, and showing beforehand what it would do.
+//! Taking a condition from the broker or an operator. [`super::condition_preview`] shows what it would do.
 //!
 //! A condition is a fact, so it is taken whatever the phase of its days. A day that is still collecting is planned
 //! again. A final stays as it is, unless an operator made the change before the gate, which is then a correction.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use jiff::civil::Date;
-use jiff::{SignedDuration, Timestamp, ToSpan};
+use jiff::{SignedDuration, Timestamp};
 
 use super::Engine;
 use super::admission::check_stamp;
-use super::day::{Day, Phase};
-use super::inputs::Inputs;
+use super::day::Phase;
 use super::register::is_in_file;
-use super::review::{Previewed, all_excluded};
+use super::review::outdated_preview;
 use super::saved::Change;
 use super::timing::whole_seconds;
-use super::unplanned::under;
-use crate::daemon::interface::{Consequence, Effect, NoticeEffect, Refusal, TouchedDay};
-use crate::domain::calendar::DeliveryDay;
+use crate::daemon::interface::Refusal;
 use crate::domain::error::{Error, Result, bad_input};
 use crate::domain::notice::{Notice, NoticeEntry, NoticeRequest};
 use crate::domain::review::{Act, Request};
-use crate::domain::scenario::ScenarioSet;
 use crate::domain::settings::Condition;
-use crate::domain::site::Site;
 use crate::formats::condition_message::{ConditionMessage, MAX_CONDITION_BYTES, about};
 use crate::formats::messages::Receipt;
-
-/// A preview lists so many of the days that are touched.
-const DAYS_PREVIEWED: usize = 31;
 
 // From the broker.
 impl Engine {
@@ -85,7 +77,7 @@ impl Engine {
     }
 
     /// The condition that a notice brings, and then the one that it takes away.
-    fn versions(&self, notice: &Notice) -> Vec<Condition> {
+    pub(super) fn versions(&self, notice: &Notice) -> Vec<Condition> {
         let notices = [Some(notice), self.register.standing(&notice.id)];
         notices.into_iter().filter_map(|notice| notice?.condition.clone()).collect()
     }
@@ -105,7 +97,11 @@ impl Engine {
         operator: &str,
         now: Timestamp,
     ) -> Result<NoticeEntry, Refusal> {
+        let seen_basis = request.basis.clone();
         let notice = self.consider_notice(request, now)?;
+        if seen_basis.is_some_and(|seen| seen != self.foresee(&notice, now).basis) {
+            return Err(outdated_preview());
+        }
         let entry = NoticeEntry { at: whole_seconds(now), operator: Some(operator.into()), notice };
         for date in self.hold_notice(entry.clone()) {
             self.correct_final(date, &entry.notice.note, operator, now);
@@ -129,7 +125,7 @@ impl Engine {
         let Some(day) = self.days.get_mut(&date) else { return };
         day.refresh(&self.site, &self.register, now);
         let Some(revision) = day.revision().map(|latest| latest.schedule.revision) else { return };
-        let request = Request { revision, act: Act::Replan { conditions: Vec::new() }, note: note.into() };
+        let request = Request { note: note.into(), ..Request::bare(revision, Act::Replan { conditions: Vec::new() }) };
         if let Ok(entry) = day.take_action(request, operator, now) {
             day.refresh(&self.site, &self.register, now);
             self.journal.push(Change::Act { day: date, entry });
@@ -137,9 +133,9 @@ impl Engine {
     }
 
     /// The notice that a request comes to, if it can be taken.
-    fn consider_notice(&self, request: NoticeRequest, now: Timestamp) -> Result<Notice, Refusal> {
+    pub(super) fn consider_notice(&self, request: NoticeRequest, now: Timestamp) -> Result<Notice, Refusal> {
         self.check_publishing()?;
-        let NoticeRequest { id, replaces, condition, note } = request;
+        let NoticeRequest { id, replaces, condition, note, .. } = request;
         let refusal = |reason: &str| about(&id, Error::Input(reason.into())).to_string();
         match (self.register.standing(&id).map(|held| held.issued_at), replaces) {
             (None, _) if condition.is_none() && is_in_file(&self.site, &id) => {
@@ -167,86 +163,4 @@ impl Engine {
             Err(error) => Err(Refusal::Invalid(about(&notice.id, error).to_string())),
         }
     }
-
-    /// Ask again until no day is waiting. If the change is then confirmed, these very plans are published.
-    pub fn preview_condition(&mut self, request: NoticeRequest, now: Timestamp) -> Result<NoticeEffect, Refusal> {
-        let notice = self.consider_notice(request, now)?;
-        let versions = self.versions(&notice);
-        let mut deliveries = days_touched(&self.site, &versions, now);
-        let has_more_days = deliveries.len() > DAYS_PREVIEWED;
-        deliveries.truncate(DAYS_PREVIEWED);
-        let mut days = Vec::new();
-        for delivery in deliveries {
-            let consequence = self.preview_on(&delivery, &notice, now)?;
-            let steps = versions.first().map_or(0..0, |condition| condition.steps_in(&delivery));
-            days.push(TouchedDay { delivery, steps, consequence });
-        }
-        let effect = NoticeEffect { days, has_more_days };
-        if effect.is_ready() {
-            for touched in &effect.days {
-                if let (Consequence::NoPlan(_), Some(day)) =
-                    (&touched.consequence, self.days.get_mut(&touched.delivery.date()))
-                {
-                    day.forget_failed_previews();
-                }
-            }
-        }
-        Ok(effect)
-    }
-
-    fn preview_on(&mut self, delivery: &DeliveryDay, notice: &Notice, now: Timestamp) -> Result<Consequence, Refusal> {
-        if now >= delivery.gate_at() {
-            return Ok(Consequence::Closed);
-        }
-        let Some(day) = self.days.get_mut(&delivery.date()) else { return Ok(Consequence::NotYetPlanned) };
-        day.refresh(&self.site, &self.register, now);
-        if day.phase == Phase::Closed {
-            return Ok(Consequence::Closed);
-        }
-        let Some(latest) = day.revision() else { return Ok(Consequence::NotYetPlanned) };
-        let before = latest.schedule.clone();
-        let target = match day.target(now) {
-            Some(target) => target,
-            None if day.phase == Phase::Collecting => return Ok(Consequence::NotYetPlanned),
-            None => return Ok(Consequence::NoPlan(all_excluded(before.revision))),
-        };
-        let site = self.register.site_on(&self.site, delivery, Some(notice)).map(|site| day.with_carried_energy(site));
-        let inputs = match site.and_then(|site| day.inputs_on(&site, &target.forecast)) {
-            Ok(Some(inputs)) if inputs.digest != target.digest => inputs,
-            Ok(_) => return Ok(Consequence::Unchanged),
-            Err(error) => return Ok(Consequence::NoPlan(error.to_string())),
-        };
-        Ok(match day.plan_for_preview(inputs)? {
-            Previewed::Waiting => Consequence::BeingPlanned,
-            Previewed::Failed(reason) => Consequence::NoPlan(reason),
-            Previewed::Planned(after) if day.phase == Phase::Collecting => {
-                Consequence::Replanned(Effect { before, after })
-            }
-            Previewed::Planned(after) => Consequence::Corrected(Effect { before, after }),
-        })
-    }
-}
-
-impl Day {
-    /// What the next revision would be made from. A final keeps its own site, and takes only the conditions.
-    fn inputs_on(&self, site: &Site, forecast: &ScenarioSet) -> Result<Option<Inputs>> {
-        let forecast = if self.phase == Phase::Collecting {
-            ScenarioSet::new(site, self.delivery.clone(), forecast.scenarios().to_vec())?
-        } else {
-            under(forecast, &site.conditions_on(forecast.day()))?
-        };
-        Ok(Inputs::new(forecast, &self.review))
-    }
-}
-
-/// In order, from today on. There are more than [`DAYS_PREVIEWED`] if not all are given.
-fn days_touched(site: &Site, conditions: &[Condition], now: Timestamp) -> Vec<DeliveryDay> {
-    let calendar = site.calendar();
-    let mut dates = BTreeSet::new();
-    for condition in conditions {
-        let from_first = calendar.date_of(condition.from.max(now)).series(1.day());
-        let last = calendar.date_of(condition.to - SignedDuration::from_nanos(1));
-        dates.extend(from_first.take_while(|date| *date <= last).take(DAYS_PREVIEWED + 1));
-    }
-    dates.into_iter().filter_map(|date| calendar.day(date).ok()).collect()
 }

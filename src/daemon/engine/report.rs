@@ -3,7 +3,7 @@
 use jiff::{SignedDuration, Timestamp};
 
 use super::Engine;
-use super::day::Day;
+use super::day::{Day, Phase};
 use super::timing::whole_seconds;
 use crate::daemon::interface::DayState;
 use crate::domain::text::quoted;
@@ -73,6 +73,14 @@ impl Engine {
         Some(Alarm::new(AlarmKind::ClockJump, cause))
     }
 
+    /// What keeps every day from its next revision.
+    fn held_up_by(&self) -> Option<&'static str> {
+        if self.is_standing_by {
+            return Some("another daemon publishes for this site");
+        }
+        self.is_store_failing().then_some("the store cannot be written")
+    }
+
     pub fn day_states(&self, now: Timestamp) -> Vec<DayState> {
         let state = |day: &Day| DayState {
             day: day.delivery.date(),
@@ -83,6 +91,10 @@ impl Engine {
             lacks_conditions: day.lacking_conditions().is_some(),
             unplanned_conditions: day.unplanned.as_ref().map_or(Vec::new(), |unplanned| unplanned.lacking.clone()),
             is_delivered: day.revision().is_some_and(|revision| revision.delivered_at.is_some()),
+            is_closed: day.phase == Phase::Closed,
+            outstanding: day.outstanding(now),
+            held_up_by: self.held_up_by().or(day.held_up_by(now)),
+            lapsed_actions: day.lapsed_actions(now),
         };
         self.open_days(now).map(state).collect()
     }

@@ -1,9 +1,13 @@
 //! Operators' actions: taking one, and showing beforehand what it would do.
+//!
+//! A preview comes with its *basis*: a digest of the action and of all that its result depends on. An action that names
+//! a basis is taken only while that still holds, so what is confirmed is what was shown.
 
 use std::sync::Arc;
 
 use jiff::Timestamp;
 use jiff::civil::Date;
+use serde_json::json;
 
 use super::Engine;
 use super::day::{Day, Phase};
@@ -11,11 +15,13 @@ use super::inputs::Inputs;
 use super::saved::Change;
 use super::timing::whole_seconds;
 use super::unplanned::{Unplanned, under};
-use crate::daemon::interface::{Effect, Refusal};
+use crate::daemon::interface::{ActionEffect, Effect, Refusal};
+use crate::domain::digest::Digester;
 use crate::domain::review::{Act, Entry, Request, Review, content_of};
 use crate::domain::scenario::ScenarioSet;
 use crate::domain::schedule::Schedule;
 use crate::domain::text::quoted;
+use crate::planner::inputs_digest;
 
 /// For each day, so that several operators can each have one.
 const MAX_PREVIEWS: usize = 4;
@@ -25,6 +31,7 @@ struct Proposal {
     review: Review,
     /// What that review would apply to.
     forecast: ScenarioSet,
+    basis: String,
 }
 
 /// How far the plan for a preview has come.
@@ -67,10 +74,21 @@ impl Day {
             forecast = self.under_held_conditions(&forecast, latest)?;
             *conditions = forecast.site().conditions_on(forecast.day());
         }
+        let basis = self.basis_of(&request.act, &forecast);
+        if request.basis.as_ref().is_some_and(|seen| *seen != basis) {
+            return Err(outdated_preview());
+        }
         match self.review.with_action(request, operator, now, &forecast) {
-            Ok(review) => Ok(Proposal { review, forecast }),
+            Ok(review) => Ok(Proposal { review, forecast, basis }),
             Err(error) => Err(Refusal::Invalid(error.to_string())),
         }
+    }
+
+    fn basis_of(&self, act: &Act, forecast: &ScenarioSet) -> String {
+        // A batch that has begun to arrive changes no input yet, but a release would drop it.
+        let arriving = self.ledger.arriving().filter(|_| *act == Act::Release).map(|batch| batch.issued_at);
+        let parts = json!([act, self.review.last_id(), inputs_digest(forecast), arriving]);
+        Digester::default().text(&parts.to_string()).finish().to_string()
     }
 
     /// A final's forecast, for a correction that takes in the conditions as they stand.
@@ -152,6 +170,11 @@ fn conflict<T>(message: String) -> Result<T, Refusal> {
     Err(Refusal::Conflict(message))
 }
 
+pub(super) fn outdated_preview() -> Refusal {
+    let change = "scenarios, conditions or operators' actions have changed since the preview; preview it again";
+    Refusal::Conflict(change.into())
+}
+
 /// A final can be in this state if the scenarios that were to be left came too late to be planned.
 pub(super) fn all_excluded(revision: u32) -> String {
     format!("every scenario of revision {revision} is excluded, and a plan needs one; undo an exclusion first")
@@ -183,19 +206,23 @@ impl Engine {
         Ok(entry)
     }
 
-    /// None while it is being planned: ask again. If the action is then confirmed, this very plan is published.
-    pub fn preview(&mut self, date: Date, request: Request, now: Timestamp) -> Result<Option<Effect>, Refusal> {
+    /// None while it is being planned: ask again. If the action is confirmed with this basis, this very plan is published.
+    pub fn preview(&mut self, date: Date, request: Request, now: Timestamp) -> Result<Option<ActionEffect>, Refusal> {
         let day = self.day_to_review(date, now)?;
         let before = day.revision().map(|revision| revision.schedule.clone()).ok_or_else(|| no_schedule(date))?;
         let changes_no_input = matches!(request.act, Act::Release | Act::Acknowledge { .. });
-        let Proposal { review, forecast } = day.consider(request, "", now)?;
+        let Proposal { review, forecast, basis } = day.consider(request, "", now)?;
         let inputs = Inputs::new(forecast, &review).ok_or_else(|| no_schedule(date))?;
-        if changes_no_input {
-            return Ok(Some(Effect { after: before.clone(), before }));
-        }
-        match day.plan_for_preview(inputs)? {
+        let previewed =
+            if changes_no_input { Previewed::Planned(before.clone()) } else { day.plan_for_preview(inputs)? };
+        match previewed {
             Previewed::Waiting => Ok(None),
-            Previewed::Planned(after) => Ok(Some(Effect { before, after })),
+            Previewed::Planned(after) => Ok(Some(ActionEffect {
+                plans: Effect { before, after },
+                basis,
+                scenario_digest: review.entries().last().and_then(|entry| entry.scenario_digest.clone()),
+                outstanding: day.outstanding(now),
+            })),
             Previewed::Failed(reason) => {
                 day.forget_failed_previews();
                 Err(Refusal::Invalid(format!("there is no plan with this change: {reason}")))

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use jiff::civil::Date;
-use rusqlite::params;
+use rusqlite::{Row, params};
 
 use super::{Fault, Store, codec};
 use crate::daemon::engine::Delivery;
@@ -34,33 +34,45 @@ impl Reader {
     }
 }
 
+fn schedule_in(row: &Row<'_>) -> Result<Schedule, Fault> {
+    codec::decode_json(&row.get::<_, Vec<u8>>("schedule")?)
+}
+
+fn listed(row: &Row<'_>, schedule: &Schedule) -> Result<ListedRevision, Fault> {
+    Ok(ListedRevision {
+        headline: Headline::of(schedule),
+        gate_at: schedule.gate_at,
+        delivered_at: row.get::<_, Option<i64>>("delivered_at")?.map(codec::decode_instant),
+        last_action: row.get("last_action")?,
+    })
+}
+
 impl Archive for Reader {
-    fn days(&self) -> Result<Vec<Headline>> {
+    fn days(&self) -> Result<Vec<ListedRevision>> {
         self.read(|store| {
-            let query = "SELECT schedule FROM revision
+            let query = "SELECT schedule, delivered_at, last_action FROM revision
                          JOIN (SELECT day, max(number) AS number FROM revision GROUP BY day) USING (day, number)
                          ORDER BY day DESC LIMIT ?";
             let mut statement = store.connection.prepare(query)?;
-            let blobs = statement.query_map([DAYS_LISTED], |row| row.get::<_, Vec<u8>>("schedule"))?;
-            blobs.map(|blob| Ok(Headline::of(&codec::decode_json(&blob?)?))).collect()
+            statement.query_and_then([DAYS_LISTED], |row| listed(row, &schedule_in(row)?))?.collect()
         })
     }
 
     fn history(&self, date: Date) -> Result<History> {
         self.read(|store| {
-            let query = "SELECT schedule, last_action FROM revision WHERE day = ? ORDER BY number DESC LIMIT ?";
+            let query = "SELECT schedule, delivered_at, last_action FROM revision WHERE day = ?
+                         ORDER BY number DESC LIMIT ?";
             let mut statement = store.connection.prepare(query)?;
             let mut rows = statement.query(params![date.to_string(), REVISIONS_LISTED])?;
             let mut revisions = Vec::new();
             let mut in_force = Vec::new();
             while let Some(row) = rows.next()? {
-                let schedule: Schedule = codec::decode_json(&row.get::<_, Vec<u8>>("schedule")?)?;
+                let schedule = schedule_in(row)?;
                 let is_latest = revisions.is_empty();
                 if is_latest {
                     in_force = schedule.review.iter().map(|entry| entry.id).collect();
                 }
-                revisions
-                    .push(ListedRevision { headline: Headline::of(&schedule), last_action: row.get("last_action")? });
+                revisions.push(listed(row, &schedule)?);
             }
             Ok(History { revisions, review: Review::new(store.actions(date)?), in_force })
         })

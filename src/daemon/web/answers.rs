@@ -4,8 +4,7 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use serde::Serialize;
 
-use crate::daemon::interface::{DayState, Effect, History, Refused, Work};
-use crate::domain::review::Entry;
+use crate::daemon::interface::{ActionEffect, DayState, Effect, ListedRevision, Refused, Work};
 use crate::formats::messages::StatusReport;
 use crate::views::Headline;
 
@@ -21,6 +20,8 @@ pub struct LiveState<'a> {
     pub is_rehearsal: bool,
     /// Whether measurements are answered with setpoints.
     pub is_controlling: bool,
+    /// Whether this daemon can publish to the broker.
+    pub is_connected: bool,
     /// Whether each revision can be downloaded as `schedule.xml`.
     pub has_schedule_documents: bool,
     /// None without a credential.
@@ -54,52 +55,27 @@ pub struct Verdict {
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct DayList {
     /// Each stored day's latest revision, newest day first.
-    pub days: Vec<Headline>,
-}
-
-/// One day's revisions and actions, newest first.
-#[derive(Serialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-pub struct DayRecord<'a> {
-    day: Date,
-    revisions: Vec<&'a Headline>,
-    actions: Vec<RecordedAction<'a>>,
-}
-
-/// An action, and what has become of it.
-#[derive(Serialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-struct RecordedAction<'a> {
-    #[serde(flatten)]
-    entry: &'a Entry,
-    /// The first revision that took it in.
-    led_to_revision: Option<u32>,
-    state: ActionState,
-}
-
-#[derive(Serialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(rename_all = "kebab-case")]
-enum ActionState {
-    /// No revision has taken it in yet.
-    Pending,
-    InForce,
-    /// The forecaster has replaced or withdrawn its scenario.
-    Lapsed,
-    Undone,
-    /// A release, a replan or an undo that has been taken in.
-    Done,
+    pub days: Vec<ListedRevision>,
 }
 
 /// What an action would change. Until that is `ready`, there are no headlines, and the caller asks again.
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Preview {
     ready: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub before: Option<Headline>,
+    before: Option<Headline>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub after: Option<Headline>,
+    after: Option<Headline>,
+    /// Send it with the action, to have that refused if it would no longer do this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    basis: Option<String>,
+    /// A fingerprint of the values of the scenario that the action is about.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    scenario_digest: Option<String>,
+    /// What `before` lacks, in sentences. A release drops it; the revision after any other action takes it in.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    outstanding: Vec<String>,
 }
 
 /// Comes with every refusal.
@@ -110,36 +86,20 @@ pub struct ErrorBody {
     pub error: String,
 }
 
-impl<'a> DayRecord<'a> {
-    pub fn of(day: Date, history: &'a History) -> Self {
-        let undone = history.review.undone();
-        let record = |entry: &'a Entry| {
-            let led_to_revision = history.first_revision_with(entry.id);
-            let state = if undone.contains(&entry.id) {
-                ActionState::Undone
-            } else if led_to_revision.is_none() {
-                ActionState::Pending
-            } else if entry.act.scenario().is_none() {
-                ActionState::Done
-            } else if history.in_force.contains(&entry.id) {
-                ActionState::InForce
-            } else {
-                ActionState::Lapsed
-            };
-            RecordedAction { entry, led_to_revision, state }
-        };
-        let actions = history.review.entries().iter().rev().map(record).collect();
-        Self { day, revisions: history.headlines().collect(), actions }
+impl Preview {
+    pub fn of(ActionEffect { plans, basis, scenario_digest, outstanding }: ActionEffect) -> Self {
+        Self {
+            ready: true,
+            before: Some(Headline::of(&plans.before)),
+            after: Some(headline_after(&plans)),
+            basis: Some(basis),
+            scenario_digest,
+            outstanding,
+        }
     }
 }
 
-impl Preview {
-    pub const NOT_READY: Self = Self { ready: false, before: None, after: None };
-
-    pub fn of(effect: &Effect) -> Self {
-        let before = Headline::of(&effect.before);
-        // The plan has not been issued, so it has no number or status of its own.
-        let after = Headline { revision: before.revision + 1, status: before.status, ..Headline::of(&effect.after) };
-        Self { ready: true, before: Some(before), after: Some(after) }
-    }
+/// The plan has not been issued, so it has no number or status of its own.
+pub fn headline_after(Effect { before, after }: &Effect) -> Headline {
+    Headline { revision: before.revision + 1, status: before.status, ..Headline::of(after) }
 }

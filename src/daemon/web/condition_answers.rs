@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use serde::Serialize;
 
-use super::answers::Preview;
+use super::answers::headline_after;
 use crate::daemon::interface::{ConditionRecord, Consequence, DayState, NoticeEffect, Snapshot, TouchedDay};
 use crate::domain::grid::Branch;
 use crate::domain::model::{DispatchModel, Model};
@@ -83,6 +83,9 @@ struct StorageChoice {
     power_mw: f64,
     /// None of it is procured, so it has no price.
     is_owned: bool,
+    /// The least and the most that it may hold, as shares of its capacity.
+    soc_min: f64,
+    soc_max: f64,
 }
 
 /// What a change of a condition would do. Until that is `ready`, some day is being planned, and the caller asks again.
@@ -90,6 +93,8 @@ struct StorageChoice {
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct ConditionPreview {
     ready: bool,
+    /// Send it with the change, to have that refused if it would no longer do this.
+    basis: String,
     /// Those that it touches, or that the one it replaces does, from today on.
     days: Vec<PreviewedDay>,
     /// Whether it touches later days than those listed.
@@ -193,6 +198,8 @@ impl Choices {
             name: unit.name.clone(),
             power_mw: unit.power_mw,
             is_owned: unit.capacity_mwh.is_some(),
+            soc_min: unit.soc_min,
+            soc_max: unit.soc_max,
         };
         Self {
             currency: model.system.currency.clone(),
@@ -207,7 +214,7 @@ impl Choices {
 impl ConditionPreview {
     pub fn of(effect: &NoticeEffect) -> Self {
         let days = effect.days.iter().map(PreviewedDay::of).collect();
-        Self { ready: effect.is_ready(), days, has_more_days: effect.has_more_days }
+        Self { ready: effect.is_ready(), basis: effect.basis.clone(), days, has_more_days: effect.has_more_days }
     }
 }
 
@@ -222,9 +229,11 @@ impl PreviewedDay {
             Consequence::NoPlan(_) => DayOutcome::NoPlan,
             Consequence::Closed => DayOutcome::Closed,
         };
-        let Preview { before, after, .. } = match consequence {
-            Consequence::Replanned(effect) | Consequence::Corrected(effect) => Preview::of(effect),
-            _ => Preview::NOT_READY,
+        let (before, after) = match consequence {
+            Consequence::Replanned(effect) | Consequence::Corrected(effect) => {
+                (Some(Headline::of(&effect.before)), Some(headline_after(effect)))
+            }
+            _ => (None, None),
         };
         let instant = |step: usize| (!steps.is_empty()).then(|| delivery.step_start(step));
         Self {

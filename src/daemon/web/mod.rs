@@ -10,6 +10,7 @@ mod health;
 mod listener;
 mod metrics;
 mod reading;
+pub mod record;
 mod reviewing;
 
 use std::net::SocketAddr;

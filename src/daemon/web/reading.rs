@@ -8,12 +8,12 @@ use axum::http::header;
 use axum::response::IntoResponse;
 
 use super::access::Visitor;
-use super::answers::{DayList, DayRecord, LiveState, Operator};
+use super::answers::{DayList, LiveState, Operator};
+use super::record::{DayRecord, Report};
 use super::{Answer, Failure, Server, as_json, parse_day};
-use crate::daemon::interface::{Archive, Revision};
+use crate::daemon::interface::{Archive, Revision, Snapshot};
 use crate::domain::error::{Result, failed};
 use crate::domain::schedule::Schedule;
-use crate::domain::site::Site;
 use crate::domain::text::quoted;
 use crate::formats::schedule_document::Document;
 use crate::formats::{scenario_table, schedule_files};
@@ -48,6 +48,7 @@ pub async fn state(State(server): State<Arc<Server>>, Extension(visitor): Extens
         now: snapshot.now,
         is_rehearsal: snapshot.is_rehearsal,
         is_controlling: snapshot.site.service().control.enabled,
+        is_connected: snapshot.counters.is_connected,
         has_schedule_documents: snapshot.site.service().entsoe.is_some(),
         operator: identity.map(|identity| Operator { name: &identity.name, read_only: identity.read_only }),
         status: snapshot.current_status(),
@@ -67,9 +68,10 @@ pub async fn day(
     Extension(visitor): Extension<Visitor>,
     Path(day): Path<String>,
 ) -> Answer {
+    let snapshot = server.snapshots.borrow().clone();
     read_archive(server, &visitor, move |archive| {
         let date = parse_day(&day)?;
-        Ok(as_json(&DayRecord::of(date, &archive.history(date)?)))
+        Ok(as_json(&DayRecord::of(date, &archive.history(date)?, &snapshot)))
     })
     .await
 }
@@ -93,10 +95,10 @@ pub async fn download(
     Path(path): Path<RevisionPath>,
     Path(FilePath { file: name }): Path<FilePath>,
 ) -> Answer {
-    let site = server.snapshots.borrow().site.clone();
+    let snapshot = server.snapshots.borrow().clone();
     read_archive(server, &visitor, move |archive| {
         let revision = Revision::find(archive, &path)?;
-        let file = revision.file(archive, &site, &name)?;
+        let file = revision.file(archive, &snapshot, &name)?;
         let schedule = &revision.schedule;
         let disposition = format!("attachment; filename=\"{}-r{:04}-{name}\"", schedule.day, schedule.revision);
         let headers = [(header::CONTENT_TYPE, file.content_type), (header::CONTENT_DISPOSITION, &disposition)];
@@ -140,8 +142,8 @@ impl Revision {
         }
     }
 
-    /// `site` is the one that runs now, and not the one that this was planned on.
-    fn file(&self, archive: &dyn Archive, site: &Site, name: &str) -> Result<File, Failure> {
+    /// The snapshot's site is the one that runs now, and not the one that this was planned on.
+    fn file(&self, archive: &dyn Archive, snapshot: &Snapshot, name: &str) -> Result<File, Failure> {
         let Self { schedule, scenarios } = self;
         Ok(match name {
             "schedule.json" => {
@@ -155,13 +157,17 @@ impl Revision {
                     || Failure::not_found("a schedule document needs a trade, and an [entsoe] table in the site file");
                 File {
                     content_type: "application/xml",
-                    bytes: Document::of(site, schedule).ok_or_else(none)?.to_bytes()?,
+                    bytes: Document::of(&snapshot.site, schedule).ok_or_else(none)?.to_bytes()?,
                 }
             }
             "scenarios.csv" => File { content_type: CSV, bytes: scenario_table::to_bytes(scenarios)? },
             "report.html" => {
                 let previous = self.previous(archive)?;
-                let report = page::report(&views::view(scenarios, schedule, previous.as_ref()));
+                let history = archive.history(schedule.day)?;
+                let report = page::report(&Report {
+                    view: views::view(scenarios, schedule, previous.as_ref()),
+                    record: DayRecord::of(schedule.day, &history, snapshot),
+                });
                 File { content_type: "text/html; charset=utf-8", bytes: report.into_bytes() }
             }
             _ => {

@@ -49,11 +49,11 @@ pub async fn preview(
     while began.elapsed() < ANSWER_WITHIN {
         let effect = ask_daemon(&server, |reply| Command::Preview { date, request: request.clone(), reply }).await?;
         if let Some(effect) = effect {
-            return Ok(as_json(&Preview::of(&effect)));
+            return Ok(as_json(&Preview::of(effect)));
         }
         tokio::time::sleep(ASK_AGAIN_AFTER).await;
     }
-    Ok((StatusCode::ACCEPTED, as_json(&Preview::NOT_READY)).into_response())
+    Ok((StatusCode::ACCEPTED, as_json(&Preview::default())).into_response())
 }
 
 pub fn parse_body<T>(

@@ -21,7 +21,7 @@ fn the_operated_cost_follows_its_schedule_and_does_not_outdate_what_an_operator_
     assert_eq!(*bench.last(), Schedule { revision: seen.revision + 1, operated_cost: Some(12.5), ..seen.clone() });
     assert!(bench.appraisal.is_none());
 
-    let release = |revision: u32| Request { revision, act: Act::Release, note: String::new() };
+    let release = |revision: u32| Request::bare(revision, Act::Release);
     assert!(matches!(
         bench.engine.act(DAY, release(seen.revision - 1), "day shift", bench.now),
         Err(Refusal::Conflict(_))

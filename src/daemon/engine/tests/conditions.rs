@@ -378,3 +378,28 @@ fn what_is_over_or_withdrawn_takes_no_room_and_expires() {
     assert!(bench.engine.register.latest("c0").is_none());
     assert_eq!(load(&bench.store, bench.engine.site(), bench.now).unwrap().notices.len(), 1);
 }
+
+#[test]
+fn a_change_is_refused_once_it_would_do_something_other_than_its_preview_showed() {
+    let changes: [fn(&mut Bench); 4] = [
+        |bench| bench.send_part(&bench.forecast(DAY, 6, 2), 5..6, bench.now, false),
+        |bench| bench.announce("offer", terms(json!({"capacity_price": 90}))),
+        |bench| assert!(bench.act(Act::Exclude { scenario: "s0001".into() }).is_ok()),
+        |bench| assert!(bench.act(Act::Release).is_ok()),
+    ];
+    for change in changes {
+        let mut bench = Bench::planned();
+        let previewed = |bench: &mut Bench| {
+            let mut fields = derating(DAY, 0.0);
+            let effect = bench.engine.preview_condition(request("service", fields.clone()), bench.now).unwrap();
+            fields["basis"] = effect.basis.into();
+            fields
+        };
+        let seen = previewed(&mut bench);
+        change(&mut bench);
+        assert!(matches!(bench.enter("service", seen), Err(Refusal::Conflict(_))));
+        let fresh = previewed(&mut bench);
+        bench.wait(5);
+        assert!(bench.enter("service", fresh).is_ok());
+    }
+}

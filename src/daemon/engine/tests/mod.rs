@@ -239,7 +239,7 @@ impl Bench {
     }
 
     fn request(&self, act: Act) -> Request {
-        Request { revision: self.last().revision, act, note: String::new() }
+        Request::bare(self.last().revision, act)
     }
 
     fn act(&mut self, act: Act) -> Result<u32, Refusal> {

@@ -57,7 +57,7 @@ fn the_plan_that_was_previewed_is_the_one_published_with_no_further_solve() {
     let (request, count) = (bench.request(exclude()), bench.published.len());
     assert!(bench.engine.preview(DAY, request.clone(), bench.now).unwrap().is_none());
     bench.debounce_and_solve();
-    let effect = bench.engine.preview(DAY, request, bench.now).unwrap().unwrap();
+    let effect = bench.engine.preview(DAY, request, bench.now).unwrap().unwrap().plans;
     assert_eq!((effect.before.scenario_count, effect.after.scenario_count, bench.published.len()), (8, 7, count));
     bench.act(exclude()).unwrap();
     assert!(bench.job.is_none() && bench.last().decision == effect.after.decision);
@@ -147,4 +147,97 @@ fn a_correction_that_misses_the_gate_is_an_alarm_and_the_final_stands() {
     bench.go_to(at("11:00"));
     bench.debounce_and_solve();
     assert!(bench.last().revision == last && bench.alarms().contains(&"correction-missed"));
+}
+
+impl Bench {
+    /// As it is confirmed after its preview.
+    fn previewed(&mut self, act: Act) -> Request {
+        let request = self.request(act);
+        self.engine.preview(DAY, request.clone(), self.now).unwrap();
+        self.debounce_and_solve();
+        let basis = self.engine.preview(DAY, request.clone(), self.now).unwrap().unwrap().basis;
+        Request { basis: Some(basis), ..request }
+    }
+
+    fn confirm(&mut self, request: Request) -> Result<u32, Refusal> {
+        self.engine.act(DAY, request, "day shift", self.now).map(|entry| entry.id)
+    }
+
+    fn outstanding(&self) -> Vec<String> {
+        self.engine.day_states(self.now).remove(0).outstanding
+    }
+}
+
+#[test]
+fn a_confirmation_is_refused_after_any_change_that_no_revision_shows_yet() {
+    let changes: [fn(&mut Bench); 3] = [
+        |bench| assert!(bench.act(Act::Exclude { scenario: "s0001".into() }).is_ok()),
+        |bench| bench.send_part(&bench.forecast(DAY, 9, 2), 8..9, bench.now, false),
+        |bench| bench.withdraw("s0005"),
+    ];
+    for change in changes {
+        let mut bench = Bench::new();
+        bench.with_a_flag(3.0);
+        let request = bench.previewed(exclude());
+        bench.wait(1);
+        change(&mut bench);
+        assert_eq!(bench.last().revision, request.revision);
+        let Err(Refusal::Conflict(reason)) = bench.confirm(request) else { panic!("it was taken") };
+        testing::assert_mentions(reason, &["changed since the preview"]);
+        bench.debounce_and_solve();
+        let again = bench.previewed(exclude());
+        assert!(bench.confirm(again).is_ok());
+    }
+}
+
+#[test]
+fn a_preview_confirms_no_other_action() {
+    let mut bench = Bench::new();
+    bench.with_a_flag(3.0);
+    let reweight = |probability| Act::Reweight { scenario: FLAGGED.into(), probability };
+    let request = bench.previewed(reweight(0.2));
+    assert!(matches!(bench.confirm(Request { act: reweight(0.25), ..request }), Err(Refusal::Conflict(_))));
+}
+
+#[test]
+fn a_release_names_the_forecast_that_it_would_drop_and_is_refused_if_that_came_after_its_preview() {
+    let mut bench = Bench::planned();
+    let unwarned = bench.previewed(Act::Release);
+    assert_eq!(bench.outstanding(), [""; 0]);
+    bench.wait(1);
+    let newer = bench.forecast(DAY, 7, 2);
+    let issued_at = bench.now;
+    bench.send_part(&newer, 0..3, issued_at, true);
+    assert_eq!(bench.outstanding(), ["A newer forecast is arriving: 3 of its 7 scenarios are here."]);
+    assert!(bench.confirm(unwarned.clone()).is_err());
+    bench.send_part(&newer, 3..7, issued_at, true);
+    assert!(bench.confirm(unwarned).is_err());
+
+    let request = bench.request(Act::Release);
+    let effect = bench.engine.preview(DAY, request.clone(), bench.now).unwrap().unwrap();
+    assert_eq!(
+        effect.outstanding,
+        [format!("A newer forecast, of 7 scenarios, is not in revision {}.", request.revision)]
+    );
+    bench.confirm(Request { basis: Some(effect.basis), ..request }).unwrap();
+    bench.turn();
+    assert_eq!((bench.last().status, bench.last().scenario_count), (Status::Final, 5));
+}
+
+#[test]
+fn an_exclusion_is_lapsed_as_soon_as_its_scenario_is_replaced_or_withdrawn() {
+    let changes: [fn(&mut Bench); 2] =
+        [|bench| bench.withdraw(FLAGGED), |bench| bench.send_part(&bench.forecast(DAY, 8, 2), 2..3, bench.now, false)];
+    for change in changes {
+        let mut bench = Bench::new();
+        bench.with_a_flag(3.0);
+        bench.act(exclude()).unwrap();
+        bench.debounce_and_solve();
+        assert_eq!(bench.last().review.len(), 1);
+        change(&mut bench);
+        let lapsed = bench.engine.day_states(bench.now).remove(0).lapsed_actions;
+        assert_eq!(lapsed.len(), bench.last().review.len());
+        bench.debounce_and_solve();
+        assert!(bench.last().review.is_empty() && !has_warning(bench.last(), WarningKind::ReviewApplied));
+    }
 }

@@ -209,7 +209,7 @@ impl World {
             Event::Release => (Act::Release, Said::Release),
             _ => (Act::Exclude { scenario: id.to_string() }, Said::Exclusion { action, id, content }),
         };
-        let request = Request { revision: latest.revision, act, note: String::new() };
+        let request = Request::bare(latest.revision, act);
         if let Event::Preview(_) = event {
             drop(engine.preview(DAY, request, self.now));
         } else if engine.act(DAY, request, "day shift", self.now).is_ok() {
