@@ -1,14 +1,17 @@
 // One scenario in detail: how it differs from the others, where the grid is strained, and the response.
 
 import { feeder } from "./feeder.js";
-import { INDICATIVE, operation } from "./operation.js";
+import { counted, LEAST_SHOWN, sum } from "./format.js";
+import { INDICATIVE, operation, storage } from "./operation.js";
 import { panel } from "./parts.js";
 import { overTime } from "./plots.js";
 import { link } from "./state.js";
 import { html } from "./vendor/lit-html.js";
-import { voltageMap } from "./voltage.js";
+import { voltages } from "./voltage.js";
 
 const RESPONSE = "Response on the day (indicative)";
+/** The others are a click away. */
+const MOST_GENERATORS_SHOWN = 6;
 
 /** @type {(view: View, flag: Flag, found: Case) => Markup} */
 function series(view, flag, found) {
@@ -45,44 +48,51 @@ const responseByAsset = (view, found) =>
     html`<p><small>${INDICATIVE}</small> <a href=${link({ screen: "dispatch", scenario: found.id })}>Other scenarios, and the CSV</a></p>`,
   )}${operation(view, found)}`;
 
+/** A chart for each generator that is planned to run, those that depart most from their plan first.
+ * @type {(view: View, flag: Flag, found: Case) => Markup[]} */
+function generators(view, flag, found) {
+  const units = found.generators.map(({ name, output_mw }) => {
+    const planned = view.schedule.steps.map((step) => step.generators?.[name].output_mw ?? 0);
+    return { name, output_mw, planned, departure: sum(planned.map((mw, step) => Math.abs(output_mw[step] - mw))) };
+  });
+  return units
+    .filter(({ planned }) => planned.some((mw) => mw > 0))
+    .toSorted((one, other) => other.departure - one.departure)
+    .map(({ name, output_mw, planned }) => {
+      /** @type {Line[]} */
+      const lines = [
+        { label: "on the day", values: output_mw },
+        { label: "planned", values: planned, style: "dashed" },
+      ];
+      return overTime(view, { name: `${flag.id}/unit/${name}`, title: name, unit: "MW", lines });
+    });
+}
+
 /** For a unit commitment, and for a revision that was stored without its dispatch by asset.
  * @type {(view: View, flag: Flag, found: Case) => Markup} */
 function response(view, flag, found) {
-  /** @type {(what: "output_mw" | "energy_mwh") => Line[]} */
-  const storages = (what) =>
-    found.storages.map((unit, index) => ({
-      label: unit.name,
-      values: unit[what],
-      style: index % 2 ? "dashed" : "bold",
-    }));
   /** @type {Line[]} */
   const losses = [
     { label: "load shed", values: found.shed_mw, tone: "alarm", style: "filled" },
     { label: "output curtailed", values: found.curtailed_mw, tone: "warn", style: "dashed" },
   ];
-  const power = [...storages("output_mw"), ...losses.filter((line) => line.values.some((mw) => (mw ?? 0) > 1e-4))];
-  const units = found.generators.flatMap(({ name, output_mw }) => {
-    const planned = view.schedule.steps.map((step) => step.generators?.[name].output_mw ?? 0);
-    /** @type {Line[]} */
-    const lines = [
-      { label: "on the day", values: output_mw },
-      { label: "planned", values: planned, style: "dashed" },
-    ];
-    return planned.some((mw) => mw > 0)
-      ? [overTime(view, { name: `${flag.id}/unit/${name}`, title: name, unit: "MW", lines })]
-      : [];
-  });
-  if (!power.length && !units.length) return "";
-  const title = found.storages.length ? "Power (above 0 discharges)" : "Power";
-  return panel(
+  const lines = losses.filter((line) => line.values.some((mw) => (mw ?? 0) >= LEAST_SHOWN));
+  const lost = lines.length
+    ? overTime(view, { name: `${flag.id}/lost`, title: "Not delivered", unit: "MW", lines })
+    : "";
+  const units = generators(view, flag, found);
+  const storages = storage(view, { ...found, id: flag.id });
+  if (!lost && !units.length && !storages) return "";
+  const others = units.slice(MOST_GENERATORS_SHOWN);
+  return html`${panel(
     RESPONSE,
     html`<p><small>${INDICATIVE}</small></p>
-      <div class="charts">${power.length ? overTime(view, { name: `${flag.id}/power`, title, unit: "MW", lines: power }) : ""}${units}
-      ${found.storages.length ? overTime(view, { name: `${flag.id}/energy`, title: "Stored energy", unit: "MWh", lines: storages("energy_mwh") }) : ""}</div>`,
-  );
+      <div class="charts">${lost}${units.slice(0, MOST_GENERATORS_SHOWN)}</div>
+      ${others.length ? html`<details><summary>${counted(others.length, "other generator")}</summary><div class="charts">${others}</div></details>` : ""}`,
+  )}${storages}`;
 }
 
 /** @type {(view: View, flag: Flag, found: Case) => Markup} */
 export const details = (view, flag, found) => html`${series(view, flag, found)}
-  <div class="columns">${panel("Where", feeder(view, flag, found))}${found.voltage_pu.length ? panel("Voltage without action", voltageMap(view, flag.id, found)) : ""}</div>
+  <div class="columns">${panel("Where", feeder(view, flag, found))}${found.voltage_pu.length ? panel("Voltage without action", voltages(view, flag, found)) : ""}</div>
   ${found.exchange_mw.length ? responseByAsset(view, found) : response(view, flag, found)}`;

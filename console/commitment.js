@@ -2,18 +2,18 @@
 
 import { figure } from "./chart.js";
 import { amount, sum } from "./format.js";
+import { shortNames } from "./lettering.js";
 import { panel, table } from "./parts.js";
-import { labelWidth, overTime, rowsOverTime } from "./plots.js";
+import { nameAxis, overTime, rowsOverTime } from "./plots.js";
 import { html } from "./vendor/lit-html.js";
-
-const NAME_LETTERS = 16;
 
 /** @type {(step: Step) => number} */
 export const plannedMw = (step) =>
   step.trade_mw ?? sum(Object.values(step.generators ?? {}).map((unit) => unit.output_mw));
 
-/** A row for each generator: a band where it is on, filled to its share of full output. @type {(view: View) => Markup} */
-function rows(view) {
+/** A row for each generator: a band where it is on, filled to its share of full output.
+ * @type {(view: View, rowAxis: import("uplot").Axis) => Markup} */
+function rows(view, rowAxis) {
   const { generators, schedule } = view;
   /** @type {(step: number, row: number) => UnitState | undefined} */
   const stateOf = (step, row) => schedule.steps[step]?.generators?.[generators[row].name];
@@ -26,9 +26,9 @@ function rows(view) {
         if (!state?.on) continue;
         const [left, right] = [step, step + 1].map((x) => Math.round(valToPos(x, "x", true)));
         const filled = ((bottom - top) * state.output_mw) / max_mw;
-        ctx.fillStyle = palette.outer;
+        ctx.fillStyle = palette.inner;
         ctx.fillRect(left, top, right - left, bottom - top);
-        ctx.fillStyle = palette.muted;
+        ctx.fillStyle = palette.ink;
         ctx.fillRect(left, bottom - filled, right - left, filled);
       }
     }
@@ -39,11 +39,7 @@ function rows(view) {
     label: "Which generators are on",
     height: 50 + names.length * (names.length > 12 ? 16 : 28),
     rowCount: names.length,
-    rowAxis: {
-      size: Math.max(64, labelWidth(names, NAME_LETTERS)),
-      splits: () => names.map((_, row) => row + 0.5),
-      values: () => names.map((name) => name.slice(0, NAME_LETTERS)),
-    },
+    rowAxis,
     paint,
     read: (step, row) => {
       const state = stateOf(step, row);
@@ -51,8 +47,8 @@ function rows(view) {
     },
   });
   return figure(plot, [
-    ["band outer", "on"],
-    ["band muted", "planned share of its full output"],
+    ["band inner", "on"],
+    ["band", "planned share of its full output"],
   ]);
 }
 
@@ -60,6 +56,7 @@ function rows(view) {
 export function commitment(view) {
   const { steps } = view.schedule;
   const lines = [{ label: "Planned output", values: steps.map(plannedMw) }];
+  const rowAxis = nameAxis(shortNames(view.generators.map(({ name }) => name)));
   const cells = steps.map((step, index) => [
     view.times[index],
     ...view.generators.map(({ name }) =>
@@ -68,9 +65,9 @@ export function commitment(view) {
   ]);
   return panel(
     "Commitment over forecast net demand",
-    html`${overTime(view, { name: "Planned output", unit: "MW", lines, fan: view.net_demand_mw, fanOf: "Net demand", height: 180 })}
-      ${rows(view)}
+    html`${overTime(view, { name: "Planned output", unit: "MW", lines, fan: view.net_demand_mw, fanOf: "Net demand", height: 180, above: rowAxis })}
+      ${rows(view, rowAxis)}
       <details><summary>All ${steps.length} steps as a table</summary>
-        <div class="tall" tabindex="0">${table(["From", ...view.generators.map((unit) => `>${unit.name}`)], cells)}</div></details>`,
+        <div class="tall" tabindex="0" role="group" aria-label="Each generator's output by step">${table(["From", ...view.generators.map((unit) => `>${unit.name}`)], cells)}</div></details>`,
   );
 }

@@ -2,7 +2,7 @@
 
 import { amount, counted, greatest, LEAST_SHOWN, mwh, sum } from "./format.js";
 import { card, facts, mark, panel } from "./parts.js";
-import { overTime } from "./plots.js";
+import { limitLine, overTime } from "./plots.js";
 import { addedUp, hourScale, inSpells, soleOffset, strip } from "./spells.js";
 import { html } from "./vendor/lit-html.js";
 
@@ -62,13 +62,21 @@ function ranked(view, kind, traces) {
   const all = traces.length > 1 ? row(view, kind, html`<b>All ${counted(traces.length, kind.noun)}</b>`, traces) : "";
   const offset = soleOffset(view);
   /** @type {(body: Markup[]) => Markup} */
-  const table = (body) => html`<div class="scroll"><table class="ranked">
+  const table = (body) => html`<div class="assets"><table class="ranked">
     <thead><tr><th scope="col">Name</th><th scope="col" class="right">${kind.heading}</th><th scope="col" class="right">Peak</th>
-      <th scope="col" aria-label="Over the day">${hourScale(view)}</th><th scope="col">When${offset ? `, UTC${offset}` : ""}</th></tr></thead>
+      <th scope="col">${hourScale(view)}</th><th scope="col">When${offset ? `, UTC${offset}` : ""}</th></tr></thead>
     <tbody>${body}</tbody></table></div>`;
   const others = rows.slice(MOST_NAMES_SHOWN);
+  const sides = kind.verbs.length > 1 ? `${kind.verbs[0]} above the line, ${kind.verbs[1].toLowerCase()} below. ` : "";
   return html`${table([all, ...rows.slice(0, MOST_NAMES_SHOWN)])}
+    <p><small>${sides}Each row is drawn to its own peak.</small></p>
     ${others.length ? html`<details><summary>${counted(others.length, `other ${kind.noun}`)}</summary>${table(others)}</details>` : ""}`;
+}
+
+/** @type {(values: number[]) => string} */
+function rangePu(values) {
+  const ends = [-greatest(values.map((pu) => -pu)), greatest(values)].map((pu) => pu.toFixed(3));
+  return `${[...new Set(ends)].join("–")}\u00a0p.u.`;
 }
 
 /** @type {(view: View, found: Dispatch) => Markup} */
@@ -94,11 +102,7 @@ function sums(view, found) {
           `At ${counted(steered.length, "plant")}.`,
         ])
       : "",
-    held.length
-      ? card("Taps hold", `${(-greatest(held.map((pu) => -pu))).toFixed(3)}–${amount(greatest(held), "p.u.", 3)}`, [
-          `At ${counted(found.held_pu.length, "regulator")}.`,
-        ])
-      : "",
+    held.length ? card("Taps hold", rangePu(held), [`At ${counted(found.held_pu.length, "regulator")}.`]) : "",
   ];
   return html`<div class="cards sums">${cards}</div>`;
 }
@@ -130,11 +134,12 @@ function costs({ schedule: { currency } }, { costs: parts }) {
   return panel("What the day costs", facts([...rows, ["In all", html`<b>${total}</b>`]]));
 }
 
-/** @type {(view: View, found: Dispatch) => Markup} */
-function storage(view, found) {
+/** One line for all storages together, as a line for each could not be told apart, and then a row for each.
+ * @type {(view: View, found: Dispatch) => Markup} */
+export function storage(view, found) {
   const used = inUse(storageTraces(found));
   if (!used.length) return "";
-  const label = found.storages.length > 1 ? "all storages" : found.storages[0].name;
+  const label = found.storages.length > 1 ? `all ${found.storages.length} storages` : found.storages[0].name;
   /** @type {(what: "output_mw" | "energy_mwh", title: string, unit: string) => Markup} */
   const chart = (what, title, unit) => {
     const values = addedUp(found.storages.map((one) => one[what]));
@@ -152,9 +157,7 @@ function storage(view, found) {
 function taps(view, found) {
   const charts = found.held_pu.map(({ name, values }, place) => {
     const { bus, min_pu, max_pu } = view.grid.regulators[place];
-    /** @type {(label: string, pu: number) => Line} */
-    const limit = (label, pu) => ({ label, values: values.map(() => pu), tone: "muted", style: "dashed" });
-    const lines = [{ label: "to hold", values }, limit("least", min_pu), limit("most", max_pu)];
+    const lines = [{ label: "to hold", values }, limitLine(view, min_pu), limitLine(view, max_pu)];
     const title = `${name}, at bus ${view.grid.buses[bus]}`;
     return overTime(view, { name: `${found.id}/tap/${place}`, title, unit: "p.u.", lines, height: 150 });
   });

@@ -32,7 +32,10 @@ export function soleOffset({ times }) {
  * @type {(view: View, values: number[]) => string} */
 export function inSpells(view, values) {
   /** @type {(step: number) => string} */
-  const at = (step) => (soleOffset(view) ? view.times[step].slice(0, 5) : view.times[step]);
+  const at = (step) => {
+    const time = step === view.times.length - 1 ? `24:00${view.times[step].slice(5)}` : view.times[step];
+    return soleOffset(view) ? time.slice(0, 5) : time;
+  };
   const spells = spellsOf(values);
   const largest = spells.toSorted((a, b) => b.size - a.size).slice(0, MOST_SPELLS_NAMED);
   const named = spells.filter((spell) => largest.includes(spell)).map(({ from, until }) => `${at(from)}–${at(until)}`);
@@ -44,7 +47,7 @@ const ticks = ({ times }) => TICK_HOURS.map((hour) => times.findIndex((time) => 
 
 /** To stand above strips. @type {(view: View) => Markup} */
 export const hourScale = (view) =>
-  html`<svg class="hours" aria-hidden="true">${ticks(view).map(
+  html`<span class="hours-heading">Over the day</span><svg class="hours" aria-hidden="true">${ticks(view).map(
     (step, place) =>
       svg`<text x="${(100 * step) / (view.times.length - 1)}%" y="12" text-anchor="middle">${TICK_HOURS[place]}</text>`,
   )}</svg>`;

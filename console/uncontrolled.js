@@ -1,12 +1,16 @@
 // The paper's figure 3h: by cluster, what an AC power flow finds if nobody acts.
 
 import { figure } from "./chart.js";
-import { amount, counted, greatest, number, sum } from "./format.js";
+import { amount, clamp, counted, greatest, number, sum } from "./format.js";
+import { shortNames } from "./lettering.js";
 import { panel } from "./parts.js";
-import { keyOf, valueAxis } from "./plots.js";
+import { keyOf, nameAxis, valueAxisAcross } from "./plots.js";
 import { html } from "./vendor/lit-html.js";
 
-/** `which` is the place of the quantity in each cluster's spread.
+const ROW_PX = 22;
+
+/** A row for each cluster, as their names would not fit side by side. `which` is the place of the quantity in
+ * each cluster's spread.
  * @type {(view: View, which: number, title: string, unit: string, digits: number) => Markup} */
 function boxes(view, which, title, unit, digits) {
   const ids = view.schedule.reduction.representatives.map(({ id }) => id);
@@ -17,16 +21,20 @@ function boxes(view, which, title, unit, digits) {
   const least = Math.min(...known);
   const most = greatest(known);
   const margin = Math.max(0.08 * (most - least), 10 ** (1 - digits));
+  const range = [least >= 0 ? Math.max(0, least - margin) : least - margin, most + margin];
   /** @type {(chart: import("uplot"), palette: Palette) => void} */
   const paint = ({ ctx, valToPos }, palette) => {
     for (const [place, own] of levels.entries()) {
-      const [low, lower, middle, upper, high] = own.map((level) => valToPos(level, "y", true));
-      const [left, right] = [place - 0.25, place + 0.25].map((x) => valToPos(x, "x", true));
-      for (const [colour, top, bottom] of /** @type {const} */ ([
-        [palette.outer, high, low],
-        [palette.inner, upper, lower],
-        [palette.ink, middle - 1, middle + 1],
-      ])) {
+      const [low, lower, middle, upper, high] = own.map((level) => valToPos(level, "x", true));
+      const [top, bottom] = [place + 0.2, place + 0.8].map((y) => valToPos(y, "y", true));
+      Object.assign(ctx, { strokeStyle: palette.inner, lineWidth: 2 * devicePixelRatio });
+      ctx.strokeRect(low, top, high - low, bottom - top);
+      const bands = [
+        { colour: palette.outer, left: low, right: high },
+        { colour: palette.inner, left: lower, right: upper },
+        { colour: palette.ink, left: middle - devicePixelRatio, right: middle + devicePixelRatio },
+      ];
+      for (const { colour, left, right } of bands) {
         ctx.fillStyle = colour;
         ctx.fillRect(left, top, right - left, bottom - top);
       }
@@ -36,32 +44,25 @@ function boxes(view, which, title, unit, digits) {
   const plot = {
     key: keyOf(view, title),
     label: title,
-    height: 190,
+    height: 50 + ids.length * ROW_PX,
     make: (palette) => ({
-      data: [[...ids.keys()], ids.map(() => least)],
+      // uPlot needs a series for its cursor to follow, so it gets one that is not drawn.
+      data: [range, [0, 0]],
       options: {
-        scales: {
-          x: { time: false, range: [-0.5, ids.length - 0.5] },
-          y: { range: [least >= 0 ? Math.max(0, least - margin) : least - margin, most + margin] },
-        },
+        scales: { x: { time: false }, y: { range: [0, ids.length], dir: -1 } },
+        cursor: { x: false, y: true },
         series: [{}, { paths: () => null, points: { show: false } }],
-        axes: [
-          {
-            label: "Cluster",
-            size: 24,
-            grid: { show: false },
-            splits: () => [...ids.keys()],
-            values: () => ids.map((id) => id.slice(-8)),
-          },
-          { ...valueAxis(unit), size: 56 },
-        ],
+        axes: [valueAxisAcross(unit), nameAxis(shortNames(ids))],
         hooks: { draw: [(chart) => paint(chart, palette)] },
       },
     }),
-    read: (at) =>
-      levels[at][2] === undefined
-        ? ids[at]
-        : `${ids[at]} · median ${amount(levels[at][2], unit, digits)} · 90 % within ${number(levels[at][0], digits)} to ${number(levels[at][4], digits)}`,
+    read: (_, y) => {
+      const row = clamp(Math.floor(y), 0, ids.length - 1);
+      const [low, , middle, , high] = levels[row];
+      return middle === undefined
+        ? ids[row]
+        : `${ids[row]} · median ${amount(middle, unit, digits)} · 90 % within ${number(low, digits)} to ${number(high, digits)}`;
+    },
   };
   return known.length
     ? figure(
