@@ -3,9 +3,8 @@
 import { figure, shade } from "./chart.js";
 import { amount, counted, greatest, number, percent, sum } from "./format.js";
 import { panel, table } from "./parts.js";
-import { keyOf, overTime, valueAxis } from "./plots.js";
-import { consider } from "./review.js";
-import { canReview, link, route, state } from "./state.js";
+import { keyOf, overTime, valueAxis, valueAxisAcross } from "./plots.js";
+import { link, route } from "./state.js";
 import { uncontrolled } from "./uncontrolled.js";
 import { html } from "./vendor/lit-html.js";
 import uPlot from "./vendor/uplot.js";
@@ -65,7 +64,7 @@ function againstK(view, index, title, unit) {
       data: [scan.map((point) => point.k), scan.map((point) => point[index])],
       options: {
         scales: { x: { time: false, range: [scan[0].k - 0.5, scan[scan.length - 1].k + 0.5] } },
-        axes: [{ label: "Representatives, K", size: 24, incrs: [1, 2, 5], space: 20 }, valueAxis(unit)],
+        axes: [{ label: "Representatives, K", size: 24, incrs: [1, 2, 5, 10, 20, 50], space: 22 }, valueAxis(unit)],
         series: [{}, { stroke: palette.ink, width: 1.5, points: { show: true, size: 6, fill: palette.ink } }],
         hooks: { drawAxes: [(chart) => shade(chart, chosen - 0.3, chosen + 0.3, palette.inner, 1)] },
       },
@@ -74,6 +73,17 @@ function againstK(view, index, title, unit) {
       `K = ${scan[at].k} · ${scan[at][index] === null ? "not defined" : amount(scan[at][index] ?? 0, unit, 2)}`,
   };
   return figure(plot, [["band inner", "K in use"]], title);
+}
+
+/** A line up the chart, at a value on the x axis.
+ * @type {(chart: uPlot, at: number, colour: string, dashPx: number[]) => void} */
+function upright({ ctx, bbox, valToPos }, at, colour, dashPx) {
+  const x = valToPos(at, "x", true);
+  ctx.save();
+  Object.assign(ctx, { strokeStyle: colour, lineWidth: 2 * uPlot.pxRatio });
+  ctx.setLineDash(dashPx.map((length) => length * uPlot.pxRatio));
+  ctx.stroke(new Path2D(`M${x} ${bbox.top}v${bbox.height}`));
+  ctx.restore();
 }
 
 /** @type {(view: View) => Markup} */
@@ -92,14 +102,8 @@ function distribution(view) {
   );
   /** @type {(chart: uPlot, palette: Palette) => void} */
   const markers = (chart, palette) => {
-    Object.assign(chart.ctx, { fillStyle: palette.ink, textAlign: "left", textBaseline: "top" });
-    for (const [row, [name, cost]] of Object.entries({ Expected: expected_cost, Tail: risk.cvar }).entries()) {
-      shade(chart, cost, cost, palette.ink, 1);
-      const x = chart.valToPos(cost, "x", true);
-      const y = chart.bbox.top + 15 * row * devicePixelRatio;
-      chart.ctx.textAlign = cost > middles[0.75 * BINS] ? "right" : "left";
-      chart.ctx.fillText(` ${name} ${amount(cost, currency, 0)} `, x, y);
-    }
+    upright(chart, expected_cost, palette.ink, []);
+    upright(chart, risk.cvar, palette.ink, [5, 3]);
   };
   /** @type {Plot} */
   const plot = {
@@ -107,13 +111,13 @@ function distribution(view) {
     label: "The distribution of cost",
     height: 200,
     make: (palette) => ({
-      data: [middles, shares],
+      data: [middles, shares.map((share) => share || null)],
       options: {
         scales: {
           x: { time: false, range: [least, least + BINS * width] },
-          y: { range: [0, 1.25 * greatest(shares)] },
+          y: { range: [0, 1.1 * greatest(shares)] },
         },
-        axes: [{ ...valueAxis(`Cost of the day, ${currency}`), size: 24, space: 70 }, valueAxis("Probability, %")],
+        axes: [valueAxisAcross(`Cost of the day, ${currency}`), valueAxis("Probability, %")],
         series: [
           {},
           {
@@ -131,26 +135,10 @@ function distribution(view) {
   };
   return panel(
     `What this schedule costs, over all scenarios${view.schedule.unservable_probability ? " that can be served" : ""}`,
-    figure(plot, []),
-  );
-}
-
-/** @type {(view: View) => Markup} */
-function anyScenario(view) {
-  /** @type {(event: SubmitEvent & {target: HTMLFormElement, submitter: HTMLButtonElement}) => void} */
-  const submit = (event) => {
-    event.preventDefault();
-    const action = event.submitter.value === "exclude" ? "exclude" : "reweight";
-    consider({ action, scenario: String(new FormData(event.target).get("scenario")) });
-  };
-  return panel(
-    "Change a scenario that is not flagged",
-    html`<form class="buttons" @submit=${submit}>
-      <input name="scenario" aria-label="Scenario id" placeholder="Scenario id" list="ids" required autocomplete="off">
-      <datalist id="ids">${view.outcomes.map((outcome) => html`<option value=${outcome.id}></option>`)}</datalist>
-      <button value="exclude" ?disabled=${!canReview()}>Exclude as bad data…</button>
-      <button value="reweight" ?disabled=${!canReview()}>Raise its probability…</button>
-    </form>`,
+    figure(plot, [
+      ["bold", `Expected ${amount(expected_cost, currency, 0)}`],
+      ["dashed", `Tail ${amount(risk.cvar, currency, 0)}`],
+    ]),
   );
 }
 
@@ -163,5 +151,5 @@ export function reduction(view) {
     ${againstK(view, "spdd", "SPDD: what is lost by standing in. Lower is better", view.schedule.currency)}
     ${againstK(view, "pddbi", "PDDBI: how far clusters overlap. Lower is better", "ratio")}</div>`;
   return html`${clusters}${view.sweep.length > 1 ? panel("How many representatives are enough?", indices) : ""}
-    ${distribution(view)}${uncontrolled(view)}${state.isReport ? "" : anyScenario(view)}`;
+    ${distribution(view)}${uncontrolled(view)}`;
 }
