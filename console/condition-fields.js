@@ -1,12 +1,49 @@
 // The form for each kind of condition, and the request that it comes to.
 
 import { dayAfter, instantOf } from "./condition-words.js";
-import { amount } from "./format.js";
+import { amount, inFull } from "./format.js";
+import { readNumber, refused, shareOf, spelled } from "./numbers.js";
+import { mark } from "./parts.js";
 import { html } from "./vendor/lit-html.js";
 
-/** The numbers that are sent as they are entered, and those that are entered in percent. */
-const AMOUNTS = ["power_mw", "capacity_price", "max_capacity_mwh", "max_import_mw", "max_export_mw"];
-const SHARES = ["soc_initial", "soc_final"];
+/** @type {(currency: string) => Record<string, Quantity & {label: string, unitInWords: string}>} */
+function figuresIn(currency) {
+  const mw = /** @type {const} */ ({ unit: "MW", unitInWords: "megawatts", usual: "units" });
+  const charge = /** @type {const} */ ({ unit: "%", unitInWords: "per cent", usual: "percentage" });
+  return {
+    power_mw: { label: "Most power", ...mw },
+    max_import_mw: { label: "Most import", ...mw },
+    max_export_mw: { label: "Most export", ...mw },
+    capacity_price: {
+      label: "Capacity price",
+      unit: `${currency}/MWh`,
+      unitInWords: `${currency} a megawatt-hour`,
+      usual: "thousands",
+    },
+    max_capacity_mwh: { label: "Capacity on offer", unit: "MWh", unitInWords: "megawatt-hours", usual: "units" },
+    soc_initial: { label: "Charge at the start", ...charge },
+    soc_final: { label: "Charge at the end", ...charge },
+  };
+}
+
+/** Each number that has been typed, by its field's name. The daemon takes a charge as a share, so its advice on one
+ * would be in another unit than the field's.
+ * @type {(form: FormData, choices: Choices) => Record<string, Reading>} */
+export function readFigures(form, choices) {
+  const { soc_min = 0, soc_max = 1 } = choices.storages.find(({ name }) => name === form.get("storage")) ?? {};
+  /** @type {Record<string, Reading>} */
+  const readings = {};
+  for (const [name, quantity] of Object.entries(figuresIn(choices.currency))) {
+    const typed = String(form.get(name) ?? "");
+    if (!typed.trim()) continue;
+    const reading = readNumber(typed, quantity);
+    const share = shareOf(reading.value ?? NaN);
+    const isBeyond = quantity.usual === "percentage" && (share < soc_min || share > soc_max);
+    const range = `${inFull(100 * soc_min, "%")} to ${inFull(100 * soc_max, "%")}`;
+    readings[name] = isBeyond ? refused(`${reading.value} % is refused. This storage holds ${range}.`) : reading;
+  }
+  return readings;
+}
 
 /** @type {Record<ConditionKind, {title: string, meaning: string}>} */
 export const KINDS = {
@@ -28,15 +65,20 @@ export const KINDS = {
   },
 };
 
-/** @type {(kind: ConditionKind, initial: Draft["initial"], choices: Choices, zone: string) => Markup} */
-export function fields(kind, initial, choices, zone) {
+/** @type {(kind: ConditionKind, draft: Draft, choices: Choices, zone: string) => Markup} */
+export function fields(kind, { initial, readings }, choices, zone) {
   /** @type {(name: string, label: string, type: string) => Markup} */
   const time = (name, label, type) =>
     html`<label>${label} <input name=${name} type=${type} required min=${type === "date" ? "1971-01-01" : "1971-01-01T00:00"}
       max=${type === "date" ? "2200-12-30" : "2200-12-30T00:00"} value=${initial[name] ?? ""}></label>`;
-  /** @type {(name: string, label: string, isRequired?: boolean) => Markup} */
-  const figure = (name, label, isRequired = false) =>
-    html`<label>${label} <input name=${name} type="number" min="0" step="any" ?required=${isRequired} value=${initial[name] ?? ""}></label>`;
+  /** @type {(name: string, isRequired?: boolean) => Markup} */
+  const figure = (name, isRequired = false) => {
+    const { label, unit, unitInWords } = figuresIn(choices.currency)[name];
+    const { value, fault } = readings[name] ?? refused("");
+    return html`<div><label>${label}, ${unit} <input name=${name} inputmode="decimal" autocomplete="off" ?required=${isRequired}
+        aria-describedby="${name}-read" aria-invalid=${Boolean(fault)} value=${initial[name] ?? ""}></label>
+      <p id="${name}-read" role="status">${value === null ? fault && mark("warn", fault) : `${spelled(value)} ${unitInWords}`}</p></div>`;
+  };
   /** @type {(name: string, label: string, options: string[][]) => Markup} */
   const oneOf = (name, label, options) => html`<label>${label} <select name=${name} required>
       ${options.map(([value, text]) => html`<option value=${value} ?selected=${value === initial[name]}>${text}</option>`)}
@@ -50,23 +92,23 @@ export function fields(kind, initial, choices, zone) {
   const span = html`${time("from", `From, in ${zone}`, "datetime-local")}${time("to", "Until", "datetime-local")}`;
   const storages = choices.storages.map(({ name, power_mw }) => [name, `${name} (${amount(power_mw, "MW", 3)})`]);
   const storage = oneOf("storage", "Storage", storages);
-  if (kind === "outage") return html`${span}${storage}${figure("power_mw", "Most power, MW", true)}`;
+  if (kind === "outage") return html`${span}${storage}${figure("power_mw", true)}`;
   if (kind === "switching")
     return html`${span}${someOf("open", "Branches to open", choices.in_service)}${someOf("close", "Branches to close", choices.spare)}`;
   if (kind === "supply") {
     const supplies = choices.supplies.map((bus) => [bus, `Bus ${bus}`]);
     return html`${span}${oneOf("supply", "Supply point", supplies)}
-      ${figure("max_import_mw", "Most import, MW")}${figure("max_export_mw", "Most export, MW")}`;
+      ${figure("max_import_mw")}${figure("max_export_mw")}`;
   }
-  const procurement = html`${figure("capacity_price", `Capacity price, ${choices.currency}/MWh`)}
-    ${figure("max_capacity_mwh", "Capacity on offer, MWh")}`;
+  const procurement = html`${figure("capacity_price")}
+    ${figure("max_capacity_mwh")}`;
   return html`${time("first_day", "First day", "date")}${time("last_day", "Last day", "date")}${storage}
     ${choices.storages.every((unit) => unit.is_owned) ? "" : procurement}
-    ${figure("soc_initial", "Charge at the start, %")}${figure("soc_final", "Charge at the end, %")}`;
+    ${figure("soc_initial")}${figure("soc_final")}`;
 }
 
-/** @type {(form: FormData, zone: string) => Condition} */
-export function conditionIn(form, zone) {
+/** @type {(form: FormData, readings: Record<string, Reading>, zone: string) => Condition} */
+export function conditionIn(form, readings, zone) {
   /** @type {(name: string) => string} */
   const text = (name) => String(form.get(name) ?? "");
   const isWholeDays = form.has("first_day");
@@ -78,8 +120,10 @@ export function conditionIn(form, zone) {
     to: instantOf(to, zone, isWholeDays ? "first" : "last"),
     ...Object.fromEntries([
       ...["storage", "supply"].filter(text).map((name) => [name, text(name)]),
-      ...AMOUNTS.filter(text).map((name) => [name, Number(text(name))]),
-      ...SHARES.filter(text).map((name) => [name, Number(text(name)) / 100]),
+      ...Object.entries(readings).map(([name, { value }]) => [
+        name,
+        name.startsWith("soc_") ? shareOf(value ?? NaN) : value,
+      ]),
       ...branches.map((name) => [name, form.getAll(name).map((ends) => JSON.parse(String(ends)))]),
     ]),
   };

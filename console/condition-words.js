@@ -1,11 +1,9 @@
 // A condition as people read it, and a time as they enter it: by the site's clock.
 
-import { number, percent, siteTime } from "./format.js";
+import { inFull, siteTime } from "./format.js";
+import { html } from "./vendor/lit-html.js";
 
 const DAY_MS = 86_400_000;
-
-/** As it was given, to at most six decimals. @type {(value: number, unit: string) => string} */
-const given = (value, unit) => `${number(value, 6).replace(/\.?0+$/, "")}\u00a0${unit}`;
 
 /** @type {(verb: string, branches?: (string | number)[][]) => string | undefined} */
 const switched = (verb, branches) => branches && `${verb} ${branches.map((ends) => ends.join("–")).join(", ")}`;
@@ -15,13 +13,13 @@ export function conditionInWords(condition, currency) {
   /** @type {(value: number | undefined, say: (value: number) => string) => string | undefined} */
   const ifSet = (value, say) => (value === undefined ? undefined : say(value));
   const parts = [
-    ifSet(condition.power_mw, (mw) => (mw ? `at most ${given(mw, "MW")}` : "out of service")),
-    ifSet(condition.capacity_price, (price) => `capacity at ${given(price, `${currency}/MWh`)}`),
-    ifSet(condition.max_capacity_mwh, (mwh) => `up to ${given(mwh, "MWh")} on offer`),
-    ifSet(condition.soc_initial, (share) => `starts the day ${percent(share)} charged`),
-    ifSet(condition.soc_final, (share) => `ends the day ${percent(share)} charged`),
-    ifSet(condition.max_import_mw, (mw) => `import at most ${given(mw, "MW")}`),
-    ifSet(condition.max_export_mw, (mw) => `export at most ${given(mw, "MW")}`),
+    ifSet(condition.power_mw, (mw) => (mw ? `at most ${inFull(mw, "MW")}` : "out of service")),
+    ifSet(condition.capacity_price, (price) => `capacity at ${inFull(price, `${currency}/MWh`)}`),
+    ifSet(condition.max_capacity_mwh, (mwh) => `up to ${inFull(mwh, "MWh")} on offer`),
+    ifSet(condition.soc_initial, (share) => `starts the day ${inFull(100 * share, "%")} charged`),
+    ifSet(condition.soc_final, (share) => `ends the day ${inFull(100 * share, "%")} charged`),
+    ifSet(condition.max_import_mw, (mw) => `import at most ${inFull(mw, "MW")}`),
+    ifSet(condition.max_export_mw, (mw) => `export at most ${inFull(mw, "MW")}`),
     switched("open", condition.open),
     switched("close", condition.close),
   ];
@@ -32,10 +30,14 @@ export function conditionInWords(condition, currency) {
 }
 
 /** @type {(instant: string, timeZone: string) => string} */
-export function dayAndMinute(instant, timeZone) {
+function dayAndMinute(instant, timeZone) {
   const { day, minute, offset } = siteTime(instant, timeZone);
   return `${day} ${minute}${offset}`;
 }
+
+/** @type {(condition: Condition, zone: string) => Markup} */
+export const span = ({ from, to }, zone) =>
+  html`<span class="unbroken">${dayAndMinute(from, zone)}</span> to <span class="unbroken">${dayAndMinute(to, zone)}</span>`;
 
 /** What a field for a date and time holds. @type {(instant: string, timeZone: string) => string} */
 export function clockReading(instant, timeZone) {

@@ -18,10 +18,14 @@ export const amount = (value, unit, digits) =>
   Number.isFinite(value) ? `${number(value, digits)}\u00a0${unit}` : UNKNOWN;
 
 /** @type {(value: number, unit: string, digits: number) => string} */
-export const signed = (value, unit, digits) => (value > 0 ? "+" : "") + amount(value, unit, digits);
+export const signed = (value, unit, digits) =>
+  (value > 0 && Number.isFinite(value) ? "+" : "") + amount(value, unit, digits);
 
 /** @type {(value: number) => string} */
 export const mwh = (value) => amount(value, "MWh", Math.abs(value) < 10 ? 3 : 1);
+
+/** As it was given, to at most six decimals. @type {(value: number, unit: string) => string} */
+export const inFull = (value, unit) => `${number(value, 6).replace(/\.?0+$/, "")}\u00a0${unit}`;
 
 /** @type {(share: number) => string} */
 export const percent = (share) => amount(100 * (share ?? NaN), "%", share > 0 && share < 0.01 ? 2 : 1);
@@ -30,8 +34,12 @@ export const percent = (share) => amount(100 * (share ?? NaN), "%", share > 0 &&
 export const counted = (count, noun) => `${number(count, 0)} ${noun}${count === 1 ? "" : "s"}`;
 
 /** @type {(day: string) => string} */
-export const dayName = (day) =>
-  `${new Date(day).toLocaleDateString("en", { weekday: "short", timeZone: "UTC" })} ${day}`;
+export function dayName(day) {
+  const date = new Date(`${day}T00:00Z`);
+  return Number.isNaN(date.getTime())
+    ? day
+    : `${date.toLocaleDateString("en", { weekday: "short", timeZone: "UTC" })} ${day}`;
+}
 
 /** @type {(instant: string, timeZone: string) => {day: string, minute: string, second: string, offset: string}} */
 export function siteTime(instant, timeZone) {
