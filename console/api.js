@@ -2,13 +2,16 @@
 
 const KEY = "pdsr-credential";
 
-export class Refused extends Error {
+class Refused extends Error {
   /** @param {number} status @param {string} message */
   constructor(status, message) {
     super(message);
     this.status = status;
   }
 }
+
+/** Whether the daemon answered, and with this status if one is given. @type {(error: unknown, status?: number) => boolean} */
+export const isRefusal = (error, status) => error instanceof Refused && error.status === (status ?? error.status);
 
 /** @type {(credential: string) => void} */
 export const setCredential = (credential) => sessionStorage.setItem(KEY, credential.replace(/[^!-~]/g, ""));
@@ -23,7 +26,8 @@ async function request(path, seconds, body) {
     signal: AbortSignal.timeout(1000 * seconds),
   });
   if (response.ok) return response;
-  if (response.status === 401) setCredential("");
+  // Another may have been given while this one was on its way.
+  if (response.status === 401 && sessionStorage.getItem(KEY) === credential) setCredential("");
   const answer = await response.json().catch(() => ({}));
   throw new Refused(response.status, answer.error ?? `the server answered ${response.status}`);
 }
@@ -34,12 +38,8 @@ export const get = async (path, seconds = 30) => (await request(path, seconds)).
 /** @type {<T>(path: string, body: object) => Promise<T>} */
 export const post = async (path, body) => (await request(path, 45, body)).json();
 
-/** A plain link could not carry the credential. @type {(path: string, name: string) => Promise<void>} */
-export async function download(path, name) {
-  const href = URL.createObjectURL(await (await request(path, 120)).blob());
-  Object.assign(document.createElement("a"), { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
-}
+/** @type {(path: string) => Promise<Blob>} */
+export const getFile = async (path) => (await request(path, 120)).blob();
 
 /** @type {(error: unknown) => string} */
 export function explain(error) {

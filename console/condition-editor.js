@@ -1,11 +1,22 @@
 // The panel in which a condition is entered, changed or withdrawn: previewed first, and then confirmed.
 
-import { explain, post, Refused } from "./api.js";
-import { conditionIn, fields, KINDS } from "./condition-fields.js";
-import { clockReading, conditionInWords, dayAfter } from "./condition-words.js";
+import { isRefusal, post } from "./api.js";
+import { conditionIn, fields, KINDS, readFigures } from "./condition-fields.js";
+import { clockReading, conditionInWords, dayAfter, span } from "./condition-words.js";
+import {
+  confirmation,
+  failureInWords,
+  noteOn,
+  OUTDATED,
+  REFUSAL,
+  refusal,
+  refusalInWords,
+  working,
+} from "./confirming.js";
+import { button, focusNext } from "./controls.js";
 import { clock, counted, dayName, siteTime } from "./format.js";
 import { comparison, mark, panel, table } from "./parts.js";
-import { signInForm } from "./review.js";
+import { signInForm } from "./session.js";
 import { redraw, refresh, state } from "./state.js";
 import { html } from "./vendor/lit-html.js";
 
@@ -13,9 +24,9 @@ import { html } from "./vendor/lit-html.js";
 const OUTCOMES = {
   "not-yet-planned": () => "No schedule yet. Its first will have this change.",
   unchanged: () => "No difference to this day.",
-  "being-planned": () => html`Being planned… <progress></progress>`,
-  replanned: () => "A new provisional revision goes out.",
-  corrected: () => mark("warn", "A new final goes out, with all conditions held. Tell the trader."),
+  "being-planned": () => html`Being planned… <progress aria-label="Working"></progress>`,
+  replanned: () => "A new provisional revision follows.",
+  corrected: () => mark("warn", "A new final follows, with all conditions held. Tell the trader."),
   "no-plan": (day) => html`${mark("alarm", "The day cannot be planned with this change:")} ${day.reason}`,
   closed: () => mark("warn", "Too late: this day's schedule can no longer change."),
 };
@@ -25,10 +36,11 @@ function open(draft) {
   // The fields keep what was typed, so the last form must leave the page first.
   state.draft = null;
   redraw();
-  state.draft = draft && { ...draft, request: null, preview: null, isBusy: false, error: "" };
-  state.notice = "";
+  const attempt = { isBusy: false, error: "", overtaken: "" };
+  state.draft = draft && { ...draft, ...attempt, readings: {}, request: null, preview: null };
+  state.notice = null;
+  if (draft) focusNext(".editor :is(input, textarea)");
   redraw();
-  document.querySelector(".editor")?.scrollIntoView({ block: "nearest" });
   return state.draft;
 }
 
@@ -55,9 +67,8 @@ export function withdrawCondition(held) {
 /** @type {(held: ListedCondition) => ConditionRequest} */
 const withdrawalOf = (held) => ({ id: held.id, replaces: held.issued_at, withdrawn: true });
 
-/** @type {(error: unknown) => string} */
-const refusal = (error) =>
-  error instanceof Refused && error.status === 401 ? "Refused: acting needs an operator's credential." : explain(error);
+/** @type {(draft: Draft) => string} */
+const subjectOf = ({ kind, held }) => JSON.stringify(["condition", kind, held?.id]);
 
 /** An answer for values that have been changed since is dropped.
  * @type {(draft: Draft, request: ConditionRequest) => Promise<void>} */
@@ -67,27 +78,49 @@ async function preview(draft, request) {
   while (state.draft === draft && draft.request === request && draft.isBusy) {
     const outcome = await post("conditions/preview", request).then(
       (answer) => ({ preview: answer, isBusy: !(/** @type {ConditionPreview} */ (answer).ready) }),
-      (error) => ({ preview: null, isBusy: false, error: refusal(error) }),
+      (error) => ({ preview: null, isBusy: false, error: refusalInWords(error) }),
     );
     if (draft.request === request) Object.assign(draft, outcome);
     redraw();
   }
 }
 
-/** @type {(draft: Draft, request: ConditionRequest, note: string) => Promise<void>} */
-async function confirm(draft, request, note) {
-  draft.isBusy = true;
+/** @type {(draft: Draft) => Promise<void>} */
+async function confirm(draft) {
+  const { request } = draft;
+  const subject = subjectOf(draft);
+  Object.assign(draft, { isBusy: true, overtaken: "" });
   redraw();
   try {
     /** @type {NoticeEntry} */
-    const entry = await post("conditions", { ...request, note });
-    state.draft = null;
-    state.notice = `✓ Condition ${entry.id} is ${entry.condition ? "saved" : "withdrawn"}.`;
+    const entry = await post("conditions", { ...request, basis: draft.preview?.basis, note: noteOn(subject) });
+    state.notes.delete(subject);
+    const text = `Condition ${entry.id} is ${entry.condition ? "saved" : "withdrawn"}.`;
+    Object.assign(state, { draft: null, followsLatest: true, notice: { level: "good", text } });
     refresh();
   } catch (error) {
-    Object.assign(draft, { preview: null, isBusy: false, error: refusal(error) });
+    focusNext(REFUSAL);
+    if (request && isRefusal(error, 409)) return preview(Object.assign(draft, { overtaken: OUTDATED }), request);
+    Object.assign(draft, { preview: null, isBusy: false, error: failureInWords(error) });
   }
   redraw();
+}
+
+/** If somebody else has changed the condition that is being edited, the way on starts from their version.
+ * @type {(draft: Draft, currency: string) => Markup} */
+function changedMeanwhile(draft, currency) {
+  const { held } = draft;
+  const now = state.conditions?.conditions.find(({ id }) => id === held?.id);
+  if (!held || draft.isBusy || now?.issued_at === held.issued_at) return "";
+  if (!now)
+    return html`<p>${mark("warn", `${held.id} has been withdrawn meanwhile.`)} Cancel, and add it anew if it should hold.</p>`;
+  const adopt = () => {
+    Object.assign(draft, { held: now, request: null, preview: null, error: "", overtaken: "" });
+    redraw();
+  };
+  return html`<div class="caution"><p>${mark("warn", `${now.operator ?? "The control centre"} has changed it meanwhile.`)}
+      ${conditionInWords(now.condition, currency)}, ${span(now.condition, state.live?.timezone ?? "UTC")}.</p>
+    <p class="buttons">${button(`${draft.kind ? "Replace" : "Withdraw"} that version`, adopt)}</p></div>`;
 }
 
 /** @type {(day: PreviewedDay, zone: string) => string} */
@@ -97,9 +130,9 @@ function steps({ day, step_count, from, to }, zone) {
   return `${counted(step_count, "step")}, from ${clock(from, zone)} to ${until}`;
 }
 
-/** @type {(draft: Draft, zone: string) => Markup} */
-function effect({ preview, isBusy }, zone) {
-  if (!preview) return isBusy ? html`<p>Working out the effect… <progress></progress></p>` : "";
+/** @type {(draft: Draft, currency: string, zone: string) => Markup} */
+function effect({ request, preview, isBusy, overtaken }, currency, zone) {
+  if (!request || !preview) return isBusy ? working() : "";
   const rows = preview.days.map((day) => [
     html`<span class="unbroken">${dayName(day.day)}</span>`,
     steps(day, zone),
@@ -109,47 +142,60 @@ function effect({ preview, isBusy }, zone) {
     before && after ? comparison(before, after, [`${day} now`, "After"]) : "",
   );
   if (!rows.length) return html`<p>${mark("warn", "It is over already, so it touches no day from today on.")}</p>`;
-  return html`<div class="tall">${table(["Day", "Steps", "What follows"], rows)}</div>
+  return html`${overtaken ? html`<p><b>This is the effect as things stand now.</b></p>` : ""}
+    ${"withdrawn" in request ? "" : html`<p><b>${conditionInWords(request, currency)}</b>, ${span(request, zone)}.</p>`}
+    <div class="tall">${table(["Day", "Steps", "What follows"], rows)}</div>
     ${preview.has_more_days ? html`<p>It touches later days too.</p>` : ""}${plans}`;
 }
 
-/** @type {(draft: Draft, choices: Choices | null, live: Live) => Markup} */
+/** @type {(draft: Draft, form: FormData, choices: Choices, zone: string) => void} */
+function previewForm(draft, form, choices, zone) {
+  const { kind, held } = draft;
+  draft.readings = readFigures(form, choices);
+  const faulty = Object.keys(draft.readings).find((name) => draft.readings[name].fault);
+  if (faulty) {
+    focusNext(`.editor [name=${faulty}]`);
+    redraw();
+  } else if (held && !kind) {
+    preview(draft, withdrawalOf(held));
+  } else {
+    const id = held?.id ?? String(form.get("id"));
+    preview(draft, { id, replaces: held?.issued_at, ...conditionIn(form, draft.readings, zone) });
+  }
+}
+
+/** @type {(draft: Draft, choices: Choices, live: Live) => Markup} */
 export function editor(draft, choices, { timezone, operator }) {
   const { kind, held } = draft;
-  const isPreviewed = draft.preview?.ready;
   /** @type {(event: SubmitEvent & {target: HTMLFormElement}) => void} */
   const submit = (event) => {
     event.preventDefault();
-    const form = new FormData(event.target);
-    if (isPreviewed && draft.request) confirm(draft, draft.request, String(form.get("note")));
-    else if (held && !kind) preview(draft, withdrawalOf(held));
-    else
-      preview(draft, {
-        id: held?.id ?? String(form.get("id")),
-        replaces: held?.issued_at,
-        ...conditionIn(form, timezone),
-      });
+    previewForm(draft, new FormData(event.target), choices, timezone);
   };
-  /** @type {() => void} */
-  const forgetPreview = () => {
-    Object.assign(draft, { request: null, preview: null, isBusy: false, error: "" });
+  /** @type {(event: {target: {form: HTMLFormElement}}) => void} */
+  const forgetPreview = ({ target }) => {
+    const readings = readFigures(new FormData(target.form), choices);
+    Object.assign(draft, { readings, request: null, preview: null, isBusy: false, error: "", overtaken: "" });
     redraw();
   };
   const name = html`<label>Name <input name="id" required maxlength="100" autocomplete="off"></label>`;
-  const meaning = kind ? KINDS[kind].meaning : held && `${conditionInWords(held.condition, choices?.currency ?? "")}.`;
+  const meaning = kind ? KINDS[kind].meaning : held && `${conditionInWords(held.condition, choices.currency)}.`;
   const title = held ? `${kind ? "Change" : "Withdraw"} ${held.id}` : kind && KINDS[kind].title;
   return panel(
     title ?? "",
     html`<p>${meaning}</p>${operator ? "" : signInForm()}
     <form class="editor stack" @submit=${submit}>
-      ${kind && choices ? html`<div class="fields" @input=${forgetPreview}>${held ? "" : name}${fields(kind, draft.initial, choices, timezone)}</div>` : ""}
-      <div class="stack" role="status">${effect(draft, timezone)}</div>
-      <label>Note <textarea name="note" rows="2" maxlength="1000"></textarea></label>
-      <p role="alert">${draft.error ? mark("alarm", draft.error) : ""}</p>
-      <p class="buttons">
-        <button class="primary" ?disabled=${draft.isBusy}>${isPreviewed ? "Confirm" : "Show the effect"}</button>
-        <button type="button" @click=${() => open(null)}>Cancel</button>
-      </p>
+      ${kind ? html`<div class="fields" @input=${forgetPreview}>${held ? "" : name}${fields(kind, draft, choices, timezone)}</div>` : ""}
+      ${refusal(draft)}${changedMeanwhile(draft, choices.currency)}
+      <div class="stack" role="status">${effect(draft, choices.currency, timezone)}</div>
+      ${confirmation(draft, {
+        subject: subjectOf(draft),
+        hasFields: true,
+        label: "Confirm",
+        whyNot: draft.preview?.ready ? "" : "You can confirm once the effect is shown.",
+        confirm: () => confirm(draft),
+        cancel: () => open(null),
+      })}
     </form>`,
   );
 }

@@ -2,21 +2,15 @@
 
 import { addCondition, changeCondition, editor, withdrawCondition } from "./condition-editor.js";
 import { KINDS } from "./condition-fields.js";
-import { conditionInWords, dayAndMinute } from "./condition-words.js";
+import { conditionInWords, span } from "./condition-words.js";
+import { button, reason } from "./controls.js";
 import { dayName, siteTime, stamp } from "./format.js";
 import { mark, panel, table } from "./parts.js";
 import { consider } from "./review.js";
-import { canReview, link, route, state } from "./state.js";
+import { linkToDay, openDay, state, whyNoAction, whyNoReview } from "./state.js";
 import { html } from "./vendor/lit-html.js";
 
 const STATES = { coming: "Coming", active: "Holds now", over: "Over" };
-
-/** @type {() => boolean} */
-const mayAct = () => !state.trouble && !state.live?.operator?.read_only;
-
-/** @type {(condition: Condition, zone: string) => Markup} */
-const span = ({ from, to }, zone) =>
-  html`<span class="unbroken">${dayAndMinute(from, zone)}</span> to <span class="unbroken">${dayAndMinute(to, zone)}</span>`;
 
 /** @type {(listed: ListedCondition) => Markup} */
 function stateOf({ state: name, reason, missing_from }) {
@@ -35,7 +29,7 @@ function kindToChange({ storage, supply, capacity_price, max_capacity_mwh, soc_i
 /** @type {(listed: ListedCondition, live: Live) => Markup} */
 function buttons(listed, { now, timezone }) {
   const lastDay = siteTime(new Date(Date.parse(listed.condition.to) - 1).toISOString(), timezone).day;
-  if (listed.source === "site-file" || lastDay < siteTime(now, timezone).day || !mayAct()) return "";
+  if (listed.source === "site-file" || lastDay < siteTime(now, timezone).day || whyNoAction()) return "";
   const kind = kindToChange(listed.condition);
   return html`<span class="unbroken">
     ${kind ? html`<button class="plain" aria-label="Change ${listed.id}" @click=${() => changeCondition(kind, listed, timezone)}>Change…</button>` : ""}
@@ -54,12 +48,10 @@ function held({ conditions, choices }, live) {
   ]);
   const kinds = /** @type {ConditionKind[]} */ (Object.keys(KINDS));
   const possible = kinds.filter((kind) => choices?.storages.length || kind === "supply" || kind === "switching");
-  const adding = possible.map(
-    (kind) => html`<button ?disabled=${!mayAct()} @click=${() => addCondition(kind)}>${KINDS[kind].title}…</button>`,
-  );
+  const adding = possible.map((kind) => button(`${KINDS[kind].title}…`, () => addCondition(kind), whyNoAction()));
   return panel(
     "Conditions",
-    html`${choices ? html`<p class="buttons">${adding}</p>` : html`<p>A unit commitment takes no conditions.</p>`}
+    html`${choices ? html`<p class="buttons centred">${adding}${reason(whyNoAction())}</p>` : html`<p>A unit commitment takes no conditions.</p>`}
       ${rows.length ? table(["Name", "What", "When", "From", "State", ""], rows) : html`<p>None is held.</p>`}`,
   );
 }
@@ -67,14 +59,15 @@ function held({ conditions, choices }, live) {
 /** @type {(live: Live) => Markup[]} */
 function finalsToCorrect({ days, status, now }) {
   const open = status.days.filter(({ gate_at }) => Date.parse(now) < Date.parse(gate_at)).map(({ day }) => day);
-  const replan = html`<button ?disabled=${!canReview()} @click=${() => consider({ action: "replan" })}>Plan the final again…</button>`;
+  const replan = html`${button("Plan the final again…", () => consider({ action: "replan" }), whyNoReview())}${reason(whyNoReview())}`;
+  const isLatest = openDay()?.revision === state.view?.schedule.revision;
   return days
     .filter(({ day, lacks_conditions }) => lacks_conditions && open.includes(day))
     .map(({ day }) =>
       panel(
         `The final for ${dayName(day)}`,
         html`<p>${mark("warn", "The conditions have changed since it was planned.")} It stays as it is unless you correct it before the gate.</p>
-          <p class="buttons">${day === state.day && !route().revision ? replan : html`<a class="button" href=${link({ day, revision: "" })}>Go to that final</a>`}</p>`,
+          <p class="buttons centred">${day === state.day && isLatest ? replan : html`<a class="button" href=${linkToDay(day)}>Go to that final</a>`}</p>`,
       ),
     );
 }
@@ -86,7 +79,7 @@ function record({ log, choices }, zone) {
     operator ?? "Broker",
     html`<span class="id">${id}</span>`,
     condition ? html`${conditionInWords(condition, choices?.currency ?? "")}, ${span(condition, zone)}` : "Withdrawn",
-    html`<span class="note">${note}</span>`,
+    note ? html`<span class="note">${note}</span>` : "",
   ]);
   if (!rows.length) return "";
   return panel("Who said what", html`<div class="tall">${table(["When", "Who", "Name", "What", "Note"], rows)}</div>`);
@@ -110,6 +103,6 @@ export function conditionsScreen(view) {
   const { live, conditions: list, draft } = state;
   const planned = view ? plannedUnder(view) : "";
   if (!live || !list) return planned;
-  return html`${finalsToCorrect(live)}${draft ? editor(draft, list.choices, live) : ""}${held(list, live)}${planned}
+  return html`${finalsToCorrect(live)}${draft && list.choices ? editor(draft, list.choices, live) : ""}${held(list, live)}${planned}
     ${record(list, live.timezone)}`;
 }

@@ -9,22 +9,30 @@ export const state = {
   trouble: "",
   needsCredential: false,
   day: "",
+  /** Whether each new revision of the day takes the place of the one on screen. */
+  followsLatest: true,
+  /** Whether what the address names has yet to arrive. */
+  isLoading: false,
+  /** Why the daemon cannot give it. */
+  problem: "",
   /** @type {View | null} */
   view: null,
   /** @type {DayRecord | null} */
   record: null,
   /** @type {Delivery | null} */
   delivery: null,
-  /** @type {Headline[]} */
+  /** @type {ListedRevision[]} */
   days: [],
-  /** @type {Dialog | null} */
+  /** @type {Dialog | "sign-in" | null} */
   dialog: null,
   /** @type {ConditionList | null} */
   conditions: null,
   /** @type {Draft | null} */
   draft: null,
-  /** What the last action or download came to. */
-  notice: "",
+  /** By their subject, the notes that have been written and not used yet. @type {Map<string, string>} */
+  notes: new Map(),
+  /** What the last action or download came to. @type {{level: Level, text: string} | null} */
+  notice: null,
 };
 
 export const events = new EventTarget();
@@ -45,6 +53,10 @@ export const route = () => ({
 export const link = (change) =>
   `#${new URLSearchParams(Object.entries({ ...route(), ...change }).filter(([, value]) => value))}`;
 
+/** To a day's latest revision, with nothing that was chosen on another day. @type {(day: string, screen?: string) => string} */
+export const linkToDay = (day, screen = route().screen) =>
+  `#${new URLSearchParams(day ? { screen, day } : { screen })}`;
+
 /** The daemon's word on the day shown, unless that is over. @type {() => (DayReport & DayState) | null} */
 export function openDay() {
   const report = state.live?.status.days.find(({ day }) => day === state.day);
@@ -52,10 +64,17 @@ export function openDay() {
   return report && more ? { ...report, ...more } : null;
 }
 
-/** Whether an action on the revision shown could be taken now. @type {() => boolean} */
-export function canReview() {
+/** Why nothing can be changed from this page; empty if it can. @type {() => string} */
+export function whyNoAction() {
+  if (!state.live || state.trouble) return "The page is not live.";
+  return state.live.operator?.read_only ? "Your credential is for looking only." : "";
+}
+
+/** The same, of an action on the revision shown. @type {() => string} */
+export function whyNoReview() {
   const day = openDay();
-  const { live, view } = state;
-  if (!day || !live || !view || state.trouble || live.operator?.read_only) return false;
-  return day.revision === view.schedule.revision && Date.parse(live.now) < Date.parse(day.gate_at);
+  if (!state.live || whyNoAction()) return whyNoAction();
+  if (!day || Date.parse(state.live.now) >= Date.parse(day.gate_at)) return "The gate has closed.";
+  if (day.is_closed) return "Another daemon has published the final.";
+  return day.revision === state.view?.schedule.revision ? "" : "This is not the latest revision.";
 }

@@ -1,5 +1,6 @@
 // The daemon's documents, by the names that the scripts use. `documents.d.ts` is generated from the Rust types.
 
+type Alarm = import("./documents").Alarm;
 type Backtest = import("./documents").Backtest;
 type Case = import("./documents").Case;
 type Choices = import("./documents").Choices;
@@ -19,12 +20,14 @@ type Flag = import("./documents").Flag;
 type Grid = import("./documents").GridView;
 type Headline = import("./documents").Headline;
 type ListedCondition = import("./documents").ListedCondition;
+type ListedRevision = import("./documents").ListedRevision;
 type Live = import("./documents").LiveState;
 type Outcome = import("./documents").Outcome;
 type NoticeEntry = import("./documents").NoticeEntry;
 type Preview = import("./documents").Preview;
 type PreviewedDay = import("./documents").PreviewedDay;
 type RecordedAction = import("./documents").RecordedAction;
+type ScenarioView = import("./documents").ScenarioView;
 type Schedule = import("./documents").Schedule;
 type Setpoint = import("./documents").Setpoint;
 type Setpoints = import("./documents").Setpoints;
@@ -44,22 +47,39 @@ interface Act {
   undoes?: number;
 }
 
-/** An action that is being considered, or with no `act`, a sign-in. */
-interface Dialog {
-  act: Act | null;
-  title: string;
-  day: string;
-  revision: number;
-  preview: { before: Headline; after: Headline } | null;
+type Level = "good" | "warn" | "alarm";
+type Quantity = import("./numbers").Quantity;
+type Reading = import("./numbers").Reading;
+
+/** How a change that is to be published is getting on. */
+interface Attempt {
   isBusy: boolean;
   error: string;
+  /** Says that things have changed under the operator, if they have. */
+  overtaken: string;
+}
+
+/** An action that is being considered. */
+interface Dialog extends Attempt {
+  act: Act;
+  /** What an undo takes back. */
+  undone?: Entry;
+  day: string;
+  revision: number;
+  /** What the operator had looked at when they opened it. */
+  seen: { revision: number; scenarioDigest?: string };
+  /** The probability as it was typed; none until the field is touched. */
+  typed: string | null;
+  preview: Preview | null;
+  /** Whether a release may leave out what the preview says is outstanding. */
+  acceptsLoss: boolean;
 }
 
 type ConditionKind = "outage" | "terms" | "supply" | "switching";
 type ConditionRequest = { id: string; replaces?: string | null } & (Condition | { withdrawn: true });
 
 /** A condition that is being entered or changed, or with no `kind`, withdrawn. */
-interface Draft {
+interface Draft extends Attempt {
   kind: ConditionKind | null;
   /** The one that it replaces. */
   held: ListedCondition | null;
@@ -68,8 +88,8 @@ interface Draft {
   /** What `preview` is for. */
   request: ConditionRequest | null;
   preview: ConditionPreview | null;
-  isBusy: boolean;
-  error: string;
+  /** The numbers that have been typed, by name. */
+  readings: Record<string, Reading>;
 }
 
 type Tone = "ink" | "muted" | "inner" | "outer" | "warn" | "alarm" | "panel" | "line";
