@@ -1,44 +1,54 @@
 // Days, their revisions, and who did what.
 
-import { download, explain } from "./api.js";
+import { button } from "./controls.js";
+import { download } from "./downloads.js";
 import { amount, dayName, mwh, number, stamp } from "./format.js";
 import { inWords, mark, panel, storageOf, table, unlessUnservable } from "./parts.js";
 import { consider } from "./review.js";
-import { canReview, link, redraw, state } from "./state.js";
+import { progressInWords, standingOf, successorOf } from "./standing.js";
+import { link, linkToDay, openDay, state, whyNoReview } from "./state.js";
 import { html } from "./vendor/lit-html.js";
 
 const FILES = { "schedule.csv": "CSV", "schedule.json": "JSON", "report.html": "Report", "scenarios.csv": "Scenarios" };
+
+/** @type {Record<RecordedAction["state"], () => Markup>} */
 const STATES = {
-  pending: "Being planned",
-  "in-force": "In force",
-  undone: "Undone",
-  lapsed: "Lapsed: the scenario changed",
-  done: "Done",
+  pending: () => (state.isReport ? "In no revision yet" : progressInWords(openDay())),
+  missed: () => mark("alarm", "Never took effect: the day closed first"),
+  "in-force": () => "In force",
+  undone: () => "Undone",
+  lapsed: () => "Lapsed: the scenario changed",
+  done: () => "Done",
 };
 
 /** @type {(headline: Headline) => Markup} */
 function downloads({ day, revision }) {
   /** @type {(file: string) => Promise<void>} */
-  const save = (file) =>
-    download(`days/${day}/revisions/${revision}/${file}`, `${day}-r${revision}-${file}`).catch((error) => {
-      state.notice = `The download failed. ${explain(error)}`;
-      redraw();
-    });
+  const save = (file) => download(`days/${day}/revisions/${revision}/${file}`, `${day}-r${revision}-${file}`);
   const documents = state.live?.has_schedule_documents ? { "schedule.xml": "ENTSO-E" } : {};
   const buttons = Object.entries({ ...FILES, ...documents }).map(
     ([file, name]) =>
       html`<button class="plain" aria-label="${name} of revision ${revision}" @click=${() => save(file)}>${name}</button>`,
   );
-  return html`<span class="unbroken">${buttons}</span>`;
+  return html`<span class="files">${buttons}</span>`;
+}
+
+/** Of a day's latest revision. @type {(listed: ListedRevision) => Markup} */
+function standing(listed) {
+  const { level, words } = standingOf(listed);
+  if (level !== "good") return mark(level, words);
+  return listed.status === "final" ? html`<b>${words}</b>` : words;
+}
+
+/** @type {(listed: ListedRevision) => Markup} */
+function standingInDay(listed) {
+  const successor = successorOf(listed.revision);
+  if (!successor) return standing(listed);
+  return listed.status === "final" ? `final, replaced by revision ${successor.revision}` : listed.status;
 }
 
 /** @type {(headline: Headline) => Markup[]} */
 const figures = (headline) => [
-  headline.status === "late"
-    ? mark("alarm", "late")
-    : headline.status === "final"
-      ? html`<b>final</b>`
-      : headline.status,
   number(headline.scenario_count, 0),
   (headline.exact ? "" : "≥ ") + amount(headline.expected_cost, headline.currency, 2),
   headline.exact ? amount(headline.gap, headline.currency, 2) : "none",
@@ -47,52 +57,62 @@ const figures = (headline) => [
 ];
 const FIGURES = ["Status", ">Scenarios", ">Expected cost", ">Proven gap", ">Storage", ">Expected shed"];
 
-/** @type {(headlines: Headline[], zone: string) => Markup} */
-function revisions(headlines, zone) {
-  const rows = headlines.map((headline, place) => [
+/** @type {(headline: Headline, status: Markup, zone: string) => Markup[]} */
+function revisionRow(headline, status, zone) {
+  const { revision, created_at } = headline;
+  const href = link({ screen: "overview", revision: successorOf(revision) ? String(revision) : "" });
+  const isOwn = revision === state.view?.schedule.revision;
+  return [
     state.isReport
-      ? `Revision ${headline.revision}`
-      : html`<a class="unbroken" href=${link({ screen: "overview", day: headline.day, revision: place ? String(headline.revision) : "" })}>Revision ${headline.revision}</a>`,
-    html`<span class="unbroken">${stamp(headline.created_at, zone)}</span>`,
+      ? html`<span class="unbroken">Revision ${revision}</span>${isOwn && state.record ? html` <small>(this report)</small>` : ""}`
+      : html`<a class="unbroken" href=${href}>Revision ${revision}</a>`,
+    html`<span class="unbroken">${stamp(created_at, zone)}</span>`,
+    status,
     ...figures(headline),
-    state.isReport ? "" : downloads(headline),
-  ]);
-  const headings = ["", "Made", ...FIGURES, state.isReport ? "" : "Download"];
+    ...(state.isReport ? [] : [downloads(headline)]),
+  ];
+}
+
+/** A report of a plan that no daemon made has no record. @type {(view: View | null, zone: string) => Markup} */
+function revisions(view, zone) {
+  const alone = view ? [revisionRow(view.headline, view.headline.status, zone)] : [];
+  const rows = state.record?.revisions.map((listed) => revisionRow(listed, standingInDay(listed), zone)) ?? alone;
+  const headings = ["Revision", "Made", ...FIGURES, ...(state.isReport ? [] : ["Download"])];
   return panel(
     `Revisions for ${dayName(state.day)}`,
-    rows.length ? html`<div class="tall">${table(headings, rows)}</div>` : html`<p>None yet.</p>`,
+    rows.length ? html`<div class="tall">${table(headings, rows)}</div>` : html`<p>There is none.</p>`,
   );
 }
 
-/** A report knows only the actions in force, and nothing more of them.
- * @type {(entries: (Entry & Partial<Pick<RecordedAction, "state" | "led_to_revision">>)[], zone: string) => Markup} */
-function actions(entries, zone) {
-  const rows = entries.map((entry) => [
-    String(entry.id),
-    html`<span class="unbroken">${stamp(entry.at, zone)}</span>`,
+/** @type {(record: DayRecord | null, zone: string) => Markup} */
+function actions(record, zone) {
+  const rows = (record?.actions ?? []).map((entry) => [
+    html`<span class="id">${entry.id}. ${inWords(entry)}</span>`,
     entry.operator,
-    html`<span class="id">${inWords(entry)}</span>`,
-    html`<span class="note">${entry.note}</span>`,
+    html`<span class="unbroken">${stamp(entry.at, zone)}</span>`,
+    entry.note ? html`<span class="note">${entry.note}</span>` : "",
     `${entry.revision}${entry.led_to_revision ? ` → ${entry.led_to_revision}` : ""}`,
-    STATES[entry.state ?? "in-force"],
-    entry.state === "in-force" && canReview()
-      ? html`<button class="plain" @click=${() => consider({ action: "undo", undoes: entry.id }, `Undo: ${inWords(entry)}`)}>Undo…</button>`
+    STATES[entry.state](),
+    entry.state === "in-force" && !whyNoReview()
+      ? button("Undo…", () => consider({ action: "undo", undoes: entry.id }, entry), "", "plain")
       : "",
   ]);
-  const headings = ["No.", "When", "Who", "What", "Note", "Revision", "State", ""];
-  return panel("Who did what", rows.length ? table(headings, rows) : html`<p>No operator has acted on this day.</p>`);
+  const headings = ["What", "Who", "When", "Note", "Revision", "State", ""];
+  return panel(
+    state.isReport && record ? `Who did what, up to ${stamp(record.as_of, zone)}` : "Who did what",
+    rows.length ? table(headings, rows) : html`<p>No operator has acted on this day.</p>`,
+  );
 }
 
 /** @type {(view: View | null) => Markup} */
 export function history(view) {
-  if (state.isReport && view)
-    return html`${revisions([view.headline], view.timezone)}${actions(view.schedule.review, view.timezone)}`;
-  const zone = state.live?.timezone ?? "UTC";
+  const zone = state.live?.timezone ?? view?.timezone ?? "UTC";
   const days = state.days.map((latest) => [
-    html`<a class="unbroken" href=${link({ day: latest.day, revision: "", case: "" })} aria-current=${latest.day === state.day}>${dayName(latest.day)}</a>`,
+    html`<a class="unbroken" href=${linkToDay(latest.day)} aria-current=${latest.day === state.day}>${dayName(latest.day)}</a>`,
     number(latest.revision, 0),
+    standing(latest),
     ...figures(latest),
   ]);
-  return html`${revisions(state.record?.revisions ?? [], zone)}${actions(state.record?.actions ?? [], zone)}
+  return html`${revisions(view, zone)}${actions(state.record, zone)}
     ${days.length ? panel("Delivery days", html`<div class="tall">${table(["Day", ">Revisions", ...FIGURES], days)}</div>`) : ""}`;
 }

@@ -5,8 +5,8 @@ import { paper, paperTitle } from "./paper.js";
 import { printInstead } from "./printing.js";
 import { state } from "./state.js";
 
-/** @type {View} */
+/** One that was downloaded from the daemon has its day's record too. @type {View & {record?: DayRecord}} */
 const view = JSON.parse(document.getElementById("document")?.textContent ?? "null");
-Object.assign(state, { isReport: true, view, day: view.schedule.day });
+Object.assign(state, { isReport: true, view, record: view.record ?? null, day: view.schedule.day });
 printInstead({ footer: paperTitle(view), draw: () => paper(view) });
 start();

@@ -1,6 +1,7 @@
 // The four questions that an operator comes with, and the state of the feed.
 
 import { plannedMw } from "./commitment.js";
+import { button, reason } from "./controls.js";
 import {
   amount,
   clock,
@@ -16,10 +17,65 @@ import {
   stamp,
   sum,
 } from "./format.js";
-import { card, facts, isUnservable, mark, panel, table } from "./parts.js";
+import { capacityOf, card, facts, isUnservable, mark, panel, storagesInWords, table } from "./parts.js";
 import { consider } from "./review.js";
-import { canReview, link, openDay, state } from "./state.js";
+import {
+  hasPassed,
+  obstacleToSending,
+  progressInWords,
+  standingOf,
+  successorOf,
+  wasDeliveredInTime,
+} from "./standing.js";
+import { link, linkToDay, openDay, state, whyNoReview } from "./state.js";
 import { html } from "./vendor/lit-html.js";
+
+/** @type {(view: View | null) => string | null | undefined} */
+const gateOf = (view) =>
+  view?.schedule.gate_at ??
+  openDay()?.gate_at ??
+  (state.day === state.live?.next_day ? state.live.status.next_gate_at : null);
+
+/** Without a schedule, its gate may not be known. @type {() => boolean} */
+const isPastGate = () => state.day < (state.live?.next_day ?? "");
+
+/** @type {(view: View | null) => Markup} */
+function verdict(view) {
+  if (!view) {
+    const hasAlarm = state.live?.status.alarms.some(({ day }) => day === state.day);
+    if (hasAlarm) return mark("alarm", "No schedule");
+    return mark("warn", isPastGate() ? "No schedule is stored" : "Not yet");
+  }
+  const { revision, status } = view.schedule;
+  const successor = successorOf(revision);
+  if (successor)
+    return mark(
+      "warn",
+      `${status === "final" ? "This final was replaced" : "Replaced"} by revision ${successor.revision}`,
+    );
+  const listed = state.record?.revisions[0];
+  if (!listed) return mark("good", "Planned");
+  const { level, words } = standingOf(listed);
+  if (level !== "good") return mark(level, words[0].toUpperCase() + words.slice(1));
+  if (status === "final") return mark("good", "Yes, final");
+  return obstacleToSending() ? mark("warn", "Planned, but cannot be sent") : mark("good", "Yes, provisionally");
+}
+
+/** When a final or late schedule reached the broker, or when it was replaced. @type {(view: View) => string} */
+function fate({ schedule: { revision, status }, timezone }) {
+  const successor = successorOf(revision);
+  if (successor) return `Replaced at ${stamp(successor.created_at, timezone)}. Do not trade on it.`;
+  const [listed, ...earlier] = state.record?.revisions ?? [];
+  if (!listed || status === "provisional") return "";
+  const inTime =
+    !wasDeliveredInTime(listed) && earlier.find((other) => other.status === "final" && wasDeliveredInTime(other));
+  return [
+    listed.delivered_at && `The broker took it at ${stamp(listed.delivered_at, timezone)}.`,
+    inTime && `The last final that it took before the gate is revision ${inTime.revision}.`,
+  ]
+    .filter(Boolean)
+    .join(" ");
+}
 
 /** @type {(view: View | null) => Markup} */
 function covered(view) {
@@ -27,31 +83,21 @@ function covered(view) {
   const day = openDay();
   const schedule = view?.schedule;
   const zone = live?.timezone ?? view?.timezone ?? "UTC";
-  const gate = schedule?.gate_at ?? day?.gate_at ?? (state.day === live?.next_day ? live.status.next_gate_at : null);
-  const isOpen = live && gate && Date.parse(live.now) < Date.parse(gate);
-  const answers = {
-    provisional: mark("good", isOpen ? "Yes, provisionally" : "Planned"),
-    final: day && !day.is_delivered ? mark("warn", "Final, not yet delivered") : mark("good", "Yes, final"),
-    late: mark("alarm", "Only after the gate"),
-    none: live?.status.alarms.length ? mark("alarm", "No schedule") : mark("warn", "Not yet"),
-  };
+  const gate = gateOf(view);
   const when = gate ? `${clock(gate, zone)} on ${siteTime(gate, zone).day}` : "";
-  return card(`Is ${dayName(state.day)} covered?`, answers[schedule?.status ?? "none"], [
-    isOpen
+  const lacks = day?.revision === schedule?.revision ? day?.outstanding.join(" ") : "";
+  return card(`Is ${dayName(state.day)} covered?`, verdict(view), [
+    live && gate && !hasPassed(gate)
       ? html`Gate closes in <b>${duration(live.now, gate)}</b>, at ${clock(gate, zone)}.`
       : when && `Gate: ${when}.`,
     schedule ? `Revision ${schedule.revision}, checked in ${counted(schedule.scenario_count, "scenario")}.` : "",
+    view ? fate(view) : "",
     schedule?.unservable_probability
       ? mark("alarm", `Not for ${percent(schedule.unservable_probability)} of the forecast`)
       : "",
-    live && live.next_day !== state.day && !live.status.ready
-      ? `The next gate, for ${live.next_day}, has no schedule yet.`
-      : "",
+    lacks ? html`${mark("warn", lacks)} ${day?.held_up_by ? `${progressInWords(day)}.` : ""}` : "",
   ]);
 }
-
-/** @type {(storages: Schedule["storage"]) => number} */
-const capacity = (storages) => sum(storages.map((unit) => unit.capacity_mwh));
 
 /** @type {(view: View) => Markup} */
 function buying({ schedule, step_hours, generators }) {
@@ -70,11 +116,11 @@ function buying({ schedule, step_hours, generators }) {
   const none = owned.length ? "No storage to procure" : "No storage";
   return card(
     "What are we buying?",
-    capacity(procured) >= LEAST_SHOWN ? `${mwh(capacity(procured))} of storage` : none,
+    capacityOf(procured) >= LEAST_SHOWN ? `${mwh(capacityOf(procured))} of storage` : none,
     [
       html`Buy <b>${energy(1)}</b>, sell <b>${energy(-1)}</b>.`,
-      procured.map((unit) => `Storage ${unit.name}: ${mwh(unit.capacity_mwh)}.`).join(" "),
-      owned.length ? `Already owned: ${mwh(capacity(owned))} in ${counted(owned.length, "storage")}.` : "",
+      storagesInWords(procured),
+      owned.length ? `Already owned: ${mwh(capacityOf(owned))} in ${counted(owned.length, "storage")}.` : "",
     ],
   );
 }
@@ -106,24 +152,55 @@ function risks({ schedule, outcomes }) {
   );
 }
 
+/** @type {(live: Live, day: DayReport & DayState) => Markup} */
+function ifNobodyActs(live, day) {
+  const obstacle = obstacleToSending();
+  if (obstacle) return mark("warn", obstacle);
+  if (day.status === "final") return "Until the gate, a correction gives a new final.";
+  if (day.status !== "provisional") return "";
+  const cutOff = clock(day.cut_off_at, live.timezone);
+  return hasPassed(day.cut_off_at)
+    ? `The final was due at ${cutOff}.`
+    : `If no one does, the final goes out at ${cutOff}.`;
+}
+
+/** The next gate's day, and any that is planned and still to come before it. @type {(live: Live) => Markup[]} */
+function otherDays({ next_day: next, status, now, timezone }) {
+  const today = siteTime(now, timezone).day;
+  /** @type {(day: string) => Markup} */
+  const to = (day) => html`<a href=${linkToDay(day)}>${dayName(day)}</a>`;
+  const before = status.days.filter(
+    ({ day, revision }) => revision && day !== state.day && day > today && day < (next ?? ""),
+  );
+  return [
+    next && next !== state.day
+      ? html`The next gate is for ${to(next)}${status.ready ? "" : ", which has no schedule yet"}.`
+      : "",
+    ...before.map(({ day }) => html`The gate has closed for ${to(day)}.`),
+  ];
+}
+
 /** @type {(view: View | null) => Markup} */
 function acting(view) {
   const { live } = state;
   const day = openDay();
-  const alarms = live?.status.alarms.length ?? 0;
+  const alarms = live?.status.alarms ?? [];
   const open = view?.schedule.flags.filter((flag) => !flag.acknowledged).length ?? 0;
-  const isOpen = state.isReport || (live && day && Date.parse(live.now) < Date.parse(day.gate_at));
-  const isProvisional = live && isOpen && day?.status === "provisional";
-  let answer = mark("good", "No");
-  if (open && isOpen) answer = mark("warn", `Review ${counted(open, "worst case")}`);
-  if (alarms) answer = mark("alarm", `Yes: ${counted(alarms, "alarm")}`);
-  const review = open && isOpen ? html`<a class="button" href=${link({ screen: "cases" })}>Review</a>` : "";
-  const release = html`<button ?disabled=${!canReview()} @click=${() => consider({ action: "release" })}>Release as final…</button>`;
+  const gate = gateOf(view);
+  const isOpen = gate ? !hasPassed(gate) && !day?.is_closed : !isPastGate();
+  const isReplaced = view && successorOf(view.schedule.revision);
+  const hasCases = open && isOpen && !isReplaced;
+  let answer = isReplaced ? mark("warn", "See the latest revision") : mark("good", "No");
+  if (hasCases) answer = mark("warn", `Review ${counted(open, "worst case")}`);
+  if (alarms.length) answer = mark("alarm", `Yes: ${counted(alarms.length, "alarm")}`);
+  const review = hasCases ? html`<a class="button" href=${link({ screen: "cases" })}>Review</a>` : "";
+  const release = html`${button("Release as final…", () => consider({ action: "release" }), whyNoReview())}${reason(whyNoReview())}`;
   return card("Do I need to act?", answer, [
-    isProvisional ? `If no one does, the final goes out at ${clock(day.cut_off_at, live.timezone)}.` : "",
-    isOpen && day?.status === "final" ? "Until the gate, a correction gives a new final." : "",
-    view || alarms ? "" : "Planning starts when scenarios arrive.",
-    html`<span class="buttons">${review}${isProvisional ? release : ""}</span>`,
+    alarms.length ? `${alarms.length > 1 ? "Each" : "It"} says what to do, at the top of the page.` : "",
+    live && day && isOpen ? ifNobodyActs(live, day) : "",
+    view || !isOpen || day?.in_use ? "" : "Planning starts when scenarios arrive.",
+    ...(live ? otherDays(live) : []),
+    html`<span class="buttons centred">${review}${isOpen && day?.status === "provisional" ? release : ""}</span>`,
   ]);
 }
 
@@ -136,7 +213,7 @@ function solver({ work }) {
   if (!work) return "Idle";
   const what = `${work.activity}${work.day === state.day ? "" : `, for ${work.day}`}`;
   if (!work.total) return what;
-  return html`${what}: ${number(work.done, 0)} of ${number(work.total, 0)} <progress max=${work.total} value=${work.done}></progress>`;
+  return html`${what}: ${number(work.done, 0)} of ${number(work.total, 0)} <progress aria-label="Progress" max=${work.total} value=${work.done}></progress>`;
 }
 
 /** @type {(live: Live, view: View | null) => Markup} */
