@@ -1,46 +1,71 @@
 // What surrounds every screen: the header, the banners and the dialog.
 
+import { banners } from "./banners.js";
 import { cases } from "./cases.js";
 import { comparisonScreen } from "./comparison.js";
 import { conditionsScreen } from "./conditions.js";
+import { button, focusNext, keepingFocus, syncSelects } from "./controls.js";
+import { dialog, syncDialog } from "./dialog.js";
 import { dispatch } from "./dispatch.js";
-import { dayName, siteTime, stamp } from "./format.js";
+import { dayName, siteTime } from "./format.js";
 import { history } from "./history.js";
 import { overview } from "./overview.js";
 import { mark, panel } from "./parts.js";
 import { reduction } from "./reduction.js";
-import { dialog, signIn, signInForm, signOut, syncDialog } from "./review.js";
-import { events, link, openDay, redraw, refresh, route, state } from "./state.js";
+import { show } from "./review.js";
+import { scenarios } from "./scenarios.js";
+import { signInForm, signOut } from "./session.js";
+import { events, link, linkToDay, redraw, route, state } from "./state.js";
 import { isDark, keepThemeIn, switchTheme } from "./theme.js";
 import { today } from "./today.js";
 import { html, render } from "./vendor/lit-html.js";
 
-/** @type {[string, string, (view: View | null) => Markup][]} */
+/** @type {(draw: (view: View) => Markup) => (view: View | null) => Markup} */
+const ifPlanned = (draw) => (view) =>
+  view ? draw(view) : panel("No schedule", html`<p>There is no schedule for ${dayName(state.day)}.</p>`);
+
+/** @type {{screen: string, name: string, draw: (view: View | null) => Markup, isOffered?: () => unknown}[]} */
 const SCREENS = [
-  ["overview", "Overview", overview],
-  ["today", "Today", today],
-  ["cases", "Worst cases", (view) => (view ? cases(view) : nothingYet())],
-  ["dispatch", "Dispatch", (view) => (view ? dispatch(view) : nothingYet())],
-  ["reduction", "Reduction", (view) => (view ? reduction(view) : nothingYet())],
-  ["conditions", "Conditions", conditionsScreen],
-  ["history", "History", history],
-  ["comparison", "Comparison", (view) => (view?.comparison ? comparisonScreen(view, view.comparison) : "")],
+  { screen: "overview", name: "Overview", draw: overview },
+  { screen: "today", name: "Today", draw: today, isOffered: () => state.live?.is_controlling },
+  { screen: "cases", name: "Worst cases", draw: ifPlanned(cases) },
+  { screen: "scenarios", name: "All scenarios", draw: ifPlanned(scenarios) },
+  { screen: "dispatch", name: "Dispatch", draw: ifPlanned(dispatch), isOffered: () => !state.view?.generators.length },
+  { screen: "reduction", name: "Reduction", draw: ifPlanned(reduction) },
+  {
+    screen: "conditions",
+    name: "Conditions",
+    draw: conditionsScreen,
+    isOffered: () => state.live || state.view?.schedule.conditions,
+  },
+  { screen: "history", name: "History", draw: history, isOffered: () => !state.view?.comparison },
+  {
+    screen: "comparison",
+    name: "Comparison",
+    draw: (view) => (view?.comparison ? comparisonScreen(view, view.comparison) : ""),
+    isOffered: () => state.view?.comparison,
+  },
 ];
 const root = document.body.appendChild(Object.assign(document.createElement("div"), { id: "console" }));
 
-/** @type {() => Markup} */
-const nothingYet = () => panel("No schedule yet", html`<p>This appears once ${state.day} has been planned.</p>`);
+/** @type {() => typeof SCREENS} */
+const offered = () => SCREENS.filter(({ isOffered }) => !isOffered || isOffered());
 
 /** @type {(live: Live) => Markup} */
 function dayPicker(live) {
-  const known = [...live.status.days.map(({ day }) => day), live.next_day ?? state.day, state.day];
-  const days = [...new Set(known)].sort();
+  const known = [...live.status.days, ...state.days].map(({ day }) => day);
+  const days = [...new Set([...known, live.next_day ?? state.day, state.day])].sort().reverse();
+  /** @type {(day: string) => string} */
+  const remark = (day) => {
+    if (live.status.alarms.some((alarm) => alarm.day === day)) return " · alarm";
+    return day === live.next_day ? " · next gate" : "";
+  };
   /** @type {(event: {target: HTMLSelectElement}) => void} */
   const choose = (event) => {
-    location.hash = link({ day: event.target.value, revision: "", case: "", scenario: "" });
+    location.hash = linkToDay(event.target.value);
   };
-  return html`<select aria-label="Delivery day" @change=${choose}>
-    ${days.map((day) => html`<option value=${day} .selected=${day === state.day}>${dayName(day)}</option>`)}
+  return html`<select name="day" aria-label="Delivery day" data-value=${state.day} @change=${choose}>
+    ${days.map((day) => html`<option value=${day}>${dayName(day)}${remark(day)}</option>`)}
   </select>`;
 }
 
@@ -49,77 +74,77 @@ function session(live) {
   const { second, offset } = siteTime(live.now, live.timezone);
   return html`${live.is_rehearsal ? html`<span class="tag">Rehearsal</span>` : ""}
     <span class="clock" title="Site time">${second}${offset}</span>
-    ${live.operator ? html`<button @click=${signOut}>Sign out ${live.operator.name}</button>` : html`<button @click=${signIn}>Sign in</button>`}`;
+    ${live.operator ? button(`Sign out ${live.operator.name}`, signOut) : button("Sign in", () => show("sign-in"))}`;
+}
+
+/** Today has a day of its own, which the other screens do not take over. @type {(screen: string) => string} */
+function tabLink(screen) {
+  const { live, day } = state;
+  const isOnToday = route().screen === "today" && live && day === siteTime(live.now, live.timezone).day;
+  return screen === "today" || isOnToday ? linkToDay("", screen) : link({ screen });
 }
 
 /** @type {() => Markup} */
 function header() {
   const { live, view } = state;
   const open = view?.schedule.flags.filter((flag) => !flag.acknowledged).length;
-  const hasConditions = live || view?.schedule.conditions;
-  const absent = [
-    view?.comparison ? "history" : "comparison",
-    view?.generators.length ? "dispatch" : "",
-    hasConditions ? "" : "conditions",
-    live?.is_controlling ? "" : "today",
-  ];
-  /** @type {(screen: string) => string} */
-  const linkTo = (screen) => link(screen === "today" ? { screen, day: "", revision: "" } : { screen });
-  const tabs = SCREENS.filter(([screen]) => !absent.includes(screen)).map(
-    ([screen, name]) => html`<a href=${linkTo(screen)} aria-current=${screen === route().screen ? "page" : "false"}
+  const tabs = offered().map(
+    ({ screen, name }) => html`<a href=${tabLink(screen)} aria-current=${screen === route().screen ? "page" : "false"}
       >${name}${screen === "cases" && open ? html` <span class="count" title="Not acknowledged">${open}</span>` : ""}</a>`,
   );
   return html`<header>
     <h1>${live?.site ?? view?.schedule.site ?? "pdsr"}</h1>
     ${live ? dayPicker(live) : html`<span>${view ? dayName(state.day) : ""}</span>`}
-    <nav aria-label="Screens">${tabs}</nav>
-    <div class="session">${live ? session(live) : ""}${state.isReport ? html`<button @click=${() => print()}>Print</button>` : ""}<button @click=${switchTheme}>${isDark() ? "Light" : "Dark"}</button></div>
+    ${live || view ? html`<nav aria-label="Screens">${tabs}</nav>` : ""}
+    <div class="session">${live ? session(live) : ""}${state.isReport ? button("Print", () => print()) : ""}
+      <button @click=${switchTheme}>${isDark() ? "Light" : "Dark"}</button></div>
   </header>`;
 }
 
-/** @type {() => Markup} */
-function banners() {
-  const { live, view, trouble } = state;
-  const latest = state.record?.revisions[0]?.revision;
-  const since = live ? ` What you see is from ${stamp(live.now, live.timezone)}, and may be out of date.` : "";
-  const alarms = live?.status.alarms ?? [];
-  return html`<div role="alert">
-      ${trouble && !state.needsCredential ? html`<p class="banner lost">◆ NOT LIVE. ${trouble}${since}</p>` : ""}
-      ${alarms.map((alarm) => html`<p class="banner alarm">${mark("alarm", "Alarm")} ${alarm.message}</p>`)}
-    </div>
-    <div role="status">
-      ${
-        view && latest && latest !== view.schedule.revision
-          ? html`<p class="banner">${mark("warn", `This is the earlier revision ${view.schedule.revision}.`)}
-            <a href=${link({ revision: "" })}>Go to revision ${latest}</a></p>`
-          : ""
-      }
-      ${state.notice ? html`<p class="banner">${state.notice}${openDay()?.has_pending_action ? " A new revision is being planned." : ""}</p>` : ""}
-    </div>`;
+/** @type {(why: string) => Markup} */
+const nothingHere = (why) =>
+  panel(
+    "Nothing to show",
+    html`<p>${mark("warn", why)}</p>
+      <p class="buttons">${route().revision ? html`<a class="button" href=${linkToDay(state.day, "overview")}>Go to that day's latest revision</a>` : ""}
+        <a class="button" href=${linkToDay("", "overview")}>Go to the overview</a></p>`,
+  );
+
+/** @type {(draw?: (view: View | null) => Markup) => Markup} */
+function content(draw) {
+  if (state.needsCredential) return panel("Sign in", signInForm());
+  if (state.isLoading) return html`<p role="status">${state.trouble ? "This cannot be loaded now." : "Loading…"}</p>`;
+  if (state.problem) return nothingHere(state.problem);
+  return draw ? draw(state.view) : nothingHere(`There is no screen “${route().screen}” here.`);
 }
 
 /** @type {() => void} */
-function draw() {
-  const [, name, screen] = SCREENS.find(([screen]) => screen === route().screen) ?? SCREENS[0];
-  const hasData = state.live || state.view;
-  const content = state.needsCredential ? panel("Sign in", signInForm()) : hasData ? screen(state.view) : "";
-  const isStale = state.trouble && !state.needsCredential;
-  const site = state.live?.site ?? state.view?.schedule.site ?? "";
-  document.title = `${isStale ? "NOT LIVE · " : ""}${name} · ${site} · pdsr`;
-  render(html`${header()}${banners()}<main class=${isStale ? "stale" : ""}>${content}</main>${dialog()}`, root);
-  syncDialog();
+function drawPage() {
+  const { name = "Not found", draw } = offered().find(({ screen }) => screen === route().screen) ?? {};
+  const site = state.live?.site ?? state.view?.schedule.site;
+  document.title = [state.trouble && "NOT LIVE", name, state.day, site, "pdsr"].filter(Boolean).join(" · ");
+  keepingFocus(() => {
+    const main = html`<main class=${state.trouble ? "stale" : ""} tabindex="-1">${content(draw)}</main>`;
+    render(html`${header()}${banners()}${main}${dialog()}`, root);
+    syncSelects();
+    syncDialog();
+  });
+}
+
+/** @type {(event: HashChangeEvent) => void} */
+function navigate({ oldURL }) {
+  const before = new URLSearchParams(new URL(oldURL).hash.slice(1));
+  // On a phone the case stands below the list, out of sight.
+  if (route().case && route().case !== before.get("case")) focusNext(".title.case");
+  Object.assign(state, { notice: null, draft: null, dialog: null });
+  redraw();
 }
 
 /** @type {() => void} */
 export function start() {
   if (!state.isReport) keepThemeIn(localStorage);
   addEventListener("themechange", redraw);
-  addEventListener("hashchange", () => {
-    state.notice = "";
-    state.draft = null;
-    redraw();
-    refresh();
-  });
-  events.addEventListener("redraw", draw);
-  draw();
+  addEventListener("hashchange", navigate);
+  events.addEventListener("redraw", drawPage);
+  drawPage();
 }

@@ -1,77 +1,111 @@
 // The console's entry: asks the daemon every second, and fetches a revision when there is a new one.
 
-import { explain, get, Refused } from "./api.js";
-import { siteTime } from "./format.js";
+import { dayToShow, readAddress, writeAddress } from "./address.js";
+import { explain, get, isRefusal } from "./api.js";
 import { start } from "./frame.js";
-import { events, redraw, route, state } from "./state.js";
+import { events, redraw, refresh, route, state } from "./state.js";
 
 const PAUSE_MS = 1000;
 const STATE_TIMEOUT_SECONDS = 4;
+const NO_CONTENT = { view: null, record: null, delivery: null, conditions: null, isLoading: false };
 
-/** By name, what each stored thing was last fetched for. @type {Map<string, string>} */
+/** By name, the last answer and what it was fetched for. @type {Map<string, {version: string, answer: unknown}>} */
 const fetched = new Map();
 
-/** But for Today: the next gate's day once there is news of it; until then tomorrow, or whatever else is planned.
- * @type {(live: Live) => string} */
-function defaultDay(live) {
-  const today = siteTime(live.now, live.timezone).day;
-  if (route().screen === "today") return today;
-  const ahead = live.status.days.map(({ day }) => day).filter((day) => day > today);
-  const next = live.next_day ?? today;
-  return ahead.includes(next) ? next : (ahead[0] ?? next);
+/** @type {<T>(name: string, path: string, changesWith?: unknown) => Promise<T>} */
+async function current(name, path, changesWith) {
+  const version = JSON.stringify([path, changesWith]);
+  if (fetched.get(name)?.version !== version) fetched.set(name, { version, answer: await get(path) });
+  return /** @type {never} */ (fetched.get(name)?.answer);
 }
 
-/** @type {(name: string, version: string, load: () => Promise<void>) => Promise<void>} */
-async function keepCurrent(name, version, load) {
-  if (fetched.get(name) === version) return;
-  await load();
-  fetched.set(name, version);
+/** @type {(live: Live, day: string) => Promise<Partial<typeof state>>} */
+async function contentOf(live, day) {
+  const { screen, revision: named } = route();
+  const path = `days/${encodeURIComponent(day)}`;
+  const news = [live.status.days.map((report) => report.revision), live.days];
+  /** @type {DayRecord} */
+  const record = await current("record", path, news);
+  const revision = state.followsLatest ? record.revisions[0]?.revision : named;
+  /** @type {View | null} */
+  const view = revision ? await current("view", `${path}/revisions/${encodeURIComponent(revision)}`) : null;
+  return {
+    record,
+    view,
+    conditions: screen === "conditions" ? await get("conditions") : null,
+    delivery: screen === "today" && view ? await get(`${path}/delivery`) : null,
+  };
 }
 
-/** @type {() => Promise<void>} */
+/** Only History shows their figures. Elsewhere their dates will do, and those change only with the open days.
+ * @type {(live: Live) => Promise<ListedRevision[]>} */
+async function storedDays(live) {
+  const news = route().screen === "history" ? [live.status.days, live.days] : live.days.map(({ day }) => day);
+  /** @type {DayList} */
+  const { days } = await current("days", "days", news);
+  return days;
+}
+
+/** A daemon that answers is live, even if it has nothing under the address.
+ * @type {() => Promise<Partial<typeof state>>} */
 async function ask() {
   /** @type {Live} */
   const live = await get("state", STATE_TIMEOUT_SECONDS);
-  const day = route().day ?? defaultDay(live);
-  const path = `days/${encodeURIComponent(day)}`;
-  const versions = JSON.stringify([
-    live.status.days.map((report) => report.revision),
-    live.days.map((open) => open.last_action),
-  ]);
-  let { record, view } = state;
-  await keepCurrent("record", day + versions, async () => {
-    record = state.record = await get(path);
-  });
-  const revision = route().revision ?? record?.revisions[0]?.revision;
-  await keepCurrent("view", `${day}/${revision}`, async () => {
-    view = revision ? await get(`${path}/revisions/${encodeURIComponent(revision)}`) : null;
-  });
-  Object.assign(state, { live, day, view, needsCredential: false });
-  state.trouble = live.status.online ? "" : "The daemon has stalled.";
-  if (route().screen === "conditions") state.conditions = await get("conditions");
-  if (route().screen === "today") state.delivery = view ? await get(`${path}/delivery`) : null;
-  if (route().screen !== "history") return;
-  await keepCurrent("days", versions, async () => {
-    state.days = /** @type {DayList} */ (await get("days")).days;
-  });
+  const day = dayToShow(live);
+  const trouble = live.status.online ? "" : "The daemon has stalled.";
+  const known = { ...NO_CONTENT, live, day, trouble, problem: "", needsCredential: false, days: state.days };
+  try {
+    known.days = await storedDays(live);
+    return { ...known, ...(await contentOf(live, day)) };
+  } catch (error) {
+    if (!isRefusal(error) || isRefusal(error, 401)) throw error;
+    return { ...known, problem: explain(error) };
+  }
+}
+
+/** @type {(error: unknown) => Partial<typeof state>} */
+function afterFailure(error) {
+  fetched.clear();
+  if (!isRefusal(error, 401)) return { trouble: explain(error) };
+  return { ...NO_CONTENT, live: null, days: [], trouble: "", needsCredential: true };
+}
+
+/** @type {(found: Partial<typeof state>) => void} */
+function take(found) {
+  const revisionBefore = state.record?.revisions[0]?.revision;
+  // What failed for want of the daemon is over once that is back.
+  if (state.trouble && found.trouble === "" && state.notice?.level === "alarm") state.notice = null;
+  Object.assign(state, found);
+  if (found.live && !found.problem) writeAddress(state.day, String(state.view?.schedule.revision ?? ""));
+  if (state.record?.revisions[0]?.revision !== revisionBefore) events.dispatchEvent(new Event("revision"));
+  redraw();
 }
 
 /** @type {() => Promise<never>} */
 async function follow() {
   for (;;) {
+    // An answer that was asked for under another address or credential is dropped.
+    let isOutdated = false;
+    const turn = new AbortController();
     const woken = new Promise((wake) => {
-      events.addEventListener("refresh", wake, { signal: AbortSignal.timeout(60_000), once: true });
       setTimeout(wake, PAUSE_MS);
+      const outdate = () => {
+        isOutdated = true;
+        wake(null);
+      };
+      events.addEventListener("refresh", outdate, { signal: turn.signal });
     });
-    await ask().catch((error) => {
-      state.needsCredential = error instanceof Refused && error.status === 401;
-      state.trouble = explain(error);
-      fetched.clear();
-    });
-    redraw();
+    const found = await ask().catch(afterFailure);
+    if (!isOutdated) take(found);
     await woken;
+    turn.abort();
   }
 }
 
+addEventListener("hashchange", () => {
+  readAddress();
+  refresh();
+});
+readAddress();
 start();
 follow();
