@@ -21,7 +21,7 @@ function trade(view) {
     "Day-ahead trade over forecast net demand",
     html`${overTime(view, { name: "Trade", unit: "MW", lines, fan: view.net_demand_mw, fanOf: view.schedule.ac_check?.corrected ? "Net demand with losses" : "Net demand", height: 262 })}
       <details><summary>All ${values.length} steps as a table</summary>
-        <div class="tall" tabindex="0">${table(["From", ">Buy", ">Sell"], rows)}</div></details>`,
+        <div class="tall">${table(["From", ">Buy", ">Sell"], rows)}</div></details>`,
   );
 }
 

@@ -1,11 +1,12 @@
 // Small pieces that several screens use.
 
-import { amount, mwh, number, percent, signed } from "./format.js";
+import { amount, inFull, LEAST_SHOWN, mwh, number, signed, sum } from "./format.js";
 import { html } from "./vendor/lit-html.js";
 
+const MOST_STORAGES_NAMED = 3;
 const SIGNS = { good: "✓", warn: "▲", alarm: "◆" };
 
-/** Colour never stands alone: each level has its own shape. @type {(level: keyof SIGNS, text: string) => Markup} */
+/** Colour never stands alone: each level has its own shape. @type {(level: Level, text: string) => Markup} */
 export const mark = (level, text) =>
   html`<span class="mark ${level}"><span aria-hidden="true">${SIGNS[level]}</span> ${text}</span>`;
 
@@ -21,17 +22,25 @@ export const card = (question, answer, lines) =>
 export const facts = (rows) =>
   html`<dl class="facts">${rows.map((row) => (row ? html`<div><dt>${row[0]}${row[2] ? html`<small>${row[2]}</small>` : ""}</dt><dd>${row[1]}</dd></div>` : ""))}</dl>`;
 
-/** Columns whose heading starts with `>` are set to the right.
- * @type {(headings: string[], rows: Markup[][]) => Markup} */
-export function table(headings, rows) {
+/** Columns whose heading starts with `>` are set to the right. On a phone, a table that cannot fit has a block for each
+ * row, with the headings in it.
+ * @type {(headings: string[], rows: Markup[][], look?: string) => Markup} */
+export function table(headings, rows, look) {
   const side = headings.map((heading) => (heading.startsWith(">") ? "right" : ""));
-  return html`<div class="scroll"><table>
-    <thead><tr>${headings.map((heading, column) => html`<th scope="col" class=${side[column]}>${heading.replace(/^>/, "")}</th>`)}</tr></thead>
-    <tbody>${rows.map((row) => html`<tr>${row.map((cell, column) => html`<td class=${side[column]}>${cell}</td>`)}</tr>`)}</tbody>
+  const names = headings.map((heading) => heading.replace(/^>/, ""));
+  const isWide = headings.length > 4 || side.filter((right) => !right).length > 2;
+  /** @type {(name: string, column: number) => Markup} */
+  const head = (name, column) => (name ? html`<th scope="col" class=${side[column]}>${name}</th>` : html`<td></td>`);
+  /** @type {(content: Markup, column: number) => Markup} */
+  const cell = (content, column) =>
+    html`<td class="${side[column]} ${content === "" ? "blank" : ""}" data-heading=${names[column]}>${content}</td>`;
+  return html`<div class="scroll" tabindex="0"><table class=${look ?? (isWide ? "in-blocks" : "")}>
+    <thead><tr>${names.map(head)}</tr></thead>
+    <tbody>${rows.map((row) => html`<tr>${row.map(cell)}</tr>`)}</tbody>
   </table></div>`;
 }
 
-/** @type {(flag: Flag) => boolean} */
+/** @type {(flag: Pick<Flag, "kinds">) => boolean} */
 export const isUnservable = (flag) => flag.kinds.includes("unservable");
 
 /** Nothing is known of what is lost in a scenario that cannot be served.
@@ -40,6 +49,15 @@ export const unlessUnservable = (of, figure) => (of.unservable_probability ? "un
 
 /** @type {(headline: Headline) => Headline["storage"]} */
 const procuredIn = (headline) => headline.storage.filter((unit) => !unit.owned);
+
+/** @type {(storages: Headline["storage"]) => number} */
+export const capacityOf = (storages) => sum(storages.map((unit) => unit.capacity_mwh));
+
+/** Each by name if they are few, and otherwise how many there are. @type {(storages: Headline["storage"]) => string} */
+export const storagesInWords = (storages) =>
+  storages.length > MOST_STORAGES_NAMED
+    ? `In ${storages.filter((unit) => unit.capacity_mwh >= LEAST_SHOWN).length} of ${storages.length} storages.`
+    : storages.map((unit) => `Storage ${unit.name}: ${mwh(unit.capacity_mwh)}.`).join(" ");
 
 /** @type {(before: Headline, after: Headline, names: [string, string]) => Markup} */
 export function comparison(before, after, names) {
@@ -57,9 +75,17 @@ export function comparison(before, after, names) {
   const isPartial = before.unservable_probability || after.unservable_probability;
   /** @type {(of: (plan: Headline) => number) => (plan: Headline) => number} */
   const ifServed = (of) => (plan) => (plan.unservable_probability ? NaN : of(plan));
-  const storages = procuredIn(after).map(({ name }) =>
-    row(`Storage ${name}`, "MWh", 3, (plan) => plan.storage.find((unit) => unit.name === name)?.capacity_mwh ?? 0),
-  );
+  /** @type {(name: string) => (plan: Headline) => number} */
+  const capacityAt = (name) => (plan) => plan.storage.find((unit) => unit.name === name)?.capacity_mwh ?? 0;
+  /** @type {(name: string) => number} */
+  const move = (name) => Math.abs(capacityAt(name)(after) - capacityAt(name)(before));
+  const procured = procuredIn(after).map(({ name }) => name);
+  const isFleet = procured.length > MOST_STORAGES_NAMED;
+  const named = isFleet ? procured.toSorted((a, b) => move(b) - move(a)).slice(0, MOST_STORAGES_NAMED) : procured;
+  const storages = [
+    ...(isFleet ? [row(`All ${procured.length} storages`, "MWh", 3, (plan) => capacityOf(procuredIn(plan)))] : []),
+    ...named.map((name) => row(`${isFleet ? "Of those," : "Storage"} ${name}`, "MWh", 3, capacityAt(name))),
+  ];
   return table(
     ["", `>${names[0]}`, `>${names[1]}`, ">Change"],
     [
@@ -97,13 +123,17 @@ export function comparison(before, after, names) {
       ),
       ["Scenarios", number(before.scenario_count, 0), number(after.scenario_count, 0), ""],
     ],
+    "before-and-after",
   );
 }
 
 /** What is to be procured. @type {(headline: Headline) => string} */
 export function storageOf(headline) {
-  const capacities = procuredIn(headline).map((unit) => mwh(unit.capacity_mwh));
-  return capacities.join(" + ") || (headline.storage.length ? "only owned" : "none");
+  const procured = procuredIn(headline);
+  if (procured.length > MOST_STORAGES_NAMED) return `${mwh(capacityOf(procured))} in all`;
+  return (
+    procured.map((unit) => mwh(unit.capacity_mwh)).join(" + ") || (headline.storage.length ? "only owned" : "none")
+  );
 }
 
 /** @type {(act: Act) => string} */
@@ -111,7 +141,7 @@ export function inWords(act) {
   const words = {
     acknowledge: `Acknowledged ${act.scenario}`,
     exclude: `Excluded ${act.scenario}`,
-    reweight: `Set ${act.scenario} to ${percent(act.probability ?? 0)}`,
+    reweight: `Set ${act.scenario} to ${inFull(100 * (act.probability ?? NaN), "%")}`,
     undo: `Undid action ${act.undoes}`,
     release: "Released as final",
     replan: "Took the conditions into the final",
