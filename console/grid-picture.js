@@ -28,9 +28,9 @@ const MOST_BUSES_NAMED = 40;
 /** It is drawn again only when `key` or the width changes. `remark` follows the worst bus's name.
  * @typedef {{key: string, label: string, grid: Grid, buses: Bus[], wires: Wire[],
  *   worst: {bus: number, remark: string} | null}} Diagram */
-/** A diagram in pixels. `radius` is that of a bus's mark.
+/** A diagram in pixels. `across` is from one column to the next, and `radius` is that of a bus's mark.
  * @typedef {{places: import("./grid-layout.js").Place[], points: Point[], names: string[], width: number,
- *   height: number, radius: number}} Geometry */
+ *   height: number, across: number, radius: number}} Geometry */
 
 /** @type {(diagram: Diagram, width: number) => Geometry} */
 function geometryOf({ grid, worst }, width) {
@@ -49,7 +49,7 @@ function geometryOf({ grid, worst }, width) {
     y: HEADROOM_PX + lane * down + (lane >= worstLane ? CALLOUT_PX : 0),
   }));
   const height = greatest(points.map(({ y }) => y)) + HEADROOM_PX;
-  return { places, points, names, width, height, radius: clamp(Math.min(0.42 * across, down / 6), 1.5, 6) };
+  return { places, points, names, width, height, across, radius: clamp(Math.min(0.42 * across, down / 6), 1.5, 6) };
 }
 
 /** Its path, and the boxes that cover it. @type {(geometry: Geometry, wire: Wire) => {path: string, boxes: Box[]}} */
@@ -127,7 +127,7 @@ function callout({ grid, worst }, { points, width, radius }) {
 
 /** The assets' letters and then the names, as far as there is room.
  * @type {(diagram: Diagram, geometry: Geometry, taken: Box[]) => {markup: Markup[], lacksLetters: boolean}} */
-function labels({ buses, worst }, { places, points, names, width, height, radius }, taken) {
+function labels({ buses, worst }, { places, points, names, width, height, across, radius }, taken) {
   const marks = buses.map((bus, place) => boxOf(points[place], bus, radius));
   const room = new Room({ left: 0, top: 0, right: width, bottom: height }, [...taken, ...marks]);
   /** @type {(text: string, weight: "normal" | "bold", mark: Box, sides: Side[]) => Markup} */
@@ -135,9 +135,14 @@ function labels({ buses, worst }, { places, points, names, width, height, radius
     const box = room.take({ text, weight, mark, sides });
     return box ? svg`<text font-weight=${weight} x=${box.left} y=${box.bottom - 3}>${text}</text>` : "";
   };
+  /** Among close buses, a label to the side could be taken for the next one's.
+   * @type {(text: string, side: Side) => Side[]} */
+  const aside = (text, side) => (across > 3 * widthPx(text) ? [side] : []);
   const letters = buses.flatMap((bus, place) => {
     const mark = place === worst?.bus ? boxAround([points[place]], radius + 4) : marks[place];
-    return bus.letters ? [label(bus.letters, "bold", mark, ["below", "above"])] : [];
+    return bus.letters
+      ? [label(bus.letters, "bold", mark, ["below", ...aside(bus.letters, "below-aside"), "above", "below-aside"])]
+      : [];
   });
   const isSmall = buses.length <= MOST_BUSES_NAMED;
   /** @type {(bus: number) => Markup} */
@@ -146,7 +151,9 @@ function labels({ buses, worst }, { places, points, names, width, height, radius
       ? ""
       : label(names[bus], "normal", boxAround([points[bus]], radius), ["right"]);
     if (atEnd || !(isSmall || buses[bus].look === "supply")) return atEnd;
-    return label(names[bus], "normal", marks[bus], ["above"]);
+    /** @type {Side[]} */
+    const others = buses[bus].look === "supply" ? ["above-aside"] : aside(names[bus], "above-aside");
+    return label(names[bus], "normal", marks[bus], ["above", ...others]);
   };
   const named = [...buses.keys()].filter((bus) => bus !== worst?.bus).map(name);
   return { markup: [...letters, ...named], lacksLetters: letters.includes("") };
