@@ -52,14 +52,15 @@ function row(view, { unit, tone, verbs }, name, traces) {
     <td>${strip(view, values, tone, verbs.length > 1)}</td><td class="spells">${when}</td></tr>`;
 }
 
-/** @type {(view: View, kind: Kind, traces: Trace[]) => Markup} */
-function ranked(view, kind, traces) {
+/** `count` includes those that are idle. @type {(view: View, kind: Kind, traces: Trace[], count?: number) => Markup} */
+function ranked(view, kind, traces, count = traces.length) {
   if (!traces.length) return "";
   const sizes = new Map(traces.map((trace) => [trace, bothWays(view, [trace])]));
   const rows = traces
     .toSorted((a, b) => (sizes.get(b) ?? 0) - (sizes.get(a) ?? 0))
     .map((trace) => row(view, kind, trace.name, [trace]));
-  const all = traces.length > 1 ? row(view, kind, html`<b>All ${counted(traces.length, kind.noun)}</b>`, traces) : "";
+  const together = `${count > traces.length ? `${traces.length} of` : "All"} ${counted(count, kind.noun)}`;
+  const all = traces.length > 1 ? row(view, kind, html`<b>${together}</b>`, traces) : "";
   const offset = soleOffset(view);
   /** @type {(body: Markup[]) => Markup} */
   const table = (body) => html`<div class="assets"><table class="ranked">
@@ -149,7 +150,7 @@ export function storage(view, found) {
   return panel(
     "Storage",
     html`<div class="charts">${chart("output_mw", "Power (above 0 discharges)", "MW")}${chart("energy_mwh", "Stored energy", "MWh")}</div>
-      ${ranked(view, KINDS.storage, used)}${idle ? html`<p><small>Idle all day: ${counted(idle, "storage")}.</small></p>` : ""}`,
+      ${ranked(view, KINDS.storage, used, found.storages.length)}${idle ? html`<p><small>Idle all day: ${counted(idle, "storage")}.</small></p>` : ""}`,
   );
 }
 

@@ -24,7 +24,7 @@ function representatives(view) {
   const { representatives: all, clustered_count, expected_cost } = schedule.reduction;
   const rows = all.map(({ id, weight, member_count }, place) => [
     html`<a class="id" href=${link({ cluster: id })} aria-current=${place === chosenPlace(view)}>${id}</a>`,
-    html`${percent(weight)} <meter max=${greatest(all.map((other) => other.weight))} value=${weight}></meter>`,
+    html`${percent(weight)} <meter class="share" aria-hidden="true" max=${greatest(all.map((other) => other.weight))} value=${weight}></meter>`,
     number(member_count, 0),
     amount(outcomes.find((outcome) => outcome.id === id)?.cost ?? NaN, schedule.currency, 0),
   ]);
