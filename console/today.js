@@ -1,10 +1,22 @@
 // The delivery day as it goes: what each device is asked to do and why, the day against its forecast, and its cost.
 
-import { download, explain } from "./api.js";
-import { amount, counted, dayName, duration, LEAST_SHOWN, mwh, signed, siteTime, sum } from "./format.js";
+import { download } from "./downloads.js";
+import {
+  amount,
+  clamp,
+  counted,
+  dayName,
+  duration,
+  LEAST_SHOWN,
+  mwh,
+  percent,
+  signed,
+  siteTime,
+  sum,
+} from "./format.js";
 import { card, facts, mark, panel, table } from "./parts.js";
-import { overTime } from "./plots.js";
-import { redraw, state } from "./state.js";
+import { limitLine, overTime } from "./plots.js";
+import { state } from "./state.js";
 import { html } from "./vendor/lit-html.js";
 
 /** The others are a click away. */
@@ -36,6 +48,20 @@ function byUrgency(one, other) {
   return rank(other) - rank(one) || size(other) - size(one);
 }
 
+/** What the storages add up to, as most of a fleet is folded away. @type {(setpoints: Setpoint[]) => Markup} */
+function fleet(setpoints) {
+  const powers = setpoints.filter(({ kind }) => kind === "storage").map((setpoint) => setpoint.mw ?? 0);
+  if (powers.length < 2) return "";
+  /** @type {(verb: string, sign: number) => string} */
+  const those = (verb, sign) => {
+    const moving = powers.filter((power) => sign * power >= LEAST_SHOWN);
+    return moving.length ? `${moving.length} to ${verb} ${mw(sum(moving))} in all` : "";
+  };
+  const idle = powers.filter((power) => !isSome(power)).length;
+  const parts = [those("discharge", 1), those("charge", -1), idle ? `${idle} to stay idle` : ""];
+  return html`<p>Of ${powers.length} storages: ${parts.filter(Boolean).join(", ")}.</p>`;
+}
+
 /** @type {(setpoints: Setpoints, isInForce: boolean) => Markup} */
 function devices({ setpoints, warnings }, isInForce) {
   const rows = setpoints
@@ -50,7 +76,7 @@ function devices({ setpoints, warnings }, isInForce) {
   const others = rows.slice(MOST_DEVICES_SHOWN);
   return panel(
     isInForce ? "What each device is asked to do" : "The last setpoints, which have expired",
-    html`${warnings.map((warning) => html`<p>${mark("warn", "Note")} ${warning}</p>`)}
+    html`${warnings.map((warning) => html`<p>${mark("warn", "Note")} ${warning}</p>`)}${fleet(setpoints)}
       ${rows.length ? table(headings, rows.slice(0, MOST_DEVICES_SHOWN)) : html`<p>No device has anything to do.</p>`}
       ${others.length ? html`<details><summary>${counted(others.length, "other device")}</summary>${table(headings, others)}</details>` : ""}`,
   );
@@ -86,7 +112,7 @@ function charts(view, delivery) {
   /** @type {Line[]} */
   const power = [
     { label: "Trade", values: trade, tone: "muted", style: "dashed" },
-    { label: "Net demand, measured", values: demand, tone: "warn", style: "thin" },
+    { label: "Net demand, measured", values: demand, style: "thin" },
     { label: "Exchange, measured", values: exchange },
   ];
   /** @type {(step: number) => number | null} */
@@ -94,12 +120,10 @@ function charts(view, delivery) {
     const readings = storages.flatMap((unit) => unit.stored_mwh[step] ?? []);
     return readings.length === storages.length ? sum(readings) : null;
   };
-  /** @type {(label: string, value: number) => Line} */
-  const limit = (label, value) => ({ label, values: trade.map(() => value), tone: "muted", style: "dashed" });
   const energy = [
-    { label: "Measured", values: [...trade.keys()].map(stored) },
-    limit("Most", sum(storages.map((unit) => unit.max_mwh))),
-    limit("Least", sum(storages.map((unit) => unit.min_mwh))),
+    { label: "measured", values: [...trade.keys()].map(stored) },
+    limitLine(view, sum(storages.map((unit) => unit.max_mwh))),
+    limitLine(view, sum(storages.map((unit) => unit.min_mwh))),
   ];
   const title = storages.length === 1 ? `Energy in ${storages[0].name}` : `Energy in all ${storages.length} storages`;
   // A chart is drawn again only when its key changes.
@@ -111,12 +135,35 @@ function charts(view, delivery) {
   );
 }
 
+/** The chart has only their sum, which hides one that is empty or silent. @type {(delivery: Delivery) => Markup} */
+function eachStorage({ storages }) {
+  const usable = storages.filter(({ min_mwh, max_mwh }) => max_mwh - min_mwh >= LEAST_SHOWN);
+  if (storages.length < 2 || !usable.length) return "";
+  const rows = usable
+    .map(({ name, stored_mwh, min_mwh, max_mwh }) => {
+      const latest = stored_mwh.findLast((reading) => reading !== null) ?? null;
+      return { name, latest, share: latest === null ? -1 : clamp((latest - min_mwh) / (max_mwh - min_mwh), 0, 1) };
+    })
+    .toSorted((one, other) => one.share - other.share)
+    .map(({ name, latest, share }) => [
+      html`<span class="id">${name}</span>`,
+      latest === null ? "not measured" : mwh(latest),
+      latest === null ? "" : html`${percent(share)} <meter class="share" value=${share} aria-hidden="true"></meter>`,
+    ]);
+  const headings = ["Storage", ">Last reading", ">Of its usable range"];
+  const others = rows.slice(MOST_DEVICES_SHOWN);
+  const unused = storages.length - usable.length;
+  return panel(
+    "Each storage, the emptiest first",
+    html`${table(headings, rows.slice(0, MOST_DEVICES_SHOWN))}
+      ${others.length ? html`<details><summary>${counted(others.length, "other storage")}</summary>${table(headings, others)}</details>` : ""}
+      ${unused ? html`<p><small>With no capacity on this day: ${counted(unused, "storage")}.</small></p>` : ""}`,
+  );
+}
+
 /** @type {() => Promise<void>} */
 async function downloadMeter() {
-  await download(`days/${encodeURIComponent(state.day)}/meter.csv`, `${state.day}-meter.csv`).catch((error) => {
-    state.notice = `The download failed. ${explain(error)}`;
-    redraw();
-  });
+  await download(`days/${encodeURIComponent(state.day)}/meter.csv`, `${state.day}-meter.csv`);
 }
 
 /** @type {(schedule: Schedule, delivery: Delivery) => Markup} */
@@ -161,5 +208,6 @@ export function today(view) {
   const isInForce = Date.parse(delivery.setpoints?.valid_until ?? "") > Date.parse(live.now);
   return html`${answers(live, view, delivery, isInForce)}
     ${delivery.setpoints ? devices(delivery.setpoints, isInForce) : ""}
-    <div class="columns wide-first">${charts(view, delivery)}${cost(view.schedule, delivery)}</div>`;
+    <div class="columns wide-first">${charts(view, delivery)}${cost(view.schedule, delivery)}</div>
+    ${eachStorage(delivery)}`;
 }
