@@ -188,7 +188,7 @@ fn an_operator_enters_previews_and_withdraws_them_in_the_console() {
     browser.click("Storage terms for a day");
     browser.fill("id", "half empty");
     browser.fill("soc_initial", &format!("25{ENTER}"));
-    browser.sees(&["96 steps, from 00:00+01:00 to the day's end", "Confirm"]);
+    browser.sees(&["96 steps, from 00:00+01:00 to the day's end", "Expected cost"]);
     let previewed = browser.text().replace(',', "");
     browser.click("Confirm");
     let seen = schedule_under(&mut rig, &["half empty"]);
@@ -207,7 +207,7 @@ fn an_operator_enters_previews_and_withdraws_them_in_the_console() {
     browser.click("Change");
     set(&browser, "power_mw", "0.1");
     browser.click("Show the effect");
-    browser.sees(&["A new final goes out", "Too late", "Confirm"]);
+    browser.sees(&["A new final follows", "Too late"]);
     browser.click("Confirm");
     let corrected = schedule_under(&mut rig, &["half empty", "service"]);
     assert_eq!((&corrected["status"], &corrected["conditions"][1]["power_mw"]), (&json!("final"), &json!(0.1)));

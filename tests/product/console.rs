@@ -1,8 +1,14 @@
 //! The console and the report, in a browser.
 
+mod addresses;
+mod desk;
+mod publishing;
+mod reading;
+mod standing;
+
 use serde_json::{Value, json};
 
-use crate::support::browser::{ARROW_RIGHT, Browser, ENTER, ESCAPE};
+use crate::support::browser::{ARROW_RIGHT, Browser, ENTER, ESCAPE, PHONE_PX};
 use crate::support::daemon::Rig;
 use crate::support::forecast::{DAY, Forecast, MORNING};
 use crate::support::messages::is_finished;
@@ -61,7 +67,7 @@ fn a_100_step_day_is_reviewed_from_flag_to_final() {
     assert_mentions(&previewed, &[&format!("{:.2} EUR", heavier["expected_cost"].as_f64().unwrap())]);
     assert!((heavier["flags"][0]["probability"].as_f64().unwrap() - 0.2).abs() < 1e-9);
 
-    browser.sees(&["to 20.0 %\nday shift"]);
+    browser.sees(&["to 20 %\nday shift"]);
     browser.click("Exclude as bad data");
     browser.click("Confirm");
     assert_mentions(&rig.subscriber.schedule(LONG_DAY, 19)["warnings"].to_string(), &["is excluded"]);
@@ -70,15 +76,15 @@ fn a_100_step_day_is_reviewed_from_flag_to_final() {
     drop(daemon);
     browser.sees(&["NOT LIVE", "may be out of date"]);
     let _daemon = rig.start_daemon("2027-10-30T08:00:00Z");
-    wait_for("the page to recover", || (!browser.text().contains("NOT LIVE")).then_some(()));
+    browser.stops_seeing("NOT LIVE");
     browser.click("History");
     browser.sees(&[&format!("Excluded {ID}"), NOTE, &format!("{} → {}", after(1), after(2))]);
     browser.sees(&[&format!(" → {}", heavier["revision"].as_u64().unwrap() + 1)]);
     for undone in ["Undid action 3", "Undid action 2"] {
         browser.click("Undo");
         browser.click("Confirm");
-        browser.sees(&[&format!("day shift\t{undone}")]);
-        wait_for("its revision", || (!browser.text().contains("Being planned")).then_some(()));
+        browser.sees(&[&format!("{undone}\tday shift")]);
+        browser.stops_seeing("Being planned");
     }
     let restored = rig.subscriber.latest(&topic, |schedule| {
         schedule["review"].as_array().is_some_and(|review| review.len() == 1) && is_finished(schedule)
@@ -122,25 +128,6 @@ fn a_100_step_day_is_reviewed_from_flag_to_final() {
     browser.go(&format!("file://{}#screen=history", report.display()));
     browser.sees(&[NOTE, "Released as final"]);
     assert_stayed_text(&browser);
-}
-
-#[test]
-fn an_approval_does_not_pass_to_a_revision_that_was_not_seen() {
-    let mut rig = Rig::new();
-    let (credential, _daemon) = (rig.add_operator("night shift"), rig.start_daemon(MORNING));
-    rig.publish(&Forecast::new(DAY, 0..6).messages("2027-01-18T07:00:00Z", true));
-    let browser = Browser::open(&rig.url("/"));
-    browser.click("Sign in");
-    browser.fill("credential", &format!("{credential}{ENTER}"));
-    let seen = rig.subscriber.schedule(DAY, 6)["revision"].clone();
-    browser.sees(&["Sign out night shift", &format!("Revision {seen},")]);
-    browser.click("Release as final");
-    browser.sees(&["Confirm"]);
-    rig.publish(&Forecast::new(DAY, 10..17).messages("2027-01-18T07:30:00Z", true));
-    let latest = rig.subscriber.schedule(DAY, 7)["revision"].clone();
-    browser.click("Confirm");
-    browser.sees(&[&format!("The latest revision is {latest}, not {seen}")]);
-    assert_eq!(rig.subscriber.schedule(DAY, 7)["status"], "provisional");
 }
 
 #[test]
@@ -189,32 +176,23 @@ fn the_report_draws_every_screen_offline_on_a_phone_and_in_the_dark() {
     let browser = Browser::open(&format!("file://{}", work.path("tomorrow/report.html").display()));
     let background = || browser.evaluate("getComputedStyle(document.body).backgroundColor");
     let light = background();
-    browser.emulate("setEmulatedMedia", json!({"features": [{"name": "prefers-color-scheme", "value": "dark"}]}));
+    browser.show_at(PHONE_PX, "dark");
     assert_ne!(background(), light);
     let storage = format!("{:.3} MWh", schedule["storage"][0]["capacity_mwh"].as_f64().unwrap());
     let screens = [
         ("Overview", storage.as_str(), 1),
         ("Worst cases", schedule["flags"][0]["consequence"].as_str().unwrap(), 5),
+        ("All scenarios", "1 to 12 of 12", 0),
         ("Reduction", "SPDD", 4),
         ("History", "Revision 1", 0),
     ];
-    for width in [1280, 375] {
-        browser.emulate(
-            "setDeviceMetricsOverride",
-            json!({"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": false}),
-        );
-        for (screen, text, charts) in screens {
-            browser.click(screen);
-            browser.sees(&[text]);
-            wait_for("the charts", || {
-                (browser.evaluate("document.querySelectorAll('canvas').length").as_u64() >= Some(charts)).then_some(())
-            });
-            assert!(
-                browser.evaluate("document.documentElement.scrollWidth").as_u64() <= Some(width),
-                "{screen} overflows"
-            );
-            assert!(!["NaN", "undefined", "Infinity"].iter().any(|word| browser.text().contains(word)), "{screen}");
-        }
+    for (screen, text, charts) in screens {
+        browser.click(screen);
+        browser.sees(&[text]);
+        wait_for("the charts", || {
+            (browser.evaluate("document.querySelectorAll('canvas').length").as_u64() >= Some(charts)).then_some(())
+        });
+        browser.assert_readable(&format!("report-{screen}"));
     }
     assert_stayed_text(&browser);
 }
@@ -239,6 +217,7 @@ fn a_schedule_with_null_for_its_costs_is_drawn_with_those_unknown() {
     for (screen, text) in [
         ("Overview", "At worst the day costs unknown"),
         ("Worst cases", "unknown, against an expected unknown"),
+        ("All scenarios", "\tunknown\tunknown\t"),
         ("Reduction", "would cost an unknown amount"),
         ("History", "\tunknown\t"),
     ] {

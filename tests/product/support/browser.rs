@@ -11,6 +11,8 @@ use super::{Process, http, project_file, wait_for};
 pub const ENTER: &str = "\u{e007}";
 pub const ESCAPE: &str = "\u{e00c}";
 pub const ARROW_RIGHT: &str = "\u{e014}";
+/// Control and A, and then the key that lets go of Control.
+const SELECT_ALL: &str = "\u{e009}a\u{e000}";
 pub const DESK_PX: u32 = 1280;
 pub const PHONE_PX: u32 = 390;
 
@@ -119,6 +121,11 @@ impl Browser {
     }
 
     #[track_caller]
+    pub fn stops_seeing(&self, part: &str) {
+        wait_for(&format!("{part:?} to go"), || (!self.text().contains(part)).then_some(()));
+    }
+
+    #[track_caller]
     fn on(&self, xpath: &str, command: &str, body: Value) {
         wait_for(xpath, || {
             let found = self.call("element", json!({"using": "xpath", "value": xpath}))?;
@@ -129,7 +136,7 @@ impl Browser {
     /// The first enabled control whose text starts so, in the dialog if one is open.
     fn control(label: &str) -> String {
         let reachable = "[ancestor::dialog or not(//dialog[@open])]";
-        format!("//*[self::a or self::button[not(@disabled)]][starts-with(normalize-space(), '{label}')]{reachable}")
+        format!("//*[self::a or self::button[not(@aria-disabled = 'true')]][starts-with(normalize-space(), '{label}')]{reachable}")
     }
 
     #[track_caller]
@@ -145,6 +152,17 @@ impl Browser {
     #[track_caller]
     pub fn fill(&self, field: &str, text: &str) {
         self.type_in(&format!("//*[@name='{field}']"), text);
+    }
+
+    /// In place of what the field holds.
+    #[track_caller]
+    pub fn refill(&self, field: &str, text: &str) {
+        self.fill(field, &format!("{SELECT_ALL}{text}"));
+    }
+
+    #[track_caller]
+    pub fn click_on(&self, xpath: &str) {
+        self.on(xpath, "click", json!({}));
     }
 
     #[track_caller]

@@ -28,6 +28,12 @@ pub fn effort() -> usize {
     std::env::var("PDSR_TEST_EFFORT").map_or(1, |effort| effort.parse().unwrap())
 }
 
+/// Less of it makes a failing test end sooner.
+fn patience() -> Duration {
+    let seconds = std::env::var("PDSR_TEST_PATIENCE_SECONDS").ok();
+    seconds.map_or(PATIENCE, |seconds| Duration::from_secs(seconds.parse().unwrap()))
+}
+
 #[track_caller]
 pub fn wait_for<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
     let began = Instant::now();
@@ -35,7 +41,7 @@ pub fn wait_for<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
         if let Some(found) = attempt() {
             return found;
         }
-        assert!(began.elapsed() < PATIENCE, "gave up waiting for {what}");
+        assert!(began.elapsed() < patience(), "gave up waiting for {what}");
         std::thread::sleep(Duration::from_millis(20));
     }
 }
