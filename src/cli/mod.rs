@@ -16,7 +16,6 @@ mod matrix;
 mod network;
 mod operator;
 mod output;
-mod past_days;
 mod plan;
 mod progress;
 #[cfg(feature = "mpi")]

@@ -7,12 +7,11 @@ use jiff::civil::Date;
 use serde::Serialize;
 
 use super::output::{self, Output, note};
-use super::past_days::PastDays;
 use super::sources::{Resolved, Sources};
 use super::table_options::matching;
 use crate::domain::error::{Result, bad_input};
 use crate::domain::text::{counted, listed, quoted};
-use crate::forecast::{Drawn, History};
+use crate::forecast::{Drawn, History, PastDays};
 use crate::formats::meaning::{Reading, read_back};
 use crate::formats::scenario_table;
 use crate::formats::series_table::{Contents, SeriesReader};

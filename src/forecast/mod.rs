@@ -7,6 +7,7 @@ mod bounds;
 mod ensemble;
 mod history;
 mod imbalance;
+mod past_days;
 mod quantiles;
 #[cfg(test)]
 mod tests;
@@ -22,6 +23,7 @@ use self::bounds::Bounds;
 pub use self::history::History;
 use self::history::PastDay;
 pub use self::imbalance::ImbalanceRecord;
+pub use self::past_days::PastDays;
 pub use self::quantiles::{Dependence, NamedPair};
 pub use self::timeline::{Interval, Issue, Timeline};
 use crate::domain::calendar::DeliveryDay;

@@ -2,11 +2,11 @@
 
 use jiff::civil::Time;
 
-use crate::Site;
+use super::{Columns, Forecast, Interval, Timeline};
 use crate::domain::calendar::DeliveryDay;
 use crate::domain::error::{Result, bad_input};
+use crate::domain::site::Site;
 use crate::domain::text::counted;
-use crate::forecast::{Columns, Forecast, Interval, Timeline};
 
 /// Fewer days than this leave out some day of the week.
 const MIN_DAYS: usize = 7;
