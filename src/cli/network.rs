@@ -99,8 +99,8 @@ fn power_flow(grid: &Grid, links: &[Link]) -> Result<State> {
     }
     PowerFlow::new(grid, links, |bus| grid.buses()[bus].supply_pu).solve(&demand).ok_or_else(|| {
         bad_input!(
-            "the grid cannot carry its {:.3} MW of load: the power flow has no solution; check that loads are in MW \
-             and impedances per unit",
+            "the grid cannot carry its {:.3} MW of load: the power flow has no solution; check that loads are in MW, \
+             that impedances are per unit, and that no opened branch leaves a long way round for much load",
             grid.load_mw()
         )
     })

@@ -69,7 +69,7 @@ fn procurement(site: &Site, decision: &DispatchDecision) -> String {
     let mut rows = Vec::new();
     let (owned, procured): (Vec<_>, Vec<_>) = decision.storage.iter().partition(|unit| unit.owned);
     for unit in procured {
-        rows.push([format!("Procure of {}", unit.name), energy(unit.capacity_mwh)]);
+        rows.push([format!("Procure from {}", unit.name), energy(unit.capacity_mwh)]);
     }
     rows.push(["Buy".into(), energy(bought_mwh)]);
     rows.push(["Sell".into(), energy(sold_mwh)]);

@@ -28,7 +28,7 @@ fn words_of(work: &Workspace, command: &str) -> String {
 fn a_plan_is_written_as_json_and_csv_and_evaluate_prices_it_the_same() {
     let work = workspace(DAY, 12);
     let shown = work.run("pdsr plan site.toml day.csv --k 3 --out tomorrow");
-    assert_mentions(&shown, &["Procure of es_13", "proven within", "23:00+01:00", "Representatives"]);
+    assert_mentions(&shown, &["Procure from es_13", "proven within", "23:00+01:00", "Representatives"]);
     let schedule: Value = serde_json::from_str(&work.read("tomorrow/schedule.json")).unwrap();
     assert_eq!(check_against_description("schedule", &schedule), Ok(()));
     assert_eq!(schedule["reduction"]["representatives"].as_array().unwrap().len(), 3);
