@@ -23,7 +23,7 @@ pub fn run(name: &str, set: &ScenarioSet) -> Result<()> {
     let equipped = set.for_site(equipped(set)?);
     let without = plan("without", set)?;
     let with = plan("with", &equipped)?;
-    println!("  with them, a plan takes {:.2} times as long; the aim is at most 2", with.seconds / without.seconds);
+    println!("  with them, a plan takes {:.2} times as long", with.seconds / without.seconds);
     Ok(())
 }
 
