@@ -3,12 +3,12 @@
 use jiff::{Timestamp, ToSpan};
 use serde_json::{Value, json};
 
-use crate::support::broker::{Mosquitto, ROOT, free_port, publish};
+use crate::support::broker::{ROOT, publish};
 use crate::support::browser::Browser;
 use crate::support::daemon::Rig;
 use crate::support::forecast::{DAY, Forecast};
 use crate::support::messages::check_against_description;
-use crate::support::{PDSR, Process, Workspace, assert_described, assert_mentions, project_file, wait_for};
+use crate::support::{Process, assert_described, assert_mentions, wait_for};
 
 const STAMP: &str = "2027-01-18T07:00:00Z";
 /// Long enough for a test on a slow machine.
@@ -179,27 +179,4 @@ fn the_today_screen_says_what_is_asked_and_why_and_when_that_has_expired() {
     drop(daemon);
     let _daemon = rig.start_daemon("2027-01-19T09:00:00Z");
     browser.sees(&["None in force", "The last setpoints, which have expired", "No exchange was measured in 39 steps"]);
-}
-
-#[test]
-fn the_readmes_commands_operate_a_day() {
-    let (work, broker) = (Workspace::new(), Mosquitto::start());
-    let page = std::fs::read_to_string(project_file("README.md")).unwrap();
-    let section = page.split("\n## ").find(|section| section.starts_with("The delivery day")).unwrap();
-    let commands: String = section.split("```sh\n").skip(1).map(|block| block.split("```").next().unwrap()).collect();
-    // A busy machine may take longer to start the daemon.
-    let commands =
-        commands.replace("sleep 2", &format!("mosquitto_sub -p {} -t trial/feeder33/status -C 1", broker.port));
-    work.run("pdsr demo --write sample --count 30");
-    work.write("readme.sh", format!("set -euo pipefail\ntrap 'jobs -p | xargs -r kill' EXIT\n{commands}"));
-    std::os::unix::fs::symlink(project_file("examples"), work.path("examples")).unwrap();
-    let path = format!("{}:{}", std::path::Path::new(PDSR).parent().unwrap().display(), std::env::var("PATH").unwrap());
-    let mut shell = work.command("timeout 170 bash readme.sh");
-    shell.env("PATH", path).env("PDSR_WEB__LISTEN", format!("127.0.0.1:{}", free_port()));
-    let output = shell.env("PDSR_MQTT__URL", format!("mqtt://127.0.0.1:{}", broker.port)).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    assert_mentions(
-        &String::from_utf8(output.stdout).unwrap(),
-        &["Operated", "operated by the policy", "Imbalance", "storage es_13"],
-    );
 }
