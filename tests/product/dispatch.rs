@@ -157,20 +157,13 @@ fn the_console_shows_any_scenario_by_name_and_time_and_gives_its_csv() {
 #[test]
 fn the_report_shows_the_dispatch_offline_and_on_a_phone() {
     let (work, _) = planned_folder();
-    let browser = Browser::open(&format!("file://{}#screen=cases", work.path("out/report.html").display()));
+    let browser = Browser::open(&format!("file://{}#screen=cases&case=s0001", work.path("out/report.html").display()));
     let by_name_and_time = ["All 3 plants", "wind_10", "12:00–13:00", "19:00–20:00", "bus:7, at bus 7"];
     browser.sees(&by_name_and_time);
-    browser.emulate(
-        "setDeviceMetricsOverride",
-        json!({"width": 375, "height": 800, "deviceScaleFactor": 1, "mobile": false}),
-    );
     browser.click("Other scenarios");
     browser.sees(&["Dispatch in\ns0001"]);
     browser.sees(&by_name_and_time);
     assert_eq!(browser.evaluate("document.querySelector('a.button').getAttribute('href')"), "dispatch.csv");
-    wait_for("the page to fit", || {
-        (browser.evaluate("document.documentElement.scrollWidth").as_u64() <= Some(375)).then_some(())
-    });
-    assert!(!["NaN", "undefined", "Infinity"].iter().any(|word| browser.text().contains(word)));
+    browser.assert_readable("report-dispatch");
     assert_eq!(browser.errors(), Vec::<Value>::new());
 }
