@@ -2,7 +2,7 @@
 
 import { figure } from "./chart.js";
 import { finding } from "./finding.js";
-import { amount, mwh, number, signed, sum } from "./format.js";
+import { amount, LEAST_SHOWN, mwh, number, signed, sum } from "./format.js";
 import { panel, table } from "./parts.js";
 import { PLANS, plans } from "./plans.js";
 import { valueAxis } from "./plots.js";
@@ -32,6 +32,8 @@ function byDay(title, unit, shown, values) {
     make: (palette) => ({
       data: [[...days.keys()], ...lines],
       options: {
+        // With room on the right for half a date.
+        padding: [8, 40, 0, 0],
         scales: { x: { time: false } },
         axes: [
           {
@@ -112,10 +114,11 @@ function trends() {
   const shed = byDay("Load shed", "MWh", [REFINED, MEAN_FORECAST], (plan) =>
     addedUp((day) => day.plans[plan].shed_mwh),
   );
+  const hasShed = [REFINED, MEAN_FORECAST].some((plan) => found.plans[plan].shed_mwh >= LEAST_SHOWN);
   return panel(
     "Added up over the days",
     html`<p>A steady slope is a difference on most days. A jump is a single day, which may not come again.</p>
-      <div class="charts">${saved}${shed}</div>`,
+      <div class="charts">${saved}${hasShed ? shed : ""}</div>`,
   );
 }
 

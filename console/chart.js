@@ -86,7 +86,7 @@ class Chart extends HTMLElement {
         ...options,
         width,
         height: plot.height,
-        padding: [8, 18, 0, 0],
+        padding: options.padding ?? [8, 18, 0, 0],
         legend: { show: false },
         cursor: { y: false, drag: { x: false }, points: { show: false }, ...options.cursor },
         axes: options.axes?.map((own) => ({ ...axis, ...own })),

@@ -60,8 +60,8 @@ function effectiveness({ methods: all }) {
     xAxis: {
       splits: () => [...shown.keys()],
       values: () => shown.map((method) => method.name.replace("Fast forward", "FF")),
-      rotate: -40,
-      size: 46,
+      rotate: -60,
+      size: 52,
     },
     unit: "Rise of the gap, points",
     lines: places.map((at) => ({
