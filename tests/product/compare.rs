@@ -1,8 +1,22 @@
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::support::browser::Browser;
 use crate::support::forecast::{DAY, Forecast};
+use crate::support::printout::Printout;
 use crate::support::{Workspace, assert_mentions};
+
+/// Each column and each row of the first table must be among the terms that have a meaning.
+#[track_caller]
+pub fn assert_opens_with_finding_and_explains_its_table(browser: &Browser, finding: &[&str]) {
+    assert_mentions(browser.evaluate("document.querySelector('main section').innerText").as_str().unwrap(), finding);
+    let unexplained = browser.evaluate(
+        "[...document.querySelector('table').querySelectorAll('thead th:not(:first-child), tbody tr > :first-child')]
+            .map((cell) => cell.textContent.trim())
+            .filter((name) => ![...document.querySelectorAll('dt')].some(
+                (term) => term.textContent === name && term.nextElementSibling.textContent))",
+    );
+    assert_eq!(unexplained, json!([]));
+}
 
 #[test]
 fn the_table_agrees_with_plan_repeats_itself_and_is_drawn_in_the_report() {
@@ -44,6 +58,40 @@ fn the_table_agrees_with_plan_repeats_itself_and_is_drawn_in_the_report() {
         "load_24",
     ]);
     assert!(browser.evaluate("document.querySelectorAll('canvas').length").as_u64() >= Some(12));
+
+    let finding: Vec<&str> = found["finding"].as_array().unwrap().iter().map(|text| text.as_str().unwrap()).collect();
+    let saving = format!("{:.2} EUR", costs(&found)[12] - costs(&found)[13]);
+    assert_mentions(finding[0], &["Over this day's 16 scenarios", &saving, "planning on the mean forecast"]);
+    assert!(shown.starts_with(&finding.join("\n")), "{shown}");
+    assert_opens_with_finding_and_explains_its_table(&browser, &finding);
+    browser.sees(&["SPDD, the sum of problem-driven distances", "PDDBI, the problem-driven Davies–Bouldin index"]);
+    browser.assert_readable("compare");
+    let printout = Printout::of(&browser);
+    printout.assert_fits_a4();
+    assert_mentions(&printout.pages()[0], &["methods compared for Tue 2027-01-19", finding[0], "PDSR refined"]);
+    assert_mentions(&printout.pages().concat(), &["What the methods do", "The scan of β", "N = 16"]);
+    assert_eq!(browser.errors(), Vec::<Value>::new());
+}
+
+#[test]
+fn a_unit_commitment_is_compared_and_a_method_without_a_plan_shows_no_figures() {
+    let work = Workspace::new();
+    work.run("pdsr demo --commitment --count 3 --write .");
+    let found = work.json("pdsr compare bus14.toml scenarios.csv --k 2 --seeds 1 --out study");
+    // No input is known to make a method fail, so the report is given the row that it would have.
+    let mut failed = found["methods"][2].clone();
+    let written = failed.to_string();
+    for field in ["expected_cost", "gap", "gap_percent", "gap_percent_range", "intraday_cost"] {
+        failed[field] = Value::Null;
+    }
+    failed["failure"] = "it found no groups".into();
+    work.write("study/report.html", work.read("study/report.html").replace(&written, &failed.to_string()));
+
+    let browser = Browser::open(&format!("file://{}", work.path("study/report.html").display()));
+    browser.sees(&["A run of GC gave no plan: it found no groups.", "Intraday cost"]);
+    let row = browser.evaluate("document.querySelector('tbody tr:nth-child(3)').textContent");
+    assert!(!row.as_str().unwrap().contains(|letter: char| letter.is_ascii_digit()), "{row}");
+    assert_opens_with_finding_and_explains_its_table(&browser, &[found["finding"][0].as_str().unwrap()]);
     assert_eq!(browser.errors(), Vec::<Value>::new());
 }
 

@@ -4,7 +4,9 @@ use jiff::ToSpan;
 use jiff::civil::date;
 use serde_json::{Value, json};
 
+use crate::compare::assert_opens_with_finding_and_explains_its_table;
 use crate::support::browser::Browser;
+use crate::support::printout::Printout;
 use crate::support::{Workspace, assert_mentions, project_file};
 
 #[test]
@@ -137,9 +139,18 @@ fn a_backtest_lists_what_it_left_out_and_draws_its_report() {
     assert!(found["plans"][3]["saving_per_day"].as_f64() > Some(0.0) && found["plans"][3]["saving_interval"].is_null());
     let browser = Browser::open(&format!("file://{}", work.path("evidence/report.html").display()));
     browser.sees(&["15 days, each planned on 8 scenarios", "too few days", "Baseline", "2027-02-08"]);
+    let finding: Vec<&str> = found["finding"].as_array().unwrap().iter().map(|text| text.as_str().unwrap()).collect();
+    assert_mentions(&finding.concat(), &["Over 15 days, pdsr's plan cost", "too few days", "This leaves out 1 day."]);
+    assert!(shown.starts_with(&finding.join("\n")), "{shown}");
+    assert_opens_with_finding_and_explains_its_table(&browser, &finding);
+    browser.assert_readable("backtest");
+    let printout = Printout::of(&browser);
+    printout.assert_fits_a4();
+    assert_mentions(&printout.pages()[0], &["backtest from 2027-02-09 to 2027-02-23", finding[0], "Failed days"]);
+    assert_mentions(&printout.pages().concat(), &["By month", "has 6 complete days"]);
     assert_eq!(
         (browser.evaluate("document.querySelectorAll('canvas').length"), browser.errors()),
-        (json!(2), Vec::new())
+        (json!(1), Vec::new())
     );
 }
 
@@ -177,5 +188,7 @@ fn a_backtest_counts_and_shows_the_plans_that_failed() {
     let found: Value = serde_json::from_str(&work.read("evidence/backtest.json")).unwrap();
     assert!(found["plans"].as_array().unwrap().iter().all(|plan| plan["failed_day_count"] == 1), "{found}");
     let browser = Browser::open(&format!("file://{}", work.path("evidence/report.html").display()));
-    browser.sees(&["Plans that failed", "left out for all plans"]);
+    browser.sees(&["Plans that failed", "left out for all plans", "Over 1 day, pdsr's plan", "This leaves out 1 day."]);
+    assert!(!browser.text().contains("counted, with no cost"), "a breach on a day that is left out is not counted");
+    browser.assert_readable("backtest-failures");
 }
