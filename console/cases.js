@@ -31,13 +31,13 @@ export const lossesOf = ({ shed_mwh, curtailed_mwh }) => [
 ];
 
 /** @type {(view: View) => Markup} */
-function unlisted({ schedule: { flags, currency, expected_cost, unlisted_flag_count: more }, outcomes }) {
+function unlisted({ schedule: { flags, currency, unlisted_flag_count: more }, outcomes }) {
   const others = outcomes.filter(({ id }) => flags.every((flag) => flag.id !== id));
   if (!others.length) return "";
   const dearest = others.reduce((most, outcome) => (outcome.cost > most.cost ? outcome : most));
   return html`<p><small>${more ? `Not listed: ${counted(more, "more case")} of these kinds.` : ""}
       The dearest scenario that is not listed is <a class="id" href=${link({ case: dearest.id })}>${dearest.id}</a>, at
-      ${signed((dearest.cost ?? NaN) - (expected_cost ?? NaN), currency, 0)}.</small></p>
+      ${amount(dearest.cost, currency, 0)}.</small></p>
     <p><a href=${link({ screen: "scenarios" })}>List and sort all scenarios</a></p>`;
 }
 
