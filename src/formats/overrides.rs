@@ -131,7 +131,10 @@ pub fn in_plain_words(message: &str) -> String {
         ("expected u32", "expected a whole number, 0 or more"),
         ("expected usize", "expected a whole number, 0 or more"),
         ("expected an array of length 2", "expected a branch's two buses, in a list of such pairs like [[13, 14]]"),
-        ("expected a sequence", "expected a list: values in square brackets, or tables with the name in double brackets"),
+        (
+            "expected a sequence",
+            "expected a list: values in square brackets, or tables with the name in double brackets",
+        ),
     ];
     words.into_iter().fold(message.trim().to_owned(), |message, (jargon, plain)| message.replace(jargon, plain))
 }

@@ -136,7 +136,8 @@ impl Browser {
     /// The first enabled control whose text starts so, in the dialog if one is open.
     fn control(label: &str) -> String {
         let reachable = "[ancestor::dialog or not(//dialog[@open])]";
-        format!("//*[self::a or self::button[not(@aria-disabled = 'true')]][starts-with(normalize-space(), '{label}')]{reachable}")
+        let usable = "[self::a or self::button[not(@aria-disabled = 'true')]]";
+        format!("//*{usable}[starts-with(normalize-space(), '{label}')]{reachable}")
     }
 
     #[track_caller]
