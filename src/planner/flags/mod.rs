@@ -27,7 +27,7 @@ use crate::reduction::outliers::most_flags;
 use crate::reduction::problem::Keyed;
 use crate::solver::Budget;
 
-/// Of so many places in the list, one is kept for the dearest scenarios.
+/// Of so many places in the list, one is kept for the dearest scenarios; to the nearest whole place.
 const PLACES_PER_DEAREST: usize = 3;
 
 pub struct Flagged {
@@ -143,14 +143,16 @@ fn dearest_to_list(
 ) -> Vec<usize> {
     // A store may hold revisions that passed over them.
     let has_none = |stored: &Schedule| stored.flags.iter().all(|flag| !flag.kinds.contains(&FlagKind::Dearest));
-    if context.options.retrace.as_ref().is_some_and(has_none) {
+    // A limit that only the AC check finds broken says nothing of cost, so it makes no scenario a worst case by that.
+    let is_costless = |list: &Candidates| list.kind == FlagKind::AcLimit || list.worst_first.is_empty();
+    if context.options.retrace.as_ref().is_some_and(has_none) || candidates.iter().all(is_costless) {
         return Vec::new();
     }
     let mut by_cost: Vec<usize> = (0..outcomes.len()).collect();
     // Of scenarios with the same values, the one that is listed already must come first.
     by_cost.sort_by_key(|scenario| !chosen.contains(scenario));
     by_cost.sort_by(|&a, &b| outcomes[b].cost.total_cmp(&outcomes[a].cost));
-    let places = context.planning().flags.max_count.div_ceil(PLACES_PER_DEAREST).min(most_flags(outcomes.len()));
+    let places = ((context.planning().flags.max_count + 1) / PLACES_PER_DEAREST).min(most_flags(outcomes.len()));
     let stands_out = |scenario: &usize| {
         candidates.iter().any(|list| list.worst_first.contains(scenario))
             || chosen.iter().any(|&listed| outcomes[listed].cost < outcomes[*scenario].cost)
