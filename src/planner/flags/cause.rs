@@ -134,6 +134,12 @@ impl<'a> Ensemble<'a> {
         self.most_harmful(profile, |series, step, deviation| deviation * per_unit[series][step])
     }
 
+    /// The same for what makes a scenario cheap.
+    pub fn favourable(&self, profile: &Profile, response: &Response) -> Vec<Unusual> {
+        let per_unit = self.harm_per_unit(profile, response, &[]);
+        self.most_harmful(profile, |series, step, deviation| -deviation * per_unit[series][step])
+    }
+
     /// The same where the harm is any MW away from the usual in these steps.
     pub fn unusual_in(&self, profile: &Profile, steps: Range<usize>) -> Vec<Unusual> {
         let mw_per_unit = self.set.site().system().demand_per_unit();

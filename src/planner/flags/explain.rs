@@ -51,14 +51,17 @@ impl<'a> Explainer<'a> {
         let profile = scenario.profile();
         let response = problem.respond(scenario, decision, budget)?;
         let stress = Stress::find(set, &problem.unattended(profile, decision)?, &response);
+        let has_loss = outcome.shed_mwh + outcome.curtailed_mwh > NOISE_MW;
         let unusual = if kinds == [FlagKind::AcLimit] {
             // Nothing is lost, so the harm is whatever strains the grid.
             ensemble.unusual_in(profile, stress.step..stress.step + 1)
+        } else if kinds.is_empty() && !has_loss && outcome.cost < self.expected_cost {
+            ensemble.favourable(profile, &response)
         } else {
             ensemble.unusual(profile, &response, &kinds)
         };
         let mut causes = Vec::new();
-        if outcome.shed_mwh + outcome.curtailed_mwh > NOISE_MW {
+        if has_loss {
             causes = bottlenecks::in_words(set, &problem.bottlenecks(scenario, decision, budget)?);
         }
         if causes.is_empty() || !unusual.is_empty() {

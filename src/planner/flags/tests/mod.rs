@@ -89,5 +89,6 @@ fn any_scenario_is_explained_afterwards_as_its_flag_was() {
     let flag = &schedule.flags[1];
     assert_eq!(&Flag { kinds: flag.kinds.clone(), ..explain(&flag.id) }, flag);
     assert_mentions(explain("s0020").cause, &["price is high"]);
+    assert_mentions(explain("s0005").cause, &["price is low"]);
     assert_mentions(explain("s0002").consequence, &["of load is still shed"]);
 }
