@@ -32,13 +32,14 @@ fn post(rig: &Rig, route: &str, credential: &str, body: &Value) -> (u16, Value) 
 }
 
 #[test]
-fn a_revision_that_only_adds_the_operated_cost_shows_the_changes_of_the_one_before() {
+fn each_stage_of_a_new_forecasts_plan_shows_its_changes_from_the_old_forecasts() {
     let (mut rig, _daemon) = planned();
+    let reviewed = latest_revision(&mut rig);
     rig.publish(&Forecast::new(DAY, 10..17).messages("2027-01-18T07:30:00Z", true));
     let appraised = rig.subscriber.schedule(DAY, 7)["revision"].as_u64().unwrap();
     for revision in [appraised - 1, appraised] {
         let view: Value = serde_json::from_str(&rig.get(&format!("/api/days/{DAY}/revisions/{revision}")).1).unwrap();
-        assert_eq!(view["previous"]["headline"]["revision"], appraised - 2);
+        assert_eq!(view["previous"]["headline"]["revision"], reviewed);
     }
 }
 

@@ -131,15 +131,21 @@ impl Revision {
         archive.revision(date, number)?.ok_or_else(missing)
     }
 
-    /// The one to show the changes from. If this one only adds its operated cost, those of the one before still matter.
+    /// The one to show the changes from: the last before the stages by which this one was refined, as nobody has had
+    /// time to look at those. Failing that, the first of those stages.
     fn previous(&self, archive: &dyn Archive) -> Result<Option<Schedule>> {
-        let before = |schedule: &Schedule| archive.schedule(schedule.day, schedule.revision - 1);
-        match before(&self.schedule)? {
-            Some(previous) if only_adds_operated_cost(&self.schedule, &previous) => {
-                Ok(before(&previous)?.or(Some(previous)))
+        let Schedule { day, revision, inputs_digest, status, review, .. } = &*self.schedule;
+        let mut previous = None;
+        for number in (1..*revision).rev() {
+            let Some(earlier) = archive.schedule(*day, number)? else { break };
+            let is_stage =
+                earlier.inputs_digest == *inputs_digest && earlier.status == *status && earlier.review == *review;
+            previous = Some(earlier);
+            if !is_stage {
+                break;
             }
-            previous => Ok(previous),
         }
+        Ok(previous)
     }
 
     /// The snapshot's site is the one that runs now, and not the one that this was planned on.
@@ -177,17 +183,4 @@ impl Revision {
             }
         })
     }
-}
-
-fn only_adds_operated_cost(schedule: &Schedule, earlier: &Schedule) -> bool {
-    let without = Schedule {
-        revision: earlier.revision,
-        created_at: earlier.created_at,
-        operated_cost: None,
-        operated_breach_probability: 0.0,
-        // It is not read with an earlier revision.
-        detail: earlier.detail.clone(),
-        ..schedule.clone()
-    };
-    schedule.operated_cost.is_some() && without == *earlier
 }
