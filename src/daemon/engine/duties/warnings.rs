@@ -31,7 +31,8 @@ impl Day {
     ) -> Vec<Warning> {
         let mut warnings = Vec::new();
         if status == Status::Late {
-            let message = format!("This schedule was made after the gate closed at {}.", self.delivery.gate_at());
+            let gate = plan.inputs.scenarios.site().calendar().local(self.delivery.gate_at());
+            let message = format!("This schedule was made after the gate closed at {gate}.");
             warnings.push(WarningKind::AfterGate.saying(message));
         }
         warnings.extend(self.differences_from_feed(plan, now));
@@ -158,9 +159,10 @@ fn unfinished_refining(plan: &Plan, status: Status) -> Option<Warning> {
 
 /// A subscriber who reads only the warnings must still learn that this is not the forecaster's set.
 fn changes_by_operators(in_force: &[Entry]) -> Option<Warning> {
+    let is_excluded = |id: &str| in_force.iter().any(|entry| entry.act == Act::Exclude { scenario: id.into() });
     let in_words = |entry: &Entry| match &entry.act {
         Act::Exclude { scenario } => Some(format!("{} is excluded", quoted(scenario))),
-        Act::Reweight { scenario, probability } => {
+        Act::Reweight { scenario, probability } if !is_excluded(scenario) => {
             Some(format!("{} is given {:.2} %", quoted(scenario), 100.0 * probability))
         }
         _ => None,

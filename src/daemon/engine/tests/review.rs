@@ -241,3 +241,14 @@ fn an_exclusion_is_lapsed_as_soon_as_its_scenario_is_replaced_or_withdrawn() {
         assert!(bench.last().review.is_empty() && !has_warning(bench.last(), WarningKind::ReviewApplied));
     }
 }
+
+#[test]
+fn a_scenario_that_is_excluded_is_not_said_to_have_the_probability_that_it_was_given() {
+    let mut bench = Bench::new();
+    bench.with_a_flag(3.0);
+    for act in [Act::Reweight { scenario: FLAGGED.into(), probability: 0.2 }, exclude()] {
+        bench.act(act).unwrap();
+        bench.debounce_and_solve();
+    }
+    assert!(bench.last().warnings.contains(&"Operators have changed the forecast: \"s0003\" is excluded.".into()));
+}
