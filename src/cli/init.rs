@@ -101,6 +101,12 @@ pub fn run(Arguments { grid, out, name, timezone, day }: Arguments, output: Outp
     for warning in site.warnings() {
         note(&format!("Warning: {warning}"));
     }
+    if site.as_written().network.profiles.is_some() {
+        note(
+            "Warning: no time series is read from the grid file. The invented ones scale each element's saved power, \
+             and can be far from a real day's.",
+        );
+    }
     let shown = |file: &str| out.join(file).display().to_string();
     let written =
         Written { day, forecast: shown(FORECAST_FILE), scenarios: shown(SCENARIOS_FILE), site: shown(SITE_FILE) };

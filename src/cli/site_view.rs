@@ -12,6 +12,7 @@ use crate::problems::evaluator_in_words;
 
 /// More storages than this are read back as one line.
 const MOST_STORAGES_LISTED: usize = 20;
+const SERIES_PER_LINE: usize = 6;
 
 /// A line of what is read back.
 struct Fact {
@@ -24,6 +25,7 @@ pub fn render(site: &Site) -> String {
         Model::Dispatch(model) => dispatch_facts(site, model),
         Model::Commitment(model) => commitment_facts(site, model),
     };
+    facts.push(series(site));
     facts.push(Fact { label: "Evaluator", text: evaluator_in_words(site.model()).into() });
     facts.push(Fact { label: "Listens to", text: Topics::new(site).all_scenarios() });
     facts.extend(site.warnings().iter().map(|warning| Fact { label: "Warning", text: warning.clone() }));
@@ -61,6 +63,13 @@ fn grid(System { grid, .. }: &System, how_modelled: &str) -> Fact {
         label: "Grid",
         text: format!("{} buses, {:.3} MW of load, {how_modelled}", grid.buses().len(), grid.load_mw()),
     }
+}
+
+/// All of them, as a forecast must have each.
+fn series(site: &Site) -> Fact {
+    let names: Vec<&str> = site.series().iter().map(|series| series.name.as_str()).collect();
+    let lines: Vec<String> = names.chunks(SERIES_PER_LINE).map(|line| line.join(", ")).collect();
+    Fact { label: "Series", text: lines.join(",\n") }
 }
 
 fn time(site: &Site) -> Fact {

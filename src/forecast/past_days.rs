@@ -12,6 +12,8 @@ use crate::domain::text::counted;
 const MIN_DAYS: usize = 7;
 /// Older days are of another season, and at another level.
 const USUAL_WINDOW_DAYS: usize = 28;
+/// Past days that all lie further back are warned of.
+const RECENT_DAYS: i32 = 14;
 
 /// Which past days may stand for a delivery day.
 pub struct PastDays<'a> {
@@ -43,11 +45,18 @@ impl PastDays<'_> {
             }
             forecast.series[series] = columns;
             notes.push(format!(
-                "The members of {} are {} of its own, {} to {}.",
+                "Each scenario takes {} from one of {}, {} to {}.",
                 self.site.series()[series].name,
                 counted(used.len(), "past day"),
                 used[used.len() - 1].date(),
                 used[0].date()
+            ));
+        }
+        let age_days = (self.day.date() - used[0].date()).get_days();
+        if age_days > RECENT_DAYS {
+            notes.push(format!(
+                "Warning: the latest of those days is {age_days} days before {}; give newer ones.",
+                self.day.date()
             ));
         }
         Ok(notes)

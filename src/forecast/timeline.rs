@@ -163,12 +163,11 @@ impl Timeline {
             }
             None => "it is empty".into(),
         };
-        bad_input!(
-            "{} has no value for {} of {}; {extent}. Give one every {} minutes, or declare a coarser --resolution",
-            self.source,
-            day.step_label(step),
-            day.date(),
-            row_seconds / 60
-        )
+        let fix = if self.rows_of(day).next().is_none() {
+            "Give a file that has that day, or choose a day that this one has".into()
+        } else {
+            format!("Give one every {} minutes, or declare a coarser --resolution", row_seconds / 60)
+        };
+        bad_input!("{} has no value for {} of {}; {extent}. {fix}", self.source, day.step_label(step), day.date())
     }
 }

@@ -156,7 +156,7 @@ fn past_days_are_paired_with_the_members_of_an_ensemble() {
     work.write("own/forecast.csv", format!("{heading}\n{}", rows.collect::<String>()));
     let drawn = work.json(&format!("{FROM_PAST} --day 2027-04-02 -n 6"));
     assert_eq!(Vec::from_iter(prices_by_past_day(&drawn).into_keys()), [29, 30, 31]);
-    assert_mentions(&drawn["notes"].to_string(), &["3 past days of its own, 2027-03-29 to 2027-03-31"]);
+    assert_mentions(&drawn["notes"].to_string(), &["price from one of 3 past days, 2027-03-29 to 2027-03-31"]);
 }
 
 #[test]
@@ -167,4 +167,16 @@ fn past_days_are_refused_if_too_few_or_only_forecast() {
     assert_mentions(&work.complaint(2, FROM_PAST), &["--day"]);
     let no_past = "pdsr scenarios own/site.toml own/forecast.csv --from-past price --day 2027-03-27";
     assert_mentions(&work.complaint(2, no_past), &["price as it turned out", "--column price=HEADING"]);
+}
+
+#[test]
+fn a_slip_with_the_day_or_the_heading_is_named_and_so_are_old_prices() {
+    let work = site_with_past_prices("2027-06-01");
+    assert_mentions(&work.run("pdsr check own/site.toml"), &["Series      load_factor, price"]);
+    let drawn = work.json(&format!("{FROM_PAST} --day 2027-06-01 -n 7"));
+    assert_mentions(&drawn["notes"].to_string(), &["the latest of those days is 57 days before 2027-06-01"]);
+    let other_day = work.complaint(2, &format!("{FROM_PAST} --day 2027-06-02"));
+    assert_mentions(&other_day, &["forecast.csv", "Give a file that has that day"]);
+    let other_heading = work.complaint(2, &format!("{FROM_PAST} --day 2027-06-01 --column price=Belgien"));
+    assert_mentions(&other_heading, &["past.csv", "a heading that --column names (\"Belgien\" for price)"]);
 }

@@ -1,6 +1,6 @@
 //! What a table is read for, which decides how its fields are matched to series.
 
-use super::declared::Declared;
+use super::declared::{Declared, of_name};
 use super::fields::{self, Field};
 use super::matching::{self, Alias, Match};
 use super::notes::Notes;
@@ -75,12 +75,25 @@ impl Request<'_> {
                     table.no_column("scenario")
                 )
             }
-            None => bad_input!(
-                "no column is one of the series {}; the other headings are [{}]. Point to one with \
-                 --column SERIES=HEADING",
-                listed(self.wanted.iter().map(|series| &series.name)),
-                listed(fields::headings_but(fields, []).iter().map(|heading| quoted(heading)))
-            ),
+            None => self.no_forecast(fields),
         }
+    }
+
+    fn no_forecast(self, fields: &[Field]) -> Error {
+        let headings = listed(fields::headings_but(fields, []).iter().map(|heading| quoted(heading)));
+        let pick_for = |name: &String| Some(format!("{} for {name}", quoted(of_name(&self.declared.columns, name)?)));
+        let names = || self.wanted.iter().map(|series| &series.name);
+        let picks = listed(names().filter_map(pick_for));
+        if picks.is_empty() {
+            return bad_input!(
+                "no column is one of the series {}; the other headings are [{headings}]. Point to one with \
+                 --column SERIES=HEADING",
+                listed(names())
+            );
+        }
+        bad_input!(
+            "no column has a heading that --column names ({picks}), or is named after a series. Give it one of \
+             these: [{headings}]"
+        )
     }
 }

@@ -31,7 +31,9 @@ impl Treatment {
             Self::ConstantPower => "Taken at constant power, whatever the voltage",
             Self::ControllerNotRun => "Controllers are not run; taps and outputs stay as saved",
             Self::CurveNotApplied => "The reactive capability curve is not applied",
-            Self::HeldStorage => "Held at the saved power, though a site leaves them idle or plans them",
+            Self::HeldStorage => {
+                "At the saved power in this power flow; in a plan idle, unless network.storages = true"
+            }
             Self::IgnoredTap => {
                 "A tap is set but has no neutral, side or changer type, so it is ignored, as in pandapower"
             }
