@@ -1,7 +1,7 @@
 // The first screen: the answers, the trade, the cost, and what has changed.
 
 import { commitment, plannedMw } from "./commitment.js";
-import { amount, clock, greatest, LEAST_SHOWN, mwh, percent } from "./format.js";
+import { amount, clock, counted, greatest, LEAST_SHOWN, mwh, number, percent } from "./format.js";
 import { comparison, facts, inWords, mark, panel, table, unlessUnservable } from "./parts.js";
 import { overTime } from "./plots.js";
 import { openDay, state } from "./state.js";
@@ -30,7 +30,6 @@ function cost(schedule) {
   const {
     currency,
     risk,
-    ac_check: ac,
     expected_wear_cost: wear,
     gap_percent,
     mean_forecast_cost: onMean,
@@ -72,10 +71,23 @@ function cost(schedule) {
         : ["Expected wear", amount(wear, currency, 0), "of the storages, and part of the expected cost"],
       ["Expected load shed", unlessUnservable(schedule, mwh(schedule.expected_shed_mwh))],
       ["Expected curtailment", unlessUnservable(schedule, mwh(schedule.expected_curtailed_mwh))],
-      ac && [
-        "Error of the grid model",
+    ]),
+  );
+}
+
+/** @type {(schedule: Schedule) => Markup} */
+function grid({ ac_check: ac }) {
+  if (!ac) return "";
+  const voltage = `${number(ac.v_min_pu ?? NaN, 3)} to ${amount(ac.v_max_pu ?? NaN, "p.u.", 3)}`;
+  return panel(
+    `The grid under this schedule, by AC power flow in ${counted(ac.scenario_count, "scenario")}`,
+    facts([
+      ["Voltage", voltage],
+      ac.max_loading_percent === null ? null : ["Highest loading of a branch", amount(ac.max_loading_percent, "%", 1)],
+      [
+        "Error of the plan's grid model",
         amount(ac.voltage_error_pu, "p.u.", 4),
-        `and ${amount(ac.energy_error_percent, "%", 2)} of the energy, against an AC power flow`,
+        `and ${amount(ac.energy_error_percent, "%", 2)} of the energy`,
       ],
     ]),
   );
@@ -114,6 +126,6 @@ export function overview(view) {
   const { live } = state;
   return html`${answers(view)}
     ${warnings.length ? html`<section class="panel">${warnings.map((warning) => html`<p>${mark("warn", "Note")} ${warning}</p>`)}</section>` : ""}
-    ${view ? html`<div class="columns wide-first">${view.generators.length ? commitment(view) : trade(view)}${cost(view.schedule)}</div>` : ""}
+    ${view ? html`<div class="columns wide-first"><div class="stack">${view.generators.length ? commitment(view) : trade(view)}${grid(view.schedule)}</div>${cost(view.schedule)}</div>` : ""}
     <div class="columns">${view ? changes(view) : ""}${live && (openDay() || !view) ? feed(live, view) : ""}</div>`;
 }

@@ -81,9 +81,11 @@ function boxes(view, which, title, unit, digits) {
 export function uncontrolled(view) {
   if (!view.uncontrolled.length) return "";
   const collapsed = sum(view.uncontrolled.map((cluster) => cluster.collapsed));
+  const isCalm = view.uncontrolled.every(({ spread }) => !spread.p95[0]);
+  const calm = html`<p>In each cluster, the voltage stays within its limits in at least 95 % of the scenarios.</p>`;
   return panel(
     "Each cluster if nobody acts, by AC power flow",
-    html`<div class="charts">${boxes(view, 0, "Voltage beyond its limit", "p.u.", 4)}${boxes(view, 1, "Cost of the import", view.schedule.currency, 0)}</div>
+    html`${isCalm && !collapsed ? calm : ""}<div class="charts">${isCalm ? "" : boxes(view, 0, "Voltage beyond its limit", "p.u.", 4)}${boxes(view, 1, "Cost of the import", view.schedule.currency, 0)}</div>
       ${collapsed ? html`<p>Left out: ${counted(collapsed, "scenario")} that the grid cannot carry at all without action.</p>` : ""}`,
   );
 }
