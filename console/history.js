@@ -5,7 +5,7 @@ import { download } from "./downloads.js";
 import { amount, dayName, mwh, number, stamp } from "./format.js";
 import { inWords, mark, panel, storageOf, table, unlessUnservable } from "./parts.js";
 import { consider } from "./review.js";
-import { progressInWords, standingOf, successorOf } from "./standing.js";
+import { lastFinalInTime, progressInWords, standingOf, successorOf } from "./standing.js";
 import { link, linkToDay, openDay, state, whyNoReview } from "./state.js";
 import { html } from "./vendor/lit-html.js";
 
@@ -44,7 +44,8 @@ function standing(listed) {
 function standingInDay(listed) {
   const successor = successorOf(listed.revision);
   if (!successor) return standing(listed);
-  return listed.status === "final" ? `final, replaced by revision ${successor.revision}` : listed.status;
+  if (listed.status !== "final") return listed.status;
+  return `final, replaced by revision ${successor.revision}${listed === lastFinalInTime() ? "; the last delivered in time" : ""}`;
 }
 
 /** @type {(headline: Headline) => Markup[]} */

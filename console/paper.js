@@ -9,6 +9,7 @@ import { counted, dayName, number, stamp } from "./format.js";
 import { history } from "./history.js";
 import { overview } from "./overview.js";
 import { panel, table } from "./parts.js";
+import { successorOf } from "./standing.js";
 import { html } from "./vendor/lit-html.js";
 
 /** As many as fit across a page. */
@@ -78,7 +79,9 @@ function firstCase(view) {
 
 /** What the document is, for its title and the foot of each page. @type {(view: View) => string} */
 export function paperTitle({ schedule: { site, day, revision }, comparison }) {
-  return `${site}: ${comparison ? `methods compared for ${dayName(day)}` : `schedule for ${dayName(day)}, revision ${revision}`}`;
+  if (comparison) return `${site}: methods compared for ${dayName(day)}`;
+  const successor = successorOf(revision);
+  return `${site}: schedule for ${dayName(day)}, revision ${revision}${successor ? `, REPLACED by revision ${successor.revision}` : ""}`;
 }
 
 /** @type {(view: View) => Markup} */

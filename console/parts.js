@@ -148,3 +148,10 @@ export function inWords(act) {
   };
   return words[act.action];
 }
+
+/** @type {(lapsed: Act[]) => Markup} */
+export function lapsesInWords(lapsed) {
+  if (!lapsed.length) return "";
+  const which = lapsed.length > 1 ? `${lapsed.length} exclusions or probabilities` : `“${inWords(lapsed[0])}”`;
+  return mark("warn", `Lapsed, as the forecast changed: ${which}.`);
+}

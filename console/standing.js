@@ -12,8 +12,16 @@ export const hasPassed = (instant) => Date.parse(now() ?? "") >= Date.parse(inst
 export const successorOf = (revision) => state.record?.revisions.findLast((other) => other.revision > revision);
 
 /** @type {(listed: ListedRevision) => boolean} */
-export const wasDeliveredInTime = ({ delivered_at, gate_at }) =>
+const wasDeliveredInTime = ({ delivered_at, gate_at }) =>
   delivered_at !== null && Date.parse(delivered_at) < Date.parse(gate_at);
+
+/** The last final of the day on screen that the broker took before the gate. @type {() => ListedRevision | undefined} */
+export const lastFinalInTime = () =>
+  state.record?.revisions.find((listed) => listed.status === "final" && wasDeliveredInTime(listed));
+
+/** Exclusions and probabilities that the forecaster's changes have ended. @type {() => RecordedAction[]} */
+export const lapsedAdjustments = () =>
+  state.record?.actions.filter((entry) => entry.state === "lapsed" && entry.action !== "acknowledge") ?? [];
 
 /** Of a day's latest revision. Its status alone does not say whether the market got it.
  * @type {(listed: ListedRevision) => {level: Level, words: string}} */

@@ -17,15 +17,16 @@ import {
   stamp,
   sum,
 } from "./format.js";
-import { capacityOf, card, facts, isUnservable, mark, panel, storagesInWords, table } from "./parts.js";
+import { capacityOf, card, facts, isUnservable, lapsesInWords, mark, panel, storagesInWords, table } from "./parts.js";
 import { consider } from "./review.js";
 import {
   hasPassed,
+  lapsedAdjustments,
+  lastFinalInTime,
   obstacleToSending,
   progressInWords,
   standingOf,
   successorOf,
-  wasDeliveredInTime,
 } from "./standing.js";
 import { link, linkToDay, openDay, state, whyNoReview } from "./state.js";
 import { html } from "./vendor/lit-html.js";
@@ -64,17 +65,21 @@ function verdict(view) {
 /** When a final or late schedule reached the broker, or when it was replaced. @type {(view: View) => string} */
 function fate({ schedule: { revision, status }, timezone }) {
   const successor = successorOf(revision);
-  if (successor) return `Replaced at ${stamp(successor.created_at, timezone)}. Do not trade on it.`;
-  const [listed, ...earlier] = state.record?.revisions ?? [];
-  if (!listed || status === "provisional") return "";
-  const inTime =
-    !wasDeliveredInTime(listed) && earlier.find((other) => other.status === "final" && wasDeliveredInTime(other));
-  return [
-    listed.delivered_at && `The broker took it at ${stamp(listed.delivered_at, timezone)}.`,
-    inTime && `The last final that it took before the gate is revision ${inTime.revision}.`,
-  ]
-    .filter(Boolean)
-    .join(" ");
+  const inTime = lastFinalInTime();
+  const deliveredAt = state.record?.revisions.find((listed) => listed.revision === revision)?.delivered_at;
+  const sentences = [
+    deliveredAt && status !== "provisional" ? `The broker took it at ${stamp(deliveredAt, timezone)}.` : "",
+  ];
+  if (successor) {
+    const advice =
+      inTime?.revision === revision
+        ? "No later final has reached the broker in time, so the market may hold this one."
+        : "Do not trade on it.";
+    sentences.push(`Replaced at ${stamp(successor.created_at, timezone)}. ${advice}`);
+  } else if (inTime && inTime.revision !== revision) {
+    sentences.push(`The last final that the broker took in time is revision ${inTime.revision}.`);
+  }
+  return sentences.join(" ").trim();
 }
 
 /** @type {(view: View | null) => Markup} */
@@ -192,6 +197,10 @@ function acting(view) {
   const hasCases = open && isOpen && !isReplaced;
   let answer = isReplaced ? mark("warn", "See the latest revision") : mark("good", "No");
   if (hasCases) answer = mark("warn", `Review ${counted(open, "worst case")}`);
+  // A report has no alarms, and those of a day end with it.
+  const latest = state.record?.revisions[0];
+  const isUndelivered = latest && standingOf(latest).level !== "good";
+  if (isUndelivered) answer = mark("warn", "Check what the market was sent");
   if (alarms.length) answer = mark("alarm", `Yes: ${counted(alarms.length, "alarm")}`);
   const review = hasCases ? html`<a class="button" href=${link({ screen: "cases" })}>Review</a>` : "";
   const release = html`${button("Release as final…", () => consider({ action: "release" }), whyNoReview())}${reason(whyNoReview())}`;
@@ -199,6 +208,7 @@ function acting(view) {
     alarms.length ? `${alarms.length > 1 ? "Each" : "It"} says what to do, at the top of the page.` : "",
     live && day && isOpen ? ifNobodyActs(live, day) : "",
     view || !isOpen || day?.in_use ? "" : "Planning starts when scenarios arrive.",
+    isOpen && !isReplaced ? lapsesInWords(lapsedAdjustments()) : "",
     ...(live ? otherDays(live) : []),
     html`<span class="buttons centred">${review}${isOpen && day?.status === "provisional" ? release : ""}</span>`,
   ]);

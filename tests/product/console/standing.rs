@@ -4,7 +4,8 @@ use serde_json::json;
 
 use super::desk::{AFTER_THE_GATE, Desk, FLAGGED};
 use crate::support::forecast::DAY;
-use crate::support::{assert_described, wait_for};
+use crate::support::printout::Printout;
+use crate::support::{assert_described, assert_mentions, wait_for};
 
 const PROMISE: &str = "the final goes out at";
 
@@ -45,6 +46,8 @@ fn an_exclusion_shows_as_lapsed_as_soon_as_its_scenario_changes() {
     desk.browser.click("Worst cases");
     desk.browser.sees(&["Excluded s0002", "Lapsed: the forecaster has changed this scenario"]);
     assert!(!desk.browser.text().contains("Undo"));
+    desk.browser.click("Overview");
+    desk.browser.sees(&["Lapsed, as the forecast changed: “Excluded s0002”"]);
 }
 
 #[test]
@@ -77,6 +80,7 @@ fn the_report_of_a_replaced_final_says_so_and_has_the_actions_that_were_undone()
     desk.colleague_excludes("s0001");
     desk.wait_until_planned();
     let browser = &desk.browser;
+    browser.sees(&[&format!("Revision {},", replaced + 1), "Yes, final"]);
     browser.click("History");
     let words = format!("replaced by revision {}", replaced + 1);
     browser.sees(&[&format!("final, {words}")]);
@@ -86,9 +90,33 @@ fn the_report_of_a_replaced_final_says_so_and_has_the_actions_that_were_undone()
 
     browser.go(&format!("file://{}", report.display()));
     browser.sees(&[&format!("This final was {words}"), "Do not trade on it"]);
+    let pages = Printout::of(browser).pages();
+    let footer = format!("REPLACED by revision {}", replaced + 1);
+    assert!(pages.iter().all(|page| page.contains(&footer)));
+    assert_mentions(&pages.concat(), &["Undone", "Undid action 1"]);
     assert!(!browser.text().contains("Yes, final"));
     browser.assert_readable("report-replaced");
     browser.click("History");
     browser.sees(&["1. Excluded s0002", "meter fault", "Undone", "2. Undid action 1", "the meter was right"]);
     browser.assert_readable("report-replaced-history");
+}
+
+#[test]
+fn a_final_is_not_disowned_for_a_correction_that_never_reached_the_broker() {
+    let mut desk = Desk::new();
+    desk.colleague_acts(json!({"action": "release"}));
+    desk.browser.sees(&["Yes, final"]);
+    let delivered = desk.latest_revision();
+    desk.rig.broker.kill();
+    desk.colleague_excludes(FLAGGED);
+    desk.browser.sees(&["Final, not yet delivered", &format!("took in time is revision {delivered}")]);
+    desk.browser.click("History");
+    desk.browser.click(&format!("Revision {delivered}"));
+    desk.browser.sees(&["This final was replaced", "the market may hold this one"]);
+
+    desk.rig
+        .work
+        .write("report.html", desk.rig.get(&format!("/api/days/{DAY}/revisions/{}/report.html", delivered + 1)).1);
+    desk.browser.go(&format!("file://{}", desk.rig.work.path("report.html").display()));
+    desk.browser.sees(&["Final, not yet delivered", "Check what the market was sent"]);
 }
