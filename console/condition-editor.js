@@ -151,6 +151,7 @@ function effect({ request, preview, isBusy, overtaken }, currency, zone) {
 /** @type {(draft: Draft, form: FormData, choices: Choices, zone: string) => void} */
 function previewForm(draft, form, choices, zone) {
   const { kind, held } = draft;
+  const id = held?.id ?? String(form.get("id")).trim();
   draft.readings = readFigures(form, choices);
   const faulty = Object.keys(draft.readings).find((name) => draft.readings[name].fault);
   if (faulty) {
@@ -158,8 +159,10 @@ function previewForm(draft, form, choices, zone) {
     redraw();
   } else if (held && !kind) {
     preview(draft, withdrawalOf(held));
+  } else if (!held && state.conditions?.conditions.some((other) => other.id === id)) {
+    draft.error = "A condition has this name already. Give another, or change that one in the list below.";
+    redraw();
   } else {
-    const id = held?.id ?? String(form.get("id"));
     preview(draft, { id, replaces: held?.issued_at, ...conditionIn(form, draft.readings, zone) });
   }
 }

@@ -26,21 +26,28 @@ function figuresIn(currency) {
   };
 }
 
-/** Each number that has been typed, by its field's name. The daemon takes a charge as a share, so its advice on one
- * would be in another unit than the field's.
- * @type {(form: FormData, choices: Choices) => Record<string, Reading>} */
+/** The daemon takes a charge as a share, so its advice would be in another unit than the field's. And it takes a power
+ * above the storage's, which from a person is likely to be in kW.
+ * @type {(name: string, value: number, storage: Choices["storages"][number]) => string} */
+function faultFor(name, value, { power_mw, soc_min, soc_max }) {
+  if (name === "power_mw" && value > power_mw)
+    return `${value} MW is refused. This storage has ${inFull(power_mw, "MW")}; give at most that, in MW.`;
+  if (name.startsWith("soc_") && (shareOf(value) < soc_min || shareOf(value) > soc_max))
+    return `${value} % is refused. This storage holds ${inFull(100 * soc_min, "%")} to ${inFull(100 * soc_max, "%")}.`;
+  return "";
+}
+
+/** Each number that has been typed, by its field's name. @type {(form: FormData, choices: Choices) => Record<string, Reading>} */
 export function readFigures(form, choices) {
-  const { soc_min = 0, soc_max = 1 } = choices.storages.find(({ name }) => name === form.get("storage")) ?? {};
+  const storage = choices.storages.find(({ name }) => name === form.get("storage"));
   /** @type {Record<string, Reading>} */
   const readings = {};
   for (const [name, quantity] of Object.entries(figuresIn(choices.currency))) {
     const typed = String(form.get(name) ?? "");
     if (!typed.trim()) continue;
     const reading = readNumber(typed, quantity);
-    const share = shareOf(reading.value ?? NaN);
-    const isBeyond = quantity.usual === "percentage" && (share < soc_min || share > soc_max);
-    const range = `${inFull(100 * soc_min, "%")} to ${inFull(100 * soc_max, "%")}`;
-    readings[name] = isBeyond ? refused(`${reading.value} % is refused. This storage holds ${range}.`) : reading;
+    const fault = storage && reading.value !== null ? faultFor(name, reading.value, storage) : "";
+    readings[name] = fault ? refused(fault) : reading;
   }
   return readings;
 }

@@ -4,11 +4,12 @@ import { confirmation, refusal, working } from "./confirming.js";
 import { button } from "./controls.js";
 import { amount, counted, dayName, inFull, percent } from "./format.js";
 import { shareOf } from "./numbers.js";
-import { comparison, facts, inWords, mark, storageOf } from "./parts.js";
+import { comparison, facts, inWords, lapsesInWords, mark, storageOf } from "./parts.js";
 import { probabilityField, probabilityOf, readProbability } from "./probability.js";
 import { confirm, preview, show, subjectOf } from "./review.js";
 import { signInForm } from "./session.js";
-import { redraw, state } from "./state.js";
+import { lapsedAdjustments } from "./standing.js";
+import { openDay, redraw, state, whyDayIsClosed } from "./state.js";
 import { html } from "./vendor/lit-html.js";
 
 const MEANINGS = {
@@ -33,7 +34,8 @@ const titleOf = ({ act, undone, revision }) =>
 
 /** @type {(dialog: Dialog, before: Headline, outstanding: string[]) => Markup} */
 function release(dialog, before, outstanding) {
-  const open = state.view?.schedule.flags.filter((flag) => !flag.acknowledged).length;
+  const shown = state.view?.schedule;
+  const open = shown?.revision === dialog.revision && shown.flags.filter((flag) => !flag.acknowledged).length;
   /** @type {(event: {target: HTMLInputElement}) => void} */
   const accept = (event) => {
     dialog.acceptsLoss = event.target.checked;
@@ -48,7 +50,8 @@ function release(dialog, before, outstanding) {
     before.unservable_probability
       ? ["Chance of a day that cannot be served", mark("alarm", percent(before.unservable_probability))]
       : ["Chance of shedding", percent(before.shedding_probability)],
-  ])}${open ? html`<p>${mark("warn", `${counted(open, "worst case")} not acknowledged`)}</p>` : ""}`;
+  ])}${open ? html`<p>${mark("warn", `${counted(open, "worst case")} not acknowledged`)}</p>` : ""}
+    <p>${lapsesInWords(lapsedAdjustments())}</p>`;
 }
 
 /** The same id can stand for other values in a newer forecast. @type {(dialog: Dialog, digest?: string) => Markup} */
@@ -72,8 +75,17 @@ function effect(dialog) {
     ${outstanding.length ? html`<p>${mark("warn", outstanding.join(" "))} The next revision takes that in too.</p>` : ""}${plans}`;
 }
 
+/** @type {(dialog: Dialog) => Markup} */
+function newerRevision(dialog) {
+  const latest = openDay()?.revision ?? 0;
+  if (!dialog.preview || latest <= dialog.revision) return "";
+  const again = button("Show it afresh", () => preview(Object.assign(dialog, { revision: latest })));
+  return html`<p class="buttons centred">${mark("warn", `Revision ${latest} has come since this effect was worked out.`)}${again}</p>`;
+}
+
 /** @type {(dialog: Dialog) => string} */
 function whyNotConfirm({ act, preview: shown, acceptsLoss }) {
+  if (whyDayIsClosed()) return whyDayIsClosed();
   if (!shown) return "You can confirm once the effect is shown.";
   return act.action === "release" && shown.outstanding && !acceptsLoss ? "Tick “Release without it” first." : "";
 }
@@ -102,7 +114,7 @@ function actionForm(dialog) {
     ${state.live?.operator ? "" : signInForm()}
     <form @submit=${submit}>
       ${isReweight ? probabilityField(typed, present, type) : ""}${refusal(dialog)}
-      <div class="stack" role="status">${effect(dialog)}</div>
+      <div class="stack" role="status">${newerRevision(dialog)}${effect(dialog)}</div>
       ${confirmation(dialog, {
         subject: subjectOf(dialog),
         hasFields: isReweight,

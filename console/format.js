@@ -36,7 +36,7 @@ export const counted = (count, noun) => `${number(count, 0)} ${noun}${count === 
 /** @type {(day: string) => string} */
 export function dayName(day) {
   const date = new Date(`${day}T00:00Z`);
-  return Number.isNaN(date.getTime())
+  return !date.toJSON()?.startsWith(day)
     ? day
     : `${date.toLocaleDateString("en", { weekday: "short", timeZone: "UTC" })} ${day}`;
 }

@@ -30,7 +30,9 @@ export function readNumber(typed, { unit, usual }) {
   const doubtful = text.match(/^([1-9]\d{0,2})([.,])(\d{3})$/);
   if (doubtful && (usual === "thousands" || (usual === "units" && doubtful[2] === ","))) {
     const [, whole, , rest] = doubtful;
-    return refused(`“${typed}” can be read in two ways. Write either ${whole}${rest} or ${whole}.${rest}0.`);
+    // It must not be doubtful in its turn.
+    const small = usual === "units" || rest.endsWith("0") ? Number(`${whole}.${rest}`) : `${whole}.${rest}0`;
+    return refused(`“${typed}” can be read in two ways. Write either ${whole}${rest} or ${small}.`);
   }
   const plain = text.match(/^(?<whole>\d*)(?:[.,](?<decimals>\d*))?$/);
   const grouped = text.match(

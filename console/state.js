@@ -70,11 +70,14 @@ export function whyNoAction() {
   return state.live.operator?.read_only ? "Your credential is for looking only." : "";
 }
 
-/** The same, of an action on the revision shown. @type {() => string} */
-export function whyNoReview() {
+/** The same, of any action on the day shown. @type {() => string} */
+export function whyDayIsClosed() {
   const day = openDay();
   if (!state.live || whyNoAction()) return whyNoAction();
   if (!day || Date.parse(state.live.now) >= Date.parse(day.gate_at)) return "The gate has closed.";
-  if (day.is_closed) return "Another daemon has published the final.";
-  return day.revision === state.view?.schedule.revision ? "" : "This is not the latest revision.";
+  return day.is_closed ? "Another daemon has published the final." : "";
 }
+
+/** The same, of an action on the revision shown. @type {() => string} */
+export const whyNoReview = () =>
+  whyDayIsClosed() || (openDay()?.revision === state.view?.schedule.revision ? "" : "This is not the latest revision.");

@@ -66,7 +66,7 @@ fn numbers_are_read_in_each_way_that_people_write_them_or_refused_as_doubtful() 
         assert_eq!(read(typed, "units")["value"], Value::Null, "{typed}");
     }
     assert_eq!(read("2,125", "percentage")["value"], 2.125);
-    assert_mentions(read("1.500", "thousands")["fault"].as_str().unwrap(), &["either 1500 or 1.5000"]);
+    assert_mentions(read("1.500", "thousands")["fault"].as_str().unwrap(), &["either 1500 or 1.5."]);
     let spelled = "import('./console/numbers.js').then(({spelled}) => [0.05, 25, 1340.5, 1e-7].map(spelled))";
     let words = [
         "zero point zero five",
@@ -177,6 +177,7 @@ fn a_release_does_not_pass_to_a_revision_that_was_not_seen_even_by_a_double_clic
     desk.browser.sees(&["Chance of shedding"]);
     desk.rig.publish(&Forecast::new(DAY, 10..17).messages(SECOND_ISSUE, true));
     let latest = desk.rig.subscriber.schedule(DAY, 7)["revision"].clone();
+    desk.browser.sees(&[&format!("Revision {latest} has come since this effect was worked out")]);
     desk.browser.click("Confirm");
     desk.browser.sees(&[REFUSED, AFRESH, &format!("Release revision {latest} as final")]);
     let second_click = "document.querySelector('.primary').dispatchEvent(new MouseEvent('click', {detail: 2}))";
@@ -187,4 +188,24 @@ fn a_release_does_not_pass_to_a_revision_that_was_not_seen_even_by_a_double_clic
         (desk.browser.evaluate("document.querySelector('dialog').open") == false).then_some(())
     });
     assert_eq!(desk.record()["actions"], json!([]));
+}
+
+#[test]
+fn a_slip_of_the_unit_or_a_name_that_is_taken_is_refused_in_the_forms_own_words() {
+    let desk = Desk::new();
+    let outage = json!({"id": "service", "storage": "es_13", "power_mw": 0,
+                        "from": "2027-01-19T10:00:00+01:00", "to": "2027-01-19T14:00:00+01:00"});
+    assert_eq!(desk.colleague_posts("/api/conditions", &outage).0, 201);
+    desk.browser.click("Conditions");
+    desk.browser.click("Storage outage");
+    desk.browser.fill("id", "service");
+    let answers = [
+        ("200", "200 MW is refused. This storage has 0.4 MW"),
+        ("1,500", "Write either 1500 or 1.5."),
+        ("0,2", "A condition has this name already"),
+    ];
+    for (typed, answer) in answers {
+        desk.browser.refill("power_mw", &format!("{typed}{ENTER}"));
+        desk.browser.sees(&[answer]);
+    }
 }
