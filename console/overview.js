@@ -1,11 +1,12 @@
 // The first screen: the answers, the trade, the cost, and what has changed.
 
 import { commitment, plannedMw } from "./commitment.js";
+import { feed } from "./feed.js";
 import { amount, clock, counted, greatest, LEAST_SHOWN, mwh, number, percent } from "./format.js";
 import { comparison, facts, inWords, mark, panel, table, unlessUnservable } from "./parts.js";
 import { overTime } from "./plots.js";
 import { openDay, state } from "./state.js";
-import { answers, feed } from "./status.js";
+import { answers } from "./status.js";
 import { html } from "./vendor/lit-html.js";
 
 /** @type {(view: View) => Markup} */

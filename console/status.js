@@ -1,4 +1,4 @@
-// The four questions that an operator comes with, and the state of the feed.
+// The four questions that an operator comes with.
 
 import { plannedMw } from "./commitment.js";
 import { button, reason } from "./controls.js";
@@ -11,13 +11,12 @@ import {
   greatest,
   LEAST_SHOWN,
   mwh,
-  number,
   percent,
   siteTime,
   stamp,
   sum,
 } from "./format.js";
-import { capacityOf, card, facts, isUnservable, lapsesInWords, mark, panel, storagesInWords, table } from "./parts.js";
+import { capacityOf, card, isUnservable, lapsesInWords, mark, storagesInWords } from "./parts.js";
 import { consider } from "./review.js";
 import {
   hasPassed,
@@ -217,39 +216,3 @@ function acting(view) {
 /** @type {(view: View | null) => Markup} */
 export const answers = (view) =>
   html`<div class="cards">${covered(view)}${view ? [buying(view), risks(view)] : ""}${acting(view)}</div>`;
-
-/** @type {(live: Live) => Markup} */
-function solver({ work }) {
-  if (!work) return "Idle";
-  const what = `${work.activity}${work.day === state.day ? "" : `, for ${work.day}`}`;
-  if (!work.total) return what;
-  return html`${what}: ${number(work.done, 0)} of ${number(work.total, 0)} <progress aria-label="Progress" max=${work.total} value=${work.done}></progress>`;
-}
-
-/** @type {(live: Live, view: View | null) => Markup} */
-export function feed(live, view) {
-  const day = openDay();
-  const zone = live.timezone;
-  const held = `${number(day?.held ?? 0, 0)}${day?.expected ? ` of ${number(day.expected, 0)}` : ""}`;
-  const size = view?.schedule.reduction.clustered_count;
-  const refusals = live.refused.map(({ at, address, reason }) => [stamp(at, zone), address, reason]);
-  return panel(
-    "Forecast feed and solver",
-    html`${facts([
-      ["Scenarios held", day && day.held < day.expected ? mark("warn", held) : held],
-      ["Messages refused", day?.refused ? mark("warn", number(day.refused, 0)) : "0"],
-      [
-        "Age of the newest forecast",
-        day?.issued_at ? duration(day.issued_at, live.now) : "none held",
-        day?.issued_at ? `issued ${stamp(day.issued_at, zone)}` : "",
-      ],
-      [
-        "Matrix F in this revision",
-        size ? `${size} × ${size} entries` : "none",
-        "each scenario's best decision, priced in every other",
-      ],
-      ["Solver", solver(live)],
-    ])}
-    ${refusals.length ? html`<details open><summary>Latest refusals</summary><div class="tall">${table(["When", "Message", "Why"], refusals)}</div></details>` : ""}`,
-  );
-}

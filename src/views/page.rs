@@ -25,8 +25,7 @@ macro_rules! embedded {
 
 const PAGE: &str = include_str!("../../console/index.html");
 /// In the order in which they apply.
-const STYLES: &[Asset] =
-    embedded!["text/css; charset=utf-8": "vendor/uplot.css", "console.css", "charts.css", "finding.css", "print.css"];
+const STYLES: &[Asset] = embedded!["text/css; charset=utf-8": "vendor/uplot.css", "console.css", "widths.css", "charts.css", "finding.css", "print.css"];
 /// Cargo rebuilds for a file that is named here, but does not notice a new one in a folder. A test finds any that is
 /// missing.
 const SCRIPTS: &[Asset] = embedded![
@@ -51,6 +50,7 @@ const SCRIPTS: &[Asset] = embedded![
     "dialog.js",
     "dispatch.js",
     "downloads.js",
+    "feed.js",
     "feeder.js",
     "finding.js",
     "format.js",
