@@ -952,6 +952,10 @@ export interface ErrorBody {
  */
 export interface View {
   /**
+   * The last revision before the drafts that this one refines, which nobody has had time to look at.
+   */
+  before_drafts?: PreviousRevision;
+  /**
    * By flag; none for one that has no charts.
    */
   cases: (Case | null)[];
@@ -997,6 +1001,136 @@ export interface View {
    * Only in the report of `pdsr plan`.
    */
   written_dispatch?: WrittenDispatch;
+}
+/**
+ * As much of the revision before as shows what has changed.
+ */
+export interface PreviousRevision {
+  flags: Flag[];
+  headline: Headline;
+  steps: Step[];
+}
+/**
+ * A scenario that an operator should look at.
+ */
+export interface Flag {
+  /**
+   * Whether an operator has reviewed the scenario with these values.
+   */
+  acknowledged: boolean;
+  /**
+   * The start of the step in which the grid is under most strain.
+   */
+  at: string;
+  /**
+   * Where the grid is under most strain; none if no bus stands out.
+   */
+  bus: string | null;
+  /**
+   * Which series are unusual, and when, in words.
+   */
+  cause: string;
+  /**
+   * What happens to the grid, in words. If it is unservable: which limit cannot be kept, where and when.
+   */
+  consequence: string;
+  /**
+   * What this schedule costs in it. An unservable scenario has no dispatch, and zero for this, `excess_cost`, `shed_mwh` and `curtailed_mwh`.
+   */
+  cost: number;
+  /**
+   * Renewable output curtailed in it.
+   */
+  curtailed_mwh: number;
+  /**
+   * `cost` less the schedule's expected cost.
+   */
+  excess_cost: number;
+  /**
+   * The scenario's id.
+   */
+  id: string;
+  /**
+   * Why it is flagged.
+   */
+  kinds: FlagKind[];
+  /**
+   * The scenario's probability, among all scenarios.
+   */
+  probability: number;
+  /**
+   * Load shed in it.
+   */
+  shed_mwh: number;
+  /**
+   * `cause` in figures, the most harmful first.
+   */
+  unusual: Unusual[];
+  /**
+   * The voltage at `bus` in that step if nobody acts; none if the model has no voltages.
+   */
+  voltage_pu: number | null;
+}
+/**
+ * A spell in which one series of a scenario stands out, and adds to the cost.
+ */
+export interface Unusual {
+  /**
+   * When the spell begins.
+   */
+  from: string;
+  /**
+   * The probability of the scenarios in which it is less extreme.
+   */
+  milder_probability: number;
+  /**
+   * The series' name.
+   */
+  series: string;
+  /**
+   * `value`, averaged over all scenarios.
+   */
+  typical: number;
+  /**
+   * When the spell ends.
+   */
+  until: string;
+  /**
+   * The series' mean over the spell, in its own unit.
+   */
+  value: number;
+}
+/**
+ * The decision for one step.
+ */
+export interface Step {
+  /**
+   * In a unit commitment, each generator by name.
+   */
+  generators?: {
+    [k: string]: UnitState;
+  };
+  /**
+   * When the step begins.
+   */
+  start: string;
+  /**
+   * Positive buys, negative sells. None in a unit commitment.
+   */
+  trade_mw?: number;
+}
+/**
+ * What is planned for one generator in one step.
+ */
+export interface UnitState {
+  /**
+   * Whether it runs.
+   */
+  on: boolean;
+  /**
+   * Zero while it is off.
+   */
+  output_mw: number;
 }
 /**
  * A flagged scenario: its series, the grid if nobody acts, and the best response on the day.
@@ -1271,136 +1405,6 @@ export interface Outcome {
   id: string;
   probability: number;
   shed_mwh: number;
-}
-/**
- * As much of the revision before as shows what has changed.
- */
-export interface PreviousRevision {
-  flags: Flag[];
-  headline: Headline;
-  steps: Step[];
-}
-/**
- * A scenario that an operator should look at.
- */
-export interface Flag {
-  /**
-   * Whether an operator has reviewed the scenario with these values.
-   */
-  acknowledged: boolean;
-  /**
-   * The start of the step in which the grid is under most strain.
-   */
-  at: string;
-  /**
-   * Where the grid is under most strain; none if no bus stands out.
-   */
-  bus: string | null;
-  /**
-   * Which series are unusual, and when, in words.
-   */
-  cause: string;
-  /**
-   * What happens to the grid, in words. If it is unservable: which limit cannot be kept, where and when.
-   */
-  consequence: string;
-  /**
-   * What this schedule costs in it. An unservable scenario has no dispatch, and zero for this, `excess_cost`, `shed_mwh` and `curtailed_mwh`.
-   */
-  cost: number;
-  /**
-   * Renewable output curtailed in it.
-   */
-  curtailed_mwh: number;
-  /**
-   * `cost` less the schedule's expected cost.
-   */
-  excess_cost: number;
-  /**
-   * The scenario's id.
-   */
-  id: string;
-  /**
-   * Why it is flagged.
-   */
-  kinds: FlagKind[];
-  /**
-   * The scenario's probability, among all scenarios.
-   */
-  probability: number;
-  /**
-   * Load shed in it.
-   */
-  shed_mwh: number;
-  /**
-   * `cause` in figures, the most harmful first.
-   */
-  unusual: Unusual[];
-  /**
-   * The voltage at `bus` in that step if nobody acts; none if the model has no voltages.
-   */
-  voltage_pu: number | null;
-}
-/**
- * A spell in which one series of a scenario stands out, and adds to the cost.
- */
-export interface Unusual {
-  /**
-   * When the spell begins.
-   */
-  from: string;
-  /**
-   * The probability of the scenarios in which it is less extreme.
-   */
-  milder_probability: number;
-  /**
-   * The series' name.
-   */
-  series: string;
-  /**
-   * `value`, averaged over all scenarios.
-   */
-  typical: number;
-  /**
-   * When the spell ends.
-   */
-  until: string;
-  /**
-   * The series' mean over the spell, in its own unit.
-   */
-  value: number;
-}
-/**
- * The decision for one step.
- */
-export interface Step {
-  /**
-   * In a unit commitment, each generator by name.
-   */
-  generators?: {
-    [k: string]: UnitState;
-  };
-  /**
-   * When the step begins.
-   */
-  start: string;
-  /**
-   * Positive buys, negative sells. None in a unit commitment.
-   */
-  trade_mw?: number;
-}
-/**
- * What is planned for one generator in one step.
- */
-export interface UnitState {
-  /**
-   * Whether it runs.
-   */
-  on: boolean;
-  /**
-   * Zero while it is off.
-   */
-  output_mw: number;
 }
 /**
  * A day-ahead decision, with what it costs and how close to optimal it is proven to be.

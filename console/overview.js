@@ -95,7 +95,7 @@ function grid({ ac_check: ac }) {
 }
 
 /** @type {(view: View) => Markup} */
-function changes({ schedule, headline, previous, times, timezone }) {
+function changes({ schedule, headline, before_drafts: previous, times, timezone }) {
   if (!previous) return state.isReport ? "" : panel("What changed", html`<p>This is the first revision.</p>`);
   const before = previous.headline;
   const moves = schedule.steps.map((step, index) =>

@@ -44,6 +44,9 @@ pub struct View<'a> {
     schedule: &'a Schedule,
     headline: Headline,
     previous: Option<PreviousRevision<'a>>,
+    /// The last revision before the drafts that this one refines, which nobody has had time to look at.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    before_drafts: Option<PreviousRevision<'a>>,
     /// Empty but in a unit commitment.
     generators: Vec<GeneratorView<'a>>,
     timezone: &'a str,
@@ -105,11 +108,8 @@ pub fn view<'a>(set: &'a ScenarioSet, schedule: &'a Schedule, previous: Option<&
     View {
         schedule,
         headline: Headline::of(schedule),
-        previous: previous.map(|previous| PreviousRevision {
-            headline: Headline::of(previous),
-            steps: &previous.decision.steps,
-            flags: &previous.flags,
-        }),
+        previous: previous.map(PreviousRevision::of),
+        before_drafts: None,
         generators: GeneratorView::all(site.model()),
         timezone: &site.planning().identity.timezone,
         step_hours: site.step_hours(),
@@ -132,7 +132,17 @@ pub fn with_comparison<'a>(set: &'a ScenarioSet, schedule: &'a Schedule, compari
     View { comparison: Some(ComparisonView::of(set, schedule, comparison)), ..view(set, schedule, None) }
 }
 
+impl<'a> PreviousRevision<'a> {
+    fn of(schedule: &'a Schedule) -> Self {
+        Self { headline: Headline::of(schedule), steps: &schedule.decision.steps, flags: &schedule.flags }
+    }
+}
+
 impl<'a> View<'a> {
+    pub fn since(self, before_drafts: Option<&'a Schedule>) -> Self {
+        Self { before_drafts: before_drafts.map(PreviousRevision::of), ..self }
+    }
+
     pub fn with_dispatch(self, written_dispatch: Option<WrittenDispatch<'a>>) -> Self {
         Self { written_dispatch, ..self }
     }

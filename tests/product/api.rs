@@ -39,7 +39,8 @@ fn each_stage_of_a_new_forecasts_plan_shows_its_changes_from_the_old_forecasts()
     let appraised = rig.subscriber.schedule(DAY, 7)["revision"].as_u64().unwrap();
     for revision in [appraised - 1, appraised] {
         let view: Value = serde_json::from_str(&rig.get(&format!("/api/days/{DAY}/revisions/{revision}")).1).unwrap();
-        assert_eq!(view["previous"]["headline"]["revision"], reviewed);
+        assert_eq!(view["previous"]["headline"]["revision"], appraised - 2);
+        assert_eq!(view["before_drafts"]["headline"]["revision"], reviewed);
     }
 }
 

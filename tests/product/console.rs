@@ -206,7 +206,7 @@ fn a_schedule_with_null_for_its_costs_is_drawn_with_those_unknown() {
     let report = work.read("tomorrow/report.html");
     let written = report.split_once("id=\"document\">").unwrap().1.split_once("</script>").unwrap().0;
     let mut view: Value = serde_json::from_str(written).unwrap();
-    view["previous"] = json!({"headline": view["headline"], "steps": view["schedule"]["steps"], "flags": []});
+    view["before_drafts"] = json!({"headline": view["headline"], "steps": view["schedule"]["steps"], "flags": []});
     let costs = "/schedule/expected_cost /schedule/gap /schedule/risk/cvar /schedule/reduction/expected_cost \
                  /schedule/flags/0/cost /schedule/flags/0/excess_cost /headline/expected_cost /outcomes/0/cost";
     for cost in costs.split(' ') {

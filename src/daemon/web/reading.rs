@@ -17,7 +17,7 @@ use crate::domain::schedule::Schedule;
 use crate::domain::text::quoted;
 use crate::formats::schedule_document::Document;
 use crate::formats::{scenario_table, schedule_files};
-use crate::views::{self, page};
+use crate::views::{self, View, page};
 
 pub(super) const CSV: &str = "text/csv; charset=utf-8";
 
@@ -82,9 +82,7 @@ pub async fn view(
     Path(path): Path<RevisionPath>,
 ) -> Answer {
     read_archive(server, &visitor, move |archive| {
-        let revision = Revision::find(archive, &path)?;
-        let previous = revision.previous(archive)?;
-        Ok(as_json(&views::view(&revision.scenarios, &revision.schedule, previous.as_ref())))
+        Ok(Revision::find(archive, &path)?.viewed(archive, |view| as_json(&view))?)
     })
     .await
 }
@@ -131,21 +129,38 @@ impl Revision {
         archive.revision(date, number)?.ok_or_else(missing)
     }
 
-    /// The one to show the changes from: the last before the stages by which this one was refined, as nobody has had
-    /// time to look at those. Failing that, the first of those stages.
+    /// Hands `answer` this revision's view, with the revisions that it is compared with.
+    fn viewed<T>(&self, archive: &dyn Archive, answer: impl FnOnce(View<'_>) -> T) -> Result<T> {
+        let previous = self.previous(archive)?;
+        let before_drafts = self.before_drafts(archive)?;
+        Ok(answer(views::view(&self.scenarios, &self.schedule, previous.as_ref()).since(before_drafts.as_ref())))
+    }
+
+    /// The one before, or the one before that if this one only adds its operated cost.
     fn previous(&self, archive: &dyn Archive) -> Result<Option<Schedule>> {
+        let before = |schedule: &Schedule| archive.schedule(schedule.day, schedule.revision - 1);
+        match before(&self.schedule)? {
+            Some(previous) if only_adds_operated_cost(&self.schedule, &previous) => {
+                Ok(before(&previous)?.or(Some(previous)))
+            }
+            previous => Ok(previous),
+        }
+    }
+
+    /// The last before the drafts that this one refines. Failing that, the first of those drafts.
+    fn before_drafts(&self, archive: &dyn Archive) -> Result<Option<Schedule>> {
         let Schedule { day, revision, inputs_digest, status, review, .. } = &*self.schedule;
-        let mut previous = None;
+        let mut found = None;
         for number in (1..*revision).rev() {
             let Some(earlier) = archive.schedule(*day, number)? else { break };
-            let is_stage =
+            let is_draft =
                 earlier.inputs_digest == *inputs_digest && earlier.status == *status && earlier.review == *review;
-            previous = Some(earlier);
-            if !is_stage {
+            found = Some(earlier);
+            if !is_draft {
                 break;
             }
         }
-        Ok(previous)
+        Ok(found)
     }
 
     /// The snapshot's site is the one that runs now, and not the one that this was planned on.
@@ -168,12 +183,9 @@ impl Revision {
             }
             "scenarios.csv" => File { content_type: CSV, bytes: scenario_table::to_bytes(scenarios)? },
             "report.html" => {
-                let previous = self.previous(archive)?;
                 let history = archive.history(schedule.day)?;
-                let report = page::report(&Report {
-                    view: views::view(scenarios, schedule, previous.as_ref()),
-                    record: DayRecord::of(schedule.day, &history, snapshot),
-                });
+                let record = DayRecord::of(schedule.day, &history, snapshot);
+                let report = self.viewed(archive, |view| page::report(&Report { view, record }))?;
                 File { content_type: "text/html; charset=utf-8", bytes: report.into_bytes() }
             }
             _ => {
@@ -183,4 +195,17 @@ impl Revision {
             }
         })
     }
+}
+
+fn only_adds_operated_cost(schedule: &Schedule, earlier: &Schedule) -> bool {
+    let without = Schedule {
+        revision: earlier.revision,
+        created_at: earlier.created_at,
+        operated_cost: None,
+        operated_breach_probability: 0.0,
+        // It is not read with an earlier revision.
+        detail: earlier.detail.clone(),
+        ..schedule.clone()
+    };
+    schedule.operated_cost.is_some() && without == *earlier
 }
