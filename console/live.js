@@ -19,13 +19,19 @@ async function current(name, path, changesWith) {
   return /** @type {never} */ (fetched.get(name)?.answer);
 }
 
+/** What the stored records change with. The rest of the state also changes with each scenario that arrives.
+ * @type {(live: Live) => unknown} */
+const recordedIn = ({ status, days }) => [
+  status.days.map(({ day, revision }) => [day, revision]),
+  days.map((day) => [day.last_action, day.is_delivered, day.is_closed, day.lapsed_actions]),
+];
+
 /** @type {(live: Live, day: string) => Promise<Partial<typeof state>>} */
 async function contentOf(live, day) {
   const { screen, revision: named } = route();
   const path = `days/${encodeURIComponent(day)}`;
-  const news = [live.status.days.map((report) => report.revision), live.days];
   /** @type {DayRecord} */
-  const record = await current("record", path, news);
+  const record = await current("record", path, recordedIn(live));
   const revision = state.followsLatest ? record.revisions[0]?.revision : named;
   /** @type {View | null} */
   const view = revision ? await current("view", `${path}/revisions/${encodeURIComponent(revision)}`) : null;
@@ -40,7 +46,7 @@ async function contentOf(live, day) {
 /** Only History shows their figures. Elsewhere their dates will do, and those change only with the open days.
  * @type {(live: Live) => Promise<ListedRevision[]>} */
 async function storedDays(live) {
-  const news = route().screen === "history" ? [live.status.days, live.days] : live.days.map(({ day }) => day);
+  const news = route().screen === "history" ? recordedIn(live) : live.days.map(({ day }) => day);
   /** @type {DayList} */
   const { days } = await current("days", "days", news);
   return days;
