@@ -3,11 +3,8 @@
 // Whether the page moves on to each new revision is kept beside the address, in the browser's history: a reload keeps
 // it, and a copy does not.
 
-import { siteTime } from "./format.js";
+import { todayOf } from "./format.js";
 import { link, route, state } from "./state.js";
-
-/** @type {(live: Live) => string} */
-const todayOf = (live) => siteTime(live.now, live.timezone).day;
 
 /** A day with an alarm, first one whose gate is still open; otherwise the day of the next gate.
  * @type {(live: Live) => string} */

@@ -4,8 +4,10 @@ import { isRefusal, post } from "./api.js";
 import { conditionIn, fields, KINDS, readFigures } from "./condition-fields.js";
 import { clockReading, conditionInWords, dayAfter, span } from "./condition-words.js";
 import {
+  afresh,
   confirmation,
   failureInWords,
+  NOT_SHOWN,
   noteOn,
   OUTDATED,
   REFUSAL,
@@ -131,7 +133,8 @@ function steps({ day, step_count, from, to }, zone) {
 }
 
 /** @type {(draft: Draft, currency: string, zone: string) => Markup} */
-function effect({ request, preview, isBusy, overtaken }, currency, zone) {
+function effect(draft, currency, zone) {
+  const { request, preview, isBusy } = draft;
   if (!request || !preview) return isBusy ? working() : "";
   const rows = preview.days.map((day) => [
     html`<span class="unbroken">${dayName(day.day)}</span>`,
@@ -142,7 +145,7 @@ function effect({ request, preview, isBusy, overtaken }, currency, zone) {
     before && after ? comparison(before, after, [`${day} now`, "After"]) : "",
   );
   if (!rows.length) return html`<p>${mark("warn", "It is over already, so it touches no day from today on.")}</p>`;
-  return html`${overtaken ? html`<p><b>This is the effect as things stand now.</b></p>` : ""}
+  return html`${afresh(draft)}
     ${"withdrawn" in request ? "" : html`<p><b>${conditionInWords(request, currency)}</b>, ${span(request, zone)}.</p>`}
     <div class="tall">${table(["Day", "Steps", "What follows"], rows)}</div>
     ${preview.has_more_days ? html`<p>It touches later days too.</p>` : ""}${plans}`;
@@ -195,7 +198,7 @@ export function editor(draft, choices, { timezone, operator }) {
         subject: subjectOf(draft),
         hasFields: true,
         label: "Confirm",
-        whyNot: draft.preview?.ready ? "" : "You can confirm once the effect is shown.",
+        whyNot: draft.preview?.ready ? "" : NOT_SHOWN,
         confirm: () => confirm(draft),
         cancel: () => open(null),
       })}

@@ -4,7 +4,7 @@ import { addCondition, changeCondition, editor, withdrawCondition } from "./cond
 import { KINDS } from "./condition-fields.js";
 import { conditionInWords, span } from "./condition-words.js";
 import { button, reason } from "./controls.js";
-import { dayName, siteTime, stamp } from "./format.js";
+import { dayName, siteTime, stamp, todayOf } from "./format.js";
 import { mark, panel, table } from "./parts.js";
 import { consider } from "./review.js";
 import { linkToDay, openDay, state, whyNoAction, whyNoReview } from "./state.js";
@@ -27,9 +27,10 @@ function kindToChange({ storage, supply, capacity_price, max_capacity_mwh, soc_i
 }
 
 /** @type {(listed: ListedCondition, live: Live) => Markup} */
-function buttons(listed, { now, timezone }) {
+function buttons(listed, live) {
+  const { timezone } = live;
   const lastDay = siteTime(new Date(Date.parse(listed.condition.to) - 1).toISOString(), timezone).day;
-  if (listed.source === "site-file" || lastDay < siteTime(now, timezone).day || whyNoAction()) return "";
+  if (listed.source === "site-file" || lastDay < todayOf(live) || whyNoAction()) return "";
   const kind = kindToChange(listed.condition);
   return html`<span class="unbroken">
     ${kind ? html`<button class="plain" aria-label="Change ${listed.id}" @click=${() => changeCondition(kind, listed, timezone)}>Change…</button>` : ""}

@@ -9,6 +9,7 @@ import { html } from "./vendor/lit-html.js";
 
 export const REFUSAL = ".refusal";
 export const OUTDATED = "Nothing was done, as things had changed since the effect was shown.";
+export const NOT_SHOWN = "You can confirm once the effect is shown.";
 
 /** @type {(error: unknown) => string} */
 export const refusalInWords = (error) =>
@@ -20,6 +21,9 @@ export const failureInWords = (error) =>
 
 /** @type {() => Markup} */
 export const working = () => html`<p>Working out the effect… <progress aria-label="Working"></progress></p>`;
+
+/** To stand above an effect that has taken the place of an outdated one. @type {(attempt: Attempt) => Markup} */
+export const afresh = ({ overtaken }) => (overtaken ? html`<p><b>This is the effect as things stand now.</b></p>` : "");
 
 /** The note that is being written about this. @type {(subject: string) => string} */
 export const noteOn = (subject) => state.notes.get(subject) ?? "";

@@ -1,10 +1,10 @@
 // The dialog in which an action is previewed and confirmed, or an operator signs in.
 
-import { confirmation, refusal, working } from "./confirming.js";
+import { afresh, confirmation, NOT_SHOWN, refusal, working } from "./confirming.js";
 import { button } from "./controls.js";
 import { amount, counted, dayName, inFull, percent } from "./format.js";
 import { shareOf } from "./numbers.js";
-import { comparison, facts, inWords, lapsesInWords, mark, storageOf } from "./parts.js";
+import { comparison, facts, inWords, lapsesInWords, mark, openCaseCount, storageOf } from "./parts.js";
 import { probabilityField, probabilityOf, readProbability } from "./probability.js";
 import { confirm, preview, show, subjectOf } from "./review.js";
 import { signInForm } from "./session.js";
@@ -35,7 +35,7 @@ const titleOf = ({ act, undone, revision }) =>
 /** @type {(dialog: Dialog, before: Headline, outstanding: string[]) => Markup} */
 function release(dialog, before, outstanding) {
   const shown = state.view?.schedule;
-  const open = shown?.revision === dialog.revision && shown.flags.filter((flag) => !flag.acknowledged).length;
+  const open = shown?.revision === dialog.revision && openCaseCount(shown);
   /** @type {(event: {target: HTMLInputElement}) => void} */
   const accept = (event) => {
     dialog.acceptsLoss = event.target.checked;
@@ -65,13 +65,12 @@ function changedValues({ act, revision, seen }, digest) {
 function effect(dialog) {
   const { before, after, scenario_digest: digest, outstanding = [] } = dialog.preview ?? {};
   if (!before || !after) return dialog.isBusy ? working() : "";
-  const afresh = dialog.overtaken ? html`<p><b>This is the effect as things stand now.</b></p>` : "";
-  if (dialog.act.action === "release") return html`${afresh}${release(dialog, before, outstanding)}`;
+  if (dialog.act.action === "release") return html`${afresh(dialog)}${release(dialog, before, outstanding)}`;
   const plans =
     dialog.act.action === "acknowledge"
       ? html`<p>This changes neither the schedule, nor its cost, nor its risks.</p>`
       : comparison(before, after, ["Now", "After"]);
-  return html`${afresh}${changedValues(dialog, digest)}
+  return html`${afresh(dialog)}${changedValues(dialog, digest)}
     ${outstanding.length ? html`<p>${mark("warn", outstanding.join(" "))} The next revision takes that in too.</p>` : ""}${plans}`;
 }
 
@@ -86,7 +85,7 @@ function newerRevision(dialog) {
 /** @type {(dialog: Dialog) => string} */
 function whyNotConfirm({ act, preview: shown, acceptsLoss }) {
   if (whyDayIsClosed()) return whyDayIsClosed();
-  if (!shown) return "You can confirm once the effect is shown.";
+  if (!shown) return NOT_SHOWN;
   return act.action === "release" && shown.outstanding && !acceptsLoss ? "Tick “Release without it” first." : "";
 }
 

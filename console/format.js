@@ -63,6 +63,9 @@ export function siteTime(instant, timeZone) {
   };
 }
 
+/** At the site, by the daemon's clock. @type {(live: Live) => string} */
+export const todayOf = ({ now, timezone }) => siteTime(now, timezone).day;
+
 /** @type {(instant: string, timeZone: string) => string} */
 export function clock(instant, timeZone) {
   const { minute, offset } = siteTime(instant, timeZone);

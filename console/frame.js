@@ -7,10 +7,10 @@ import { conditionsScreen } from "./conditions.js";
 import { button, focusNext, keepingFocus, syncSelects } from "./controls.js";
 import { dialog, syncDialog } from "./dialog.js";
 import { dispatch } from "./dispatch.js";
-import { dayName, siteTime } from "./format.js";
+import { dayName, siteTime, todayOf } from "./format.js";
 import { history } from "./history.js";
 import { overview } from "./overview.js";
-import { mark, panel } from "./parts.js";
+import { mark, openCaseCount, panel } from "./parts.js";
 import { reduction } from "./reduction.js";
 import { show } from "./review.js";
 import { scenarios } from "./scenarios.js";
@@ -80,14 +80,14 @@ function session(live) {
 /** Today has a day of its own, which the other screens do not take over. @type {(screen: string) => string} */
 function tabLink(screen) {
   const { live, day } = state;
-  const isOnToday = route().screen === "today" && live && day === siteTime(live.now, live.timezone).day;
+  const isOnToday = route().screen === "today" && live && day === todayOf(live);
   return screen === "today" || isOnToday ? linkToDay("", screen) : link({ screen });
 }
 
 /** @type {() => Markup} */
 function header() {
   const { live, view } = state;
-  const open = view?.schedule.flags.filter((flag) => !flag.acknowledged).length;
+  const open = openCaseCount(view?.schedule);
   const tabs = offered().map(
     ({ screen, name }) => html`<a href=${tabLink(screen)} aria-current=${screen === route().screen ? "page" : "false"}
       >${name}${screen === "cases" && open ? html` <span class="count" title="Not acknowledged">${open}</span>` : ""}</a>`,

@@ -8,15 +8,13 @@ import { conditionsScreen } from "./conditions.js";
 import { counted, dayName, number, stamp } from "./format.js";
 import { history } from "./history.js";
 import { overview } from "./overview.js";
-import { panel, table } from "./parts.js";
+import { MOST_STORAGES_NAMED, panel, table } from "./parts.js";
 import { successorOf } from "./standing.js";
 import { html } from "./vendor/lit-html.js";
 
 /** As many as fit across a page. */
 const TABLES_ABREAST = 3;
 const GENERATORS_ABREAST = 8;
-/** More than this are hard to read from a sentence. */
-const MOST_STORAGES_IN_WORDS = 3;
 
 /** @type {<T>(items: T[], size: number) => T[][]} */
 const inGroupsOf = (items, size) =>
@@ -42,7 +40,7 @@ function tradeBySteps({ schedule, times }) {
 
 /** @type {(schedule: Schedule) => Markup} */
 function storages({ storage }) {
-  if (storage.length <= MOST_STORAGES_IN_WORDS) return "";
+  if (storage.length <= MOST_STORAGES_NAMED) return "";
   const rows = storage.map(({ name, owned, capacity_mwh }) => [
     html`<span class="id">${name}</span>${owned ? " (owned)" : ""}`,
     number(capacity_mwh, 3),

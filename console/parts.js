@@ -3,7 +3,8 @@
 import { amount, inFull, LEAST_SHOWN, mwh, number, signed, sum } from "./format.js";
 import { html } from "./vendor/lit-html.js";
 
-const MOST_STORAGES_NAMED = 3;
+/** More than this are hard to read from a sentence. */
+export const MOST_STORAGES_NAMED = 3;
 const SIGNS = { good: "✓", warn: "▲", alarm: "◆" };
 
 /** Colour never stands alone: each level has its own shape. @type {(level: Level, text: string) => Markup} */
@@ -42,6 +43,9 @@ export function table(headings, rows, look) {
 
 /** @type {(flag: Pick<Flag, "kinds">) => boolean} */
 export const isUnservable = (flag) => flag.kinds.includes("unservable");
+
+/** How many worst cases nobody has acknowledged. @type {(schedule?: Schedule) => number} */
+export const openCaseCount = (schedule) => schedule?.flags.filter((flag) => !flag.acknowledged).length ?? 0;
 
 /** Nothing is known of what is lost in a scenario that cannot be served.
  * @type {(of: {unservable_probability?: number}, figure: string) => string} */

@@ -15,8 +15,9 @@ import {
   siteTime,
   stamp,
   sum,
+  todayOf,
 } from "./format.js";
-import { capacityOf, card, isUnservable, lapsesInWords, mark, storagesInWords } from "./parts.js";
+import { capacityOf, card, isUnservable, lapsesInWords, mark, openCaseCount, storagesInWords } from "./parts.js";
 import { consider } from "./review.js";
 import {
   hasPassed,
@@ -169,8 +170,9 @@ function ifNobodyActs(live, day) {
 }
 
 /** The next gate's day, and any that is planned and still to come before it. @type {(live: Live) => Markup[]} */
-function otherDays({ next_day: next, status, now, timezone }) {
-  const today = siteTime(now, timezone).day;
+function otherDays(live) {
+  const { next_day: next, status } = live;
+  const today = todayOf(live);
   /** @type {(day: string) => Markup} */
   const to = (day) => html`<a href=${linkToDay(day)}>${dayName(day)}</a>`;
   const before = status.days.filter(
@@ -189,7 +191,7 @@ function acting(view) {
   const { live } = state;
   const day = openDay();
   const alarms = live?.status.alarms ?? [];
-  const open = view?.schedule.flags.filter((flag) => !flag.acknowledged).length ?? 0;
+  const open = openCaseCount(view?.schedule);
   const gate = gateOf(view);
   const isOpen = gate ? !hasPassed(gate) && !day?.is_closed : !isPastGate();
   const isReplaced = view && successorOf(view.schedule.revision);

@@ -13,6 +13,7 @@ import {
   signed,
   siteTime,
   sum,
+  todayOf,
 } from "./format.js";
 import { card, facts, mark, panel, table } from "./parts.js";
 import { limitLine, overTime } from "./plots.js";
@@ -203,7 +204,7 @@ export function today(view) {
   const { live, delivery, day } = state;
   if (!live || !view)
     return panel("No schedule", html`<p>${dayName(day)} has no schedule, so there are no setpoints.</p>`);
-  if (day > siteTime(live.now, live.timezone).day) return panel("Not yet", html`<p>${dayName(day)} has not begun.</p>`);
+  if (day > todayOf(live)) return panel("Not yet", html`<p>${dayName(day)} has not begun.</p>`);
   if (delivery?.day !== view.schedule.day) return "";
   const isInForce = Date.parse(delivery.setpoints?.valid_until ?? "") > Date.parse(live.now);
   return html`${answers(live, view, delivery, isInForce)}
